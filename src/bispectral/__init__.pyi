@@ -1,0 +1,5 @@
+from ._errors import BispectralError as BispectralError
+from ._errors import BispectralWarning as BispectralWarning
+from ._errors import InputError as InputError
+from ._errors import SimulationError as SimulationError
+from ._errors import StorageError as StorageError

@@ -1,0 +1,87 @@
+"""Checks of settings and arrays, made once where they enter."""
+
+import math
+import numbers
+import operator
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral._errors import InputError
+
+MAX_RUNS = 10_000_000
+MAX_INPUTS = 20_000
+MAX_POINTS = 10_000_000
+MAX_VALUES = 2_000_000_000
+
+
+def check_number(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    whole: bool = False,
+) -> None:
+    """Raise unless `value` is a finite number within the bounds."""
+    bounds = [
+        (words, holds, bound)
+        for words, holds, bound in (
+            ("above", operator.gt, above),
+            ("at least", operator.ge, at_least),
+            ("below", operator.lt, below),
+            ("at most", operator.le, at_most),
+        )
+        if bound is not None
+    ]
+    is_number = isinstance(value, numbers.Integral if whole else numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and all(holds(value, bound) for _, holds, bound in bounds)):
+        wanted = " and ".join(f"{words} {bound:.10g}" for words, _, bound in bounds)
+        kind = "a whole number" if whole else "a finite number"
+        raise InputError(f"{name} must be {kind}{', ' if wanted else ''}{wanted}; got {value!r}.")
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    """Raise unless `value` is one of `choices`."""
+    if value not in list(choices):
+        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}; got {value!r}.")
+
+
+def check_size(runs: int, inputs: int, points: int) -> None:
+    """Refuse an ensemble past the stated limits, before any memory is spent on it."""
+    for what, count, limit in (
+        ("runs", runs, MAX_RUNS),
+        ("inputs", inputs, MAX_INPUTS),
+        ("grid points", points, MAX_POINTS),
+        ("values in all", runs * (inputs + points), MAX_VALUES),
+    ):
+        if count > limit:
+            raise InputError(
+                f"{count:,} {what} is past the limit of {limit:,}; use fewer runs, inputs or grid points."
+            )
+
+
+def finite_array(name: str, values: Any) -> Array:
+    """`values` as an array of floats, all finite."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers ({error}).") from None
+    if not np.isfinite(array).all():
+        place = ", ".join(map(str, np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]))
+        raise InputError(f"{name} must be finite, but has NaN or inf at [{place}]; mend or remove it.")
+    return array
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """The first few items, for a message.
+
+    >>> listing(range(9), most=2)
+    '0, 1 and 7 more'
+    """
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")

@@ -1,0 +1,49 @@
+"""The runs of a simulator, whatever their source."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from bispectral._arrays import Array
+
+if TYPE_CHECKING:
+    from bispectral.ensemble._laws import Law
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What an output and its grid are called in figures, each with its unit."""
+
+    output: str = "output"
+    grid: str = "grid"
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Inputs `X` (runs, inputs) and outputs `Y` (runs, points) of the runs that succeeded.
+
+    `grid` is (points,) or (points, dimensions), and `weights` (points,) is its quadrature rule. `runs` (runs,)
+    holds each row's number or id, `failures` says why each other run was left out, and `notes` what a reader
+    should know of the data. `laws` is None where they are not known. `n_solved` counts the runs that were
+    not in the cache.
+    """
+
+    X: Array
+    Y: Array
+    grid: Array
+    weights: Array
+    names: tuple[str, ...]
+    runs: Array
+    laws: tuple[Law, ...] | None = None
+    labels: Labels = Labels()
+    failures: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    n_solved: int = 0
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def take(self, rows: Array | slice) -> Ensemble:
+        """The same ensemble with only these rows."""
+        return replace(self, X=self.X[rows], Y=self.Y[rows], runs=self.runs[rows])
