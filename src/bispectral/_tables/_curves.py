@@ -1,0 +1,107 @@
+"""Single vectors and curves: reading them, and moving them to another grid."""
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral._checks import listing
+from bispectral._errors import InputError
+from bispectral._tables._loading import PathLike, load_sheet
+from bispectral._tables._names import positions
+from bispectral._tables._options import DETECT, ReadOptions
+from bispectral._tables._roles import header_or_data, id_columns, ignored_columns
+from bispectral._tables._sheet import Sheet, is_numbering
+
+# A grid may miss an end by this share of its length, as one printed with six digits does.
+_ROUNDING = 1e-5
+
+
+def _data_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
+    left_out = {*id_columns(sheet, options), *ignored_columns(sheet, options)}
+    return [column for column in range(sheet.width) if column not in left_out]
+
+
+def _described(sheet: Sheet) -> str:
+    return f"{sheet.path} has {sheet.width} columns" + (
+        f" ({listing(sheet.names, 12)})" if sheet.names else ""
+    )
+
+
+def read_column(path: PathLike, name: str, options: ReadOptions = DETECT) -> Array:
+    """The column called `name` in any letter case, or else the file's only column or row; all finite."""
+    sheet = load_sheet(path, options, name, vector=True)
+    columns = _data_columns(sheet, options)
+    if positions(name, sheet.names or ()) or (name.isdecimal() and len(columns) > 1):
+        columns = [sheet.find(name, "column")]
+    elif len(columns) > 1 and len(sheet.values) > 1:
+        raise InputError(f"{_described(sheet)}, and none is called {name!r}. Name one so, or keep only one.")
+    return sheet.complete(columns).flatten()
+
+
+def _without_numbering(sheet: Sheet, grid: int | None) -> Sheet:
+    """A first row such as 0, 1 is a header if the grid cannot start with it, and otherwise in doubt."""
+    if sheet.width == 1 or len(sheet.values) == 1 or not is_numbering(sheet.first_row):
+        return sheet
+    if grid is not None and sheet.values[0, grid] >= sheet.values[1, grid] < sheet.values[-1, grid]:
+        return sheet.with_header()
+    raise header_or_data(sheet)
+
+
+def read_curve(
+    path: PathLike,
+    options: ReadOptions = DETECT,
+    *,
+    grid_column: str | int | None = None,
+    value_column: str | int | None = None,
+) -> tuple[Array | None, Array]:
+    """One run's grid, or None, and its values, which are NaN where a cell is empty; each (points,).
+
+    Columns go by name or by number, from 1. Without them, one column or one row is the values, and two
+    columns are the grid and the values.
+    """
+    sheet = load_sheet(path, options, "Y")
+    columns = _data_columns(sheet, options)
+    grid = None if grid_column is None else sheet.find(grid_column, "grid_column")
+    value = None if value_column is None else sheet.find(value_column, "value_column")
+    if grid is None and value is None and len(sheet.values) == 1 and sheet.names is None:
+        return None, sheet.numbers(columns).flatten()
+    others = [column for column in columns if column not in (grid, value)]
+    if value is None:
+        if len(others) not in ((1, 2) if grid is None else (1,)):
+            raise InputError(f"{_described(sheet)}. Choose with the options grid_column and value_column.")
+        value = others.pop()
+    if grid is None and len(others) == 1:
+        grid = others[0]
+    if grid == value:
+        raise InputError(
+            f"The options grid_column and value_column are both {sheet.title(value)}; change one."
+        )
+    sheet = _without_numbering(sheet, grid)
+    return None if grid is None else sheet.complete([grid]).flatten(), sheet.numbers([value]).flatten()
+
+
+def resample(grid: Array, values: Array, onto: Array) -> Array:
+    """Interpolate `values` linearly from `grid`, which rises or falls, to the points `onto` within it.
+
+    >>> resample(np.array([0.0, 2.0]), np.array([0.0, 4.0]), np.array([0.5, 2.0]))
+    array([1., 4.])
+    """
+    grid, values, onto = (np.asarray(array, dtype=float) for array in (grid, values, onto))
+    if grid.ndim != 1 or grid.shape != values.shape or not grid.size:
+        raise InputError(
+            f"A grid of shape {grid.shape} does not fit values of shape {values.shape}; give one each."
+        )
+    if np.array_equal(grid, onto):
+        return values.copy()
+    if grid[0] > grid[-1]:
+        grid, values = grid[::-1], values[::-1]
+    if (wrong := np.flatnonzero(~(np.diff(grid) >= 0))).size:
+        raise InputError(
+            f"The grid turns back after {grid[wrong[0]]:.10g}. Sort it, or check the option grid_column."
+        )
+    slack = _ROUNDING * (grid[-1] - grid[0]) + 4 * np.spacing(np.abs(grid).max())
+    if not (onto.min() >= grid[0] - slack and onto.max() <= grid[-1] + slack):
+        raise InputError(
+            f"The values cover {grid[0]:.10g} to {grid[-1]:.10g}, but are needed from {onto.min():.10g} to "
+            f"{onto.max():.10g}. Give a grid within that of every run."
+        )
+    return np.interp(onto, grid, values)

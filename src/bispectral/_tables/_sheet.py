@@ -1,0 +1,120 @@
+"""A file's cells as numbers, before it is decided which rows and columns are data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral._checks import listing
+from bispectral._errors import InputError
+from bispectral._tables._names import positions
+from bispectral._tables._numbers import is_missing
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`values` (rows, columns), with the header's `names` and each row's line number in `lines`.
+
+    `labels` holds, as written, the columns that have words or may be ids. `first_row` is the first row as
+    written, for as long as it may yet be a header. `gaps` are the rows that had an empty row before them.
+    `shape` is set for a NumPy array, which has no header or ids unless the options say so.
+    """
+
+    path: Path
+    values: Array
+    lines: Array
+    names: tuple[str, ...] | None = None
+    labels: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    first_row: tuple[str, ...] | None = None
+    gaps: tuple[int, ...] = ()
+    shape: tuple[int, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    def noting(self, note: str) -> Sheet:
+        """The same, with one more note."""
+        return replace(self, notes=(*self.notes, f"{self.path.name}: {note}"))
+
+    def with_header(self) -> Sheet:
+        """The same, with the first row as its header."""
+        if len(self.values) < 2:
+            raise InputError(f"{self.path} has no rows below its header; set the option header to false.")
+        return replace(
+            self,
+            values=self.values[1:],
+            lines=self.lines[1:],
+            names=self.first_row or tuple(map(repr, self.values[0].tolist())),
+            labels={column: cells[1:] for column, cells in self.labels.items()},
+            first_row=None,
+            gaps=tuple(max(row - 1, 0) for row in self.gaps),
+        )
+
+    def title(self, column: int) -> str:
+        """A column as a message names it."""
+        return (
+            f"column {self.names[column]!r}" if self.names and self.names[column] else f"column {column + 1}"
+        )
+
+    def place(self, row: int, column: int) -> str:
+        """A cell as a message names it."""
+        return f"{self.path}, {'row' if self.shape else 'line'} {self.lines[row]}, {self.title(column)}"
+
+    def find(self, key: str | int, option: str) -> int:
+        """The column with this name, or else with this number, counted from 1."""
+        named = isinstance(key, str) and not (key.isdecimal() and is_numbering(self.names))
+        found = positions(str(key), self.names or ()) if named else []
+        if len(found) > 1:
+            raise InputError(f"{self.path} has {len(found)} columns called {key!r}; rename all but one.")
+        if found:
+            return found[0]
+        if str(key).isdecimal() and 1 <= int(key) <= self.width:
+            return int(key) - 1
+        choices = f"one of {listing(self.names, 12)}, or " if self.names else ""
+        raise InputError(
+            f"{self.path} has no column {key!r}. Set the option {option} to {choices}a number from 1 to "
+            f"{self.width}."
+        )
+
+    def words(self, column: int) -> list[int]:
+        """The rows in which a column has text that is no number."""
+        cells = self.labels.get(column, ())
+        return [
+            row
+            for row, cell in enumerate(cells)
+            if np.isnan(self.values[row, column]) and not is_missing(cell)
+        ]
+
+    def numbers(self, columns: list[int], remedy: str = "") -> Array:
+        """These columns, (rows, columns), which must hold no words. Adjacent ones are not copied."""
+        for column in sorted(self.labels.keys() & set(columns)):
+            if rows := self.words(column):
+                raise InputError(
+                    f"{self.place(rows[0], column)}: {self.labels[column][rows[0]]!r} is not a number. Write "
+                    f"plain numbers, with no units{remedy}."
+                )
+        if columns and columns == list(range(columns[0], columns[-1] + 1)):
+            return self.values[:, columns[0] : columns[-1] + 1]
+        return self.values[:, columns]
+
+    def complete(self, columns: list[int]) -> Array:
+        """These columns, which must hold a finite number in every row."""
+        values = self.numbers(columns)
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
+            raise InputError(
+                f"{self.place(row, columns[column])} is empty, NaN or infinite. Fill it in, or remove the row."
+            )
+        return values
+
+
+def is_numbering(cells: tuple[str, ...] | None) -> bool:
+    """Whether a row only numbers its columns, from 0 or from 1."""
+    return cells is not None and any(
+        all(cell == str(number) for number, cell in enumerate(cells, first)) for first in (0, 1)
+    )

@@ -1,0 +1,47 @@
+"""A table of numbers with its names and ids."""
+
+from dataclasses import dataclass
+
+from bispectral._arrays import Array
+from bispectral._errors import InputError
+from bispectral._tables._loading import PathLike, load_sheet
+from bispectral._tables._options import DETECT, ReadOptions
+from bispectral._tables._roles import id_columns, ids_in, ignored_columns, settle_header
+from bispectral._tables._sheet import Sheet
+
+
+@dataclass(frozen=True)
+class Table:
+    """`values` (rows, columns), NaN where a cell is empty; the columns' `names` and the rows' `ids`, if any.
+
+    `notes` tell of each decision that was taken in reading.
+    """
+
+    values: Array
+    names: tuple[str, ...] | None = None
+    ids: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+
+def to_table(sheet: Sheet, options: ReadOptions) -> Table:
+    """A sheet without its id columns and those to be ignored."""
+    ids = id_columns(sheet, options)
+    left_out = {*ids, *ignored_columns(sheet, options)}
+    columns = [column for column in range(sheet.width) if column not in left_out]
+    if not columns:
+        raise InputError(
+            f"{sheet.path} has no columns of data left; check the options id_column and ignore_columns."
+        )
+    for column in ids:
+        sheet = sheet.noting(f"{sheet.title(column)} holds ids, not data.")
+    return Table(
+        sheet.numbers(columns, ", or name the column in the option ignore_columns or id_column"),
+        tuple(sheet.names[column] for column in columns) if sheet.names else None,
+        ids_in(sheet, ids[0]) if ids else None,
+        sheet.notes,
+    )
+
+
+def read_table(path: PathLike, options: ReadOptions = DETECT, *, array: str | None = None) -> Table:
+    """The table in a text, .xlsx, .npy or .npz file. `array` is the preferred key of an .npz file."""
+    return to_table(settle_header(load_sheet(path, options, array)), options)
