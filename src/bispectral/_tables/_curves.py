@@ -1,23 +1,22 @@
 """Single vectors and curves: reading them, and moving them to another grid."""
 
+import re
+
 import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._checks import listing
 from bispectral._errors import InputError
+from bispectral._tables._layout import like_a_number
 from bispectral._tables._loading import PathLike, load_sheet
 from bispectral._tables._names import positions
 from bispectral._tables._options import DETECT, ReadOptions
-from bispectral._tables._roles import header_or_data, id_columns, ignored_columns
+from bispectral._tables._roles import data_columns, header_or_data, settle_header
 from bispectral._tables._sheet import Sheet, is_numbering
 
 # A grid may miss an end by this share of its length, as one printed with six digits does.
 _ROUNDING = 1e-5
-
-
-def _data_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
-    left_out = {*id_columns(sheet, options), *ignored_columns(sheet, options)}
-    return [column for column in range(sheet.width) if column not in left_out]
+_TIME = re.compile(r"times?\s*(?:$|[(\[])", re.IGNORECASE)
 
 
 def _described(sheet: Sheet) -> str:
@@ -28,8 +27,8 @@ def _described(sheet: Sheet) -> str:
 
 def read_column(path: PathLike, name: str, options: ReadOptions = DETECT) -> Array:
     """The column called `name` in any letter case, or else the file's only column or row; all finite."""
-    sheet = load_sheet(path, options, name, vector=True)
-    columns = _data_columns(sheet, options)
+    sheet = settle_header(load_sheet(path, options, name, vector=True))
+    columns = data_columns(sheet, options)
     if positions(name, sheet.names or ()) or (name.isdecimal() and len(columns) > 1):
         columns = [sheet.find(name, "column")]
     elif len(columns) > 1 and len(sheet.values) > 1:
@@ -46,6 +45,28 @@ def _without_numbering(sheet: Sheet, grid: int | None) -> Sheet:
     raise header_or_data(sheet)
 
 
+def _is_remarks(sheet: Sheet, column: int) -> bool:
+    words = [sheet.labels[column][row] for row in sheet.words(column)]
+    return (
+        bool(words) and bool(np.isnan(sheet.values[:, column]).all()) and not any(map(like_a_number, words))
+    )
+
+
+def _grid_first(sheet: Sheet, first: int, second: int) -> list[int]:
+    """Two columns as grid and values: in their own order, unless only the second is called time."""
+    is_time = [bool(sheet.names and _TIME.match(sheet.names[column])) for column in (first, second)]
+    steps = np.diff(sheet.values[is_numbering(sheet.first_row) :, [first, second]], axis=0)
+    turns = [(step > 0).any() and (step < 0).any() for step in steps.T]
+    if is_time == [False, True] and not turns[1]:
+        return [second, first]
+    if turns[0]:
+        raise InputError(
+            f"{sheet.path}: {sheet.title(first)} both rises and falls, so it is no grid. Sort the rows, or "
+            "choose with the options grid_column and value_column."
+        )
+    return [first, second]
+
+
 def read_curve(
     path: PathLike,
     options: ReadOptions = DETECT,
@@ -59,12 +80,14 @@ def read_curve(
     columns are the grid and the values.
     """
     sheet = load_sheet(path, options, "Y")
-    columns = _data_columns(sheet, options)
+    columns = data_columns(sheet, options)
     grid = None if grid_column is None else sheet.find(grid_column, "grid_column")
     value = None if value_column is None else sheet.find(value_column, "value_column")
     if grid is None and value is None and len(sheet.values) == 1 and sheet.names is None:
         return None, sheet.numbers(columns).flatten()
-    others = [column for column in columns if column not in (grid, value)]
+    others = [column for column in columns if column not in (grid, value) and not _is_remarks(sheet, column)]
+    if grid is None and value is None and len(others) == 2:
+        others = _grid_first(sheet, *others)
     if value is None:
         if len(others) not in ((1, 2) if grid is None else (1,)):
             raise InputError(f"{_described(sheet)}. Choose with the options grid_column and value_column.")

@@ -49,7 +49,8 @@ def read_lines(path: Path, encoding: str) -> Generator[tuple[int, str], None, No
             for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
                 if len(line) == MAX_LINE:
                     raise InputError(
-                        f"{path}, line {number} is past the limit of {MAX_LINE:,} characters; use fewer columns."
+                        f"{path}, line {number} is past the limit of {MAX_LINE:,} characters; "
+                        "use fewer columns."
                     )
                 yield number, line.lstrip("\ufeff").rstrip("\n\x1a")
     except UnicodeError as error:

@@ -79,8 +79,9 @@ def read_inputs(path: PathLike, names: Sequence[str], options: ReadOptions = DET
         reason = "the model's inputs have no names of their own" if named else "the file does not name them"
         sheet = sheet.noting(f"columns are taken in order as {listing(names)}, since {reason}.")
     else:
+        missing = listing(name for name in names if name not in found)
         raise InputError(
-            f"{sheet.path} has no column for the input {listing(name for name in names if name not in found)}; "
+            f"{sheet.path} has no column for the input {missing}; "
             f"its columns are {listing(header or (), 12)}. Add or rename the column."
         )
     used = set(columns)

@@ -46,13 +46,17 @@ def _text_columns(rows: list[Row], width: int) -> frozenset[int]:
     for cells in later:
         for column, cell in enumerate(cells[:width]):
             balance[column] += -1 if is_number(cell) else not is_missing(cell)
+    # A column of remarks may be empty in most rows.
+    for column in (column for column in range(width) if balance[column] == 0):
+        written = [row.cells[column] for row in rows if not is_missing(row.cells[column])]
+        balance[column] = bool(written) and not any(map(like_a_number, written))
     return frozenset(column for column in range(width) if balance[column] > 0)
 
 
 def _heads_ids(first: Row, below: list[Row], text: frozenset[int]) -> bool:
     """Whether a row of numbers is a header, because its first cell is the corner above a column of ids."""
     corner = first.cells[0].strip()
-    if not below or len(first.cells) < 2:
+    if not below or not any(map(is_number, first.cells[1:])):
         return False
     if 0 in text:
         return not corner or is_id_name(corner)
@@ -60,7 +64,7 @@ def _heads_ids(first: Row, below: list[Row], text: frozenset[int]) -> bool:
     return not corner and all(map(str.isdecimal, column)) and len(set(column)) == len(column)
 
 
-def _commented_header(above: list[Row], width: int, text: frozenset[int]) -> Row | None:
+def _commented_header(above: list[Row], width: int) -> Row | None:
     """The last comment, if it has a name for each column."""
     comments = [row for row in above if row.comment and not all(map(_RULE.fullmatch, row.cells))]
     if len(comments) > 1 and all(_UNIT.fullmatch(cell.strip()) for cell in comments[-1].cells):
@@ -101,8 +105,17 @@ def _written_header(
             f"{source}, line {line} has {len(cells)} cells, but the rows below have {width}. Mend the line, "
             f"set the option delimiter, or set the option skip_rows to {line} if it is a title."
         )
+    # Below a row of names, a row with numbers in it is a run with a slip, not a second header.
+    earlier = [row.cells for row in rows if row.line < line and any(map(is_text, row.cells))][-1:]
+    if width == 1:
+        second = any(" " not in row[0].strip() or any(map(is_number, cells[0].split())) for row in earlier)
+    else:
+        second = numbers > 0 and any(
+            filled(row) == width and all(map(is_text, row[1:width])) for row in earlier
+        )
     spoilt = (
-        (numbers > 0 and words not in ([], cells[:1]))
+        second
+        or (numbers > 0 and words not in ([], cells[:1]))
         or (len(words) == 1 and like_a_number(words[0]) and numbers + len(text) == width - 1)
         or (len(rows) > 1 and len(words) > 1 and len(set(words)) == 1)
     )
@@ -131,21 +144,27 @@ def find_layout(head: list[Row], header: bool | None, source: str) -> Layout:
 
     def is_data(row: Row) -> bool:
         cells = [cell for column, cell in enumerate(row.cells[:width]) if column not in text]
-        return len(row.cells) >= width and not any(map(is_text, cells)) and any(map(str.strip, cells))
+        only_dashes = width > 1 and all(cell.strip() in ("", "-") for cell in row.cells)  # units, or a rule
+        return len(row.cells) >= width and not (only_dashes or any(map(is_text, cells))) and filled(cells) > 0
 
-    first = next((row for row in rows if is_data(row)), numeric[-1])
+    first = next((row for row in rows if is_data(row) and any(map(is_number, row.cells))), numeric[-1])
     index = rows.index(first)
+    while index and is_data(rows[index - 1]):
+        index -= 1
     # A run that failed may have nothing but its id.
     while (
         index > 1 and 0 in text and filled(rows[index - 1].cells) == 1 and filled(rows[index - 2].cells) > 1
     ):
         index -= 1
     start = head.index(rows[index])
-    if header is not False and _heads_ids(rows[index], rows[index + 1 :], text):
-        return Layout(start + 1, width, text, Row(first.line, [tidy(cell) for cell in first.cells[:width]]))
+    named_above = index > 0 and filled(rows[index - 1].cells) >= width
+    if header is not False and not named_above and _heads_ids(rows[index], rows[index + 1 :], text):
+        return Layout(
+            start + 1, width, text, Row(head[start].line, list(map(tidy, head[start].cells[:width])))
+        )
     names = _written_header(head[:start], width, text, header, source)
     if names is None and header is not False:
-        names = _commented_header(head[:start], width, text)
+        names = _commented_header(head[:start], width)
     if names is None:
         return Layout(start, width, text, None)
     if len(names.cells) > length:

@@ -25,12 +25,15 @@ def surely_numbered(sheet: Sheet) -> bool:
         return False
     digits = 0 if sheet.width > 3 else 3
     with np.errstate(over="ignore"):
-        return bool((np.isfinite(below) & (below != below.round(digits))).any(axis=0).mean() > 0.5)
+        unlike = (below != below.round(digits)) | (np.abs(below) > 1e9)
+    return bool((np.isfinite(below) & unlike).any(axis=0).mean() > 0.5)
 
 
 def settle_header(sheet: Sheet) -> Sheet:
     """With no other file as evidence, a first row of numbers is data unless it counts the columns."""
     if len(sheet.values) == 1 or not is_numbering(sheet.first_row) or sheet.first_row == ("1",):
+        return sheet
+    if sheet.width == 1 and (np.diff(sheet.values[:, 0]) > 0).all():  # a grid from 0
         return sheet
     if surely_numbered(sheet):
         return sheet.with_header().noting("the first row only numbers the columns, and is not data.")
@@ -59,7 +62,11 @@ def id_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
         name = sheet.names[column] if sheet.names else None
         words, whole = sheet.words(column), _is_whole(sheet.values[:, column])
         distinct = len(set(cells)) == len(cells)
-        if name and is_id_name(name) and (whole or len(words) > len(cells) / 2):
+        if (
+            name
+            and is_id_name(name)
+            and (whole or (words and _is_whole(np.delete(sheet.values[:, column], words))))
+        ):
             named.append((not distinct, column))
         elif column == 0 and (
             (name is not None and is_unnamed(name) and whole)
@@ -79,6 +86,16 @@ def ignored_columns(sheet: Sheet, options: ReadOptions) -> set[int]:
             if unnamed and np.isnan(sheet.values[:, column]).all() and not sheet.words(column):
                 ignored.add(column)
     return ignored
+
+
+def data_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
+    """The columns that are neither ids nor ignored."""
+    left_out = {*id_columns(sheet, options), *ignored_columns(sheet, options)}
+    if len(left_out) == sheet.width:
+        raise InputError(
+            f"{sheet.path} has no columns of data left; check the options id_column and ignore_columns."
+        )
+    return [column for column in range(sheet.width) if column not in left_out]
 
 
 def ids_in(sheet: Sheet, column: int) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from bispectral._arrays import Array
 from bispectral._checks import listing
 from bispectral._errors import InputError
 from bispectral._tables._names import positions
-from bispectral._tables._numbers import is_missing
+from bispectral._tables._numbers import is_missing, is_number
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,13 @@ class Sheet:
         """These columns, (rows, columns), which must hold no words. Adjacent ones are not copied."""
         for column in sorted(self.labels.keys() & set(columns)):
             if rows := self.words(column):
+                if is_number(cell := self.labels[column][rows[0]]):
+                    raise InputError(
+                        f"{self.place(rows[0], column)}: {cell!r} does not fit the file's decimal mark. "
+                        "Write all numbers one way, or set the option decimal to point or comma."
+                    )
                 raise InputError(
-                    f"{self.place(rows[0], column)}: {self.labels[column][rows[0]]!r} is not a number. Write "
+                    f"{self.place(rows[0], column)}: {cell[:40]!r} is not a number. Write "
                     f"plain numbers, with no units{remedy}."
                 )
         if columns and columns == list(range(columns[0], columns[-1] + 1)):
@@ -108,7 +113,8 @@ class Sheet:
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
             raise InputError(
-                f"{self.place(row, columns[column])} is empty, NaN or infinite. Fill it in, or remove the row."
+                f"{self.place(row, columns[column])} is empty, NaN or infinite. "
+                "Fill it in, or remove the row."
             )
         return values
 

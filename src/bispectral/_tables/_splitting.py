@@ -91,6 +91,12 @@ def _find_delimiter(head: list[tuple[int, str]], options: ReadOptions, vector: b
     return winner
 
 
+def _without_remark(text: str) -> str:
+    """A line less a comment that follows its last number."""
+    data, mark, _ = text.partition(" # ")
+    return data if mark and '"' not in data and is_number(re.split(r"[\s,;|]", data.strip())[-1]) else text
+
+
 def _whole_record(line: int, text: str, rest: Lines, delimiter: str, source: str) -> str:
     """A line, joined to the next ones while a quoted cell is open."""
     closed = re.compile(rf'(?:^|(?<={re.escape(delimiter)})) *"(?:[^"]|"")*+("?)')
@@ -120,12 +126,9 @@ def split_rows(lines: Lines, options: ReadOptions, vector: bool, source: str) ->
             if comment := comment_mark(text):
                 yield Row(line, split(text[len(comment) :], mark), comment.strip())
                 continue
-            if (
-                " #" in text
-                and '"' not in text
-                and is_number(re.split(r"[\s,;|]", text.partition(" #")[0].strip())[-1])
-            ):
-                text = re.sub(r" # .*", "", text)
+            text = _without_remark(text)
+            if mark == _ONE_COLUMN and text == '""':  # how CSV writers tell an empty cell from a blank line
+                text = "nan"
             if '"' in text:
                 text = _whole_record(line, text, rest, mark, source)
             yield Row(line, split(text, mark) if text.strip(" ") else [])

@@ -6,8 +6,10 @@ from bispectral._arrays import Array
 from bispectral._errors import InputError
 from bispectral._tables._loading import PathLike, load_sheet
 from bispectral._tables._options import DETECT, ReadOptions
-from bispectral._tables._roles import id_columns, ids_in, ignored_columns, settle_header
+from bispectral._tables._roles import data_columns, id_columns, ids_in, settle_header
 from bispectral._tables._sheet import Sheet
+
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
 @dataclass(frozen=True)
@@ -25,12 +27,11 @@ class Table:
 
 def to_table(sheet: Sheet, options: ReadOptions) -> Table:
     """A sheet without its id columns and those to be ignored."""
-    ids = id_columns(sheet, options)
-    left_out = {*ids, *ignored_columns(sheet, options)}
-    columns = [column for column in range(sheet.width) if column not in left_out]
-    if not columns:
+    ids, columns = id_columns(sheet, options), data_columns(sheet, options)
+    if ids and options.id_column is None and (last := ids_in(sheet, ids[0])[-1]).casefold() in _SUMMARIES:
         raise InputError(
-            f"{sheet.path} has no columns of data left; check the options id_column and ignore_columns."
+            f"{sheet.path}, line {sheet.lines[-1]}: {last!r} looks like a summary of the rows above. Remove "
+            f"the row, or set the option id_column to {ids[0] + 1} if it is data."
         )
     for column in ids:
         sheet = sheet.noting(f"{sheet.title(column)} holds ids, not data.")

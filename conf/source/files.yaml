@@ -1,0 +1,45 @@
+_target_: bispectral.ensemble.FileSource
+# Runs that you already have. Whatever is null is detected; see docs/files.md.
+inputs: ???  # table with one run a row: CSV, TSV, text, .xlsx, .npy or .npz
+outputs: ???  # such a table, or a folder with one file a run
+grid: null  # file with a row for each output value: one, two or three coordinates
+weights: null  # file with a quadrature weight for each output value
+shape: null  # cells along each axis of a row-major field with no coordinates, such as [50,50]
+inputs_by: null  # a run is a row or a column
+outputs_by: null  # a run is a row or a column
+match: null  # outputs go to inputs by id or in order
+first_run: null  # number of the first row of inputs, where outputs are numbered and inputs are not
+
+# For a folder of outputs
+pattern: "*"  # which files, such as "*.csv" or "*/out.txt"
+grid_column: null  # name, or number from 1
+value_column: null  # name, or number from 1
+points: null  # interpolate to this many even steps; null takes the grid of a typical run
+
+read:  # for all files
+  encoding: null  # such as cp1250
+  delimiter: null  # comma, semicolon, tab, space, pipe, or one character
+  decimal: null  # point or comma
+  header: null  # whether the first row is a header
+  skip_rows: null  # lines to pass over at the top
+  sheet: null  # sheet of a workbook, or array of an .npz file
+  id_column: null  # name or number of the column of run ids, or none
+  ignore_columns: null  # names or numbers, separated by commas
+read_inputs:  # the same, for the inputs alone
+  encoding: null
+  delimiter: null
+  decimal: null
+  header: null
+  skip_rows: null
+  sheet: null
+  id_column: null
+  ignore_columns: null
+read_outputs:  # the same, for the outputs alone
+  encoding: null
+  delimiter: null
+  decimal: null
+  header: null
+  skip_rows: null
+  sheet: null
+  id_column: null
+  ignore_columns: null
