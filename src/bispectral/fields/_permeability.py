@@ -1,0 +1,13 @@
+"""Permeability from porosity."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bispectral._arrays import Array
+
+
+def kozeny_carman(porosity: ArrayLike, nominal_porosity: float = 0.15, nominal_permeability: float = 5e-20) -> Array:
+    """K proportional to phi^3 / (1 - phi)^2, through the nominal pair; in m2."""
+    porosity = np.asarray(porosity, dtype=float)
+    ratio = porosity / nominal_porosity
+    return nominal_permeability * ratio * (ratio * (1 - nominal_porosity) / (1 - porosity)) ** 2

@@ -1,0 +1,103 @@
+"""The paper's random porosity field."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from bispectral._arrays import Array
+from bispectral._checks import check_number, finite_array
+from bispectral._errors import InputError
+from bispectral.fields._basis import eigenpairs
+from bispectral.fields._covariance import Covariance, Exponential
+
+_TABLE_REACH = 8.0
+_TABLE_POINTS = 2**15 + 1
+
+
+@dataclass(frozen=True)
+class PorosityField:
+    """A Gaussian field Z of `terms` standard normal coefficients xi, mapped to a Beta law in each cell.
+
+    The Beta law has the shape `alpha` and its mode at `nominal_porosity`.
+
+    >>> PorosityField().realize(np.zeros((3, 100))).shape
+    (3, 200)
+    """
+
+    covariance: Covariance = field(default_factory=Exponential)
+    terms: int = 100
+    cells: int = 200
+    length: float = 200.0  # m
+    nominal_porosity: float = 0.15
+    alpha: float = 20.0
+
+    def __post_init__(self) -> None:
+        check_number("cells", self.cells, at_least=2, at_most=1_000_000, whole=True)
+        check_number("terms", self.terms, at_least=1, whole=True)
+        if self.terms > self.cells:
+            raise InputError(f"terms = {self.terms} is more than cells = {self.cells}; lower terms, or add cells.")
+        check_number("length", self.length, above=0)
+        check_number("nominal_porosity", self.nominal_porosity, above=0, below=1)
+        check_number("alpha", self.alpha, above=1)
+
+    @property
+    def beta(self) -> float:
+        """The second shape of the Beta law."""
+        return (self.alpha - 1) / self.nominal_porosity + 2 - self.alpha
+
+    @property
+    def centres(self) -> Array:
+        """Cell centres, in m."""
+        return (np.arange(self.cells) + 0.5) * self.length / self.cells
+
+    @property
+    def eigenvalues(self) -> Array:
+        """Eigenvalues of the covariance operator. All of them, kept or not, add up to `length`."""
+        return _expansion(self.covariance, self.length, self.cells, self.terms)[0]
+
+    @property
+    def basis(self) -> Array:
+        """(cells, terms): eigenfunctions times the roots of their eigenvalues, so that Z = basis @ xi."""
+        return _expansion(self.covariance, self.length, self.cells, self.terms)[1]
+
+    def realize(self, xi: ArrayLike) -> Array:
+        """Porosity (cells,) or (runs, cells) from coefficients (terms,) or (runs, terms)."""
+        coefficients = finite_array("xi", xi)
+        if coefficients.ndim not in (1, 2) or coefficients.shape[-1] != self.terms:
+            raise InputError(f"xi must be ({self.terms},) or (runs, {self.terms}); got {coefficients.shape}.")
+        # A matrix product would round each row differently, depending on the rows around it.
+        return self.transform(np.einsum("...k,ck->...c", np.ascontiguousarray(coefficients), self.basis))
+
+    def transform(self, gaussian: ArrayLike) -> Array:
+        """The porosity at the same quantile as a standard normal value; from a table, to 1e-8."""
+        z = np.asarray(gaussian, dtype=float)
+        far = np.abs(z) > _TABLE_REACH
+        position = (np.where(far, 0, z) + _TABLE_REACH) * ((_TABLE_POINTS - 1) / (2 * _TABLE_REACH))
+        row = np.minimum(position.astype(int), _TABLE_POINTS - 2)
+        table = _table(self.alpha, self.beta)
+        below = table[row]
+        porosity = below + (position - row) * (table[row + 1] - below)
+        return np.where(far, _quantile(z, self.alpha, self.beta), porosity) if far.any() else porosity
+
+
+def _quantile(z: Array, alpha: float, beta: float) -> Array:
+    # Each tail on its own: the normal CDF rounds to 1 above z = 8.3.
+    special, tail = scipy.special, scipy.special.ndtr(-np.abs(z))
+    return np.where(z <= 0, special.betaincinv(alpha, beta, tail), special.betainccinv(alpha, beta, tail))
+
+
+# Cached by value and not on the field, which then travels to a worker as six numbers.
+@functools.lru_cache(maxsize=8)
+def _table(alpha: float, beta: float) -> Array:
+    return _quantile(np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_POINTS), alpha, beta)
+
+
+@functools.lru_cache(maxsize=8)
+def _expansion(covariance: Covariance, length: float, cells: int, terms: int) -> tuple[Array, Array]:
+    values, functions = eigenpairs(covariance, length, cells, terms)
+    basis = functions * np.sqrt(values)
+    values.flags.writeable = basis.flags.writeable = False
+    return values, basis

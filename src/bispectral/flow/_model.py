@@ -1,0 +1,109 @@
+"""The settings of the flow problem and of its solver."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral._checks import check_choice, check_number
+from bispectral._errors import InputError
+
+YEAR = 365.25 * 86400  # s
+GAS_CONSTANT = 8.314462618  # J/mol/K
+
+_POSITIVE = (
+    "length",
+    "permeability",
+    "entry_pressure",
+    "diffusivity",
+    "liquid_viscosity",
+    "gas_viscosity",
+    "henry_constant",
+    "molar_mass",
+    "water_density",
+    "temperature",
+    "initial_pressure",
+    "injection_time",
+    "final_time",
+    "tolerance",
+    "nonlinear_tolerance",
+    "first_step",
+    "max_step",
+)
+
+
+@dataclass(frozen=True)
+class FlowModel:
+    """A column of rock, with hydrogen injected at x = 0 and pure water held at x = `length`.
+
+    The defaults are Table 1 of the paper. `FlowModel(van_genuchten_n=1.49, temperature=303)` is the MoMaS
+    benchmark. Times are in years, and all else is in SI units.
+    """
+
+    length: float = 200.0  # m
+    porosity: float = 0.15  # nominal: where Kozeny-Carman gives `permeability`
+    permeability: float = 5e-20  # m2
+    entry_pressure: float = 2e6  # p_r, Pa
+    van_genuchten_n: float = 1.54
+    residual_liquid_saturation: float = 0.4
+    residual_gas_saturation: float = 0.0  # below it, gas does not move
+    diffusivity: float = 3e-9  # m2/s
+    liquid_viscosity: float = 1e-3  # Pa s
+    gas_viscosity: float = 9e-6  # Pa s
+    henry_constant: float = 7.65e-6  # mol/Pa/m3
+    molar_mass: float = 2e-3  # kg/mol
+    water_density: float = 1e3  # kg/m3
+    temperature: float = 299.4  # K; gives the paper's C = 52.51
+    gravity: float = 0.0  # m/s2 along x, so -9.81 puts the inlet at the bottom
+    initial_pressure: float = 1e6  # Pa, at the outlet; hydrostatic elsewhere
+    injection_rate: float = 5.57e-6  # kg/m2/year
+    injection_time: float = 5e5
+    final_time: float = 1e6
+
+    scheme: str = "bdf2"
+    nonlinear: str = "newton"
+    tolerance: float = 1e-4  # local time error in stored mass, over the solubility
+    nonlinear_tolerance: float = 1e-2  # last change of either pressure, over `initial_pressure`
+    first_step: float = 20.0
+    max_step: float = 5e4
+    max_iterations: int = 20  # in one step, before the step is cut
+    max_steps: int = 1_000_000
+    output_intervals: int = 400
+
+    def __post_init__(self) -> None:
+        for name in _POSITIVE:
+            check_number(name, getattr(self, name), above=0)
+        check_number("porosity", self.porosity, above=0, below=1)
+        check_number("van_genuchten_n", self.van_genuchten_n, above=1, at_most=20)
+        check_number("residual_liquid_saturation", self.residual_liquid_saturation, at_least=0, below=1)
+        mobile = 1 - self.residual_liquid_saturation
+        check_number("residual_gas_saturation", self.residual_gas_saturation, at_least=0, below=mobile)
+        check_number("injection_rate", self.injection_rate, at_least=0)
+        check_number("gravity", self.gravity)
+        check_choice("scheme", self.scheme, ("bdf2", "euler"))
+        check_choice("nonlinear", self.nonlinear, ("newton", "fixed_point"))
+        check_number("max_iterations", self.max_iterations, at_least=1, whole=True)
+        check_number("max_steps", self.max_steps, at_least=1, whole=True)
+        check_number("output_intervals", self.output_intervals, at_least=2, at_most=1_000_000, whole=True)
+        if self.water_density * self.gravity * self.length >= self.initial_pressure:
+            raise InputError(
+                f"gravity of {self.gravity} puts the inlet on top, at a negative water pressure; "
+                "raise initial_pressure, or use a negative gravity to put the inlet at the bottom."
+            )
+
+    @property
+    def density_ratio(self) -> float:
+        """C, the density of hydrogen gas over that of the dissolved hydrogen in equilibrium with it."""
+        return 1 / (self.henry_constant * GAS_CONSTANT * self.temperature)
+
+    def output_times(self) -> Array:
+        """Times spaced by `final_time / output_intervals`, and five times closer after each change of injection."""
+        coarse = self.final_time / self.output_intervals
+        stop = min(self.injection_time, self.final_time)
+        pieces = [np.zeros(1)]
+        for start, end in ((0.0, stop), (stop, self.final_time)):
+            settled = min(start + 0.03 * self.final_time, end)
+            for low, high, step in ((start, settled, coarse / 5), (settled, end, coarse)):
+                pieces.append(np.linspace(low, high, math.ceil((high - low) / step - 1e-9) + 1)[1:])
+        return np.concatenate(pieces)

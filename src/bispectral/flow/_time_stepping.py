@@ -1,0 +1,259 @@
+"""Variable-step BDF2 and implicit Euler, with outputs interpolated between the steps.
+
+Outputs never force a step, so asking for more of them changes none.
+"""
+
+import functools
+import hashlib
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral.flow._column import Column, Fluids, Stepping
+from bispectral.flow._iteration import iterate
+from bispectral.flow._jit import kernel
+from bispectral.flow._scheme import cell_state, face_flux, outlet_state
+
+FINISHED, STEP_TOO_SMALL, TOO_MANY_STEPS = 0, 1, 2
+Weights = tuple[float, float, float]
+History = tuple[Array, ...]  # four of (cells, 2): the step being tried, then the last three
+
+
+class Outputs(NamedTuple):
+    """Where `march` writes. Both lists of times rise."""
+
+    times: Array
+    curves: Array  # (5, times): inlet saturation, p_l and p_g; outlet hydrogen and water fluxes
+    profile_times: Array
+    profiles: Array  # (profile times, cells): gas saturation
+
+
+class Workspace(NamedTuple):
+    """The state and the scratch arrays of a march."""
+
+    unknowns: History
+    stored: History
+    past: Array
+    residual: Array
+    jacobian: Array
+
+
+class Outcome(NamedTuple):
+    """How the march ended, with the largest relative mass imbalance of any step."""
+
+    status: int
+    time: float
+    cell: int
+    steps: int
+    rejected_steps: int
+    iterations: int
+    water_balance: float
+    hydrogen_balance: float
+
+
+def workspace(column: Column, fluids: Fluids) -> Workspace:
+    """A column of pure water at rest."""
+    cells = len(column.pore_volume)
+    unknowns = np.zeros((4, cells, 2))
+    unknowns[:, :, 0] = fluids.outlet_pressure - fluids.water_density * np.cumsum(column.head[::-1])[::-1]
+    return Workspace(
+        tuple(unknowns),
+        tuple(np.zeros((4, cells, 2))),
+        np.empty((cells, 2)),
+        np.empty((cells, 2)),
+        np.empty((cells, 3, 4)),
+    )
+
+
+@kernel
+def _lagrange(time: float, t0: float, t1: float, t2: float, levels: int) -> Weights:
+    """Weights at `time` of the polynomial through the newest `levels` of three time levels."""
+    if levels == 1:
+        return 1.0, 0.0, 0.0
+    if levels == 2:
+        return (time - t1) / (t0 - t1), (t0 - time) / (t0 - t1), 0.0
+    newest = (time - t1) * (time - t2) / ((t0 - t1) * (t0 - t2))
+    oldest = (time - t0) * (time - t1) / ((t2 - t0) * (t2 - t1))
+    return newest, 1 - newest - oldest, oldest
+
+
+@kernel
+def _blend(history: History, weights: Weights, cell: int, part: int) -> float:
+    newest = history[1][cell, part]
+    return newest + weights[1] * (history[2][cell, part] - newest) + weights[2] * (history[3][cell, part] - newest)
+
+
+@kernel
+def _extrapolate(history: History, weights: Weights, into: Array) -> None:
+    newest, older, oldest, target = history[1].flat, history[2].flat, history[3].flat, into.flat
+    for k in range(into.size):
+        target[k] = newest[k] + weights[1] * (older[k] - newest[k]) + weights[2] * (oldest[k] - newest[k])
+
+
+@kernel
+def _shift(history: History) -> History:
+    return history[3], history[0], history[1], history[2]
+
+
+@kernel
+def _surprise(stored: History, weights: Weights, fluids: Fluids, stepping: Stepping) -> float:
+    """How far the new storage is from its extrapolation, as a root mean square that counts the inlet more.
+
+    The difference is smoothed over a twentieth of the column first. Each cell that the front enters has a kink
+    in time, which moves mass between neighbours but would hold the steps to the pace of the mesh.
+    """
+    cells = len(stored[0])
+    per_density, uptake = 1 / stepping.density_scale, min(1.0, 20 / cells)
+    gas = hydrogen = total = gas_change = hydrogen_change = 0.0
+    for i in range(cells - 1, -1, -1):
+        gas_change = (stored[0][i, 0] - _blend(stored, weights, i, 0)) * fluids.density_ratio
+        hydrogen_change = (stored[0][i, 1] - _blend(stored, weights, i, 1)) * per_density
+        gas = (1 - uptake) * gas + uptake * gas_change
+        hydrogen = (1 - uptake) * hydrogen + uptake * hydrogen_change
+        total += gas * gas + hydrogen * hydrogen
+    return math.sqrt(total / cells + 0.02 * (gas_change**2 + hydrogen_change**2))
+
+
+@kernel
+def _record_curves(unknowns: History, weights: Weights, column: Column, fluids: Fluids, into: Array) -> None:
+    last, table = len(unknowns[0]) - 1, column.law_table
+    inlet = cell_state(_blend(unknowns, weights, 0, 0), _blend(unknowns, weights, 0, 1), table, fluids)
+    outlet = cell_state(_blend(unknowns, weights, last, 0), _blend(unknowns, weights, last, 1), table, fluids)
+    flux, _, _ = face_flux(outlet, outlet_state(fluids), last, column, fluids, True)
+    into[0], into[1], into[2] = (
+        inlet.gas_saturation,
+        inlet.pressure,
+        inlet.density * fluids.pressure_per_density,
+    )
+    into[3], into[4] = flux[1], flux[0] * fluids.water_density
+
+
+@kernel
+def _record_profile(unknowns: History, weights: Weights, column: Column, fluids: Fluids, into: Array) -> None:
+    for i in range(len(into)):
+        pressure, density = _blend(unknowns, weights, i, 0), _blend(unknowns, weights, i, 1)
+        into[i] = cell_state(pressure, density, column.law_table, fluids).gas_saturation
+
+
+@kernel
+def _totals(stored: Array, column: Column) -> tuple[float, float]:
+    water = hydrogen = 0.0
+    for i in range(len(stored)):
+        water += column.pore_volume[i] * stored[i, 0]
+        hydrogen += column.pore_volume[i] * stored[i, 1]
+    return water, hydrogen
+
+
+@kernel
+def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
+    # Balances are relative to all the hydrogen injected, and to the water it would displace as gas.
+    injected = stepping.injection_rate * stepping.injection_time
+    hydrogen_scale = injected if injected > 0 else stepping.density_scale * column.pore_volume[0]
+    water_scale = hydrogen_scale * fluids.pressure_per_density / (fluids.density_ratio * fluids.outlet_pressure)
+    water_out = earlier_water_out = hydrogen_out = earlier_hydrogen_out = water_balance = hydrogen_balance = 0.0
+
+    unknowns, stored = work.unknowns, work.stored
+    time = t1 = t2 = 0.0
+    step, levels = min(stepping.first_step, stepping.max_step), 1
+    status, worst_cell, steps, rejected, iterations, next_curve, next_profile = FINISHED, 0, 0, 0, 0, 0, 0
+    while time < stepping.final_time:
+        if steps + rejected >= stepping.max_steps or step < 1e-13 * stepping.final_time:
+            status = TOO_MANY_STEPS if steps + rejected >= stepping.max_steps else STEP_TOO_SMALL
+            break
+        injecting = time < stepping.injection_time
+        stop = stepping.injection_time if injecting else stepping.final_time
+        remaining = stop - time
+        lands = remaining <= step * (1 + 1e-9)
+        step = remaining if lands else min(step, remaining / 2)
+        new_time = stop if lands else time + step
+
+        # BDF2 is implicit Euler from a blend of two levels, over a shortened step.
+        ratio = step / (time - t1) if stepping.order == 2 and levels > 1 else 0.0
+        memory = ratio * ratio / (1 + 2 * ratio)
+        implicit_step = step * (1 + ratio) / (1 + 2 * ratio)
+        _extrapolate(stored, (1 + memory, -memory, 0.0), work.past)
+        predictor = _lagrange(new_time, time, t1, t2, min(levels, stepping.order + 1))
+        _extrapolate(unknowns, predictor, unknowns[0])
+        result = iterate(
+            unknowns[0],
+            stored[0],
+            work.past,
+            implicit_step,
+            stepping.injection_rate if injecting else 0.0,
+            (water_scale, hydrogen_scale),
+            column,
+            fluids,
+            stepping,
+            work.residual,
+            work.jacobian,
+        )
+        iterations += result.iterations
+        worst_cell = result.worst_cell
+        if not result.converged:
+            rejected += 1
+            step /= 4
+            continue
+
+        # Milne's estimate of the local error; the first step after a restart is judged by its whole change.
+        order = min(stepping.order, max(levels - 1, 1))
+        span = new_time - (t2 if order == 2 else t1)
+        error = _surprise(stored, predictor, fluids, stepping) / stepping.tolerance
+        error *= implicit_step / (span + implicit_step) if levels > 1 else 0.1
+        factor = min(2.0, max(0.2, 0.85 * (error + 1e-12) ** (-1 / (order + 1))))
+        if error > 1.5:
+            rejected += 1
+            step *= factor
+            continue
+
+        water_out, earlier_water_out = (
+            water_out + memory * (water_out - earlier_water_out) + implicit_step * result.outflow[0],
+            water_out,
+        )
+        hydrogen_out, earlier_hydrogen_out = (
+            hydrogen_out + memory * (hydrogen_out - earlier_hydrogen_out) + implicit_step * result.outflow[1],
+            hydrogen_out,
+        )
+        water, hydrogen = _totals(stored[0], column)
+        hydrogen_in = stepping.injection_rate * min(new_time, stepping.injection_time)
+        water_balance = max(water_balance, abs(water + result.imbalance[0] + water_out) / water_scale)
+        hydrogen_balance = max(
+            hydrogen_balance,
+            abs(hydrogen + result.imbalance[1] + hydrogen_out - hydrogen_in) / hydrogen_scale,
+        )
+
+        unknowns, stored = _shift(unknowns), _shift(stored)
+        time, t1, t2 = new_time, time, t1
+        steps, levels, step = steps + 1, min(levels + 1, 3), min(step * factor, stepping.max_step)
+        while next_curve < len(outputs.times) and outputs.times[next_curve] <= time:
+            weights = _lagrange(outputs.times[next_curve], time, t1, t2, levels)
+            _record_curves(unknowns, weights, column, fluids, outputs.curves[:, next_curve])
+            next_curve += 1
+        while next_profile < len(outputs.profile_times) and outputs.profile_times[next_profile] <= time:
+            weights = _lagrange(outputs.profile_times[next_profile], time, t1, t2, levels)
+            _record_profile(unknowns, weights, column, fluids, outputs.profiles[next_profile])
+            next_profile += 1
+        if lands:  # the injection jumps here, so the history is no guide
+            step, levels = min(stepping.first_step, stepping.max_step), 1
+    return Outcome(status, time, worst_cell, steps, rejected, iterations, water_balance, hydrogen_balance)
+
+
+@functools.cache
+def compiled_march() -> Callable[[Column, Fluids, Stepping, Workspace, Outputs], Outcome]:
+    """The march from time zero to the end, compiled on first use and cached on disk where that is possible."""
+    # numba notices edits to this file only, but keys its cache on a closure's variables too.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    digest = int(hashlib.sha256(sources).hexdigest()[:15], 16)
+
+    def march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
+        _ = digest
+        return _march(column, fluids, stepping, work, outputs)
+
+    try:
+        return numba.njit(march, cache=True, nogil=True)
+    except RuntimeError:  # no writable folder for the cache
+        return numba.njit(march, nogil=True)

@@ -1,0 +1,54 @@
+"""The van Genuchten-Mualem laws, and their table for the compiled scheme.
+
+The laws are powers of the capillary pressure near zero, so the table is spaced like floating-point numbers:
+the same count of cubic pieces in each octave. The leading bits of p_c are then its row, with no logarithm.
+"""
+
+import functools
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral.flow._model import FlowModel
+
+PIECE_BITS = 4  # 16 pieces an octave
+LOWEST_OCTAVE, HIGHEST_OCTAVE = -40, 40
+LOWEST_PRESSURE, HIGHEST_PRESSURE = 2.0**LOWEST_OCTAVE, 2.0**HIGHEST_OCTAVE  # Pa
+
+
+def laws(capillary_pressure: Array, model: FlowModel) -> Array:
+    """Gas saturation and the liquid's and the gas's relative permeabilities at p_c > 0: (3, points).
+
+    With these unknowns p_c = 0 must mean no gas, so the residual gas saturation enters k_rg alone.
+    """
+    n = model.van_genuchten_n
+    m = 1 - 1 / n
+    log_u = n * np.log(capillary_pressure / model.entry_pressure)
+    drained = -np.expm1(-m * np.logaddexp(0, log_u))  # 1 - S_le
+    gas_saturation = (1 - model.residual_liquid_saturation) * drained
+    liquid = np.sqrt(1 - drained) * np.expm1(-m * np.logaddexp(0, -log_u)) ** 2
+
+    mobile_range = 1 - model.residual_liquid_saturation - model.residual_gas_saturation
+    mobile = np.clip((gas_saturation - model.residual_gas_saturation) / mobile_range, 0, 1 - 1e-16)
+    gas = np.sqrt(mobile) * (-np.expm1(np.log1p(-mobile) / m)) ** (2 * m)
+    return np.array([gas_saturation, liquid, gas])
+
+
+@functools.lru_cache(maxsize=8)
+def tabulate(model: FlowModel) -> Array:
+    """Monotone Hermite cubics of `laws`, in the distance from each piece's start: (pieces, 3 laws, 4 powers)."""
+    octaves = 2.0 ** np.arange(LOWEST_OCTAVE, HIGHEST_OCTAVE)
+    nodes = np.append(np.outer(octaves, 1 + np.arange(2**PIECE_BITS) / 2**PIECE_BITS), HIGHEST_PRESSURE)
+    values = laws(nodes, model)
+    slopes = (laws(nodes * (1 + 1e-4), model) - laws(nodes * (1 - 1e-4), model)) / (2e-4 * nodes)
+    width = np.diff(nodes)
+    secant = np.diff(values) / width
+    low, high = np.minimum(0, 3 * secant), np.maximum(0, 3 * secant)
+    left, right = np.clip(slopes[:, :-1], low, high), np.clip(slopes[:, 1:], low, high)
+    powers = [
+        values[:, :-1],
+        left,
+        (3 * secant - 2 * left - right) / width,
+        (left + right - 2 * secant) / width**2,
+    ]
+    return np.ascontiguousarray(np.transpose(powers, (2, 1, 0)))

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from support import distance
+
+from bispectral.fields import kozeny_carman
+from bispectral.flow import FlowModel
+from bispectral.flow._column import discretize
+from bispectral.flow._scheme import assemble, cell_state
+from bispectral.flow._tridiagonal import solve_in_place
+from bispectral.flow._van_genuchten import laws
+
+
+def dense(bands):
+    cells = len(bands)
+    matrix = np.zeros((cells, 2, cells + 2, 2))
+    for i, band in np.ndindex(cells, 3):
+        matrix[i, :, i + band] = bands[i, band].reshape(2, 2)
+    return matrix[:, :, 1:-1].reshape(2 * cells, 2 * cells)
+
+
+def test_laws_are_the_papers_formulas():
+    model, m = FlowModel(), 1 - 1 / 1.54
+    effective = np.linspace(0.05, 0.999, 30)
+    saturation, liquid, gas = laws(2e6 * (effective ** (-1 / m) - 1) ** (1 / 1.54), model)
+    np.testing.assert_allclose(saturation, 0.6 * (1 - effective), rtol=1e-10)
+    np.testing.assert_allclose(liquid, np.sqrt(effective) * (1 - (1 - effective ** (1 / m)) ** m) ** 2, rtol=1e-9)
+    np.testing.assert_allclose(gas, np.sqrt(1 - effective) * (1 - effective ** (1 / m)) ** (2 * m), rtol=1e-9)
+    assert model.density_ratio == pytest.approx(52.51, abs=0.005)
+
+
+def test_table_follows_the_laws():
+    column, fluids, _ = discretize(FlowModel(), np.full(2, 0.15), np.full(2, 5e-20))
+    pressures = np.geomspace(1e-6, 1e8, 300)
+    cells = [cell_state(-pressure, 0.0, column.law_table, fluids) for pressure in pressures]
+    found = [
+        (c.gas_saturation, c.liquid_mobility / fluids.liquid_fluidity, c.gas_mobility / fluids.gas_fluidity)
+        for c in cells
+    ]
+    np.testing.assert_allclose(np.transpose(found), laws(pressures, FlowModel()), rtol=2e-5)
+
+
+def test_gas_is_immobile_below_its_residual_saturation():
+    saturation, _, gas = laws(np.geomspace(1e3, 1e7, 50), FlowModel(residual_gas_saturation=0.01))
+    np.testing.assert_array_equal(gas > 0, saturation > 0.01)
+
+
+@pytest.mark.parametrize("gravity", [0.0, -9.81])
+def test_jacobian_against_finite_differences(gravity):
+    """On a rough state, with and without gas, that flows both ways."""
+    rng, cells = np.random.default_rng(1), 13
+    porosity = rng.uniform(0.1, 0.2, cells)
+    column, fluids, _ = discretize(FlowModel(gravity=gravity), porosity, kozeny_carman(porosity))
+    scale = np.array([1e6, 1e6 / fluids.pressure_per_density])
+    unknowns = rng.uniform([0.8, 0.7], [1.3, 1.8], (cells, 2)) * scale
+
+    def evaluate(state):
+        residual, bands = np.empty((cells, 2)), np.empty((cells, 3, 4))
+        assemble(state, np.zeros((cells, 2)), 500.0, 1e-6, column, fluids, True, residual, bands)
+        return residual.ravel(), dense(bands)
+
+    nudges = 1e-6 * np.eye(2 * cells).reshape(-1, cells, 2) * scale
+    differences = np.transpose([evaluate(unknowns + h)[0] - evaluate(unknowns - h)[0] for h in nudges])
+    np.testing.assert_allclose(evaluate(unknowns)[1] * 2e-6 * np.tile(scale, cells), differences, rtol=1e-6, atol=1e-19)
+
+
+@pytest.mark.parametrize("cells", [2, 3, 8, 9])
+def test_elimination_against_a_dense_solve(cells):
+    rng = np.random.default_rng(cells)
+    bands, vector = rng.standard_normal((cells, 3, 4)), rng.standard_normal((cells, 2))
+    bands[:, 1] += [6, 0, 0, 6]
+    expected = np.linalg.solve(dense(bands), vector.ravel())
+    solve_in_place(bands, vector)
+    assert distance(vector.ravel(), expected) < 1e-13

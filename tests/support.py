@@ -1,0 +1,110 @@
+"""Helpers shared by the tests."""
+
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "bispectral"]
+# A flow study of a few seconds.
+SMALL = ["ensemble.size=60", "ensemble.test=15", "field.terms=8", "field.cells=30", "solver.output_intervals=30"]
+QUICK = ["analysis=none", "tracking=none"]
+
+
+def shared(name):
+    """A file of the reference material beside the checkout."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"the reference material ../shared/{name} is absent")
+    return path
+
+
+def distance(values, reference, weights=1.0):
+    """The relative L2 distance along the last axis."""
+    return np.sqrt((weights * (values - reference) ** 2).sum(-1) / (weights * reference**2).sum(-1))
+
+
+def cli(folder, *arguments, fails=False, env=None):
+    """Run the command in `folder`, as a user would."""
+    words = [*COMMAND, *map(str, arguments)]
+    done = subprocess.run(words, cwd=folder, capture_output=True, text=True, env=os.environ | (env or {}), timeout=900)
+    assert (done.returncode != 0) == fails, done.stdout + done.stderr
+    assert "Traceback" not in done.stdout + done.stderr, done.stdout + done.stderr
+    return done
+
+
+def metrics_of(folder):
+    return json.loads((Path(folder) / "metrics.json").read_text())
+
+
+def client_of(folder):
+    from mlflow import MlflowClient
+
+    return MlflowClient(f"sqlite:///{folder}/mlruns/mlflow.db")
+
+
+def runs_of(folder):
+    """The runs in the store of `folder`, the oldest first."""
+    client = client_of(folder)
+    return client.search_runs([e.experiment_id for e in client.search_experiments()], order_by=["start_time ASC"])
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def wait_for(condition, seconds=180):
+    """Poll until the condition holds. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return value
+
+
+def gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@contextlib.contextmanager
+def background(words, folder, **options):
+    """A process that is ended afterwards, with all that it started. Its output is in `process.log`."""
+    log = Path(folder) / f"process-{time.monotonic_ns()}.log"
+    with log.open("w") as output:
+        process = subprocess.Popen(list(map(str, words)), cwd=folder, stdout=output, stderr=output, **options)
+    process.log = log
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            for child in psutil.Process(process.pid).children(recursive=True):
+                with contextlib.suppress(psutil.Error):
+                    child.kill()
+            process.kill()
+        process.wait()
+
+
+def toy(runs, inputs=6, seed=0, points=40):
+    """Standard normal inputs, and smooth curves of the first three that no polynomial matches exactly."""
+    X, t = np.random.default_rng(seed).standard_normal((runs, inputs)), np.linspace(0, 1, points)
+    Y = 2 + np.exp(0.3 * X[:, :1]) * np.sin(np.pi * t) + np.outer(X[:, 1], t) / 2 + np.sin(X[:, 2:3] * t) / 3
+    return X, Y, t
