@@ -11,6 +11,7 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._errors import InputError
 
+MIN_RUNS = 5
 MAX_RUNS = 10_000_000
 MAX_INPUTS = 20_000
 MAX_POINTS = 10_000_000
@@ -60,9 +61,7 @@ def check_size(runs: int, inputs: int, points: int) -> None:
         ("values in all", runs * (inputs + points), MAX_VALUES),
     ):
         if count > limit:
-            raise InputError(
-                f"{count:,} {what} is past the limit of {limit:,}; use fewer runs, inputs or grid points."
-            )
+            raise InputError(f"{count:,} {what} is past the limit of {limit:,}; use fewer runs, inputs or grid points.")
 
 
 def finite_array(name: str, values: Any) -> Array:

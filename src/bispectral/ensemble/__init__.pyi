@@ -1,2 +1,13 @@
+from ._command import CommandSimulator as CommandSimulator
+from ._designs import design as design
 from ._ensemble import Ensemble as Ensemble
 from ._ensemble import Labels as Labels
+from ._file_source import FileSource as FileSource
+from ._flow import FlowOutput as FlowOutput
+from ._flow import FlowSimulator as FlowSimulator
+from ._function import FunctionSimulator as FunctionSimulator
+from ._laws import Law as Law
+from ._runner import EnsembleSettings as EnsembleSettings
+from ._runner import run_ensemble as run_ensemble
+from ._simulator import Simulator as Simulator
+from ._umbridge import UMBridgeSimulator as UMBridgeSimulator

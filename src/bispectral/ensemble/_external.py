@@ -1,0 +1,44 @@
+"""Settings shared by the simulators that users bring."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bispectral._arrays import Array
+from bispectral._checks import check_number
+from bispectral._tables import read_table
+from bispectral.ensemble._simulator import Simulator, file_digest
+
+
+@dataclass(kw_only=True)
+class ExternalSimulator(Simulator):
+    """`timeout` is in seconds a run. A change to a file of `depends_on` starts a new cache.
+
+    `grid` is a file with one row a grid point, and `weights` one with a weight for each. Runs that bring a grid
+    of their own are interpolated to it.
+    """
+
+    timeout: float | None = None
+    depends_on: list[str] = field(default_factory=list)
+    grid: str | None = None
+    weights: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.timeout is not None:
+            check_number("timeout", self.timeout, above=0)
+
+    def output_grid(self) -> tuple[Array | None, Array | None]:
+        grid, weights = (
+            None if path is None else read_table(path).values.squeeze() for path in (self.grid, self.weights)
+        )
+        return grid, weights
+
+    def _dependencies(self) -> list[str]:
+        paths = [file for path in map(Path, self.depends_on) for file in files_under(path)]
+        return [file_digest(path) for path in paths]
+
+
+def files_under(path: Path) -> list[Path]:
+    """The files of a folder in a fixed order, or the file itself."""
+    if not path.is_dir():
+        return [path]
+    return sorted(file for file in path.rglob("*") if file.is_file() and "__pycache__" not in file.parts)

@@ -1,0 +1,169 @@
+"""Fill an ensemble: take what the cache has, and solve the rest."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from bispectral._arrays import Array
+from bispectral._checks import MAX_RUNS, check_choice, check_number, check_size
+from bispectral._errors import InputError, SimulationError
+from bispectral.ensemble._assembly import assemble
+from bispectral.ensemble._designs import DESIGNS, design
+from bispectral.ensemble._ensemble import Ensemble
+from bispectral.ensemble._laws import Law
+from bispectral.ensemble._simulator import Simulator
+from bispectral.ensemble._store import Result, Store
+
+# Results wait in memory until they are worth a file of their own, so a crash loses this much work at most.
+_UNSAVED_SECONDS = 0.5
+_UNSAVED_BYTES = 32e6
+
+
+@dataclass(frozen=True)
+class EnsembleSettings:
+    """How many runs, of which design, on which workers. Only the first three fields affect the results."""
+
+    size: int = 550
+    seed: int = 0
+    design: str = "random"
+    jobs: int = -1  # as in joblib: -1 is all cores
+    backend: str = "loky"
+    scheduler: str | None = None  # the address of a Dask scheduler
+    cache_dir: str = "ensembles"
+    keep: str = "all"  # or "qoi": cache the quantity of interest alone
+    max_failed_share: float = 0.1
+    retry_failed: bool = True
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        check_number("size", self.size, at_least=1, at_most=MAX_RUNS, whole=True)
+        check_number("seed", self.seed, at_least=0, whole=True)
+        check_choice("design", self.design, DESIGNS)
+        check_number("jobs", self.jobs, whole=True)
+        if self.jobs == 0:
+            raise InputError("jobs must be a number of workers, or -1 for all cores; got 0.")
+        check_choice("backend", self.backend, ("loky", "dask"))
+        if (self.backend == "dask") != (self.scheduler is not None):
+            raise InputError("backend=dask and a scheduler address, such as tcp://127.0.0.1:8786, go together.")
+        check_choice("keep", self.keep, ("all", "qoi"))
+        check_number("max_failed_share", self.max_failed_share, at_least=0, below=1)
+
+
+def input_laws(simulator: Simulator, laws: Mapping[str, Any] | None) -> dict[str, Law]:
+    """The inputs of a simulator by name: its own, or else the declared ones."""
+    own = simulator.laws()
+    if own and laws:
+        raise InputError("This simulator fixes the laws of its inputs; declare none.")
+    if not (own or laws):
+        raise InputError("Declare the inputs under source.laws, such as {k: {law: uniform, low: 1, high: 2}}.")
+    return own or {str(name): Law.of(law) for name, law in (laws or {}).items()}
+
+
+def run_ensemble(
+    simulator: Simulator, laws: Mapping[str, Any] | None = None, settings: EnsembleSettings | None = None
+) -> Ensemble:
+    """Run the simulator over a design of the inputs' `laws`. Failed runs are listed and left out."""
+    settings = settings or EnsembleSettings()
+    inputs = input_laws(simulator, laws)
+    names = tuple(inputs)
+    grid, weights = simulator.output_grid()
+    check_size(settings.size, len(names), 1 if grid is None else len(grid))
+    X = design(list(inputs.values()), settings.size, seed=settings.seed, method=settings.design)
+    identity = {
+        "simulator": simulator.identity(),
+        "inputs": [[name, law.as_dict()] for name, law in inputs.items()],
+        "design": [
+            settings.design,
+            settings.seed,
+            settings.size if settings.design == "latin_hypercube" else None,
+        ],
+    }
+    store = Store(Path(settings.cache_dir), identity, X, simulator.output_name())
+    store.refresh()
+    failures: dict[int, str] = {}
+    n_solved = 0
+    if not store.found.all():
+        simulator.check(names)
+        with store.writing():
+            store.refresh()
+            n_solved = _solve_missing(simulator, names, X, store, settings, failures)
+            store.refresh()
+
+    indices, Y, grid, weights, misfits = assemble(store.blocks, grid, weights)
+    failures |= misfits
+    _check_failures(failures, settings, store)
+    listed = {str(index): failures[index] for index in sorted(failures)}
+    return Ensemble(
+        X[indices],
+        Y,
+        grid,
+        weights,
+        names,
+        indices,
+        tuple(inputs.values()),
+        simulator.labels(),
+        listed,
+        (),
+        n_solved,
+    )
+
+
+def _solve_missing(
+    simulator: Simulator,
+    names: tuple[str, ...],
+    X: Array,
+    store: Store,
+    settings: EnsembleSettings,
+    failures: dict[int, str],
+) -> int:
+    """Solve into the store, add to `failures`, and count the successes."""
+    from bispectral.ensemble._workers import Task, open_pool, run_all  # joblib is not needed for a full cache
+
+    missing = np.flatnonzero(~store.found).tolist()
+    if not settings.retry_failed:
+        failures.update({index: reason for index in missing if (reason := store.known_failure(index))})
+        _check_failures(failures, settings, store)
+        missing = [index for index in missing if index not in failures]
+    if not missing:
+        return 0
+
+    task = Task(simulator, names, None if settings.keep == "all" else (simulator.output_name(), "grid"))
+    unsaved: list[Result] = []
+    solved, seconds, size = 0, 0.0, 0
+    with (
+        open_pool(settings.backend, settings.jobs, settings.scheduler) as pool,
+        contextlib.closing(run_all(task, X, missing, pool)) as results,
+        tqdm(total=len(missing), desc="Solving", unit="run", mininterval=0.5, disable=not settings.progress) as bar,
+    ):
+        try:
+            for result in results:
+                bar.update()
+                if result.failure is not None:
+                    failures[result.index] = result.failure
+                    store.add_failure(result)
+                    _check_failures(failures, settings, store)
+                    continue
+                unsaved.append(result)
+                solved, seconds = solved + 1, seconds + result.seconds
+                size += sum(values.nbytes for values in result.outputs.values())
+                if seconds >= _UNSAVED_SECONDS or size >= _UNSAVED_BYTES:
+                    ready, unsaved, seconds, size = unsaved, [], 0.0, 0
+                    store.add(ready)
+        finally:
+            store.add(unsaved)
+    return solved
+
+
+def _check_failures(failures: dict[int, str], settings: EnsembleSettings, store: Store) -> None:
+    if len(failures) > settings.max_failed_share * settings.size:
+        first = min(failures)
+        raise SimulationError(
+            f"{len(failures)} of {settings.size} runs failed, past max_failed_share = {settings.max_failed_share:g}. "
+            f"Run {first}: {failures[first].rstrip('.')}. Logs are in {store.folder / 'failed'}; "
+            "mend the cause or raise ensemble.max_failed_share. Finished runs stay in the cache."
+        )

@@ -1,0 +1,132 @@
+"""The ensemble cache: one folder for each simulator, set of laws, design and seed.
+
+Runs are added as new files and never rewritten, so readers need no lock and a crash can spoil nothing.
+"""
+
+import contextlib
+import hashlib
+import json
+import logging
+import uuid
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from bispectral._archive import DamagedFileError, read_archive, write_archive
+from bispectral._arrays import Array
+from bispectral._atomic import cannot_write, write_text
+from bispectral._errors import BispectralWarning
+
+FORMAT, VERSION = "bispectral ensemble", 1
+_log = logging.getLogger("bispectral")
+
+
+@dataclass(frozen=True)
+class Result:
+    """What became of one run: its outputs, or the reason and the log of its failure."""
+
+    index: int
+    seconds: float = 0.0
+    outputs: dict[str, Array] = field(default_factory=dict)
+    failure: str | None = None
+    log: str = ""
+
+
+@dataclass(frozen=True)
+class Block:
+    """One output of some runs: `values` (runs, ...) and, if they brought their own, `grids` (runs, points, ...)."""
+
+    indices: Array
+    values: Array
+    grids: Array | None
+
+
+class Store:
+    """The cached runs of the design `X`, as far as they hold `output`."""
+
+    def __init__(self, root: Path, identity: dict[str, Any], X: Array, output: str) -> None:
+        self._description = json.dumps(identity, sort_keys=True, indent=1)
+        self.folder = root / hashlib.sha256(self._description.encode()).hexdigest()[:20]
+        self._X, self._output = X, output
+        self._spread = np.ptp(X, axis=0)
+        self._seen: set[Path] = set()
+        self.found = np.zeros(len(X), dtype=bool)
+        self.blocks: list[Block] = []
+
+    def refresh(self) -> None:
+        """Read the files that are new since the last call. A damaged one is set aside, so its runs go missing."""
+        for path in sorted(set(self.folder.glob("runs-*.npz")) - self._seen):
+            self._seen.add(path)
+            try:
+                self._read(path)
+            except DamagedFileError:
+                warnings.warn(f"The cache file {path} is damaged; its runs are solved again.", BispectralWarning, 2)
+                with contextlib.suppress(OSError):
+                    path.rename(path.with_suffix(".damaged"))
+
+    def _read(self, path: Path) -> None:
+        with read_archive(path, FORMAT, VERSION) as (header, arrays):
+            if self._output not in header["outputs"]:
+                return
+            indices = arrays["indices"]
+            rows = np.flatnonzero(indices < len(self._X))
+            rows = rows[~self.found[indices[rows]]]
+            # A run counts only if it had today's inputs, up to the rounding of another SciPy's quantiles.
+            wanted = self._X[indices[rows]]
+            rows = rows[(np.abs(arrays["inputs"][rows] - wanted) <= 1e-10 * self._spread).all(axis=1)]
+            if len(rows):
+                grids = arrays["output.grid"][rows] if "grid" in header["outputs"] else None
+                self.blocks.append(Block(indices[rows], arrays[f"output.{self._output}"][rows], grids))
+                self.found[indices[rows]] = True
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """Hold the folder's lock, so that no run is solved twice. The system frees it if the holder dies."""
+        lock = filelock.FileLock(self.folder / "lock")
+        write_text(self.folder / "identity.json", self._description)  # finds an unwritable folder before any solve
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            _log.info("Another study is solving this ensemble; waiting for it.")
+            lock.acquire()
+        except OSError as error:
+            raise cannot_write(self.folder, error) from error
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def add(self, results: list[Result]) -> None:
+        """Write successful runs: one file for each set of output shapes."""
+        groups = defaultdict(list)
+        for result in results:
+            groups[frozenset((name, values.shape) for name, values in result.outputs.items())].append(result)
+        for group in groups.values():
+            indices, names = np.array([result.index for result in group]), sorted(group[0].outputs)
+            arrays = {f"output.{name}": np.array([result.outputs[name] for result in group]) for name in names}
+            path = self.folder / f"runs-{indices.min():08d}-{uuid.uuid4().hex[:12]}.npz"
+            write_archive(
+                path,
+                FORMAT,
+                VERSION,
+                {"outputs": names},
+                arrays | {"indices": indices, "inputs": self._X[indices]},
+            )
+
+    def add_failure(self, result: Result) -> None:
+        """Keep a failed run's log, whose first line is the reason."""
+        write_text(self._log_path(result.index), f"{result.failure}\n\n{result.log}")
+
+    def known_failure(self, index: int) -> str | None:
+        """Why this run failed last time, if it did."""
+        path = self._log_path(index)
+        return path.read_text(encoding="utf-8", errors="replace").partition("\n")[0] if path.exists() else None
+
+    def _log_path(self, index: int) -> Path:
+        return self.folder / "failed" / f"run-{index}.log"
