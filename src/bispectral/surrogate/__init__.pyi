@@ -1,0 +1,9 @@
+from ._adaptive_chaos import AdaptiveChaos as AdaptiveChaos
+from ._auto import Auto as Auto
+from ._features import FieldFeatures as FieldFeatures
+from ._gaussian_process import GaussianProcess as GaussianProcess
+from ._l1_chaos import L1Chaos as L1Chaos
+from ._quadratic_screening import QuadraticScreening as QuadraticScreening
+from ._screening import LinearScreening as LinearScreening
+from ._screening import NoScreening as NoScreening
+from ._screening import ScreeningResult as ScreeningResult

@@ -1,0 +1,77 @@
+"""Aligning the fronts of curves before the KL step.
+
+A front is where a curve first, or last, stands 2% of its range above its floor. Each curve is stretched piecewise
+linearly so that its fronts fall on their mean places, and their own places join the outputs to be regressed.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral.surrogate._format import Stored
+
+_LEVEL = 0.02
+
+
+def _fronts(curves: Array, grid: Array) -> Array:
+    """(runs, 2): the first and the last front. One that is off the grid is put at its end."""
+    height = curves - curves.min(axis=1, keepdims=True)
+    level, rows, found = _LEVEL * height.max(axis=1), np.arange(len(curves)), []
+    for values, nodes in ((height, grid), (height[:, ::-1], grid[::-1])):
+        after = (values >= level[:, None]).argmax(axis=1)
+        before = np.maximum(after - 1, 0)
+        rise = values[rows, after] - values[rows, before]
+        share = (level - values[rows, before]) / np.where(rise > 0, rise, np.inf)
+        found.append(nodes[before] + share * (nodes[after] - nodes[before]))
+    return np.column_stack(found)
+
+
+@dataclass(frozen=True)
+class Alignment(Stored):
+    """`used` picks the fronts that move, `knots` are the grid's ends with their mean places between."""
+
+    grid: Array
+    used: Array
+    knots: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, curves: Array, grid: Array, weights: Array) -> Self | None:
+        """The alignment of these curves, or None if they have no moving front."""
+        if grid.ndim != 1 or len(grid) < 8 or not (np.diff(grid) > 0).all():
+            return None
+        fronts = _fronts(curves, grid)
+        inside = ((fronts > grid[0]) & (fronts < grid[-1])).mean(axis=0) >= 0.95
+        used = np.flatnonzero(inside & (np.ptp(fronts, axis=0) > 1e-6 * np.ptp(grid)))
+        if not len(used):
+            return None
+        knots = np.concatenate([grid[:1], fronts[:, used].mean(axis=0), grid[-1:]])
+        # A front's weight is the squared error in the curve that a unit error in its place would cause.
+        slope = np.gradient(cls(grid, used, knots, weights).encode(curves)[:, : len(grid)].mean(axis=0), grid)
+        moved = [weights @ (slope * np.interp(grid, knots, hat)) ** 2 for hat in np.eye(len(knots))[1:-1]]
+        return cls(grid, used, knots, np.append(weights, moved)) if min(moved) > 0 else None
+
+    def _own_knots(self, fronts: Array) -> Array:
+        first, last = self.grid[0], self.grid[-1]
+        inner = np.sort(np.clip(fronts, first, last), axis=1)
+        return np.column_stack([np.full(len(fronts), first), inner, np.full(len(fronts), last)])
+
+    def _stretch(self, curve: Array, source: Array, target: Array) -> Array:
+        return np.interp(np.interp(self.grid, target, source), self.grid, curve)
+
+    def encode(self, curves: Array) -> Array:
+        """(runs, points + fronts): the aligned curves, then the places of their fronts."""
+        fronts = _fronts(curves, self.grid)[:, self.used]
+        aligned = [
+            self._stretch(curve, own, self.knots) for curve, own in zip(curves, self._own_knots(fronts), strict=True)
+        ]
+        return np.hstack([aligned, fronts])
+
+    def decode(self, encoded: Array) -> Array:
+        """The inverse of `encode`."""
+        aligned, fronts = np.split(encoded, [len(self.grid)], axis=1)
+        return np.array(
+            [self._stretch(curve, self.knots, own) for curve, own in zip(aligned, self._own_knots(fronts), strict=True)]
+        )

@@ -1,0 +1,306 @@
+"""The scikit-learn estimator that ties the steps together."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from bispectral._arrays import Array
+from bispectral._checks import MIN_RUNS, check_size, finite_array, listing
+from bispectral._errors import BispectralWarning, InputError
+from bispectral._quadrature import grid_and_weights
+from bispectral.ensemble._laws import Law
+from bispectral.surrogate import _format
+from bispectral.surrogate._auto import describe
+from bispectral.surrogate._domain import Domain
+from bispectral.surrogate._features import FieldFeatures, FieldProjection
+from bispectral.surrogate._metrics import q2
+from bispectral.surrogate._recipe import Runs
+from bispectral.surrogate._regression import Row, row_groups
+from bispectral.surrogate._screening import Screening, ScreeningResult
+from bispectral.surrogate._settings import check_settings
+from bispectral.surrogate._training import Trained, train
+
+
+class BispectralSurrogate(RegressorMixin, BaseEstimator):
+    """Screens the inputs, expands the output curves in their principal modes, and regresses each mode.
+
+    Parameters
+    ----------
+    grid : (points,) or (points, dimensions), optional
+        Where the outputs are given.
+    weights : (points,), optional
+        Quadrature weights. By default the trapezoid rule on a line, and otherwise equal.
+    regression : "l1_chaos", "adaptive_chaos", "gaussian_process", "auto", or an object of `bispectral.surrogate`
+    screening : "linear", "quadratic", "none", or an object of `bispectral.surrogate`
+    modes, variance : optional
+        Keep this many modes, or else the fewest that hold this share of the variance. By default the regression
+        decides: 0.99 for `l1_chaos`.
+    laws : optional
+        One `scipy.stats` law for all inputs, a list of one each, or a mapping by name. The rest are inferred.
+    input_names : optional
+        By default a DataFrame's columns, or x1, x2, ...
+    assume_independent : bool
+        Skip the test for dependent inputs.
+    features : FieldFeatures, optional
+        Regress on these in place of the inputs. "auto" uses them if they help.
+    align : bool
+        Align moving fronts before the expansion.
+    bounds : (lower, upper), optional
+        Clip predictions to these; either may be None.
+    validation_folds : int
+        Folds of the cross-validation behind `predict_band`, `q2_cv_` and "auto". Zero skips it.
+    random_state : int
+        Seeds the folds and the bootstrap.
+
+    Examples
+    --------
+    >>> t, X = np.linspace(0, 1, 50), np.random.default_rng(0).standard_normal((80, 6))
+    >>> model = BispectralSurrogate(grid=t).fit(X, np.outer(X[:, 0], t) + np.outer(X[:, 2], t**3))
+    >>> model.kept_inputs_, model.n_modes_
+    (('x1', 'x3'), 2)
+    """
+
+    def __init__(
+        self,
+        grid: Any = None,
+        weights: Any = None,
+        *,
+        regression: Any = "l1_chaos",
+        screening: str | Screening = "linear",
+        modes: int | None = None,
+        variance: float | None = None,
+        laws: Any = None,
+        input_names: Sequence[str] | None = None,
+        assume_independent: bool = False,
+        features: FieldFeatures | FieldProjection | None = None,
+        align: bool = False,
+        bounds: Sequence[float | None] | None = None,
+        validation_folds: int = 5,
+        random_state: int = 0,
+    ) -> None:
+        self.grid = grid
+        self.weights = weights
+        self.regression = regression
+        self.screening = screening
+        self.modes = modes
+        self.variance = variance
+        self.laws = laws
+        self.input_names = input_names
+        self.assume_independent = assume_independent
+        self.features = features
+        self.align = align
+        self.bounds = bounds
+        self.validation_folds = validation_folds
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, *, screen_on: tuple[Any, Any] | None = None, reduce_on: Any = None) -> Self:
+        """Fit inputs `X` (runs, inputs) to outputs `y` (runs, points) or (runs,).
+
+        The paper screens on other runs (`screen_on`, inputs and outputs) and expands other curves (`reduce_on`)
+        than it regresses. Neither may hold a run that the surrogate is to be tested on, if the test is to be fair.
+        """
+        recipe, auto = check_settings(self)
+        X, y = self._validated(X, y, multi_output=True, y_numeric=True, ensure_min_samples=2)
+        Y = np.asarray(y, dtype=float).reshape(len(X), -1)
+        check_size(len(X), X.shape[1], Y.shape[1])
+        if (distinct := row_groups(X[:10_000]).max() + 1) < MIN_RUNS:
+            raise InputError(
+                f"{distinct} different runs are too few to fit and check a surrogate; give {MIN_RUNS} or more."
+            )
+        grid, weights = grid_and_weights(self.grid, self.weights, Y.shape[1])
+        columns = getattr(self, "feature_names_in_", None)
+        domain = Domain.of(
+            X, columns if self.input_names is None else self.input_names, self.laws, self.assume_independent
+        )
+        if isinstance(self.features, FieldFeatures):
+            recipe = replace(recipe, features=clone(self.features).fit(X).projection_)
+        runs = Runs(
+            X,
+            Y,
+            grid,
+            weights,
+            domain.laws,
+            screen_on and (_like(X, "screen_on", screen_on[0]), _like(Y, "screen_on", screen_on[1])),
+            None if reduce_on is None else _like(Y, "reduce_on", reduce_on),
+        )
+        self._trained = train(recipe, auto, runs, domain, self.validation_folds, scalar=y.ndim == 1)
+        self._projection = recipe.features
+        for message in self._trained.warnings:
+            warnings.warn(message, BispectralWarning, stacklevel=2)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """(runs, points) from all the inputs, kept or not. Warns of inputs beyond the training range."""
+        return self._shaped(self._predict(X))
+
+    def predict_band(self, X: Any, level: float = 0.9) -> tuple[Array, Array]:
+        """Lower and upper curves that hold the whole true curve with probability `level`.
+
+        The probability is over new inputs drawn like the training inputs, not at each given input.
+        """
+        predicted, band = self._predict(X), self._trained.band
+        if band is None:
+            raise InputError("This surrogate has no band; fit it with validation_folds of 2 or more.")
+        reach, bounds = band.half_width(predicted, level), self._trained.fit.bounds or (-np.inf, np.inf)
+        return self._shaped(np.clip(predicted - reach, *bounds)), self._shaped(np.clip(predicted + reach, *bounds))
+
+    def score(self, X: Any, y: Any, sample_weight: None = None) -> float:
+        """Q2: the share of the curves' variance that is explained, in the norm of the grid."""
+        if sample_weight is not None:
+            raise InputError("Runs cannot be weighted; leave sample_weight out.")
+        predicted = self._predict(X)
+        return q2(_like(predicted, "y", y), predicted, self.weights_)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole surrogate to one `.npz` file of plain arrays and JSON, for `bispectral.load`."""
+        domain = self._state.domain
+        settings = self.get_params(deep=False) | {
+            "grid": None if self.grid is None else self.grid_,
+            "weights": None if self.weights is None else self.weights_,
+            "laws": [law if declared else None for law, declared in zip(domain.laws, domain.declared, strict=True)],
+            "input_names": None if self.input_names is None else domain.names,
+            "features": self._projection,
+        }
+        columns = getattr(self, "feature_names_in_", None)
+        _format.write(path, SavedSurrogate(settings, self._trained, None if columns is None else tuple(columns)))
+
+    def _predict(self, X: Any) -> Array:
+        state = self._state
+        X = self._validated(X, reset=False)
+        if outside := state.domain.outside(X, state.screening.kept):
+            message = f"Predicting outside the training range, where no error is known: {listing(outside, 3)}."
+            warnings.warn(message, BispectralWarning, stacklevel=3)
+        return state.fit.predict(X)
+
+    def _shaped(self, curves: Array) -> Array:
+        return curves[:, 0] if self._trained.scalar else curves
+
+    def _validated(self, X: Any, *y: Any, **options: Any) -> Any:
+        # A table given to a surrogate with named inputs is read by its names, never by position.
+        if not options.get("reset", True) and hasattr(X, "columns") and not hasattr(self, "feature_names_in_"):
+            columns = [str(column) for column in X.columns]
+            if set(self.input_names_) <= set(columns):
+                X = np.asarray(X[[X.columns[columns.index(name)] for name in self.input_names_]])
+            elif self.input_names is not None and all(isinstance(column, str) for column in X.columns):
+                raise InputError(
+                    f"The table lacks the inputs {listing(sorted(set(self.input_names_) - set(columns)))}."
+                )
+        try:
+            return validate_data(self, X, *y, dtype=float, **options)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_trained")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+    @property
+    def _state(self) -> Trained:
+        check_is_fitted(self)
+        return self._trained
+
+    @property
+    def grid_(self) -> Array:
+        """The grid of the outputs."""
+        return self._state.grid
+
+    @property
+    def weights_(self) -> Array:
+        """Its quadrature weights."""
+        return self._state.weights
+
+    @property
+    def input_names_(self) -> tuple[str, ...]:
+        """The names of all the inputs."""
+        return self._state.domain.names
+
+    @property
+    def laws_(self) -> tuple[Law, ...]:
+        """Their laws, declared or inferred."""
+        return self._state.domain.laws
+
+    @property
+    def dependent_inputs_(self) -> tuple[tuple[str, str], ...]:
+        """Pairs of inputs that the training data show to be dependent."""
+        return tuple((self.input_names_[i], self.input_names_[j]) for i, j in self._state.domain.dependent)
+
+    @property
+    def screening_(self) -> ScreeningResult:
+        """The screening indices with their intervals."""
+        return self._state.screening
+
+    @property
+    def kept_inputs_(self) -> tuple[str, ...]:
+        """The inputs that predictions depend on."""
+        return tuple(name for name, kept in zip(self.input_names_, self.screening_.kept, strict=True) if kept)
+
+    @property
+    def eigenvalues_(self) -> Array:
+        """Eigenvalues of the output's covariance, of the kept modes and of the others."""
+        return self._state.fit.expansion.spectrum
+
+    @property
+    def n_modes_(self) -> int:
+        """The number of modes kept."""
+        return len(self._state.fit.expansion.functions)
+
+    @property
+    def description_(self) -> str:
+        """What was fitted, in a few words."""
+        return describe(self._state.recipe)
+
+    @property
+    def cross_validation_(self) -> tuple[Row, ...]:
+        """One row for each candidate that the regression, or "auto", weighed."""
+        return self._state.candidates
+
+    @property
+    def e_rel_cv_(self) -> float:
+        """The cross-validated relative error."""
+        return self._state.e_rel_cv
+
+    @property
+    def q2_cv_(self) -> float:
+        """The cross-validated share of the variance explained."""
+        return self._state.q2_cv
+
+
+@dataclass(frozen=True)
+class SavedSurrogate(_format.Stored):
+    """The root of a saved file."""
+
+    settings: dict[str, Any]
+    trained: Trained
+    columns: tuple[str, ...] | None
+
+
+def load(path: str | os.PathLike[str]) -> BispectralSurrogate:
+    """Read a surrogate that `save` wrote, with this or any earlier release. No code in the file can run."""
+    saved = _format.read(path)
+    if not isinstance(saved, SavedSurrogate):
+        raise InputError(f"{path} holds no surrogate; give a file that BispectralSurrogate.save wrote.")
+    model = BispectralSurrogate(**saved.settings)
+    model._trained, model._projection = saved.trained, saved.settings["features"]
+    model.n_features_in_ = len(saved.trained.domain.names)
+    if saved.columns is not None:
+        model.feature_names_in_ = np.array(saved.columns, dtype=object)
+    return model
+
+
+def _like(reference: Array, name: str, values: Any) -> Array:
+    array = finite_array(name, values)
+    array = array[:, None] if array.ndim == 1 else array
+    if array.shape[1:] != reference.shape[1:]:
+        raise InputError(f"{name} has rows of shape {array.shape[1:]}, where {reference.shape[1]} values are expected.")
+    return array

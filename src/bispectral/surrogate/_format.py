@@ -1,0 +1,78 @@
+"""The saved form of a surrogate: a tree of dataclasses as JSON, with its arrays beside it.
+
+The names of `Stored` classes and of their fields are the format. To change one, raise `VERSION` and convert older
+trees in `read`. A field may be added without that if its default keeps the old meaning.
+"""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bispectral._archive import read_archive, write_archive
+from bispectral._arrays import Array
+from bispectral._errors import InputError
+from bispectral.ensemble._laws import Law
+
+FORMAT, VERSION = "bispectral surrogate", 1
+
+
+class Stored:
+    """A dataclass that may appear in a saved surrogate. Loading builds no other class, and imports nothing."""
+
+    _classes: ClassVar[dict[str, type]] = {}
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        Stored._classes.setdefault(cls.__name__, cls)
+
+
+def write(path: str | os.PathLike[str], tree: Any) -> None:
+    """Save a tree of `Stored` objects, laws, arrays, dicts, sequences and plain values."""
+    arrays: dict[str, Array] = {}
+    write_archive(path, FORMAT, VERSION, {"content": _encode(tree, "surrogate", arrays)}, arrays)
+
+
+def read(path: str | os.PathLike[str]) -> Any:
+    """The tree that `write` saved, with each sequence as a tuple."""
+    with read_archive(path, FORMAT, VERSION) as (header, arrays):
+        return _decode(header["content"], arrays)
+
+
+def _encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays[place] = value
+        return {"array": place}
+    if isinstance(value, Law):
+        return {"law": value.as_dict()}
+    if isinstance(value, Stored) and dataclasses.is_dataclass(value):
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {"class": type(value).__name__, **_encode(fields, place, arrays)}
+    if isinstance(value, Mapping):
+        return {"fields": {key: _encode(item, f"{place}.{key}", arrays) for key, item in value.items()}}
+    if isinstance(value, list | tuple | range):
+        return [_encode(item, f"{place}.{k}", arrays) for k, item in enumerate(value)]
+    if value is None or isinstance(value, str | int | float | np.generic):
+        return value
+    raise InputError(f"{place} is a {type(value).__name__}, which cannot be saved; use arrays and plain values.")
+
+
+def _decode(node: Any, arrays: Mapping[str, Array]) -> Any:
+    if isinstance(node, list):
+        return tuple(_decode(item, arrays) for item in node)
+    if not isinstance(node, dict):
+        return node
+    if "array" in node:
+        return arrays[node["array"]]
+    if "law" in node:
+        return Law.of(node["law"])
+    fields = {key: _decode(item, arrays) for key, item in node["fields"].items()}
+    if "class" not in node:
+        return fields
+    if node["class"] not in Stored._classes:
+        raise InputError(
+            f"The surrogate uses {node['class']}; import the module that defines it, or upgrade bispectral."
+        )
+    return Stored._classes[node["class"]](**fields)

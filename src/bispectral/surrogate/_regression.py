@@ -1,0 +1,90 @@
+"""What a regression is given, and what it gives back."""
+
+import abc
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import GroupKFold
+
+from bispectral._arrays import Array
+from bispectral.ensemble._laws import Law
+from bispectral.surrogate._expansion import OutputExpansion
+from bispectral.surrogate._format import Stored
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class ModeData:
+    """Training data: the kept inputs `X` (runs, inputs) and the `scores` (runs, modes) of the output's modes.
+
+    `importance` is a first guess at each input's share of the variance. `sizes` and `left_over` are, for each
+    run, the integral of its squared curve and of the square of what the kept modes miss.
+    """
+
+    X: Array
+    laws: tuple[Law, ...]
+    importance: Array
+    scores: Array
+    expansion: OutputExpansion
+    sizes: Array
+    left_over: Array
+    seed: int
+
+
+class Predictor(Stored, abc.ABC):
+    """A fitted map from the kept inputs to scores: a frozen dataclass of arrays."""
+
+    @abc.abstractmethod
+    def predict(self, X: Array) -> Array:
+        """(runs, modes) from (runs, kept inputs)."""
+
+    @abc.abstractmethod
+    def first_modes(self, modes: int) -> Self:
+        """The predictor of the first scores alone."""
+
+
+@dataclass(frozen=True)
+class Regressed:
+    """A predictor, a row for each candidate that was weighed, and the regression narrowed to its choice."""
+
+    predictor: Predictor
+    candidates: tuple[Row, ...]
+    settled: "Regression"
+    warnings: tuple[str, ...] = ()
+
+
+class Method(Stored, BaseEstimator):
+    """Settings of one step, as a dataclass that scikit-learn can clone and Hydra can compose."""
+
+    name: ClassVar[str]
+
+    def check(self) -> None:
+        """Raise an `InputError` for a setting that cannot work."""
+
+
+class Regression(Method, abc.ABC):
+    """A way to fit the scores. Unless told otherwise, it gets the modes that hold `variance`, up to `most_modes`."""
+
+    variance: ClassVar[float] = 0.99999
+    most_modes: ClassVar[int] = 60
+
+    @abc.abstractmethod
+    def regress(self, data: ModeData) -> Regressed:
+        """Fit the scores."""
+
+
+def row_groups(X: Array) -> Array:
+    """A number for each row, shared by equal rows and rising in order of first appearance."""
+    first: dict[bytes, int] = {}
+    return np.array([first.setdefault((row + 0.0).tobytes(), len(first)) for row in X])
+
+
+def split_folds(X: Array, folds: int, seed: int) -> list[tuple[Array, Array]]:
+    """Shuffled (training, held-out) rows. Repeats of a run stay together, so that none predicts its twin."""
+    groups = row_groups(X)
+    if groups.max() + 1 < folds:  # so few distinct rows that the twins cannot be kept apart
+        groups = groups if groups.max() >= 2 else np.arange(len(X))
+    return list(GroupKFold(min(folds, groups.max() + 1), shuffle=True, random_state=seed).split(X, groups=groups))

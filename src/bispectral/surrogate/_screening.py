@@ -1,0 +1,150 @@
+"""Screening: which inputs matter, from a cheap model of the output (section 5.1 of the paper)."""
+
+import abc
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import scipy
+
+from bispectral._arrays import Array
+from bispectral._checks import check_number
+from bispectral.surrogate._format import Stored
+from bispectral.surrogate._greedy import forward_select
+from bispectral.surrogate._polynomials import Term
+from bispectral.surrogate._regression import Method
+
+TRUSTED = 0.5  # the least leave-one-out Q2 of a screening model whose indices are believed
+
+
+@dataclass(frozen=True)
+class ScreeningResult(Stored):
+    """Each input's share `indices` of the model's mean squared gradient, and whether it is `kept`.
+
+    `lower` and `upper` are 95% bootstrap limits: an input whose `lower` is zero cannot be told from noise.
+    `q2` is the screening model's leave-one-out share of the variance explained.
+    """
+
+    indices: Array
+    lower: Array
+    upper: Array
+    kept: Array
+    q2: float
+
+
+@dataclass(frozen=True)
+class CheapModel:
+    """`coefficients` (terms, targets) of the rows of `design` (terms, runs), of which the first is the constant.
+
+    `solver` (terms, runs) maps targets to coefficients; it is None if the terms were selected from many.
+    """
+
+    terms: list[Term]
+    design: Array
+    coefficients: Array
+    leverage: Array
+    solver: Array | None = None
+
+    def left_out(self, targets: Array) -> Array:
+        """Leave-one-out residuals."""
+        return (targets - self.design.T @ self.coefficients) / np.maximum(1 - self.leverage, 1e-8)[:, None]
+
+    def activity(self, coefficients: Array, inputs: int) -> Array:
+        """The mean squared derivative by each input: each term counts once for each degree it has in it."""
+        owners = [j for term in self.terms for j in term]
+        sizes = np.repeat(np.einsum("ij,ij->i", coefficients, coefficients), [len(term) for term in self.terms])
+        return np.bincount(owners, sizes, inputs)
+
+
+def sparse_model(terms: list[Term], design: Array, targets: Array, searched: int = 0) -> CheapModel:
+    """The few terms that forward selection finds."""
+    # A light charge: to drop an input that matters costs more than to keep one that does not.
+    fit = forward_select(design, targets, min(300, max(2, 2 * len(targets) // 3)), searched, charge=0.7)
+    coefficients = np.zeros((len(terms), targets.shape[1]))
+    coefficients[fit.chosen] = fit.coefficients
+    return CheapModel(terms, design, coefficients, fit.leverage)
+
+
+@dataclass(eq=False, repr=False)
+class Screening(Method, abc.ABC):
+    """Keeps the inputs whose index is above `tolerance`; zero keeps all. `bootstrap` resamples give the intervals."""
+
+    tolerance: float = 0.002
+    bootstrap: int = 100
+
+    def check(self) -> None:
+        check_number("tolerance", self.tolerance, at_least=0, below=1)
+        check_number("bootstrap", self.bootstrap, at_least=0, whole=True)
+
+    @abc.abstractmethod
+    def model(self, Z: Array, targets: Array) -> CheapModel:
+        """Fit `targets` (runs, targets) to inputs `Z` (runs, inputs) of zero mean and unit variance."""
+
+    def screen(self, Z: Array, targets: Array, seed: int | None = None) -> ScreeningResult:
+        """The indices, with intervals if there is a `seed`. A row's squares in `targets` add up to its curve's."""
+        inputs = Z.shape[1]
+        model = self.model(Z, targets)
+        activity, left_out = model.activity(model.coefficients, inputs), model.left_out(targets)
+        spread = ((targets - targets.mean(axis=0)) ** 2).sum()
+        total = activity.sum() if activity.sum() > 1e-20 * spread / len(Z) else np.inf
+        indices = activity / total
+        kept = indices > self.tolerance
+        if not self.tolerance or not indices.any():
+            kept[:] = True
+        kept[indices.argmax()] = True
+
+        lower = upper = np.full(inputs, np.nan)
+        if seed is not None and self.bootstrap and indices.any():
+            # The interval is on the length of an input's coefficients, which noise can only ever lengthen.
+            radius = np.sqrt(np.quantile(self._deviations(model, targets, inputs, seed), 0.95, axis=0, method="higher"))
+            lower = np.maximum(np.sqrt(activity) - radius * (1 + 1e-9), 0) ** 2 / total
+            upper = np.minimum((np.sqrt(activity) + radius) ** 2 / total, 1)
+        return ScreeningResult(indices, lower, upper, kept, float(1 - (left_out**2).sum() / spread))
+
+    def _deviations(self, model: CheapModel, targets: Array, inputs: int, seed: int) -> Array:
+        """The activity of the change in the coefficients, when the residuals' signs are drawn anew."""
+        noise = model.left_out(targets) * np.sqrt(np.maximum(1 - model.leverage, 0))[:, None]
+        fitted, found = model.design.T @ model.coefficients, []
+        for signs in np.random.default_rng(seed).choice([-1.0, 1.0], (self.bootstrap, len(targets), 1)):
+            if model.solver is not None:
+                change = model.solver @ (signs * noise)
+            else:
+                change = (
+                    sparse_model(model.terms, model.design, fitted + signs * noise).coefficients - model.coefficients
+                )
+            found.append(model.activity(change, inputs))
+        return np.array(found)
+
+
+@dataclass(eq=False, repr=False)
+class LinearScreening(Screening):
+    """Algorithm 2: a linear model by QR. With few runs for the inputs, a sparse one if that predicts better."""
+
+    name: ClassVar[str] = "linear"
+
+    def model(self, Z: Array, targets: Array) -> CheapModel:
+        runs, inputs = Z.shape
+        terms: list[Term] = [(), *((j,) for j in range(inputs))]
+        design = np.vstack([np.ones(runs), Z.T])
+        models = []
+        if runs > len(terms):
+            Q, R = scipy.linalg.qr(design.T, mode="economic")
+            if np.abs(R.diagonal()).min() > 1e-8 * np.abs(R.diagonal()).max():
+                solver = scipy.linalg.solve_triangular(R, Q.T)
+                models.append(CheapModel(terms, design, solver @ targets, (Q**2).sum(axis=1), solver))
+        if not models or runs < 2 * len(terms):
+            models.append(sparse_model(terms, design, targets))
+        return min(models, key=lambda model: (model.left_out(targets) ** 2).sum())
+
+
+@dataclass(eq=False, repr=False)
+class NoScreening(LinearScreening):
+    """Keeps every input. The linear indices are still reported."""
+
+    tolerance: float = 0.0
+
+    name: ClassVar[str] = "none"
+
+    def check(self) -> None:
+        super().check()
+        check_number("tolerance, without screening,", self.tolerance, at_most=0)

@@ -1,0 +1,136 @@
+"""The estimator among scikit-learn's tools, and on messy data."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+from support import toy
+
+from bispectral import BispectralSurrogate, BispectralWarning, InputError
+from bispectral.surrogate import GaussianProcess, L1Chaos
+
+KINDS = ["l1_chaos", "adaptive_chaos", "gaussian_process"]
+QUICK = L1Chaos(max_degree=2, folds=3)
+X, Y, T = toy(120)
+ignore_doubts = pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
+
+
+@ignore_doubts
+@parametrize_with_checks(
+    [BispectralSurrogate(regression=QUICK), BispectralSurrogate(regression=GaussianProcess(iterations=5))]
+)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@ignore_doubts
+def test_pipeline_and_grid_search():
+    pipeline = make_pipeline(StandardScaler(), BispectralSurrogate(T, regression=clone(QUICK)))
+    search = GridSearchCV(pipeline, {"bispectralsurrogate__regression__max_degree": [1, 2]}, cv=3).fit(X, Y)
+    assert search.best_params_ == {"bispectralsurrogate__regression__max_degree": 2}
+    assert search.best_score_ > 0.98
+
+
+@ignore_doubts
+def test_data_frames_are_read_by_name():
+    frame = pd.DataFrame(X, columns=list("abcdef"))
+    from_frame = BispectralSurrogate(T, regression=QUICK).fit(frame, pd.DataFrame(Y))
+    named = BispectralSurrogate(T, regression=QUICK, input_names=list("abcdef")).fit(X, Y)
+    assert from_frame.kept_inputs_ == ("a", "b", "c")
+    np.testing.assert_allclose(named.predict(frame[list("fedcba")]), from_frame.predict(frame))
+    with pytest.raises(InputError, match="lacks the inputs a"):
+        named.predict(frame.rename(columns={"a": "z"}))
+    with pytest.raises(ValueError, match="same order"):
+        from_frame.predict(frame[list("fedcba")])
+
+
+@ignore_doubts
+@pytest.mark.parametrize("regression", KINDS)
+@pytest.mark.parametrize("scale", [1e-20, 1e20])
+def test_scale_does_not_matter(regression, scale):
+    def predictions(s):
+        model = BispectralSurrogate(T * s, regression=regression).fit((X + 9) * s, Y * s)
+        return np.array([model.predict((X[:9] + 8.9) * s), *model.predict_band((X[:9] + 8.9) * s)]) / s
+
+    np.testing.assert_allclose(predictions(scale), predictions(1), rtol=1e-4)
+
+
+@pytest.mark.parametrize("regression", [*KINDS, "auto"])
+def test_constant_inputs_and_constant_stretches(regression):
+    inputs, outputs = np.column_stack([np.full(120, 0.1), X]), np.column_stack([np.full((120, 5), 0.3), Y])
+    with pytest.warns(BispectralWarning) as caught:
+        model = BispectralSurrogate(regression=regression).fit(inputs, outputs)
+    assert any("set aside: x1" in str(warning.message) for warning in caught)
+    assert "x1" not in model.kept_inputs_
+    assert (model.predict(inputs)[:, :5] == 0.3).all()
+    assert np.isfinite(model.predict_band(inputs)).all()
+    with pytest.warns(BispectralWarning, match="x1 = 0.2"):
+        model.predict(inputs * [2, 1, 1, 1, 1, 1, 1])
+
+
+@pytest.mark.parametrize("regression", [*KINDS, "auto"])
+@pytest.mark.parametrize("value", [0.0, 0.1])
+def test_constant_output(regression, value):
+    with pytest.warns(BispectralWarning, match="same in every run"):
+        model = BispectralSurrogate(regression=regression).fit(X, np.full((120, 4), value))
+    assert (model.predict(X) == value).all()
+
+
+@ignore_doubts
+def test_repeated_rows_do_not_flatter_cross_validation():
+    rng = np.random.default_rng(0)
+    inputs, noise = np.tile(rng.standard_normal((30, 2)), (4, 1)), np.tile(rng.standard_normal(30), 4)
+    assert BispectralSurrogate(regression="gaussian_process").fit(inputs, noise).q2_cv_ < 0.1
+
+
+def test_extrapolation_names_the_input_and_ordinary_draws_do_not_warn():
+    model = BispectralSurrogate(T, regression="adaptive_chaos").fit(X, Y)
+    with pytest.warns(BispectralWarning, match=r"outside the training range.*x2 = 8 "):
+        model.predict([[0, 8, 0, 0, 0, 0]])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        model.predict(toy(50, seed=3)[0])
+
+
+def test_contradicted_laws_and_dependent_inputs_warn():
+    with pytest.warns(BispectralWarning, match="contradict the declared law of x2 ~ uniform"):
+        BispectralSurrogate(regression="adaptive_chaos", laws={"x2": stats.uniform(-9, 18)}).fit(X, Y)
+    tied = np.column_stack([X, X[:, 0] + 0.3 * X[:, 5] ** 2])
+    with pytest.warns(BispectralWarning, match="dependent: x1 with x7"):
+        assert BispectralSurrogate(regression="gaussian_process").fit(tied, Y).score(tied, Y) > 0.99
+
+
+@ignore_doubts
+def test_bounds_hold():
+    model = BispectralSurrogate(regression=QUICK, bounds=(0, None)).fit(X, np.maximum(Y - 3, 0))
+    assert model.predict(X).min() == 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "data", "message"),
+    [
+        ({}, (X, Y[:-1]), "inconsistent numbers of samples"),
+        ({}, (X[:4], Y[:4]), "too few"),
+        ({}, (X, Y * np.nan), "NaN"),
+        ({}, (np.zeros((5, 20_001)), Y[:5]), "past the limit of 20,000"),
+        ({"grid": T[:-1]}, (X, Y), "one grid point a value"),
+        ({"grid": np.roll(T, 1)}, (X, Y), "rise or fall"),
+        ({"weights": -T}, (X, Y), "positive"),
+        ({"regression": "kriging"}, (X, Y), "l1_chaos, adaptive_chaos"),
+        ({"modes": 0}, (X, Y), "modes must be"),
+        ({"bounds": (3, None)}, (X, Y), "past the bounds"),
+        ({"laws": {"y": stats.norm()}}, (X, Y), "laws names y"),
+        ({"laws": stats.poisson(3)}, (X, Y), "no law"),
+        ({"input_names": "aabbcc"}, (X, Y), "different names"),
+    ],
+)
+def test_bad_input_is_named(settings, data, message):
+    with pytest.raises(InputError, match=message):
+        BispectralSurrogate(**settings).fit(*data)
