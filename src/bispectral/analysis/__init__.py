@@ -1,0 +1,26 @@
+"""What a surrogate tells: moments, correlations, Sobol' indices, observables, and where its error comes from.
+
+Chaos surrogates answer from their coefficients. Any other is sampled, in batches, with no change to the call.
+"""
+
+from bispectral.analysis._budget import ErrorBudget, error_budget
+from bispectral.analysis._learning import LearningCurve, learning_curve
+from bispectral.analysis._moments import Moments, correlation, covariance, moments
+from bispectral.analysis._observables import Distribution, distributions
+from bispectral.analysis._sobol import SobolIndices, observable_indices, sobol_indices
+
+__all__ = [
+    "Distribution",
+    "ErrorBudget",
+    "LearningCurve",
+    "Moments",
+    "SobolIndices",
+    "correlation",
+    "covariance",
+    "distributions",
+    "error_budget",
+    "learning_curve",
+    "moments",
+    "observable_indices",
+    "sobol_indices",
+]
