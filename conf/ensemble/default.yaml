@@ -1,0 +1,12 @@
+size: 550              # runs in all; source=files has as many as its files
+test: null             # the last so many are for the test; null is a fifth at random, or none under 50 runs
+seed: 0
+design: random         # or latin_hypercube, sobol
+jobs: -1               # workers; -1 is all cores
+backend: loky          # or dask
+scheduler: null        # the address of a Dask scheduler
+cache_dir: ensembles
+keep: all              # or qoi: cache the quantity of interest alone
+max_failed_share: 0.1  # past this share of failed runs, the study stops
+retry_failed: true     # false takes earlier failures as final
+progress: true

@@ -1,0 +1,5 @@
+defaults:
+  - paper
+  - _self_
+covariance:
+  _target_: bispectral.fields.Gaussian

@@ -1,0 +1,3 @@
+_target_: bispectral.fields.UniformField
+porosity: ${solver.porosity}
+cells: 200

@@ -1,0 +1,3 @@
+_target_: bispectral.surrogate.NoScreening
+tolerance: 0.0
+bootstrap: 100  # resamples behind the intervals; 0 for none

@@ -1,0 +1,7 @@
+_target_: bispectral.ensemble.FunctionSimulator
+function: ???   # module:function or file.py:function, called as function(x, **options)
+options: {}
+timeout: null   # seconds a run
+depends_on: []  # other files or folders whose change must start a new cache
+grid: null      # a file with one row a grid point
+weights: null   # a file with the weight of each

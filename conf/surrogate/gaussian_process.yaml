@@ -1,0 +1,7 @@
+_target_: bispectral.surrogate.GaussianProcess
+kernel: matern     # or gaussian
+windows: 1         # stretches of the grid, each with its own length scales
+logarithms: true   # also offer the logarithm of a positive input that spans a decade
+iterations: 25     # of the search for length scales
+tuning_runs: 600   # at most this many runs set the length scales
+max_centres: 1500  # at most this many carry a kernel; all runs are fitted

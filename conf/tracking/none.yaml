@@ -1,0 +1,4 @@
+defaults:
+  - mlflow
+  - _self_
+enabled: false

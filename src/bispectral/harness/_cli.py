@@ -1,0 +1,136 @@
+"""The `bispectral` command. Each subcommand imports what it needs, and no more."""
+
+import argparse
+import dataclasses
+import importlib.metadata
+import signal
+import sys
+import warnings
+
+from bispectral._errors import BispectralError, BispectralWarning
+from bispectral._tables import ReadOptions
+
+_HYDRA_APPS = {"run": "config", "simulate": "simulate"}
+_COMMANDS = {
+    "run": (
+        "one study: ensemble, surrogate, test, analysis and report",
+        ["run surrogate=auto qoi=outlet_flux"],
+    ),
+    "simulate": ("one flow solve, with its curves and figures", ["simulate solver=momas field=uniform"]),
+    "fit": (
+        "a study of runs that you already have; takes the keys of `run`",
+        [
+            "fit inputs.csv outputs.csv",
+            "fit design.txt results/ source.value_column=velocity ensemble.test=0",
+        ],
+    ),
+    "predict": (
+        "evaluate a saved surrogate",
+        [
+            "predict surrogate.npz new.csv -o curves.csv",
+            "predict surrogate.npz new.xlsx -o curves.csv --band 0.9",
+        ],
+    ),
+    "design": (
+        "write the inputs to run elsewhere, and come back with `fit`",
+        ["design -o inputs.csv ensemble.size=80 'source.laws={k: {law: uniform, low: 1, high: 2}}'"],
+    ),
+    "rerun": (
+        "make a logged run again from its id; takes further keys",
+        ["rerun 3f2a9c0e5b7d4e1f8a6b2c4d6e8f0a1b"],
+    ),
+    "ui": ("open MLflow on the store, on loopback", ["ui", "ui --store ../other/mlruns --port 5001"]),
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    def examples(lines: list[str]) -> dict[str, object]:
+        epilog = "examples:\n" + "\n".join(f"  bispectral {line}" for line in lines)
+        return {
+            "epilog": epilog,
+            "formatter_class": argparse.RawDescriptionHelpFormatter,
+            "allow_abbrev": False,
+        }
+
+    parser = argparse.ArgumentParser(
+        "bispectral",
+        description="Uncertainty quantification of simulators with many inputs and curve- or field-valued outputs.",
+        **examples([lines[0] for name, (_, lines) in _COMMANDS.items() if name not in ("design", "rerun")]),  # type: ignore[arg-type]
+    )
+    parser.add_argument("--version", action="version", version=importlib.metadata.version("bispectral"))
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = {
+        name: subparsers.add_parser(name, help=purpose, description=purpose, **examples(lines))  # type: ignore[arg-type]
+        for name, (purpose, lines) in _COMMANDS.items()
+    }
+    commands["fit"].add_argument("inputs", help="a table with one row a run")
+    commands["fit"].add_argument("outputs", help="a table with one row a run, or a folder with one file a run")
+    commands["predict"].add_argument("model", help="a surrogate.npz")
+    commands["predict"].add_argument("inputs", help="a table with one row a run; columns are matched by name")
+    commands["predict"].add_argument(
+        "--band", type=float, metavar="LEVEL", help="also write OUTPUT_lower and OUTPUT_upper"
+    )
+    reading = commands["predict"].add_argument_group("reading the inputs, where detection is not enough")
+    for option in dataclasses.fields(ReadOptions):
+        flag, words = f"--{option.name.replace('_', '-')}", option.metadata["help"]
+        if option.type == bool | None:
+            reading.add_argument(flag, action=argparse.BooleanOptionalAction, help=words)
+        else:
+            reading.add_argument(flag, type=int if option.type == int | None else str, help=words)
+    for name in ("predict", "design"):
+        commands[name].add_argument("-o", "--output", required=True, help="the CSV file to write")
+    commands["design"].add_argument("--config-dir", help="a folder of your own configs")
+    commands["rerun"].add_argument("run_id", help="as in the run's link")
+    for name in ("rerun", "ui"):
+        commands[name].add_argument("--store", default="mlruns", help="the store's folder (default: mlruns)")
+    commands["ui"].add_argument("--port", type=int, default=5000, help="(default: 5000)")
+    return parser
+
+
+def _dispatch(arguments: list[str]) -> None:
+    if arguments and arguments[0] in _HYDRA_APPS:
+        from bispectral.harness._hydra import launch
+
+        launch(arguments[0], _HYDRA_APPS[arguments[0]], arguments[1:])
+        return
+    parser = _parser()
+    given, rest = parser.parse_known_args(arguments)
+    if rest and given.command in ("predict", "ui"):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+
+    from bispectral.harness import _commands
+
+    if given.command == "fit":
+        _commands.fit(given.inputs, given.outputs, rest)
+    elif given.command == "predict":
+        options = {option.name: getattr(given, option.name) for option in dataclasses.fields(ReadOptions)}
+        _commands.predict(given.model, given.inputs, given.output, given.band, options)
+    elif given.command == "design":
+        _commands.write_design(given.output, rest, given.config_dir)
+    elif given.command == "rerun":
+        _commands.rerun(given.run_id, given.store, rest)
+    else:
+        from bispectral.harness._ui import serve
+
+        serve(given.store, given.port)
+
+
+def main() -> None:
+    """Run the command in `sys.argv`. Exits with 1 after an error, and 130 after an interrupt."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch queue's stop is a Ctrl-C
+    usual = warnings.formatwarning
+    warnings.formatwarning = lambda message, category, *rest, **more: (
+        f"Warning: {message}\n" if issubclass(category, BispectralWarning) else usual(message, category, *rest, **more)
+    )
+    try:
+        _dispatch(sys.argv[1:])
+    except BispectralError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        sys.exit(f"error: {error}. Check the path, the permissions and the free space.")
+    except KeyboardInterrupt:
+        print(
+            "Stopped. Finished runs are in the cache, and the same command goes on from there.",
+            file=sys.stderr,
+        )
+        sys.exit(130)

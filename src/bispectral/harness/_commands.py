@@ -1,0 +1,103 @@
+"""The commands that are not Hydra jobs themselves: predict, design, and the fronts of fit and rerun."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bispectral._errors import InputError
+from bispectral._tables import ReadOptions, read_inputs, write_csv
+
+_BATCH_VALUES = 2_000_000
+
+
+def predict(model_path: str, inputs: str, output: str, level: float | None, options: dict[str, Any]) -> None:
+    """Write a header of the grid, then a row for each input row; with `level`, the band in two files beside it."""
+    import bispectral
+
+    model = bispectral.load(model_path)
+    table = read_inputs(inputs, model.input_names_, ReadOptions(**options))
+    target, grid = Path(output), model.grid_
+    if any(target.exists() and target.samefile(path) for path in (model_path, inputs)):
+        raise InputError(f"{output} is one of the files being read; choose another name with -o.")
+    header = grid if grid.ndim == 1 else [f"({' '.join(map(repr, point))})" for point in grid.tolist()]
+    batches = np.array_split(table.values, min(len(table.values), len(table.values) * len(grid) // _BATCH_VALUES + 1))
+    if level is not None:
+        for side, name in enumerate(("lower", "upper")):
+            rows = (row for X in batches for row in model.predict_band(X, level)[side].reshape(len(X), -1).tolist())
+            write_csv(target.with_name(f"{target.stem}_{name}{target.suffix}"), header, rows)
+    write_csv(target, header, (row for X in batches for row in model.predict(X).reshape(len(X), -1).tolist()))
+    print(
+        *table.notes,
+        f"Wrote {len(table.values)} predictions on {len(grid)} grid points to {output}.",
+        sep="\n",
+        file=sys.stderr,
+    )
+
+
+def write_design(output: str, overrides: list[str], config_dir: str | None) -> None:
+    """Write the inputs that `run` would solve with these settings."""
+    from bispectral.ensemble import EnsembleSettings, Law, design
+    from bispectral.harness._hydra import composed
+    from bispectral.harness._schema import build
+
+    config = composed(overrides, config_dir)
+    settings = build("ensemble", {k: v for k, v in config["ensemble"].items() if k != "test"}, EnsembleSettings)
+    laws = config["source"]["laws"]
+    if not laws or not isinstance(laws, dict) or "_default_" in laws:
+        raise InputError("Name each input with its law, such as 'source.laws={k: {law: uniform, low: 1, high: 2}}'.")
+    if os.path.isfile(output):
+        raise InputError(f"{output} exists, and runs may have been made from it; remove it, or choose another name.")
+    X = design([Law.of(law) for law in laws.values()], settings.size, seed=settings.seed, method=settings.design)
+    write_csv(output, ["run", *laws], ([run, *row] for run, row in enumerate(X.tolist(), 1)))
+    print(f"Wrote {len(X)} runs of {len(laws)} inputs ({settings.design}, seed {settings.seed}) to {output}.")
+
+
+def fit(inputs: str, outputs: str, arguments: list[str]) -> None:
+    """`run` on files, with the automatic surrogate unless another is asked for."""
+    from bispectral.harness._hydra import launch, quoted
+
+    chosen = ["surrogate=auto"] * (not any(word.startswith("surrogate=") for word in arguments))
+    launch(
+        "run",
+        "config",
+        [
+            "source=files",
+            *chosen,
+            f"source.inputs={quoted(inputs)}",
+            f"source.outputs={quoted(outputs)}",
+            *arguments,
+        ],
+    )
+
+
+def rerun(run_id: str, folder: str, arguments: list[str]) -> None:
+    """Run a logged job again from the config it logged."""
+    from omegaconf import OmegaConf
+
+    from bispectral.harness._hydra import launch
+    from bispectral.harness._schema import escaped
+    from bispectral.harness._store import Store
+    from bispectral.harness._tracking import RERUN_VARIABLE
+
+    store = Store.at(folder)
+    store.require()
+    with tempfile.TemporaryDirectory() as scratch:
+        with store.opened() as client:
+            try:
+                name = client.get_run(run_id).info.run_name
+                logged: Any = OmegaConf.load(client.download_artifacts(run_id, "config.yaml", scratch))
+            except Exception as error:
+                raise InputError(
+                    f"Cannot read the config of run {run_id} ({' '.join(str(error).split())[:120]}); "
+                    "give the id of a study or a simulation, and its store with --store."
+                ) from None
+        Path(scratch, "config.yaml").unlink()
+        logged.tracking.update(escaped({"dir": folder, "uri": None, "run_name": f"{name} again"}))
+        logged.defaults = ["_hydra", "_self_"]
+        OmegaConf.save(logged, Path(scratch, "logged.yaml"))
+        os.environ[RERUN_VARIABLE] = run_id
+        launch("run" if "source" in logged else "simulate", "logged", ["--config-dir", scratch, *arguments])

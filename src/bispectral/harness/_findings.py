@@ -1,0 +1,136 @@
+"""Testing a fitted surrogate, and analysing with it."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bispectral import BispectralSurrogate, BispectralWarning, InputError, analysis
+from bispectral._arrays import Array
+from bispectral.analysis._observables import Observable, observe
+from bispectral.analysis._sobol import sampled_indices
+from bispectral.ensemble import Ensemble
+from bispectral.harness._settings import AnalysisSettings
+from bispectral.surrogate._metrics import q2, relative_error
+
+_CORRELATION_POINTS = 500
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How the surrogate does on the test runs. Without any, the numbers are NaN and the rest is None.
+
+    `e_rel_mean` is the error of the training runs' mean curve, and `band_width` the band's mean width over
+    the curves' root mean square.
+    """
+
+    e_rel: float = math.nan
+    q2: float = math.nan
+    e_rel_mean: float = math.nan
+    band_coverage: float = math.nan
+    band_width: float = math.nan
+    predicted: Array | None = None
+    band: tuple[Array, Array] | None = None
+    budget: analysis.ErrorBudget | None = None
+    learning: analysis.LearningCurve | None = None
+
+
+def judge(model: BispectralSurrogate, training: Ensemble, test: Ensemble, settings: AnalysisSettings) -> Verdict:
+    """Errors on the test runs, the coverage of the band, the error budget and the learning curve."""
+    learning = None
+    if settings.learning_curve and len(training) >= 25:
+        cut = len(training) if len(test) else len(training) * 4 // 5
+        fitted, held_out = training.take(slice(cut)), test if len(test) else training.take(slice(cut, None))
+        learning = analysis.learning_curve(model, fitted.X, fitted.Y, held_out.X, held_out.Y)
+    if not len(test):
+        return Verdict(learning=learning)
+
+    weights, mean, predicted = test.weights, training.Y.mean(axis=0), model._state.fit.predict(test.X)
+    band, coverage, width = None, math.nan, math.nan
+    if model.validation_folds:
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Predicting outside")  # on test runs the error is measured
+                band = model.predict_band(test.X, settings.band_level)
+        except InputError as error:
+            warnings.warn(str(error), BispectralWarning, stacklevel=2)
+    if band:
+        coverage = float(((band[0] <= test.Y) & (band[1] >= test.Y)).all(axis=1).mean())
+        size = np.sqrt(np.average((test.Y**2).mean(axis=0), weights=weights))
+        width = float(np.average((band[1] - band[0]).mean(axis=0), weights=weights) / size) if size else math.nan
+    return Verdict(
+        relative_error(test.Y, predicted, weights),
+        q2(test.Y, predicted, weights, mean),
+        relative_error(test.Y, mean, weights),
+        coverage,
+        width,
+        predicted,
+        band,
+        analysis.error_budget(model, test.X, test.Y),
+        learning,
+    )
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One observable: its distribution by the surrogate, its values in the runs, and its indices by sample count."""
+
+    distribution: analysis.Distribution
+    runs: Array
+    indices: list[analysis.SobolIndices]
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """`sobol` is exact where it can be, and `sampled` has an estimate for each sample count.
+
+    `points` holds the distribution at a few grid points, and `correlation` is for every `stride`-th of a line's.
+    """
+
+    moments: analysis.Moments
+    sobol: analysis.SobolIndices
+    sampled: list[analysis.SobolIndices]
+    observables: dict[str, Observed]
+    points: dict[int, analysis.Distribution]
+    correlation: Array | None
+    stride: int
+
+
+def analyse(
+    model: BispectralSurrogate,
+    ensemble: Ensemble,
+    observables: Mapping[str, Observable],
+    settings: AnalysisSettings,
+) -> Statistics | None:
+    """Everything that follows from the surrogate and the laws of its inputs."""
+    if not settings.enabled or model.dependent_inputs_ or not model.n_modes_:
+        return None
+    grid, seed = ensemble.grid, settings.seed
+    is_line = grid.ndim == 1 and len(grid) > 1
+    named = {name: found for name, found in observables.items() if is_line or found != "onset"}
+    in_runs = dict(zip(named, observe(named, ensemble.Y, grid, ensemble.weights).T, strict=True))
+    # An observable that never varies, such as the onset of a profile that starts at its peak, tells nothing.
+    named = {name: found for name, found in named.items() if np.ptp(in_runs[name]) > 0 or name in settings.thresholds}
+
+    places = {f" {k}": int(k) for k in telling_points(ensemble, 6)}
+    found = analysis.distributions(model, named | places, samples=settings.samples, seed=seed)
+    counts: list[int | None] = [*sorted(settings.sobol_samples or ())] or [None]
+    estimates = [sampled_indices(model, named, count, seed) for count in counts]
+    stride = math.ceil(len(grid) / _CORRELATION_POINTS)
+    return Statistics(
+        analysis.moments(model, seed=seed),
+        analysis.sobol_indices(model) if model._state.fit.chaos else estimates[-1][0],
+        [curves for curves, _ in estimates],
+        {name: Observed(found[name], in_runs[name], [scalars[name] for _, scalars in estimates]) for name in named},
+        {k: found[key] for key, k in places.items()},
+        analysis.correlation(model, stride=stride, seed=seed) if is_line else None,
+        stride,
+    )
+
+
+def telling_points(ensemble: Ensemble, count: int) -> Array:
+    """Up to `count` grid points, spread over where the output varies."""
+    spread = np.cumsum(ensemble.Y[:500].std(axis=0) * ensemble.weights)
+    return np.unique(np.searchsorted(spread, spread[-1] * (np.arange(count) + 0.5) / count))

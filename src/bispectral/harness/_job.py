@@ -1,0 +1,125 @@
+"""What every Hydra job does: check its config, track its run, write its files, and say what happened."""
+
+import contextlib
+import json
+import logging
+import math
+import os
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import OmegaConf
+
+from bispectral._atomic import write_text
+from bispectral._errors import BispectralError, BispectralWarning
+from bispectral._tables import write_csv
+from bispectral.harness._schema import escaped, flatten
+
+SWEEP_VARIABLE = "BISPECTRAL_SWEEP"  # set by the command, and inherited by the launcher's workers
+log = logging.getLogger("bispectral")
+
+
+def without_secrets(text: str) -> str:
+    """The text with the user and password of any address blanked."""
+    return re.sub(r"(?<=://)[^/@\s]+@", "***@", text)
+
+
+@dataclass
+class Job:
+    """One job of a Hydra command, and the files it has written to its `folder`."""
+
+    config: dict[str, Any]
+    folder: Path
+    overrides: dict[str, str]
+    choices: dict[str, str]
+    sweep: str | None
+    concurrent_jobs: int
+    files: list[str] = field(default_factory=list)
+
+    @classmethod
+    def current(cls, config: dict[str, Any]) -> "Job":
+        """The job that Hydra is running."""
+        hydra = HydraConfig.get()
+        pairs = (override.lstrip("+~").partition("=") for override in hydra.overrides.task)
+        choices = {group: option for group, option in hydra.runtime.choices.items() if "/" not in group and option}
+        sweep = os.environ[SWEEP_VARIABLE] if hydra.mode == RunMode.MULTIRUN else None
+        concurrent = hydra.launcher.get("n_jobs", 1) if sweep else 1
+        overrides = {key: without_secrets(value) for key, _, value in pairs}
+        return cls(config, Path(hydra.runtime.output_dir), overrides, choices, sweep, concurrent)
+
+    @property
+    def config_text(self) -> str:
+        """The resolved config as YAML, from which the job can be run again."""
+        return without_secrets(OmegaConf.to_yaml(escaped(self.config)))
+
+    def name(self, *words: str) -> str:
+        """A run name: these words, then the overrides that bear on the results, with their keys cut short."""
+        quiet = re.compile(r"(tracking|analysis)\b|ensemble\.(jobs|backend|scheduler|cache_dir|progress|keep)$")
+        parts = [
+            f"{key.rpartition('.')[2]}={value if len(value) <= 24 else '…' + value[-20:]}"
+            for key, value in self.overrides.items()
+            if not quiet.match(key)
+            and value not in words
+            and key not in ("source", "source.inputs", "source.outputs", "source.laws")
+        ]
+        return " ".join([*words, *parts])[:200]
+
+    def parameters(self, quiet: Mapping[str, Any], unused: tuple[str, ...] = ()) -> dict[str, str]:
+        """The config as parameters. Keys of `quiet` at that default, and `unused` sections, show only if overridden."""
+        shown = {
+            group: option
+            for group, option in self.choices.items()
+            if group not in ("ensemble", "analysis", "tracking", *unused)
+        }
+        for key, value in flatten(self.config).items():
+            hidden = (
+                value in (None, [], {})
+                or quiet.get(key, ...) == value
+                or key.partition(".")[0] in (*unused, "tracking")
+            )
+            if (key in self.overrides or not hidden) and not key.endswith("_target_"):
+                shown[key] = without_secrets(str(value))
+        return {group: option for group, option in self.choices.items() if group in self.overrides} | shown
+
+    def path(self, name: str) -> Path:
+        """Where to write the file of this name, which then counts as a product of the job."""
+        self.files.append(name)
+        return self.folder / name
+
+    def write_table(self, name: str, header: Any, rows: Any) -> None:
+        """Write `name`.csv."""
+        write_csv(self.path(f"{name}.csv"), header, rows)
+
+    def write_metrics(self, metrics: Mapping[str, float]) -> None:
+        """Write metrics.json, with null for what was not measured."""
+        values = {key: value if math.isfinite(value) else None for key, value in metrics.items()}
+        write_text(self.path("metrics.json"), json.dumps(values, indent=2, default=lambda value: value.item()) + "\n")
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather our warnings, to be shown after the verdict; or at once, if the job fails."""
+    found: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", BispectralWarning)
+        show = warnings.showwarning
+
+        def collect(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
+            if not issubclass(category, BispectralWarning):
+                show(message, category, *details, **more)
+            elif str(message) not in found:
+                found.append(str(message))
+
+        warnings.showwarning = collect
+        try:
+            yield found
+        except BispectralError:
+            for line in found:
+                log.warning("Warning: %s", line)
+            raise

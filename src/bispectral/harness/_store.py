@@ -1,0 +1,136 @@
+"""Opening the MLflow store: the local one, wherever its folder has moved, or a server."""
+
+import contextlib
+import logging
+import os
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import filelock
+
+from bispectral._atomic import cannot_write, write_text
+from bispectral._errors import InputError, StorageError
+from bispectral.harness._job import without_secrets
+
+UI_PORT = 5000
+
+
+def quiet_mlflow() -> None:
+    """Unless the user has said otherwise: no telemetry, no downloads, and no minutes of retries. Call before import."""
+    for name, value in {
+        "MLFLOW_DISABLE_TELEMETRY": "true",
+        "MLFLOW_MODEL_CATALOG_URI": "",
+        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+        "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+        "MLFLOW_LOGGING_LEVEL": "WARNING",
+        "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+        "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    }.items():
+        os.environ.setdefault(name, value)
+    logging.getLogger("urllib3").setLevel(logging.ERROR)  # its note on each retry
+
+
+@dataclass(frozen=True)
+class Store:
+    """A tracking URI. A `local` store keeps its database and artifacts in `folder`; any other only its lock."""
+
+    uri: str
+    folder: Path
+    local: bool
+
+    @classmethod
+    def at(cls, folder: str, uri: str | None = None) -> "Store":
+        """The store at `uri`, or at MLFLOW_TRACKING_URI, or else in `folder`."""
+        path, uri = Path(folder).resolve(), uri or os.environ.get("MLFLOW_TRACKING_URI")
+        if uri and uri.startswith("sqlite:///"):
+            return cls(uri, Path(uri.removeprefix("sqlite:///").partition("?")[0]).resolve().parent, False)
+        return cls(uri or "sqlite:///" + quote((path / "mlflow.db").as_posix(), safe="/: "), path, not uri)
+
+    def link(self, experiment: str, run: str = "", port: int = UI_PORT) -> str:
+        """The address of an experiment's runs, or of one, in the view for classic experiments."""
+        base = (
+            without_secrets(self.uri).replace("***@", "").rstrip("/") if self.is_server else f"http://127.0.0.1:{port}"
+        )
+        return f"{base}/#/experiments/{experiment}/runs{'/' * bool(run)}{run}?workflowType=machine_learning"
+
+    @property
+    def is_server(self) -> bool:
+        """Whether the store has a web interface of its own."""
+        return self.uri.startswith("http")
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[Any]:
+        """A client, under the lock without which processes that find the store empty would each create it."""
+        quiet_mlflow()
+        from mlflow import MlflowClient
+
+        lock = filelock.FileLock(self.folder / ".lock")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except OSError as error:
+            raise cannot_write(self.folder, error) from error
+        try:
+            if self.local:
+                self._create()
+                self._follow_move()
+            yield MlflowClient(self.uri)
+        finally:
+            lock.release()
+
+    def require(self) -> None:
+        """Refuse a local store that does not exist, where a reader would otherwise make an empty one."""
+        if self.local and not (self.folder / "mlflow.db").is_file():
+            raise InputError(f"There is no MLflow store in {self.folder}; run a study first, or name one with --store.")
+
+    def artifact_location(self) -> str | None:
+        """Where a new experiment's files go; a server decides that itself."""
+        return (self.folder / "artifacts").as_uri() if self.uri.startswith("sqlite") else None
+
+    def _create(self) -> None:
+        """Make a missing database under another name first: one whose making was cut short cannot be opened."""
+        database, partial = self.folder / "mlflow.db", self.folder / ".new.db"
+        if database.exists():
+            return
+        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+        partial.unlink(missing_ok=True)
+        uri = self.uri.removesuffix("mlflow.db") + partial.name
+        SqlAlchemyStore(uri, self.artifact_location()).engine.dispose()
+        partial.replace(database)
+
+    def _follow_move(self) -> None:
+        """MLflow stores artifact paths absolute, so after a move or a copy they are pointed at this folder."""
+        marker, here = self.folder / ".location", (self.folder / "artifacts").as_uri()
+        if marker.exists() and marker.read_text(encoding="utf-8") == here:
+            return
+        columns = (
+            ("experiments", "artifact_location"),
+            ("runs", "artifact_uri"),
+            ("logged_models", "artifact_location"),
+        )
+        try:
+            with (
+                contextlib.closing(sqlite3.connect(self.folder / "mlflow.db", timeout=60)) as database,
+                database,
+            ):
+                # The default experiment is made with the store, directly under its artifact root.
+                (default,) = database.execute(
+                    "SELECT artifact_location FROM experiments WHERE experiment_id = 0"
+                ).fetchone()
+                old = default.rpartition("/")[0]
+                for table, column in columns if old.endswith("/artifacts") else ():
+                    database.execute(
+                        f"UPDATE {table} SET {column} = :here || substr({column}, :length + 1) "
+                        f"WHERE substr({column} || '/', 1, :length + 1) = :old || '/'",
+                        {"here": here, "old": old, "length": len(old)},
+                    )
+        except sqlite3.Error as error:
+            raise StorageError(
+                f"Cannot use {self.folder / 'mlflow.db'} ({error}); restore it, or set tracking.dir."
+            ) from error
+        write_text(marker, here)

@@ -1,0 +1,227 @@
+"""Logging a job to MLflow. Its files are on disk first, so a store that fails can lose nothing."""
+
+import contextlib
+import importlib.metadata
+import json
+import math
+import os
+import platform
+import re
+import subprocess
+import tempfile
+import time
+import traceback
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from bispectral._atomic import write_text
+from bispectral._errors import BispectralError, InputError, StorageError
+from bispectral.harness._job import Job, log, without_secrets
+from bispectral.harness._settings import TrackingSettings
+from bispectral.harness._store import Store
+
+DATA_TAG = "data_digest"
+RERUN_VARIABLE = "BISPECTRAL_RERUN_OF"
+_PACKAGES = (
+    "bispectral",
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "numba",
+    "joblib",
+    "hydra-core",
+    "mlflow",
+    "matplotlib",
+)
+
+
+class Untracked:
+    """Stands in for a run when tracking is off."""
+
+    def log(
+        self,
+        metrics: Mapping[str, float],
+        series: Mapping[str, list[float]],
+        tags: Mapping[str, str],
+        note: str,
+    ) -> None:
+        """Log the results, and the job's files."""
+
+    def log_model(self, surrogate: Path) -> None:
+        """Log the surrogate as an MLflow model, at runs:/<id>/model."""
+
+    def original_tags(self) -> Mapping[str, str]:
+        """The tags of the run that this one repeats, if any."""
+        return {}
+
+
+class Tracked(Untracked):
+    """A run that has started."""
+
+    def __init__(
+        self, store: Store, settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]
+    ) -> None:
+        self._store, self._job = store, job
+        with (
+            self._guard("Start the server or mend the address, or use tracking=none"),
+            store.opened() as self._client,
+        ):
+            experiment = self._experiment(settings.experiment)
+            tags = {
+                "mlflow.source.name": "bispectral",
+                "mlflow.source.type": "LOCAL",
+                "folder": str(job.folder),
+            }
+            tags |= {"mlflow.source.git.commit": commit} if (commit := code_version()) else {}
+            tags |= {"mlflow.parentRunId": self._sweep(experiment, job.sweep)} if job.sweep else {}
+            tags |= {"rerun_of": os.environ[RERUN_VARIABLE]} if RERUN_VARIABLE in os.environ else {}
+            self._id = self._client.create_run(
+                experiment, tags=tags, run_name=self._unused(experiment, name)
+            ).info.run_id
+            self.link = store.link(experiment, self._id)
+            from mlflow.entities import Param
+
+            keys = {re.sub(r"[^\w.\- ]", "_", key)[:250]: value for key, value in parameters.items()}
+            self._client.log_batch(self._id, params=[Param(key, value[:6000]) for key, value in keys.items()])
+            self._upload()
+
+    @contextlib.contextmanager
+    def _guard(self, remedy: str) -> Iterator[None]:
+        try:
+            yield
+        except BispectralError:
+            raise
+        except Exception as error:
+            reason = without_secrets(" ".join(str(error).split()))[-200:]
+            raise StorageError(
+                f"Cannot log to MLflow at {without_secrets(self._store.uri)} ({reason}). {remedy}."
+            ) from error
+
+    def _late_guard(self) -> contextlib.AbstractContextManager[None]:
+        return self._guard(f"The results are safe in {self._job.folder}")
+
+    def _experiment(self, name: str) -> str:
+        found = self._client.get_experiment_by_name(name)
+        if found is None:
+            return self._client.create_experiment(name, self._store.artifact_location())
+        if found.lifecycle_stage != "active":
+            raise InputError(
+                f"The MLflow experiment {name} was deleted, and its name is still taken; set tracking.experiment."
+            )
+        return found.experiment_id
+
+    def _sweep(self, experiment: str, sweep: str) -> str:
+        """The run that groups the jobs of a sweep. It holds no results, so it is finished from the start."""
+        key, _, description = sweep.partition(" ")
+        if found := self._client.search_runs([experiment], f"tags.sweep = '{key}'", max_results=1):
+            return found[0].info.run_id
+        name = self._unused(experiment, f"sweep {description}"[:200])
+        parent = self._client.create_run(experiment, tags={"sweep": key}, run_name=name).info.run_id
+        self._client.set_terminated(parent)
+        return parent
+
+    def _unused(self, experiment: str, name: str) -> str:
+        """The name, numbered if an earlier run has it."""
+        stem = re.split(r"['\"%\\]", name)[0]
+        taken = {
+            run.info.run_name for run in self._client.search_runs([experiment], f"attributes.run_name LIKE '{stem}%'")
+        }
+        return next(new for k in range(1, len(taken) + 2) if (new := name if k == 1 else f"{name} #{k}") not in taken)
+
+    def _upload(self) -> None:
+        while self._job.files:
+            name = self._job.files.pop()
+            if (self._job.folder / name).exists():
+                self._client.log_artifact(self._id, str(self._job.folder / name), name.rpartition("/")[0] or None)
+
+    def log(
+        self,
+        metrics: Mapping[str, float],
+        series: Mapping[str, list[float]],
+        tags: Mapping[str, str],
+        note: str,
+    ) -> None:
+        from mlflow.entities import Metric, RunTag
+
+        now = int(1000 * time.time())
+        values = [(key, value, 0) for key, value in metrics.items()]
+        values += [(key, value, step) for key, line in series.items() for step, value in enumerate(line, 1)]
+        as_text = re.sub(r"([\\`*\[\]<>!])", r"\\\1", note)  # the UI reads a description as Markdown
+        with self._late_guard():
+            self._client.log_batch(
+                self._id,
+                metrics=[Metric(key, float(value), now, step) for key, value, step in values if math.isfinite(value)],
+                tags=[RunTag(key, value) for key, value in {**tags, "mlflow.note.content": as_text}.items()],
+            )
+            self._upload()
+
+    def log_model(self, surrogate: Path) -> None:
+        import mlflow.pyfunc
+
+        with self._late_guard(), tempfile.TemporaryDirectory() as scratch:
+            mlflow.pyfunc.save_model(
+                f"{scratch}/model",
+                loader_module="bispectral.harness.pyfunc",
+                data_path=str(surrogate),
+                pip_requirements=[f"bispectral>={importlib.metadata.version('bispectral')}"],
+            )
+            self._client.log_artifacts(self._id, f"{scratch}/model", "model")
+
+    def original_tags(self) -> Mapping[str, str]:
+        with contextlib.suppress(Exception):  # the original may be in another store
+            return self._client.get_run(os.environ[RERUN_VARIABLE]).data.tags
+        return {}
+
+    def finish(self) -> None:
+        """Mark the run as finished."""
+        with self._late_guard():
+            self._client.set_terminated(self._id)
+
+    def abandon(self, error: BaseException) -> None:
+        """Mark the run as killed or failed, as far as the store still answers."""
+        with contextlib.suppress(Exception):
+            failed = isinstance(error, Exception)
+            self._client.set_terminated(self._id, "FAILED" if failed else "KILLED")
+            if failed:
+                self._client.set_tag(self._id, "error", without_secrets(f"{type(error).__name__}: {error}")[:5000])
+                self._client.log_text(
+                    self._id, without_secrets("".join(traceback.format_exception(error))), "error.txt"
+                )
+                self._upload()
+
+
+@contextlib.contextmanager
+def track(settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]) -> Iterator[Untracked]:
+    """Write the job's config and versions, and run the block inside an MLflow run."""
+    write_text(job.path("config.yaml"), job.config_text)
+    versions = {package: importlib.metadata.version(package) for package in _PACKAGES}
+    versions |= {
+        "python": platform.python_version(),
+        "platform": platform.platform(),
+        "commit": code_version(),
+    }
+    write_text(job.path("versions.json"), json.dumps(versions, indent=2) + "\n")
+    if not settings.enabled:
+        yield Untracked()
+        return
+    store = Store.at(settings.dir, settings.uri)
+    tracked = Tracked(store, settings, job, name, parameters)
+    try:
+        yield tracked
+    except BaseException as error:
+        tracked.abandon(error)
+        raise
+    tracked.finish()
+    command = "bispectral ui" + (f" --store {settings.dir}" if settings.dir != TrackingSettings.dir else "")
+    log.info("MLflow run%s: %s", "" if store.is_server else f" (start `{command}` to see it)", tracked.link)
+
+
+def code_version() -> str:
+    """The commit of the checkout that this package runs from, marked if it has changes; empty for an installed one."""
+    root = Path(__file__).parents[3]
+    if not (root / ".git").exists():
+        return ""
+    with contextlib.suppress(OSError):
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+        return subprocess.run(command, cwd=root, capture_output=True, text=True, check=False).stdout.strip()
+    return ""

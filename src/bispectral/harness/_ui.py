@@ -1,0 +1,81 @@
+"""`bispectral ui`: MLflow's web interface on the store, on loopback."""
+
+import contextlib
+import http.client
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+
+from bispectral._checks import check_number
+from bispectral._errors import BispectralError, InputError
+from bispectral.ensemble._processes import kill_descendants
+from bispectral.harness._store import Store
+
+_HOST = "127.0.0.1"
+
+
+def serve(folder: str, port: int) -> None:
+    """Print the address of the newest runs once the server answers, and serve until interrupted."""
+    check_number("--port", port, at_least=1, at_most=65535)
+    store = Store.at(folder)
+    store.require()
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((_HOST, port))
+        except OSError as error:
+            raise InputError(f"Cannot use port {port} ({error.strerror}); choose another with --port.") from None
+    with store.opened() as client:
+        experiments = [experiment.experiment_id for experiment in client.search_experiments()]
+        newest = client.search_runs(experiments, max_results=1)
+    link = store.link(newest[0].info.experiment_id if newest else "0", port=port)
+    if store.is_server:
+        print(f"MLFLOW_TRACKING_URI names a server with its own interface: {link}")
+        return
+
+    print("Starting MLflow; this takes some seconds.", flush=True)
+    command = [
+        sys.executable,
+        "-m",
+        "mlflow",
+        "server",
+        "--host",
+        _HOST,
+        "--port",
+        str(port),
+        "--workers",
+        "1",
+    ]
+    command += ["--backend-store-uri", store.uri, "--no-serve-artifacts"]
+    command += ["--default-artifact-root", location] if (location := store.artifact_location()) else []
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | os.environ
+    with tempfile.TemporaryFile("w+") as output:
+        server = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
+        try:
+            while server.poll() is None and not _answers(port):
+                time.sleep(0.3)
+            if server.poll() is None:
+                print(f"Open {link}\nStop with Ctrl-C.", flush=True)
+            server.wait()
+            output.seek(0)
+            raise BispectralError(f"The MLflow server stopped: {' '.join(output.read().split())[-500:]}")
+        except KeyboardInterrupt:
+            return
+        finally:
+            if server.poll() is None:
+                kill_descendants(server.pid)
+                server.kill()
+                server.wait()
+
+
+def _answers(port: int) -> bool:
+    with (
+        contextlib.suppress(OSError),
+        contextlib.closing(http.client.HTTPConnection(_HOST, port, timeout=2)) as connection,
+    ):
+        connection.request("GET", "/health")
+        return connection.getresponse().status == 200
+    return False
