@@ -108,3 +108,33 @@ def toy(runs, inputs=6, seed=0, points=40):
     X, t = np.random.default_rng(seed).standard_normal((runs, inputs)), np.linspace(0, 1, points)
     Y = 2 + np.exp(0.3 * X[:, :1]) * np.sin(np.pi * t) + np.outer(X[:, 1], t) / 2 + np.sin(X[:, 2:3] * t) / 3
     return X, Y, t
+
+
+MODELS = ROOT / "tests" / "simulators" / "models.py"
+UNIT_LAWS = {"a": {"law": "uniform"}, "b": {"law": "uniform"}}
+UNIT_SOURCE = [
+    "source=python",
+    f"source.function='{MODELS}:curve'",
+    "source.laws={a: {law: uniform}, b: {law: uniform}}",
+]
+
+
+def program(folder, body=""):
+    """The settings of a `CommandSimulator` that writes a + b t, after running `body`."""
+    (folder / "deck.txt.template").write_bytes(b"{{a}}\r\n{{ b:.17e }}\r\n")
+    (folder / "solver.py").write_text(
+        "import os, subprocess, sys, time\n"
+        "a, b = map(float, open('deck.txt').read().split())\n"
+        f"{body}\n"
+        "print('t;y', *(f'{t};{a + b * t!r}' for t in (0.0, 0.5, 2.0)), sep='\\n', file=open('out.csv', 'w'))\n"
+    )
+    files = {"templates": [str(folder / "deck.txt.template")], "files": [str(folder / "solver.py")]}
+    return {"command": [sys.executable, "-S", "solver.py"], "output": "out.csv", **files}
+
+
+@contextlib.contextmanager
+def umbridge_server(folder):
+    port = free_port()
+    with background([sys.executable, MODELS.with_name("umbridge_server.py"), port], folder):
+        wait_for(lambda: listens(port))
+        yield f"http://127.0.0.1:{port}"

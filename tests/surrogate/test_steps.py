@@ -145,5 +145,6 @@ def test_alignment_turns_a_moving_front_into_one_number():
     alignment = Alignment.of(curves, *grid_and_weights(x, None, 2000))
     encoded = alignment.encode(curves)
     np.testing.assert_allclose(encoded[:, -1], 0.98 * np.linspace(0.3, 0.7, 20), atol=1e-9)
-    assert encoded[:, :-1].std(axis=0).max() < 0.02 * curves.std(axis=0).max()
+    behind_the_front = encoded[:, :-1][:, x < 0.49]
+    np.testing.assert_allclose(behind_the_front, np.tile(1 - x[x < 0.49] / 0.5, (20, 1)), atol=1e-9)
     np.testing.assert_allclose(alignment.decode(encoded), curves, atol=5e-3)

@@ -5,7 +5,9 @@ from pathlib import Path
 
 from bispectral._arrays import Array
 from bispectral._checks import check_number
-from bispectral._tables import read_table
+from bispectral._errors import InputError
+from bispectral._tables import ReadOptions
+from bispectral.ensemble._file_grid import read_grid, read_weights
 from bispectral.ensemble._simulator import Simulator, file_digest
 
 
@@ -25,12 +27,14 @@ class ExternalSimulator(Simulator):
     def __post_init__(self) -> None:
         if self.timeout is not None:
             check_number("timeout", self.timeout, above=0)
+        if self.weights and not self.grid:
+            raise InputError("weights belong to the points of a grid; give its file too.")
 
     def output_grid(self) -> tuple[Array | None, Array | None]:
-        grid, weights = (
-            None if path is None else read_table(path).values.squeeze() for path in (self.grid, self.weights)
-        )
-        return grid, weights
+        if self.grid is None:
+            return None, None
+        grid, weights = read_grid(Path(self.grid), ReadOptions(), None)
+        return grid, read_weights(Path(self.weights), ReadOptions(), len(grid)) if self.weights else weights
 
     def _dependencies(self) -> list[str]:
         paths = [file for path in map(Path, self.depends_on) for file in files_under(path)]

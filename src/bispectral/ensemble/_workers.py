@@ -54,11 +54,10 @@ class Task:
 
 @dataclass(frozen=True)
 class Pool:
-    """A way to make a `joblib.Parallel`, its worker count, and the error by which it reports a worker's death."""
+    """A way to make a `joblib.Parallel`, and its number of workers."""
 
     parallel: Callable[[], joblib.Parallel]
     workers: int
-    death: type[BaseException]
 
 
 _STREAMING: dict[str, Any] = {"return_as": "generator_unordered", "batch_size": 1}
@@ -73,26 +72,17 @@ def open_pool(backend: str, jobs: int, scheduler: str | None) -> Iterator[Pool]:
         yield Pool(
             lambda: joblib.Parallel(initializer=follow_parent, initargs=(os.getpid(),), **options),
             joblib.effective_n_jobs(jobs),
-            TerminatedWorkerError,
         )
         return
     try:
-        import distributed
+        from bispectral.ensemble._dask import DaskBackend, connect
     except ImportError:
         raise InputError("ensemble.backend=dask needs Dask; install the extra with: pip install '.[dask]'") from None
-    try:
-        client = distributed.Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise SimulationError(
-            f"No Dask scheduler answers at {scheduler} ({error}); check ensemble.scheduler."
-        ) from None
-    with client, joblib.parallel_config(backend="dask", client=client, wait_for_workers_timeout=3600):
-        client.wait_for_workers(1, timeout=3600)  # a batch queue may take a while to start one
+    with connect(scheduler) as client:
         # Far more tasks than today's workers are queued, so that workers who join later have work too.
+        options = _STREAMING | {"n_jobs": 2, "pre_dispatch": 2000}
         yield Pool(
-            lambda: joblib.Parallel(n_jobs=max(jobs, 2), pre_dispatch=1000, **_STREAMING),
-            sum(client.nthreads().values()),
-            distributed.KilledWorker,
+            lambda: joblib.Parallel(backend=DaskBackend(client), **options), max(sum(client.nthreads().values()), 1)
         )
 
 
@@ -108,13 +98,13 @@ def run_all(task: Task, X: Array, indices: list[int], pool: Pool) -> Generator[R
                 for result in results:
                     del pending[result.index]
                     yield result
-        except pool.death:
+        except TerminatedWorkerError:
             return False
         finally:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", r"\d+ tasks ")  # joblib's note on the tasks we abandon
                 stream.close()
-        return True
+        return not any(index in pending for batch in batches for index in batch)
 
     deaths = 0
     while pending:

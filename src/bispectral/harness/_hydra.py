@@ -51,10 +51,13 @@ def _run_job(task: str, config: DictConfig) -> None:
     try:
         getattr(importlib.import_module(f"bispectral.harness._{task}"), task)(Job.current(plain(config)))
     except Exception as error:
+        expected = isinstance(error, BispectralError | OSError)
         if HydraConfig.get().mode != RunMode.MULTIRUN:
+            if expected:  # Hydra would add a line of its own to an exception
+                sys.exit(f"error: {error}")
             raise
         # Hydra runs the other jobs, and then reports only the first failure.
-        log.error("error: %s", error if isinstance(error, BispectralError) else traceback.format_exc())
+        log.error("error: %s", error if expected else traceback.format_exc())
         raise BispectralError("Jobs of the sweep failed; each has its error above. The others have run.") from None
 
 

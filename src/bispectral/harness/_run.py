@@ -40,10 +40,10 @@ def run(job: Job) -> None:
         metrics = _write(study, job, name, cautions, stage)
 
         lines = [
-            *study.training.notes,
             _summary.accuracy(study),
             _summary.influence(study),
             *_summary.outline(study),
+            *study.training.notes,
         ]
         if isinstance(plan.source, Simulator):
             solved = study.ensemble.n_solved

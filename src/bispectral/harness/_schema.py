@@ -4,11 +4,12 @@ import contextlib
 import dataclasses
 import difflib
 import importlib
+import typing
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import ConfigKeyError, MissingMandatoryValue, OmegaConfBaseException
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from bispectral._errors import InputError
 
@@ -97,20 +98,22 @@ def build(section: str, values: Any, schema: Any = None) -> Any:
         raise InputError(f"{section} is a section with keys of its own, and cannot be {values!r}.")
     schema = schema or target_class(section, values)
     values = {key: value for key, value in values.items() if key != "_target_"}
-    keys = [field.name for field in dataclasses.fields(schema)]
-    check_keys(section, values, keys)
-    parts = {k: build(f"{section}.{k}", v) for k, v in values.items() if isinstance(v, Mapping) and "_target_" in v}
+    hints = typing.get_type_hints(schema)
+    kinds = {field.name: hints[field.name] for field in dataclasses.fields(schema)}
+    check_keys(section, values, kinds)
+    parts = {
+        key: build(
+            f"{section}.{key}", value, None if isinstance(value, Mapping) and "_target_" in value else kinds[key]
+        )
+        for key, value in values.items()
+        if dataclasses.is_dataclass(kinds[key])
+    }
     try:
         # Merging onto a fresh schema is what checks the types: Hydra alone lets `+` add anything.
         typed = OmegaConf.merge(OmegaConf.structured(schema), escaped({k: values[k] for k in values if k not in parts}))
-        with in_section(section, keys):
+        with in_section(section, kinds):
             built: Any = OmegaConf.to_object(typed)
             return dataclasses.replace(built, **parts) if parts else built
-    except ConfigKeyError as error:
-        raise unknown_key(
-            f"{section}.{error.full_key}",
-            flatten(dict(values), f"{section}.").keys() - {f"{section}.{error.full_key}"},
-        ) from None
     except (OmegaConfBaseException, TypeError) as error:
         key = getattr(error, "full_key", None)
         raise InputError(f"{section}{f'.{key}' if key else ''}: {str(error).splitlines()[0]}.") from None

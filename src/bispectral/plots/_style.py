@@ -69,9 +69,9 @@ def maps(grid: Array, fields: dict[str, Array], quantity: str, *, shared: int = 
             drawn = ax.scatter(
                 *grid[some, :3].T, c=values[some], s=min(60, 2e4 / len(grid[some])), linewidths=0, **scale
             )
-        label(ax, "x", "y", title)
+        label(ax, "first coordinate", "second coordinate", title)
         if solid:
-            ax.set_zlabel("z")
+            ax.set_zlabel("third coordinate")
         figure.colorbar(drawn, ax=ax, label=text(quantity, 30), pad=0.15 if solid else 0.03)
     for ax in axes[len(fields) :]:
         ax.set_visible(False)

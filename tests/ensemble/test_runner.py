@@ -1,0 +1,165 @@
+"""The runner and its cache, with real worker processes."""
+
+import resource
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from simulators.models import Assassin
+from support import MODELS, UNIT_LAWS
+
+from bispectral import BispectralWarning, InputError, SimulationError, StorageError
+from bispectral.ensemble import EnsembleSettings, FlowOutput, FlowSimulator, FunctionSimulator, design, run_ensemble
+from bispectral.fields import Matern, PorosityField
+from bispectral.flow import FlowModel, solve
+
+FIELD = PorosityField(terms=5, cells=20)
+AT_FAULT = {str(i) for i in np.flatnonzero(design(list(UNIT_LAWS.values()), 24)[:, 0] > 0.9)}
+
+
+def settings(folder, **changes):
+    return EnsembleSettings(
+        **{"size": 24, "jobs": 1, "cache_dir": str(folder), "progress": False, "max_failed_share": 0.3} | changes
+    )
+
+
+def flow(folder, qoi=None, model=None, field=FIELD, **changes):
+    return run_ensemble(
+        FlowSimulator(model or FlowModel(), field, qoi or FlowOutput()), None, settings(folder, **changes)
+    )
+
+
+def faulty(folder, fault, timeout=None, **changes):
+    simulator = FunctionSimulator(f"{MODELS}:curve", {"fault": fault}, timeout=timeout)
+    return run_ensemble(simulator, UNIT_LAWS, settings(folder, **changes))
+
+
+def test_a_run_depends_only_on_the_seed_and_its_number(tmp_path):
+    serial, parallel = flow(tmp_path / "1"), flow(tmp_path / "2", jobs=2, size=60)
+    np.testing.assert_array_equal(parallel.Y[:24], serial.Y)
+    np.testing.assert_array_equal(serial.Y, solve(FIELD.realize(serial.X)).inlet_saturation)
+
+
+def test_the_cache_serves_other_outputs_and_sizes(tmp_path):
+    first = flow(tmp_path)
+    outputs = [FlowOutput("outlet_hydrogen_flux"), FlowOutput("inlet_gas_pressure")]
+    outputs += [FlowOutput("saturation_profile", time) for time in (1e5, 3e5, 600_000)]
+    assert [flow(tmp_path, qoi).n_solved for qoi in outputs] == [0] * 5
+    assert [first.n_solved, flow(tmp_path, size=30).n_solved, flow(tmp_path, size=10).n_solved] == [24, 6, 0]
+    other_time = flow(tmp_path, FlowOutput("saturation_profile", 2e5))
+    expected = solve(FIELD.realize(first.X), profile_times=[2e5]).saturation_profiles[:, 0]
+    np.testing.assert_array_equal(other_time.Y, expected)
+
+
+def test_whatever_affects_results_starts_a_new_cache(tmp_path):
+    changes = [
+        {},
+        {"seed": 1},
+        {"design": "sobol"},
+        {"design": "latin_hypercube"},
+        {"model": FlowModel(tolerance=2e-4)},
+    ]
+    changes += [{"field": PorosityField(Matern(), terms=5, cells=20)}, {"field": PorosityField(terms=5, cells=21)}]
+    assert [flow(tmp_path, size=3, **change).n_solved for change in changes] == [3] * len(changes)
+
+
+def test_keep_only_the_quantity_of_interest(tmp_path):
+    flow(tmp_path, keep="qoi")
+    with np.load(next(tmp_path.glob("*/runs-*.npz"))) as file:
+        assert [name for name in file if name.startswith("output")] == ["output.inlet_saturation"]
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[:900] + b"\xff" * 9 + b[909:]]
+)
+def test_a_damaged_cache_file_is_solved_again(tmp_path, damage):
+    flow(tmp_path, size=10, keep="qoi")
+    (path,) = tmp_path.glob("*/runs-*.npz")
+    whole = flow(tmp_path)
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.warns(BispectralWarning, match="damaged"):
+        mended = flow(tmp_path)
+    assert mended.n_solved == 10
+    np.testing.assert_array_equal(mended.Y, whole.Y)
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        ("raise", "ZeroDivisionError: no luck"),
+        ("crash", "killed by signal 11"),
+        ("exit", "exited with status 0"),
+        ("hang", "no result within 3 s"),
+        ("nan", "NaN"),
+    ],
+)
+def test_only_the_runs_at_fault_fail(tmp_path, fault, reason):
+    ensemble = faulty(tmp_path, fault, 3 if fault == "hang" else None, jobs=2)
+    assert set(ensemble.failures) == AT_FAULT != set()
+    assert all(reason in why for why in ensemble.failures.values())
+    np.testing.assert_allclose(ensemble.Y, ensemble.X @ [1 + 0 * ensemble.grid, ensemble.grid])
+    log = next(tmp_path.glob(f"*/failed/run-{min(AT_FAULT)}.log")).read_text()
+    assert "Inputs: a = 0.9" in log and (fault == "nan" or log.count("solving") == 1)
+
+
+def test_a_run_that_ends_early_is_not_extrapolated(tmp_path):
+    ensemble = faulty(tmp_path, "short")
+    assert set(ensemble.failures) == AT_FAULT and ensemble.grid[-1] == 1
+
+
+def test_too_many_failures_stop_the_study_and_lose_nothing(tmp_path):
+    with pytest.raises(SimulationError, match=r"1 of 24 runs failed.*no luck.*max_failed_share"):
+        faulty(tmp_path, "raise", max_failed_share=0.01)
+    assert faulty(tmp_path, "raise").n_solved == 24 - len(AT_FAULT) - min(map(int, AT_FAULT))
+
+
+def test_failures_can_be_final(tmp_path):
+    simulator = FunctionSimulator(f"{MODELS}:curve", {"fault": "raise", "calls": str(tmp_path / "calls")})
+    for retry in (True, False, True):
+        assert set(run_ensemble(simulator, UNIT_LAWS, settings(tmp_path, retry_failed=retry)).failures) == AT_FAULT
+    assert len((tmp_path / "calls").read_text().split()) == 24 + len(AT_FAULT)
+
+
+def test_a_solver_that_does_not_converge_fails_its_run(tmp_path):
+    with pytest.raises(SimulationError, match="stopped at t ="):
+        flow(tmp_path, model=FlowModel(max_steps=5))
+
+
+@pytest.mark.parametrize("once", [True, False])
+def test_a_worker_dies(tmp_path, once, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(MODELS.parents[1]))
+    ensemble = run_ensemble(Assassin(str(tmp_path / "marker") if once else None), UNIT_LAWS, settings(tmp_path, jobs=2))
+    assert set(ensemble.failures) == (set() if once else AT_FAULT)
+    np.testing.assert_array_equal(ensemble.Y, ensemble.X)
+
+
+def test_an_unwritable_cache_is_found_before_any_run(tmp_path):
+    (tmp_path / "file").touch()
+    simulator = FunctionSimulator(f"{MODELS}:curve", {"calls": str(tmp_path / "calls")})
+    with pytest.raises(StorageError, match="Cannot write"):
+        run_ensemble(simulator, UNIT_LAWS, settings(tmp_path / "file" / "cache"))
+    assert not (tmp_path / "calls").exists()
+
+
+def test_a_write_that_runs_out_of_room_leaves_no_half_file(tmp_path):
+    """The system's limit on the size of a file stands in for a full disk."""
+    script = (
+        "from bispectral.ensemble import *\n"
+        f"simulator = FunctionSimulator({f'{MODELS}:curve'!r})\n"
+        f"run_ensemble(simulator, {UNIT_LAWS}, EnsembleSettings(size=100, jobs=1, cache_dir={str(tmp_path)!r}))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", script],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000)),
+    )
+    assert "StorageError: Cannot write" in done.stderr and "Free some space" in done.stderr
+    assert {path.name for path in tmp_path.glob("*/*")} <= {"identity.json", "lock"}
+
+
+def test_limits_are_refused_before_any_work(tmp_path):
+    with pytest.raises(InputError, match="past the limit"):
+        flow(tmp_path, size=9_000_000)
+    assert not list(tmp_path.iterdir())

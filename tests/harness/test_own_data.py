@@ -1,0 +1,115 @@
+"""`bispectral fit` on tidy, messy and published files."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import QUICK, cli, metrics_of, shared, toy
+
+import bispectral
+from bispectral.ensemble import Ensemble
+from bispectral.harness._split import split_runs
+
+LIGHT = ["tracking=none", "analysis.samples=2000", "analysis.sobol_samples=[500]", "hydra.run.dir=out"]
+
+
+def write(folder, X, Y, names=None, grid=None):
+    pd.DataFrame(X, columns=names).to_csv(folder / "x.csv", index=False)
+    pd.DataFrame(Y, columns=grid).to_csv(folder / "y.csv", index=False)
+    return "x.csv", "y.csv"
+
+
+def test_a_messy_ensemble_with_awkward_names_and_paths(tmp_path):
+    X, Y, t = toy(90, inputs=5)
+    X[:, 4], Y[7, 3], Y[:, :4] = 2.5, np.nan, np.where(np.arange(90)[:, None] == 7, np.nan, 0)
+    names = ["<script>alert(1)</script>", "=1+1", r"cost $\x{ in $", "débit", "fixed"]
+    folder = tmp_path / "runs, 2 'été' ${x}"
+    folder.mkdir()
+    paths = [folder / name for name in write(folder, np.vstack([X, X[:20]]), np.vstack([Y, Y[:20]]), names, t)]
+    done = cli(tmp_path, "fit", *paths, *LIGHT, "source.label='<b>load</b> [$]'", "surrogate=adaptive_chaos")
+    assert "set aside: fixed" in done.stdout and "repeat" in done.stdout
+    assert list(pd.read_csv(tmp_path / "out/failures.csv")["run"]) == [8, 98]
+    assert list(pd.read_csv(tmp_path / "out/sobol.csv")["input"]) == [names[0], "'=1+1", *names[2:]]
+    page = (tmp_path / "out/report.html").read_text()
+    assert "<script" not in page and "<b>" not in page and "&lt;script&gt;" in page and "inferred" in page
+    assert metrics_of(tmp_path / "out")["q2_test"] > 0.97
+
+
+def test_a_scalar_from_few_runs_is_judged_by_cross_validation(tmp_path):
+    laws = "source.laws={k: {law: uniform, low: 1, high: 2}, m: {law: uniform, low: 0, high: 3}}"
+    cli(tmp_path, "design", "-o", "x.csv", "ensemble.size=25", "ensemble.design=latin_hypercube", laws)
+    design = pd.read_csv(tmp_path / "x.csv")
+    pd.DataFrame({"run": design["run"], "y": 4 * design["k"] + design["m"]})[::-1].to_csv(
+        tmp_path / "y.csv", index=False
+    )
+    assert "by cross-validation" in cli(tmp_path, "fit", "x.csv", "y.csv", laws, *LIGHT).stdout
+    assert metrics_of(tmp_path / "out")["q2_test"] is None
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "out/sobol.csv")["total"], [16 / 25, 9 / 25], atol=1e-9)
+    assert "All laws were declared" in (tmp_path / "out/report.html").read_text()
+    assert "exists" in cli(tmp_path, "design", "-o", "x.csv", laws, fails=True).stderr
+
+
+def test_dependent_inputs_get_no_sobol_indices(tmp_path):
+    X, Y, t = toy(80, inputs=4)
+    X[:, 3] = X[:, 0] + 0.5 * X[:, 3]
+    done = cli(
+        tmp_path, "fit", *write(tmp_path, X, Y, list("abcd"), t), *QUICK, "analysis.enabled=true", "hydra.run.dir=out"
+    )
+    assert "dependent: a with d" in done.stdout and "by screening index" in done.stdout
+    assert pd.read_csv(tmp_path / "out/sobol.csv")["total"].isna().all()
+    assert metrics_of(tmp_path / "out")["q2_test"] > 0.97
+
+
+def test_a_useless_surrogate_says_so_first(tmp_path):
+    rng = np.random.default_rng(0)
+    files = write(tmp_path, rng.random((100, 3)), rng.random((100, 4)), list("abc"), list("wxyz"))
+    assert cli(tmp_path, "fit", *files, *QUICK).stdout.startswith("The surrogate does no better than the mean")
+
+
+def test_a_field_in_three_dimensions_is_drawn(tmp_path):
+    rng = np.random.default_rng(0)
+    X, cells, volumes = rng.standard_normal((60, 2)), rng.random((200, 3)), rng.uniform(1, 5, 200)
+    np.savez(tmp_path / "runs.npz", X=X, Y=X @ cells.T[:2] ** [[1], [3]], grid=cells, weights=volumes)
+    cli(tmp_path, "fit", "runs.npz", "runs.npz", *LIGHT, "surrogate=l1_chaos", "source.laws={_default_: {law: norm}}")
+    shares = volumes @ cells[:, :2] ** [2, 6]
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "out/sobol.csv")["total"], shares / shares.sum(), rtol=1e-6)
+    assert (tmp_path / "out/figures/sobol_along_grid.png").exists()
+    cli(tmp_path, "predict", "out/surrogate.npz", "runs.npz", "-o", "y.csv")
+    assert pd.read_csv(tmp_path / "y.csv").shape == (60, 200)
+
+
+@pytest.mark.parametrize(("rows", "outputs", "message"), [(30, 20, "20"), (3, 3, "too few")])
+def test_unusable_files(tmp_path, rows, outputs, message):
+    X, Y, t = toy(30)
+    done = cli(tmp_path, "fit", *write(tmp_path, X[:rows], Y[:outputs], list("abcdef"), t), *QUICK, fails=True)
+    assert message in done.stderr and len(done.stderr.splitlines()) == 1
+
+
+@pytest.mark.parametrize("test", [None, 30])
+def test_repeated_rows_do_not_leak_into_the_test(test):
+    X = np.random.default_rng(0).random((80, 2))[np.r_[0:70, 0:10, 70:80, 70:80]]
+    training, held_out = split_runs(Ensemble(X, X, np.arange(2), np.ones(2), ("a", "b"), np.arange(100)), test, None, 0)
+    assert len(training) + len(held_out) == 100 and len(held_out) >= 16
+    assert not np.isin(held_out.X, training.X).any()
+
+
+def test_reaction_diffusion_as_published(tmp_path):
+    folder = shared("data/reaction_diffusion")
+    cli(
+        tmp_path,
+        "fit",
+        folder / "parameters.csv",
+        folder / "outputs.csv",
+        "ensemble.test=10",
+        *QUICK,
+        "hydra.run.dir=out",
+    )
+    assert np.sqrt(1 - metrics_of(tmp_path / "out")["q2_test"]) <= 0.074  # a plain Gaussian process's
+
+
+def test_cu_flyer_folder_as_published(tmp_path):
+    folder = shared("data/cu_flyer")
+    columns = ["source.grid_column=Time", "source.value_column=velocity"]
+    cli(tmp_path, "fit", next(folder.glob("*design*")), folder / "runs", *columns, *QUICK, "hydra.run.dir=out")
+    model = bispectral.load(tmp_path / "out/surrogate.npz")
+    assert model.input_names_[-1] == "vel" and model.grid_[-1] == pytest.approx(1.6)
+    assert metrics_of(tmp_path / "out")["n_runs_train"] == 20
