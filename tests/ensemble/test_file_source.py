@@ -37,9 +37,7 @@ def save(name, values, header=None, ids=None, id_name="run"):
 
 
 def load(inputs=None, outputs=None, **options):
-    return FileSource(
-        inputs or save("x.csv", X, ["a", "b"]), outputs or save("y.csv", Y, GRID), **options
-    ).load()
+    return FileSource(inputs or save("x.csv", X, ["a", "b"]), outputs or save("y.csv", Y, GRID), **options).load()
 
 
 def assert_runs(ensemble, rows=slice(None)):
@@ -163,9 +161,7 @@ def test_empty_rows_at_different_places_do_not_shift_runs():
         load(save("x.csv", x, ["a", "b"]), save("y.csv", y, list("vwxyz")))
 
 
-@pytest.mark.parametrize(
-    ("values", "header"), [(Y[:, 0], None), (Y[:, 0], ["peak"]), (Y[:, 0], [0]), (Y.T[:1], None)]
-)
+@pytest.mark.parametrize(("values", "header"), [(Y[:, 0], None), (Y[:, 0], ["peak"]), (Y[:, 0], [0]), (Y.T[:1], None)])
 def test_a_scalar_output(values, header):
     assert_array_equal(load(outputs=save("y.csv", values, header)).Y, Y[:, :1])
 

@@ -20,9 +20,7 @@ _TIME = re.compile(r"times?\s*(?:$|[(\[])", re.IGNORECASE)
 
 
 def _described(sheet: Sheet) -> str:
-    return f"{sheet.path} has {sheet.width} columns" + (
-        f" ({listing(sheet.names, 12)})" if sheet.names else ""
-    )
+    return f"{sheet.path} has {sheet.width} columns" + (f" ({listing(sheet.names, 12)})" if sheet.names else "")
 
 
 def read_column(path: PathLike, name: str, options: ReadOptions = DETECT) -> Array:
@@ -47,9 +45,7 @@ def _without_numbering(sheet: Sheet, grid: int | None) -> Sheet:
 
 def _is_remarks(sheet: Sheet, column: int) -> bool:
     words = [sheet.labels[column][row] for row in sheet.words(column)]
-    return (
-        bool(words) and bool(np.isnan(sheet.values[:, column]).all()) and not any(map(like_a_number, words))
-    )
+    return bool(words) and bool(np.isnan(sheet.values[:, column]).all()) and not any(map(like_a_number, words))
 
 
 def _grid_first(sheet: Sheet, first: int, second: int) -> list[int]:
@@ -95,9 +91,7 @@ def read_curve(
     if grid is None and len(others) == 1:
         grid = others[0]
     if grid == value:
-        raise InputError(
-            f"The options grid_column and value_column are both {sheet.title(value)}; change one."
-        )
+        raise InputError(f"The options grid_column and value_column are both {sheet.title(value)}; change one.")
     sheet = _without_numbering(sheet, grid)
     return None if grid is None else sheet.complete([grid]).flatten(), sheet.numbers([value]).flatten()
 
@@ -110,17 +104,13 @@ def resample(grid: Array, values: Array, onto: Array) -> Array:
     """
     grid, values, onto = (np.asarray(array, dtype=float) for array in (grid, values, onto))
     if grid.ndim != 1 or grid.shape != values.shape or not grid.size:
-        raise InputError(
-            f"A grid of shape {grid.shape} does not fit values of shape {values.shape}; give one each."
-        )
+        raise InputError(f"A grid of shape {grid.shape} does not fit values of shape {values.shape}; give one each.")
     if np.array_equal(grid, onto):
         return values.copy()
     if grid[0] > grid[-1]:
         grid, values = grid[::-1], values[::-1]
     if (wrong := np.flatnonzero(~(np.diff(grid) >= 0))).size:
-        raise InputError(
-            f"The grid turns back after {grid[wrong[0]]:.10g}. Sort it, or check the option grid_column."
-        )
+        raise InputError(f"The grid turns back after {grid[wrong[0]]:.10g}. Sort it, or check the option grid_column.")
     slack = _ROUNDING * (grid[-1] - grid[0]) + 4 * np.spacing(np.abs(grid).max())
     if not (onto.min() >= grid[0] - slack and onto.max() <= grid[-1] + slack):
         raise InputError(

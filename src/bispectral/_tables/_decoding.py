@@ -35,9 +35,7 @@ def find_encoding(path: Path, given: str | None, notes: list[str]) -> str:
             for _ in codecs.iterdecode(iter(lambda: file.read(1 << 20), b""), "utf-8"):
                 pass
         except UnicodeDecodeError:
-            notes.append(
-                f"{path.name} is not UTF-8: read as cp1252. If names look wrong, set the option encoding."
-            )
+            notes.append(f"{path.name} is not UTF-8: read as cp1252. If names look wrong, set the option encoding.")
             return "cp1252"
     return "utf-8"
 
@@ -49,8 +47,7 @@ def read_lines(path: Path, encoding: str) -> Generator[tuple[int, str], None, No
             for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
                 if len(line) == MAX_LINE:
                     raise InputError(
-                        f"{path}, line {number} is past the limit of {MAX_LINE:,} characters; "
-                        "use fewer columns."
+                        f"{path}, line {number} is past the limit of {MAX_LINE:,} characters; use fewer columns."
                     )
                 yield number, line.lstrip("\ufeff").rstrip("\n\x1a")
     except UnicodeError as error:

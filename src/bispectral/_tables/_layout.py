@@ -82,16 +82,12 @@ def _commented_header(above: list[Row], width: int) -> Row | None:
     return Row(line, [cells[0].strip() or mark, *cells[1:]])
 
 
-def _written_header(
-    above: list[Row], width: int, text: frozenset[int], said: bool | None, source: str
-) -> Row | None:
+def _written_header(above: list[Row], width: int, text: frozenset[int], said: bool | None, source: str) -> Row | None:
     """The row of names among the rows above the numbers, or None if they are only a title."""
     rows = [row for row in above if not row.comment and not all(map(_RULE.fullmatch, row.cells))]
     if not rows:
         return None
-    units = len(rows) > 1 and all(
-        _UNIT.fullmatch(cell.strip()) for cell in rows[-1].cells[1:] or rows[-1].cells
-    )
+    units = len(rows) > 1 and all(_UNIT.fullmatch(cell.strip()) for cell in rows[-1].cells[1:] or rows[-1].cells)
     line, cells, _ = rows[-2] if units and filled(rows[-2].cells) >= width else rows[-1]
     cells = [cell.strip() for cell in cells[: filled(cells)]]
     words = [cell for column, cell in enumerate(cells) if column not in text and is_text(cell)]
@@ -110,9 +106,7 @@ def _written_header(
     if width == 1:
         second = any(" " not in row[0].strip() or any(map(is_number, cells[0].split())) for row in earlier)
     else:
-        second = numbers > 0 and any(
-            filled(row) == width and all(map(is_text, row[1:width])) for row in earlier
-        )
+        second = numbers > 0 and any(filled(row) == width and all(map(is_text, row[1:width])) for row in earlier)
     spoilt = (
         second
         or (numbers > 0 and words not in ([], cells[:1]))
@@ -152,16 +146,12 @@ def find_layout(head: list[Row], header: bool | None, source: str) -> Layout:
     while index and is_data(rows[index - 1]):
         index -= 1
     # A run that failed may have nothing but its id.
-    while (
-        index > 1 and 0 in text and filled(rows[index - 1].cells) == 1 and filled(rows[index - 2].cells) > 1
-    ):
+    while index > 1 and 0 in text and filled(rows[index - 1].cells) == 1 and filled(rows[index - 2].cells) > 1:
         index -= 1
     start = head.index(rows[index])
     named_above = index > 0 and filled(rows[index - 1].cells) >= width
     if header is not False and not named_above and _heads_ids(rows[index], rows[index + 1 :], text):
-        return Layout(
-            start + 1, width, text, Row(head[start].line, list(map(tidy, head[start].cells[:width])))
-        )
+        return Layout(start + 1, width, text, Row(head[start].line, list(map(tidy, head[start].cells[:width]))))
     names = _written_header(head[:start], width, text, header, source)
     if names is None and header is not False:
         names = _commented_header(head[:start], width)

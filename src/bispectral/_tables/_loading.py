@@ -33,18 +33,14 @@ def _load(path: Path, options: ReadOptions, array: str | None, vector: bool) -> 
     if start == b"\x93NUMPY" or (is_zip and array_names(path)):
         return array_sheet(path, options.sheet, array)
     if is_zip:
-        sheet = parse_rows(
-            workbook_rows(path, options, _SHEET_NAMES.get(array or "", array), notes), path, options
-        )
+        sheet = parse_rows(workbook_rows(path, options, _SHEET_NAMES.get(array or "", array), notes), path, options)
     else:
         with contextlib.closing(read_lines(path, find_encoding(path, options.encoding, notes))) as lines:
             sheet = parse_rows(split_rows(lines, options, vector, str(path)), path, options)
     return replace(sheet, notes=(*notes, *sheet.notes))
 
 
-def load_sheet(
-    path: PathLike, options: ReadOptions, array: str | None = None, *, vector: bool = False
-) -> Sheet:
+def load_sheet(path: PathLike, options: ReadOptions, array: str | None = None, *, vector: bool = False) -> Sheet:
     """A file's sheet, with the option `header` applied. `vector` says that one column is expected."""
     file = Path(os.path.expanduser(path))
     try:
@@ -56,9 +52,7 @@ def load_sheet(
         else:
             sheet = _load(file, options, array, vector)
     except OSError as error:
-        raise InputError(
-            f"Cannot read {file}: {error.strerror or error}. Give the path of a readable file."
-        ) from None
+        raise InputError(f"Cannot read {file}: {error.strerror or error}. Give the path of a readable file.") from None
     except csv.Error as error:
         raise InputError(f"{file} is not a table ({error}). Check its quotation marks.") from None
     if options.header and sheet.names is None:

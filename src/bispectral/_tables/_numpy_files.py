@@ -46,9 +46,7 @@ def read_array(path: Path, chosen: str | None, preferred: str | None) -> tuple[A
                 return _read(file, path), None
         found = positions(chosen or preferred or "", names)
         if not found and (chosen or len(names) > 1):
-            raise InputError(
-                f"{path} holds the arrays {listing(names, 12)}; set the option sheet to one of them."
-            )
+            raise InputError(f"{path} holds the arrays {listing(names, 12)}; set the option sheet to one of them.")
         name = names[found[0] if found else 0]
         with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as member:
             return _read(member, path), name

@@ -91,9 +91,7 @@ def _notation(head: list[Row], layout: Layout, options: ReadOptions, source: str
 def _with_points(cells: list[str], decimal: str) -> tuple[str, ...]:
     """A header in which numbers, which may be a grid, have decimal points."""
     return tuple(
-        repr(number)
-        if decimal == "," and "," in cell and (number := to_number(cell, ",")) is not None
-        else cell
+        repr(number) if decimal == "," and "," in cell and (number := to_number(cell, ",")) is not None else cell
         for cell in cells
     )
 
@@ -138,9 +136,7 @@ def parse_rows(rows: Iterator[Row], path: Path, options: ReadOptions) -> Sheet:
             rest = cells.copy()
             for column in labels:
                 rest[column] = "nan"
-            numbers = _plain_floats(rest, notation.decimal) or _floats(
-                Row(line, rest), notation, layout, source
-            )
+            numbers = _plain_floats(rest, notation.decimal) or _floats(Row(line, rest), notation, layout, source)
             for column in labels:
                 number = notation.read(cells[column])
                 numbers[column] = math.nan if number is None else number
@@ -159,12 +155,8 @@ def parse_rows(rows: Iterator[Row], path: Path, options: ReadOptions) -> Sheet:
         first_row=first_row,
         gaps=tuple(gaps),
     )
-    above = [
-        row for row in head[: layout.start] if filled(row.cells) and not (header and row.line == header.line)
-    ]
-    commented += [
-        row.line for row in above if row.comment and len(row.cells) == width and is_number(row.cells[-1])
-    ]
+    above = [row for row in head[: layout.start] if filled(row.cells) and not (header and row.line == header.line)]
+    commented += [row.line for row in above if row.comment and len(row.cells) == width and is_number(row.cells[-1])]
     if titles := [row.line for row in above if not row.comment]:
         sheet = sheet.noting(f"passed over line {listing(titles)}, as a title or units.")
     if commented:

@@ -62,11 +62,7 @@ def id_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
         name = sheet.names[column] if sheet.names else None
         words, whole = sheet.words(column), _is_whole(sheet.values[:, column])
         distinct = len(set(cells)) == len(cells)
-        if (
-            name
-            and is_id_name(name)
-            and (whole or (words and _is_whole(np.delete(sheet.values[:, column], words))))
-        ):
+        if name and is_id_name(name) and (whole or (words and _is_whole(np.delete(sheet.values[:, column], words)))):
             named.append((not distinct, column))
         elif column == 0 and (
             (name is not None and is_unnamed(name) and whole)
@@ -92,9 +88,7 @@ def data_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
     """The columns that are neither ids nor ignored."""
     left_out = {*id_columns(sheet, options), *ignored_columns(sheet, options)}
     if len(left_out) == sheet.width:
-        raise InputError(
-            f"{sheet.path} has no columns of data left; check the options id_column and ignore_columns."
-        )
+        raise InputError(f"{sheet.path} has no columns of data left; check the options id_column and ignore_columns.")
     return [column for column in range(sheet.width) if column not in left_out]
 
 

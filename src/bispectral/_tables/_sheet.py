@@ -57,9 +57,7 @@ class Sheet:
 
     def title(self, column: int) -> str:
         """A column as a message names it."""
-        return (
-            f"column {self.names[column]!r}" if self.names and self.names[column] else f"column {column + 1}"
-        )
+        return f"column {self.names[column]!r}" if self.names and self.names[column] else f"column {column + 1}"
 
     def place(self, row: int, column: int) -> str:
         """A cell as a message names it."""
@@ -77,18 +75,13 @@ class Sheet:
             return int(key) - 1
         choices = f"one of {listing(self.names, 12)}, or " if self.names else ""
         raise InputError(
-            f"{self.path} has no column {key!r}. Set the option {option} to {choices}a number from 1 to "
-            f"{self.width}."
+            f"{self.path} has no column {key!r}. Set the option {option} to {choices}a number from 1 to {self.width}."
         )
 
     def words(self, column: int) -> list[int]:
         """The rows in which a column has text that is no number."""
         cells = self.labels.get(column, ())
-        return [
-            row
-            for row, cell in enumerate(cells)
-            if np.isnan(self.values[row, column]) and not is_missing(cell)
-        ]
+        return [row for row, cell in enumerate(cells) if np.isnan(self.values[row, column]) and not is_missing(cell)]
 
     def numbers(self, columns: list[int], remedy: str = "") -> Array:
         """These columns, (rows, columns), which must hold no words. Adjacent ones are not copied."""
@@ -113,8 +106,7 @@ class Sheet:
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
             raise InputError(
-                f"{self.place(row, columns[column])} is empty, NaN or infinite. "
-                "Fill it in, or remove the row."
+                f"{self.place(row, columns[column])} is empty, NaN or infinite. Fill it in, or remove the row."
             )
         return values
 

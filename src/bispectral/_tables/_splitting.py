@@ -80,9 +80,7 @@ def _comma_or_decimal(sample: list[tuple[int, str]], options: ReadOptions, vecto
 
 
 def _find_delimiter(head: list[tuple[int, str]], options: ReadOptions, vector: bool, source: str) -> str:
-    sample = [
-        (line, text[:_SAMPLE_CHARACTERS]) for line, text in head if text.strip() and not comment_mark(text)
-    ]
+    sample = [(line, text[:_SAMPLE_CHARACTERS]) for line, text in head if text.strip() and not comment_mark(text)]
     # From the bottom up, so that a tie goes to the data and not to a title.
     votes = Counter(vote for _, text in reversed(sample) if (vote := _vote(text)))
     winner = votes.most_common(1)[0][0] if votes else ","

@@ -25,9 +25,7 @@ def _worksheet(book: Any, chosen: str | None, preferred: str | None, path: Path)
         for sheet in sheets
         if sheet.sheet_state == "visible"
         and any(
-            isinstance(value, int | float)
-            for row in sheet.iter_rows(max_row=100, values_only=True)
-            for value in row
+            isinstance(value, int | float) for row in sheet.iter_rows(max_row=100, values_only=True) for value in row
         )
     ]
     if chosen is None and len(used or sheets) == 1:

@@ -16,9 +16,7 @@ from bispectral.ensemble._file_readings import is_monotone
 
 Curve = tuple[Array | None, Array]
 
-_NOT_A_RUN = re.compile(
-    r"\.|~\$|__MACOSX|(?:readme|licen[cs]e)(?:\.|$)|thumbs\.db|desktop\.ini", re.IGNORECASE
-)
+_NOT_A_RUN = re.compile(r"\.|~\$|__MACOSX|(?:readme|licen[cs]e)(?:\.|$)|thumbs\.db|desktop\.ini", re.IGNORECASE)
 # A run that falls short of the usual range by more than this share of it has stopped early.
 _SHORTFALL = 0.05
 
@@ -65,9 +63,7 @@ def _common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
     slack = _SHORTFALL * (end - start)
     whole = np.flatnonzero((starts <= start + slack) & (ends >= end - slack))
     if not whole.size or starts[whole].max() >= ends[whole].min():
-        raise InputError(
-            "The runs' grids share no range. Check the option grid_column, or set the option grid."
-        )
+        raise InputError("The runs' grids share no range. Check the option grid_column, or set the option grid.")
     start, end = starts[whole].max(), ends[whole].min()
     if points is None:
         typical = sorted((grids[i] for i in whole), key=len)[len(whole) // 2]
@@ -86,15 +82,11 @@ def _onto(curve: Curve, grid: Array | None, points: int) -> Array:
             raise InputError("It has no grid, unlike the other files.")
         return resample(own, values, grid)
     if len(values) != points:
-        raise InputError(
-            f"It has {len(values)} values and the other files {points}; set the option grid_column."
-        )
+        raise InputError(f"It has {len(values)} values and the other files {points}; set the option grid_column.")
     return values
 
 
-def stack_files(
-    files: list[Path], read: Callable[[Path], Curve], grid: Array | None, points: int | None
-) -> Stack:
+def stack_files(files: list[Path], read: Callable[[Path], Curve], grid: Array | None, points: int | None) -> Stack:
     """Read each file, and interpolate it to `grid`, to `points` even steps, or to a grid that suits all."""
     curves, failures, total = {}, {}, 0
     for number, path in enumerate(files):
@@ -118,11 +110,7 @@ def stack_files(
         notes.append(note)
     else:
         notes.append("Each run is interpolated linearly to the given grid.")
-    size = (
-        Counter(len(values) for _, values in curves.values()).most_common(1)[0][0]
-        if grid is None
-        else len(grid)
-    )
+    size = Counter(len(values) for _, values in curves.values()).most_common(1)[0][0] if grid is None else len(grid)
     check_size(len(files), 0, size)
     stacked = np.full((len(files), size), np.nan)
     for number in list(curves):

@@ -19,9 +19,7 @@ from bispectral._tables._sheet import Sheet, is_numbering
 
 _WEIGHTS = ("weights", "weight", "area", "volume")
 # Such as "t=0.5", "time_0.5" or "0.5 s".
-_LABELLED = re.compile(
-    r"([^=]+= ?|(?:[txz]|time)[ _]?|)([+-]?\d[\d.,]*(?:e[+-]?\d+)?)( ?[^\d]*)", re.IGNORECASE
-)
+_LABELLED = re.compile(r"([^=]+= ?|(?:[txz]|time)[ _]?|)([+-]?\d[\d.,]*(?:e[+-]?\d+)?)( ?[^\d]*)", re.IGNORECASE)
 
 
 def _point_sheet(path: Path, options: ReadOptions, array: str, points: int | None) -> tuple[Sheet, list[int]]:
@@ -30,11 +28,7 @@ def _point_sheet(path: Path, options: ReadOptions, array: str, points: int | Non
     sheet = load_sheet(path, spelling, array, vector=True)
     if points is None:
         sheet = settle_header(sheet)
-    elif (
-        len(sheet.values) > 1
-        and points in (len(sheet.values) - 1, sheet.width)
-        and is_numbering(sheet.first_row)
-    ):
+    elif len(sheet.values) > 1 and points in (len(sheet.values) - 1, sheet.width) and is_numbering(sheet.first_row):
         sheet = sheet.with_header() if len(sheet.values) != points else sheet
     return sheet, data_columns(sheet, spelling)
 
@@ -61,9 +55,7 @@ def read_grid(path: Path, options: ReadOptions, points: int | None) -> tuple[Arr
             f"{path}: the first column counts the rows, and may be an index or a coordinate. Add a header "
             "that calls it id or x."
         )
-    return (grid[:, 0] if grid.shape[1] == 1 else grid).copy(), sheet.complete(
-        weights
-    ).flatten() if weights else None
+    return (grid[:, 0] if grid.shape[1] == 1 else grid).copy(), sheet.complete(weights).flatten() if weights else None
 
 
 def read_weights(path: Path, options: ReadOptions, points: int) -> Array:

@@ -15,9 +15,7 @@ from bispectral.ensemble._file_readings import Reading
 
 
 def _input_names(inputs: Reading) -> tuple[str, ...]:
-    header = (
-        inputs.names if inputs.names and not is_numbering(inputs.names) else [""] * inputs.values.shape[1]
-    )
+    header = inputs.names if inputs.names and not is_numbering(inputs.names) else [""] * inputs.values.shape[1]
     names = tuple(f"x{number}" if is_unnamed(name) else name for number, name in enumerate(header, 1))
     if repeats := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{inputs.path} has more than one input called {listing(repeats)}; rename them.")

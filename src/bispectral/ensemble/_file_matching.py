@@ -94,9 +94,7 @@ def _by_number(inputs: Reading, numbers: list[int], source: object, first: int |
 
 
 def _is_count(ids: Sequence[str] | None) -> bool:
-    return ids is not None and any(
-        _plain(ids) == [str(i + first) for i in range(len(ids))] for first in (0, 1)
-    )
+    return ids is not None and any(_plain(ids) == [str(i + first) for i in range(len(ids))] for first in (0, 1))
 
 
 def _in_order(inputs: Reading, count: int, source: object, note: str) -> Matching:

@@ -25,9 +25,7 @@ def readings(sheet: Sheet, options: ReadOptions, role: str, by: str | None) -> l
     found = row_readings(sheet, options, role)
     runs, width = found[0].values.shape
     # More inputs than runs is rare, and an array of fields can only have its runs first.
-    may_turn = (
-        len(sheet.shape or ()) < 3 and width > (runs if role == "inputs" else 1) and not options.id_column
-    )
+    may_turn = len(sheet.shape or ()) < 3 and width > (runs if role == "inputs" else 1) and not options.id_column
     if by is None and may_turn and not any(sheet.words(column) for column in sheet.labels if column):
         found += column_readings(sheet, replace(options, header=None), role)
     return found
@@ -53,11 +51,7 @@ def _roughness(values: Array) -> float:
 def _runs_lie_so(inputs: Reading, outputs: Reading) -> bool:
     """Whether more than their number shows that the runs lie along the axis that the reading takes."""
     values = outputs.values
-    if (
-        values.shape[1] == 1
-        or names_runs(outputs.ids)
-        or (outputs.by == "row" and outputs.ids and not outputs.index)
-    ):
+    if values.shape[1] == 1 or names_runs(outputs.ids) or (outputs.by == "row" and outputs.ids and not outputs.index):
         return True
     if outputs.names and not is_numbering(outputs.names):
         return outputs.by == "row" or all(map(is_number, outputs.names))
@@ -121,9 +115,7 @@ def choose_pair(sheets: tuple[Sheet, Sheet], inputs: list[Reading], outputs: lis
     if doubt := x.doubt or y.doubt:
         raise InputError(doubt)
     if any(
-        other.guessed_header != one.guessed_header
-        for pair in pairs
-        for one, other in zip((x, y), pair, strict=True)
+        other.guessed_header != one.guessed_header for pair in pairs for one, other in zip((x, y), pair, strict=True)
     ):
         raise InputError(
             f"The first {y.by} of {x.path} and of {y.path} may each be a header or a run. Set the options "
@@ -145,9 +137,7 @@ def _may_be_index(reading: Reading, options: ReadOptions) -> bool:
     if reading.ids and not reading.index:
         return False
     first = reading.values[:, 0]
-    return (first[0] == np.round(first[0]) and bool((np.diff(first) == 1).all())) or (
-        runs > 5 and counts(first)
-    )
+    return (first[0] == np.round(first[0]) and bool((np.diff(first) == 1).all())) or (runs > 5 and counts(first))
 
 
 def _first_as_ids(reading: Reading) -> Reading:

@@ -79,8 +79,7 @@ def _grid_evidence(values: Array) -> int:
     low, high = runs.min(axis=0), runs.max(axis=0)
     beyond = np.maximum(low - first, first - high)
     even = len(first) > 3 and any(
-        _evenly_spaced(scale(first)) and not _evenly_spaced(scale(runs)).any()
-        for scale in (np.asarray, np.log)
+        _evenly_spaced(scale(first)) and not _evenly_spaced(scale(runs)).any() for scale in (np.asarray, np.log)
     )
     rounder = (first == first.round(3)).all() and np.mean(runs != runs.round(3)) > 0.5
     lone = is_monotone(runs).mean() < (0.5 if len(first) > 3 else 0.1)
@@ -100,13 +99,9 @@ def _header_or_not(sheet: Sheet, options: ReadOptions, role: str, by: str) -> li
     if sheet.first_row is None or len(sheet.values) == 1:
         return [_reading(sheet, options, by)]
     if surely_numbered(sheet):
-        return [
-            _reading(sheet.with_header().noting(f"the first {by} is only numbering, not a run."), options, by)
-        ]
+        return [_reading(sheet.with_header().noting(f"the first {by} is only numbering, not a run."), options, by)]
     plain = _reading(sheet, options, by)
-    evidence = (
-        2 if is_numbering(sheet.first_row) else _grid_evidence(plain.values) if role == "outputs" else 0
-    )
+    evidence = 2 if is_numbering(sheet.first_row) else _grid_evidence(plain.values) if role == "outputs" else 0
     if not evidence:
         return [plain]
     doubt = (
@@ -115,9 +110,7 @@ def _header_or_not(sheet: Sheet, options: ReadOptions, role: str, by: str) -> li
         "to false for a run."
     )
     if evidence == 2:
-        plain = plain.noting(
-            f"the first {by} could be a header, but is a run, since both files then have as many."
-        )
+        plain = plain.noting(f"the first {by} could be a header, but is a run, since both files then have as many.")
     note = f"the first {by} is a header, since without it both files have as many runs."
     headed = replace(_reading(sheet.with_header().noting(note), options, by), guessed_header=True)
     return [
@@ -155,9 +148,7 @@ def column_readings(sheet: Sheet, options: ReadOptions, role: str) -> list[Readi
     sheet.numbers(columns[words:])
     values = (sheet.values[:, columns] if ignored else sheet.values).T
     written = sheet.labels[first] if words else (f"{value:.17g}" for value in values[0])
-    turned = Sheet(
-        sheet.path, values, np.array(columns) + 1, first_row=tuple(map(tidy, written)), notes=sheet.notes
-    )
+    turned = Sheet(sheet.path, values, np.array(columns) + 1, first_row=tuple(map(tidy, written)), notes=sheet.notes)
     turned = turned.noting("read with one column a run.")
     # In "time, run1, run2" the first name is the odd one out; in "run1, run2" it is not.
     stems = [_stem(name) for name in header or ()]

@@ -75,15 +75,8 @@ class FileSource:
         if sum(option is not None for option in (self.grid, self.shape, self.points)) > 1:
             raise InputError("The options grid, shape and points each set the grid; give only one of them.")
         parts = Path(self.pattern).parts
-        if (
-            not parts
-            or Path(self.pattern).anchor
-            or ".." in parts
-            or any("**" in p and p != "**" for p in parts)
-        ):
-            raise InputError(
-                f"pattern must pick files within the folder, as '*.csv' does; got {self.pattern!r}."
-            )
+        if not parts or Path(self.pattern).anchor or ".." in parts or any("**" in p and p != "**" for p in parts):
+            raise InputError(f"pattern must pick files within the folder, as '*.csv' does; got {self.pattern!r}.")
 
     def paths(self) -> list[Path]:
         """The files that `load` reads."""
@@ -97,9 +90,7 @@ class FileSource:
         options = self.read.updated(self.read_inputs), self.read.updated(self.read_outputs)
         # The tests that tell a grid from a run may overflow or take the logarithm of 0, and then say no.
         with np.errstate(all="ignore"):
-            ensemble = (
-                self._from_folder(options) if _path(self.outputs).is_dir() else self._from_table(options)
-            )
+            ensemble = self._from_folder(options) if _path(self.outputs).is_dir() else self._from_table(options)
         summary = (
             f"Read {len(ensemble):,} runs of {len(ensemble.names):,} inputs ({listing(ensemble.names)}) and "
             f"{describe(ensemble.grid)}."
@@ -134,9 +125,7 @@ class FileSource:
         assert outputs is not None
         matching = match_tables(inputs, outputs, self.match, self.first_run)
         field_shape = (sheets[1].shape or ())[1:] if outputs.by == "row" else ()
-        grid, weights, note = self._quadrature(
-            outputs, None, field_shape if len(field_shape) in (2, 3) else None
-        )
+        grid, weights, note = self._quadrature(outputs, None, field_shape if len(field_shape) in (2, 3) else None)
         return join(inputs, replace(outputs, notes=(*outputs.notes, note)), matching, grid, weights, {})
 
     def _from_folder(self, options: tuple[ReadOptions, ReadOptions]) -> Ensemble:

@@ -131,6 +131,9 @@ def _source(config: dict[str, Any]) -> tuple[str, SourceKeys, Any]:
 def _surrogate(config: dict[str, Any], source: Any, source_keys: SourceKeys) -> BispectralSurrogate:
     keys, regression = _two_parts("surrogate", config, SurrogateKeys)
     screening = build("screening", config["screening"])
+    for section, method in (("surrogate", regression), ("screening", screening)):
+        with in_section(section, config[section]):
+            method.check()
 
     from bispectral import BispectralSurrogate
     from bispectral.surrogate import Auto
@@ -150,8 +153,6 @@ def _surrogate(config: dict[str, Any], source: Any, source_keys: SourceKeys) -> 
         validation_folds=keys.validation_folds,
         random_state=keys.seed,
     )
-    with in_section("screening", config["screening"]):
-        screening.check()
     with in_section("surrogate", config["surrogate"]):
         check_settings(model)
     return model

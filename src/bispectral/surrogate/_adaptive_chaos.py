@@ -23,7 +23,7 @@ from bispectral.surrogate._regression import ModeData, Regressed, Regression
 _MOST_VALUES = 20_000_000  # runs times candidates
 
 
-@dataclass(eq=False, repr=False)
+@dataclass
 class AdaptiveChaos(Regression):
     """Picks each mode's terms by forward selection and the corrected leave-one-out error.
 

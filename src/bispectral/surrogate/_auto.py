@@ -23,7 +23,7 @@ _FEW_INPUTS = 20
 _MODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 30, 40, 50)
 
 
-@dataclass(eq=False, repr=False)
+@dataclass
 class Auto(Method):
     """Tries each regression, then refines the best one step at a time, and picks its number of modes.
 

@@ -79,11 +79,15 @@ class Domain(Stored):
         limits = np.where(self.declared, support, [[-np.inf], [np.inf]])
         low = np.minimum(np.maximum(self.low - margin[0], limits[0]), self.low) - slack
         high = np.maximum(np.minimum(self.high + margin[1], limits[1]), self.high) + slack
-        least, greatest = X.min(axis=0), X.max(axis=0)
+        watched, least, greatest = np.flatnonzero(used | (span == 0)), self.low.copy(), self.high.copy()
+        for start in range(0, len(X), 1024):  # in blocks that stay in the processor's cache
+            columns = X[start : start + 1024, watched]
+            least[watched] = np.minimum(least[watched], columns.min(axis=0))
+            greatest[watched] = np.maximum(greatest[watched], columns.max(axis=0))
         return [
             f"{self.names[j]} = {least[j] if least[j] < low[j] else greatest[j]:.4g} "
             f"(trained on {self.low[j]:.4g} to {self.high[j]:.4g})"
-            for j in np.flatnonzero(((least < low) | (greatest > high)) & (used | (span == 0)))
+            for j in np.flatnonzero((least < low) | (greatest > high))
         ]
 
 

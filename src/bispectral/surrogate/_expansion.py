@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from sklearn.utils.extmath import randomized_svd
 
 from bispectral._arrays import Array
 from bispectral.surrogate._format import Stored
@@ -81,6 +80,8 @@ def expand(curves: Array, weights: Array, modes: int | None = None, share: float
 
 
 def _principal_axes(scaled: Array, count: int, wanted: float) -> tuple[Array, Array]:
+    from sklearn.utils.extmath import randomized_svd
+
     runs, points = scaled.shape
     while min(runs, points) > max(_LARGEST_EXACT, 4 * count):
         _, singular, vectors = randomized_svd(scaled, count, n_iter=4, random_state=0)

@@ -12,7 +12,7 @@ from bispectral.surrogate._features import FieldProjection
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate._regression import Predictor
 
-_BLOCK_RUNS = 4096
+_BLOCK_RUNS = 1024
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ class KernelExpansion(Predictor):
         return replace(self, weights=self.weights[..., :modes].copy())
 
 
-@dataclass(eq=False, repr=False)
+@dataclass
 class GaussianProcess(Regression):
     """A kernel with a length scale for each input, shared by the modes. It needs no independent inputs.
 

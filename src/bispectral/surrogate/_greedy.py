@@ -54,8 +54,8 @@ def forward_select(design: Array, targets: Array, most: int, searched: int = 0, 
         )
         chosen.append(pick)
         along, shared = vector @ residual, design @ vector
-        residual -= np.outer(vector, along)
-        correlation -= np.outer(shared, along)
+        residual -= vector[:, None] * along
+        correlation -= shared[:, None] * along
         remaining -= shared**2
         leverage += vector**2
         trace += float(inverse[: k + 1, k] @ inverse[: k + 1, k])

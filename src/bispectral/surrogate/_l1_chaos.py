@@ -23,7 +23,7 @@ from bispectral.surrogate._regression import ModeData, Regressed, Regression, Ro
 _MOST_VALUES = 100_000_000  # runs times terms: 800 MB
 
 
-@dataclass(eq=False, repr=False)
+@dataclass
 class L1Chaos(Regression):
     """One total degree and one bound tau for all modes, chosen by the mean e_rel over `folds` folds.
 

@@ -14,7 +14,7 @@ _PRODUCTS = 300  # offered in one round
 _ROUNDS = 4
 
 
-@dataclass(eq=False, repr=False)
+@dataclass
 class QuadraticScreening(Screening):
     """Also finds inputs that act only through a square or a product.
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.model_selection import GroupKFold
 
 from bispectral._arrays import Array
+from bispectral._checks import check_choice
 from bispectral.ensemble._laws import Law
 from bispectral.surrogate._expansion import OutputExpansion
 from bispectral.surrogate._format import Stored
@@ -56,13 +55,27 @@ class Regressed:
     warnings: tuple[str, ...] = ()
 
 
-class Method(Stored, BaseEstimator):
-    """Settings of one step, as a dataclass that scikit-learn can clone and Hydra can compose."""
+class Method(Stored):
+    """Settings of one step, as a dataclass that scikit-learn can clone and Hydra can compose.
+
+    It does without `BaseEstimator`, whose import would add seconds to the report of a mistyped setting.
+    """
 
     name: ClassVar[str]
 
     def check(self) -> None:
         """Raise an `InputError` for a setting that cannot work."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The settings by name."""
+        return dict(vars(self))
+
+    def set_params(self, **settings: Any) -> Self:
+        """Change settings."""
+        for name, value in settings.items():
+            check_choice(f"A setting of {self.name}", name, vars(self))
+            setattr(self, name, value)
+        return self
 
 
 class Regression(Method, abc.ABC):
@@ -84,6 +97,8 @@ def row_groups(X: Array) -> Array:
 
 def split_folds(X: Array, folds: int, seed: int) -> list[tuple[Array, Array]]:
     """Shuffled (training, held-out) rows. Repeats of a run stay together, so that none predicts its twin."""
+    from sklearn.model_selection import GroupKFold
+
     groups = row_groups(X)
     if groups.max() + 1 < folds:  # so few distinct rows that the twins cannot be kept apart
         groups = groups if groups.max() >= 2 else np.arange(len(X))

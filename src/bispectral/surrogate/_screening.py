@@ -65,7 +65,7 @@ def sparse_model(terms: list[Term], design: Array, targets: Array, searched: int
     return CheapModel(terms, design, coefficients, fit.leverage)
 
 
-@dataclass(eq=False, repr=False)
+@dataclass
 class Screening(Method, abc.ABC):
     """Keeps the inputs whose index is above `tolerance`; zero keeps all. `bootstrap` resamples give the intervals."""
 
@@ -116,7 +116,7 @@ class Screening(Method, abc.ABC):
         return np.array(found)
 
 
-@dataclass(eq=False, repr=False)
+@dataclass
 class LinearScreening(Screening):
     """Algorithm 2: a linear model by QR. With few runs for the inputs, a sparse one if that predicts better."""
 
@@ -137,7 +137,7 @@ class LinearScreening(Screening):
         return min(models, key=lambda model: (model.left_out(targets) ** 2).sum())
 
 
-@dataclass(eq=False, repr=False)
+@dataclass
 class NoScreening(LinearScreening):
     """Keeps every input. The linear indices are still reported."""
 

@@ -1,0 +1,82 @@
+"""The test error of each surrogate on the paper's five QoIs, the coverage of its bands, and two public ensembles.
+
+Methods and settings were chosen on other random fields than these seeds give. It takes about ten minutes.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import joblib
+import numpy as np
+from common import PAPER, fitted, markdown
+
+from bispectral.harness._findings import judge
+from bispectral.harness._settings import AnalysisSettings
+
+SEEDS = range(11, 16)
+SURROGATES = [("l1_chaos", 350), ("adaptive_chaos", 350), ("gaussian_process", 350), ("auto", 350), ("auto", 60)]
+NO_CURVE = AnalysisSettings(learning_curve=False)
+
+
+def on_the_flow_problem(surrogate: str, runs: int, qoi: str, seed: int) -> tuple[float, float, float]:
+    """e_rel on runs 350 to 549; the 90% band's coverage and width on 2,000 further ones."""
+    warnings.simplefilter("ignore")
+    keys = [f"surrogate={surrogate}", f"qoi={qoi}", f"ensemble.seed={seed}", "ensemble.size=2550", "ensemble.jobs=1"]
+    model, ensemble = fitted(runs, *keys)
+    test, fresh = (
+        judge(model, ensemble.take(slice(runs)), ensemble.take(rows), NO_CURVE)
+        for rows in (slice(350, 550), slice(550, None))
+    )
+    return test.e_rel, fresh.band_coverage, fresh.band_width
+
+
+def on_files(inputs: Path, outputs: Path, runs: int, surrogate: str) -> str:
+    """sqrt(1 - Q2) on the rows after the first `runs`."""
+    warnings.simplefilter("ignore")
+    keys = ["source=files", f"source.inputs='{inputs}'", f"source.outputs='{outputs}'", f"surrogate={surrogate}"]
+    model, ensemble = fitted(runs, *keys)
+    verdict = judge(model, ensemble.take(slice(runs)), ensemble.take(slice(runs, None)), NO_CURVE)
+    return f"{np.sqrt(1 - verdict.q2):.3f}" + (f" ({model.description_})" if surrogate == "auto" else "")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="a folder that holds reaction_diffusion/ and cu_flyer/")
+    data, parallel = parser.parse_args().data, joblib.Parallel(n_jobs=-1)
+
+    if data:
+        public = {
+            "reaction_diffusion": (
+                data / "reaction_diffusion/parameters.csv",
+                data / "reaction_diffusion/outputs.csv",
+                40,
+            ),
+            "cu_flyer": (data / "cu_flyer/cu_flyer.npz", data / "cu_flyer/cu_flyer.npz", 350),
+        }
+        kinds = [surrogate for surrogate, runs in SURROGATES if runs == 350]
+        rows = [
+            [name, *parallel(joblib.delayed(on_files)(*case, kind) for kind in kinds)] for name, case in public.items()
+        ]
+        print(markdown(["sqrt(1 - Q2)", *kinds], rows), end="\n\n", flush=True)
+
+    cases = [(*surrogate, qoi, seed) for surrogate in SURROGATES for qoi in PAPER for seed in SEEDS]
+    results = np.reshape(
+        parallel(joblib.delayed(on_the_flow_problem)(*case) for case in cases), (-1, len(PAPER), len(SEEDS), 3)
+    )
+    errors, coverage, width = np.median(results, axis=2).transpose(2, 0, 1)
+    names = [f"`{surrogate}`, {runs} runs" for surrogate, runs in SURROGATES]
+    rows = [["the paper, 350 runs", *(f"{paper.e_rel:.4f}" for paper in PAPER.values())]]
+    rows += [[name, *(f"{error:.4f}" for error in row)] for name, row in zip(names, errors, strict=True)]
+    print(markdown(["e_rel", *PAPER], rows), end="\n\n")
+    rows = [
+        [name, *(f"{c:.1%}, {w:.3f}" for c, w in zip(*pair, strict=True))]
+        for name, *pair in zip(names, coverage, width, strict=True)
+    ]
+    print(markdown(["coverage, width", *PAPER], rows))
+    for name, each in zip(names, results[..., 1], strict=True):
+        print(f"{name}: single fits cover {each.min():.1%} to {each.max():.1%}")
+
+
+if __name__ == "__main__":
+    main()

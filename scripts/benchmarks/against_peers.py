@@ -1,0 +1,126 @@
+"""Our solver and regressions beside other codes, each on one thread."""
+
+import json
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from common import PAPER, fitted, planned
+from threadpoolctl import threadpool_limits
+
+from benchmarks.timing import ONE_THREAD, Rows, best, process
+from bispectral.ensemble import Law, design
+from bispectral.fields import PorosityField
+from bispectral.flow import FlowModel, solve
+from bispectral.harness._study import fit
+from bispectral.surrogate._lasso import LassoPath
+from bispectral.surrogate._metrics import relative_error
+from bispectral.surrogate._polynomials import basis_size, factor, products, total_degree, univariate
+from bispectral.surrogate._regression import split_folds
+
+HERE = Path(__file__).resolve().parent
+
+
+@dataclass(frozen=True)
+class Peers:
+    """Where the peers' environments are, and the OpenGeoSys deck."""
+
+    folder: Path
+    deck: Path | None
+
+    def programs(self, requirement: str) -> Path:
+        """The programs of an environment that has this package and NumPy."""
+        environment = self.folder / requirement.partition("=")[0]
+        if not (environment / ".installed").exists():
+            process(sys.executable, "-m", "venv", environment)
+            process(environment / "bin/python", "-m", "pip", "install", requirement, "numpy")
+            (environment / ".installed").touch()
+        return environment / "bin"
+
+
+def solver(peers: Peers) -> Rows:
+    field, xi = PorosityField(), design([Law("norm")] * 100, 200, seed=21)
+    solution = solve(field.realize(xi))
+    converged = solve(field.realize(xi), FlowModel(tolerance=1e-8, nonlinear_tolerance=1e-7))
+    errors = [
+        (
+            np.linalg.norm(getattr(solution, name) - getattr(converged, name), axis=-1)
+            / np.linalg.norm(getattr(converged, name), axis=-1)
+        ).max()
+        for name in ("inlet_saturation", "inlet_gas_pressure", "outlet_hydrogen_flux", "saturation_profiles")
+    ]
+    ours, theirs = [], []
+    for _ in range(5):  # in turns, so that both meet the same machine
+        ours.append(best(lambda: solve(field.realize(xi)), 2) / len(xi))
+        if peers.deck:
+            theirs.append(
+                process(peers.programs("ogs==6.4.4") / "ogs", peers.deck, "-o", ".", "-l", "error", env=ONE_THREAD)[0]
+            )
+    baseline = (
+        [f"OpenGeoSys 6.4.4: {min(theirs):.2f} s", f"{min(theirs) / min(ours):,.0f}"]
+        if theirs
+        else ["needs --deck", ""]
+    )
+    yield [
+        "one flow solve, mean of 200 fields",
+        f"{1e3 * min(ours):.2f} ms",
+        *baseline,
+        f"worst QoI of any field within {max(errors):.1e}",
+    ]
+
+
+def lasso(peers: Peers) -> Rows:
+    """The paper's grid for inlet saturation: ten inputs, five modes, four degrees, 31 bounds, ten folds."""
+    model, ensemble = fitted(350, "surrogate.modes=5", "surrogate.max_degree=1")
+    scores, taus = model._trained.fit.expansion.scores(ensemble.Y[:350]), np.arange(10, 41) / 10
+    basis = products(univariate(ensemble.X[:350, :10], [Law("norm")] * 10, 4), *factor(total_degree(10, 4)))
+    sizes, folds = (
+        [basis_size(10, degree) for degree in (1, 2, 3, 4)],
+        [rows for rows, _ in split_folds(ensemble.X[:350], 10, 0)],
+    )
+    residuals: list[np.ndarray] = []
+
+    def grid() -> None:
+        residuals.clear()
+        for size in sizes:
+            for rows in folds:
+                path = LassoPath(basis[:size, rows])
+                residuals.extend(
+                    np.linalg.norm(path.solve(d, taus) @ basis[:size, rows] - d, axis=1) for d in scores[rows].T
+                )
+
+    with threadpool_limits(1):
+        ours = best(grid)
+    np.savez("lasso.npz", basis=basis, scores=scores, taus=taus, sizes=sizes, folds=folds)
+    printed = process(peers.programs("spgl1==0.0.3") / "python", HERE / "peer_spgl1.py", "lasso.npz", env=ONE_THREAD)[1]
+    theirs = json.loads(printed.splitlines()[-1])
+    excess = np.array(theirs["residuals"]) / np.ravel(residuals) - 1
+    accuracy = f"its residuals over ours, less 1: {excess.min():.0e} to {excess.max():.0e}"
+    yield [
+        "the paper's cross-validation grid",
+        f"{ours:.2f} s",
+        f"spgl1 0.0.3: {theirs['seconds']:.1f} s",
+        f"{theirs['seconds'] / ours:.0f}",
+        accuracy,
+    ]
+
+
+def chaos(peers: Peers) -> Rows:
+    for qoi in list(PAPER)[:2]:
+        keys = ["surrogate=adaptive_chaos", f"qoi={qoi}", "ensemble.size=1350"]
+        (model, ensemble), plan = fitted(350, *keys), planned(*keys)
+        training, test = ensemble.take(slice(350)), ensemble.take(slice(350, None))
+        ours = best(lambda: fit(plan, training, training))  # noqa: B023
+        np.savez("chaos.npz", X=training.X, Y=training.Y, grid=training.grid, X_test=test.X)
+        python = peers.programs("openturns==1.28.*") / "python"
+        theirs = float(process(python, HERE / "peer_openturns.py", "chaos.npz", "predicted.npy", env=ONE_THREAD)[1])
+        errors = [relative_error(test.Y, Y, test.weights) for Y in (model.predict(test.X), np.load("predicted.npy"))]
+        work = f"`adaptive_chaos` with its band, `{qoi}`"
+        yield [
+            work,
+            f"{ours:.2f} s",
+            f"OpenTURNS 1.28: {theirs:.1f} s",
+            f"{theirs / ours:.0f}",
+            "e_rel {:.4f} against {:.4f}".format(*errors),
+        ]

@@ -1,0 +1,69 @@
+"""Our own work against our own baselines."""
+
+import shutil
+import sys
+import time
+
+import numpy as np
+from common import PAPER, fitted, planned
+
+from benchmarks.timing import Rows, best, process
+from bispectral.harness._study import fit, gather
+
+COMMAND = (sys.executable, "-m", "bispectral")
+
+
+def workers() -> Rows:
+    seconds, curves = [], []
+    gather(planned("ensemble.size=210", "ensemble.jobs=1"))  # compiles the solver, if need be
+    for jobs in (1, 2):
+        plan = planned("ensemble.size=20000", f"ensemble.jobs={jobs}", "ensemble.cache_dir=large")
+        start = time.perf_counter()
+        ensemble = gather(plan)
+        seconds.append(time.perf_counter() - start)
+        curves.append(ensemble.Y)
+        shutil.rmtree("large")
+    accuracy = f"{len(ensemble.failures)} failed; results {'identical' if np.array_equal(*curves) else 'DIFFER'}"
+    yield [
+        "20,000 runs on two workers",
+        f"{seconds[1]:.1f} s",
+        f"one worker: {seconds[0]:.1f} s",
+        f"{seconds[0] / seconds[1]:.2f}",
+        accuracy,
+    ]
+
+
+def predict() -> Rows:
+    model, _ = fitted(350)
+    rng = np.random.default_rng(0)
+    X, scores, shapes = (
+        rng.standard_normal(shape)
+        for shape in ((100_000, 100), (100_000, model.n_modes_), (model.n_modes_, len(model.grid_)))
+    )
+    ours, product = best(lambda: model.predict(X), 15), best(lambda: scores @ shapes, 15)
+    yield [
+        "100,000 curves from `l1_chaos`",
+        f"{ours:.3f} s",
+        f"one matrix product: {product:.3f} s",
+        f"{ours / product:.2f} times as long",
+    ]
+
+
+def auto() -> Rows:
+    seconds = []
+    for qoi in PAPER:
+        plan = planned("surrogate=auto", f"qoi={qoi}")
+        training = gather(plan).take(slice(350))
+        seconds.append(best(lambda: fit(plan, training, training), 1))  # noqa: B023
+    yield ["`auto` on 350 runs of 100 inputs, over the five QoIs", f"{min(seconds):.1f} to {max(seconds):.1f} s"]
+
+
+def commands() -> Rows:
+    process(*COMMAND, "simulate", "tracking=none")  # compiles the solver, if need be
+    first, second = (
+        process(*COMMAND, "run", f"ensemble.cache_dir=empty-{k}", "hydra.run.dir=study")[0] for k in range(2)
+    )
+    yield ["the default study, empty cache", f"{second:.1f} s, or {first:.1f} s with a new MLflow store"]
+    for words in (["--help"], ["run", "--help"], ["run", "solver.permeability=-1"], ["run", "surrogate.max_tau=0"]):
+        seconds = min(process(*COMMAND, *words, fails="=" in words[-1])[0] for _ in range(3))
+        yield [f"`bispectral {' '.join(words)}`", f"{seconds:.2f} s"]

@@ -1,0 +1,5 @@
+#!/usr/bin/env bash
+# The default study. Arguments are those of `bispectral run`.
+set -euo pipefail
+source "$(dirname "$0")/_environment.sh"
+exec bispectral run "$@"
