@@ -8,12 +8,13 @@ def test_a_parallel_sweep_on_an_empty_store_and_cache(tmp_path):
     swept = ["qoi=inlet_saturation,outlet_flux", "screening.tolerance=0.002,0.02"]
     cli(tmp_path, "run", "-m", *swept, "hydra/launcher=joblib", "analysis=none", *SMALL, *SMALL_FIT)
     parent, *jobs = runs_of(tmp_path)
-    assert parent.info.run_name == f"sweep {' '.join(swept)}"
+    assert parent.info.run_name == "sweep qoi screening.tolerance"
     assert [(job.info.status, job.data.tags["mlflow.parentRunId"]) for job in jobs] == [
         ("FINISHED", parent.info.run_id)
     ] * 4
     assert len({(job.data.params["qoi"], job.data.params["screening.tolerance"]) for job in jobs}) == 4
-    assert len({job.info.run_name for job in jobs}) == 4
+    names = {" ".join(job.info.run_name.split()[:2]) for job in jobs}
+    assert names == {f"{q} tolerance={t}" for q in ("inlet_saturation", "outlet_flux") for t in (0.002, 0.02)}
     assert len({frozenset(job.data.metrics) for job in jobs}) == 1
     assert sorted(job.data.metrics["n_runs_solved"] for job in jobs) == [0, 0, 0, 60]
 

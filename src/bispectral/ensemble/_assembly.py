@@ -1,5 +1,6 @@
 """Putting the outputs of runs on one grid."""
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -9,6 +10,8 @@ from bispectral._checks import check_size
 from bispectral._errors import InputError
 from bispectral._quadrature import grid_and_weights
 from bispectral._tables import resample
+from bispectral.ensemble._common_grid import common_grid
+from bispectral.ensemble._file_grid import grid_of_shape
 from bispectral.ensemble._store import Block
 
 
@@ -25,7 +28,7 @@ def assemble(
     shape = shapes.most_common(1)[0][0]
     if grid is None:
         grid = _typical_grid(blocks, shape)
-    points = len(grid) if grid is not None else int(np.prod(shape))
+    points = len(grid) if grid is not None else math.prod(shape)
     grid, weights = grid_and_weights(grid, weights, points)
 
     indices = np.sort(np.concatenate([block.indices for block in blocks]))
@@ -45,7 +48,7 @@ def assemble(
 
 
 def _typical_grid(blocks: list[Block], shape: tuple[int, ...]) -> Array | None:
-    """The grid of the first run with the median extent; or the array indices, for a field that has none."""
+    """One for the runs' own grids; or the cell numbers, for a field that has none."""
     own = {
         int(i): grid
         for block in blocks
@@ -53,12 +56,9 @@ def _typical_grid(blocks: list[Block], shape: tuple[int, ...]) -> Array | None:
         for i, grid in zip(block.indices, block.grids, strict=True)
     }
     if own:
-        by_extent = sorted(own, key=lambda i: (np.ptp(own[i]), i))
-        median = np.ptp(own[by_extent[len(own) // 2]])
-        # Solvers overshoot their final time by a step, so a run that is nearly as long as the median serves.
-        shortest = min(extent for grid in own.values() if (extent := np.ptp(grid)) >= 0.98 * median)
-        return own[min(i for i in own if np.ptp(own[i]) == shortest)]
-    return np.indices(shape, dtype=float).reshape(len(shape), -1).T if len(shape) > 1 else None
+        grids = [own[index] for index in sorted(own)]  # in order, whichever finished first
+        return grids[0] if grids[0].ndim > 1 or len(grids[0]) == 1 else common_grid(grids, None)[0]
+    return grid_of_shape(shape, math.prod(shape)) if len(shape) > 1 else None
 
 
 def _on_grid(values: Array, own: Array | None, grid: Array) -> Array:

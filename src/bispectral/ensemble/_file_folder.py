@@ -12,13 +12,11 @@ from bispectral._arrays import Array
 from bispectral._checks import check_size
 from bispectral._errors import InputError
 from bispectral._tables import resample
-from bispectral.ensemble._file_readings import is_monotone
+from bispectral.ensemble._common_grid import common_grid
 
 Curve = tuple[Array | None, Array]
 
 _NOT_A_RUN = re.compile(r"\.|~\$|__MACOSX|(?:readme|licen[cs]e)(?:\.|$)|thumbs\.db|desktop\.ini", re.IGNORECASE)
-# A run that falls short of the usual range by more than this share of it has stopped early.
-_SHORTFALL = 0.05
 
 
 @dataclass(frozen=True)
@@ -54,25 +52,6 @@ def run_files(folder: Path, pattern: str, others: Collection[Path]) -> list[Path
     return sorted(files, key=lambda path: (_natural(path), path))
 
 
-def _common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
-    """The grid of a typical run, within the range that all runs cover that did not stop early."""
-    if points is None and is_monotone(grids[0]) and all(np.array_equal(grid, grids[0]) for grid in grids):
-        return grids[0], "All files have the same grid."
-    starts, ends = np.array([(grid.min(), grid.max()) for grid in grids]).T
-    start, end = np.quantile(starts, 0.5, method="lower"), np.quantile(ends, 0.5, method="higher")
-    slack = _SHORTFALL * (end - start)
-    whole = np.flatnonzero((starts <= start + slack) & (ends >= end - slack))
-    if not whole.size or starts[whole].max() >= ends[whole].min():
-        raise InputError("The runs' grids share no range. Check the option grid_column, or set the option grid.")
-    start, end = starts[whole].max(), ends[whole].min()
-    if points is None:
-        typical = sorted((grids[i] for i in whole), key=len)[len(whole) // 2]
-        onto, kind = np.unique(typical.clip(start, end)), "the points of a typical run"
-    else:
-        onto, kind = np.linspace(start, end, points), "even steps"
-    return onto, f"Each run is interpolated linearly to {kind}, within the range that the runs share."
-
-
 def _onto(curve: Curve, grid: Array | None, points: int) -> Array:
     own, values = curve
     if not np.isfinite(values).all():
@@ -106,7 +85,7 @@ def stack_files(files: list[Path], read: Callable[[Path], Curve], grid: Array | 
             raise InputError("The option points needs files with a grid; set the option grid_column.")
         grid = None
     elif grid is None:
-        grid, note = _common_grid(grids, points)
+        grid, note = common_grid(grids, points)
         notes.append(note)
     else:
         notes.append("Each run is interpolated linearly to the given grid.")

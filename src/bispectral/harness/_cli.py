@@ -82,7 +82,7 @@ def _parser() -> argparse.ArgumentParser:
     commands["design"].add_argument("--config-dir", help="a folder of your own configs")
     commands["rerun"].add_argument("run_id", help="as in the run's link")
     for name in ("rerun", "ui"):
-        commands[name].add_argument("--store", default="mlruns", help="the store's folder (default: mlruns)")
+        commands[name].add_argument("--store", default="mlruns", help="the store's folder or URI (default: mlruns)")
     commands["ui"].add_argument("--port", type=int, default=5000, help="(default: 5000)")
     return parser
 

@@ -13,6 +13,7 @@ from typing import Any
 import hydra
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
@@ -21,7 +22,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from bispectral._errors import BispectralError, InputError
-from bispectral.harness._job import SWEEP_VARIABLE, Job, log, without_secrets
+from bispectral.harness._job import SWEEP_VARIABLE, Job, log
 from bispectral.harness._schema import escaped, flatten, plain, unknown_key
 
 _SHIPPED = Path(__file__).with_name("conf")
@@ -65,8 +66,6 @@ def launch(command: str, config_name: str, arguments: list[str]) -> None:
     """Run a command as a Hydra app. Flags and overrides may come in any order."""
     overrides, flags = _separate(arguments)
     _refuse_shadowed_configs(flags)
-    swept = [word for word in overrides if re.search(r"^[^=]+=([^\[{'\"]*,|range\(|glob\()|^\+?experiment=", word)]
-    os.environ[SWEEP_VARIABLE] = f"{uuid.uuid4().hex} {without_secrets(' '.join(swept))}"
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises what it would print at length
     sys.argv = [f"bispectral {command}", *overrides, *flags]
     if os.getcwd() not in sys.path:
@@ -76,6 +75,9 @@ def launch(command: str, config_name: str, arguments: list[str]) -> None:
         _run_job(command, config)
 
     try:
+        parsed = OverridesParser.create().parse_overrides(overrides)
+        swept = [override.key_or_group for override in parsed if override.is_sweep_override()]
+        os.environ[SWEEP_VARIABLE] = " ".join([uuid.uuid4().hex, *swept])
         hydra.main(str(CONF), config_name, version_base="1.3")(job)()
     except _CONFIG_ERRORS as error:
         raise _explain(error, config_name, overrides) from None

@@ -21,7 +21,7 @@ from bispectral._errors import BispectralError, BispectralWarning
 from bispectral._tables import write_csv
 from bispectral.harness._schema import escaped, flatten
 
-SWEEP_VARIABLE = "BISPECTRAL_SWEEP"  # set by the command, and inherited by the launcher's workers
+SWEEP_VARIABLE = "BISPECTRAL_SWEEP"  # an id, then the keys swept on the command line; workers inherit it
 log = logging.getLogger("bispectral")
 
 
@@ -48,7 +48,9 @@ class Job:
         hydra = HydraConfig.get()
         pairs = (override.lstrip("+~").partition("=") for override in hydra.overrides.task)
         choices = {group: option for group, option in hydra.runtime.choices.items() if "/" not in group and option}
-        sweep = os.environ[SWEEP_VARIABLE] if hydra.mode == RunMode.MULTIRUN else None
+        sweep = None
+        if hydra.mode == RunMode.MULTIRUN:
+            sweep = " ".join([os.environ[SWEEP_VARIABLE], *(hydra.sweeper.get("params") or ())])
         concurrent = hydra.launcher.get("n_jobs", 1) if sweep else 1
         overrides = {key: without_secrets(value) for key, _, value in pairs}
         return cls(config, Path(hydra.runtime.output_dir), overrides, choices, sweep, concurrent)
@@ -59,16 +61,28 @@ class Job:
         return without_secrets(OmegaConf.to_yaml(escaped(self.config)))
 
     def name(self, *words: str) -> str:
-        """A run name: these words, then the overrides that bear on the results, with their keys cut short."""
-        quiet = re.compile(r"(tracking|analysis)\b|ensemble\.(jobs|backend|scheduler|cache_dir|progress|keep)$")
-        parts = [
-            f"{key.rpartition('.')[2]}={value if len(value) <= 24 else '…' + value[-20:]}"
-            for key, value in self.overrides.items()
-            if not quiet.match(key)
-            and value not in words
-            and key not in ("source", "source.inputs", "source.outputs", "source.laws")
-        ]
-        return " ".join([*words, *parts])[:200]
+        """A run name: what a sweep varies, these words, and the other overrides that bear on the results."""
+        quiet = re.compile(
+            r"(tracking|analysis)\b|ensemble\.(jobs|backend|scheduler|cache_dir|progress|keep)$"
+            r"|source(\.(inputs|outputs|laws|function|label|grid_label))?$"
+        )
+
+        def short(key: str) -> str:
+            value = self.overrides[key].strip("'")
+            return (
+                value
+                if value in words
+                else f"{key.rpartition('.')[2]}={value if len(value) <= 24 else '…' + value[-20:]}"
+            )
+
+        swept = [key for key in self.overrides if key in self.swept]
+        others = [key for key in self.overrides if not quiet.match(key)]
+        return " ".join(dict.fromkeys([*map(short, swept), *words, *map(short, others)]))[:200]
+
+    @property
+    def swept(self) -> list[str]:
+        """The keys that this job's sweep varies."""
+        return self.sweep.split()[1:] if self.sweep else []
 
     def parameters(self, quiet: Mapping[str, Any], unused: tuple[str, ...] = ()) -> dict[str, str]:
         """The config as parameters. Keys of `quiet` at that default, and `unused` sections, show only if overridden."""

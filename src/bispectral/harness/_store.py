@@ -44,7 +44,9 @@ class Store:
 
     @classmethod
     def at(cls, folder: str, uri: str | None = None) -> "Store":
-        """The store at `uri`, or at MLFLOW_TRACKING_URI, or else in `folder`."""
+        """The store at `uri`, or at MLFLOW_TRACKING_URI, or else in `folder`, which may itself be a URI."""
+        if "://" in folder:
+            folder, uri = "mlruns", uri or folder
         path, uri = Path(folder).resolve(), uri or os.environ.get("MLFLOW_TRACKING_URI")
         if uri and uri.startswith("sqlite:///"):
             return cls(uri, Path(uri.removeprefix("sqlite:///").partition("?")[0]).resolve().parent, False)

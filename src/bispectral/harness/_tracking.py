@@ -7,6 +7,7 @@ import math
 import os
 import platform
 import re
+import shlex
 import subprocess
 import tempfile
 import time
@@ -212,7 +213,8 @@ def track(settings: TrackingSettings, job: Job, name: str, parameters: Mapping[s
         tracked.abandon(error)
         raise
     tracked.finish()
-    command = "bispectral ui" + (f" --store {settings.dir}" if settings.dir != TrackingSettings.dir else "")
+    place = without_secrets(settings.uri or settings.dir)
+    command = "bispectral ui" + (f" --store {shlex.quote(place)}" if place != TrackingSettings.dir else "")
     log.info("MLflow run%s: %s", "" if store.is_server else f" (start `{command}` to see it)", tracked.link)
 
 

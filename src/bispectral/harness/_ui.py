@@ -2,6 +2,7 @@
 
 import contextlib
 import http.client
+import json
 import os
 import socket
 import subprocess
@@ -15,6 +16,7 @@ from bispectral.ensemble._processes import kill_descendants
 from bispectral.harness._store import Store
 
 _HOST = "127.0.0.1"
+_VIEW = "bispectral"
 
 
 def serve(folder: str, port: int) -> None:
@@ -31,9 +33,11 @@ def serve(folder: str, port: int) -> None:
     with store.opened() as client:
         experiments = [experiment.experiment_id for experiment in client.search_experiments()]
         newest = client.search_runs(experiments, max_results=1)
-    link = store.link(newest[0].info.experiment_id if newest else "0", port=port)
+        experiment = newest[0].info.experiment_id if newest else "0"
+        client.set_experiment_tag(experiment, f"mlflow.sharedViewState.{_VIEW}", _view())
+    link = f"{store.link(experiment, port=port)}&viewStateShareKey={_VIEW}"
     if store.is_server:
-        print(f"MLFLOW_TRACKING_URI names a server with its own interface: {link}")
+        print(f"That server has its own interface: {link}")
         return
 
     print("Starting MLflow; this takes some seconds.", flush=True)
@@ -51,7 +55,7 @@ def serve(folder: str, port: int) -> None:
     ]
     command += ["--backend-store-uri", store.uri, "--no-serve-artifacts"]
     command += ["--default-artifact-root", location] if (location := store.artifact_location()) else []
-    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | os.environ
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"} | os.environ
     with tempfile.TemporaryFile("w+") as output:
         server = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
         try:
@@ -69,6 +73,19 @@ def serve(folder: str, port: int) -> None:
                 kill_descendants(server.pid)
                 server.kill()
                 server.wait()
+
+
+def _view() -> str:
+    """A saved view of the runs table. MLflow's own cuts the names short, and shows no metric."""
+    metrics = [f"metrics.`{name}`" for name in ("e_rel_test", "q2_test", "n_inputs_kept", "n_modes")]
+    name = "attributes.`Run Name`"
+    return json.dumps(
+        {
+            "selectedColumns": metrics,
+            "columnOrder": [name, *metrics],
+            "columnWidths": {name: 380} | dict.fromkeys(metrics, 125),
+        }
+    )
 
 
 def _answers(port: int) -> bool:
