@@ -48,7 +48,9 @@ def test_compare_a_sweep_and_read_a_report(tmp_path, page):
             "127.0.0.1"
         }
         expect(page.get_by_role("columnheader", name="e_rel_test").first).to_be_visible()
-        page.locator("[id^='expander-']").click()
+        page.get_by_role("row").filter(has_text="sweep screening").locator(
+            "[data-component-id*=runnamecell]"
+        ).first.click()
         for value in (0.002, 0.1):
             page.get_by_role("row").filter(has_text=f"tolerance={value} ").get_by_role("checkbox").check()
         page.screenshot(path=tmp_path / "runs.png")

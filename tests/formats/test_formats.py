@@ -1,0 +1,45 @@
+"""What earlier releases stored still opens, whole. The files here are never rewritten; see docs/formats.md."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from support import distance
+
+import bispectral
+from bispectral.ensemble import EnsembleSettings, FlowSimulator, FunctionSimulator, Law, run_ensemble
+from bispectral.fields import PorosityField
+from bispectral.flow import FlowModel, solve
+from bispectral.harness._plan import make_plan
+
+V1 = Path(__file__).with_name("v1")
+KINDS = ["l1_chaos", "adaptive_chaos", "gaussian_process", "auto", "features_aligned_bounded", "scalar_from_frame"]
+
+
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names", "ignore::bispectral.BispectralWarning")
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_surrogate_predicts_what_it_did(kind, tmp_path):
+    bispectral.load(V1 / f"{kind}.npz").save(tmp_path / "again.npz")
+    with np.load(V1 / "predictions.npz") as stored:
+        for model in map(bispectral.load, (V1 / f"{kind}.npz", tmp_path / "again.npz")):
+            found = [model.predict(stored["X"]), *model.predict_band(stored["X"], 0.8)]
+            np.testing.assert_allclose(found, stored[kind], rtol=1e-7, atol=1e-7)
+
+
+def test_a_cache_is_used_and_still_agrees_with_the_solver(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(V1, tmp_path / "v1"))
+    settings = EnsembleSettings(3, jobs=1, cache_dir="cache", progress=False)
+    model, field = FlowModel(output_intervals=10), PorosityField(terms=3, cells=10)
+    flow = run_ensemble(FlowSimulator(model, field), None, settings)
+    own = run_ensemble(FunctionSimulator("line.py:line"), {"a": Law("uniform"), "b": Law("norm")}, settings)
+    assert (flow.n_solved, own.n_solved) == (0, 0)
+    np.testing.assert_allclose(own.Y, own.X @ [[1, 1], [0, 2]])
+    # If this fails, the solver's results have changed: raise NUMERICS_VERSION.
+    assert distance(flow.Y, solve(field.realize(flow.X), model).inlet_saturation).max() < 1e-6
+
+
+def test_a_logged_config_still_makes_a_plan():
+    plan = make_plan(yaml.safe_load((V1 / "config.yaml").read_text()))
+    assert (plan.subject, plan.ensemble.size, plan.test) == ("inlet_saturation", 550, 200)
