@@ -82,3 +82,19 @@ def test_learning_curve():
     assert (np.diff(curve.e_rel) < 0).all()
     assert curve.e_rel[-1] == analysis.error_budget(model, inputs[200:], Y[200:]).e_rel
     assert analysis.LearningCurve(np.array([10, 20, 40]), np.array([4, 2, 1])).doubling == pytest.approx(0.5)
+
+
+def test_the_learning_curve_of_a_sorted_table_measures_no_extrapolation():
+    inputs, Y, t = toy(400)
+    errors = []
+    for rows in (np.arange(200), np.argsort(inputs[:200, 0])):
+        model = BispectralSurrogate(t, regression="gaussian_process").fit(inputs[rows], Y[rows])
+        errors.append(analysis.learning_curve(model, inputs[rows], Y[rows], inputs[200:], Y[200:]).e_rel)
+    np.testing.assert_array_less(errors[1], 2 * errors[0])
+
+
+def test_onset_on_a_falling_grid_and_of_a_curve_without_a_peak():
+    model = fitted(np.outer(10 + X[:, 0], T[::-1]), T[::-1])
+    np.testing.assert_allclose(analysis.distributions(model, ["onset"], samples=100)["onset"].values, 0.2)
+    with pytest.raises(InputError, match="onset is NaN"):
+        analysis.distributions(fitted(np.outer(X[:, 0] - 10, 1 + T), T), ["onset"], samples=100)

@@ -72,3 +72,13 @@ def test_kinds_of_dependence():
     for tied in (a + b, a**2 + 0.3 * b, a * b):
         assert dependent_pairs(np.column_stack([c, a, tied])) == [(1, 2)]
     assert dependent_pairs(np.random.default_rng(0).dirichlet(np.ones(30), 100))
+
+
+@pytest.mark.parametrize(("runs", "reach"), [(20, 1), (40, 2)])
+def test_few_centred_uniform_runs_are_not_taken_for_normal(runs, reach):
+    names = [
+        law.name
+        for seed in range(20)
+        for law in infer_laws(np.random.default_rng(seed).uniform(-reach, reach, (runs, 6)))
+    ]
+    assert names.count("uniform") > 0.85 * len(names)

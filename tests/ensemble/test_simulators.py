@@ -123,3 +123,36 @@ def test_umbridge(tmp_path):
             run(UMBridgeSimulator(url, "other"), tmp_path)
     with pytest.raises(InputError, match="No UM-Bridge model"):
         run(UMBridgeSimulator(f"http://127.0.0.1:{free_port()}"), tmp_path)
+
+
+def test_the_cache_follows_an_import_from_the_working_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "pkg").mkdir()
+    (tmp_path / "pkg/model.py").write_text("from pkg.physics import K\ndef f(x):\n    return K * x[0]\n")
+    for factor in (1, 1000):
+        (tmp_path / "pkg/physics.py").write_text(f"K = {factor}\n")
+        ensemble = run(FunctionSimulator("pkg/model.py:f"), tmp_path)
+        np.testing.assert_allclose(ensemble.Y, factor * ensemble.X[:, :1])
+
+
+def test_a_run_that_ended_early_is_tried_again_but_a_wrong_grid_costs_no_run(tmp_path):
+    flag = tmp_path / "disk is full"
+    cut_short = "open('out.csv', 'w').write('t,y\\n0,1\\n0.5,2'); sys.exit()"
+    simulator = CommandSimulator(**program(tmp_path, f"if a > 0.85 and os.path.exists({str(flag)!r}): {cut_short}"))
+    flag.touch()
+    assert list(run(simulator, tmp_path, max_failed_share=0.5).failures) == ["6"]
+    flag.unlink()
+    mended = run(simulator, tmp_path)
+    assert (mended.n_solved, len(mended)) == (1, 8)
+    (tmp_path / "grid.txt").write_text("0.5\n7.5\n")
+    simulator.grid = str(tmp_path / "grid.txt")
+    with pytest.raises(SimulationError, match="8 of 8 runs failed"):
+        run(simulator, tmp_path)
+    simulator.grid = None
+    assert run(simulator, tmp_path).n_solved == 0
+
+
+def test_a_simulator_takes_no_default_law(tmp_path):
+    with pytest.raises(InputError, match="in place of _default_"):
+        run(FunctionSimulator(f"{MODELS}:curve"), tmp_path, UNIT_LAWS | {"_default_": {"law": "norm"}})

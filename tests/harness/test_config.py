@@ -103,3 +103,7 @@ def test_help_has_examples_and_loads_nothing_heavy(tmp_path, command):
 def test_importing_the_package_loads_nothing_heavy():
     code = "import bispectral, sys; assert not {'numpy', 'sklearn', 'hydra', 'mlflow'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_rerun_takes_no_group(tmp_path):
+    assert "changes single keys" in cli(tmp_path, "rerun", "0" * 32, "surrogate=auto", fails=True).stderr

@@ -113,3 +113,19 @@ def test_cu_flyer_folder_as_published(tmp_path):
     model = bispectral.load(tmp_path / "out/surrogate.npz")
     assert model.input_names_[-1] == "vel" and model.grid_[-1] == pytest.approx(1.6)
     assert metrics_of(tmp_path / "out")["n_runs_train"] == 20
+
+
+def test_a_preset_our_own_sobol_design_a_bad_observable_and_a_reused_folder(tmp_path):
+    (tmp_path / "mine/experiment").mkdir(parents=True)
+    laws = "".join(f"    p{j}: {{law: uniform}}\n" for j in range(10))
+    preset = f"# @package _global_\ndefaults:\n  - override /surrogate: adaptive_chaos\nsource:\n  laws:\n{laws}"
+    (tmp_path / "mine/experiment/ten.yaml").write_text(preset)
+    (tmp_path / "own.py").write_text("def never(curve, grid):\n    return float('nan')\n")
+    mine = ["--config-dir", "mine", "+experiment=ten"]
+    cli(tmp_path, "design", "-o", "x.csv", *mine, "ensemble.size=32", "ensemble.design=sobol")
+    pd.read_csv(tmp_path / "x.csv").eval("y = 2 * p0 + p1")[["run", "y"]].to_csv(tmp_path / "y.csv", index=False)
+    cli(tmp_path, "fit", "x.csv", "y.csv", *mine, *QUICK, "hydra.run.dir=out", "surrogate.max_degree=7")
+    done = cli(tmp_path, "fit", "x.csv", "y.csv", *mine, *LIGHT, "analysis.observables=[own.py:never]")
+    assert "never is NaN" in done.stdout and "dependent" not in done.stdout
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "out/sobol.csv")["total"][:2], [0.8, 0.2])
+    assert "max_degree: 7" in (tmp_path / "out/.previous/config.yaml").read_text()

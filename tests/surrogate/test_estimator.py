@@ -134,3 +134,27 @@ def test_bounds_hold():
 def test_bad_input_is_named(settings, data, message):
     with pytest.raises(InputError, match=message):
         BispectralSurrogate(**settings).fit(*data)
+
+
+@pytest.mark.parametrize("regression", ["l1_chaos", "adaptive_chaos"])
+@pytest.mark.parametrize("levels", [2, 3])
+def test_an_input_with_few_levels_is_interpolated_plainly(regression, levels):
+    rng = np.random.default_rng(0)
+    inputs = np.column_stack([rng.integers(1, levels + 1, 150), rng.random(150)])
+    with pytest.warns(BispectralWarning, match="few levels are treated as continuous: x1"):
+        model = BispectralSurrogate(regression=regression).fit(inputs, inputs[:, 0] ** (levels - 1) + inputs[:, 1])
+    assert model.predict([[1.5, 0.5]]) == pytest.approx(1.5 ** (levels - 1) + 0.5)
+
+
+@ignore_doubts
+def test_input_names_pick_a_frames_columns():
+    frame = pd.DataFrame(X[:, :2], columns=["a", "b"])
+    model = BispectralSurrogate(regression=QUICK, input_names=["b", "a"]).fit(frame, frame["a"])
+    assert model.kept_inputs_ == ("a",)
+    np.testing.assert_allclose(model.predict(frame), frame["a"], atol=1e-9)
+
+
+def test_the_band_of_an_exact_fit_holds_despite_rounding():
+    exact = X[:, :2] @ [T, T**2]
+    lower, upper = BispectralSurrogate(T, regression="adaptive_chaos").fit(X[:60], exact[:60]).predict_band(X)
+    assert ((lower <= exact) & (exact <= upper)).all() and (upper - lower).max() < 1e-9

@@ -14,6 +14,7 @@ from bispectral.analysis._budget import checked_runs
 from bispectral.surrogate._estimator import BispectralSurrogate
 from bispectral.surrogate._metrics import relative_error
 from bispectral.surrogate._recipe import Runs
+from bispectral.surrogate._regression import shuffled_rows
 from bispectral.surrogate._training import threads_for
 
 
@@ -33,12 +34,13 @@ class LearningCurve:
 
 
 def learning_curve(model: BispectralSurrogate, X: Any, Y: Any, X_test: Any, Y_test: Any) -> LearningCurve:
-    """Refit to the first 1/8, 1/4 and 1/2 of the training runs `X`, `Y`, and to all.
+    """Refit to a random 1/8, 1/4 and 1/2 of the training runs `X`, `Y`, and to all.
 
     The regression and the settings that the surrogate chose are kept; screening and the expansion are redone.
     """
     state = model._state
     runs = Runs(*checked_runs(model, X, Y), state.grid, state.weights, state.domain.laws)
+    runs = runs.take(shuffled_rows(runs.X, state.recipe.seed))  # the first rows of a sorted table are no sample
     X_test, Y_test = checked_runs(model, X_test, Y_test)
     recipe, errors = state.recipe, {}
     for count in (len(runs.X) // share for share in (8, 4, 2, 1)):

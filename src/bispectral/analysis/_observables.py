@@ -18,11 +18,22 @@ Observable = str | int | Callable[[Array, Array], float]
 Observables = Mapping[str, Observable] | Sequence[str]
 
 
+class ObservableError(InputError):
+    """The observable called `name` has no value for some curve."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
 def _onset(curves: Array, grid: Array, weights: Array) -> Array:
-    """Where a curve first rises above 20% of its peak, between grid points."""
+    """Where a curve first rises above 20% of its peak, between grid points. NaN if its peak is not positive."""
     if grid.ndim != 1:
         raise InputError("The observable onset needs curves on a line; leave it out for a field.")
+    if grid[0] > grid[-1]:
+        curves, grid = curves[:, ::-1], grid[::-1]
     level, rows = 0.2 * curves.max(axis=1), np.arange(len(curves))
+    level[level <= 0] = np.nan
     after = (curves > level[:, None]).argmax(axis=1)
     before = np.maximum(after - 1, 0)
     rise = curves[rows, after] - curves[rows, before]
@@ -57,15 +68,16 @@ def observe(observables: Mapping[str, Observable], curves: Array, grid: Array, w
             try:
                 values[:, k] = [float(observable(curve.copy(), grid.copy())) for curve in curves]
             except Exception as error:
-                raise InputError(
+                raise ObservableError(
                     f"The observable {name} failed ({type(error).__name__}: {error}); "
-                    "it must take a curve and the grid, and return one number."
+                    "it must take a curve and the grid, and return one number.",
+                    name,
                 ) from error
         else:
             values[:, k] = curves[:, observable]
         if not np.isfinite(values[:, k]).all():
-            raise InputError(
-                f"The observable {name} is NaN or infinite for some curves; give it a value for every curve."
+            raise ObservableError(
+                f"The observable {name} is NaN or infinite for some curves; give it a value for every curve.", name
             )
     return values
 

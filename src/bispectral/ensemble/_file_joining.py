@@ -9,7 +9,7 @@ from bispectral._checks import check_size, listing
 from bispectral._errors import InputError
 from bispectral._tables._names import is_unnamed
 from bispectral._tables._sheet import is_numbering
-from bispectral.ensemble._ensemble import Ensemble
+from bispectral.ensemble._ensemble import Ensemble, Labels
 from bispectral.ensemble._file_matching import Matching
 from bispectral.ensemble._file_readings import Reading
 
@@ -70,4 +70,7 @@ def join(
         notes.append(f"Left out {len(failures):,} incomplete runs: {listing(failures)}.")
     order = output_of[usable]
     Y = np.ascontiguousarray(Y if np.array_equal(order, np.arange(len(Y))) else Y[order])
-    return Ensemble(X[usable], Y, grid, weights, names, runs[usable], failures=failures, notes=tuple(notes))
+    labels = Labels(outputs.names[0]) if outputs.names and len(outputs.names) == 1 else Labels()
+    return Ensemble(
+        X[usable], Y, grid, weights, names, runs[usable], labels=labels, failures=failures, notes=tuple(notes)
+    )

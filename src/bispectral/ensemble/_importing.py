@@ -43,7 +43,7 @@ def import_function(target: str, folder: Path) -> Callable[..., Any]:
 
 
 def source_files(target: str, folder: Path) -> list[Path]:
-    """The function's file, and those beside it that it imports, directly or not. Nothing is run to find them."""
+    """The function's file, and all that it imports from beside it or from `folder`. Nothing is run to find them."""
     root, name, _ = locate(target, folder)
     candidates = (root, *map(Path, sys.path))
     home = next((place for place in candidates if _local_file(place, name)), None)
@@ -59,9 +59,10 @@ def source_files(target: str, folder: Path) -> list[Path]:
     queue = [name]
     while queue:
         module = queue.pop()
-        path = _local_file(home, module)
         # Other packages in the same site-packages are libraries, not the user's model.
-        if path and path not in found and (home == root or module.split(".")[0] == name.split(".")[0]):
+        places = [root, folder, *([home] if module.split(".")[0] == name.split(".")[0] else [])]
+        path = next(filter(None, (_local_file(place, module) for place in places)), None)
+        if path and path not in found:
             found[path] = None
             queue += _imports(path, module)
     return sorted(found)

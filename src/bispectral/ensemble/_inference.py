@@ -15,7 +15,11 @@ def infer_laws(X: Array) -> tuple[Law, ...]:
     runs, inputs = X.shape
     standard = Law("norm")
     # Short columns are easily misjudged one at a time, and the coefficients of a field are all of one law.
-    pooled = scipy.stats.kstest(X.ravel()[:100_000], "norm").pvalue > _LEVEL and inputs >= 5
+    pooled = inputs >= 5 and scipy.stats.kstest(X.ravel()[:100_000], "norm").pvalue > _LEVEL
+    if pooled:
+        varying = X[:, np.ptp(X, axis=0) > 0]
+        as_uniform = -runs * np.log(np.ptp(varying, axis=0) * (runs + 1) / (runs - 1)).sum()
+        pooled = sum(map(_bonus_likelihood, varying.T)) > as_uniform
     level = _LEVEL / inputs
     laws = []
     for column, normal_fits in zip(X.T, _fits_standard_normal(X, level), strict=True):

@@ -59,6 +59,8 @@ def input_laws(simulator: Simulator, laws: Mapping[str, Any] | None) -> dict[str
     own = simulator.laws()
     if own and laws:
         raise InputError("This simulator fixes the laws of its inputs; declare none.")
+    if laws and "_default_" in laws:
+        raise InputError("A simulator's inputs are those that source.laws names; name each, in place of _default_.")
     if not (own or laws):
         raise InputError("Declare the inputs under source.laws, such as {k: {law: uniform, low: 1, high: 2}}.")
     return own or {str(name): Law.of(law) for name, law in (laws or {}).items()}
@@ -94,7 +96,10 @@ def run_ensemble(
             n_solved = _solve_missing(simulator, names, X, store, settings, failures)
             store.refresh()
 
+    grid_is_given = grid is not None
     indices, Y, grid, weights, misfits = assemble(store.blocks, grid, weights)
+    if not grid_is_given:  # else the grid may be what is wrong, and the runs must not be lost to it
+        store.reject(misfits)
     failures |= misfits
     _check_failures(failures, settings, store)
     listed = {str(index): failures[index] for index in sorted(failures)}
@@ -162,8 +167,9 @@ def _solve_missing(
 def _check_failures(failures: dict[int, str], settings: EnsembleSettings, store: Store) -> None:
     if len(failures) > settings.max_failed_share * settings.size:
         first = min(failures)
+        logs = f"Logs are in {store.folder / 'failed'}. " if store.known_failure(first) else ""
         raise SimulationError(
             f"{len(failures)} of {settings.size} runs failed, past max_failed_share = {settings.max_failed_share:g}. "
-            f"Run {first}: {failures[first].rstrip('.')}. Logs are in {store.folder / 'failed'}; "
-            "mend the cause or raise ensemble.max_failed_share. Finished runs stay in the cache."
+            f"Run {first}: {failures[first].rstrip('.')}. {logs}"
+            "Mend the cause or raise ensemble.max_failed_share. Finished runs stay in the cache."
         )

@@ -58,32 +58,36 @@ class Store:
         self._seen: set[Path] = set()
         self.found = np.zeros(len(X), dtype=bool)
         self.blocks: list[Block] = []
+        self._file_of = np.empty(len(X), dtype=object)
 
     def refresh(self) -> None:
         """Read the files that are new since the last call. A damaged one is set aside, so its runs go missing."""
+        rejected = {path.name for path in self.folder.glob("failed/*.rejected")}
         for path in sorted(set(self.folder.glob("runs-*.npz")) - self._seen):
             self._seen.add(path)
             try:
-                self._read(path)
+                self._read(path, rejected)
             except DamagedFileError:
                 warnings.warn(f"The cache file {path} is damaged; its runs are solved again.", BispectralWarning, 2)
                 with contextlib.suppress(OSError):
                     path.rename(path.with_suffix(".damaged"))
 
-    def _read(self, path: Path) -> None:
+    def _read(self, path: Path, rejected: set[str]) -> None:
         with read_archive(path, FORMAT, VERSION) as (header, arrays):
             if self._output not in header["outputs"]:
                 return
             indices = arrays["indices"]
             rows = np.flatnonzero(indices < len(self._X))
             rows = rows[~self.found[indices[rows]]]
+            if rejected:
+                rows = rows[[f"run-{index}-in-{path.stem}.rejected" not in rejected for index in indices[rows]]]
             # A run counts only if it had today's inputs, up to the rounding of another SciPy's quantiles.
             wanted = self._X[indices[rows]]
             rows = rows[(np.abs(arrays["inputs"][rows] - wanted) <= 1e-10 * self._spread).all(axis=1)]
             if len(rows):
                 grids = arrays["output.grid"][rows] if "grid" in header["outputs"] else None
                 self.blocks.append(Block(indices[rows], arrays[f"output.{self._output}"][rows], grids))
-                self.found[indices[rows]] = True
+                self.found[indices[rows]], self._file_of[indices[rows]] = True, path.stem
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
@@ -122,6 +126,12 @@ class Store:
     def add_failure(self, result: Result) -> None:
         """Keep a failed run's log, whose first line is the reason."""
         write_text(self._log_path(result.index), f"{result.failure}\n\n{result.log}")
+
+    def reject(self, reasons: dict[int, str]) -> None:
+        """Turn stored runs into failures, so that they are tried again like any other."""
+        for index, reason in reasons.items():
+            self.add_failure(Result(index, failure=reason))
+            write_text(self.folder / "failed" / f"run-{index}-in-{self._file_of[index]}.rejected", "")
 
     def known_failure(self, index: int) -> str | None:
         """Why this run failed last time, if it did."""

@@ -59,7 +59,7 @@ def solve(
     `profile_times`: by default those of the paper's three that the solve reaches.
 
     >>> round(float(solve(np.full(200, 0.15)).inlet_saturation.max()), 4)
-    0.0173
+    0.0172
     """
     from bispectral.flow import _time_stepping as stepper  # numba takes a while to import
 

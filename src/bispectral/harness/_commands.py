@@ -32,7 +32,7 @@ def predict(model_path: str, inputs: str, output: str, level: float | None, opti
     write_csv(target, header, (row for X in batches for row in model.predict(X).reshape(len(X), -1).tolist()))
     print(
         *table.notes,
-        f"Wrote {len(table.values)} predictions on {len(grid)} grid points to {output}.",
+        f"Wrote {len(table.values)} by {len(grid)} predicted values to {output}.",
         sep="\n",
         file=sys.stderr,
     )
@@ -60,29 +60,21 @@ def fit(inputs: str, outputs: str, arguments: list[str]) -> None:
     """`run` on files, with the automatic surrogate unless another is asked for."""
     from bispectral.harness._hydra import launch, quoted
 
-    chosen = ["surrogate=auto"] * (not any(word.startswith("surrogate=") for word in arguments))
-    launch(
-        "run",
-        "config",
-        [
-            "source=files",
-            *chosen,
-            f"source.inputs={quoted(inputs)}",
-            f"source.outputs={quoted(outputs)}",
-            *arguments,
-        ],
-    )
+    launch("run", "fit", [f"source.inputs={quoted(inputs)}", f"source.outputs={quoted(outputs)}", *arguments])
 
 
 def rerun(run_id: str, folder: str, arguments: list[str]) -> None:
     """Run a logged job again from the config it logged."""
     from omegaconf import OmegaConf
 
-    from bispectral.harness._hydra import launch
+    from bispectral.harness._hydra import CONF, launch
     from bispectral.harness._schema import escaped
     from bispectral.harness._store import Store
     from bispectral.harness._tracking import RERUN_VARIABLE
 
+    for word in arguments:
+        if (CONF / word.lstrip("+").partition("=")[0]).is_dir() and not word.startswith("-"):
+            raise InputError(f"rerun changes single keys, such as screening.tolerance=0.01; for {word}, use `run`.")
     store = Store.at(folder)
     store.require()
     with tempfile.TemporaryDirectory() as scratch:

@@ -9,11 +9,12 @@ import numpy as np
 
 from bispectral import BispectralSurrogate, BispectralWarning, InputError, analysis
 from bispectral._arrays import Array
-from bispectral.analysis._observables import Observable, observe
+from bispectral.analysis._observables import Observable, ObservableError, observe
 from bispectral.analysis._sobol import sampled_indices
 from bispectral.ensemble import Ensemble
 from bispectral.harness._settings import AnalysisSettings
 from bispectral.surrogate._metrics import q2, relative_error
+from bispectral.surrogate._regression import split_folds
 
 _CORRELATION_POINTS = 500
 
@@ -41,8 +42,9 @@ def judge(model: BispectralSurrogate, training: Ensemble, test: Ensemble, settin
     """Errors on the test runs, the coverage of the band, the error budget and the learning curve."""
     learning = None
     if settings.learning_curve and len(training) >= 25:
-        cut = len(training) if len(test) else len(training) * 4 // 5
-        fitted, held_out = training.take(slice(cut)), test if len(test) else training.take(slice(cut, None))
+        fitted, held_out = training, test
+        if not len(test):
+            fitted, held_out = map(training.take, split_folds(training.X, 5, model.random_state)[0])
         learning = analysis.learning_curve(model, fitted.X, fitted.Y, held_out.X, held_out.Y)
     if not len(test):
         return Verdict(learning=learning)
@@ -107,9 +109,22 @@ def analyse(
     """Everything that follows from the surrogate and the laws of its inputs."""
     if not settings.enabled or model.dependent_inputs_ or not model.n_modes_:
         return None
+    try:
+        return _statistics(model, ensemble, observables, settings)
+    except ObservableError as error:  # no reason to lose the rest
+        warnings.warn(f"{error} It is left out.", BispectralWarning, stacklevel=2)
+        return analyse(
+            model, ensemble, {name: one for name, one in observables.items() if name != error.name}, settings
+        )
+
+
+def _statistics(
+    model: BispectralSurrogate, ensemble: Ensemble, observables: Mapping[str, Observable], settings: AnalysisSettings
+) -> Statistics:
     grid, seed = ensemble.grid, settings.seed
     is_line = grid.ndim == 1 and len(grid) > 1
-    named = {name: found for name, found in observables.items() if is_line or found != "onset"}
+    has_onset = is_line and ensemble.Y.max(axis=1).min() > 0
+    named = {name: found for name, found in observables.items() if has_onset or found != "onset"}
     in_runs = dict(zip(named, observe(named, ensemble.Y, grid, ensemble.weights).T, strict=True))
     # An observable that never varies, such as the onset of a profile that starts at its peak, tells nothing.
     named = {name: found for name, found in named.items() if np.ptp(in_runs[name]) > 0 or name in settings.thresholds}

@@ -29,8 +29,8 @@ def run(job: Job) -> None:
     from bispectral.harness._study import Stopwatch, run_study
 
     name = plan.tracking.run_name or job.name(plan.subject, plan.surrogate.regression.name)
+    _clear_old_products(job)
     with track(plan.tracking, job, name, _parameters(job, plan)) as tracked, collected_warnings() as cautions:
-        _clear_old_products(job)
         stage = Stopwatch()
         study = run_study(plan, job.path("surrogate.npz").parent, stage)
         digest = _data_digest(study)
@@ -80,6 +80,8 @@ def _clear_old_products(job: Job) -> None:
     from bispectral.harness._products import TABLES
 
     names = [
+        "config.yaml",
+        "versions.json",
         "metrics.json",
         "report.html",
         "surrogate.npz",

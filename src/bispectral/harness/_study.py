@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 from sklearn.base import clone
 
 from bispectral import BispectralSurrogate
-from bispectral.ensemble import Ensemble, Labels, Simulator, run_ensemble
+from bispectral.ensemble import Ensemble, Labels, Simulator, design, run_ensemble
 from bispectral.harness._findings import Statistics, Verdict, analyse, judge
 from bispectral.harness._plan import Plan
 from bispectral.harness._split import split_runs
@@ -66,6 +67,16 @@ def gather(plan: Plan) -> Ensemble:
     )
 
 
+def _is_our_design(plan: Plan, ensemble: Ensemble) -> bool:
+    """Whether files hold the Sobol' design of the declared laws, whose even spread can look like dependence."""
+    laws = plan.source_keys.laws or {}
+    if set(laws) != set(ensemble.names):
+        return False
+    first = design(list(laws.values()), 8, seed=plan.ensemble.seed, method="sobol")
+    X = ensemble.X[:, [ensemble.names.index(name) for name in laws]]
+    return sum((np.abs(X - row) <= 1e-4 * np.ptp(X, axis=0)).all(axis=1).any() for row in first) >= 4
+
+
 def fit(plan: Plan, training: Ensemble, everything: Ensemble) -> BispectralSurrogate:
     """Fit the training runs. Under the paper's protocol, screen on 500 of 550 runs and expand all of them."""
     model = clone(plan.surrogate).set_params(
@@ -73,7 +84,9 @@ def fit(plan: Plan, training: Ensemble, everything: Ensemble) -> BispectralSurro
         weights=training.weights,
         input_names=training.names,
         laws=training.laws or plan.source_keys.laws,
-        assume_independent=training.laws is not None or plan.analysis.assume_independent,
+        assume_independent=training.laws is not None
+        or plan.analysis.assume_independent
+        or _is_our_design(plan, everything),
     )
     if not plan.paper_protocol:
         return model.fit(training.X, training.Y)

@@ -52,7 +52,7 @@ def outline(study: Study) -> list[str]:
     lines = [
         f"Fitted {model.description_}{', degree {degree}, tau {tau:g}'.format(**chosen) if chosen else ''} to "
         f"{len(study.training)} runs: {len(model.kept_inputs_)} of {len(ensemble.names)} inputs, "
-        f"{model.n_modes_} modes."
+        f"{model.n_modes_} mode{'s' * (model.n_modes_ != 1)}."
     ]
     if verdict.band:
         level = study.plan.analysis.band_level

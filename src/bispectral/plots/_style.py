@@ -69,10 +69,14 @@ def maps(grid: Array, fields: dict[str, Array], quantity: str, *, shared: int = 
             drawn = ax.scatter(
                 *grid[some, :3].T, c=values[some], s=min(60, 2e4 / len(grid[some])), linewidths=0, **scale
             )
-        label(ax, "first coordinate", "second coordinate", title)
+        label(ax, "x", "y", title)
         if solid:
-            ax.set_zlabel("third coordinate")
-        figure.colorbar(drawn, ax=ax, label=text(quantity, 30), pad=0.15 if solid else 0.03)
+            ax.set_zlabel("z")
+            ax.locator_params(nbins=2)
+            ax.set_box_aspect(None, zoom=0.85)
+        elif np.ptp(xs) < 3 * np.ptp(ys) < 9 * np.ptp(xs):
+            ax.set_aspect("equal")
+        figure.colorbar(drawn, ax=ax, label=text(quantity, 30), pad=0.15 if solid else 0.03, shrink=0.8)
     for ax in axes[len(fields) :]:
         ax.set_visible(False)
     return figure

@@ -14,9 +14,7 @@ from bispectral.surrogate._polynomials import (
     basis_size,
     factor,
     products,
-    standardize_columns,
     total_degree,
-    univariate,
 )
 from bispectral.surrogate._regression import ModeData, Regressed, Regression
 
@@ -45,7 +43,7 @@ class AdaptiveChaos(Regression):
 
     def regress(self, data: ModeData) -> Regressed:
         runs, inputs = data.X.shape
-        table = univariate(standardize_columns(data.X, data.laws), data.laws, self.max_degree)
+        table = data.polynomials(self.max_degree)
         room = max(min(self.max_candidates, _MOST_VALUES // runs), 10)
         ranked = np.argsort(-data.importance, kind="stable").tolist()
         start = self._first_candidates(ranked, room)

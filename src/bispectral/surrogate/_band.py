@@ -74,4 +74,5 @@ class Band(Stored):
                 f"are {runs}; lower the level to {math.floor(1000 * runs / (runs + 1)) / 1000}."
             )
         widths = [self._width(predicted[start : start + 2048]) for start in range(0, len(predicted), 2048)]
-        return self.excesses[max(rank, 1) - 1] * np.vstack(widths)
+        rounding = 1e-12 * np.abs(predicted).max(axis=1, keepdims=True)  # the only error of an exact fit
+        return self.excesses[max(rank, 1) - 1] * np.vstack(widths) + rounding

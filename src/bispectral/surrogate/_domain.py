@@ -51,6 +51,12 @@ class Domain(Stored):
         found = []
         if constant := [name for name, low, high in zip(self.names, self.low, self.high, strict=True) if low == high]:
             found.append(f"Constant inputs are set aside: {listing(constant)}.")
+        levels = {name: len(np.unique(column)) for name, column in zip(self.names, X.T, strict=True)}
+        if discrete := [name for name, count in levels.items() if 1 < count <= min(10, len(X) // 3)]:
+            found.append(
+                f"Inputs with only a few levels are treated as continuous: {listing(discrete)}. For a switch or a "
+                "category, moments and Sobol' indices then count values between the levels, and do not apply."
+            )
         columns = np.flatnonzero(self.declared)
         if wrong := [columns[k] for k in contradicted(X[:, columns], tuple(self.laws[j] for j in columns))]:
             found.append(
@@ -59,7 +65,10 @@ class Domain(Stored):
                 "Moments and Sobol' indices follow the declared laws; mend them, or leave them to be inferred."
             )
         if self.dependent:
-            found.append(f"{self.dependence()} Predictions and screening stand; Sobol' indices do not apply.")
+            found.append(
+                f"{self.dependence()} Predictions and screening stand; Sobol' indices do not apply. "
+                "If they are independent by design, set analysis.assume_independent=true."
+            )
         return found
 
     def dependence(self) -> str:

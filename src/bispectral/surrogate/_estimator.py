@@ -107,6 +107,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         than it regresses. Neither may hold a run that the surrogate is to be tested on, if the test is to be fair.
         """
         recipe, auto = check_settings(self)
+        if self.input_names is not None and hasattr(X, "columns") and set(self.input_names) == set(X.columns):
+            X = np.asarray(X[list(self.input_names)])
         X, y = self._validated(X, y, multi_output=True, y_numeric=True, ensure_min_samples=2)
         Y = np.asarray(y, dtype=float).reshape(len(X), -1)
         check_size(len(X), X.shape[1], Y.shape[1])

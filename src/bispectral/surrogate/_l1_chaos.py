@@ -14,9 +14,7 @@ from bispectral.surrogate._polynomials import (
     basis_size,
     factor,
     products,
-    standardize_columns,
     total_degree,
-    univariate,
 )
 from bispectral.surrogate._regression import ModeData, Regressed, Regression, Row, split_folds
 
@@ -66,7 +64,7 @@ class L1Chaos(Regression):
             warnings.append(f"{problem}, so it is skipped with those above it. {remedy}")
 
         terms = total_degree(inputs, degrees[-1])
-        table = univariate(standardize_columns(data.X, data.laws), data.laws, degrees[-1])
+        table = data.polynomials(degrees[-1])
         design = products(table, *factor(terms))
         taus = np.round(np.arange(self.min_tau, self.max_tau + self.tau_step * 1e-6, self.tau_step), 10)
         rows: list[Row] = []

@@ -11,6 +11,7 @@ from bispectral._checks import check_choice
 from bispectral.ensemble._laws import Law
 from bispectral.surrogate._expansion import OutputExpansion
 from bispectral.surrogate._format import Stored
+from bispectral.surrogate._polynomials import standardize_columns, univariate
 
 Row = dict[str, Any]
 
@@ -31,6 +32,16 @@ class ModeData:
     sizes: Array
     left_over: Array
     seed: int
+
+    def polynomials(self, degree: int) -> Array:
+        """(degree + 1, inputs, runs), with zeros for degrees that an input has too few levels to determine.
+
+        On k levels, a polynomial of degree k equals one of lower degree, and would be wild between them.
+        """
+        table = univariate(standardize_columns(self.X, self.laws), self.laws, degree)
+        for j, column in enumerate(self.X.T):
+            table[len(np.unique(column)) :, j] = 0
+        return table
 
 
 class Predictor(Stored, abc.ABC):
@@ -93,6 +104,12 @@ def row_groups(X: Array) -> Array:
     """A number for each row, shared by equal rows and rising in order of first appearance."""
     first: dict[bytes, int] = {}
     return np.array([first.setdefault((row + 0.0).tobytes(), len(first)) for row in X])
+
+
+def shuffled_rows(X: Array, seed: int) -> Array:
+    """The rows in random order, with equal rows next to each other."""
+    groups = row_groups(X)
+    return np.argsort(np.random.default_rng(seed).permutation(groups.max() + 1)[groups], kind="stable")
 
 
 def split_folds(X: Array, folds: int, seed: int) -> list[tuple[Array, Array]]:

@@ -1,0 +1,21 @@
+# Keys of `run` and `fit` that belong to no one option of a group.
+
+# strict: only the test sees a test run. paper: screening and the output expansion see them too.
+protocol: strict
+
+# Keys that every surrogate has.
+surrogate:
+  modes: null            # keep this many output modes,
+  variance: null         # or this share of the variance; null leaves it to the regression
+  field_features: false  # regress on averages of the physical fields
+  align: false           # align moving fronts before the expansion
+  bounds: null           # [lower, upper] for predictions, with null for an open end
+  validation_folds: 5
+  seed: 0                # of the folds and the bootstrap
+
+# Keys that every source has.
+source:
+  laws: null             # {name: {law: uniform, low: 0, high: 1}, ...}
+  label: null            # of the output in figures, with its unit
+  grid_label: null
+  features: null         # module:function that returns the FieldFeatures of your own field
