@@ -7,7 +7,7 @@ protocol: strict
 surrogate:
   modes: null            # keep this many output modes,
   variance: null         # or this share of the variance; null leaves it to the regression
-  field_features: false  # regress on averages of the physical fields
+  features: false        # regress on averages of the physical fields
   align: false           # align moving fronts before the expansion
   bounds: null           # [lower, upper] for predictions, with null for an open end
   validation_folds: 5

@@ -15,15 +15,24 @@ from bispectral.harness._findings import judge
 from bispectral.harness._settings import AnalysisSettings
 
 SEEDS = range(11, 16)
-SURROGATES = [("l1_chaos", 350), ("adaptive_chaos", 350), ("gaussian_process", 350), ("auto", 350), ("auto", 60)]
+FEATURES = "gaussian_process surrogate.features=true"
+KINDS = ["l1_chaos", "adaptive_chaos", "gaussian_process", "auto"]
+SURROGATES = [
+    *((kind, 350) for kind in KINDS[:3]),
+    (FEATURES, 350),
+    (f"{FEATURES} surrogate.bounds=[0,null]", 350),
+    (f"{FEATURES} surrogate.bounds=[0,null] surrogate.align=true", 350),
+    ("auto", 350),
+    ("auto", 60),
+]
 NO_CURVE = AnalysisSettings(learning_curve=False)
 
 
 def on_the_flow_problem(surrogate: str, runs: int, qoi: str, seed: int) -> tuple[float, float, float]:
     """e_rel on runs 350 to 549; the 90% band's coverage and width on 2,000 further ones."""
     warnings.simplefilter("ignore")
-    keys = [f"surrogate={surrogate}", f"qoi={qoi}", f"ensemble.seed={seed}", "ensemble.size=2550", "ensemble.jobs=1"]
-    model, ensemble = fitted(runs, *keys)
+    keys = f"surrogate={surrogate} qoi={qoi} ensemble.seed={seed} ensemble.size=2550 ensemble.jobs=1"
+    model, ensemble = fitted(runs, *keys.split())
     test, fresh = (
         judge(model, ensemble.take(slice(runs)), ensemble.take(rows), NO_CURVE)
         for rows in (slice(350, 550), slice(550, None))
@@ -54,11 +63,10 @@ def main() -> None:
             ),
             "cu_flyer": (data / "cu_flyer/cu_flyer.npz", data / "cu_flyer/cu_flyer.npz", 350),
         }
-        kinds = [surrogate for surrogate, runs in SURROGATES if runs == 350]
         rows = [
-            [name, *parallel(joblib.delayed(on_files)(*case, kind) for kind in kinds)] for name, case in public.items()
+            [name, *parallel(joblib.delayed(on_files)(*case, kind) for kind in KINDS)] for name, case in public.items()
         ]
-        print(markdown(["sqrt(1 - Q2)", *kinds], rows), end="\n\n", flush=True)
+        print(markdown(["sqrt(1 - Q2)", *KINDS], rows), end="\n\n", flush=True)
 
     cases = [(*surrogate, qoi, seed) for surrogate in SURROGATES for qoi in PAPER for seed in SEEDS]
     results = np.reshape(
@@ -66,8 +74,8 @@ def main() -> None:
     )
     errors, coverage, width = np.median(results, axis=2).transpose(2, 0, 1)
     names = [f"`{surrogate}`, {runs} runs" for surrogate, runs in SURROGATES]
-    rows = [["the paper, 350 runs", *(f"{paper.e_rel:.4f}" for paper in PAPER.values())]]
-    rows += [[name, *(f"{error:.4f}" for error in row)] for name, row in zip(names, errors, strict=True)]
+    rows = [["the paper, 350 runs", *(f"{paper.e_rel:#.3g}" for paper in PAPER.values())]]
+    rows += [[name, *(f"{error:#.3g}" for error in row)] for name, row in zip(names, errors, strict=True)]
     print(markdown(["e_rel", *PAPER], rows), end="\n\n")
     rows = [
         [name, *(f"{c:.1%}, {w:.3f}" for c, w in zip(*pair, strict=True))]

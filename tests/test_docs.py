@@ -50,4 +50,4 @@ def test_links(page):
 def test_every_export_is_documented(module):
     package, text = importlib.import_module(f"bispectral{module}"), (ROOT / "docs/api.md").read_text()
     for name in package.__all__:
-        assert f"`{name}`" in text and getattr(package, name).__doc__, name
+        assert re.search(rf"`(bispectral\.)?{name}`", text) and getattr(package, name).__doc__, name

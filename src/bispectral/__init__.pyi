@@ -1,3 +1,8 @@
+from . import analysis as analysis
+from . import ensemble as ensemble
+from . import fields as fields
+from . import flow as flow
+from . import surrogate as surrogate
 from ._errors import BispectralError as BispectralError
 from ._errors import BispectralWarning as BispectralWarning
 from ._errors import InputError as InputError

@@ -169,7 +169,6 @@ def test_a_scalar_output(values, header):
 def test_one_archive_or_workbook_holds_everything():
     np.savez("all.npz", X=X, Y=Y, grid=GRID)
     assert_array_equal(load("all.npz", "all.npz").grid, GRID)
-    assert FileSource("all.npz", "all.npz").paths() == [Path("all.npz")]
     with pd.ExcelWriter("all.xlsx") as book:
         pd.DataFrame(X).to_excel(book, sheet_name="Inputs")
         pd.DataFrame(Y, columns=GRID).to_excel(book, sheet_name="Outputs")
@@ -209,7 +208,6 @@ def test_a_folder_is_read_in_natural_order_onto_one_grid(options):
     Path("runs/README.md").write_text("Not a run.")
     ensemble = load(outputs=folder, **options)
     assert_allclose(ensemble.Y, X[:, :1] * ensemble.grid)
-    assert len(FileSource("x.csv", folder).paths()) == 9
 
 
 def test_files_are_matched_by_id():

@@ -50,7 +50,7 @@ def test_tables_and_report(study):
     screening, sobol = pd.read_csv(out / "screening.csv"), pd.read_csv(out / "sobol.csv")
     assert list(screening["input"]) == list(sobol["input"]) == [f"xi_{j}" for j in range(1, 101)]
     assert (screening["kept"] == (screening["index"] > 0.002)).all()
-    assert (sobol["screened_out"] == ~screening["kept"]).all()
+    assert (sobol["kept"] == screening["kept"]).all()
     np.testing.assert_allclose(sobol["total_sampled"], sobol["total"], atol=0.03)
     assert len(pd.read_csv(out / "cross_validation.csv")) == 4 * 31
     assert {path.stem for path in out.glob("figures/*.png")} == set(FIGURES)

@@ -78,13 +78,6 @@ class FileSource:
         if not parts or Path(self.pattern).anchor or ".." in parts or any("**" in p and p != "**" for p in parts):
             raise InputError(f"pattern must pick files within the folder, as '*.csv' does; got {self.pattern!r}.")
 
-    def paths(self) -> list[Path]:
-        """The files that `load` reads."""
-        outputs = _path(self.outputs)
-        named = [_path(name) for name in (self.inputs, self.grid, self.weights) if name is not None]
-        runs = run_files(outputs, self.pattern, named) if outputs.is_dir() else [outputs]
-        return list(dict.fromkeys([named[0], *runs, *named[1:]]))
-
     def load(self) -> Ensemble:
         """The runs, less those with NaN or empty cells, which are listed in `failures`."""
         options = self.read.updated(self.read_inputs), self.read.updated(self.read_outputs)

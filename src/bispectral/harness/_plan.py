@@ -139,9 +139,9 @@ def _surrogate(config: dict[str, Any], source: Any, source_keys: SourceKeys) -> 
     from bispectral.surrogate import Auto
     from bispectral.surrogate._settings import check_settings
 
-    features = _features(source, source_keys) if keys.field_features else None
-    if keys.field_features and features is None and not isinstance(regression, Auto):
-        raise InputError("surrogate.field_features needs a field; name a function that returns one in source.features.")
+    features = _features(source, source_keys) if keys.features else None
+    if keys.features and features is None and not isinstance(regression, Auto):
+        raise InputError("surrogate.features needs a field; name a function that returns one in source.features.")
     model = BispectralSurrogate(
         regression=regression,
         screening=screening,

@@ -113,7 +113,7 @@ def _statistics(study: Study) -> dict[str, Table]:
             input=sobol.names,
             first=sobol.first,
             total=sobol.total,
-            screened_out=~sobol.kept,
+            kept=sobol.kept,
             method=["sampled" if sobol.samples else "coefficients"] * len(sobol.names),
             first_sampled=sampled.first,
             first_error=sampled.first_error,

@@ -13,7 +13,7 @@ class SurrogateKeys:
 
     modes: int | None = None
     variance: float | None = None
-    field_features: bool = False
+    features: bool = False
     align: bool = False
     bounds: list[float | None] | None = None
     validation_folds: int = 5

@@ -69,8 +69,8 @@ def deviation(grid: Array, true: Array, predicted: Array, labels: Labels) -> Fig
     if grid.ndim > 1:
         return maps(grid, spreads, f"standard deviation of {labels.output}", shared=2)
     figure, (ax,) = panels()
-    for (source, spread), style in zip(spreads.items(), ("k-", "--"), strict=True):
-        ax.plot(grid, spread, style, label=source, **({} if "k" in style else {"color": RED}))
+    ax.plot(grid, spreads["simulator"], color="black", label="simulator")
+    ax.plot(grid, spreads["surrogate"], "--", color=RED, label="surrogate")
     label(ax, labels.grid, f"standard deviation of {labels.output}")
     ax.legend()
     return figure

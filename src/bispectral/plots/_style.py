@@ -14,7 +14,7 @@ from bispectral._atomic import atomic_write
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-BLUE, RED, GREEN, GREY = COLOURS[0], COLOURS[1], COLOURS[2], COLOURS[7]
+BLUE, RED, GREY = COLOURS[0], COLOURS[1], COLOURS[7]
 DASHES = ("-", "--", "-.", ":")
 
 

@@ -2,7 +2,7 @@ protocol: strict
 surrogate:
   modes: null
   variance: null
-  field_features: false
+  features: false
   align: false
   bounds: null
   validation_folds: 5
