@@ -1,6 +1,6 @@
 """Speed and memory, beside the peers: OpenGeoSys, SPGL1 and OpenTURNS, each in an environment of its own.
 
-Run it on an idle machine. All of it takes about a quarter of an hour.
+Run it on an idle machine. All of it takes about twenty minutes.
 """
 
 import argparse
@@ -18,7 +18,7 @@ PARTS = {
     "solver": against_peers.solver,
     "lasso": against_peers.lasso,
     "chaos": against_peers.chaos,
-    "workers": own.workers,
+    "workers": growth.workers,
     "predict": own.predict,
     "auto": own.auto,
     "commands": own.commands,

@@ -1,14 +1,17 @@
 """Time and peak memory as a job grows, each case in a fresh process."""
 
+import json
 import os
 import resource
 import shutil
 import sys
 import time
 import warnings
+import zlib
 from pathlib import Path
 
 import numpy as np
+import psutil
 from common import planned
 
 from benchmarks.timing import Rows, process
@@ -31,6 +34,18 @@ def _measured(*arguments: str) -> str:
     printed = process(sys.executable, "-m", "benchmarks.growth", *arguments, env=env)[1].strip()
     shutil.rmtree("growth", ignore_errors=True)
     return printed
+
+
+def workers() -> Rows:
+    gather(planned("ensemble.size=210", "ensemble.jobs=1"))  # compiles the solver, if need be
+    # In turns, so that both meet the same machine.
+    results = [
+        json.loads(_measured("scaling", "ensemble.size=20000", f"ensemble.jobs={jobs}")) for jobs in (1, 2, 1, 2)
+    ]
+    (one, one_cpu, digest), (two, two_cpu, _) = min(results[::2]), min(results[1::2])
+    same = "identical results" if all(result[2] == digest for result in results) else "RESULTS DIFFER"
+    accuracy = f"{same}; {two_cpu:.0f} s of processor time against {one_cpu:.0f} s"
+    yield ["20,000 runs on two workers", f"{two:.1f} s", f"one worker: {one:.1f} s", f"{one / two:.2f}", accuracy]
 
 
 def tenfold() -> Rows:
@@ -58,6 +73,14 @@ def _study(keys: list[str], and_fit: bool) -> str:
     return f"{solved - start:.1f} s + {time.perf_counter() - solved:.1f} s"
 
 
+def _scaling(keys: list[str]) -> str:
+    plan, start, used = planned("ensemble.cache_dir=growth", *keys), time.perf_counter(), time.process_time()
+    curves = gather(plan).Y
+    seconds, used = time.perf_counter() - start, time.process_time() - used
+    used += sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())
+    return json.dumps([seconds, used, zlib.crc32(curves)])
+
+
 def _wide(regression: str) -> str:
     """Curves of ten of the inputs, with a moving bump so that they are of no exact rank."""
     X, t = np.random.default_rng(0).standard_normal((5200, 1000)), np.linspace(0, 1, 10_000)
@@ -79,5 +102,8 @@ def _peak_bytes() -> int:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     kind, *rest = sys.argv[1:]
-    result = _wide(*rest) if kind == "wide" else _study(rest, kind == "study")
-    print(f"{result}; {_peak_bytes() / 1e9:.2f} GB")
+    if kind == "scaling":
+        print(_scaling(rest))
+    else:
+        result = _wide(*rest) if kind == "wide" else _study(rest, kind == "study")
+        print(f"{result}; {_peak_bytes() / 1e9:.2f} GB")

@@ -1,8 +1,6 @@
 """Our own work against our own baselines."""
 
-import shutil
 import sys
-import time
 
 import numpy as np
 from common import PAPER, fitted, planned
@@ -11,26 +9,6 @@ from benchmarks.timing import Rows, best, process
 from bispectral.harness._study import fit, gather
 
 COMMAND = (sys.executable, "-m", "bispectral")
-
-
-def workers() -> Rows:
-    seconds, curves = [], []
-    gather(planned("ensemble.size=210", "ensemble.jobs=1"))  # compiles the solver, if need be
-    for jobs in (1, 2):
-        plan = planned("ensemble.size=20000", f"ensemble.jobs={jobs}", "ensemble.cache_dir=large")
-        start = time.perf_counter()
-        ensemble = gather(plan)
-        seconds.append(time.perf_counter() - start)
-        curves.append(ensemble.Y)
-        shutil.rmtree("large")
-    accuracy = f"{len(ensemble.failures)} failed; results {'identical' if np.array_equal(*curves) else 'DIFFER'}"
-    yield [
-        "20,000 runs on two workers",
-        f"{seconds[1]:.1f} s",
-        f"one worker: {seconds[0]:.1f} s",
-        f"{seconds[0] / seconds[1]:.2f}",
-        accuracy,
-    ]
 
 
 def predict() -> Rows:

@@ -46,6 +46,8 @@ def name(words: str) -> str:
 def label(ax: Any, x: str, y: str, title: str = "") -> None:
     """Label both axes."""
     ax.set(xlabel=text(x), ylabel=text(y, 34))
+    if len(x) > 24 and not 1e-2 <= np.abs(ax.dataLim.intervalx).max() < 1e4:
+        ax.xaxis.labelpad = 16  # clear of the power of ten at the end of the axis
     if title:
         ax.set_title(text(title), fontsize="medium", pad=14)
 
