@@ -60,7 +60,7 @@ class Tracked(Untracked):
     """A run that has started."""
 
     def __init__(
-        self, store: Store, settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]
+        self, store: Store, settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str], commit: str
     ) -> None:
         self._store, self._job = store, job
         with (
@@ -73,7 +73,7 @@ class Tracked(Untracked):
                 "mlflow.source.type": "LOCAL",
                 "folder": str(job.folder),
             }
-            tags |= {"mlflow.source.git.commit": commit} if (commit := code_version()) else {}
+            tags |= {"mlflow.source.git.commit": commit} if commit else {}
             tags |= {"mlflow.parentRunId": self._sweep(experiment, job.sweep)} if job.sweep else {}
             tags |= {"rerun_of": os.environ[RERUN_VARIABLE]} if RERUN_VARIABLE in os.environ else {}
             self._id = self._client.create_run(
@@ -195,18 +195,19 @@ class Tracked(Untracked):
 def track(settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]) -> Iterator[Untracked]:
     """Write the job's config and versions, and run the block inside an MLflow run."""
     write_text(job.path("config.yaml"), job.config_text)
+    commit = code_version()
     versions = {package: importlib.metadata.version(package) for package in _PACKAGES}
     versions |= {
         "python": platform.python_version(),
         "platform": platform.platform(),
-        "commit": code_version(),
+        "commit": commit,
     }
     write_text(job.path("versions.json"), json.dumps(versions, indent=2) + "\n")
     if not settings.enabled:
         yield Untracked()
         return
     store = Store.at(settings.dir, settings.uri)
-    tracked = Tracked(store, settings, job, name, parameters)
+    tracked = Tracked(store, settings, job, name, parameters, commit)
     try:
         yield tracked
     except BaseException as error:
