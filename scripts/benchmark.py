@@ -11,14 +11,14 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from benchmarks import against_peers, growth, own
+from benchmarks import against_peers, growth, own, workers
 from common import markdown
 
 PARTS = {
     "solver": against_peers.solver,
     "lasso": against_peers.lasso,
     "chaos": against_peers.chaos,
-    "workers": growth.workers,
+    "workers": workers.workers,
     "predict": own.predict,
     "auto": own.auto,
     "commands": own.commands,

@@ -1,28 +1,22 @@
 """Time and peak memory as a job grows, each case in a fresh process."""
 
-import json
 import os
 import resource
 import shutil
-import signal
-import subprocess
 import sys
 import time
 import warnings
-import zlib
 from pathlib import Path
 
 import numpy as np
-import psutil
 from common import planned
 
-from benchmarks.timing import Rows, process
+from benchmarks.timing import SCRIPTS, Rows, process
 from bispectral import BispectralSurrogate
-from bispectral.ensemble import EnsembleSettings, FlowSimulator, Law, run_ensemble
+from bispectral.ensemble import Law
 from bispectral.harness._split import split_runs
 from bispectral.harness._study import fit, gather
 
-_ENV = {"PYTHONPATH": str(Path(__file__).resolve().parents[1])}
 TENFOLD = {
     "the default sizes": [],
     "10 times the runs": ["ensemble.size=5500", "ensemble.test=2000"],
@@ -33,47 +27,9 @@ TENFOLD = {
 
 
 def _measured(*arguments: str) -> str:
-    printed = process(sys.executable, "-m", "benchmarks.growth", *arguments, env=_ENV)[1].strip()
+    printed = process(sys.executable, "-m", "benchmarks.growth", *arguments, env=SCRIPTS)[1].strip()
     shutil.rmtree("growth", ignore_errors=True)
     return printed
-
-
-def workers() -> Rows:
-    """The two ensembles take turns of about a second, each stopped while the other runs.
-
-    A shared machine's speed drifts by a fifth within a minute, which would swamp the ratio of two whole runs.
-    Each is a fresh process, timed from the call to its exit, so starting the workers counts.
-    """
-    gather(planned("ensemble.size=210", "ensemble.jobs=1"))  # compiles the solver, if need be
-    running: dict[int, subprocess.Popen[str]] = {}
-    seconds = {1: 0.0, 2: 0.0}
-    try:
-        while len(running) < 2 or any(job.poll() is None for job in running.values()):
-            for jobs in seconds:
-                if jobs not in running:
-                    words = [sys.executable, "-m", "benchmarks.growth", "scaling", str(jobs)]
-                    running[jobs] = subprocess.Popen(
-                        words, env=os.environ | _ENV, stdout=subprocess.PIPE, text=True, process_group=0
-                    )
-                    os.waitpid(running[jobs].pid, os.WUNTRACED)
-                if running[jobs].poll() is None:
-                    start = time.perf_counter()
-                    os.killpg(running[jobs].pid, signal.SIGCONT)
-                    try:
-                        running[jobs].wait(1.5 / jobs)
-                    except subprocess.TimeoutExpired:
-                        os.killpg(running[jobs].pid, signal.SIGSTOP)
-                    seconds[jobs] += time.perf_counter() - start
-    finally:
-        for job in running.values():
-            if job.poll() is None:
-                os.killpg(job.pid, signal.SIGKILL)
-    (one_cpu, one), (two_cpu, two) = (json.loads(job.communicate()[0]) for job in running.values())
-    accuracy = (
-        f"results {'identical' if one == two else 'DIFFER'}; {two_cpu:.0f} s of processor time against {one_cpu:.0f} s"
-    )
-    ratio = f"{seconds[1] / seconds[2]:.2f}"
-    yield ["20,000 runs on two workers", f"{seconds[2]:.1f} s", f"one worker: {seconds[1]:.1f} s", ratio, accuracy]
 
 
 def tenfold() -> Rows:
@@ -101,16 +57,6 @@ def _study(keys: list[str], and_fit: bool) -> str:
     return f"{solved - start:.1f} s + {time.perf_counter() - solved:.1f} s"
 
 
-def _scaling(jobs: str) -> str:
-    os.kill(os.getpid(), signal.SIGSTOP)  # until its first turn
-    used = time.process_time()
-    curves = run_ensemble(
-        FlowSimulator(), None, EnsembleSettings(20_000, jobs=int(jobs), cache_dir=jobs, progress=False)
-    ).Y
-    used = time.process_time() - used + sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())
-    return json.dumps([used, zlib.crc32(curves)])
-
-
 def _wide(regression: str) -> str:
     """Curves of ten of the inputs, with a moving bump so that they are of no exact rank."""
     X, t = np.random.default_rng(0).standard_normal((5200, 1000)), np.linspace(0, 1, 10_000)
@@ -132,8 +78,5 @@ def _peak_bytes() -> int:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     kind, *rest = sys.argv[1:]
-    if kind == "scaling":
-        print(_scaling(*rest))
-    else:
-        result = _wide(*rest) if kind == "wide" else _study(rest, kind == "study")
-        print(f"{result}; {_peak_bytes() / 1e9:.2f} GB")
+    result = _wide(*rest) if kind == "wide" else _study(rest, kind == "study")
+    print(f"{result}; {_peak_bytes() / 1e9:.2f} GB")

@@ -6,9 +6,11 @@ import sys
 import time
 import timeit
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 Rows = Iterator[list[str]]
+SCRIPTS = {"PYTHONPATH": str(Path(__file__).resolve().parents[1])}
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 

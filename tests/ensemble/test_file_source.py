@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 
 from bispectral._errors import InputError
 from bispectral._tables import ReadOptions
-from bispectral.ensemble._file_source import FileSource
+from bispectral.ensemble._files._source import FileSource
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT.parent / "shared" / "data"

@@ -1,5 +1,6 @@
 """The runner and its cache, with real worker processes."""
 
+import os
 import resource
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from support import MODELS, UNIT_LAWS
 
 from bispectral import BispectralWarning, InputError, SimulationError, StorageError
 from bispectral.ensemble import EnsembleSettings, FlowOutput, FlowSimulator, FunctionSimulator, design, run_ensemble
-from bispectral.fields import Matern, PorosityField
+from bispectral.fields import Covariance, Matern, PorosityField
 from bispectral.flow import FlowModel, solve
 
 FIELD = PorosityField(terms=5, cells=20)
@@ -108,6 +109,48 @@ def test_a_run_that_ends_early_is_not_extrapolated(tmp_path):
     assert set(ensemble.failures) == AT_FAULT and ensemble.grid[-1] == 1
 
 
+@pytest.mark.parametrize(
+    ("function", "options", "reason"),
+    [
+        ("field", {"odd_shape": [4, 3]}, "its shape is (4, 3)"),
+        ("field", {"odd_shape": [12]}, "its shape is (12,)"),
+        ("forgets_its_grid", {"mostly": False}, "it has no grid"),
+        ("forgets_its_grid", {"mostly": True}, "it has a grid"),
+    ],
+)
+def test_a_run_of_the_right_size_but_another_layout_fails(tmp_path, function, options, reason):
+    ensemble = run_ensemble(FunctionSimulator(f"{MODELS}:{function}", options), UNIT_LAWS, settings(tmp_path))
+    assert set(ensemble.failures) == AT_FAULT and all(reason in why for why in ensemble.failures.values())
+
+
+def test_a_column_is_a_curve(tmp_path):
+    simulator = FunctionSimulator(f"{MODELS}:field", {"shape": [12, 1], "odd_shape": [12]})
+    ensemble = run_ensemble(simulator, UNIT_LAWS, settings(tmp_path))
+    np.testing.assert_allclose(ensemble.Y, ensemble.X @ [np.ones(12), np.arange(12)])
+    assert len(ensemble) == 24 and ensemble.grid.shape == (12,)
+
+
+def test_an_edited_kernel_of_the_same_name_starts_a_new_cache(tmp_path):
+    def field(power):
+        class Own(Covariance):
+            def correlation(self, distance):
+                return np.exp(-((distance / self.correlation_length) ** power))
+
+        return PorosityField(Own(), terms=5, cells=20)
+
+    assert [flow(tmp_path, field=field(power), size=3).n_solved for power in (1, 1.5, 1)] == [3, 3, 0]
+
+
+def test_what_a_killed_writer_left_is_removed(tmp_path):
+    flow(tmp_path, size=3)
+    (folder,) = tmp_path.iterdir()
+    for name in (".old.partial", ".new.partial"):
+        (folder / name).touch()
+    os.utime(folder / ".old.partial", (0, 0))
+    flow(tmp_path, size=4)
+    assert [path.name for path in folder.glob(".*")] == [".new.partial"]
+
+
 def test_too_many_failures_stop_the_study_and_lose_nothing(tmp_path):
     with pytest.raises(SimulationError, match=r"1 of 24 runs failed.*no luck.*max_failed_share"):
         faulty(tmp_path, "raise", max_failed_share=0.01)
@@ -126,10 +169,11 @@ def test_a_solver_that_does_not_converge_fails_its_run(tmp_path):
         flow(tmp_path, model=FlowModel(max_steps=5))
 
 
-@pytest.mark.parametrize("once", [True, False])
-def test_a_worker_dies(tmp_path, once, monkeypatch):
+@pytest.mark.parametrize(("once", "batch_size"), [(True, 1), (False, 1), (False, 12)])
+def test_a_worker_dies(tmp_path, once, batch_size, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(MODELS.parents[1]))
-    ensemble = run_ensemble(Assassin(str(tmp_path / "marker") if once else None), UNIT_LAWS, settings(tmp_path, jobs=2))
+    simulator = Assassin(str(tmp_path / "marker") if once else None, batch_size)
+    ensemble = run_ensemble(simulator, UNIT_LAWS, settings(tmp_path, jobs=2))
     assert set(ensemble.failures) == (set() if once else AT_FAULT)
     np.testing.assert_array_equal(ensemble.Y, ensemble.X)
 
@@ -142,12 +186,16 @@ def test_an_unwritable_cache_is_found_before_any_run(tmp_path):
     assert not (tmp_path / "calls").exists()
 
 
-def test_a_write_that_runs_out_of_room_leaves_no_half_file(tmp_path):
+@pytest.mark.parametrize(
+    "arguments",
+    [f"FunctionSimulator({f'{MODELS}:curve'!r}), {UNIT_LAWS}", "FlowSimulator(), None"],
+    ids=["in the parent", "in a worker"],
+)
+def test_a_write_that_runs_out_of_room_leaves_no_half_file(tmp_path, arguments):
     """The system's limit on the size of a file stands in for a full disk."""
     script = (
         "from bispectral.ensemble import *\n"
-        f"simulator = FunctionSimulator({f'{MODELS}:curve'!r})\n"
-        f"run_ensemble(simulator, {UNIT_LAWS}, EnsembleSettings(size=100, jobs=1, cache_dir={str(tmp_path)!r}))"
+        f"run_ensemble({arguments}, EnsembleSettings(size=100, jobs=2, cache_dir={str(tmp_path)!r}))"
     )
     done = subprocess.run(
         [sys.executable, "-B", "-c", script],

@@ -40,8 +40,13 @@ def own_steps(x):
     return t, x[0] + x[1] * t
 
 
-def field(x):
-    return x[0] + x[1] * np.arange(12).reshape(3, 4)
+def field(x, shape=(3, 4), odd_shape=None):
+    return x[0] + x[1] * np.arange(12).reshape(odd_shape if odd_shape and x[0] > 0.9 else shape)
+
+
+def forgets_its_grid(x, mostly):
+    t, values = curve(x)
+    return values if (x[0] <= 0.9) == mostly else (10 * t, values)
 
 
 @dataclass
@@ -49,6 +54,7 @@ class Assassin(Simulator):
     """Kills the worker that runs it: when `a` is above 0.9, or once only if there is a `marker` file to leave."""
 
     marker: str | None = None
+    batch_size: int = 1
 
     def identity(self):
         return {"marker": self.marker}

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 from bispectral._errors import InputError
 from bispectral._tables import read_column, read_curve, read_inputs, read_table, write_csv
-from bispectral.ensemble._file_source import FileSource
+from bispectral.ensemble._files._source import FileSource
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 tables = arrays(float, array_shapes(min_dims=2, max_dims=2, max_side=5), elements=st.floats(-1e300, 1e300))

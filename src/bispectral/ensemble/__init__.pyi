@@ -2,8 +2,8 @@ from ._command import CommandSimulator as CommandSimulator
 from ._designs import design as design
 from ._ensemble import Ensemble as Ensemble
 from ._ensemble import Labels as Labels
-from ._file_source import FileSource as FileSource
-from ._file_source import ReadOptions as ReadOptions
+from ._files._source import FileSource as FileSource
+from ._files._source import ReadOptions as ReadOptions
 from ._flow import FlowOutput as FlowOutput
 from ._flow import FlowSimulator as FlowSimulator
 from ._function import FunctionSimulator as FunctionSimulator

@@ -10,9 +10,10 @@ from bispectral._checks import check_size
 from bispectral._errors import InputError
 from bispectral._quadrature import grid_and_weights
 from bispectral._tables import resample
-from bispectral.ensemble._common_grid import common_grid
-from bispectral.ensemble._file_grid import grid_of_shape
-from bispectral.ensemble._store import Block
+from bispectral.ensemble._cache import Block
+from bispectral.ensemble._grids import common_grid, grid_of_shape
+
+Shape = tuple[int, ...]
 
 
 def assemble(
@@ -22,50 +23,79 @@ def assemble(
 
     Runs on grids of their own are interpolated, never extrapolated. `blocks` is emptied on the way, to free it.
     """
-    shapes: Counter[tuple[int, ...]] = Counter()
-    for block in blocks:
-        shapes[block.values.shape[1:]] += len(block.indices)
-    shape = shapes.most_common(1)[0][0]
+    shape = _usual_shape(blocks)
+    numbered = grid is None and shape is not None
     if grid is None:
         grid = _typical_grid(blocks, shape)
-    points = len(grid) if grid is not None else math.prod(shape)
+    points = len(grid) if grid is not None else math.prod(shape or ())
     grid, weights = grid_and_weights(grid, weights, points)
 
     indices = np.sort(np.concatenate([block.indices for block in blocks]))
     check_size(len(indices), 0, points)
-    Y, misfits = np.empty((len(indices), points)), {}
+    Y = np.empty((len(indices), points))
+    misfits: dict[int, str] = {}
     while blocks:
         block = blocks.pop()
-        for k, (index, row) in enumerate(zip(block.indices, np.searchsorted(indices, block.indices), strict=True)):
-            try:
-                Y[row] = _on_grid(block.values[k].ravel(), None if block.grids is None else block.grids[k], grid)
-            except InputError as error:
-                misfits[int(index)] = str(error)
+        rows, values = np.searchsorted(indices, block.indices), block.values.reshape(len(block.indices), -1)
+        if block.grids is not None and numbered:
+            misfits |= dict.fromkeys(block.indices.tolist(), "it has a grid, unlike the other runs")
+        elif block.grids is not None:
+            for index, row, own, curve in zip(block.indices.tolist(), rows, block.grids, values, strict=True):
+                try:
+                    Y[row] = _interpolated(own, curve, grid)
+                except InputError as error:
+                    misfits[index] = str(error)
+        elif reason := _misfit(_shape(block), shape, points):
+            misfits |= dict.fromkeys(block.indices.tolist(), reason)
+        else:
+            Y[rows] = values
     if misfits:
         fits = ~np.isin(indices, list(misfits))
         indices, Y = indices[fits], Y[fits]
     return indices, Y, grid, weights, misfits
 
 
-def _typical_grid(blocks: list[Block], shape: tuple[int, ...]) -> Array | None:
+def _shape(block: Block) -> Shape:
+    """The shape of one run's output. Axes of length one change nothing, so a column is a curve."""
+    return tuple(length for length in block.values.shape[1:] if length != 1)
+
+
+def _usual_shape(blocks: list[Block]) -> Shape | None:
+    """The shape of most runs, or None if most bring a grid. A tie goes to the earliest run."""
+    shapes: Counter[Shape | None] = Counter()
+    for block in sorted(blocks, key=lambda block: block.indices.min()):
+        shapes[_shape(block) if block.grids is None else None] += len(block.indices)
+    return shapes.most_common(1)[0][0]
+
+
+def _typical_grid(blocks: list[Block], shape: Shape | None) -> Array | None:
     """One for the runs' own grids; or the cell numbers, for a field that has none."""
+    if shape is not None:
+        return grid_of_shape(shape, math.prod(shape)) if len(shape) > 1 else None
     own = {
         int(i): grid
         for block in blocks
         if block.grids is not None
         for i, grid in zip(block.indices, block.grids, strict=True)
     }
-    if own:
-        grids = [own[index] for index in sorted(own)]  # in order, whichever finished first
-        return grids[0] if grids[0].ndim > 1 or len(grids[0]) == 1 else common_grid(grids, None)[0]
-    return grid_of_shape(shape, math.prod(shape)) if len(shape) > 1 else None
+    grids = [own[index] for index in sorted(own)]  # in order, whichever finished first
+    return grids[0] if grids[0].ndim > 1 or len(grids[0]) == 1 else common_grid(grids, None)[0]
 
 
-def _on_grid(values: Array, own: Array | None, grid: Array) -> Array:
-    if own is not None and not np.array_equal(own, grid):
-        if own.ndim > 1 or grid.ndim > 1:
-            raise InputError("its mesh differs from that of the other runs")
-        return resample(own, values, grid)
-    if len(values) != len(grid):
-        raise InputError(f"it has {len(values)} values, where the grid has {len(grid)} points")
-    return values
+def _misfit(shape: Shape, usual: Shape | None, points: int) -> str | None:
+    """Why an output that brings no grid cannot stand beside the others."""
+    if usual is None:
+        return "it has no grid, unlike the other runs"
+    if math.prod(shape) != points:
+        return f"it has {math.prod(shape)} values, where the grid has {points} points"
+    return None if shape == usual else f"its shape is {shape}, and that of the other runs {usual}"
+
+
+def _interpolated(own: Array, values: Array, grid: Array) -> Array:
+    if len(own) != len(values):
+        raise InputError(f"it has {len(values)} values, where its grid has {len(own)} points")
+    if np.array_equal(own, grid):
+        return values
+    if own.ndim > 1 or grid.ndim > 1:
+        raise InputError("its mesh differs from that of the other runs")
+    return resample(own, values, grid)

@@ -7,7 +7,7 @@ from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral._errors import InputError
 from bispectral._tables import ReadOptions
-from bispectral.ensemble._file_grid import read_grid, read_weights
+from bispectral.ensemble._files._grid import read_grid, read_weights
 from bispectral.ensemble._simulator import Simulator, file_digest
 
 

@@ -1,5 +1,6 @@
 """The paper's flow problem as a simulator."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar
@@ -49,7 +50,7 @@ class FlowSimulator(Simulator):
     porosity: PorosityField = field(default_factory=PorosityField)
     qoi: FlowOutput = field(default_factory=FlowOutput)
 
-    batch_size: ClassVar[int] = 25
+    batch_size: ClassVar[int] = 150
 
     def __post_init__(self) -> None:
         if (self.qoi.time or 0) > self.model.final_time:
@@ -62,6 +63,12 @@ class FlowSimulator(Simulator):
 
     def identity(self) -> dict[str, Any]:
         rock = asdict(self.porosity) | {"kernel": type(self.porosity.covariance).__name__}
+        if not all(
+            type(part).__module__.startswith("bispectral.") for part in (self.porosity, self.porosity.covariance)
+        ):
+            # A user's class may change under the same name, so a field that it makes is part of the key.
+            probe = self.porosity.realize(np.cos(np.arange(self.porosity.terms)))
+            rock["probe"] = hashlib.sha256(probe.round(6).tobytes()).hexdigest()
         return {"simulator": "flow", "numerics": NUMERICS_VERSION, "model": asdict(self.model), "field": rock}
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:

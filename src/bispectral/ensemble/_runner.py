@@ -13,15 +13,11 @@ from bispectral._arrays import Array
 from bispectral._checks import MAX_RUNS, check_choice, check_number, check_size
 from bispectral._errors import InputError, SimulationError
 from bispectral.ensemble._assembly import assemble
+from bispectral.ensemble._cache import Cache, Writer
 from bispectral.ensemble._designs import DESIGNS, design
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.ensemble._laws import Law
 from bispectral.ensemble._simulator import Simulator
-from bispectral.ensemble._store import Result, Store
-
-# Results wait in memory until they are worth a file of their own, so a crash loses this much work at most.
-_UNSAVED_SECONDS = 0.5
-_UNSAVED_BYTES = 32e6
 
 
 @dataclass(frozen=True)
@@ -85,23 +81,23 @@ def run_ensemble(
             settings.size if settings.design == "latin_hypercube" else None,
         ],
     }
-    store = Store(Path(settings.cache_dir), identity, X, simulator.output_name())
-    store.refresh()
+    cache = Cache(Path(settings.cache_dir), identity, X, simulator.output_name())
+    cache.refresh()
     failures: dict[int, str] = {}
     n_solved = 0
-    if not store.found.all():
+    if not cache.found.all():
         simulator.check(names)
-        with store.writing():
-            store.refresh()
-            n_solved = _solve_missing(simulator, names, X, store, settings, failures)
-            store.refresh()
+        with cache.writing():
+            cache.refresh()
+            n_solved = _solve_missing(simulator, names, X, cache, settings, failures)
+            cache.refresh()
 
     grid_is_given = grid is not None
-    indices, Y, grid, weights, misfits = assemble(store.blocks, grid, weights)
+    indices, Y, grid, weights, misfits = assemble(cache.blocks, grid, weights)
     if not grid_is_given:  # else the grid may be what is wrong, and the runs must not be lost to it
-        store.reject(misfits)
+        cache.reject(misfits)
     failures |= misfits
-    _check_failures(failures, settings, store)
+    _check_failures(failures, settings, cache)
     listed = {str(index): failures[index] for index in sorted(failures)}
     return Ensemble(
         X[indices],
@@ -122,52 +118,47 @@ def _solve_missing(
     simulator: Simulator,
     names: tuple[str, ...],
     X: Array,
-    store: Store,
+    cache: Cache,
     settings: EnsembleSettings,
     failures: dict[int, str],
 ) -> int:
-    """Solve into the store, add to `failures`, and count the successes."""
+    """Solve into the cache, add to `failures`, and count the successes."""
     from bispectral.ensemble._workers import Task, open_pool, run_all  # joblib is not needed for a full cache
 
-    missing = np.flatnonzero(~store.found).tolist()
+    missing = np.flatnonzero(~cache.found).tolist()
     if not settings.retry_failed:
-        failures.update({index: reason for index in missing if (reason := store.known_failure(index))})
-        _check_failures(failures, settings, store)
+        failures.update({index: reason for index in missing if (reason := cache.known_failure(index))})
+        _check_failures(failures, settings, cache)
         missing = [index for index in missing if index not in failures]
     if not missing:
         return 0
 
-    task = Task(simulator, names, None if settings.keep == "all" else (simulator.output_name(), "grid"))
-    unsaved: list[Result] = []
-    solved, seconds, size = 0, 0.0, 0
+    keep = None if settings.keep == "all" else (simulator.output_name(), "grid")
+    task = Task(simulator, names, keep, cache.folder.absolute() if settings.backend == "loky" else None)
+    solved = 0
     with (
         open_pool(settings.backend, settings.jobs, settings.scheduler) as pool,
         contextlib.closing(run_all(task, X, missing, pool)) as results,
         tqdm(total=len(missing), desc="Solving", unit="run", mininterval=0.5, disable=not settings.progress) as bar,
+        Writer(cache.folder) as writer,
     ):
-        try:
-            for result in results:
-                bar.update()
-                if result.failure is not None:
-                    failures[result.index] = result.failure
-                    store.add_failure(result)
-                    _check_failures(failures, settings, store)
-                    continue
-                unsaved.append(result)
-                solved, seconds = solved + 1, seconds + result.seconds
-                size += sum(values.nbytes for values in result.outputs.values())
-                if seconds >= _UNSAVED_SECONDS or size >= _UNSAVED_BYTES:
-                    ready, unsaved, seconds, size = unsaved, [], 0.0, 0
-                    store.add(ready)
-        finally:
-            store.add(unsaved)
+        for result in results:
+            bar.update()
+            if result.failure is None:
+                solved += 1
+                if result.outputs:
+                    writer.add(result, X[result.index])
+            else:
+                failures[result.index] = result.failure
+                cache.add_failure(result)
+                _check_failures(failures, settings, cache)
     return solved
 
 
-def _check_failures(failures: dict[int, str], settings: EnsembleSettings, store: Store) -> None:
+def _check_failures(failures: dict[int, str], settings: EnsembleSettings, cache: Cache) -> None:
     if len(failures) > settings.max_failed_share * settings.size:
         first = min(failures)
-        logs = f"Logs are in {store.folder / 'failed'}. " if store.known_failure(first) else ""
+        logs = f"Logs are in {cache.folder / 'failed'}. " if cache.known_failure(first) else ""
         raise SimulationError(
             f"{len(failures)} of {settings.size} runs failed, past max_failed_share = {settings.max_failed_share:g}. "
             f"Run {first}: {failures[first].rstrip('.')}. {logs}"

@@ -23,7 +23,7 @@ class RunError(SimulationError):
 class Simulator(abc.ABC):
     """A model with named inputs. It is sent to workers, so it should be small and hold nothing open."""
 
-    batch_size: ClassVar[int] = 1  # runs in one task; more only pays for runs of milliseconds
+    batch_size: ClassVar[int] = 1  # most runs in one task; more only pays for runs of milliseconds
 
     @abc.abstractmethod
     def identity(self) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import joblib
@@ -15,21 +16,35 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from bispectral._arrays import Array
 from bispectral._errors import InputError, SimulationError
+from bispectral.ensemble._cache import Result, Writer
 from bispectral.ensemble._processes import follow_parent
 from bispectral.ensemble._simulator import Simulator
-from bispectral.ensemble._store import Result
 
 
 @dataclass(frozen=True)
 class Task:
-    """What a worker needs besides the input values. `keep` lists the outputs to send back; None is all."""
+    """What a worker needs besides the input values.
+
+    `keep` lists the outputs wanted; None is all. `folder` is the cache's, if the workers share its disk.
+    """
 
     simulator: Simulator
     names: tuple[str, ...]
     keep: tuple[str, ...] | None
+    folder: Path | None
 
     def run(self, indices: Sequence[int], rows: Array) -> list[Result]:
-        return [self._run_one(index, row) for index, row in zip(indices, rows.tolist(), strict=True)]
+        """Save a batch here if possible: one parent that received every output would hold many workers back."""
+        results = (self._run_one(index, row) for index, row in zip(indices, rows.tolist(), strict=True))
+        if self.folder is None or len(indices) == 1:
+            return list(results)
+        reports = []
+        with Writer(self.folder) as writer:
+            for result, row in zip(results, rows, strict=True):
+                if result.failure is None:
+                    writer.add(result, row)
+                reports.append(Result(result.index) if result.failure is None else result)
+        return reports
 
     def _run_one(self, index: int, row: list[float]) -> Result:
         start = time.perf_counter()
@@ -86,10 +101,24 @@ def open_pool(backend: str, jobs: int, scheduler: str | None) -> Iterator[Pool]:
         )
 
 
+def _batches(indices: list[int], largest: int, workers: int) -> list[list[int]]:
+    """Batches that shrink towards the end, so that the workers finish together.
+
+    >>> [len(batch) for batch in _batches(list(range(100)), largest=24, workers=2)]
+    [24, 19, 14, 10, 8, 6, 4, 4, 4, 4, 3]
+    """
+    smallest = max(1, min(largest // 6, len(indices) // workers))
+    batches, start = [], 0
+    while start < len(indices):
+        size = min(largest, max(smallest, (len(indices) - start) // (2 * workers)))
+        batches.append(indices[start : start + size])
+        start += size
+    return batches
+
+
 def run_all(task: Task, X: Array, indices: list[int], pool: Pool) -> Generator[Result, None, None]:
     """One result for each index, as they come. Only a run that kills its worker when run alone fails for that."""
     pending = dict.fromkeys(indices)
-    size = max(1, min(task.simulator.batch_size, len(indices) // pool.workers))
 
     def attempt(batches: list[list[int]]) -> Generator[Result, None, bool]:
         stream = pool.parallel()(joblib.delayed(task.run)(batch, X[batch]) for batch in batches)
@@ -106,13 +135,13 @@ def run_all(task: Task, X: Array, indices: list[int], pool: Pool) -> Generator[R
                 stream.close()
         return not any(index in pending for batch in batches for index in batch)
 
-    deaths = 0
+    deaths, size = 0, task.simulator.batch_size
     while pending:
-        waiting = list(pending)
-        if (yield from attempt([waiting[i : i + size] for i in range(0, len(waiting), size)])):
+        if (yield from attempt(_batches(list(pending), size, pool.workers))):
             return
         deaths += 1
         if deaths == 1:
+            size = max(1, size // 6)  # fewer suspects, should it happen again
             continue  # one death may be no run's fault
         # Tasks start in order, so the culprit is among the first that have not finished.
         for index in list(pending)[: pool.workers * size]:

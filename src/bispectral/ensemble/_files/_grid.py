@@ -1,8 +1,6 @@
 """The grid of outputs that come from files: from a file of its own, a header, or a shape."""
 
-import math
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -68,20 +66,6 @@ def read_weights(path: Path, options: ReadOptions, points: int) -> Array:
             "positive weights, one for each grid point."
         )
     return weights
-
-
-def grid_of_shape(shape: Sequence[int], points: int) -> Array:
-    """Cell numbers (points, dimensions) of a field stored in row-major order, one column for each axis.
-
-    >>> grid_of_shape([2, 2], 4).tolist()
-    [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]]
-    """
-    if math.prod(shape) != points:
-        raise InputError(
-            f"The option shape, {list(shape)}, makes {math.prod(shape)} points, but each output has {points} "
-            "values. Give the field's number of cells along each axis."
-        )
-    return np.indices(tuple(shape), dtype=float).reshape(len(shape), -1).T
 
 
 def grid_in_header(names: tuple[str, ...] | None, path: Path) -> Array | None:

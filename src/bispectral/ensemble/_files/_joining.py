@@ -10,8 +10,8 @@ from bispectral._errors import InputError
 from bispectral._tables._names import is_unnamed
 from bispectral._tables._sheet import is_numbering
 from bispectral.ensemble._ensemble import Ensemble, Labels
-from bispectral.ensemble._file_matching import Matching
-from bispectral.ensemble._file_readings import Reading
+from bispectral.ensemble._files._matching import Matching
+from bispectral.ensemble._files._readings import Reading
 
 
 def _input_names(inputs: Reading) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from bispectral._checks import listing
 from bispectral._errors import InputError
 from bispectral._tables._names import fold
-from bispectral.ensemble._file_readings import Reading
+from bispectral.ensemble._files._readings import Reading
 
 Keys = list[str]
 

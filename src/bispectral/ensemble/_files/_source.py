@@ -15,12 +15,13 @@ from bispectral._tables._loading import load_sheet
 from bispectral._tables._numpy_files import array_names
 from bispectral._tables._sheet import Sheet
 from bispectral.ensemble._ensemble import Ensemble
-from bispectral.ensemble._file_folder import Curve, run_files, stack_files
-from bispectral.ensemble._file_grid import describe, grid_in_header, grid_of_shape, read_grid, read_weights
-from bispectral.ensemble._file_joining import join
-from bispectral.ensemble._file_matching import match_files, match_tables
-from bispectral.ensemble._file_pairing import choose_inputs, choose_pair, readings, take_off_indices
-from bispectral.ensemble._file_readings import Reading
+from bispectral.ensemble._files._folder import Curve, run_files, stack_files
+from bispectral.ensemble._files._grid import describe, grid_in_header, read_grid, read_weights
+from bispectral.ensemble._files._joining import join
+from bispectral.ensemble._files._matching import match_files, match_tables
+from bispectral.ensemble._files._pairing import choose_inputs, choose_pair, readings, take_off_indices
+from bispectral.ensemble._files._readings import Reading
+from bispectral.ensemble._grids import grid_of_shape
 
 
 def _path(name: str) -> Path:

@@ -20,16 +20,19 @@ import numpy as np
 
 from bispectral._archive import DamagedFileError, read_archive, write_archive
 from bispectral._arrays import Array
-from bispectral._atomic import cannot_write, write_text
+from bispectral._atomic import cannot_write, remove_abandoned, write_text
 from bispectral._errors import BispectralWarning
 
 FORMAT, VERSION = "bispectral ensemble", 1
+# Results wait in memory until they are worth a file of their own, so a crash loses no more finished work than this.
+_UNSAVED_SECONDS = 0.5
+_UNSAVED_BYTES = 32e6
 _log = logging.getLogger("bispectral")
 
 
 @dataclass(frozen=True)
 class Result:
-    """What became of one run: its outputs, or the reason and the log of its failure."""
+    """What became of one run: its outputs, none if they are saved already, or the reason and log of its failure."""
 
     index: int
     seconds: float = 0.0
@@ -47,7 +50,44 @@ class Block:
     grids: Array | None
 
 
-class Store:
+class Writer:
+    """Gathers successful runs, and adds them to a cache's folder. Leaving its `with` block writes the rest."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._waiting: list[tuple[Result, Array]] = []
+        self._seconds, self._bytes = 0.0, 0
+
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._flush()
+
+    def add(self, result: Result, inputs: Array) -> None:
+        """Take one run, and write those that wait if they are worth it."""
+        self._waiting.append((result, inputs))
+        self._seconds += result.seconds
+        self._bytes += sum(values.nbytes for values in result.outputs.values())
+        if self._seconds >= _UNSAVED_SECONDS or self._bytes >= _UNSAVED_BYTES:
+            self._flush()
+
+    def _flush(self) -> None:
+        """One file for each set of output shapes."""
+        groups = defaultdict(list)
+        for result, inputs in self._waiting:
+            groups[frozenset((name, values.shape) for name, values in result.outputs.items())].append((result, inputs))
+        self._waiting, self._seconds, self._bytes = [], 0.0, 0
+        for group in groups.values():
+            results, rows = zip(*group, strict=True)
+            indices, names = np.array([result.index for result in results]), sorted(results[0].outputs)
+            arrays = {f"output.{name}": np.array([result.outputs[name] for result in results]) for name in names}
+            arrays |= {"indices": indices, "inputs": np.array(rows)}
+            path = self._folder / f"runs-{indices.min():08d}-{uuid.uuid4().hex[:12]}.npz"
+            write_archive(path, FORMAT, VERSION, {"outputs": names}, arrays)
+
+
+class Cache:
     """The cached runs of the design `X`, as far as they hold `output`."""
 
     def __init__(self, root: Path, identity: dict[str, Any], X: Array, output: str) -> None:
@@ -102,26 +142,10 @@ class Store:
         except OSError as error:
             raise cannot_write(self.folder, error) from error
         try:
+            remove_abandoned(self.folder)
             yield
         finally:
             lock.release()
-
-    def add(self, results: list[Result]) -> None:
-        """Write successful runs: one file for each set of output shapes."""
-        groups = defaultdict(list)
-        for result in results:
-            groups[frozenset((name, values.shape) for name, values in result.outputs.items())].append(result)
-        for group in groups.values():
-            indices, names = np.array([result.index for result in group]), sorted(group[0].outputs)
-            arrays = {f"output.{name}": np.array([result.outputs[name] for result in group]) for name in names}
-            path = self.folder / f"runs-{indices.min():08d}-{uuid.uuid4().hex[:12]}.npz"
-            write_archive(
-                path,
-                FORMAT,
-                VERSION,
-                {"outputs": names},
-                arrays | {"indices": indices, "inputs": self._X[indices]},
-            )
 
     def add_failure(self, result: Result) -> None:
         """Keep a failed run's log, whose first line is the reason."""

@@ -11,7 +11,8 @@ from bispectral._tables import ReadOptions
 from bispectral._tables._numbers import is_number
 from bispectral._tables._roles import counts
 from bispectral._tables._sheet import Sheet, is_numbering
-from bispectral.ensemble._file_readings import Reading, column_readings, is_monotone, names_runs, row_readings
+from bispectral.ensemble._files._readings import Reading, column_readings, names_runs, row_readings
+from bispectral.ensemble._grids import is_monotone
 
 Pair = tuple[Reading, Reading]
 

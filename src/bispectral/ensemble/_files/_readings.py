@@ -16,6 +16,7 @@ from bispectral._tables._numbers import to_number
 from bispectral._tables._roles import id_columns, ignored_columns, surely_numbered
 from bispectral._tables._sheet import Sheet, is_numbering
 from bispectral._tables._table import to_table
+from bispectral.ensemble._grids import is_monotone
 
 _RUN = re.compile(r"(?:run|sample|case|sim|simulation|reali[sz]ation|member|trial)[ _.#-]*\d+", re.IGNORECASE)
 
@@ -54,12 +55,6 @@ class Reading:
         values = np.insert(self.values, self.empty, np.nan, axis=0)
         note = "empty rows count as runs, since only then do both files have as many."
         return replace(self, values=values, ids=None, empty=()).noting(note)
-
-
-def is_monotone(values: Array) -> Array:
-    """Whether values only rise or only fall, along the last axis."""
-    later, earlier = values[..., 1:], values[..., :-1]
-    return np.asarray((later > earlier).all(axis=-1) | (later < earlier).all(axis=-1))
 
 
 def _evenly_spaced(values: Array) -> Array:

@@ -12,7 +12,7 @@ from bispectral._arrays import Array
 from bispectral._checks import check_size
 from bispectral._errors import InputError
 from bispectral._tables import resample
-from bispectral.ensemble._common_grid import common_grid
+from bispectral.ensemble._grids import common_grid
 
 Curve = tuple[Array | None, Array]
 

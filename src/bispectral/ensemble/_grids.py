@@ -1,13 +1,35 @@
-"""One grid for runs that each have their own."""
+"""Grids for outputs that have none, or each their own."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._errors import InputError
-from bispectral.ensemble._file_readings import is_monotone
 
 # A run that falls short of the usual range by more than this share of it has stopped early.
 _SHORTFALL = 0.05
+
+
+def is_monotone(values: Array) -> Array:
+    """Whether values only rise or only fall, along the last axis."""
+    later, earlier = values[..., 1:], values[..., :-1]
+    return np.asarray((later > earlier).all(axis=-1) | (later < earlier).all(axis=-1))
+
+
+def grid_of_shape(shape: Sequence[int], points: int) -> Array:
+    """Cell numbers (points, dimensions) of a field stored in row-major order, one column for each axis.
+
+    >>> grid_of_shape([2, 2], 4).tolist()
+    [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]]
+    """
+    if math.prod(shape) != points:
+        raise InputError(
+            f"The option shape, {list(shape)}, makes {math.prod(shape)} points, but each output has {points} "
+            "values. Give the field's number of cells along each axis."
+        )
+    return np.indices(tuple(shape), dtype=float).reshape(len(shape), -1).T
 
 
 def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
