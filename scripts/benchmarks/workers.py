@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 from benchmarks.timing import SCRIPTS, Rows
 from bispectral.ensemble import EnsembleSettings, FlowSimulator, run_ensemble
+from bispectral.ensemble._processes import skip_last_collection
 
 RUNS = 20_000
 
@@ -81,5 +82,6 @@ def _solve(runs: int, jobs: int, cache: str) -> int:
 
 
 if __name__ == "__main__":
+    skip_last_collection()  # as the workers do
     os.kill(os.getpid(), signal.SIGSTOP)  # until its first turn
     print(_solve(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]))

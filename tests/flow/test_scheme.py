@@ -4,17 +4,20 @@ from support import distance
 
 from bispectral.fields import kozeny_carman
 from bispectral.flow import FlowModel
-from bispectral.flow._column import discretize
-from bispectral.flow._scheme import assemble, cell_state
+from bispectral.flow._cells import cell_state
+from bispectral.flow._column import WIDTH, discretize
+from bispectral.flow._model import YEAR
+from bispectral.flow._scheme import assemble
+from bispectral.flow._time_stepping import workspace
 from bispectral.flow._tridiagonal import solve_in_place
 from bispectral.flow._van_genuchten import laws
 
 
-def dense(bands):
-    cells = len(bands)
+def dense(flat, cells):
+    bands = flat.reshape(-1, 3, 2, 2, WIDTH)
     matrix = np.zeros((cells, 2, cells + 2, 2))
     for i, band in np.ndindex(cells, 3):
-        matrix[i, :, i + band] = bands[i, band].reshape(2, 2)
+        matrix[i, :, i + band] = bands[i // WIDTH, band, :, :, i % WIDTH]
     return matrix[:, :, 1:-1].reshape(2 * cells, 2 * cells)
 
 
@@ -32,10 +35,7 @@ def test_table_follows_the_laws():
     column, fluids, _ = discretize(FlowModel(), np.full(2, 0.15), np.full(2, 5e-20))
     pressures = np.geomspace(1e-6, 1e8, 300)
     cells = [cell_state(-pressure, 0.0, column.law_table, fluids) for pressure in pressures]
-    found = [
-        (c.gas_saturation, c.liquid_mobility / fluids.liquid_fluidity, c.gas_mobility / fluids.gas_fluidity)
-        for c in cells
-    ]
+    found = [(c.gas_saturation, c.liquid_mobility * 1e-3 / YEAR, c.gas_mobility * 9e-6 / YEAR) for c in cells]
     np.testing.assert_allclose(np.transpose(found), laws(pressures, FlowModel()), rtol=2e-5)
 
 
@@ -44,30 +44,31 @@ def test_gas_is_immobile_below_its_residual_saturation():
     np.testing.assert_array_equal(gas > 0, saturation > 0.01)
 
 
-@pytest.mark.parametrize("gravity", [0.0, -9.81])
-def test_jacobian_against_finite_differences(gravity):
+@pytest.mark.parametrize(("gravity", "cells"), [(0.0, 13), (-9.81, 16), (-9.81, 17)])
+def test_jacobian_against_finite_differences(gravity, cells):
     """On a rough state, with and without gas, that flows both ways."""
-    rng, cells = np.random.default_rng(1), 13
+    rng = np.random.default_rng(1)
     porosity = rng.uniform(0.1, 0.2, cells)
     column, fluids, _ = discretize(FlowModel(gravity=gravity), porosity, kozeny_carman(porosity))
     scale = np.array([1e6, 1e6 / fluids.pressure_per_density])
     unknowns = rng.uniform([0.8, 0.7], [1.3, 1.8], (cells, 2)) * scale
 
     def evaluate(state):
-        residual, bands = np.empty((cells, 2)), np.empty((cells, 3, 4))
-        assemble(state, np.zeros((cells, 2)), 500.0, 1e-6, column, fluids, True, residual, bands)
-        return residual.ravel(), dense(bands)
+        work = workspace(column, fluids)
+        work.unknowns[0][:, :cells] = state.T
+        assemble(work.unknowns[0], work.past, 500.0, 1e-6, column, fluids, True, *work.scratch)
+        return work.scratch.correction[:, :cells].T.ravel(), dense(work.scratch.jacobian, cells)
 
     nudges = 1e-6 * np.eye(2 * cells).reshape(-1, cells, 2) * scale
     differences = np.transpose([evaluate(unknowns + h)[0] - evaluate(unknowns - h)[0] for h in nudges])
     np.testing.assert_allclose(evaluate(unknowns)[1] * 2e-6 * np.tile(scale, cells), differences, rtol=1e-6, atol=1e-19)
 
 
-@pytest.mark.parametrize("cells", [2, 3, 8, 9])
+@pytest.mark.parametrize("cells", [2, 3, 8, 9, 20])
 def test_elimination_against_a_dense_solve(cells):
     rng = np.random.default_rng(cells)
-    bands, vector = rng.standard_normal((cells, 3, 4)), rng.standard_normal((cells, 2))
-    bands[:, 1] += [6, 0, 0, 6]
-    expected = np.linalg.solve(dense(bands), vector.ravel())
-    solve_in_place(bands, vector)
-    assert distance(vector.ravel(), expected) < 1e-13
+    bands, vector = rng.standard_normal((3, 3, 4, WIDTH)), rng.standard_normal((2, cells))
+    bands[:, 1, [0, 3]] += 6
+    expected = np.linalg.solve(dense(bands, cells), vector.T.ravel())
+    solve_in_place(bands.ravel(), vector, cells)
+    assert distance(vector.T.ravel(), expected) < 1e-13

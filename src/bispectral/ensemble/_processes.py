@@ -1,6 +1,8 @@
 """Ending the processes that we started, and theirs."""
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import threading
@@ -17,6 +19,11 @@ def kill_descendants(pid: int) -> None:
                 child.kill()
 
 
+def skip_last_collection() -> None:
+    """Spare this process the search for garbage at its exit, which takes half a second once numba is loaded."""
+    atexit.register(gc.freeze)
+
+
 def follow_parent(parent: int) -> None:
     """Make this helper process leave Ctrl-C to its parent, and end when the parent does, even by SIGKILL."""
 
@@ -30,6 +37,7 @@ def follow_parent(parent: int) -> None:
 
     signal.signal(signal.SIGINT, lambda *_: None)  # unlike SIG_IGN, programs started from here do not inherit it
     threading.Thread(target=watch, daemon=True).start()
+    skip_last_collection()
 
 
 def describe_exit(code: int) -> str:

@@ -85,8 +85,10 @@ class PorosityField:
 
 def _quantile(z: Array, alpha: float, beta: float) -> Array:
     # Each tail on its own: the normal CDF rounds to 1 above z = 8.3.
-    special, tail = scipy.special, scipy.special.ndtr(-np.abs(z))
-    return np.where(z <= 0, special.betaincinv(alpha, beta, tail), special.betainccinv(alpha, beta, tail))
+    tail, low, porosity = scipy.special.ndtr(-np.abs(z)), z <= 0, np.empty(z.shape)
+    porosity[low] = scipy.special.betaincinv(alpha, beta, tail[low])
+    porosity[~low] = scipy.special.betainccinv(alpha, beta, tail[~low])
+    return porosity
 
 
 # Cached by value and not on the field, which then travels to a worker as six numbers.

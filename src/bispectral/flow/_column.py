@@ -1,5 +1,6 @@
 """The discrete problem as plain numbers and arrays, in years, ready for the compiled scheme."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral.flow._model import YEAR, FlowModel
 from bispectral.flow._van_genuchten import tabulate
+
+WIDTH = 8  # cells that the scheme takes at once
 
 
 class Fluids(NamedTuple):
@@ -16,13 +19,17 @@ class Fluids(NamedTuple):
     pressure_per_density: float  # Henry's law: p_g = rho / (M H)
     density_ratio: float  # C
     liquid_fluidity: float  # 1 / viscosity, in 1/(Pa year)
-    gas_fluidity: float
     outlet_pressure: float
 
 
 class Column(NamedTuple):
-    """Rock on the mesh. Face i is right of cell i, so the last face is the outlet, half a cell away."""
+    """Rock on the mesh. Face i is right of cell i, so the last face is the outlet, half a cell away.
 
+    Arrays over the cells are padded to whole vectors, and by one more: with zeros here, and with the outlet's state
+    among the unknowns.
+    """
+
+    cells: int
     pore_volume: Array  # m3/m2
     transmissibility: Array  # harmonic permeability over distance
     conductance: Array  # harmonic porosity times diffusivity, over distance
@@ -47,30 +54,28 @@ class Stepping(NamedTuple):
     max_steps: int
 
 
+def padded_zeros(rows: int, cells: int) -> Array:
+    """(rows, padded cells), aligned so that no vector straddles two cache lines."""
+    length = (math.ceil(cells / WIDTH) + 1) * WIDTH
+    memory = np.zeros(rows * length + WIDTH)
+    start = -memory.ctypes.data // memory.itemsize % WIDTH
+    return memory[start : start + rows * length].reshape(rows, length)
+
+
 def discretize(model: FlowModel, porosity: Array, permeability: Array) -> tuple[Column, Fluids, Stepping]:
     """Two-point finite volumes on equal cells."""
-    width = model.length / len(porosity)
-
-    def in_series(values: Array) -> Array:
-        resistance = width / 2 / values
-        resistance[:-1] += resistance[1:]
-        return 1 / resistance
-
-    distance = np.full(len(porosity), width)
-    distance[-1] /= 2
-    column = Column(
-        porosity * width,
-        in_series(permeability),
-        in_series(porosity * (model.diffusivity * YEAR)),
-        model.gravity * distance,
-        tabulate(model),
-    )
+    cells, width = len(porosity), model.length / len(porosity)
+    resistance = width / 2 / np.array([permeability, porosity * (model.diffusivity * YEAR)])
+    resistance[:, :-1] += resistance[:, 1:]
+    rock = padded_zeros(4, cells)
+    rock[0, :cells], rock[1:3, :cells], rock[3, :cells] = porosity * width, 1 / resistance, model.gravity * width
+    rock[3, cells - 1] /= 2
+    column = Column(cells, rock[0], rock[1], rock[2], rock[3], tabulate(model))
     fluids = Fluids(
         float(model.water_density),
         1 / (model.molar_mass * model.henry_constant),
         model.density_ratio,
         YEAR / model.liquid_viscosity,
-        YEAR / model.gas_viscosity,
         float(model.initial_pressure),
     )
     # A weak injection never reaches the solubility: its scale is what diffusion alone would build up.

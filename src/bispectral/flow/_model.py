@@ -1,5 +1,6 @@
 """The settings of the flow problem and of its solver."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -99,11 +100,16 @@ class FlowModel:
 
     def output_times(self) -> Array:
         """Times spaced by `final_time / output_intervals`, and five times closer after each change of injection."""
-        coarse = self.final_time / self.output_intervals
-        stop = min(self.injection_time, self.final_time)
-        pieces = [np.zeros(1)]
-        for start, end in ((0.0, stop), (stop, self.final_time)):
-            settled = min(start + 0.03 * self.final_time, end)
-            for low, high, step in ((start, settled, coarse / 5), (settled, end, coarse)):
-                pieces.append(np.linspace(low, high, math.ceil((high - low) / step - 1e-9) + 1)[1:])
-        return np.concatenate(pieces)
+        return _output_times(self.injection_time, self.final_time, self.output_intervals).copy()
+
+
+@functools.lru_cache(maxsize=8)
+def _output_times(injection_time: float, final_time: float, output_intervals: int) -> Array:
+    coarse = final_time / output_intervals
+    stop = min(injection_time, final_time)
+    pieces = [np.zeros(1)]
+    for start, end in ((0.0, stop), (stop, final_time)):
+        settled = min(start + 0.03 * final_time, end)
+        for low, high, step in ((start, settled, coarse / 5), (settled, end, coarse)):
+            pieces.append(np.linspace(low, high, math.ceil((high - low) / step - 1e-9) + 1)[1:])
+    return np.concatenate(pieces)

@@ -1,5 +1,6 @@
 """Solve the flow problem for one porosity field or many."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,11 +73,14 @@ def solve(
 
     curves, profiles = np.empty((*runs, 5, len(times))), np.empty((*runs, len(at), cells))
     counts, balances = np.empty((3, *runs), dtype=int), np.empty((2, *runs))
-    for run in np.ndindex(runs):
+    run: Any
+    for run in itertools.product(*map(range, runs)):
         column, fluids, stepping = discretize(model, fields[run], permeabilities[run])
         outputs = stepper.Outputs(times, curves[run], at[order], profiles[run])
-        outcome = stepper.compiled_march()(column, fluids, stepping, stepper.workspace(column, fluids), outputs)
+        work = stepper.workspace(column, fluids)
+        outcome = stepper.compiled_march()(column, fluids, stepping, work, outputs)
         if outcome.status != stepper.FINISHED:
+            change = np.abs(work.scratch.correction[:, :cells]) * [[1], [fluids.pressure_per_density]]
             cause = (
                 f"it took max_steps = {model.max_steps} steps. Raise max_steps or tolerance"
                 if outcome.status == stepper.TOO_MANY_STEPS
@@ -84,16 +88,11 @@ def solve(
             )
             raise ConvergenceError(
                 f"The flow solve{f' of row {run[0]}' if run else ''} stopped at t = {outcome.time:.6g} years, "
-                f"struggling most at x = {centres[outcome.cell]:.4g} m: {cause}."
+                f"struggling most at x = {centres[change.max(axis=0).argmax()]:.4g} m: {cause}."
             )
         counts[:, *run] = outcome.steps, outcome.rejected_steps, outcome.iterations
         balances[:, *run] = outcome.water_balance, outcome.hydrogen_balance
-    results: list[Any] = [
-        *np.moveaxis(curves, -2, 0),
-        profiles[..., np.argsort(order), :],
-        *counts,
-        *balances,
-    ]
+    results: list[Any] = [*curves.swapaxes(-2, 0), profiles[..., np.argsort(order), :], *counts, *balances]
     return Solution(times, centres, at, *results)
 
 

@@ -14,14 +14,17 @@ import numba
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral.flow._column import Column, Fluids, Stepping
-from bispectral.flow._iteration import iterate
+from bispectral.flow._cells import LAWS, Cell, cell_state
+from bispectral.flow._column import WIDTH, Column, Fluids, Stepping, padded_zeros
+from bispectral.flow._iteration import Scratch, iterate
 from bispectral.flow._jit import kernel
-from bispectral.flow._scheme import cell_state, face_flux, outlet_state
+from bispectral.flow._lanes import Values, load, spread, store, total
+from bispectral.flow._scheme import outlet_flux
+from bispectral.flow._tridiagonal import ROW_SIZE
 
 FINISHED, STEP_TOO_SMALL, TOO_MANY_STEPS = 0, 1, 2
 Weights = tuple[float, float, float]
-History = tuple[Array, ...]  # four of (cells, 2): the step being tried, then the last three
+History = tuple[Array, ...]  # four of (2, padded cells): the step being tried, then the last three
 
 
 class Outputs(NamedTuple):
@@ -39,8 +42,7 @@ class Workspace(NamedTuple):
     unknowns: History
     stored: History
     past: Array
-    residual: Array
-    jacobian: Array
+    scratch: Scratch
 
 
 class Outcome(NamedTuple):
@@ -48,7 +50,6 @@ class Outcome(NamedTuple):
 
     status: int
     time: float
-    cell: int
     steps: int
     rejected_steps: int
     iterations: int
@@ -58,16 +59,11 @@ class Outcome(NamedTuple):
 
 def workspace(column: Column, fluids: Fluids) -> Workspace:
     """A column of pure water at rest."""
-    cells = len(column.pore_volume)
-    unknowns = np.zeros((4, cells, 2))
-    unknowns[:, :, 0] = fluids.outlet_pressure - fluids.water_density * np.cumsum(column.head[::-1])[::-1]
-    return Workspace(
-        tuple(unknowns),
-        tuple(np.zeros((4, cells, 2))),
-        np.empty((cells, 2)),
-        np.empty((cells, 2)),
-        np.empty((cells, 3, 4)),
-    )
+    memory = padded_zeros(20 + LAWS + ROW_SIZE, column.cells)
+    pairs = tuple(memory[:20].reshape(10, 2, -1))
+    memory[0:8:2] = fluids.outlet_pressure - fluids.water_density * column.head[::-1].cumsum()[::-1]
+    scratch = Scratch(memory[20 : 20 + LAWS], pairs[9], memory[20 + LAWS :].ravel())
+    return Workspace(pairs[:4], pairs[4:8], pairs[8], scratch)
 
 
 @kernel
@@ -83,16 +79,16 @@ def _lagrange(time: float, t0: float, t1: float, t2: float, levels: int) -> Weig
 
 
 @kernel
-def _blend(history: History, weights: Weights, cell: int, part: int) -> float:
-    newest = history[1][cell, part]
-    return newest + weights[1] * (history[2][cell, part] - newest) + weights[2] * (history[3][cell, part] - newest)
+def _blend(newest: Values, older: Values, oldest: Values, weights: Weights) -> Values:
+    return newest + weights[1] * (older - newest) + weights[2] * (oldest - newest)
 
 
 @kernel
 def _extrapolate(history: History, weights: Weights, into: Array) -> None:
-    newest, older, oldest, target = history[1].flat, history[2].flat, history[3].flat, into.flat
-    for k in range(into.size):
-        target[k] = newest[k] + weights[1] * (older[k] - newest[k]) + weights[2] * (oldest[k] - newest[k])
+    for part in range(2):
+        newest, older, oldest = history[1][part], history[2][part], history[3][part]
+        for i in range(0, into.shape[1], WIDTH):
+            store(into[part], i, _blend(load(newest, i), load(older, i), load(oldest, i), weights))
 
 
 @kernel
@@ -101,52 +97,52 @@ def _shift(history: History) -> History:
 
 
 @kernel
-def _surprise(stored: History, weights: Weights, fluids: Fluids, stepping: Stepping) -> float:
+def _surprise(stored: Array, expected: Array, cells: int, fluids: Fluids, stepping: Stepping) -> float:
     """How far the new storage is from its extrapolation, as a root mean square that counts the inlet more.
 
     The difference is smoothed over a twentieth of the column first. Each cell that the front enters has a kink
     in time, which moves mass between neighbours but would hold the steps to the pace of the mesh.
     """
-    cells = len(stored[0])
     per_density, uptake = 1 / stepping.density_scale, min(1.0, 20 / cells)
-    gas = hydrogen = total = gas_change = hydrogen_change = 0.0
-    for i in range(cells - 1, -1, -1):
-        gas_change = (stored[0][i, 0] - _blend(stored, weights, i, 0)) * fluids.density_ratio
-        hydrogen_change = (stored[0][i, 1] - _blend(stored, weights, i, 1)) * per_density
-        gas = (1 - uptake) * gas + uptake * gas_change
-        hydrogen = (1 - uptake) * hydrogen + uptake * hydrogen_change
-        total += gas * gas + hydrogen * hydrogen
-    return math.sqrt(total / cells + 0.02 * (gas_change**2 + hydrogen_change**2))
+    gas = hydrogen = gas_squares = hydrogen_squares = 0.0
+    for k in range(cells):
+        i = np.uint64(cells - 1 - k)
+        gas = stored[0, i] - expected[0, i] + (1 - uptake) * gas
+        hydrogen = stored[1, i] - expected[1, i] + (1 - uptake) * hydrogen
+        gas_squares, hydrogen_squares = gas_squares + gas * gas, hydrogen_squares + hydrogen * hydrogen
+    gas = uptake**2 * gas_squares / cells + 0.02 * (stored[0, 0] - expected[0, 0]) ** 2
+    hydrogen = uptake**2 * hydrogen_squares / cells + 0.02 * (stored[1, 0] - expected[1, 0]) ** 2
+    return math.sqrt(gas * fluids.density_ratio**2 + hydrogen * per_density**2)
+
+
+@kernel
+def _interpolated(unknowns: History, weights: Weights, i: int, column: Column, fluids: Fluids) -> Cell:
+    pressure = _blend(unknowns[1][0, i], unknowns[2][0, i], unknowns[3][0, i], weights)
+    density = _blend(unknowns[1][1, i], unknowns[2][1, i], unknowns[3][1, i], weights)
+    return cell_state(pressure, density, column.law_table, fluids)
 
 
 @kernel
 def _record_curves(unknowns: History, weights: Weights, column: Column, fluids: Fluids, into: Array) -> None:
-    last, table = len(unknowns[0]) - 1, column.law_table
-    inlet = cell_state(_blend(unknowns, weights, 0, 0), _blend(unknowns, weights, 0, 1), table, fluids)
-    outlet = cell_state(_blend(unknowns, weights, last, 0), _blend(unknowns, weights, last, 1), table, fluids)
-    flux, _, _ = face_flux(outlet, outlet_state(fluids), last, column, fluids, True)
-    into[0], into[1], into[2] = (
-        inlet.gas_saturation,
-        inlet.pressure,
-        inlet.density * fluids.pressure_per_density,
-    )
+    inlet = _interpolated(unknowns, weights, 0, column, fluids)
+    flux, _, _ = outlet_flux(_interpolated(unknowns, weights, column.cells - 1, column, fluids), column, fluids, True)
+    into[0], into[1], into[2] = inlet.gas_saturation, inlet.pressure, inlet.density * fluids.pressure_per_density
     into[3], into[4] = flux[1], flux[0] * fluids.water_density
 
 
 @kernel
 def _record_profile(unknowns: History, weights: Weights, column: Column, fluids: Fluids, into: Array) -> None:
-    for i in range(len(into)):
-        pressure, density = _blend(unknowns, weights, i, 0), _blend(unknowns, weights, i, 1)
-        into[i] = cell_state(pressure, density, column.law_table, fluids).gas_saturation
+    for i in range(column.cells):
+        into[i] = _interpolated(unknowns, weights, i, column, fluids).gas_saturation
 
 
 @kernel
 def _totals(stored: Array, column: Column) -> tuple[float, float]:
-    water = hydrogen = 0.0
-    for i in range(len(stored)):
-        water += column.pore_volume[i] * stored[i, 0]
-        hydrogen += column.pore_volume[i] * stored[i, 1]
-    return water, hydrogen
+    water = hydrogen = spread(0.0)
+    for i in range(0, column.cells, WIDTH):
+        volume = load(column.pore_volume, i)
+        water, hydrogen = water + volume * load(stored[0], i), hydrogen + volume * load(stored[1], i)
+    return total(water), total(hydrogen)
 
 
 @kernel
@@ -160,7 +156,7 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
     unknowns, stored = work.unknowns, work.stored
     time = t1 = t2 = 0.0
     step, levels = min(stepping.first_step, stepping.max_step), 1
-    status, worst_cell, steps, rejected, iterations, next_curve, next_profile = FINISHED, 0, 0, 0, 0, 0, 0
+    status, steps, rejected, iterations, next_curve, next_profile = FINISHED, 0, 0, 0, 0, 0
     while time < stepping.final_time:
         if steps + rejected >= stepping.max_steps or step < 1e-13 * stepping.final_time:
             status = TOO_MANY_STEPS if steps + rejected >= stepping.max_steps else STEP_TOO_SMALL
@@ -189,11 +185,9 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
             column,
             fluids,
             stepping,
-            work.residual,
-            work.jacobian,
+            work.scratch,
         )
         iterations += result.iterations
-        worst_cell = result.worst_cell
         if not result.converged:
             rejected += 1
             step /= 4
@@ -202,7 +196,8 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
         # Milne's estimate of the local error; the first step after a restart is judged by its whole change.
         order = min(stepping.order, max(levels - 1, 1))
         span = new_time - (t2 if order == 2 else t1)
-        error = _surprise(stored, predictor, fluids, stepping) / stepping.tolerance
+        _extrapolate(stored, predictor, work.past)
+        error = _surprise(stored[0], work.past, column.cells, fluids, stepping) / stepping.tolerance
         error *= implicit_step / (span + implicit_step) if levels > 1 else 0.1
         factor = min(2.0, max(0.2, 0.85 * (error + 1e-12) ** (-1 / (order + 1))))
         if error > 1.5:
@@ -239,7 +234,7 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
             next_profile += 1
         if lands:  # the injection jumps here, so the history is no guide
             step, levels = min(stepping.first_step, stepping.max_step), 1
-    return Outcome(status, time, worst_cell, steps, rejected, iterations, water_balance, hydrogen_balance)
+    return Outcome(status, time, steps, rejected, iterations, water_balance, hydrogen_balance)
 
 
 @functools.cache

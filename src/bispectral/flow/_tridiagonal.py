@@ -2,16 +2,53 @@
 
 Each row waits for a division in the row before it. Eliminating from both ends towards the middle gives the
 processor two such chains to overlap.
+
+The matrix is flat, in the order (rows / WIDTH, 3 bands, 4 entries, WIDTH): the scheme fills WIDTH rows at once.
 """
 
+import numpy as np
+
 from bispectral._arrays import Array
+from bispectral.flow._cells import Block, Pair
+from bispectral.flow._column import WIDTH
 from bispectral.flow._jit import kernel
-from bispectral.flow._scheme import DIAGONAL, LOWER, UPPER, Block, Pair
+from bispectral.flow._lanes import store
+
+LOWER, DIAGONAL, UPPER = 0, 1, 2
+ROW_SIZE = 12
+
+
+@kernel
+def _place(row: int, band: int, entry: int) -> np.uint64:
+    lane = row & (WIDTH - 1)
+    return np.uint64(ROW_SIZE * (row - lane) + lane + WIDTH * (4 * band + entry))
+
+
+@kernel
+def put_blocks(matrix: Array, first_row: int, band: int, blocks: Block) -> None:
+    """Set a band of WIDTH rows, of which the first is a multiple of WIDTH."""
+    for entry in range(4):
+        store(matrix, _place(first_row, band, entry), blocks[entry])
 
 
 @kernel
 def _get(matrix: Array, row: int, band: int) -> Block:
-    return matrix[row, band, 0], matrix[row, band, 1], matrix[row, band, 2], matrix[row, band, 3]
+    return (
+        matrix[_place(row, band, 0)],
+        matrix[_place(row, band, 1)],
+        matrix[_place(row, band, 2)],
+        matrix[_place(row, band, 3)],
+    )
+
+
+@kernel
+def _side(vector: Array, row: int) -> Pair:
+    return vector[0, np.uint64(row)], vector[1, np.uint64(row)]
+
+
+@kernel
+def _set_side(vector: Array, row: int, values: Pair) -> None:
+    vector[0, np.uint64(row)], vector[1, np.uint64(row)] = values
 
 
 @kernel
@@ -20,14 +57,16 @@ def _apply(a: Block, x: Pair) -> Pair:
 
 
 @kernel
+def _less(y: Pair, a: Block, x: Pair) -> Pair:
+    return y[0] - a[0] * x[0] - a[1] * x[1], y[1] - a[2] * x[0] - a[3] * x[1]
+
+
+@kernel
 def _subtract_row(diagonal: Block, side: Pair, factor: Block, coupling: Block, solved: Pair) -> tuple[Block, Pair]:
     """Subtract `factor` times a normalised row (identity, `coupling` | `solved`)."""
-    first, second = _apply(factor, (coupling[0], coupling[2])), _apply(factor, (coupling[1], coupling[3]))
-    moved = _apply(factor, solved)
-    return (
-        (diagonal[0] - first[0], diagonal[1] - second[0], diagonal[2] - first[1], diagonal[3] - second[1]),
-        (side[0] - moved[0], side[1] - moved[1]),
-    )
+    first = _less((diagonal[0], diagonal[2]), factor, (coupling[0], coupling[2]))
+    second = _less((diagonal[1], diagonal[3]), factor, (coupling[1], coupling[3]))
+    return (first[0], second[0], first[1], second[1]), _less(side, factor, solved)
 
 
 @kernel
@@ -37,7 +76,7 @@ def _eliminate(
     """Remove the band `behind` from a row and normalise it, leaving its coupling in the band `ahead`."""
     diagonal, side = _subtract_row(
         _get(matrix, row, DIAGONAL),
-        (vector[row, 0], vector[row, 1]),
+        _side(vector, row),
         _get(matrix, row, behind),
         previous[0],
         previous[1],
@@ -49,23 +88,22 @@ def _eliminate(
     side = _apply(adjugate, side)
     coupling = (scale * first[0], scale * second[0], scale * first[1], scale * second[1])
     solved = (scale * side[0], scale * side[1])
-    matrix[row, ahead, 0], matrix[row, ahead, 1], matrix[row, ahead, 2], matrix[row, ahead, 3] = coupling
-    vector[row, 0], vector[row, 1] = solved
+    for entry in range(4):
+        matrix[_place(row, ahead, entry)] = coupling[entry]
+    _set_side(vector, row, solved)
     return coupling, solved
 
 
 @kernel
 def _substitute(matrix: Array, vector: Array, row: int, band: int, known: Pair) -> Pair:
-    coupled = _apply(_get(matrix, row, band), known)
-    solved = (vector[row, 0] - coupled[0], vector[row, 1] - coupled[1])
-    vector[row, 0], vector[row, 1] = solved
+    solved = _less(_side(vector, row), _get(matrix, row, band), known)
+    _set_side(vector, row, solved)
     return solved
 
 
 @kernel
-def solve_in_place(matrix: Array, vector: Array) -> None:
-    """Overwrite `vector` (rows, 2) with the solution. `matrix` (rows, 3 bands, 4) is used up."""
-    rows = len(vector)
+def solve_in_place(matrix: Array, vector: Array, rows: int) -> None:
+    """Overwrite the first `rows` columns of `vector` (2, padded rows) with the solution. `matrix` is used up."""
     middle = rows // 2
     from_top = from_bottom = ((0.0, 0.0, 0.0, 0.0), (0.0, 0.0))
     for k in range(middle):
@@ -73,13 +111,13 @@ def solve_in_place(matrix: Array, vector: Array) -> None:
         if rows - 1 - k > middle:
             from_bottom = _eliminate(matrix, vector, rows - 1 - k, UPPER, LOWER, from_bottom)
 
-    diagonal, side = _get(matrix, middle, DIAGONAL), (vector[middle, 0], vector[middle, 1])
+    diagonal, side = _get(matrix, middle, DIAGONAL), _side(vector, middle)
     diagonal, side = _subtract_row(diagonal, side, _get(matrix, middle, LOWER), from_top[0], from_top[1])
     diagonal, side = _subtract_row(diagonal, side, _get(matrix, middle, UPPER), from_bottom[0], from_bottom[1])
     determinant = diagonal[0] * diagonal[3] - diagonal[1] * diagonal[2]
     side = _apply((diagonal[3], -diagonal[1], -diagonal[2], diagonal[0]), side)
     upwards = downwards = (side[0] / determinant, side[1] / determinant)
-    vector[middle, 0], vector[middle, 1] = upwards
+    _set_side(vector, middle, upwards)
 
     for k in range(1, middle + 1):
         upwards = _substitute(matrix, vector, middle - k, UPPER, upwards)

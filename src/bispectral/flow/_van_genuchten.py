@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral.flow._model import FlowModel
+from bispectral.flow._model import YEAR, FlowModel
 
 PIECE_BITS = 4  # 16 pieces an octave
 LOWEST_OCTAVE, HIGHEST_OCTAVE = -40, 40
@@ -36,7 +36,10 @@ def laws(capillary_pressure: Array, model: FlowModel) -> Array:
 
 @functools.lru_cache(maxsize=8)
 def tabulate(model: FlowModel) -> Array:
-    """Monotone Hermite cubics of `laws`, in the distance from each piece's start: (pieces, 3 laws, 4 powers)."""
+    """Monotone Hermite cubics of the saturation and the two mobilities, in the distance from each piece's start.
+
+    The table is flat, in the order (pieces, 3 laws, 4 powers).
+    """
     octaves = 2.0 ** np.arange(LOWEST_OCTAVE, HIGHEST_OCTAVE)
     nodes = np.append(np.outer(octaves, 1 + np.arange(2**PIECE_BITS) / 2**PIECE_BITS), HIGHEST_PRESSURE)
     values = laws(nodes, model)
@@ -51,4 +54,5 @@ def tabulate(model: FlowModel) -> Array:
         (3 * secant - 2 * left - right) / width,
         (left + right - 2 * secant) / width**2,
     ]
-    return np.ascontiguousarray(np.transpose(powers, (2, 1, 0)))
+    factors = np.array([1, YEAR / model.liquid_viscosity, YEAR / model.gas_viscosity])
+    return (np.transpose(powers, (2, 1, 0)) * factors[:, None]).ravel()

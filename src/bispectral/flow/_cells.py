@@ -1,0 +1,111 @@
+"""The state of a cell from its two unknowns, and the mass that it stores.
+
+The unknowns are the liquid pressure p and the dissolved density rho. The gas pressure follows from Henry's law,
+and there is gas wherever it exceeds p, so nothing switches when gas appears. Water is counted by volume and
+hydrogen by mass. A pair is (water, hydrogen) or (p, rho), and a 2x2 block is a flat tuple by rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral.flow._column import Fluids
+from bispectral.flow._jit import kernel
+from bispectral.flow._lanes import Values, load
+from bispectral.flow._van_genuchten import HIGHEST_PRESSURE, LOWEST_OCTAVE, LOWEST_PRESSURE, PIECE_BITS
+
+Pair = tuple[Values, Values]
+Block = tuple[Values, Values, Values, Values]
+
+LAWS = 6  # the fields of a Cell after its unknowns
+_SHIFT = 52 - PIECE_BITS
+_FIRST_PIECE = (1023 + LOWEST_OCTAVE) << PIECE_BITS
+
+
+class Cell(NamedTuple):
+    """The state of one cell, or of a cell in each lane. Each slope is with respect to the capillary pressure."""
+
+    pressure: Values
+    density: Values
+    gas_saturation: Values
+    saturation_slope: Values
+    liquid_mobility: Values
+    liquid_slope: Values
+    gas_mobility: Values
+    gas_slope: Values
+
+
+@kernel
+def _cubic(table: Array, start: int, law: int, x: float) -> Pair:
+    at = start + 4 * law
+    c0, c1, c2, c3 = table[np.uint64(at)], table[np.uint64(at + 1)], table[np.uint64(at + 2)], table[np.uint64(at + 3)]
+    quadratic = c2 + x * c3
+    linear = c1 + x * quadratic
+    return c0 + x * linear, linear + x * (quadratic + x * c3)
+
+
+@kernel
+def cell_state(pressure: float, density: float, table: Array, fluids: Fluids) -> Cell:
+    """Saturation and mobilities from the two unknowns. Cells without gas skip the laws."""
+    capillary_pressure = density * fluids.pressure_per_density - pressure
+    if not LOWEST_PRESSURE <= capillary_pressure < HIGHEST_PRESSURE:
+        saturation = 0.0 if capillary_pressure < LOWEST_PRESSURE else np.nan
+        return Cell(pressure, density, saturation, 0.0, fluids.liquid_fluidity, 0.0, 0.0, 0.0)
+    leading_bits = np.float64(capillary_pressure).view(np.int64) >> _SHIFT
+    offset = capillary_pressure - np.int64(leading_bits << _SHIFT).view(np.float64)
+    start = 12 * (leading_bits - _FIRST_PIECE)
+    saturation, saturation_slope = _cubic(table, start, 0, offset)
+    liquid_mobility, liquid_slope = _cubic(table, start, 1, offset)
+    gas_mobility, gas_slope = _cubic(table, start, 2, offset)
+    return Cell(pressure, density, saturation, saturation_slope, liquid_mobility, liquid_slope, gas_mobility, gas_slope)
+
+
+@kernel
+def outlet_state(fluids: Fluids) -> Cell:
+    """Pure water at the outlet's pressure."""
+    return Cell(fluids.outlet_pressure, 0.0, 0.0, 0.0, fluids.liquid_fluidity, 0.0, 0.0, 0.0)
+
+
+@kernel
+def look_up_laws(unknowns: Array, table: Array, fluids: Fluids, laws: Array) -> None:
+    """Fill `laws` (LAWS, padded cells). Each cell needs its own piece of the table, so this goes one by one."""
+    for i in range(unknowns.shape[1]):
+        cell = cell_state(unknowns[0, i], unknowns[1, i], table, fluids)
+        laws[0, i], laws[1, i], laws[2, i], laws[3, i], laws[4, i], laws[5, i] = cell[2:]
+
+
+@kernel
+def look_up_saturation(unknowns: Array, table: Array, fluids: Fluids, laws: Array) -> None:
+    """As `look_up_laws`, for the saturation alone."""
+    for i in range(unknowns.shape[1]):
+        laws[0, i] = cell_state(unknowns[0, i], unknowns[1, i], table, fluids).gas_saturation
+
+
+@kernel
+def cells_from(i: int, unknowns: Array, laws: Array) -> Cell:
+    """Cell i and those after it, one in each lane."""
+    return Cell(
+        load(unknowns[0], i),
+        load(unknowns[1], i),
+        load(laws[0], i),
+        load(laws[1], i),
+        load(laws[2], i),
+        load(laws[3], i),
+        load(laws[4], i),
+        load(laws[5], i),
+    )
+
+
+@kernel
+def storage(cell: Cell, fluids: Fluids) -> tuple[Pair, Block]:
+    """Water (less that of full pores) and hydrogen in unit pore volume, and their derivatives."""
+    excess = fluids.density_ratio - 1
+    capacity = 1 + excess * cell.gas_saturation  # m(S_l)
+    by_pressure = -cell.saturation_slope
+    by_density = cell.saturation_slope * fluids.pressure_per_density
+    gas_density = excess * cell.density
+    return (
+        (-cell.gas_saturation, capacity * cell.density),
+        (-by_pressure, -by_density, gas_density * by_pressure, capacity + gas_density * by_density),
+    )

@@ -1,0 +1,166 @@
+"""A numba type for eight neighbouring cells at once, so that one formula serves a number and a vector register.
+
+LLVM does not vectorise the scheme by itself, since it cannot prove that the arrays are distinct. The width is the
+same on every processor: one with narrower registers uses several.
+"""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from bispectral.flow._column import WIDTH
+
+Values = Any  # a float, or one for each of WIDTH cells
+
+_intrinsic: Any = extending.intrinsic  # kernels call these without the first argument
+_INDEX = ir.IntType(32)
+_ARITHMETIC = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul", operator.truediv: "fdiv"}
+_COMPARISONS = {operator.gt: ">", operator.ge: ">="}
+
+
+class _Floats(types.Type):
+    layout = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class _Flags(types.Type):
+    layout = ir.VectorType(ir.IntType(1), WIDTH)
+
+
+_FLOATS, _FLAGS = _Floats("lanes of float64"), _Flags("lanes of bool")
+
+
+@register_model(_Floats)
+@register_model(_Flags)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, kind.layout)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, WIDTH), picks))
+
+
+def _in_every_lane(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _FLOATS:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(ir.Constant(_Floats.layout, ir.Undefined), number, _INDEX(0))
+    return _shuffle(builder, first, first, [0] * WIDTH)
+
+
+def _operands(context: Any, builder: Any, values: Any, kinds: Any) -> list[Any]:
+    return [_in_every_lane(context, builder, value, kind) for value, kind in zip(values, kinds, strict=True)]
+
+
+def _define(function: Callable[..., Any]) -> None:
+    @type_callable(function)
+    def result(_: Any) -> Any:
+        return lambda a, b: (_FLOATS if function in _ARITHMETIC else _FLAGS) if _FLOATS in (a, b) else None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b = _operands(context, builder, arguments, signature.args)
+        if function in _COMPARISONS:
+            return builder.fcmp_ordered(_COMPARISONS[function], a, b)
+        return getattr(builder, _ARITHMETIC[function])(a, b, flags=("contract",))
+
+    for kinds in ((_Floats, _Floats), (_Floats, types.Number), (types.Number, _Floats)):
+        lower_builtin(function, *kinds)(emit)
+
+
+for _function in (*_ARITHMETIC, *_COMPARISONS):
+    _define(_function)
+
+
+@type_callable(operator.neg)
+def _negative_type(_: Any) -> Any:
+    return lambda values: _FLOATS if values == _FLOATS else None
+
+
+@lower_builtin(operator.neg, _Floats)
+def _negative(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.fneg(arguments[0])
+
+
+@_intrinsic
+def spread(_: Any, value: Any) -> Any:
+    """The number in every lane."""
+    return _FLOATS(value), lambda context, builder, _, arguments: _in_every_lane(context, builder, arguments[0], value)
+
+
+@_intrinsic
+def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no`, lane by lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(arguments[0], *_operands(context, builder, arguments[1:], (yes, no)))
+
+    if condition == _FLAGS:
+        return _FLOATS(condition, yes, no), emit
+    scalar = types.float64(types.boolean, types.float64, types.float64)
+    return scalar, lambda context, builder, _, arguments: builder.select(*arguments)
+
+
+@_intrinsic
+def anywhere(_: Any, condition: Any) -> Any:
+    """Whether the condition holds in some lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], ir.IntType(WIDTH)) if condition == _FLAGS else arguments[0]
+        return cgutils.is_not_null(builder, bits)
+
+    return types.boolean(condition), emit
+
+
+@_intrinsic
+def total(_: Any, values: Any) -> Any:
+    """The sum over the lanes, in their order."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return functools.reduce(builder.fadd, [builder.extract_element(arguments[0], _INDEX(k)) for k in range(WIDTH)])
+
+    return types.float64(_FLOATS), emit
+
+
+@_intrinsic
+def preceding(_: Any, earlier: Any, values: Any) -> Any:
+    """For each lane of `values`, the one before it; for the first, the last of `earlier`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffle(builder, arguments[0], arguments[1], list(range(WIDTH - 1, 2 * WIDTH - 1)))
+
+    return _FLOATS(_FLOATS, _FLOATS), emit
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _Floats.layout.as_pointer())
+
+
+def _is_row(array: Any) -> bool:
+    return (array.dtype, array.ndim, array.layout) == (types.float64, 1, "C")
+
+
+@_intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """`array[start : start + WIDTH]`, with no check of the bounds."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return (_FLOATS(array, types.intp), emit) if _is_row(array) else None
+
+
+@_intrinsic
+def store(_: Any, array: Any, start: Any, values: Any) -> Any:
+    """`array[start : start + WIDTH] = values`, with no check of the bounds."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+
+    return (types.none(array, types.intp, _FLOATS), emit) if _is_row(array) else None
