@@ -148,6 +148,8 @@ def _solve_missing(
                 solved += 1
                 if result.outputs:
                     writer.add(result, X[result.index])
+                if solved % max(1000, len(missing) // 16) == 0:
+                    cache.refresh()  # now, and not all at the end with the workers idle
             else:
                 failures[result.index] = result.failure
                 cache.add_failure(result)
