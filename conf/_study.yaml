@@ -10,7 +10,7 @@ surrogate:
   features: false        # regress on averages of the physical fields
   align: false           # align moving fronts before the expansion
   bounds: null           # [lower, upper] for predictions, with null for an open end
-  validation_folds: 5
+  validation_folds: 5    # behind the band, e_rel_cv and the choice of auto; 0 skips them
   seed: 0                # of the folds and the bootstrap
 
 # Keys that every source has.

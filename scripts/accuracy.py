@@ -11,8 +11,8 @@ import joblib
 import numpy as np
 from common import PAPER, fitted, markdown
 
-from bispectral.harness._findings import judge
 from bispectral.harness._settings import AnalysisSettings
+from bispectral.harness._verdict import judge
 
 SEEDS = range(11, 16)
 FEATURES = "gaussian_process surrogate.features=true"

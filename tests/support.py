@@ -13,6 +13,11 @@ import numpy as np
 import psutil
 import pytest
 
+from bispectral._tables._loading import load_sheet
+from bispectral._tables._options import DETECT
+from bispectral._tables._roles import settle_header
+from bispectral._tables._table import to_table
+
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "bispectral"]
 # A flow study of a few seconds.
@@ -31,6 +36,11 @@ def shared(name):
 def distance(values, reference, weights=1.0):
     """The relative L2 distance along the last axis."""
     return np.sqrt((weights * (values - reference) ** 2).sum(-1) / (weights * reference**2).sum(-1))
+
+
+def read_table(path, options=DETECT, *, array=None):
+    """One table on its own, by the steps that all the readers share."""
+    return to_table(settle_header(load_sheet(path, options, array)), options)
 
 
 def cli(folder, *arguments, fails=False, env=None):

@@ -1,5 +1,5 @@
 size: 550              # runs in all; source=files has as many as its files
-test: null             # the last so many are for the test; null is a fifth at random, or none under 50 runs
+test: null             # the last so many are for the test; null is a fifth, or none under 50 runs
 seed: 0
 design: random         # or latin_hypercube, sobol
 jobs: -1               # workers; -1 is all cores

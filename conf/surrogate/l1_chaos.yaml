@@ -5,5 +5,5 @@ max_degree: 4
 min_tau: 1.0
 max_tau: 4.0
 tau_step: 0.1
-folds: 10
+folds: 10        # for choosing the degree and tau
 max_terms: 6000  # a degree with a larger basis is skipped

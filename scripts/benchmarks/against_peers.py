@@ -14,10 +14,10 @@ from bispectral.ensemble import Law, design
 from bispectral.fields import PorosityField
 from bispectral.flow import FlowModel, solve
 from bispectral.harness._study import fit
+from bispectral.surrogate._folds import split_folds
 from bispectral.surrogate._lasso import LassoPath
 from bispectral.surrogate._metrics import relative_error
 from bispectral.surrogate._polynomials import basis_size, factor, products, total_degree, univariate
-from bispectral.surrogate._regression import split_folds
 
 HERE = Path(__file__).resolve().parent
 

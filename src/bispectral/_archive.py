@@ -21,11 +21,7 @@ class DamagedFileError(InputError):
 
 
 def write_archive(
-    path: str | os.PathLike[str],
-    kind: str,
-    version: int,
-    header: Mapping[str, Any],
-    arrays: Mapping[str, Array],
+    path: str | os.PathLike[str], kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Array]
 ) -> None:
     """Write the file, whole or not at all."""
     text = json.dumps({"format": kind, "version": version, **header}, default=lambda value: value.tolist())

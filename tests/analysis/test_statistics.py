@@ -38,7 +38,9 @@ def test_covariances_of_surrogates_with_different_inputs_degrees_and_grids(bound
 def test_analytic_covariance_matches_sampling_of_the_papers_surrogate():
     inputs, Y, t = toy(150)
     f = BispectralSurrogate(t, laws=Law("norm")).fit(inputs, Y)
-    g = BispectralSurrogate(regression=L1Chaos(2, 2), laws=Law("norm")).fit(inputs, inputs[:, 1:4] + Y[:, 9:12] ** 2)
+    g = BispectralSurrogate(regression=L1Chaos(min_degree=2, max_degree=2), laws=Law("norm")).fit(
+        inputs, inputs[:, 1:4] + Y[:, 9:12] ** 2
+    )
     fresh = np.random.default_rng(1).standard_normal((200_000, 6))
     sampled = np.cov(f.predict(fresh).T, g.predict(fresh).T)
     np.testing.assert_allclose(analysis.covariance(f), sampled[:40, :40], atol=0.005)

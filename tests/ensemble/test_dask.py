@@ -57,13 +57,13 @@ def test_every_kind_of_simulator_gives_the_same_runs(cluster, tmp_path, monkeypa
     address, folder = cluster
     with umbridge_server(tmp_path) as url:
         for simulator, laws in (
-            (FlowSimulator(porosity=PorosityField(terms=5, cells=20)), None),
+            (FlowSimulator(field=PorosityField(terms=5, cells=20)), None),
             (FunctionSimulator(f"{MODELS}:curve", {"fault": "crash", "above": 0.85}), UNIT_LAWS),
             (CommandSimulator(**program(tmp_path)), UNIT_LAWS),
             (UMBridgeSimulator(url), UNIT_LAWS),
         ):
             there, here = run(simulator, laws, address), run(simulator, laws)
-            assert there.n_solved == len(there) > 6
+            assert there.n_runs_solved == len(there) > 6
             assert there.failures == here.failures
             np.testing.assert_array_equal(there.Y, here.Y)
     assert not list(folder.glob("cache*"))

@@ -8,12 +8,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from omegaconf import OmegaConf
+from support import ROOT
 
-from bispectral._errors import InputError
-from bispectral._tables import ReadOptions
-from bispectral.ensemble._files._source import FileSource
+from bispectral import InputError
+from bispectral.ensemble import FileSource, ReadOptions
 
-ROOT = Path(__file__).parents[2]
 DATA = ROOT.parent / "shared" / "data"
 published = pytest.mark.skipif(not DATA.is_dir(), reason="the published ensembles are not in ../shared/data")
 
@@ -57,7 +56,7 @@ def test_clean_files_say_what_was_read():
     ensemble = load()
     assert_runs(ensemble)
     assert_array_equal(ensemble.grid, GRID)
-    assert_array_equal(ensemble.runs, COUNT)
+    assert_array_equal(ensemble.run_ids, COUNT)
     assert ensemble.weights.sum() == 4.5
     assert ensemble.notes[0] == "Read 8 runs of 2 inputs (a, b) and 5 grid points from 0 to 4.5."
 
@@ -69,7 +68,7 @@ def test_the_number_of_runs_tells_a_header_from_a_run(header, names, scale):
     ensemble = load(save("x.csv", X * scale, names), save("y.csv", Y * scale, header))
     assert_array_equal(ensemble.Y, Y * scale)
     assert_array_equal(ensemble.grid, range(5) if header is None or isinstance(header, range) else GRID)
-    assert ensemble.names == ("x1", "x2")
+    assert ensemble.input_names == ("x1", "x2")
 
 
 def test_a_missing_run_does_not_turn_the_grid_into_a_run():
@@ -100,7 +99,7 @@ def test_one_column_a_run(header):
 def test_both_files_with_one_column_a_run():
     ensemble = load(save("x.csv", X.T, RUNS, ["a", "b"], "input"), save("y.csv", Y.T[:, ::-1], RUNS[::-1]))
     assert_runs(ensemble)
-    assert ensemble.names == ("a", "b")
+    assert ensemble.input_names == ("a", "b")
     assert_runs(load(save("x.csv", X.T), save("y.csv", Y.T)))
 
 
@@ -119,7 +118,7 @@ def test_rows_are_matched_by_id(ids):
     ensemble = load(save("x.csv", X, ["a", "b"], RUNS), save("y.csv", Y[order], GRID, np.array(ids)[order]))
     assert_runs(ensemble, sorted(order))
     assert ensemble.failures == {"run_4": "no output in y.csv"}
-    assert ensemble.runs[-1] == "run_8"
+    assert ensemble.run_ids[-1] == "run_8"
 
 
 def test_ids_that_disagree_are_not_matched_in_silence():
@@ -190,11 +189,7 @@ def test_fields_without_coordinates():
     for run, field in enumerate(fields):
         save(f"runs/{run}.csv", field)
     flat = save("y.csv", fields.reshape(8, 6))
-    for ensemble in (
-        load(outputs="y.npy"),
-        load(outputs=flat, shape=[2, 3]),
-        load(outputs="runs", shape=[2, 3]),
-    ):
+    for ensemble in (load(outputs="y.npy"), load(outputs=flat, shape=[2, 3]), load(outputs="runs", shape=[2, 3])):
         assert_array_equal(ensemble.Y[:, 5], fields[:, 1, 2])
         assert_array_equal(ensemble.grid[5], [1, 2])
     with pytest.raises(InputError, match="makes 9 points"):
@@ -231,6 +226,13 @@ def test_numbered_files_that_could_start_at_either_row_need_the_option():
     with pytest.raises(InputError, match="option first_run"):
         load(outputs=folder)
     assert_allclose(load(outputs=folder, first_run=0).Y[:, -1], X[1:, 0])
+
+
+def test_numbered_files_with_a_gap_may_lack_run_zero_too():
+    folder = save_curves({run: f"{run}.csv" for run in (1, 2, 4, 5)})
+    with pytest.raises(InputError, match="option first_run"):
+        load(outputs=folder)
+    assert_allclose(load(outputs=folder, first_run=0).Y[:, -1], X[[1, 2, 4, 5], 0])
 
 
 def test_the_config_lists_every_field_with_its_default():

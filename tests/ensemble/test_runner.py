@@ -11,7 +11,7 @@ from simulators.models import Assassin
 from support import MODELS, UNIT_LAWS
 
 from bispectral import BispectralWarning, InputError, SimulationError, StorageError
-from bispectral.ensemble import EnsembleSettings, FlowOutput, FlowSimulator, FunctionSimulator, design, run_ensemble
+from bispectral.ensemble import EnsembleSettings, FlowQoI, FlowSimulator, FunctionSimulator, design, run_ensemble
 from bispectral.fields import Covariance, Matern, PorosityField
 from bispectral.flow import FlowModel, solve
 
@@ -26,9 +26,7 @@ def settings(folder, **changes):
 
 
 def flow(folder, qoi=None, model=None, field=FIELD, **changes):
-    return run_ensemble(
-        FlowSimulator(model or FlowModel(), field, qoi or FlowOutput()), None, settings(folder, **changes)
-    )
+    return run_ensemble(FlowSimulator(model or FlowModel(), field, qoi or FlowQoI()), None, settings(folder, **changes))
 
 
 def faulty(folder, fault, timeout=None, **changes):
@@ -44,11 +42,15 @@ def test_a_run_depends_only_on_the_seed_and_its_number(tmp_path):
 
 def test_the_cache_serves_other_outputs_and_sizes(tmp_path):
     first = flow(tmp_path)
-    outputs = [FlowOutput("outlet_hydrogen_flux"), FlowOutput("inlet_gas_pressure")]
-    outputs += [FlowOutput("saturation_profile", time) for time in (1e5, 3e5, 600_000)]
-    assert [flow(tmp_path, qoi).n_solved for qoi in outputs] == [0] * 5
-    assert [first.n_solved, flow(tmp_path, size=30).n_solved, flow(tmp_path, size=10).n_solved] == [24, 6, 0]
-    other_time = flow(tmp_path, FlowOutput("saturation_profile", 2e5))
+    outputs = [FlowQoI("outlet_hydrogen_flux"), FlowQoI("inlet_gas_pressure")]
+    outputs += [FlowQoI("saturation_profile", time) for time in (1e5, 3e5, 600_000)]
+    assert [flow(tmp_path, qoi).n_runs_solved for qoi in outputs] == [0] * 5
+    assert [first.n_runs_solved, flow(tmp_path, size=30).n_runs_solved, flow(tmp_path, size=10).n_runs_solved] == [
+        24,
+        6,
+        0,
+    ]
+    other_time = flow(tmp_path, FlowQoI("saturation_profile", 2e5))
     expected = solve(FIELD.realize(first.X), profile_times=[2e5]).saturation_profiles[:, 0]
     np.testing.assert_array_equal(other_time.Y, expected)
 
@@ -62,7 +64,7 @@ def test_whatever_affects_results_starts_a_new_cache(tmp_path):
         {"model": FlowModel(tolerance=2e-4)},
     ]
     changes += [{"field": PorosityField(Matern(), terms=5, cells=20)}, {"field": PorosityField(terms=5, cells=21)}]
-    assert [flow(tmp_path, size=3, **change).n_solved for change in changes] == [3] * len(changes)
+    assert [flow(tmp_path, size=3, **change).n_runs_solved for change in changes] == [3] * len(changes)
 
 
 def test_keep_only_the_quantity_of_interest(tmp_path):
@@ -81,7 +83,7 @@ def test_a_damaged_cache_file_is_solved_again(tmp_path, damage):
     path.write_bytes(damage(path.read_bytes()))
     with pytest.warns(BispectralWarning, match="damaged"):
         mended = flow(tmp_path)
-    assert mended.n_solved == 10
+    assert mended.n_runs_solved == 10
     np.testing.assert_array_equal(mended.Y, whole.Y)
 
 
@@ -138,7 +140,7 @@ def test_an_edited_kernel_of_the_same_name_starts_a_new_cache(tmp_path):
 
         return PorosityField(Own(), terms=5, cells=20)
 
-    assert [flow(tmp_path, field=field(power), size=3).n_solved for power in (1, 1.5, 1)] == [3, 3, 0]
+    assert [flow(tmp_path, field=field(power), size=3).n_runs_solved for power in (1, 1.5, 1)] == [3, 3, 0]
 
 
 def test_what_a_killed_writer_left_is_removed(tmp_path):
@@ -154,7 +156,7 @@ def test_what_a_killed_writer_left_is_removed(tmp_path):
 def test_too_many_failures_stop_the_study_and_lose_nothing(tmp_path):
     with pytest.raises(SimulationError, match=r"1 of 24 runs failed.*no luck.*max_failed_share"):
         faulty(tmp_path, "raise", max_failed_share=0.01)
-    assert faulty(tmp_path, "raise").n_solved == 24 - len(AT_FAULT) - min(map(int, AT_FAULT))
+    assert faulty(tmp_path, "raise").n_runs_solved == 24 - len(AT_FAULT) - min(map(int, AT_FAULT))
 
 
 def test_failures_can_be_final(tmp_path):

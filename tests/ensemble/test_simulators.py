@@ -26,7 +26,7 @@ def test_runs_on_grids_of_their_own(tmp_path):
     (tmp_path / "grid.csv").write_text("t\n0.1\n0.25\n0.9\n")
     given = run(FunctionSimulator(f"{MODELS}:own_steps", grid=str(tmp_path / "grid.csv")), tmp_path)
     assert_lines(given, [0.1, 0.25, 0.9])
-    assert given.n_solved == 0
+    assert given.n_runs_solved == 0
 
 
 def test_a_field_gets_its_cells_as_coordinates(tmp_path):
@@ -51,7 +51,7 @@ def test_the_cache_follows_a_function_its_imports_and_its_data(tmp_path, monkeyp
         (tmp_path / name).write_text((tmp_path / name).read_text().replace(old, new))
         ensemble = run(simulator, tmp_path)
         np.testing.assert_allclose(ensemble.Y, factor * ensemble.X[:, :1])
-    assert run(simulator, tmp_path).n_solved == 0
+    assert run(simulator, tmp_path).n_runs_solved == 0
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_a_program_and_a_change_of_its_template(tmp_path):
     settings = program(tmp_path)
     ensemble = run(CommandSimulator(**settings), tmp_path, jobs=2)
     assert_lines(ensemble, [0, 0.5, 2])
-    assert run(CommandSimulator(**settings), tmp_path).n_solved == 0
+    assert run(CommandSimulator(**settings), tmp_path).n_runs_solved == 0
     (tmp_path / "deck.txt.template").write_text("{{b}} {{a}}")
     np.testing.assert_array_equal(run(CommandSimulator(**settings), tmp_path).Y[:, 0], ensemble.X[:, 1])
 
@@ -144,13 +144,13 @@ def test_a_run_that_ended_early_is_tried_again_but_a_wrong_grid_costs_no_run(tmp
     assert list(run(simulator, tmp_path, max_failed_share=0.5).failures) == ["6"]
     flag.unlink()
     mended = run(simulator, tmp_path)
-    assert (mended.n_solved, len(mended)) == (1, 8)
+    assert (mended.n_runs_solved, len(mended)) == (1, 8)
     (tmp_path / "grid.txt").write_text("0.5\n7.5\n")
     simulator.grid = str(tmp_path / "grid.txt")
     with pytest.raises(SimulationError, match="8 of 8 runs failed"):
         run(simulator, tmp_path)
     simulator.grid = None
-    assert run(simulator, tmp_path).n_solved == 0
+    assert run(simulator, tmp_path).n_runs_solved == 0
 
 
 def test_a_simulator_takes_no_default_law(tmp_path):

@@ -1,12 +1,15 @@
 """What earlier releases stored still opens, whole. The files here are never rewritten; see docs/formats.md."""
 
+import contextlib
+import json
 import shutil
+import sqlite3
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
-from support import distance
+from support import cli, client_of, distance, metrics_of, runs_of
 
 import bispectral
 from bispectral.ensemble import EnsembleSettings, FlowSimulator, FunctionSimulator, Law, run_ensemble
@@ -34,7 +37,7 @@ def test_a_cache_is_used_and_still_agrees_with_the_solver(tmp_path, monkeypatch)
     model, field = FlowModel(output_intervals=10), PorosityField(terms=3, cells=10)
     flow = run_ensemble(FlowSimulator(model, field), None, settings)
     own = run_ensemble(FunctionSimulator("line.py:line"), {"a": Law("uniform"), "b": Law("norm")}, settings)
-    assert (flow.n_solved, own.n_solved) == (0, 0)
+    assert (flow.n_runs_solved, own.n_runs_solved) == (0, 0)
     np.testing.assert_allclose(own.Y, own.X @ [[1, 1], [0, 2]])
     # If this fails, the solver's results have changed: raise NUMERICS_VERSION.
     assert distance(flow.Y, solve(field.realize(flow.X), model).inlet_saturation).max() < 1e-6
@@ -43,3 +46,35 @@ def test_a_cache_is_used_and_still_agrees_with_the_solver(tmp_path, monkeypatch)
 def test_a_logged_config_still_makes_a_plan():
     plan = make_plan(yaml.safe_load((V1 / "config.yaml").read_text()))
     assert (plan.subject, plan.ensemble.size, plan.test) == ("inlet_saturation", 550, 200)
+
+
+@pytest.fixture
+def project(tmp_path):
+    """A folder with the MLflow store of one study, whose database is kept here as text."""
+    shutil.copytree(V1 / "store/artifacts", tmp_path / "mlruns/artifacts")
+    shutil.copy(V1 / "line.py", tmp_path)
+    with contextlib.closing(sqlite3.connect(tmp_path / "mlruns/mlflow.db")) as database:
+        database.executescript((V1 / "store/mlflow.sql").read_text())
+    return tmp_path
+
+
+def test_a_store_opens_whole_and_its_run_can_be_made_again(project):
+    import mlflow
+
+    (files,) = V1.glob("store/artifacts/*/artifacts")
+    run_id, stored = files.parent.name, json.loads((files / "metrics.json").read_text())
+    cli(project, "rerun", run_id, "hydra.run.dir=again")
+    client, (old, _), again = client_of(project), runs_of(project), metrics_of(project / "again")
+    assert {item.path for item in client.list_artifacts(run_id)} == {path.name for path in files.iterdir()}
+    assert {key: value for key, value in stored.items() if value is not None}.items() <= old.data.metrics.items()
+    for key, value in stored.items():
+        assert key.startswith("seconds") or again[key] == pytest.approx(value, abs=1e-9), key
+    model = mlflow.pyfunc.load_model(f"{old.info.artifact_uri}/model")
+    np.testing.assert_allclose(model.predict({"b": 1.0, "a": 0.5}), [[0.5, 2.5]])
+
+
+def test_a_store_of_another_mlflow_names_the_remedy_and_is_kept(project):
+    with contextlib.closing(sqlite3.connect(project / "mlruns/mlflow.db")) as database:
+        database.executescript("UPDATE alembic_version SET version_num = '0584bdc529eb'")
+        assert "mlflow db upgrade sqlite:///" in cli(project, "simulate", fails=True).stderr
+        assert database.execute("SELECT status FROM runs").fetchall() == [("FINISHED",)]

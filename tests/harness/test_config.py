@@ -70,7 +70,7 @@ def test_every_section_is_checked(overrides, message):
 
 def test_the_config_has_the_librarys_defaults():
     plan = make_plan(composed([]))
-    assert (plan.source.model, plan.source.porosity) == (FlowModel(), PorosityField())
+    assert (plan.source.model, plan.source.field) == (FlowModel(), PorosityField())
     assert (plan.ensemble, plan.analysis, plan.tracking) == (EnsembleSettings(), AnalysisSettings(), TrackingSettings())
     assert plan.test == 200
 

@@ -141,8 +141,17 @@ def test_a_failed_study_is_marked_with_its_error(tmp_path):
 def test_simulate(tmp_path):
     porosity = 0.15 + 0.03 * np.sin(np.arange(50) / 5)
     np.savetxt(tmp_path / "rock.csv", porosity)
+    cli(tmp_path, "simulate", "tracking=none", "hydra.run.dir=out")
     cli(tmp_path, "simulate", "solver=momas", "field=file", "field.path=rock.csv", "hydra.run.dir=out")
     expected = solve(porosity, FlowModel(van_genuchten_n=1.49, temperature=303))
     np.testing.assert_allclose(pd.read_csv(tmp_path / "out/curves.csv")["inlet_saturation"], expected.inlet_saturation)
     assert runs_of(tmp_path)[0].data.metrics["steps"] == expected.steps
     assert len(list(tmp_path.glob("out/figures/*.png"))) == 3
+    assert (tmp_path / "out/.previous/figures/rock.png").exists()  # of the random field before it
+
+
+def test_a_reused_folder_mixes_no_results(study, tmp_path):
+    shutil.copytree(study[0] / "out", tmp_path / "out")
+    cli(tmp_path, "run", *SMALL, *QUICK, "hydra.run.dir=out")
+    assert not (tmp_path / "out/sobol.csv").exists() and not list(tmp_path.glob("out/figures/*"))
+    assert metrics_of(tmp_path / "out/.previous") == metrics_of(study[0] / "out") != metrics_of(tmp_path / "out")

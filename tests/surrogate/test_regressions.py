@@ -8,8 +8,8 @@ from bispectral.ensemble import Law
 from bispectral.fields import PorosityField, kozeny_carman
 from bispectral.flow import solve
 from bispectral.surrogate import Auto, FieldFeatures, GaussianProcess, L1Chaos
+from bispectral.surrogate._folds import split_folds
 from bispectral.surrogate._metrics import q2, relative_error
-from bispectral.surrogate._regression import split_folds
 
 pytestmark = pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
 KINDS = ["l1_chaos", "adaptive_chaos", "gaussian_process", "auto"]
@@ -51,7 +51,7 @@ def test_default_grid_and_its_warnings():
     with pytest.warns(BispectralWarning, match="Degree 2 in 30 inputs needs 496 terms"):
         BispectralSurrogate(t, regression=L1Chaos(max_terms=100, max_degree=50), screening="none").fit(X, Y)
     with pytest.raises(InputError, match="Degree 9 in 30 inputs needs 211,915,132 terms"):
-        BispectralSurrogate(t, regression=L1Chaos(9, 9), screening="none").fit(X, Y)
+        BispectralSurrogate(t, regression=L1Chaos(min_degree=9, max_degree=9), screening="none").fit(X, Y)
 
 
 def test_adaptive_chaos_recovers_a_sparse_polynomial_of_high_degree():

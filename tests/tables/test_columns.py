@@ -52,8 +52,7 @@ def test_inputs_that_do_not_fit_are_named(file, text, names, message):
 
 
 @pytest.mark.parametrize(
-    "text",
-    ["x_m,Porosity\n1,0.15\n2,0.2\n", "0.15\n0.2\n", "0,15\n0,2\n", "0.15,0.2\n", ",phi\n0,0.15\n1,0.2\n"],
+    "text", ["x_m,Porosity\n1,0.15\n2,0.2\n", "0.15\n0.2\n", "0,15\n0,2\n", "0.15,0.2\n", ",phi\n0,0.15\n1,0.2\n"]
 )
 def test_a_column_is_the_named_or_the_only_one(file, text):
     assert_array_equal(read_column(file(text), "porosity"), [0.15, 0.2])

@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
+from support import read_table
 
 from bispectral._errors import InputError
-from bispectral._tables import read_column, read_curve, read_inputs, read_table, write_csv
+from bispectral._tables import read_column, read_curve, read_inputs, write_csv
 from bispectral.ensemble._files._source import FileSource
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

@@ -8,9 +8,10 @@ import numpy as np
 import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
+from support import read_table
 
 from bispectral._errors import InputError
-from bispectral._tables import ReadOptions, _parsing, read_table
+from bispectral._tables import ReadOptions, _parsing
 
 CLEAN = "porosité,k\n0.15,-2.5e-20\n1250.5,3\n"
 VALUES = [[0.15, -2.5e-20], [1250.5, 3]]
@@ -195,8 +196,7 @@ def test_reading_stops_at_the_limit(read, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "option",
-    [{"encoding": "hex"}, {"delimiter": "ab"}, {"decimal": ";"}, {"header": "yes"}, {"skip_rows": -1}],
+    "option", [{"encoding": "hex"}, {"delimiter": "ab"}, {"decimal": ";"}, {"header": "yes"}, {"skip_rows": -1}]
 )
 def test_options_are_checked(option):
     with pytest.raises(InputError, match=next(iter(option))):

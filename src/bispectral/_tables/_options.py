@@ -15,7 +15,7 @@ def _option(text: str) -> Any:
     return field(default=None, metadata={"help": text})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """How to read a table. Whatever is None is detected."""
 
@@ -39,12 +39,12 @@ class ReadOptions:
                 raise InputError(
                     f"The option encoding must be a name such as utf-8 or cp1252; got {self.encoding!r}."
                 ) from None
-        if (mark := self.separator) is not None and (len(mark) != 1 or mark.isalnum() or mark in '"+-.\r\n'):
+        if (mark := self._separator) is not None and (len(mark) != 1 or mark.isalnum() or mark in '"+-.\r\n'):
             raise InputError(
                 f"The option delimiter must be one of {', '.join(DELIMITERS)}, or one character that is no "
                 f"part of a number; got {self.delimiter!r}."
             )
-        if self.decimal_mark not in (None, ".", ","):
+        if self._decimal_mark not in (None, ".", ","):
             raise InputError(f"The option decimal must be point or comma; got {self.decimal!r}.")
         if not isinstance(self.header, bool | None):
             raise InputError(f"The option header must be true or false; got {self.header!r}.")
@@ -52,16 +52,16 @@ class ReadOptions:
             check_number("The option skip_rows", self.skip_rows, at_least=0, whole=True)
 
     @property
-    def separator(self) -> str | None:
+    def _separator(self) -> str | None:
         """The delimiter as one character; a space stands for any run of whitespace."""
         return self.delimiter and {**DELIMITERS, "\\t": "\t"}.get(self.delimiter, self.delimiter)
 
     @property
-    def decimal_mark(self) -> str | None:
+    def _decimal_mark(self) -> str | None:
         """The decimal mark as one character."""
         return self.decimal and DECIMALS.get(self.decimal, self.decimal)
 
-    def updated(self, other: "ReadOptions") -> "ReadOptions":
+    def _updated(self, other: "ReadOptions") -> "ReadOptions":
         """These options, overridden by those that `other` sets."""
         given = {item.name: getattr(other, item.name) for item in fields(other)}
         return replace(self, **{name: value for name, value in given.items() if value is not None})

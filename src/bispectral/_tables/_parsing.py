@@ -76,8 +76,8 @@ def _floats(row: Row, notation: Notation, layout: Layout, source: str) -> list[f
 
 
 def _notation(head: list[Row], layout: Layout, options: ReadOptions, source: str) -> Notation:
-    if options.decimal_mark:
-        return Notation(options.decimal_mark, thousands=True)
+    if options._decimal_mark:
+        return Notation(options._decimal_mark, thousands=True)
     cells = (
         (row.line, cell)
         for row in head[layout.start :]

@@ -63,8 +63,8 @@ def _vote(text: str) -> str | None:
 
 def _comma_or_decimal(sample: list[tuple[int, str]], options: ReadOptions, vector: bool, source: str) -> str:
     """Whether lines such as 1,5 hold one number or two."""
-    if options.decimal_mark is not None:
-        return "," if options.decimal_mark == "." else _ONE_COLUMN
+    if options._decimal_mark is not None:
+        return "," if options._decimal_mark == "." else _ONE_COLUMN
     first = next(i for i, (_, text) in enumerate(sample) if _vote(text) in (_EITHER, _ONE_COLUMN))
     body = [text for _, text in sample[first:]]
     if any("," not in text or re.search(r",0\d|-0,", text) for text in body):
@@ -108,7 +108,7 @@ def _whole_record(line: int, text: str, rest: Lines, delimiter: str, source: str
 def split_rows(lines: Lines, options: ReadOptions, vector: bool, source: str) -> Iterator[Row]:
     """The rows of a text file. `vector` says that one column is expected."""
     head, wanted = [], _SAMPLE_LINES
-    delimiter = options.separator
+    delimiter = options._separator
     for line, text in lines:
         if line == 1 and (declared := re.fullmatch(r'"?sep=(.)"?', text)):
             delimiter = delimiter or declared[1]

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from bispectral._arrays import Array
 from bispectral._errors import InputError
-from bispectral._tables._loading import PathLike, load_sheet
-from bispectral._tables._options import DETECT, ReadOptions
-from bispectral._tables._roles import data_columns, id_columns, ids_in, settle_header
+from bispectral._tables._options import ReadOptions
+from bispectral._tables._roles import data_columns, id_columns, ids_in
 from bispectral._tables._sheet import Sheet
 
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
@@ -41,8 +40,3 @@ def to_table(sheet: Sheet, options: ReadOptions) -> Table:
         ids_in(sheet, ids[0]) if ids else None,
         sheet.notes,
     )
-
-
-def read_table(path: PathLike, options: ReadOptions = DETECT, *, array: str | None = None) -> Table:
-    """The table in a text, .xlsx, .npy or .npz file. `array` is the preferred key of an .npz file."""
-    return to_table(settle_header(load_sheet(path, options, array)), options)

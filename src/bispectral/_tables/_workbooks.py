@@ -61,7 +61,7 @@ def workbook_rows(
     margin = min((i for row in table for i, value in enumerate(row) if value is not None), default=0)
     for line, values in enumerate(table, 1):
         if line > (options.skip_rows or 0):
-            cells = [_text(value, options.decimal_mark) for value in values[margin:]]
+            cells = [_text(value, options._decimal_mark) for value in values[margin:]]
             cells += [""] * (width - margin - len(cells))
             mark = comment_mark(cells[0]) if cells else ""
             yield Row(line, [cells[0][len(mark) :], *cells[1:]] if mark else cells, mark)

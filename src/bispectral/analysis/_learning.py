@@ -12,9 +12,9 @@ from bispectral._checks import MIN_RUNS
 from bispectral._errors import InputError
 from bispectral.analysis._budget import checked_runs
 from bispectral.surrogate._estimator import BispectralSurrogate
+from bispectral.surrogate._folds import shuffled_rows
 from bispectral.surrogate._metrics import relative_error
 from bispectral.surrogate._recipe import Runs
-from bispectral.surrogate._regression import shuffled_rows
 from bispectral.surrogate._training import threads_for
 
 

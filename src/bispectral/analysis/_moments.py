@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bispectral._arrays import Array
+from bispectral._checks import check_number
 from bispectral._errors import InputError
 from bispectral.analysis._sampling import draw, fit_of, varies
 from bispectral.surrogate._estimator import BispectralSurrogate
@@ -28,13 +29,31 @@ def moments(model: BispectralSurrogate, *, samples: int = 20_000, seed: int = 0)
         coefficients, shapes = fit.chaos.coefficients, fit.expansion.shapes
         variance = np.einsum("ip,ip->p", shapes, coefficients[1:].T @ coefficients[1:] @ shapes)
         return Moments(fit.curves(coefficients[:1])[0], np.sqrt(np.maximum(variance, 0)), 0)
-    origin = fit.curves(np.zeros((1, model.n_modes_)))[0]  # near the mean, so that the squares do not cancel
-    sums = np.zeros((2, len(origin)))
-    for X in draw(model.laws_, np.flatnonzero(model.screening_.kept), samples, len(origin), seed):
-        offset = fit.predict(X) - origin
-        sums += offset.sum(axis=0), (offset**2).sum(axis=0)
-    variance = (sums[1] - sums[0] ** 2 / samples) / (samples - 1)
-    return Moments(origin + sums[0] / samples, np.sqrt(np.maximum(variance, 0)), samples)
+    sums = _Sums(fit, 1)
+    for X in draw(model.laws_, np.flatnonzero(model.screening_.kept), samples, len(model.grid_), seed):
+        sums.add(X)
+    return sums.moments()
+
+
+class _Sums:
+    """Running sums of a fit's curves at every `stride`-th point, less an origin so that their squares do not cancel."""
+
+    def __init__(self, fit: Fit, stride: int) -> None:
+        self._fit, self._stride, self._count = fit, stride, 0
+        self._origin = fit.curves(np.zeros((1, len(fit.expansion.functions))))[0, ::stride]
+        self.offsets, self._squares = np.zeros((2, len(self._origin)))
+
+    def add(self, X: Array) -> Array:
+        """Add the curves of these inputs, and return them less the origin."""
+        offsets = self._fit.predict(X)[:, :: self._stride] - self._origin
+        self._count += len(X)
+        self.offsets += offsets.sum(axis=0)
+        self._squares += (offsets**2).sum(axis=0)
+        return offsets
+
+    def moments(self) -> Moments:
+        variance = (self._squares - self.offsets**2 / self._count) / (self._count - 1)
+        return Moments(self._origin + self.offsets / self._count, np.sqrt(np.maximum(variance, 0)), self._count)
 
 
 def covariance(
@@ -69,6 +88,7 @@ def _second_moments(
     first: BispectralSurrogate, second: BispectralSurrogate, stride: int, samples: int, seed: int
 ) -> tuple[Array, Array, Array]:
     """The cross-covariance, and each standard deviation with NaN for none."""
+    check_number("stride", stride, at_least=1, whole=True)
     if (first.input_names_, first.laws_) != (second.input_names_, second.laws_):
         raise InputError(
             "The two surrogates must have the same inputs with the same laws; fit both with laws declared."
@@ -80,24 +100,17 @@ def _second_moments(
         for term in left.keys() & right.keys():
             inner += np.outer(left[term], right[term])
         cross = fits[0].expansion.shapes[:, ::stride].T @ inner @ fits[1].expansion.shapes[:, ::stride]
-        found = [moments(first), moments(second)]
-        means, variances = [m.mean[::stride] for m in found], [m.std[::stride] ** 2 for m in found]
+        found = [Moments(whole.mean[::stride], whole.std[::stride], 0) for whole in map(moments, (first, second))]
     else:
-        origins = [fit.curves(np.zeros((1, len(fit.expansion.functions))))[0, ::stride] for fit in fits]
-        cross, sums = (
-            np.zeros((len(origins[0]), len(origins[1]))),
-            [np.zeros((2, len(origin))) for origin in origins],
-        )
+        sums = [_Sums(fit, stride) for fit in (fits[:1] if second is first else fits)]
+        cross = np.zeros((len(sums[0].offsets), len(sums[-1].offsets)))
         active = np.flatnonzero(first.screening_.kept | second.screening_.kept)
         for X in draw(first.laws_, active, samples, max(len(first.grid_), len(second.grid_)), seed):
-            offsets = [fits[0].predict(X)[:, ::stride] - origins[0]]
-            offsets.append(offsets[0] if second is first else fits[1].predict(X)[:, ::stride] - origins[1])
-            cross += offsets[0].T @ offsets[1]
-            for total, offset in zip(sums, offsets, strict=True):
-                total += offset.sum(axis=0), (offset**2).sum(axis=0)
-        cross = (cross - np.outer(sums[0][0], sums[1][0]) / samples) / (samples - 1)
-        means, variances = origins, [(total[1] - total[0] ** 2 / samples) / (samples - 1) for total in sums]
-    rows, columns = (np.sqrt(np.where(varies(v, m), v, np.nan)) for v, m in zip(variances, means, strict=True))
+            offsets = [one.add(X) for one in sums]
+            cross += offsets[0].T @ offsets[-1]
+        cross = (cross - np.outer(sums[0].offsets, sums[-1].offsets) / samples) / (samples - 1)
+        found = [sums[0].moments(), sums[-1].moments()]
+    rows, columns = (np.where(varies(one.std**2, one.mean), one.std, np.nan) for one in found)
     return cross, rows, columns
 
 

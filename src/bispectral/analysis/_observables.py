@@ -11,6 +11,7 @@ from bispectral._arrays import Array
 from bispectral._checks import check_choice
 from bispectral._errors import InputError
 from bispectral.analysis._sampling import draw, fit_of
+from bispectral.surrogate._alignment import first_crossing
 from bispectral.surrogate._estimator import BispectralSurrogate
 
 # A built-in's name, the index of a grid point, or a function of one curve and the grid.
@@ -32,14 +33,8 @@ def _onset(curves: Array, grid: Array, weights: Array) -> Array:
         raise InputError("The observable onset needs curves on a line; leave it out for a field.")
     if grid[0] > grid[-1]:
         curves, grid = curves[:, ::-1], grid[::-1]
-    level, rows = 0.2 * curves.max(axis=1), np.arange(len(curves))
-    level[level <= 0] = np.nan
-    after = (curves > level[:, None]).argmax(axis=1)
-    before = np.maximum(after - 1, 0)
-    rise = curves[rows, after] - curves[rows, before]
-    return grid[before] + (level - curves[rows, before]) / np.where(rise > 0, rise, np.inf) * (
-        grid[after] - grid[before]
-    )
+    peaks = curves.max(axis=1)
+    return first_crossing(curves, grid, np.where(peaks > 0, 0.2 * peaks, np.nan))
 
 
 BUILT_IN: dict[str, Callable[[Array, Array, Array], Array]] = {

@@ -23,7 +23,7 @@ class SobolIndices:
     where the curve has no variance, and None for an observable.
     """
 
-    names: tuple[str, ...]
+    input_names: tuple[str, ...]
     kept: Array
     first: Array
     total: Array
@@ -56,11 +56,7 @@ def sobol_indices(model: BispectralSurrogate, *, samples: int | None = None, see
 
 
 def observable_indices(
-    model: BispectralSurrogate,
-    observables: Observables = ("peak",),
-    *,
-    samples: int | None = None,
-    seed: int = 0,
+    model: BispectralSurrogate, observables: Observables = ("peak",), *, samples: int | None = None, seed: int = 0
 ) -> dict[str, SobolIndices]:
     """Sampled indices of each observable, given as for `distributions`. NaN for one that does not vary."""
     return sampled_indices(model, by_name(observables), samples, seed)[1]

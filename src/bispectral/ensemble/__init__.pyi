@@ -4,7 +4,7 @@ from ._ensemble import Ensemble as Ensemble
 from ._ensemble import Labels as Labels
 from ._files._source import FileSource as FileSource
 from ._files._source import ReadOptions as ReadOptions
-from ._flow import FlowOutput as FlowOutput
+from ._flow import FlowQoI as FlowQoI
 from ._flow import FlowSimulator as FlowSimulator
 from ._function import FunctionSimulator as FunctionSimulator
 from ._laws import Law as Law

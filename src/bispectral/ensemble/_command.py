@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import KW_ONLY, asdict, dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -34,6 +34,7 @@ class CommandSimulator(ExternalSimulator):
     """
 
     command: list[str]
+    _: KW_ONLY
     output: str | None = None
     templates: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)

@@ -1,7 +1,7 @@
 """Designs: the input values at which a simulator is run."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,15 @@ def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "rand
             warnings.filterwarnings("ignore", "The balance properties")  # matters to quadrature, not to regression
             probabilities = scipy.stats.qmc.Sobol(len(laws), bits=52, rng=generator).random(size)
     return from_probabilities([Law.of(law) for law in laws], probabilities)
+
+
+def holds_sobol_design(X: Array, names: Sequence[str], laws: Mapping[str, Any], seed: int) -> bool:
+    """Whether a table has the first rows of the Sobol' design of these laws, whose even spread can look dependent."""
+    if set(laws) != set(names):
+        return False
+    first = design(list(laws.values()), 8, seed=seed, method="sobol")
+    X = X[:, [names.index(name) for name in laws]]
+    return sum((np.abs(X - row) <= 1e-4 * np.ptp(X, axis=0)).all(axis=1).any() for row in first) >= 4
 
 
 def from_probabilities(laws: Sequence[Law], probabilities: Array) -> Array:

@@ -23,9 +23,9 @@ class Labels:
 class Ensemble:
     """Inputs `X` (runs, inputs) and outputs `Y` (runs, points) of the runs that succeeded.
 
-    `grid` is (points,) or (points, dimensions), and `weights` (points,) is its quadrature rule. `runs` (runs,)
+    `grid` is (points,) or (points, dimensions), and `weights` (points,) is its quadrature rule. `run_ids` (runs,)
     holds each row's number or id, `failures` says why each other run was left out, and `notes` what a reader
-    should know of the data. `laws` is None where they are not known. `n_solved` counts the runs that were
+    should know of the data. `laws` is None where they are not known. `n_runs_solved` counts the runs that were
     not in the cache.
     """
 
@@ -33,17 +33,17 @@ class Ensemble:
     Y: Array
     grid: Array
     weights: Array
-    names: tuple[str, ...]
-    runs: Array
+    input_names: tuple[str, ...]
+    run_ids: Array
     laws: tuple[Law, ...] | None = None
     labels: Labels = Labels()
     failures: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    n_solved: int = 0
+    n_runs_solved: int = 0
 
     def __len__(self) -> int:
         return len(self.X)
 
     def take(self, rows: Array | slice) -> Ensemble:
         """The same ensemble with only these rows."""
-        return replace(self, X=self.X[rows], Y=self.Y[rows], runs=self.runs[rows])
+        return replace(self, X=self.X[rows], Y=self.Y[rows], run_ids=self.run_ids[rows])

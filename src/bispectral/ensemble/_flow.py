@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,11 +24,12 @@ _CURVES = {
     "inlet_liquid_pressure": "liquid pressure at the inlet [Pa]",
     "outlet_water_flux": "water flux at the outlet [kg/m²/year]",
 }
+_ALWAYS_KEPT = ("inlet_saturation", "outlet_hydrogen_flux", "inlet_gas_pressure")
 PROFILE = "saturation_profile"
 
 
 @dataclass(frozen=True)
-class FlowOutput:
+class FlowQoI:
     """A quantity of interest: a curve of `flow.Solution` by its name, or the `saturation_profile` at `time`."""
 
     output: str = "inlet_saturation"
@@ -46,9 +47,9 @@ class FlowOutput:
 class FlowSimulator(Simulator):
     """The coefficients xi of a porosity field in; the quantity of interest and the paper's other outputs out."""
 
-    model: FlowModel = field(default_factory=FlowModel)
-    porosity: PorosityField = field(default_factory=PorosityField)
-    qoi: FlowOutput = field(default_factory=FlowOutput)
+    model: FlowModel = FlowModel()  # noqa: RUF009
+    field: PorosityField = PorosityField()  # noqa: RUF009
+    qoi: FlowQoI = FlowQoI()
 
     batch_size: ClassVar[int] = 150
 
@@ -58,28 +59,26 @@ class FlowSimulator(Simulator):
                 f"The profile's time, {self.qoi.time:g} years, is past final_time = {self.model.final_time:g}; "
                 "lower qoi.time."
             )
-        if self.porosity.length != self.model.length:
+        if self.field.length != self.model.length:
             raise InputError("The field's length differs from the flow model's; set solver.length alone.")
 
     def identity(self) -> dict[str, Any]:
-        rock = asdict(self.porosity) | {"kernel": type(self.porosity.covariance).__name__}
-        if not all(
-            type(part).__module__.startswith("bispectral.") for part in (self.porosity, self.porosity.covariance)
-        ):
+        rock = asdict(self.field) | {"kernel": type(self.field.covariance).__name__}
+        if not all(type(part).__module__.startswith("bispectral.") for part in (self.field, self.field.covariance)):
             # A user's class may change under the same name, so a field that it makes is part of the key.
-            probe = self.porosity.realize(np.cos(np.arange(self.porosity.terms)))
+            probe = self.field.realize(np.cos(np.arange(self.field.terms)))
             rock["probe"] = hashlib.sha256(probe.round(6).tobytes()).hexdigest()
         return {"simulator": "flow", "numerics": NUMERICS_VERSION, "model": asdict(self.model), "field": rock}
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
         times = [time for time in {*PAPER_PROFILE_TIMES, self.qoi.time} if time and time <= self.model.final_time]
         xi = np.fromiter(inputs.values(), float, len(inputs))
-        solution = solve(self.porosity.realize(xi), self.model, profile_times=times)
-        curves = {name: getattr(solution, name) for name in _CURVES if name in (*list(_CURVES)[:3], self.qoi.output)}
+        solution = solve(self.field.realize(xi), self.model, profile_times=times)
+        curves = {name: getattr(solution, name) for name in _CURVES if name in (*_ALWAYS_KEPT, self.qoi.output)}
         return curves | dict(zip(map(_profile_name, times), solution.saturation_profiles, strict=True))
 
     def laws(self) -> dict[str, Law]:
-        return {f"xi_{j + 1}": Law("norm") for j in range(self.porosity.terms)}
+        return {f"xi_{j + 1}": Law("norm") for j in range(self.field.terms)}
 
     def output_name(self) -> str:
         return self.qoi.output if self.qoi.time is None else _profile_name(self.qoi.time)
@@ -87,7 +86,7 @@ class FlowSimulator(Simulator):
     def output_grid(self) -> tuple[Array, Array | None]:
         if self.qoi.time is None:
             return self.model.output_times(), None
-        return self.porosity.centres, np.full(self.porosity.cells, self.model.length / self.porosity.cells)
+        return self.field.centres, np.full(self.field.cells, self.model.length / self.field.cells)
 
     def labels(self) -> Labels:
         if self.qoi.time is None:

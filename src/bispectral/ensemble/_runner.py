@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ class EnsembleSettings:
     """How many runs, of which design, on which workers. Only the first three fields affect the results."""
 
     size: int = 550
+    _: KW_ONLY
     seed: int = 0
     design: str = "random"
     jobs: int = -1  # as in joblib: -1 is all cores
@@ -75,21 +76,17 @@ def run_ensemble(
     identity = {
         "simulator": simulator.identity(),
         "inputs": [[name, law.as_dict()] for name, law in inputs.items()],
-        "design": [
-            settings.design,
-            settings.seed,
-            settings.size if settings.design == "latin_hypercube" else None,
-        ],
+        "design": [settings.design, settings.seed, settings.size if settings.design == "latin_hypercube" else None],
     }
     cache = Cache(Path(settings.cache_dir), identity, X, simulator.output_name())
     cache.refresh()
     failures: dict[int, str] = {}
-    n_solved = 0
+    n_runs_solved = 0
     if not cache.found.all():
         simulator.check(names)
         with cache.writing():
             cache.refresh()
-            n_solved = _solve_missing(simulator, names, X, cache, settings, failures)
+            n_runs_solved = _solve_missing(simulator, names, X, cache, settings, failures)
             cache.refresh()
 
     grid_is_given = grid is not None
@@ -110,7 +107,7 @@ def run_ensemble(
         simulator.labels(),
         listed,
         (),
-        n_solved,
+        n_runs_solved,
     )
 
 

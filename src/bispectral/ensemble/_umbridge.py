@@ -3,7 +3,7 @@
 import functools
 import importlib.util
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,23 +26,19 @@ class UMBridgeSimulator(ExternalSimulator):
 
     url: str
     model: str = "forward"
+    _: KW_ONLY
     config: dict[str, Any] = field(default_factory=dict)
     version: str = ""
 
     def identity(self) -> dict[str, Any]:
-        return {
-            "simulator": "umbridge",
-            "version": self.version,
-            "depends_on": self._dependencies(),
-            **self._address(),
-        }
+        return {"simulator": "umbridge", "version": self.version, "depends_on": self._dependencies(), **self._address()}
 
     def _address(self) -> dict[str, Any]:
         return {"url": self.url.rstrip("/"), "model": self.model, "config": self.config}
 
     def check(self, names: tuple[str, ...]) -> None:
         if importlib.util.find_spec("umbridge") is None:
-            raise InputError("source=umbridge needs the extra; install it with: pip install '.[umbridge]'")
+            raise InputError("source=umbridge needs UM-Bridge's client; install it with: pip install umbridge")
         child = Sandbox(f"{__name__}:_input_sizes", ".")
         try:
             expected = int(child.ask([[], self._address()], _HANDSHAKE_SECONDS)["output"].sum())

@@ -92,7 +92,7 @@ def open_pool(backend: str, jobs: int, scheduler: str | None) -> Iterator[Pool]:
     try:
         from bispectral.ensemble._dask import DaskBackend, connect
     except ImportError:
-        raise InputError("ensemble.backend=dask needs Dask; install the extra with: pip install '.[dask]'") from None
+        raise InputError("ensemble.backend=dask needs Dask; install it with: pip install 'dask[distributed]'") from None
     with connect(scheduler) as client:
         # Far more tasks than today's workers are queued, so that workers who join later have work too.
         options = _STREAMING | {"n_jobs": 2, "pre_dispatch": 2000}

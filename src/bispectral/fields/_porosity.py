@@ -1,7 +1,7 @@
 """The paper's random porosity field."""
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 import scipy
@@ -28,6 +28,7 @@ class PorosityField:
     """
 
     covariance: Covariance = field(default_factory=Exponential)
+    _: KW_ONLY
     terms: int = 100
     cells: int = 200
     length: float = 200.0  # m

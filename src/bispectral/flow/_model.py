@@ -34,7 +34,7 @@ _POSITIVE = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FlowModel:
     """A column of rock, with hydrogen injected at x = 0 and pure water held at x = `length`.
 

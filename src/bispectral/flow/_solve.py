@@ -65,7 +65,7 @@ def solve(
     from bispectral.flow import _time_stepping as stepper  # numba takes a while to import
 
     model = model or FlowModel()
-    fields, permeabilities = _check_rock(porosity, permeability, model)
+    fields, permeabilities = check_rock(porosity, permeability, model)
     at = _check_profile_times(profile_times, model)
     order = np.argsort(at)
     times, runs, cells = model.output_times(), fields.shape[:-1], fields.shape[-1]
@@ -96,7 +96,8 @@ def solve(
     return Solution(times, centres, at, *results)
 
 
-def _check_rock(porosity: ArrayLike, permeability: ArrayLike | None, model: FlowModel) -> tuple[Array, Array]:
+def check_rock(porosity: ArrayLike, permeability: ArrayLike | None, model: FlowModel) -> tuple[Array, Array]:
+    """The porosity and the permeability as arrays of one shape."""
     fields = finite_array("porosity", porosity)
     if fields.ndim not in (1, 2) or fields.shape[-1] < 2:
         raise InputError(f"porosity must be (cells,) or (runs, cells) with 2 cells or more; got {fields.shape}.")

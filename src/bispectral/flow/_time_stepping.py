@@ -1,7 +1,4 @@
-"""Variable-step BDF2 and implicit Euler, with outputs interpolated between the steps.
-
-Outputs never force a step, so asking for more of them changes none.
-"""
+"""Variable-step BDF2 and implicit Euler."""
 
 import functools
 import hashlib
@@ -14,26 +11,16 @@ import numba
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral.flow._cells import LAWS, Cell, cell_state
+from bispectral.flow._cells import LAWS
 from bispectral.flow._column import WIDTH, Column, Fluids, Stepping, padded_zeros
+from bispectral.flow._history import History, extrapolate, lagrange, shift
 from bispectral.flow._iteration import Scratch, iterate
 from bispectral.flow._jit import kernel
-from bispectral.flow._lanes import Values, load, spread, store, total
-from bispectral.flow._scheme import outlet_flux
+from bispectral.flow._lanes import load, spread, total
+from bispectral.flow._outputs import Outputs, record_curves, record_profile
 from bispectral.flow._tridiagonal import ROW_SIZE
 
 FINISHED, STEP_TOO_SMALL, TOO_MANY_STEPS = 0, 1, 2
-Weights = tuple[float, float, float]
-History = tuple[Array, ...]  # four of (2, padded cells): the step being tried, then the last three
-
-
-class Outputs(NamedTuple):
-    """Where `march` writes. Both lists of times rise."""
-
-    times: Array
-    curves: Array  # (5, times): inlet saturation, p_l and p_g; outlet hydrogen and water fluxes
-    profile_times: Array
-    profiles: Array  # (profile times, cells): gas saturation
 
 
 class Workspace(NamedTuple):
@@ -67,36 +54,6 @@ def workspace(column: Column, fluids: Fluids) -> Workspace:
 
 
 @kernel
-def _lagrange(time: float, t0: float, t1: float, t2: float, levels: int) -> Weights:
-    """Weights at `time` of the polynomial through the newest `levels` of three time levels."""
-    if levels == 1:
-        return 1.0, 0.0, 0.0
-    if levels == 2:
-        return (time - t1) / (t0 - t1), (t0 - time) / (t0 - t1), 0.0
-    newest = (time - t1) * (time - t2) / ((t0 - t1) * (t0 - t2))
-    oldest = (time - t0) * (time - t1) / ((t2 - t0) * (t2 - t1))
-    return newest, 1 - newest - oldest, oldest
-
-
-@kernel
-def _blend(newest: Values, older: Values, oldest: Values, weights: Weights) -> Values:
-    return newest + weights[1] * (older - newest) + weights[2] * (oldest - newest)
-
-
-@kernel
-def _extrapolate(history: History, weights: Weights, into: Array) -> None:
-    for part in range(2):
-        newest, older, oldest = history[1][part], history[2][part], history[3][part]
-        for i in range(0, into.shape[1], WIDTH):
-            store(into[part], i, _blend(load(newest, i), load(older, i), load(oldest, i), weights))
-
-
-@kernel
-def _shift(history: History) -> History:
-    return history[3], history[0], history[1], history[2]
-
-
-@kernel
 def _surprise(stored: Array, expected: Array, cells: int, fluids: Fluids, stepping: Stepping) -> float:
     """How far the new storage is from its extrapolation, as a root mean square that counts the inlet more.
 
@@ -113,27 +70,6 @@ def _surprise(stored: Array, expected: Array, cells: int, fluids: Fluids, steppi
     gas = uptake**2 * gas_squares / cells + 0.02 * (stored[0, 0] - expected[0, 0]) ** 2
     hydrogen = uptake**2 * hydrogen_squares / cells + 0.02 * (stored[1, 0] - expected[1, 0]) ** 2
     return math.sqrt(gas * fluids.density_ratio**2 + hydrogen * per_density**2)
-
-
-@kernel
-def _interpolated(unknowns: History, weights: Weights, i: int, column: Column, fluids: Fluids) -> Cell:
-    pressure = _blend(unknowns[1][0, i], unknowns[2][0, i], unknowns[3][0, i], weights)
-    density = _blend(unknowns[1][1, i], unknowns[2][1, i], unknowns[3][1, i], weights)
-    return cell_state(pressure, density, column.law_table, fluids)
-
-
-@kernel
-def _record_curves(unknowns: History, weights: Weights, column: Column, fluids: Fluids, into: Array) -> None:
-    inlet = _interpolated(unknowns, weights, 0, column, fluids)
-    flux, _, _ = outlet_flux(_interpolated(unknowns, weights, column.cells - 1, column, fluids), column, fluids, True)
-    into[0], into[1], into[2] = inlet.gas_saturation, inlet.pressure, inlet.density * fluids.pressure_per_density
-    into[3], into[4] = flux[1], flux[0] * fluids.water_density
-
-
-@kernel
-def _record_profile(unknowns: History, weights: Weights, column: Column, fluids: Fluids, into: Array) -> None:
-    for i in range(column.cells):
-        into[i] = _interpolated(unknowns, weights, i, column, fluids).gas_saturation
 
 
 @kernel
@@ -172,9 +108,9 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
         ratio = step / (time - t1) if stepping.order == 2 and levels > 1 else 0.0
         memory = ratio * ratio / (1 + 2 * ratio)
         implicit_step = step * (1 + ratio) / (1 + 2 * ratio)
-        _extrapolate(stored, (1 + memory, -memory, 0.0), work.past)
-        predictor = _lagrange(new_time, time, t1, t2, min(levels, stepping.order + 1))
-        _extrapolate(unknowns, predictor, unknowns[0])
+        extrapolate(stored, (1 + memory, -memory, 0.0), work.past)
+        predictor = lagrange(new_time, time, t1, t2, min(levels, stepping.order + 1))
+        extrapolate(unknowns, predictor, unknowns[0])
         result = iterate(
             unknowns[0],
             stored[0],
@@ -196,7 +132,7 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
         # Milne's estimate of the local error; the first step after a restart is judged by its whole change.
         order = min(stepping.order, max(levels - 1, 1))
         span = new_time - (t2 if order == 2 else t1)
-        _extrapolate(stored, predictor, work.past)
+        extrapolate(stored, predictor, work.past)
         error = _surprise(stored[0], work.past, column.cells, fluids, stepping) / stepping.tolerance
         error *= implicit_step / (span + implicit_step) if levels > 1 else 0.1
         factor = min(2.0, max(0.2, 0.85 * (error + 1e-12) ** (-1 / (order + 1))))
@@ -217,20 +153,19 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
         hydrogen_in = stepping.injection_rate * min(new_time, stepping.injection_time)
         water_balance = max(water_balance, abs(water + result.imbalance[0] + water_out) / water_scale)
         hydrogen_balance = max(
-            hydrogen_balance,
-            abs(hydrogen + result.imbalance[1] + hydrogen_out - hydrogen_in) / hydrogen_scale,
+            hydrogen_balance, abs(hydrogen + result.imbalance[1] + hydrogen_out - hydrogen_in) / hydrogen_scale
         )
 
-        unknowns, stored = _shift(unknowns), _shift(stored)
+        unknowns, stored = shift(unknowns), shift(stored)
         time, t1, t2 = new_time, time, t1
         steps, levels, step = steps + 1, min(levels + 1, 3), min(step * factor, stepping.max_step)
         while next_curve < len(outputs.times) and outputs.times[next_curve] <= time:
-            weights = _lagrange(outputs.times[next_curve], time, t1, t2, levels)
-            _record_curves(unknowns, weights, column, fluids, outputs.curves[:, next_curve])
+            weights = lagrange(outputs.times[next_curve], time, t1, t2, levels)
+            record_curves(unknowns, weights, column, fluids, outputs.curves[:, next_curve])
             next_curve += 1
         while next_profile < len(outputs.profile_times) and outputs.profile_times[next_profile] <= time:
-            weights = _lagrange(outputs.profile_times[next_profile], time, t1, t2, levels)
-            _record_profile(unknowns, weights, column, fluids, outputs.profiles[next_profile])
+            weights = lagrange(outputs.profile_times[next_profile], time, t1, t2, levels)
+            record_profile(unknowns, weights, column, fluids, outputs.profiles[next_profile])
             next_profile += 1
         if lands:  # the injection jumps here, so the history is no guide
             step, levels = min(stepping.first_step, stepping.max_step), 1

@@ -75,11 +75,7 @@ def _eliminate(
 ) -> tuple[Block, Pair]:
     """Remove the band `behind` from a row and normalise it, leaving its coupling in the band `ahead`."""
     diagonal, side = _subtract_row(
-        _get(matrix, row, DIAGONAL),
-        _side(vector, row),
-        _get(matrix, row, behind),
-        previous[0],
-        previous[1],
+        _get(matrix, row, DIAGONAL), _side(vector, row), _get(matrix, row, behind), previous[0], previous[1]
     )
     scale = 1 / (diagonal[0] * diagonal[3] - diagonal[1] * diagonal[2])
     adjugate = (diagonal[3], -diagonal[1], -diagonal[2], diagonal[0])

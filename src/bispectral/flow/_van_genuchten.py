@@ -48,11 +48,6 @@ def tabulate(model: FlowModel) -> Array:
     secant = np.diff(values) / width
     low, high = np.minimum(0, 3 * secant), np.maximum(0, 3 * secant)
     left, right = np.clip(slopes[:, :-1], low, high), np.clip(slopes[:, 1:], low, high)
-    powers = [
-        values[:, :-1],
-        left,
-        (3 * secant - 2 * left - right) / width,
-        (left + right - 2 * secant) / width**2,
-    ]
+    powers = [values[:, :-1], left, (3 * secant - 2 * left - right) / width, (left + right - 2 * secant) / width**2]
     factors = np.array([1, YEAR / model.liquid_viscosity, YEAR / model.gas_viscosity])
     return (np.transpose(powers, (2, 1, 0)) * factors[:, None]).ravel()

@@ -9,36 +9,25 @@ import warnings
 
 from bispectral._errors import BispectralError, BispectralWarning
 from bispectral._tables import ReadOptions
+from bispectral.ensemble._processes import skip_last_collection
 
 _HYDRA_APPS = {"run": "config", "simulate": "simulate"}
 _COMMANDS = {
-    "run": (
-        "one study: ensemble, surrogate, test, analysis and report",
-        ["run surrogate=auto qoi=outlet_flux"],
-    ),
+    "run": ("one study: ensemble, surrogate, test, analysis and report", ["run surrogate=auto qoi=outlet_flux"]),
     "simulate": ("one flow solve, with its curves and figures", ["simulate solver=momas field=uniform"]),
     "fit": (
         "a study of runs that you already have; takes the keys of `run`",
-        [
-            "fit inputs.csv outputs.csv",
-            "fit design.txt results/ source.value_column=velocity ensemble.test=0",
-        ],
+        ["fit inputs.csv outputs.csv", "fit design.txt results/ source.value_column=velocity ensemble.test=0"],
     ),
     "predict": (
         "evaluate a saved surrogate",
-        [
-            "predict surrogate.npz new.csv -o curves.csv",
-            "predict surrogate.npz new.xlsx -o curves.csv --band 0.9",
-        ],
+        ["predict surrogate.npz new.csv -o curves.csv", "predict surrogate.npz new.xlsx -o curves.csv --band 0.9"],
     ),
     "design": (
         "write the inputs to run elsewhere, and come back with `fit`",
         ["design -o inputs.csv ensemble.size=80 'source.laws={k: {law: uniform, low: 1, high: 2}}'"],
     ),
-    "rerun": (
-        "make a logged run again from its id; takes further keys",
-        ["rerun 3f2a9c0e5b7d4e1f8a6b2c4d6e8f0a1b"],
-    ),
+    "rerun": ("make a logged run again from its id; takes further keys", ["rerun 3f2a9c0e5b7d4e1f8a6b2c4d6e8f0a1b"]),
     "ui": ("open MLflow on the store, on loopback", ["ui", "ui --store ../other/mlruns --port 5001"]),
 }
 
@@ -46,11 +35,7 @@ _COMMANDS = {
 def _parser() -> argparse.ArgumentParser:
     def examples(lines: list[str]) -> dict[str, object]:
         epilog = "examples:\n" + "\n".join(f"  bispectral {line}" for line in lines)
-        return {
-            "epilog": epilog,
-            "formatter_class": argparse.RawDescriptionHelpFormatter,
-            "allow_abbrev": False,
-        }
+        return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
 
     parser = argparse.ArgumentParser(
         "bispectral",
@@ -118,6 +103,7 @@ def _dispatch(arguments: list[str]) -> None:
 def main() -> None:
     """Run the command in `sys.argv`. Exits with 1 after an error, and 130 after an interrupt."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch queue's stop is a Ctrl-C
+    skip_last_collection()
     usual = warnings.formatwarning
     warnings.formatwarning = lambda message, category, *rest, **more: (
         f"Warning: {message}\n" if issubclass(category, BispectralWarning) else usual(message, category, *rest, **more)
@@ -129,8 +115,5 @@ def main() -> None:
     except OSError as error:
         sys.exit(f"error: {error}. Check the path, the permissions and the free space.")
     except KeyboardInterrupt:
-        print(
-            "Stopped. Finished runs are in the cache, and the same command goes on from there.",
-            file=sys.stderr,
-        )
+        print("Stopped. Finished runs are in the cache, and the same command goes on from there.", file=sys.stderr)
         sys.exit(130)

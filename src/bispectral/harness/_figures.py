@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
 from bispectral.ensemble import Ensemble
-from bispectral.harness._findings import Statistics, telling_points
+from bispectral.harness._statistics import Statistics, telling_points
 from bispectral.harness._study import Study
 from bispectral.plots import _curves, _fitting, _statistics
 from bispectral.surrogate import LinearScreening
@@ -35,9 +35,7 @@ def figures(study: Study) -> Iterator[Captioned]:
     ensemble = study.ensemble
     if len(ensemble.grid) > 1:
         yield Captioned(
-            "realizations",
-            _curves.realizations(ensemble.grid, ensemble.Y, ensemble.labels),
-            "Runs of the simulator.",
+            "realizations", _curves.realizations(ensemble.grid, ensemble.Y, ensemble.labels), "Runs of the simulator."
         )
     if study.model.n_modes_:
         yield from _of_the_fit(study)
@@ -131,7 +129,7 @@ def _of_the_test(study: Study) -> Iterator[Captioned]:
 def _linear(fitted: Ensemble, X: Array, points: Array) -> Array:
     varying = np.ptp(fitted.X, axis=0) > 0
     mean, spread = fitted.X[:, varying].mean(axis=0), fitted.X[:, varying].std(axis=0)
-    coefficients = LinearScreening().model((fitted.X[:, varying] - mean) / spread, fitted.Y[:, points]).coefficients
+    coefficients = LinearScreening()._model((fitted.X[:, varying] - mean) / spread, fitted.Y[:, points]).coefficients
     return coefficients[0] + (X[:, varying] - mean) / spread @ coefficients[1:]
 
 
@@ -158,12 +156,7 @@ def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captione
         caption = "Total indices over the grid. They are left blank where the output has no variance."
         yield Captioned("sobol_along_grid", _statistics.sobol_along(grid, found.sobol, labels), caption)
     if found.observables:
-        units = {
-            "onset": labels.grid,
-            "peak": labels.output,
-            "minimum": labels.output,
-            "average": labels.output,
-        }
+        units = {"onset": labels.grid, "peak": labels.output, "minimum": labels.output, "average": labels.output}
         items = [(name, units.get(name, name), one.distribution, one.runs) for name, one in found.observables.items()]
         onset = " The onset is where a curve first passes 20% of its peak." * ("onset" in found.observables)
         yield Captioned(
@@ -173,9 +166,7 @@ def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captione
         name: one.indices for name, one in found.observables.items() if np.isfinite(one.indices[-1].total).all()
     }:
         yield Captioned(
-            "observable_sobol",
-            _statistics.sobol(charts),
-            "Total Sobol' indices of those numbers, with 95% intervals.",
+            "observable_sobol", _statistics.sobol(charts), "Total Sobol' indices of those numbers, with 95% intervals."
         )
     if found.correlation is not None:
         nodes = grid[:: found.stride]

@@ -28,18 +28,7 @@ from bispectral.harness._schema import escaped, flatten, plain, unknown_key
 _SHIPPED = Path(__file__).with_name("conf")
 CONF = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[3] / "conf"
 _CONFIG_ERRORS = (HydraException, OmegaConfBaseException, YAMLError)
-_VALUE_FLAGS = (
-    "--cfg",
-    "-c",
-    "--package",
-    "-p",
-    "--config-path",
-    "-cp",
-    "--config-name",
-    "-cn",
-    "--config-dir",
-    "-cd",
-)
+_VALUE_FLAGS = ("--cfg", "-c", "--package", "-p", "--config-path", "-cp", "--config-name", "-cn", "--config-dir", "-cd")
 
 
 def quoted(text: str) -> str:

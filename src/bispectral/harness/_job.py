@@ -6,8 +6,9 @@ import logging
 import math
 import os
 import re
+import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -101,6 +102,13 @@ class Job:
                 shown[key] = without_secrets(str(value))
         return {group: option for group, option in self.choices.items() if group in self.overrides} | shown
 
+    def set_aside(self, names: Iterable[str]) -> None:
+        """Move an earlier job's files of these names to .previous, so that a reused folder mixes no results."""
+        for name in ("config.yaml", "versions.json", "metrics.json", *names):
+            if (self.folder / name).is_file():
+                (self.folder / ".previous" / name).parent.mkdir(parents=True, exist_ok=True)
+                (self.folder / name).replace(self.folder / ".previous" / name)
+
     def path(self, name: str) -> Path:
         """Where to write the file of this name, which then counts as a product of the job."""
         self.files.append(name)
@@ -114,6 +122,19 @@ class Job:
         """Write metrics.json, with null for what was not measured."""
         values = {key: value if math.isfinite(value) else None for key, value in metrics.items()}
         write_text(self.path("metrics.json"), json.dumps(values, indent=2, default=lambda value: value.item()) + "\n")
+
+
+@dataclass
+class Stopwatch:
+    """The seconds that each stage took."""
+
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @contextlib.contextmanager
+    def __call__(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[stage] = time.perf_counter() - start
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from bispectral._checks import MIN_RUNS, check_choice
 from bispectral._errors import InputError
-from bispectral.ensemble import EnsembleSettings, FlowOutput, FlowSimulator, Law, Simulator
+from bispectral.ensemble import EnsembleSettings, FlowQoI, FlowSimulator, Law, Simulator
 from bispectral.ensemble._importing import import_function
 from bispectral.ensemble._runner import input_laws
 from bispectral.fields import PorosityField, kozeny_carman
@@ -111,7 +111,7 @@ def _two_parts(section: str, config: dict[str, Any], shared: type, schema: type 
 
 def _source(config: dict[str, Any]) -> tuple[str, SourceKeys, Any]:
     model, field = build("solver", config["solver"]), build("field", config["field"])
-    qoi_keys, qoi = _two_parts("qoi", config, QoiKeys, FlowOutput)
+    qoi_keys, qoi = _two_parts("qoi", config, QoiKeys, FlowQoI)
     if target_class("source", config["source"]) is FlowSimulator:
         if not isinstance(field, PorosityField):
             raise InputError(
@@ -121,11 +121,7 @@ def _source(config: dict[str, Any]) -> tuple[str, SourceKeys, Any]:
     keys, source = _two_parts("source", config, SourceKeys)
     described = (getattr(source, name, None) for name in ("outputs", "function", "model", "command"))
     word = next((word for word in described if word), type(source).__name__)
-    return (
-        Path(word[0] if isinstance(word, list) else str(word).rpartition(":")[2]).stem or "outputs",
-        keys,
-        source,
-    )
+    return (Path(word[0] if isinstance(word, list) else str(word).rpartition(":")[2]).stem or "outputs", keys, source)
 
 
 def _surrogate(config: dict[str, Any], source: Any, source_keys: SourceKeys) -> BispectralSurrogate:
@@ -133,7 +129,7 @@ def _surrogate(config: dict[str, Any], source: Any, source_keys: SourceKeys) -> 
     screening = build("screening", config["screening"])
     for section, method in (("surrogate", regression), ("screening", screening)):
         with in_section(section, config[section]):
-            method.check()
+            method._check()
 
     from bispectral import BispectralSurrogate
     from bispectral.surrogate import Auto
@@ -165,7 +161,7 @@ def _features(source: Any, keys: SourceKeys) -> FieldFeatures | None:
         return _user_function("source.features", keys.features)()
     if not isinstance(source, FlowSimulator):
         return None
-    field = source.porosity
+    field = source.field
     return FieldFeatures(field.basis, [field.transform, lambda z: kozeny_carman(field.transform(z))])
 
 

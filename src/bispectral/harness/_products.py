@@ -39,7 +39,7 @@ def metrics(study: Study) -> dict[str, float]:
         "n_modes": model.n_modes_,
         "n_runs_train": len(study.training),
         "n_runs_test": len(study.test),
-        "n_runs_solved": study.ensemble.n_solved,
+        "n_runs_solved": study.ensemble.n_runs_solved,
         "n_runs_failed": len(study.ensemble.failures),
     }
     for part in ("truncation", "screening", "fit"):
@@ -61,10 +61,7 @@ def metrics(study: Study) -> dict[str, float]:
 def series(study: Study) -> dict[str, list[float]]:
     """Metrics with steps, which count from one: inputs, modes, or the values of tau."""
     model = study.model
-    found = {
-        "screening_index": model.screening_.indices.tolist(),
-        "eigenvalue": model.eigenvalues_[:30].tolist(),
-    }
+    found = {"screening_index": model.screening_.indices.tolist(), "eigenvalue": model.eigenvalues_[:30].tolist()}
     for row in model.cross_validation_:
         if "tau" in row:
             found.setdefault(f"e_rel_cv_degree_{row['degree']}", []).append(row["e_rel"])
@@ -110,16 +107,16 @@ def _statistics(study: Study) -> dict[str, Table]:
     places = {"grid": grid} if grid.ndim == 1 else {f"grid_{k + 1}": column for k, column in enumerate(grid.T)}
     return {
         "sobol": _columns(
-            input=sobol.names,
+            input=sobol.input_names,
             first=sobol.first,
             total=sobol.total,
             kept=sobol.kept,
-            method=["sampled" if sobol.samples else "coefficients"] * len(sobol.names),
+            method=["sampled" if sobol.samples else "coefficients"] * len(sobol.input_names),
             first_sampled=sampled.first,
             first_error=sampled.first_error,
             total_sampled=sampled.total,
             total_error=sampled.total_error,
-            samples=[sampled.samples] * len(sobol.names),
+            samples=[sampled.samples] * len(sobol.input_names),
         ),
         "moments": _columns(**places, mean=found.moments.mean, std=found.moments.std),
         "observables": (
@@ -136,7 +133,7 @@ def _statistics(study: Study) -> dict[str, Table]:
                 (name, one.samples, *row)
                 for name, observed in observables
                 for one in observed.indices
-                for row in zip(one.names, one.first, one.first_error, one.total, one.total_error, strict=True)
+                for row in zip(one.input_names, one.first, one.first_error, one.total, one.total_error, strict=True)
             ],
         ),
     }

@@ -11,25 +11,26 @@ from bispectral._atomic import write_text
 from bispectral._errors import BispectralWarning
 from bispectral.ensemble import EnsembleSettings, FlowSimulator, Simulator
 from bispectral.flow import FlowModel
-from bispectral.harness._job import Job, collected_warnings, log
+from bispectral.harness._job import Job, Stopwatch, collected_warnings, log
 from bispectral.harness._plan import Plan, make_plan
 from bispectral.harness._schema import flatten
 from bispectral.harness._settings import AnalysisSettings
 from bispectral.harness._tracking import DATA_TAG, track
 
 if TYPE_CHECKING:
-    from bispectral.harness._study import Stopwatch, Study
+    from bispectral.harness._study import Study
 
 
 def run(job: Job) -> None:
     """Check the config, then run the study, write what it found, and log it."""
     plan = _share_cores(make_plan(job.config), job)
 
-    from bispectral.harness import _products, _summary
-    from bispectral.harness._study import Stopwatch, run_study
+    from bispectral.harness import _figures, _products, _summary
+    from bispectral.harness._study import run_study
 
     name = plan.tracking.run_name or job.name(plan.subject, plan.surrogate.regression.name)
-    _clear_old_products(job)
+    tables, figures = (f"{table}.csv" for table in _products.TABLES), (f"figures/{f}.png" for f in _figures.FIGURES)
+    job.set_aside(["report.html", "surrogate.npz", *tables, *figures])
     with track(plan.tracking, job, name, _parameters(job, plan)) as tracked, collected_warnings() as cautions:
         stage = Stopwatch()
         study = run_study(plan, job.path("surrogate.npz").parent, stage)
@@ -39,14 +40,9 @@ def run(job: Job) -> None:
             warnings.warn(message, BispectralWarning, stacklevel=1)
         metrics = _write(study, job, name, cautions, stage)
 
-        lines = [
-            _summary.accuracy(study),
-            _summary.influence(study),
-            *_summary.outline(study),
-            *study.training.notes,
-        ]
+        lines = [_summary.accuracy(study), _summary.influence(study), *_summary.outline(study), *study.training.notes]
         if isinstance(plan.source, Simulator):
-            solved = study.ensemble.n_solved
+            solved = study.ensemble.n_runs_solved
             lines.append(f"Solved {solved} runs, and took {max(len(study.ensemble) - solved, 0)} from the cache.")
         lines += [f"Warning: {line}" for line in cautions]
         log.info("\n".join([*lines, f"Report: {job.folder / 'report.html'}"]))
@@ -74,26 +70,6 @@ def _write(study: Study, job: Job, name: str, cautions: list[str], stage: Stopwa
     return metrics
 
 
-def _clear_old_products(job: Job) -> None:
-    """A reused folder must not mix an earlier study's results with this one's. They are moved, not deleted."""
-    from bispectral.harness._figures import FIGURES
-    from bispectral.harness._products import TABLES
-
-    names = [
-        "config.yaml",
-        "versions.json",
-        "metrics.json",
-        "report.html",
-        "surrogate.npz",
-        *(f"{t}.csv" for t in TABLES),
-        *(f"figures/{f}.png" for f in FIGURES),
-    ]
-    for name in names:
-        if (job.folder / name).is_file():
-            (job.folder / ".previous" / name).parent.mkdir(parents=True, exist_ok=True)
-            (job.folder / name).replace(job.folder / ".previous" / name)
-
-
 def _share_cores(plan: Plan, job: Job) -> Plan:
     """Jobs that run side by side divide the cores between them."""
     if job.concurrent_jobs == 1 or plan.ensemble.backend != "loky":
@@ -104,8 +80,7 @@ def _share_cores(plan: Plan, job: Job) -> Plan:
     side_by_side = job.concurrent_jobs if job.concurrent_jobs > 0 else max(1, cores + 1 + job.concurrent_jobs)
     share = max(1, cores // side_by_side)
     return replace(
-        plan,
-        ensemble=replace(plan.ensemble, jobs=min(plan.ensemble.jobs, share) if plan.ensemble.jobs > 0 else share),
+        plan, ensemble=replace(plan.ensemble, jobs=min(plan.ensemble.jobs, share) if plan.ensemble.jobs > 0 else share)
     )
 
 

@@ -8,7 +8,7 @@ from bispectral._checks import MAX_RUNS, check_number
 from bispectral.ensemble import Law, design
 from bispectral.fields import PorosityField, kozeny_carman
 from bispectral.flow import solve
-from bispectral.flow._solve import _check_rock
+from bispectral.flow._solve import check_rock
 from bispectral.harness._job import Job, log
 from bispectral.harness._schema import build, check_keys
 from bispectral.harness._settings import TrackingSettings
@@ -36,11 +36,13 @@ def simulate(job: Job) -> None:
     if random:
         xi = design([Law("norm")] * field.terms, config["realization"] + 4, seed=config["ensemble"]["seed"])
         fields = field.realize(xi[-4:])
-    porosity, _ = _check_rock(fields[0] if random else field.realize(), None, model)
+    porosity, _ = check_rock(fields[0] if random else field.realize(), None, model)
 
     from bispectral.plots import _flow
     from bispectral.plots._style import save
 
+    figures = (f"figures/{name}.png" for name in ("inlet", "outlet", "space_time", "rock"))
+    job.set_aside(["curves.csv", "profiles.csv", "rock.csv", *figures])
     with track(tracking, job, tracking.run_name or job.name("simulate"), job.parameters({})) as tracked:
         start = time.perf_counter()
         solution = solve(porosity, model, profile_times=np.linspace(0, model.final_time, 201))
@@ -60,9 +62,7 @@ def simulate(job: Job) -> None:
             np.column_stack([solution.profile_times, solution.saturation_profiles]),
         )
         job.write_table(
-            "rock",
-            ["x", "porosity", "permeability"],
-            np.column_stack([solution.centres, porosity, permeability]),
+            "rock", ["x", "porosity", "permeability"], np.column_stack([solution.centres, porosity, permeability])
         )
         job.write_metrics(metrics)
         save(_flow.inlet(solution), job.path("figures/inlet.png"))

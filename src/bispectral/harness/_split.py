@@ -7,7 +7,7 @@ import numpy as np
 from bispectral._checks import listing
 from bispectral.ensemble import Ensemble
 from bispectral.harness._plan import check_split
-from bispectral.surrogate._regression import row_groups
+from bispectral.surrogate._folds import row_groups
 
 _FEWEST_FOR_A_TEST = 50
 _LARGEST_TEST = 2000
@@ -24,7 +24,7 @@ def split_runs(ensemble: Ensemble, test: int | None, size: int | None, seed: int
     distinct = int(groups.max()) + 1
     count = test if test is not None else min((size or distinct) // 5, _LARGEST_TEST) * (distinct >= _FEWEST_FOR_A_TEST)
     if size is not None:
-        held_out = ensemble.runs >= size - count
+        held_out = ensemble.run_ids >= size - count
     elif test is None:
         held_out = np.random.default_rng(seed).permutation(distinct)[groups] < count
     else:
@@ -36,7 +36,7 @@ def split_runs(ensemble: Ensemble, test: int | None, size: int | None, seed: int
         held_out &= ~twins
         notes.append(f"{len(ensemble) - distinct} runs repeat another's inputs; no test run repeats a training run.")
         if twins.any():
-            notes.append(f"Moved from the test to training, where their twins are: {listing(ensemble.runs[twins])}.")
+            notes.append(f"Moved from the test to training, where their twins are: {listing(ensemble.run_ids[twins])}.")
     if held_out.sum() < 2:
         held_out[:] = False
     # Slices are views, which matters for a large ensemble.

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import shlex
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -68,8 +69,6 @@ class Store:
     def opened(self) -> Iterator[Any]:
         """A client, under the lock without which processes that find the store empty would each create it."""
         quiet_mlflow()
-        from mlflow import MlflowClient
-
         lock = filelock.FileLock(self.folder / ".lock")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -80,9 +79,23 @@ class Store:
             if self.local:
                 self._create()
                 self._follow_move()
-            yield MlflowClient(self.uri)
+            yield self._client()
         finally:
             lock.release()
+
+    def _client(self) -> Any:
+        from mlflow import MlflowClient
+        from mlflow.exceptions import MlflowException
+
+        try:
+            return MlflowClient(self.uri)
+        except MlflowException as error:
+            if "out-of-date database schema" not in str(error):
+                raise
+            raise StorageError(
+                "Another version of MLflow made this store. If that was a newer one, upgrade MLflow; if an older one, "
+                f"copy the store and run: mlflow db upgrade {shlex.quote(without_secrets(self.uri))}"
+            ) from None
 
     def require(self) -> None:
         """Refuse a local store that does not exist, where a reader would otherwise make an empty one."""
@@ -116,10 +129,7 @@ class Store:
             ("logged_models", "artifact_location"),
         )
         try:
-            with (
-                contextlib.closing(sqlite3.connect(self.folder / "mlflow.db", timeout=60)) as database,
-                database,
-            ):
+            with contextlib.closing(sqlite3.connect(self.folder / "mlflow.db", timeout=60)) as database, database:
                 # The default experiment is made with the store, directly under its artifact root.
                 (default,) = database.execute(
                     "SELECT artifact_location FROM experiments WHERE experiment_id = 0"

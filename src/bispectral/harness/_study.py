@@ -1,19 +1,18 @@
 """One study, from the inputs to the analysis. Start reading here."""
 
-import contextlib
-import time
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 from sklearn.base import clone
 
 from bispectral import BispectralSurrogate
-from bispectral.ensemble import Ensemble, Labels, Simulator, design, run_ensemble
-from bispectral.harness._findings import Statistics, Verdict, analyse, judge
+from bispectral.ensemble import Ensemble, Labels, Simulator, run_ensemble
+from bispectral.ensemble._designs import holds_sobol_design
+from bispectral.harness._job import Stopwatch
 from bispectral.harness._plan import Plan
 from bispectral.harness._split import split_runs
+from bispectral.harness._statistics import Statistics, analyse
+from bispectral.harness._verdict import Verdict, judge
 
 
 @dataclass(frozen=True)
@@ -27,19 +26,6 @@ class Study:
     model: BispectralSurrogate
     verdict: Verdict
     statistics: Statistics | None
-
-
-@dataclass
-class Stopwatch:
-    """The seconds that each stage took."""
-
-    seconds: dict[str, float] = field(default_factory=dict)
-
-    @contextlib.contextmanager
-    def __call__(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self.seconds[stage] = time.perf_counter() - start
 
 
 def run_study(plan: Plan, folder: Path, stage: Stopwatch) -> Study:
@@ -67,26 +53,19 @@ def gather(plan: Plan) -> Ensemble:
     )
 
 
-def _is_our_design(plan: Plan, ensemble: Ensemble) -> bool:
-    """Whether files hold the Sobol' design of the declared laws, whose even spread can look like dependence."""
-    laws = plan.source_keys.laws or {}
-    if set(laws) != set(ensemble.names):
-        return False
-    first = design(list(laws.values()), 8, seed=plan.ensemble.seed, method="sobol")
-    X = ensemble.X[:, [ensemble.names.index(name) for name in laws]]
-    return sum((np.abs(X - row) <= 1e-4 * np.ptp(X, axis=0)).all(axis=1).any() for row in first) >= 4
-
-
 def fit(plan: Plan, training: Ensemble, everything: Ensemble) -> BispectralSurrogate:
     """Fit the training runs. Under the paper's protocol, screen on 500 of 550 runs and expand all of them."""
+    independent = (
+        training.laws is not None
+        or plan.analysis.assume_independent
+        or holds_sobol_design(everything.X, everything.input_names, plan.source_keys.laws or {}, plan.ensemble.seed)
+    )
     model = clone(plan.surrogate).set_params(
         grid=training.grid,
         weights=training.weights,
-        input_names=training.names,
+        input_names=training.input_names,
         laws=training.laws or plan.source_keys.laws,
-        assume_independent=training.laws is not None
-        or plan.analysis.assume_independent
-        or _is_our_design(plan, everything),
+        assume_independent=independent,
     )
     if not plan.paper_protocol:
         return model.fit(training.X, training.Y)

@@ -51,7 +51,7 @@ def outline(study: Study) -> list[str]:
     chosen = next((row for row in model.cross_validation_ if row.get("chosen") and "tau" in row), None)
     lines = [
         f"Fitted {model.description_}{', degree {degree}, tau {tau:g}'.format(**chosen) if chosen else ''} to "
-        f"{len(study.training)} runs: {len(model.kept_inputs_)} of {len(ensemble.names)} inputs, "
+        f"{len(study.training)} runs: {len(model.kept_inputs_)} of {len(ensemble.input_names)} inputs, "
         f"{model.n_modes_} mode{'s' * (model.n_modes_ != 1)}."
     ]
     if verdict.band:

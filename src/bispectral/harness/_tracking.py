@@ -23,28 +23,15 @@ from bispectral.harness._store import Store
 
 DATA_TAG = "data_digest"
 RERUN_VARIABLE = "BISPECTRAL_RERUN_OF"
-_PACKAGES = (
-    "bispectral",
-    "numpy",
-    "scipy",
-    "scikit-learn",
-    "numba",
-    "joblib",
-    "hydra-core",
-    "mlflow",
-    "matplotlib",
-)
+_PACKAGES = ("bispectral", "numpy", "scipy", "scikit-learn", "numba", "joblib", "hydra-core", "mlflow", "matplotlib")
+_MODEL_PACKAGES = ("numpy", "scipy", "scikit-learn")
 
 
 class Untracked:
     """Stands in for a run when tracking is off."""
 
     def log(
-        self,
-        metrics: Mapping[str, float],
-        series: Mapping[str, list[float]],
-        tags: Mapping[str, str],
-        note: str,
+        self, metrics: Mapping[str, float], series: Mapping[str, list[float]], tags: Mapping[str, str], note: str
     ) -> None:
         """Log the results, and the job's files."""
 
@@ -63,16 +50,9 @@ class Tracked(Untracked):
         self, store: Store, settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str], commit: str
     ) -> None:
         self._store, self._job = store, job
-        with (
-            self._guard("Start the server or mend the address, or use tracking=none"),
-            store.opened() as self._client,
-        ):
+        with self._guard("Start the server or mend the address, or use tracking=none"), store.opened() as self._client:
             experiment = self._experiment(settings.experiment)
-            tags = {
-                "mlflow.source.name": "bispectral",
-                "mlflow.source.type": "LOCAL",
-                "folder": str(job.folder),
-            }
+            tags = {"mlflow.source.name": "bispectral", "mlflow.source.type": "LOCAL", "folder": str(job.folder)}
             tags |= {"mlflow.source.git.commit": commit} if commit else {}
             tags |= {"mlflow.parentRunId": self._sweep(experiment, job.sweep)} if job.sweep else {}
             tags |= {"rerun_of": os.environ[RERUN_VARIABLE]} if RERUN_VARIABLE in os.environ else {}
@@ -136,11 +116,7 @@ class Tracked(Untracked):
                 self._client.log_artifact(self._id, str(self._job.folder / name), name.rpartition("/")[0] or None)
 
     def log(
-        self,
-        metrics: Mapping[str, float],
-        series: Mapping[str, list[float]],
-        tags: Mapping[str, str],
-        note: str,
+        self, metrics: Mapping[str, float], series: Mapping[str, list[float]], tags: Mapping[str, str], note: str
     ) -> None:
         from mlflow.entities import Metric, RunTag
 
@@ -164,7 +140,8 @@ class Tracked(Untracked):
                 f"{scratch}/model",
                 loader_module="bispectral.harness.pyfunc",
                 data_path=str(surrogate),
-                pip_requirements=[f"bispectral>={importlib.metadata.version('bispectral')}"],
+                # Not this package: MLflow would fetch whatever a public index holds under its name.
+                pip_requirements=[f"{name}=={importlib.metadata.version(name)}" for name in _MODEL_PACKAGES],
             )
             self._client.log_artifacts(self._id, f"{scratch}/model", "model")
 
@@ -197,11 +174,7 @@ def track(settings: TrackingSettings, job: Job, name: str, parameters: Mapping[s
     write_text(job.path("config.yaml"), job.config_text)
     commit = code_version()
     versions = {package: importlib.metadata.version(package) for package in _PACKAGES}
-    versions |= {
-        "python": platform.python_version(),
-        "platform": platform.platform(),
-        "commit": commit,
-    }
+    versions |= {"python": platform.python_version(), "platform": platform.platform(), "commit": commit}
     write_text(job.path("versions.json"), json.dumps(versions, indent=2) + "\n")
     if not settings.enabled:
         yield Untracked()

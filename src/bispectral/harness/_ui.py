@@ -41,18 +41,7 @@ def serve(folder: str, port: int) -> None:
         return
 
     print("Starting MLflow; this takes some seconds.", flush=True)
-    command = [
-        sys.executable,
-        "-m",
-        "mlflow",
-        "server",
-        "--host",
-        _HOST,
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-    ]
+    command = [sys.executable, "-m", "mlflow", "server", "--host", _HOST, "--port", str(port), "--workers", "1"]
     command += ["--backend-store-uri", store.uri, "--no-serve-artifacts"]
     command += ["--default-artifact-root", location] if (location := store.artifact_location()) else []
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"} | os.environ

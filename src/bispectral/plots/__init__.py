@@ -1,1 +1,1 @@
-"""Figures from plain results. Each function returns a matplotlib `Figure`; none writes a file or opens a window."""
+"""Figures from plain results. Each is a matplotlib `Figure`, and opens no window. Nothing here is public."""

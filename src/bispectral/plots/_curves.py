@@ -22,12 +22,7 @@ def realizations(grid: Array, curves: Array, labels: Labels) -> Figure:
 
 
 def predictions(
-    grid: Array,
-    titles: list[str],
-    true: Array,
-    predicted: Array,
-    band: tuple[Array, Array] | None,
-    labels: Labels,
+    grid: Array, titles: list[str], true: Array, predicted: Array, band: tuple[Array, Array] | None, labels: Labels
 ) -> Figure:
     """The simulator against the surrogate for a few runs, with the errors and the band below."""
     if grid.ndim > 1:

@@ -21,10 +21,7 @@ def screening(names: Sequence[str], result: ScreeningResult, tolerance: float) -
     order = np.argsort(-result.indices, kind="stable")[:_MOST_INPUTS]
     floor = 10 ** np.floor(np.log10(max(min(result.indices[order].min(), tolerance or 1) / 2, 1e-6)))
     places = np.arange(len(order))
-    for chosen, colour, words in (
-        (result.kept[order], BLUE, "kept"),
-        (~result.kept[order], GREY, "screened out"),
-    ):
+    for chosen, colour, words in ((result.kept[order], BLUE, "kept"), (~result.kept[order], GREY, "screened out")):
         if chosen.any():
             ax.bar(places[chosen], result.indices[order][chosen], color=colour, label=words)
     ax.vlines(
@@ -48,20 +45,13 @@ def eigenvalues(spectra: Mapping[int, Array], shares: Array, modes: int) -> Figu
     figure, (left, right) = panels(2)
     for (runs, spectrum), dashes in zip(spectra.items(), DASHES[len(spectra) - 1 :: -1], strict=True):
         left.semilogy(
-            np.arange(len(spectrum[:30])) + 1,
-            spectrum[:30] / spectrum[0],
-            dashes,
-            marker=".",
-            label=f"{runs} runs",
+            np.arange(len(spectrum[:30])) + 1, spectrum[:30] / spectrum[0], dashes, marker=".", label=f"{runs} runs"
         )
     shown = shares[: max(10, modes + 2)]
     right.plot(np.arange(len(shown)) + 1, shown, "o-", markersize=4)
     right.axhline(0.99, color=GREY, linestyle=":", label="0.99")
     right.axvline(modes, color=RED, linestyle="--", label=f"{modes} kept")
-    for ax, quantity in (
-        (left, "eigenvalue over the largest [-]"),
-        (right, "share of the variance, r_k [-]"),
-    ):
+    for ax, quantity in ((left, "eigenvalue over the largest [-]"), (right, "share of the variance, r_k [-]")):
         label(ax, "mode k", quantity)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         ax.legend()
@@ -104,11 +94,7 @@ def candidates(rows: Sequence[Mapping[str, Any]]) -> Figure:
     """The cross-validated error of each candidate of the automatic choice."""
     colours = [BLUE if row["chosen"] else GREY for row in rows]
     return _bars(
-        [row["candidate"] for row in rows],
-        [row["e_rel"] for row in rows],
-        colours,
-        "cross-validated e_rel [-]",
-        "%.3g",
+        [row["candidate"] for row in rows], [row["e_rel"] for row in rows], colours, "cross-validated e_rel [-]", "%.3g"
     )[0]
 
 

@@ -47,7 +47,7 @@ def sobol(charts: Mapping[str, Sequence[SobolIndices]], first_order: bool = Fals
             ax.bar(places, values[order], 0.8 / len(series), yerr=bars, label=words, error_kw={"linewidth": 1})
         ax.set_xticks(
             range(len(order)),
-            [name(last.names[j]) for j in order],
+            [name(last.input_names[j]) for j in order],
             rotation=45,
             ha="right",
             rotation_mode="anchor",
@@ -67,11 +67,13 @@ def sobol_along(grid: Array, indices: SobolIndices, labels: Labels) -> Figure:
     """The total indices of the leading inputs over the grid."""
     assert indices.total_along is not None
     if grid.ndim > 1:
-        return maps(grid, {indices.names[j]: indices.total_along[j] for j in _leading(indices, 6)}, "total index [-]")
+        return maps(
+            grid, {indices.input_names[j]: indices.total_along[j] for j in _leading(indices, 6)}, "total index [-]"
+        )
     figure, (ax,) = panels(width=8)
     order = _leading(indices, 6)
     lines = [ax.plot(grid, indices.total_along[j], DASHES[k % 4])[0] for k, j in enumerate(order)]
     ax.set(xlim=(grid.min(), grid.max()), ylim=(0, None))
     label(ax, labels.grid, "total Sobol' index [-]")
-    figure.legend(lines, [name(indices.names[j]) for j in order], loc="outside right center", frameon=False)
+    figure.legend(lines, [name(indices.input_names[j]) for j in order], loc="outside right center", frameon=False)
     return figure

@@ -9,19 +9,13 @@ from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral.surrogate._chaos import ChaosExpansion
 from bispectral.surrogate._greedy import SparseFit, forward_select
-from bispectral.surrogate._polynomials import (
-    Term,
-    basis_size,
-    factor,
-    products,
-    total_degree,
-)
+from bispectral.surrogate._polynomials import Term, basis_size, factor, products, total_degree
 from bispectral.surrogate._regression import ModeData, Regressed, Regression
 
 _MOST_VALUES = 20_000_000  # runs times candidates
 
 
-@dataclass
+@dataclass(kw_only=True)
 class AdaptiveChaos(Regression):
     """Picks each mode's terms by forward selection and the corrected leave-one-out error.
 
@@ -34,14 +28,14 @@ class AdaptiveChaos(Regression):
     max_candidates: int = 1500  # in one round
 
     name: ClassVar[str] = "adaptive_chaos"
-    variance: ClassVar[float] = 0.9995
+    _variance: ClassVar[float] = 0.9995
 
-    def check(self) -> None:
+    def _check(self) -> None:
         check_number("max_degree", self.max_degree, at_least=1, at_most=50, whole=True)
         check_number("max_terms", self.max_terms, at_least=2, whole=True)
         check_number("max_candidates", self.max_candidates, at_least=10, whole=True)
 
-    def regress(self, data: ModeData) -> Regressed:
+    def _regress(self, data: ModeData) -> Regressed:
         runs, inputs = data.X.shape
         table = data.polynomials(self.max_degree)
         room = max(min(self.max_candidates, _MOST_VALUES // runs), 10)
@@ -55,14 +49,7 @@ class AdaptiveChaos(Regression):
             terms, fit = self._grow(table, scores[:, None], start, design, room + inputs)
             for term, value in zip(terms, fit.coefficients[:, 0], strict=True):
                 columns.setdefault(term, np.zeros(data.scores.shape[1]))[mode] = value
-            rows.append(
-                {
-                    "mode": mode + 1,
-                    "degree": max(map(len, terms)),
-                    "terms": len(terms),
-                    "loo_error": fit.error,
-                }
-            )
+            rows.append({"mode": mode + 1, "degree": max(map(len, terms)), "terms": len(terms), "loo_error": fit.error})
         expansion = ChaosExpansion.of(data.laws, list(columns), np.array(list(columns.values())))
         return Regressed(expansion, tuple(rows), self)
 

@@ -15,17 +15,20 @@ from bispectral.surrogate._format import Stored
 _LEVEL = 0.02
 
 
+def first_crossing(curves: Array, grid: Array, levels: Array) -> Array:
+    """Where each curve first passes its level, between grid points; the first point if it starts above."""
+    rows, after = np.arange(len(curves)), (curves > levels[:, None]).argmax(axis=1)
+    before = np.maximum(after - 1, 0)
+    rise = curves[rows, after] - curves[rows, before]
+    share = (levels - curves[rows, before]) / np.where(rise > 0, rise, np.inf)
+    return grid[before] + share * (grid[after] - grid[before])
+
+
 def _fronts(curves: Array, grid: Array) -> Array:
     """(runs, 2): the first and the last front. One that is off the grid is put at its end."""
     height = curves - curves.min(axis=1, keepdims=True)
-    level, rows, found = _LEVEL * height.max(axis=1), np.arange(len(curves)), []
-    for values, nodes in ((height, grid), (height[:, ::-1], grid[::-1])):
-        after = (values >= level[:, None]).argmax(axis=1)
-        before = np.maximum(after - 1, 0)
-        rise = values[rows, after] - values[rows, before]
-        share = (level - values[rows, before]) / np.where(rise > 0, rise, np.inf)
-        found.append(nodes[before] + share * (nodes[after] - nodes[before]))
-    return np.column_stack(found)
+    level = _LEVEL * height.max(axis=1)
+    return np.column_stack([first_crossing(height, grid, level), first_crossing(height[:, ::-1], grid[::-1], level)])
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,11 @@ from bispectral.surrogate._adaptive_chaos import AdaptiveChaos
 from bispectral.surrogate._alignment import Alignment
 from bispectral.surrogate._gaussian_process import GaussianProcess
 from bispectral.surrogate._l1_chaos import L1Chaos
+from bispectral.surrogate._method import Method
 from bispectral.surrogate._metrics import q2, relative_error
 from bispectral.surrogate._quadratic_screening import QuadraticScreening
 from bispectral.surrogate._recipe import Recipe, Runs
-from bispectral.surrogate._regression import Method, Row
+from bispectral.surrogate._regression import Row
 from bispectral.surrogate._screening import TRUSTED
 from bispectral.surrogate._validation import HeldOut, hold_out
 
@@ -23,7 +24,7 @@ _FEW_INPUTS = 20
 _MODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 30, 40, 50)
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Auto(Method):
     """Tries each regression, then refines the best one step at a time, and picks its number of modes.
 
@@ -35,10 +36,10 @@ class Auto(Method):
 
     name: ClassVar[str] = "auto"
 
-    def check(self) -> None:
+    def _check(self) -> None:
         check_number("windows", self.windows, at_least=1, at_most=100, whole=True)
 
-    def choose(self, base: Recipe, runs: Runs, folds: int) -> tuple[Recipe, HeldOut, tuple[Row, ...]]:
+    def _choose(self, base: Recipe, runs: Runs, folds: int) -> tuple[Recipe, HeldOut, tuple[Row, ...]]:
         """The best recipe, its held-out predictions, and a row for each candidate."""
         if base.bounds is None and runs.Y.min() == 0 and runs.Y.max() > 0:
             base = replace(base, bounds=(0.0, np.inf))
@@ -49,7 +50,9 @@ class Auto(Method):
         screens = [plain] if screening.kept.all() else [plain, replace(plain, screened=False)]
         if screening.q2 < TRUSTED and inputs > _FEW_INPUTS and base.screening.tolerance:
             screens.append(
-                replace(plain, screening=QuadraticScreening(base.screening.tolerance, base.screening.bootstrap))
+                replace(
+                    plain, screening=QuadraticScreening(base.screening.tolerance, bootstrap=base.screening.bootstrap)
+                )
             )
 
         for recipe in screens:

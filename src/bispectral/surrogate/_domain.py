@@ -37,13 +37,7 @@ class Domain(Stored):
         inferred = iter(() if declared.all() else infer_laws(X[:, ~declared]))
         pairs = () if independent else tuple(dependent_pairs(X)[:1000])
         return cls(
-            names,
-            tuple(law or next(inferred) for law in given),
-            declared,
-            pairs,
-            X.min(axis=0),
-            X.max(axis=0),
-            len(X),
+            names, tuple(law or next(inferred) for law in given), declared, pairs, X.min(axis=0), X.max(axis=0), len(X)
         )
 
     def doubts(self, X: Array) -> list[str]:

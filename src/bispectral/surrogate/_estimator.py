@@ -20,9 +20,10 @@ from bispectral.surrogate import _format
 from bispectral.surrogate._auto import describe
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._features import FieldFeatures, FieldProjection
+from bispectral.surrogate._folds import row_groups
 from bispectral.surrogate._metrics import q2
 from bispectral.surrogate._recipe import Runs
-from bispectral.surrogate._regression import Row, row_groups
+from bispectral.surrogate._regression import Row
 from bispectral.surrogate._screening import Screening, ScreeningResult
 from bispectral.surrogate._settings import check_settings
 from bispectral.surrogate._training import Trained, train
@@ -122,7 +123,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             X, columns if self.input_names is None else self.input_names, self.laws, self.assume_independent
         )
         if isinstance(self.features, FieldFeatures):
-            recipe = replace(recipe, features=clone(self.features).fit(X).projection_)
+            recipe = replace(recipe, features=clone(self.features).fit(X)._projection)
         runs = Runs(
             X,
             Y,

@@ -52,11 +52,11 @@ class OutputExpansion(Stored):
         """(runs, modes) from (runs, points)."""
         return (curves - self.mean) @ (self.functions * self.weights).T / np.sqrt(self.eigenvalues)
 
-    def curves(self, scores: Array, out: Array | None = None) -> Array:
+    def curves(self, scores: Array) -> Array:
         """(runs, points) from the scores of the first modes."""
         # The mean rides along in the product, which saves a second pass over the result.
         with_ones = np.column_stack([np.ones(len(scores)), scores])
-        return np.matmul(with_ones, np.vstack([self.mean, self.shapes[: scores.shape[1]]]), out=out)
+        return with_ones @ np.vstack([self.mean, self.shapes[: scores.shape[1]]])
 
 
 def expand(curves: Array, weights: Array, modes: int | None = None, share: float = 0.0) -> OutputExpansion:

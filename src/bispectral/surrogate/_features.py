@@ -98,12 +98,12 @@ class FieldFeatures(TransformerMixin, BaseEstimator):
         projections, shares = self._projections(basis)
         others = np.full(self.n_features_in_ - len(columns), shares.max())
         importance = np.append(np.tile(shares, len(tables)), others)
-        self.projection_ = FieldProjection(basis, columns, reach, np.array(tables), projections, importance)
+        self._projection = FieldProjection(basis, columns, reach, np.array(tables), projections, importance)
         return self
 
     def transform(self, X: Any) -> Array:
         """(runs, features) from (runs, inputs)."""
-        return self.projection_(finite_array("X", X))
+        return self._projection(finite_array("X", X))
 
     def _projections(self, basis: Array) -> tuple[Array, Array]:
         """(cells, projections), and a first guess at the importance of each: broad averages matter most."""

@@ -1,6 +1,6 @@
 """Gaussian-process regression of the scores."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -30,9 +30,7 @@ class KernelInputs(Stored):
         plain = cls(logged, X[:, logged].min(axis=0) / 10, np.zeros(1), np.ones(1))
         columns = plain(X)
         return replace(
-            plain,
-            mean=columns.mean(axis=0),
-            scale=np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 1),
+            plain, mean=columns.mean(axis=0), scale=np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 1)
         )
 
     def __call__(self, X: Array) -> Array:
@@ -76,6 +74,7 @@ class GaussianProcess(Regression):
     """
 
     kernel: str = "matern"
+    _: KW_ONLY
     windows: int = 1
     logarithms: bool = True
     iterations: int = 25
@@ -84,14 +83,14 @@ class GaussianProcess(Regression):
 
     name: ClassVar[str] = "gaussian_process"
 
-    def check(self) -> None:
+    def _check(self) -> None:
         check_choice("kernel", self.kernel, KERNELS)
         check_number("windows", self.windows, at_least=1, at_most=100, whole=True)
         check_number("iterations", self.iterations, at_least=1, whole=True)
         check_number("tuning_runs", self.tuning_runs, at_least=10, whole=True)
         check_number("max_centres", self.max_centres, at_least=10, whole=True)
 
-    def regress(self, data: ModeData) -> Regressed:
+    def _regress(self, data: ModeData) -> Regressed:
         inputs = KernelInputs.of(data.X, self.logarithms)
         Z, importance = inputs(data.X), np.append(data.importance, data.importance[inputs.logged])
         order = np.random.default_rng(data.seed).permutation(len(Z))

@@ -20,7 +20,6 @@ class SparseFit:
 
     chosen: Array
     coefficients: Array
-    residual: Array
     leverage: Array
     error: float
     criterion: float
@@ -47,11 +46,7 @@ def forward_select(design: Array, targets: Array, most: int, searched: int = 0, 
         vector = design[pick] - overlap @ orthonormal[:k]
         length = math.sqrt(vector @ vector)
         vector /= length
-        orthonormal[k], inverse[:k, k], inverse[k, k] = (
-            vector,
-            inverse[:k, :k] @ overlap / -length,
-            1 / length,
-        )
+        orthonormal[k], inverse[:k, k], inverse[k, k] = (vector, inverse[:k, :k] @ overlap / -length, 1 / length)
         chosen.append(pick)
         along, shared = vector @ residual, design @ vector
         residual -= vector[:, None] * along
@@ -73,7 +68,6 @@ def forward_select(design: Array, targets: Array, most: int, searched: int = 0, 
         pick = int(np.where(independent, gain, -1).argmax())
 
     basis = orthonormal[:best_size]
-    along = basis @ targets
-    coefficients = inverse[:best_size, :best_size] @ along
+    coefficients = inverse[:best_size, :best_size] @ (basis @ targets)
     leverage = np.einsum("ij,ij->j", basis, basis)
-    return SparseFit(np.array(chosen[:best_size]), coefficients, targets - basis.T @ along, leverage, best_error, best)
+    return SparseFit(np.array(chosen[:best_size]), coefficients, leverage, best_error, best)

@@ -9,19 +9,15 @@ from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral._errors import InputError
 from bispectral.surrogate._chaos import ChaosExpansion
+from bispectral.surrogate._folds import split_folds
 from bispectral.surrogate._lasso import LassoPath
-from bispectral.surrogate._polynomials import (
-    basis_size,
-    factor,
-    products,
-    total_degree,
-)
-from bispectral.surrogate._regression import ModeData, Regressed, Regression, Row, split_folds
+from bispectral.surrogate._polynomials import basis_size, factor, products, total_degree
+from bispectral.surrogate._regression import ModeData, Regressed, Regression, Row
 
 _MOST_VALUES = 100_000_000  # runs times terms: 800 MB
 
 
-@dataclass
+@dataclass(kw_only=True)
 class L1Chaos(Regression):
     """One total degree and one bound tau for all modes, chosen by the mean e_rel over `folds` folds.
 
@@ -37,10 +33,10 @@ class L1Chaos(Regression):
     max_terms: int = 6000
 
     name: ClassVar[str] = "l1_chaos"
-    variance: ClassVar[float] = 0.99
-    most_modes: ClassVar[int] = 200
+    _variance: ClassVar[float] = 0.99
+    _most_modes: ClassVar[int] = 200
 
-    def check(self) -> None:
+    def _check(self) -> None:
         check_number("min_degree", self.min_degree, at_least=1, whole=True)
         check_number("max_degree", self.max_degree, at_least=self.min_degree, at_most=50, whole=True)
         check_number("min_tau", self.min_tau, above=0)
@@ -49,7 +45,7 @@ class L1Chaos(Regression):
         check_number("folds", self.folds, at_least=2, whole=True)
         check_number("max_terms", self.max_terms, at_least=2, whole=True)
 
-    def regress(self, data: ModeData) -> Regressed:
+    def _regress(self, data: ModeData) -> Regressed:
         runs, inputs = data.X.shape
         cap = min(self.max_terms, _MOST_VALUES // runs)
         sizes = {degree: basis_size(inputs, degree) for degree in range(self.min_degree, self.max_degree + 1)}

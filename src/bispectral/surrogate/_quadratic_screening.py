@@ -23,7 +23,7 @@ class QuadraticScreening(Screening):
 
     name: ClassVar[str] = "quadratic"
 
-    def model(self, Z: Array, targets: Array) -> CheapModel:
+    def _model(self, Z: Array, targets: Array) -> CheapModel:
         inputs = Z.shape[1]
         alone: list[Term] = [(), *((j,) * power for power in (1, 2) for j in range(inputs))]
         searched = basis_size(inputs, 2)
@@ -33,10 +33,7 @@ class QuadraticScreening(Screening):
             residual = targets - model.design.T @ model.coefficients
             terms = list(dict.fromkeys([*alone, *used, *_promising_products(Z, residual)]))
             model = sparse_model(terms, _design(Z, terms), targets, searched)
-            previous, used = (
-                used,
-                [term for term, row in zip(terms, model.coefficients, strict=True) if row.any()],
-            )
+            previous, used = (used, [term for term, row in zip(terms, model.coefficients, strict=True) if row.any()])
             if set(used) == set(previous) or len(terms) == searched:
                 break
         return model

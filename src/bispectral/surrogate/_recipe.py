@@ -58,10 +58,10 @@ class Recipe(Stored):
         """Fit the runs; with `intervals`, also bootstrap the screening indices."""
         alignment = Alignment.of(runs.Y, runs.grid, runs.weights) if self.align else None
         encode, weights = (alignment.encode, alignment.weights) if alignment else (np.asarray, runs.weights)
-        curves, share = encode(runs.Y), self.variance or self.regression.variance
+        curves, share = encode(runs.Y), self.variance or self.regression._variance
         reduced = curves if runs.reduce_on is None else encode(runs.reduce_on)
         complete = expand(reduced, weights, self.modes, self.variance or 0.0)
-        most = len(complete.functions) if self.variance else self.regression.most_modes
+        most = len(complete.functions) if self.variance else self.regression._most_modes
         expansion = complete.truncate(self.modes or min(complete.modes_for(share), most))
 
         # All but 1e-12 of the variance, in few columns: screening the scores is screening the curves.
@@ -81,7 +81,7 @@ class Recipe(Stored):
         if scores.size and len(kept):
             left_over = np.maximum(energy(curves - expansion.mean, weights) - scores**2 @ expansion.eigenvalues, 0)
             sizes = energy(runs.Y, runs.weights)
-            regressed = self.regression.regress(
+            regressed = self.regression._regress(
                 ModeData(columns[:, kept], laws, importance[kept], scores, expansion, sizes, left_over, self.seed)
             )
         else:  # nothing varies, so the mean is all there is
@@ -96,7 +96,7 @@ class Recipe(Stored):
         if not (varying.any() and targets.size):
             return ScreeningResult(values[0], values[1], values[2], varying, 0.0)
         Z = standardize_columns(X[:, varying], [law for law, varies in zip(laws, varying, strict=True) if varies])
-        found = self.screening.screen(Z, targets, self.seed if intervals else None)
+        found = self.screening._screen(Z, targets, self.seed if intervals else None)
         values[:, varying] = found.indices, found.lower, found.upper
         kept = varying.copy()
         if self.screened and not self.features:

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral._checks import check_choice
 from bispectral.ensemble._laws import Law
 from bispectral.surrogate._expansion import OutputExpansion
 from bispectral.surrogate._format import Stored
+from bispectral.surrogate._method import Method
 from bispectral.surrogate._polynomials import standardize_columns, univariate
 
 Row = dict[str, Any]
@@ -66,57 +66,12 @@ class Regressed:
     warnings: tuple[str, ...] = ()
 
 
-class Method(Stored):
-    """Settings of one step, as a dataclass that scikit-learn can clone and Hydra can compose.
-
-    It does without `BaseEstimator`, whose import would add seconds to the report of a mistyped setting.
-    """
-
-    name: ClassVar[str]
-
-    def check(self) -> None:
-        """Raise an `InputError` for a setting that cannot work."""
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The settings by name."""
-        return dict(vars(self))
-
-    def set_params(self, **settings: Any) -> Self:
-        """Change settings."""
-        for name, value in settings.items():
-            check_choice(f"A setting of {self.name}", name, vars(self))
-            setattr(self, name, value)
-        return self
-
-
 class Regression(Method, abc.ABC):
-    """A way to fit the scores. Unless told otherwise, it gets the modes that hold `variance`, up to `most_modes`."""
+    """A way to fit the scores. Unless told otherwise, it gets the modes that hold `_variance`, up to `_most_modes`."""
 
-    variance: ClassVar[float] = 0.99999
-    most_modes: ClassVar[int] = 60
+    _variance: ClassVar[float] = 0.99999
+    _most_modes: ClassVar[int] = 60
 
     @abc.abstractmethod
-    def regress(self, data: ModeData) -> Regressed:
+    def _regress(self, data: ModeData) -> Regressed:
         """Fit the scores."""
-
-
-def row_groups(X: Array) -> Array:
-    """A number for each row, shared by equal rows and rising in order of first appearance."""
-    first: dict[bytes, int] = {}
-    return np.array([first.setdefault((row + 0.0).tobytes(), len(first)) for row in X])
-
-
-def shuffled_rows(X: Array, seed: int) -> Array:
-    """The rows in random order, with equal rows next to each other."""
-    groups = row_groups(X)
-    return np.argsort(np.random.default_rng(seed).permutation(groups.max() + 1)[groups], kind="stable")
-
-
-def split_folds(X: Array, folds: int, seed: int) -> list[tuple[Array, Array]]:
-    """Shuffled (training, held-out) rows. Repeats of a run stay together, so that none predicts its twin."""
-    from sklearn.model_selection import GroupKFold
-
-    groups = row_groups(X)
-    if groups.max() + 1 < folds:  # so few distinct rows that the twins cannot be kept apart
-        groups = groups if groups.max() >= 2 else np.arange(len(X))
-    return list(GroupKFold(min(folds, groups.max() + 1), shuffle=True, random_state=seed).split(X, groups=groups))

@@ -1,7 +1,7 @@
 """Screening: which inputs matter, from a cheap model of the output (section 5.1 of the paper)."""
 
 import abc
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -11,8 +11,8 @@ from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate._greedy import forward_select
+from bispectral.surrogate._method import Method
 from bispectral.surrogate._polynomials import Term
-from bispectral.surrogate._regression import Method
 
 TRUSTED = 0.5  # the least leave-one-out Q2 of a screening model whose indices are believed
 
@@ -70,20 +70,21 @@ class Screening(Method, abc.ABC):
     """Keeps the inputs whose index is above `tolerance`; zero keeps all. `bootstrap` resamples give the intervals."""
 
     tolerance: float = 0.002
+    _: KW_ONLY
     bootstrap: int = 100
 
-    def check(self) -> None:
+    def _check(self) -> None:
         check_number("tolerance", self.tolerance, at_least=0, below=1)
         check_number("bootstrap", self.bootstrap, at_least=0, whole=True)
 
     @abc.abstractmethod
-    def model(self, Z: Array, targets: Array) -> CheapModel:
+    def _model(self, Z: Array, targets: Array) -> CheapModel:
         """Fit `targets` (runs, targets) to inputs `Z` (runs, inputs) of zero mean and unit variance."""
 
-    def screen(self, Z: Array, targets: Array, seed: int | None = None) -> ScreeningResult:
+    def _screen(self, Z: Array, targets: Array, seed: int | None = None) -> ScreeningResult:
         """The indices, with intervals if there is a `seed`. A row's squares in `targets` add up to its curve's."""
         inputs = Z.shape[1]
-        model = self.model(Z, targets)
+        model = self._model(Z, targets)
         activity, left_out = model.activity(model.coefficients, inputs), model.left_out(targets)
         spread = ((targets - targets.mean(axis=0)) ** 2).sum()
         total = activity.sum() if activity.sum() > 1e-20 * spread / len(Z) else np.inf
@@ -122,7 +123,7 @@ class LinearScreening(Screening):
 
     name: ClassVar[str] = "linear"
 
-    def model(self, Z: Array, targets: Array) -> CheapModel:
+    def _model(self, Z: Array, targets: Array) -> CheapModel:
         runs, inputs = Z.shape
         terms: list[Term] = [(), *((j,) for j in range(inputs))]
         design = np.vstack([np.ones(runs), Z.T])
@@ -145,6 +146,6 @@ class NoScreening(LinearScreening):
 
     name: ClassVar[str] = "none"
 
-    def check(self) -> None:
-        super().check()
+    def _check(self) -> None:
+        super()._check()
         check_number("tolerance, without screening,", self.tolerance, at_most=0)

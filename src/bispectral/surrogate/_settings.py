@@ -55,7 +55,7 @@ def _method(what: str, given: Any, kinds: tuple[type, ...], built_in: tuple[Any,
         by_name = {method.name: method for method in built_in}
         check_choice(what, given, by_name)
         method = by_name[given]()
-    method.check()
+    method._check()
     return method
 
 

@@ -54,7 +54,7 @@ def train(recipe: Recipe, auto: Auto | None, runs: Runs, domain: Domain, folds: 
     with threads_for(runs):
         held_out = comparison = None
         if auto:
-            recipe, held_out, comparison = auto.choose(recipe, runs, folds)
+            recipe, held_out, comparison = auto._choose(recipe, runs, folds)
         fit, screening, regressed = recipe.fit(runs, intervals=True)
         if recipe.align and not fit.alignment:
             raise InputError(

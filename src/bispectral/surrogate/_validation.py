@@ -6,8 +6,8 @@ import numpy as np
 
 from bispectral._arrays import Array
 from bispectral.surrogate._fit import Fit
+from bispectral.surrogate._folds import split_folds
 from bispectral.surrogate._recipe import Recipe, Runs
-from bispectral.surrogate._regression import split_folds
 
 _ENOUGH = 1000  # held-out runs; a large ensemble reaches that in fewer folds
 

@@ -78,7 +78,9 @@ def _by_number(inputs: Reading, numbers: list[int], source: object, first: int |
     runs, low, high = len(inputs), min(numbers), max(numbers)
     if first is None:
         from_zero = inputs.ids is not None and inputs.ids[0] == "0"
-        if not (low == 0 or high >= runs or (low == 1 and high < runs - 1 and not from_zero)):
+        # Runs 1 to k are a start on the table. With a gap, runs have failed, and run 0 may be one of them.
+        begun = low == 1 and high == len(numbers) < runs - 1 and not from_zero
+        if not (low == 0 or high >= runs or begun):
             raise InputError(
                 f"{source} has runs {low} to {high} for {runs} rows of inputs, so the first row may be run 0 "
                 "or run 1. Set the option first_run to its number."

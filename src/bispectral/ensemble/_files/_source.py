@@ -1,7 +1,7 @@
 """An ensemble from the runs that a user already has."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +42,7 @@ class FileSource:
 
     inputs: str
     outputs: str
+    _: KW_ONLY
     grid: str | None = None
     weights: str | None = None
     shape: list[int] | None = None
@@ -81,13 +82,13 @@ class FileSource:
 
     def load(self) -> Ensemble:
         """The runs, less those with NaN or empty cells, which are listed in `failures`."""
-        options = self.read.updated(self.read_inputs), self.read.updated(self.read_outputs)
+        options = self.read._updated(self.read_inputs), self.read._updated(self.read_outputs)
         # The tests that tell a grid from a run may overflow or take the logarithm of 0, and then say no.
         with np.errstate(all="ignore"):
             ensemble = self._from_folder(options) if _path(self.outputs).is_dir() else self._from_table(options)
         summary = (
-            f"Read {len(ensemble):,} runs of {len(ensemble.names):,} inputs ({listing(ensemble.names)}) and "
-            f"{describe(ensemble.grid)}."
+            f"Read {len(ensemble):,} runs of {len(ensemble.input_names):,} inputs "
+            f"({listing(ensemble.input_names)}) and {describe(ensemble.grid)}."
         )
         return replace(ensemble, notes=tuple(dict.fromkeys((summary, *ensemble.notes))))
 

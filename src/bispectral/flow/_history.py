@@ -1,0 +1,42 @@
+"""The last few time levels, and polynomials in time through them."""
+
+from bispectral._arrays import Array
+from bispectral.flow._column import WIDTH
+from bispectral.flow._jit import kernel
+from bispectral.flow._lanes import Values, load, store
+
+Weights = tuple[float, float, float]
+History = tuple[Array, ...]  # four of (2, padded cells): the step being tried, then the last three
+
+
+@kernel
+def lagrange(time: float, t0: float, t1: float, t2: float, levels: int) -> Weights:
+    """Weights at `time` of the polynomial through the newest `levels` of three time levels."""
+    if levels == 1:
+        return 1.0, 0.0, 0.0
+    if levels == 2:
+        return (time - t1) / (t0 - t1), (t0 - time) / (t0 - t1), 0.0
+    newest = (time - t1) * (time - t2) / ((t0 - t1) * (t0 - t2))
+    oldest = (time - t0) * (time - t1) / ((t2 - t0) * (t2 - t1))
+    return newest, 1 - newest - oldest, oldest
+
+
+@kernel
+def blend(newest: Values, older: Values, oldest: Values, weights: Weights) -> Values:
+    """The weighted sum, as differences so that a constant stays exact."""
+    return newest + weights[1] * (older - newest) + weights[2] * (oldest - newest)
+
+
+@kernel
+def extrapolate(history: History, weights: Weights, into: Array) -> None:
+    """Blend the last three levels, in every cell."""
+    for part in range(2):
+        newest, older, oldest = history[1][part], history[2][part], history[3][part]
+        for i in range(0, into.shape[1], WIDTH):
+            store(into[part], i, blend(load(newest, i), load(older, i), load(oldest, i), weights))
+
+
+@kernel
+def shift(history: History) -> History:
+    """Accept the step that was tried, and reuse the oldest level's array for the next."""
+    return history[3], history[0], history[1], history[2]
