@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -42,12 +41,11 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
-def remove_abandoned(folder: Path) -> None:
-    """Delete the hidden files of writers that were killed, once an hour has shown that none is still at work."""
+def remove_partial_files(folder: Path) -> None:
+    """Delete the hidden files of writers that were killed. No other writer may be at work in the folder."""
     for partial in folder.glob(".*.partial"):
         with contextlib.suppress(OSError):
-            if time.time() - partial.stat().st_mtime > 3600:
-                partial.unlink()
+            partial.unlink()
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

@@ -1,9 +1,9 @@
 """The runner and its cache, with real worker processes."""
 
-import os
 import resource
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pytest
@@ -146,11 +146,8 @@ def test_an_edited_kernel_of_the_same_name_starts_a_new_cache(tmp_path):
 def test_what_a_killed_writer_left_is_removed(tmp_path):
     flow(tmp_path, size=3)
     (folder,) = tmp_path.iterdir()
-    for name in (".old.partial", ".new.partial"):
-        (folder / name).touch()
-    os.utime(folder / ".old.partial", (0, 0))
-    flow(tmp_path, size=4)
-    assert [path.name for path in folder.glob(".*")] == [".new.partial"]
+    (folder / ".old.partial").touch()
+    assert flow(tmp_path, size=4).n_runs_solved == 1 and not list(folder.glob(".*"))
 
 
 def test_too_many_failures_stop_the_study_and_lose_nothing(tmp_path):
@@ -195,6 +192,7 @@ def test_an_unwritable_cache_is_found_before_any_run(tmp_path):
 )
 def test_a_write_that_runs_out_of_room_leaves_no_half_file(tmp_path, arguments):
     """The system's limit on the size of a file stands in for a full disk."""
+    solve([0.1, 0.2])  # the compiled solver is past the limit too, so it must be on disk already
     script = (
         "from bispectral.ensemble import *\n"
         f"run_ensemble({arguments}, EnsembleSettings(size=100, jobs=2, cache_dir={str(tmp_path)!r}))"
@@ -206,7 +204,9 @@ def test_a_write_that_runs_out_of_room_leaves_no_half_file(tmp_path, arguments):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000)),
     )
     assert "StorageError: Cannot write" in done.stderr and "Free some space" in done.stderr
-    assert {path.name for path in tmp_path.glob("*/*")} <= {"identity.json", "lock"}
+    assert not list(tmp_path.glob("*/.*"))
+    for path in tmp_path.glob("*/runs-*.npz"):  # a few slow runs may have made a file that fits
+        assert zipfile.ZipFile(path).testzip() is None
 
 
 def test_limits_are_refused_before_any_work(tmp_path):

@@ -20,7 +20,7 @@ import numpy as np
 
 from bispectral._archive import DamagedFileError, read_archive, write_archive
 from bispectral._arrays import Array
-from bispectral._atomic import cannot_write, remove_abandoned, write_text
+from bispectral._atomic import cannot_write, remove_partial_files, write_text
 from bispectral._errors import BispectralWarning
 
 FORMAT, VERSION = "bispectral ensemble", 1
@@ -133,8 +133,8 @@ class Cache:
     def writing(self) -> Iterator[None]:
         """Hold the folder's lock, so that no run is solved twice. The system frees it if the holder dies."""
         lock = filelock.FileLock(self.folder / "lock")
-        write_text(self.folder / "identity.json", self._description)  # finds an unwritable folder before any solve
         try:
+            self.folder.mkdir(parents=True, exist_ok=True)
             lock.acquire(timeout=0)
         except filelock.Timeout:
             _log.info("Another study is solving this ensemble; waiting for it.")
@@ -142,9 +142,10 @@ class Cache:
         except OSError as error:
             raise cannot_write(self.folder, error) from error
         try:
-            remove_abandoned(self.folder)
+            write_text(self.folder / "identity.json", self._description)  # finds a full disk before any solve
             yield
         finally:
+            remove_partial_files(self.folder)
             lock.release()
 
     def add_failure(self, result: Result) -> None:
