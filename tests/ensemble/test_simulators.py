@@ -1,5 +1,6 @@
 """Users' functions, programs and servers."""
 
+import logging
 import sys
 
 import numpy as np
@@ -7,8 +8,15 @@ import psutil
 import pytest
 from support import MODELS, UNIT_LAWS, free_port, gone, program, umbridge_server, wait_for
 
-from bispectral import InputError, SimulationError
-from bispectral.ensemble import CommandSimulator, EnsembleSettings, FunctionSimulator, UMBridgeSimulator, run_ensemble
+from bispectral import BispectralWarning, InputError, SimulationError
+from bispectral.ensemble import (
+    CommandSimulator,
+    EnsembleSettings,
+    FunctionSimulator,
+    Simulator,
+    UMBridgeSimulator,
+    run_ensemble,
+)
 
 
 def run(simulator, folder, laws=UNIT_LAWS, **changes):
@@ -91,7 +99,7 @@ def test_the_logs_of_a_failed_program_are_kept(tmp_path, body, reason):
     with pytest.raises(SimulationError, match=reason):
         run(CommandSimulator(**program(tmp_path, body), scratch=str(tmp_path / "scratch")), tmp_path)
     assert "diverged" in next(tmp_path.glob("cache/*/failed/run-0.log")).read_text()
-    assert not list((tmp_path / "scratch").iterdir())
+    assert len(list((tmp_path / "scratch").iterdir())) == ("wrote no" in reason)
 
 
 def test_a_time_limit_ends_the_program_and_its_children(tmp_path):
@@ -156,3 +164,116 @@ def test_a_run_that_ended_early_is_tried_again_but_a_wrong_grid_costs_no_run(tmp
 def test_a_simulator_takes_no_default_law(tmp_path):
     with pytest.raises(InputError, match="in place of _default_"):
         run(FunctionSimulator(f"{MODELS}:curve"), tmp_path, UNIT_LAWS | {"_default_": {"law": "norm"}})
+
+
+def test_an_output_that_cannot_be_read_is_kept(tmp_path):
+    simulator = CommandSimulator(**program(tmp_path), value_column="typo", scratch=str(tmp_path / "scratch"))
+    with pytest.raises(SimulationError, match="no column 'typo'.*kept in"):
+        run(simulator, tmp_path)
+    assert next(tmp_path.glob("scratch/*/out.csv")).read_text().startswith("t;y")
+
+
+def test_a_study_that_most_runs_cut_short_says_so(tmp_path):
+    options = {"fault": "short", "above": 0.2}
+    with pytest.warns(BispectralWarning, match="covers only 0 to 0.4 ") as caught:
+        long = (run(FunctionSimulator(f"{MODELS}:curve", options), tmp_path).X[:, 0] <= 0.2).sum()
+    assert f"{long} of the 8 reach further, from 0 to 1" in str(caught[0].message)
+    (tmp_path / "grid.csv").write_text("t\n0.1\n1\n")
+    whole = run(
+        FunctionSimulator(f"{MODELS}:curve", options, grid=str(tmp_path / "grid.csv")), tmp_path, max_failed_share=0.9
+    )
+    assert len(whole) == long and (whole.X[:, 0] <= 0.2).all()
+
+
+@pytest.mark.parametrize("stack", ["list", "np.column_stack"])
+def test_a_grid_returned_as_values_is_noticed(tmp_path, stack):
+    (tmp_path / "m.py").write_text(f"import numpy as np\nt = np.arange(5.0)\nf = lambda x: {stack}((t, x[0] * t))")
+    with pytest.warns(BispectralWarning, match="looks like a grid"):
+        run(FunctionSimulator(f"{tmp_path / 'm.py'}:f"), tmp_path)
+
+
+@pytest.mark.parametrize("kind", ["program", "data"])
+def test_an_edit_during_a_study_never_reaches_the_cache(tmp_path, kind):
+    """The third run doubles the gain, as a colleague at an editor might."""
+    script, gain, count = tmp_path / "m.py", tmp_path / ("m.py" if kind == "program" else "gain.py"), tmp_path / "count"
+    gain.write_text("G = 1\n")
+    with script.open("a") as file:
+        file.write(
+            "import pathlib, sys\n"
+            "def f(x):\n"
+            f"    gain, count = pathlib.Path({str(gain)!r}), pathlib.Path({str(count)!r})\n"
+            "    count.write_text(count.read_text() + '.')\n"
+            "    if count.read_text() == '...':\n"
+            "        gain.write_text('G = 2' + gain.read_text()[5:])\n"
+            "    return int(gain.read_text()[4]) * float(x[0])\n"
+            "if __name__ == '__main__':\n"
+            "    print(f(sys.argv[1:]))\n"
+        )
+    count.touch()
+    simulator = (
+        CommandSimulator([sys.executable, "-S", str(script), "{{a}}", "{{b}}"], scratch=str(tmp_path / "scratch"))
+        if kind == "program"
+        else FunctionSimulator(f"{script}:f", depends_on=[str(gain)])
+    )
+    with pytest.raises(SimulationError, match="has changed since the study began"):
+        run(simulator, tmp_path, max_failed_share=0.3)
+    assert count.read_text() == "..."
+    gain.write_text("G = 1" + gain.read_text()[5:])
+    ensemble = run(simulator, tmp_path)
+    assert ensemble.n_runs_solved == 6
+    np.testing.assert_array_equal(ensemble.Y[:, 0], ensemble.X[:, 0])
+
+
+def test_an_import_that_cannot_be_followed_must_be_listed(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib/phys.py").write_text("K = 1\n")
+    (tmp_path / "m.py").write_text("import sys\nsys.path.append('lib')\nimport phys\nf = lambda x: phys.K * x[0]\n")
+    with pytest.raises(InputError, match="phys.py.*source.depends_on"):
+        run(FunctionSimulator("m.py:f"), tmp_path)
+    caplog.set_level(logging.INFO)
+    for factor in (1, 20):
+        (tmp_path / "lib/phys.py").write_text(f"K = {factor}\n")
+        ensemble = run(FunctionSimulator("m.py:f", depends_on=["lib"]), tmp_path)
+        np.testing.assert_allclose(ensemble.Y, factor * ensemble.X[:, :1])
+    assert caplog.text.count("Starting a new cache") == 1 and "differs in depends_on." in caplog.text
+
+
+class InPlace(Simulator):
+    """Fills one array in every run, as a wrapped Fortran code would."""
+
+    gain, key, buffer = 1, "output", np.empty(2)
+
+    def identity(self):
+        return {"cells": np.int64(2)}
+
+    def run(self, inputs):
+        self.buffer[:] = self.gain * inputs["a"], self.gain * inputs["b"]
+        return {self.key: self.buffer}
+
+
+def test_classes_that_reuse_an_array_and_share_an_identity(tmp_path):
+    for gain in (1, 100):
+        ensemble = run(type(f"Gain{gain}", (InPlace,), {"gain": gain})(), tmp_path)
+        np.testing.assert_array_equal(ensemble.Y, gain * ensemble.X)
+
+
+@pytest.mark.parametrize(
+    ("returned", "reason"),
+    [
+        ({"u": [1.0]}, "key 'output'"),
+        ([1.0], "key 'output'"),
+        ({"output": np.array([1j])}, "complex"),
+        ({"output": np.ma.masked_greater([1.0, 1e20], 2)}, "masked"),
+    ],
+)
+def test_what_a_class_must_return(tmp_path, returned, reason):
+    with pytest.raises(SimulationError, match=reason):
+        run(type("Wrong", (InPlace,), {"run": lambda self, inputs: returned})(), tmp_path)
+
+
+def test_a_bare_function_is_told_the_way(tmp_path):
+    with pytest.raises(InputError, match="use FunctionSimulator"):
+        run(np.sum, tmp_path)
+    with pytest.raises(InputError, match="file.py:function"):
+        FunctionSimulator(np.sum)

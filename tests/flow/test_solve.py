@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import distance
@@ -93,3 +95,9 @@ def test_a_failure_says_where_and_when():
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_violent_start_needs_no_smaller_first_step():
+    model = FlowModel(injection_rate=1.0, injection_time=1.0)
+    default, careful = (solve(np.full(200, 0.15), replace(model, first_step=step)) for step in (20.0, 1e-4))
+    assert distance(default.inlet_gas_pressure, careful.inlet_gas_pressure) < 2e-3

@@ -114,8 +114,23 @@ def test_predict(study, tmp_path):
             np.loadtxt(tmp_path / f"{name}.csv", delimiter=","), [model.grid_, *expected], rtol=1e-12
         )
     frame.assign(XI_2=9.0).to_csv(tmp_path / "far.csv")
-    assert "outside the training range" in cli(tmp_path, "predict", path, "far.csv", "-o", "y.csv").stderr
-    assert "being read" in cli(tmp_path, "predict", path, "far.csv", "-o", "far.csv", fails=True).stderr
+    printed = cli(tmp_path, "predict", path, "far.csv", "-o", "y.csv").stderr
+    assert "outside the training range" in printed and "an earlier band" in printed
+    assert (
+        "would overwrite"
+        in cli(
+            tmp_path,
+            "predict",
+            path,
+            (tmp_path / "far.csv").rename(tmp_path / "z_upper.csv"),
+            "-o",
+            "z.csv",
+            "--band",
+            0.9,
+            fails=True,
+        ).stderr
+    )
+    assert "being read" in cli(tmp_path, "predict", path, "new.csv", "-o", "new.csv", fails=True).stderr
 
 
 def test_the_papers_protocol_sees_the_test_runs(tmp_path):

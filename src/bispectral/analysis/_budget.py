@@ -18,7 +18,7 @@ class ErrorBudget:
 
     `truncation` is measured: the error that exact scores of the kept modes would leave. `screening` is estimated,
     to within `screening_error` (one standard error): the part that is linear in the inputs screened out, so a
-    lower bound on their effect. `fit` is the rest.
+    lower bound on their effect. `fit` is the rest, which includes their interactions.
     """
 
     e_rel: float

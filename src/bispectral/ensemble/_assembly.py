@@ -1,17 +1,18 @@
 """Putting the outputs of runs on one grid."""
 
 import math
+import warnings
 from collections import Counter
 
 import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._checks import check_size
-from bispectral._errors import InputError
+from bispectral._errors import BispectralWarning, InputError
 from bispectral._quadrature import grid_and_weights
 from bispectral._tables import resample
 from bispectral.ensemble._cache import Block
-from bispectral.ensemble._grids import common_grid, grid_of_shape
+from bispectral.ensemble._grids import common_grid, grid_of_shape, is_monotone
 
 Shape = tuple[int, ...]
 
@@ -52,7 +53,21 @@ def assemble(
     if misfits:
         fits = ~np.isin(indices, list(misfits))
         indices, Y = indices[fits], Y[fits]
+    if numbered and shape is not None and len(shape) == 2 and len(Y) > 1:
+        _warn_of_a_grid_among_the_values(Y.reshape(-1, *shape))
     return indices, Y, grid, weights, misfits
+
+
+def _warn_of_a_grid_among_the_values(fields: Array) -> None:
+    for side, pairs in (("row", fields), ("column", fields.swapaxes(1, 2))):
+        first = pairs[:, 0]
+        if pairs.shape[1] == 2 < pairs.shape[2] and is_monotone(first).all() and not np.ptp(first[:, 0]):
+            warnings.warn(
+                f"The output is taken as a field of shape {fields.shape[1:]}, but its first {side} looks like a "
+                "grid, and would flatter the errors. If it is one, return the tuple (grid, values).",
+                BispectralWarning,
+                stacklevel=4,
+            )
 
 
 def _shape(block: Block) -> Shape:

@@ -7,6 +7,7 @@ import contextlib
 import hashlib
 import json
 import logging
+import os
 import uuid
 import warnings
 from collections import defaultdict
@@ -21,7 +22,8 @@ import numpy as np
 from bispectral._archive import DamagedFileError, read_archive, write_archive
 from bispectral._arrays import Array
 from bispectral._atomic import cannot_write, remove_partial_files, write_text
-from bispectral._errors import BispectralWarning
+from bispectral._checks import listing
+from bispectral._errors import BispectralWarning, InputError
 
 FORMAT, VERSION = "bispectral ensemble", 1
 # Results wait in memory until they are worth a file of their own, so a crash loses no more finished work than this.
@@ -87,11 +89,28 @@ class Writer:
             write_archive(path, FORMAT, VERSION, {"outputs": names}, arrays)
 
 
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise InputError(
+        f"A simulator's identity cannot hold a {type(value).__name__}; use numbers, text, lists and dicts."
+    )
+
+
+def _differences(old: Any, new: Any, key: str = "") -> list[str]:
+    """The dotted keys at which two identities differ."""
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return [] if old == new else [key[1:]]
+    return [
+        found for name in sorted(old | new) for found in _differences(old.get(name), new.get(name), f"{key}.{name}")
+    ]
+
+
 class Cache:
     """The cached runs of the design `X`, as far as they hold `output`."""
 
     def __init__(self, root: Path, identity: dict[str, Any], X: Array, output: str) -> None:
-        self._description = json.dumps(identity, sort_keys=True, indent=1)
+        self._description = json.dumps(identity, sort_keys=True, indent=1, default=_plain)
         self.folder = root / hashlib.sha256(self._description.encode()).hexdigest()[:20]
         self._X, self._output = X, output
         self._spread = np.ptp(X, axis=0)
@@ -128,6 +147,19 @@ class Cache:
                 grids = arrays["output.grid"][rows] if "grid" in header["outputs"] else None
                 self.blocks.append(Block(indices[rows], arrays[f"output.{self._output}"][rows], grids))
                 self.found[indices[rows]], self._file_of[indices[rows]] = True, path.stem
+
+    def say_what_changed(self) -> None:
+        """Before a new cache is filled, name the last one of the same inputs, since its runs may have cost hours."""
+        if self.folder.exists():
+            return
+        new = json.loads(self._description)
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            for path in sorted(self.folder.parent.glob("*/identity.json"), key=os.path.getmtime, reverse=True)[:50]:
+                old = json.loads(path.read_bytes())
+                if (old["inputs"], old["design"]) == (new["inputs"], new["design"]):
+                    changed = listing(_differences(old["simulator"], new["simulator"]) or ["its class"])
+                    _log.info("Starting a new cache: the simulator of %s differs in %s.", path.parent, changed)
+                    return
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:

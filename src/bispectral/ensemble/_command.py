@@ -30,7 +30,7 @@ class CommandSimulator(ExternalSimulator):
 
     Each of `templates` is written to the run's folder with `{{name}}` or `{{name:.6e}}` replaced by that input's
     value, and so are the arguments. `files` are copied there as they are. The folder is made in `scratch`, and
-    removed afterwards unless `keep_folders`.
+    removed afterwards unless `keep_folders`, or the program ends well and its output cannot be used.
     """
 
     command: list[str]
@@ -67,18 +67,15 @@ class CommandSimulator(ExternalSimulator):
                 f"output {self.output} is also among the files; a failed run would pass it off as its own."
             )
         self._steps = [[_find_program(step[0]), *step[1:]] for step in (self.command, self.postprocess) if step]
-
-        def words(step: list[str]) -> list[str]:
-            return [file_digest(word) if os.path.isabs(word) and os.path.isfile(word) else word for word in step]
-
+        data = self._dependencies(word for step in self._steps for word in step if _is_program(word))
         return {
             "simulator": "command",
-            "steps": [words(step) for step in self._steps],
+            "steps": [[self._watched[word] if _is_program(word) else word for word in step] for step in self._steps],
             "templates": {name: hashlib.sha256(text).hexdigest() for name, (text, _) in self._templates.items()},
             "files": {name: hashlib.sha256(content).hexdigest() for name, (content, _) in self._files.items()},
             "output": [self.output, self.grid_column, self.value_column],
             "read": {option: value for option, value in asdict(self.read).items() if value is not None},
-            "depends_on": self._dependencies(),
+            "depends_on": data,
         }
 
     def check(self, names: tuple[str, ...]) -> None:
@@ -106,24 +103,28 @@ class CommandSimulator(ExternalSimulator):
         if self._scratch:
             os.makedirs(self._scratch, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix="run-", dir=self._scratch))
+        keep = self.keep_folders
         try:
             filled = {name: (_fill(text, inputs), mode) for name, (text, mode) in self._templates.items()}
             for name, (content, mode) in (self._files | filled).items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
                 (folder / name).chmod(mode)
-            with (folder / "stderr.log").open("wb") as errors:
+            with self._unchanged(), (folder / "stderr.log").open("wb") as errors:
                 for number, step in enumerate(self._steps, 1):
                     printed = folder / f"stdout-{number}.log"
                     self._execute([_fill(word.encode(), inputs).decode() for word in step], printed, errors)
+                keep = True  # the program has done its work, which a wrong reading option must not cost
             result = folder / self.output if self.output else printed
             if not result.is_file():
                 raise RunError(f"the program wrote no {self.output}")
             grid, values = read_curve(result, self.read, grid_column=self.grid_column, value_column=self.value_column)
+            keep = self.keep_folders
         except (RunError, InputError, OSError) as error:
-            raise RunError(str(error).replace(f"{folder}{os.sep}", ""), _logs(folder)) from None
+            reason = str(error).replace(f"{folder}{os.sep}", "").rstrip(".")
+            raise RunError(reason + f". Its files are kept in {folder}" * keep, _logs(folder)) from None
         finally:
-            if not self.keep_folders:
+            if not keep:
                 shutil.rmtree(folder, ignore_errors=True)
         return {"output": values} if grid is None else {"output": values, "grid": grid}
 
@@ -143,6 +144,10 @@ class CommandSimulator(ExternalSimulator):
                 process.wait()
         if code:
             raise RunError(f"{Path(words[0]).name} {describe_exit(code)}")
+
+
+def _is_program(word: str) -> bool:
+    return os.path.isabs(word) and os.path.isfile(word)
 
 
 def _fill(text: bytes, inputs: Mapping[str, float]) -> bytes:

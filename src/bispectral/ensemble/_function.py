@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bispectral._arrays import Array
+from bispectral._checks import listing
 from bispectral._errors import InputError
 from bispectral.ensemble._external import ExternalSimulator
 from bispectral.ensemble._importing import source_files
@@ -27,6 +28,8 @@ class FunctionSimulator(ExternalSimulator):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if not isinstance(self.function, str):
+            raise InputError("function must be a name that a child process can import, such as 'file.py:function'.")
         self._folder = os.getcwd()  # a worker may have another
         self.identity()
 
@@ -45,12 +48,22 @@ class FunctionSimulator(ExternalSimulator):
 
     def check(self, names: tuple[str, ...]) -> None:
         try:
-            Sandbox(self.function, self._folder).close()
+            child = Sandbox(self.function, self._folder)
         except RunError as error:
             raise InputError(f"Cannot import {self.function}: {error}") from None
+        child.close()
+        followed = {
+            path.resolve() for path in (*map(Path, self._watched), *source_files(self.function, Path(self._folder)))
+        }
+        if missed := [path for path in child.own_files if Path(path) not in followed]:
+            raise InputError(
+                f"{self.function} imports {listing(missed)} by a way that the cache cannot follow, so an edit there "
+                "would go unnoticed; list each, or its folder, in source.depends_on."
+            )
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
-        return reuse(self._identity, self._start).ask([list(inputs.values()), self.options], self.timeout)
+        with self._unchanged():
+            return reuse(self._identity, self._start).ask([list(inputs.values()), self.options], self.timeout)
 
     def _start(self) -> Sandbox:
         if self._sources() != self._identity["source"]:

@@ -1,12 +1,13 @@
 """Grids for outputs that have none, or each their own."""
 
 import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral._errors import InputError
+from bispectral._errors import BispectralWarning, InputError
 
 # A run that falls short of the usual range by more than this share of it has stopped early.
 _SHORTFALL = 0.05
@@ -43,6 +44,15 @@ def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
     if not whole.size or starts[whole].max() >= ends[whole].min():
         raise InputError("The runs' grids share no range. Check which column holds the grid, or set the option grid.")
     start, end = starts[whole].max(), ends[whole].min()
+    longer = int(((starts < start - 2 * slack) | (ends > end + 2 * slack)).sum())
+    if longer:
+        warnings.warn(
+            f"The study covers only {start:.6g} to {end:.6g} of the grid, as most runs do; {longer} of the "
+            f"{len(grids)} reach further, from {starts.min():.6g} to {ends.max():.6g}. If the others stopped early, "
+            "give the whole grid in source.grid, and they count as failures.",
+            BispectralWarning,
+            stacklevel=2,
+        )
     if points is None:
         typical = sorted((grids[i] for i in whole), key=len)[len(whole) // 2]
         onto, kind = np.unique(typical.clip(start, end)), "the points of a typical run"

@@ -4,7 +4,8 @@ import ast
 import importlib
 import importlib.util
 import sys
-from collections.abc import Callable
+import sysconfig
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,25 @@ def import_function(target: str, folder: Path) -> Callable[..., Any]:
     if not callable(function):
         raise InputError(f"{name} has no function {attribute}; check the name after the colon.")
     return function
+
+
+def own_files(modules: Iterable[Any], target: str, folder: Path) -> list[str]:
+    """The files of those modules that lie under `folder` or beside the function, and are no installed library."""
+    homes = (folder.resolve(), locate(target, folder)[0].resolve())
+    libraries = [path.resolve() for path in (*map(Path, sysconfig.get_paths().values()), Path(__file__).parents[1])]
+    libraries = [path for path in libraries if not any(home.is_relative_to(path) for home in homes)]
+    files = {Path(name).resolve() for module in modules if isinstance(name := vars(module).get("__file__"), str)}
+    return sorted(
+        str(file)
+        for file in files
+        if file.is_file()
+        and not any(map(file.is_relative_to, libraries))
+        and any(file.is_relative_to(home) and not _is_tucked_away(file.relative_to(home)) for home in homes)
+    )
+
+
+def _is_tucked_away(path: Path) -> bool:
+    return any(part.startswith(".") or part.endswith("-packages") for part in path.parts)
 
 
 def source_files(target: str, folder: Path) -> list[Path]:

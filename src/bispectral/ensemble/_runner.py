@@ -53,6 +53,8 @@ class EnsembleSettings:
 
 def input_laws(simulator: Simulator, laws: Mapping[str, Any] | None) -> dict[str, Law]:
     """The inputs of a simulator by name: its own, or else the declared ones."""
+    if not isinstance(laws, Mapping | None):
+        raise InputError("laws must map each input's name to its law, such as {'k': Law('norm')}.")
     own = simulator.laws()
     if own and laws:
         raise InputError("This simulator fixes the laws of its inputs; declare none.")
@@ -67,23 +69,28 @@ def run_ensemble(
     simulator: Simulator, laws: Mapping[str, Any] | None = None, settings: EnsembleSettings | None = None
 ) -> Ensemble:
     """Run the simulator over a design of the inputs' `laws`. Failed runs are listed and left out."""
+    if not isinstance(simulator, Simulator):
+        raise InputError(f"{simulator!r} is no Simulator; for a function, use FunctionSimulator('file.py:function').")
     settings = settings or EnsembleSettings()
     inputs = input_laws(simulator, laws)
     names = tuple(inputs)
     grid, weights = simulator.output_grid()
     check_size(settings.size, len(names), 1 if grid is None else len(grid))
     X = design(list(inputs.values()), settings.size, seed=settings.seed, method=settings.design)
-    identity = {
+    identity: dict[str, Any] = {
         "simulator": simulator.identity(),
         "inputs": [[name, law.as_dict()] for name, law in inputs.items()],
         "design": [settings.design, settings.seed, settings.size if settings.design == "latin_hypercube" else None],
     }
+    if not type(simulator).__module__.startswith("bispectral."):
+        identity["class"] = type(simulator).__qualname__
     cache = Cache(Path(settings.cache_dir), identity, X, simulator.output_name())
     cache.refresh()
     failures: dict[int, str] = {}
     n_runs_solved = 0
     if not cache.found.all():
         simulator.check(names)
+        cache.say_what_changed()
         with cache.writing():
             cache.refresh()
             n_runs_solved = _solve_missing(simulator, names, X, cache, settings, failures)

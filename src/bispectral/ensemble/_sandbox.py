@@ -12,6 +12,7 @@ import sys
 import tempfile
 import threading
 import traceback
+import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral.ensemble._importing import import_function
+from bispectral.ensemble._importing import import_function, own_files
 from bispectral.ensemble._processes import describe_exit, follow_parent, kill_descendants
 from bispectral.ensemble._simulator import RunError
 
@@ -28,7 +29,10 @@ _local = threading.local()
 
 
 class Sandbox:
-    """A child that has imported `target`. Whatever it prints goes to the log of a failed run."""
+    """A child that has imported `target`. Whatever it prints goes to the log of a failed run.
+
+    `own_files` are the user's files that the import loaded.
+    """
 
     def __init__(self, target: str, folder: str) -> None:
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
@@ -42,7 +46,9 @@ class Sandbox:
         )
         atexit.register(self.close)
         try:
-            self.ask(None, None)  # the import, which no run's time limit covers
+            self.own_files: list[str] = self._exchange(None, None)[
+                "files"
+            ]  # the import, which no run's time limit covers
         except BaseException:
             self.close()
             raise
@@ -53,6 +59,9 @@ class Sandbox:
 
     def ask(self, request: Any, timeout: float | None) -> dict[str, Array]:
         """Send a request and wait for the outputs."""
+        return {name: np.array(values, dtype=float) for name, values in self._exchange(request, timeout).items()}
+
+    def _exchange(self, request: Any, timeout: float | None) -> dict[str, Any]:
         process, late = self._process, threading.Event()
         assert process.stdin is not None and process.stdout is not None
 
@@ -83,7 +92,7 @@ class Sandbox:
         if "error" in answer:
             self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LOG_BYTES))
             raise RunError(answer["error"], self._log.read().decode(errors="replace"))
-        return {name: np.array(values, dtype=float) for name, values in answer.items()}
+        return answer
 
     def _kill(self) -> None:
         if self.alive:
@@ -139,7 +148,8 @@ def _serve(target: str, folder: str, parent: str) -> None:
     except Exception as error:
         print(json.dumps(failure(error)), file=answers)
         return
-    print("{}", file=answers)
+    modules = [module for module in sys.modules.copy().values() if isinstance(module, types.ModuleType)]
+    print(json.dumps({"files": own_files(modules, target, Path(folder))}), file=answers)
     for line in requests:
         x, options = json.loads(line)
         try:

@@ -27,11 +27,14 @@ class Simulator(abc.ABC):
 
     @abc.abstractmethod
     def identity(self) -> dict[str, Any]:
-        """Everything that affects the results, as JSON values. It keys the cache."""
+        """Everything that affects the results, as JSON values. With the name of the class, it keys the cache."""
 
     @abc.abstractmethod
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
-        """One run's outputs by name, with its own grid under "grid" if it has one. Any exception fails the run."""
+        """One run's result, as {"output": values} with its own "grid" if it has one. Any exception fails the run.
+
+        Further outputs are cached too, and `output_name` picks the one to study.
+        """
 
     def check(self, names: tuple[str, ...]) -> None:  # noqa: B027
         """Raise an `InputError` if no run with these inputs could succeed. Called once, before any run."""

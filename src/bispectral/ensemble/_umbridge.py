@@ -56,7 +56,8 @@ class UMBridgeSimulator(ExternalSimulator):
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
         # The client has no time limit of its own, so it too runs in a child that can be stopped.
         child = reuse((self.version, self._address()), lambda: Sandbox(f"{__name__}:_evaluate", "."))
-        return child.ask([list(inputs.values()), self._address()], self.timeout)
+        with self._unchanged():
+            return child.ask([list(inputs.values()), self._address()], self.timeout)
 
 
 @functools.cache

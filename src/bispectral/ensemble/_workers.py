@@ -5,7 +5,7 @@ import os
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,22 +49,28 @@ class Task:
     def _run_one(self, index: int, row: list[float]) -> Result:
         start = time.perf_counter()
         try:
-            outputs = self.simulator.run(dict(zip(self.names, row, strict=True)))
-            outputs = {
-                name: np.asarray(values, float)
-                for name, values in outputs.items()
-                if not self.keep or name in self.keep
-            }
-            if not outputs[self.simulator.output_name()].size:
-                raise SimulationError("the output is empty")
-            if not all(np.isfinite(values).all() for values in outputs.values()):
-                raise SimulationError("the output holds NaN or infinite values")
+            outputs = self._checked(self.simulator.run(dict(zip(self.names, row, strict=True))))
         except Exception as error:
             reason = str(error) if isinstance(error, SimulationError) else f"{type(error).__name__}: {error}"
             values = ", ".join(f"{name} = {value!r}" for name, value in zip(self.names, row, strict=True))
             log = f"Inputs: {values}\n\n{getattr(error, 'log', None) or traceback.format_exc()}"
             return Result(index, failure=" ".join(reason.split()), log=log)
         return Result(index, time.perf_counter() - start, outputs)
+
+    def _checked(self, returned: Any) -> dict[str, Array]:
+        wanted = self.simulator.output_name()
+        if not isinstance(returned, Mapping) or wanted not in returned:
+            raise SimulationError(f"run must return a dict with the key {wanted!r}, or output_name must name another")
+        if any(np.iscomplexobj(values) for values in returned.values()):
+            raise SimulationError("the output holds complex numbers")
+        # Copies, since a simulator may fill the same arrays in its next run.
+        outputs = {name: np.array(values, float) for name, values in returned.items() if name in (self.keep or [name])}
+        masked = any(np.ma.is_masked(returned[name]) for name in outputs if hasattr(returned[name], "mask"))
+        if not outputs[wanted].size:
+            raise SimulationError("the output is empty")
+        if masked or not all(np.isfinite(values).all() for values in outputs.values()):
+            raise SimulationError("the output holds NaN, infinite or masked values")
+        return outputs
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A numba type for eight neighbouring cells at once, so that one formula serves a number and a vector register.
 
-LLVM does not vectorise the scheme by itself, since it cannot prove that the arrays are distinct. The width is the
+The vectors are explicit, so that the speed does not hang on what LLVM can prove about the arrays. The width is the
 same on every processor: one with narrower registers uses several.
 """
 

@@ -84,7 +84,7 @@ def solve(
             cause = (
                 f"it took max_steps = {model.max_steps} steps. Raise max_steps or tolerance"
                 if outcome.status == stepper.TOO_MANY_STEPS
-                else "its step shrank to nothing. Check the physical values, or raise max_iterations"
+                else "its step shrank to nothing. Check the physical values, or change max_iterations or tolerance"
             )
             raise ConvergenceError(
                 f"The flow solve{f' of row {run[0]}' if run else ''} stopped at t = {outcome.time:.6g} years, "

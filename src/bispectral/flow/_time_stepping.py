@@ -94,7 +94,7 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
     step, levels = min(stepping.first_step, stepping.max_step), 1
     status, steps, rejected, iterations, next_curve, next_profile = FINISHED, 0, 0, 0, 0, 0
     while time < stepping.final_time:
-        if steps + rejected >= stepping.max_steps or step < 1e-13 * stepping.final_time:
+        if steps + rejected >= stepping.max_steps or step < 1e-13 * max(time, min(stepping.first_step, 1.0)):
             status = TOO_MANY_STEPS if steps + rejected >= stepping.max_steps else STEP_TOO_SMALL
             break
         injecting = time < stepping.injection_time

@@ -25,13 +25,21 @@ def predict(model_path: str, inputs: str, output: str, level: float | None, opti
         raise InputError(f"{output} is one of the files being read; choose another name with -o.")
     header = grid if grid.ndim == 1 else [f"({' '.join(map(repr, point))})" for point in grid.tolist()]
     batches = np.array_split(table.values, min(len(table.values), len(table.values) * len(grid) // _BATCH_VALUES + 1))
+    limits, notes = (
+        [target.with_name(f"{target.stem}_{side}{target.suffix}") for side in ("lower", "upper")],
+        table.notes,
+    )
+    if any(path.exists() and path.samefile(inputs) for path in limits if level is not None):
+        raise InputError(f"The band would overwrite {inputs}; choose another name with -o.")
+    if level is None and any(path.exists() for path in limits):
+        notes += (f"Warning: {limits[0]} and {limits[1]} are an earlier band; add --band to renew them.",)
     if level is not None:
-        for side, name in enumerate(("lower", "upper")):
+        for side, path in enumerate(limits):
             rows = (row for X in batches for row in model.predict_band(X, level)[side].reshape(len(X), -1).tolist())
-            write_csv(target.with_name(f"{target.stem}_{name}{target.suffix}"), header, rows)
+            write_csv(path, header, rows)
     write_csv(target, header, (row for X in batches for row in model.predict(X).reshape(len(X), -1).tolist()))
     print(
-        *table.notes,
+        *notes,
         f"Wrote {len(table.values)} by {len(grid)} predicted values to {output}.",
         sep="\n",
         file=sys.stderr,

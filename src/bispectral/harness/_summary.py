@@ -78,10 +78,12 @@ def advice(study: Study) -> list[str]:
     if not study.model.n_modes_ or (budget and budget.e_rel < 1e-9):
         return lines
     if budget:
+        dropped = len(study.model.kept_inputs_) < len(study.model.input_names_)
         lines.append(
             f"Of the squared test error, {budget.truncation:.0%} is in modes that were left out (measured). "
             f"{budget.screening:.0%} ± {budget.screening_error:.0%} is linear in inputs that were screened out "
-            f"(estimated, and a lower bound on their effect). The other {budget.fit:.0%} is the fit of the modes."
+            f"(estimated, and a lower bound on their effect). The other {budget.fit:.0%} is the fit of the modes"
+            + (", and any effect of those inputs that is not linear." if dropped else ".")
         )
         if budget.truncation > 0.2:
             lines.append(f"More modes (surrogate.modes) could lower the error by at most {_gain(budget.truncation)}.")
@@ -90,7 +92,11 @@ def advice(study: Study) -> list[str]:
                 f"More inputs (a lower screening.tolerance) could lower it by about {_gain(budget.screening)}."
             )
         if budget.fit > 0.4 and study.plan.surrogate.regression.name != "auto":
-            lines.append("A better regression would help; surrogate=auto compares them all on the same runs.")
+            lines.append(
+                "A better regression may help"
+                + (", or keeping inputs that act only together with others (screening=quadratic or none)" * dropped)
+                + "; surrogate=auto compares the choices on the same runs."
+            )
     if learning and not math.isnan(learning.doubling):
         more = len(study.training)
         lines.append(

@@ -100,7 +100,7 @@ def candidates(rows: Sequence[Mapping[str, Any]]) -> Figure:
 
 def budget(found: ErrorBudget) -> Figure:
     """The shares of the squared test error."""
-    words = ["modes left out (measured)", "inputs screened out (estimated)", "fit of the modes (the rest)"]
+    words = ["modes left out (measured)", "linear in inputs screened out (estimated)", "the fit, and all else"]
     shares = [100 * found.truncation, 100 * found.screening, 100 * found.fit]
     return _bars(words, shares, [BLUE] * 3, "share of the squared test error [%]", "%.0f%%")[0]
 
