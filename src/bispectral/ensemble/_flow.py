@@ -68,7 +68,7 @@ class FlowSimulator(Simulator):
             # A user's class may change under the same name, so a field that it makes is part of the key.
             probe = self.field.realize(np.cos(np.arange(self.field.terms)))
             rock["probe"] = hashlib.sha256(probe.round(6).tobytes()).hexdigest()
-        return {"simulator": "flow", "numerics": NUMERICS_VERSION, "model": asdict(self.model), "field": rock}
+        return {"simulator": "flow", "numerics": NUMERICS_VERSION, "solver": asdict(self.model), "field": rock}
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
         times = [time for time in {*PAPER_PROFILE_TIMES, self.qoi.time} if time and time <= self.model.final_time]

@@ -69,6 +69,8 @@ def _parser() -> argparse.ArgumentParser:
     for name in ("rerun", "ui"):
         commands[name].add_argument("--store", default="mlruns", help="the store's folder or URI (default: mlruns)")
     commands["ui"].add_argument("--port", type=int, default=5000, help="(default: 5000)")
+    for name in ("fit", "design", "rerun"):
+        commands[name].usage = commands[name].format_usage().removeprefix("usage: ").rstrip() + " [KEY=VALUE ...]"
     return parser
 
 
