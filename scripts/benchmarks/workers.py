@@ -9,6 +9,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 import zlib
 from dataclasses import dataclass
@@ -46,22 +47,24 @@ class Contestant:
         self.seconds += time.perf_counter() - start
 
 
-def _stopped(runs: int, jobs: int, cache: str) -> subprocess.Popen[str]:
-    words = [sys.executable, "-m", "benchmarks.workers", str(runs), str(jobs), cache]
+def _stopped(runs: int, jobs: int) -> subprocess.Popen[str]:
+    words = [sys.executable, "-m", "benchmarks.workers", str(runs), str(jobs)]
     process = subprocess.Popen(words, env=os.environ | SCRIPTS, stdout=subprocess.PIPE, text=True, process_group=0)
     os.waitpid(process.pid, os.WUNTRACED)
     return process
 
 
 def workers() -> Rows:
-    _solve(1, 1, "compiled")
-    one = Contestant([_stopped(RUNS, 1, "one")], 1.5)
-    two = Contestant([_stopped(RUNS, 2, "two")], 0.8)
-    halves = Contestant([_stopped(RUNS // 2, 1, f"half-{k}") for k in range(2)], 0.8)
+    _solve(1, 1)  # compiles the solver, if need be
+    one = Contestant([_stopped(RUNS, 1)], 1.5)
+    two = Contestant([_stopped(RUNS, 2)], 0.8)
+    halves = Contestant([_stopped(RUNS // 2, 1) for _ in range(2)], 0.8)
+    order = [two, halves]
     try:
-        while waiting := [contestant for contestant in (one, two, halves) if contestant.unfinished()]:
+        while waiting := [contestant for contestant in (one, *order) if contestant.unfinished()]:
             for contestant in waiting:
                 contestant.take_turn()
+            order.reverse()  # the one that follows a turn with an idle core is slower, so each does equally often
     finally:
         for contestant in (one, two, halves):
             contestant.send(signal.SIGKILL)
@@ -76,12 +79,12 @@ def workers() -> Rows:
         yield [work, f"{contestant.seconds:.1f} s", f"one worker: {one.seconds:.1f} s", f"{ratio:.2f}", accuracy]
 
 
-def _solve(runs: int, jobs: int, cache: str) -> int:
-    settings = EnsembleSettings(runs, jobs=jobs, cache_dir=cache, progress=False)
+def _solve(runs: int, jobs: int) -> int:
+    settings = EnsembleSettings(runs, jobs=jobs, cache_dir=tempfile.mkdtemp(dir="."), progress=False)
     return zlib.crc32(run_ensemble(FlowSimulator(), None, settings).Y)
 
 
 if __name__ == "__main__":
     skip_last_collection()  # as the workers do
     os.kill(os.getpid(), signal.SIGSTOP)  # until its first turn
-    print(_solve(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]))
+    print(_solve(int(sys.argv[1]), int(sys.argv[2])))
