@@ -34,6 +34,8 @@ class ExternalSimulator(Simulator):
             check_number("timeout", self.timeout, above=0)
         if self.weights and not self.grid:
             raise InputError("weights belong to the points of a grid; give its file too.")
+        self._since = time.time()
+        self._watched: dict[str, str] = {}
 
     def output_grid(self) -> tuple[Array | None, Array | None]:
         if self.grid is None:

@@ -25,10 +25,8 @@ def predict(model_path: str, inputs: str, output: str, level: float | None, opti
         raise InputError(f"{output} is one of the files being read; choose another name with -o.")
     header = grid if grid.ndim == 1 else [f"({' '.join(map(repr, point))})" for point in grid.tolist()]
     batches = np.array_split(table.values, min(len(table.values), len(table.values) * len(grid) // _BATCH_VALUES + 1))
-    limits, notes = (
-        [target.with_name(f"{target.stem}_{side}{target.suffix}") for side in ("lower", "upper")],
-        table.notes,
-    )
+    limits = [target.with_name(f"{target.stem}_{side}{target.suffix}") for side in ("lower", "upper")]
+    notes = table.notes
     if any(path.exists() and path.samefile(inputs) for path in limits if level is not None):
         raise InputError(f"The band would overwrite {inputs}; choose another name with -o.")
     if level is None and any(path.exists() for path in limits):
