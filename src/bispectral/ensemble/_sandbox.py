@@ -46,9 +46,8 @@ class Sandbox:
         )
         atexit.register(self.close)
         try:
-            self.own_files: list[str] = self._exchange(None, None)[
-                "files"
-            ]  # the import, which no run's time limit covers
+            # The import, which no run's time limit covers.
+            self.own_files: list[str] = self._exchange(None, None)["files"]
         except BaseException:
             self.close()
             raise

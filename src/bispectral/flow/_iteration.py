@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from bispectral._arrays import Array
-from bispectral.flow._cells import Block, Pair, cell_state, cells_from, look_up_saturation, storage
+from bispectral.flow._cells import Pair, cell_state, cells_from, look_up_saturation, storage
 from bispectral.flow._column import WIDTH, Column, Fluids, Stepping
 from bispectral.flow._jit import kernel
 from bispectral.flow._lanes import Values, anywhere, load, spread, store, total, where
 from bispectral.flow._scheme import assemble, outlet_flux
-from bispectral.flow._tridiagonal import solve_in_place
+from bispectral.flow._tridiagonal import less_product, solve_in_place
 
 # A step is not converged while its storage differs from what the fluxes delivered by more than this share.
 _BALANCE_TOLERANCE = 5e-7
@@ -29,14 +29,6 @@ class Step(NamedTuple):
     iterations: int
     outflow: Pair
     imbalance: Pair
-
-
-@kernel
-def _corrected(value: Pair, slope: Block, correction: Pair) -> Pair:
-    return (
-        value[0] - slope[0] * correction[0] - slope[1] * correction[1],
-        value[1] - slope[2] * correction[0] - slope[3] * correction[1],
-    )
 
 
 @kernel
@@ -62,7 +54,7 @@ def _correct(unknowns: Array, stored: Array, scratch: Scratch, fluids: Fluids) -
     for i in range(0, unknowns.shape[1] - WIDTH, WIDTH):
         cell, correction = cells_from(i, unknowns, scratch.laws), _pairs_from(i, scratch.correction)
         value, slope = storage(cell, fluids)
-        water, hydrogen = _corrected(value, slope, correction)
+        water, hydrogen = less_product(value, slope, correction)
         store(stored[0], i, water)
         store(stored[1], i, hydrogen)
         store(unknowns[0], i, cell.pressure - correction[0])
@@ -120,6 +112,6 @@ def iterate(
         # A NaN anywhere reaches these sums, and fails the comparison.
         if abs(water) <= allowed * mass_scale[0] and abs(hydrogen) <= allowed * mass_scale[1]:
             flux, slope, _ = outlet_flux(last_cell, column, fluids, stepping.newton)
-            outflow = _corrected(flux, slope, (correction[0, last], correction[1, last]))
+            outflow = less_product(flux, slope, (correction[0, last], correction[1, last]))
             return Step(True, iteration, outflow, (water, hydrogen))
     return Step(False, stepping.max_iterations, (0.0, 0.0), (0.0, 0.0))

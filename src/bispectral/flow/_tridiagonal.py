@@ -57,16 +57,17 @@ def _apply(a: Block, x: Pair) -> Pair:
 
 
 @kernel
-def _less(y: Pair, a: Block, x: Pair) -> Pair:
+def less_product(y: Pair, a: Block, x: Pair) -> Pair:
+    """y - a x."""
     return y[0] - a[0] * x[0] - a[1] * x[1], y[1] - a[2] * x[0] - a[3] * x[1]
 
 
 @kernel
 def _subtract_row(diagonal: Block, side: Pair, factor: Block, coupling: Block, solved: Pair) -> tuple[Block, Pair]:
     """Subtract `factor` times a normalised row (identity, `coupling` | `solved`)."""
-    first = _less((diagonal[0], diagonal[2]), factor, (coupling[0], coupling[2]))
-    second = _less((diagonal[1], diagonal[3]), factor, (coupling[1], coupling[3]))
-    return (first[0], second[0], first[1], second[1]), _less(side, factor, solved)
+    first = less_product((diagonal[0], diagonal[2]), factor, (coupling[0], coupling[2]))
+    second = less_product((diagonal[1], diagonal[3]), factor, (coupling[1], coupling[3]))
+    return (first[0], second[0], first[1], second[1]), less_product(side, factor, solved)
 
 
 @kernel
@@ -92,7 +93,7 @@ def _eliminate(
 
 @kernel
 def _substitute(matrix: Array, vector: Array, row: int, band: int, known: Pair) -> Pair:
-    solved = _less(_side(vector, row), _get(matrix, row, band), known)
+    solved = less_product(_side(vector, row), _get(matrix, row, band), known)
     _set_side(vector, row, solved)
     return solved
 
