@@ -11,8 +11,8 @@ import joblib
 import numpy as np
 from common import PAPER, fitted, markdown
 
-from bispectral.harness._settings import AnalysisSettings
-from bispectral.harness._verdict import judge
+from bispectral.study import AnalysisSettings
+from bispectral.study._accuracy import measure_accuracy
 
 SEEDS = range(11, 16)
 FEATURES = "gaussian_process surrogate.features=true"
@@ -34,7 +34,7 @@ def on_the_flow_problem(surrogate: str, runs: int, qoi: str, seed: int) -> tuple
     keys = f"surrogate={surrogate} qoi={qoi} ensemble.seed={seed} ensemble.size=2550 ensemble.jobs=1"
     model, ensemble = fitted(runs, *keys.split())
     test, fresh = (
-        judge(model, ensemble.take(slice(runs)), ensemble.take(rows), NO_CURVE)
+        measure_accuracy(model, ensemble.take(slice(runs)), ensemble.take(rows), NO_CURVE)
         for rows in (slice(350, 550), slice(550, None))
     )
     return test.e_rel, fresh.band_coverage, fresh.band_width
@@ -45,8 +45,8 @@ def on_files(inputs: Path, outputs: Path, runs: int, surrogate: str) -> str:
     warnings.simplefilter("ignore")
     keys = ["source=files", f"source.inputs='{inputs}'", f"source.outputs='{outputs}'", f"surrogate={surrogate}"]
     model, ensemble = fitted(runs, *keys)
-    verdict = judge(model, ensemble.take(slice(runs)), ensemble.take(slice(runs, None)), NO_CURVE)
-    return f"{np.sqrt(1 - verdict.q2):.3f}" + (f" ({model.description_})" if surrogate == "auto" else "")
+    accuracy = measure_accuracy(model, ensemble.take(slice(runs)), ensemble.take(slice(runs, None)), NO_CURVE)
+    return f"{np.sqrt(1 - accuracy.q2):.3f}" + (f" ({model.description_})" if surrogate == "auto" else "")
 
 
 def main() -> None:

@@ -12,8 +12,7 @@ from common import PAPER, markdown
 import bispectral
 from bispectral import analysis
 from bispectral.harness._store import Store
-from bispectral.plots import _curves
-from bispectral.plots._style import save
+from bispectral.study.report import _curves, png
 
 CURVE = ["realizations", "linear_model", "screening", "eigenvalues", "cross_validation", "standard_deviation"]
 USE = ["densities", "observables", "correlation", "sobol", "observable_sobol"]
@@ -83,7 +82,7 @@ def main() -> None:
 
     labels = "time of the inlet saturation [years]", "time of the outlet flux [years]"
     figure = _curves.correlation(saturation.grid_, flux.grid_, analysis.correlation(saturation, flux), *labels)
-    save(figure, arguments.folder / f"{len(wanted) + 1}_cross_correlation.png")
+    (arguments.folder / f"{len(wanted) + 1}_cross_correlation.png").write_bytes(png(figure))
     (arguments.folder / "table2.md").write_text(table(studies) + "\n")
     print(f"\n{table(studies)}\n\nThe table and {len(wanted) + 1} figures are in {arguments.folder}.")
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from bispectral import BispectralSurrogate
 from bispectral.ensemble import Ensemble
+from bispectral.harness._config import read_config
 from bispectral.harness._hydra import composed
-from bispectral.harness._plan import Plan, make_plan
-from bispectral.harness._study import fit, gather
+from bispectral.study._study import adapted
 
 
 class Published(NamedTuple):
@@ -27,16 +27,17 @@ PAPER = {
 }
 
 
-def planned(*overrides: str) -> Plan:
-    """The study of `bispectral run` with these keys."""
-    return make_plan(composed(["ensemble.progress=false", *overrides]))
+def configured(*overrides: str) -> tuple[Ensemble, BispectralSurrogate]:
+    """The runs of `bispectral run` with these keys, and its surrogate before the fit."""
+    source, arguments, _ = read_config(composed(["ensemble.progress=false", *overrides]))
+    ensemble = source.load()
+    return ensemble, adapted(arguments["surrogate"], ensemble)
 
 
 def fitted(runs: int, *overrides: str) -> tuple[BispectralSurrogate, Ensemble]:
-    """That study's surrogate of its first runs, and its whole ensemble."""
-    plan = planned(*overrides)
-    ensemble = gather(plan)
-    return fit(plan, ensemble.take(slice(runs)), ensemble), ensemble
+    """That surrogate fitted to the first runs, and the whole ensemble."""
+    ensemble, model = configured(*overrides)
+    return model.fit(ensemble.X[:runs], ensemble.Y[:runs]), ensemble
 
 
 def markdown(header: list[str], rows: Iterable[Iterable[Any]]) -> str:

@@ -13,10 +13,10 @@ import numpy as np
 import psutil
 import pytest
 
-from bispectral._tables._loading import load_sheet
 from bispectral._tables._options import DETECT
 from bispectral._tables._roles import settle_header
 from bispectral._tables._table import to_table
+from bispectral._tables.formats._loading import load_sheet
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "bispectral"]

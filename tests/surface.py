@@ -10,11 +10,14 @@ from bispectral.harness._cli import _parser
 from bispectral.harness._hydra import CONF
 from bispectral.harness._schema import flatten
 
-MODULES = ["bispectral", *(f"bispectral.{name}" for name in ("analysis", "ensemble", "fields", "flow", "surrogate"))]
+PACKAGES = ("analysis", "ensemble", "fields", "flow", "study", "surrogate")
+MODULES = ["bispectral", *(f"bispectral.{name}" for name in PACKAGES)]
 
 
 def arguments(name, function):
-    parameters = [one for one in inspect.signature(function).parameters.values() if one.name != "self"]
+    parameters = [
+        one for one in inspect.signature(function).parameters.values() if one.name != "self" and one.name[0] != "_"
+    ]
     for place, one in enumerate(parameters):
         where = place if one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD) else "keyword"
         plain = isinstance(one.default, str | int | float | tuple | None)

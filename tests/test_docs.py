@@ -46,7 +46,7 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("module", ["", ".surrogate", ".analysis", ".ensemble", ".flow", ".fields"])
+@pytest.mark.parametrize("module", ["", ".surrogate", ".analysis", ".ensemble", ".flow", ".fields", ".study"])
 def test_every_export_is_documented(module):
     package, text = importlib.import_module(f"bispectral{module}"), (ROOT / "docs/api.md").read_text()
     for name in package.__all__:

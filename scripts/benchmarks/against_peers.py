@@ -6,18 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from common import PAPER, fitted, planned
+from common import PAPER, fitted
 from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import ONE_THREAD, Rows, best, process
 from bispectral.ensemble import Law, design
 from bispectral.fields import PorosityField
 from bispectral.flow import FlowModel, solve
-from bispectral.harness._study import fit
-from bispectral.surrogate._folds import split_folds
-from bispectral.surrogate._lasso import LassoPath
-from bispectral.surrogate._metrics import relative_error
-from bispectral.surrogate._polynomials import basis_size, factor, products, total_degree, univariate
+from bispectral.surrogate.regression._lasso import LassoPath
+from bispectral.surrogate.regression._polynomials import basis_size, factor, products, total_degree, univariate
+from bispectral.surrogate.validation._folds import split_folds
+from bispectral.surrogate.validation._metrics import relative_error
 
 HERE = Path(__file__).resolve().parent
 
@@ -109,9 +108,9 @@ def lasso(peers: Peers) -> Rows:
 def chaos(peers: Peers) -> Rows:
     for qoi in list(PAPER)[:2]:
         keys = ["surrogate=adaptive_chaos", f"qoi={qoi}", "ensemble.size=1350"]
-        (model, ensemble), plan = fitted(350, *keys), planned(*keys)
+        model, ensemble = fitted(350, *keys)
         training, test = ensemble.take(slice(350)), ensemble.take(slice(350, None))
-        ours = best(lambda: fit(plan, training, training))  # noqa: B023
+        ours = best(lambda: model.fit(training.X, training.Y))  # noqa: B023
         np.savez("chaos.npz", X=training.X, Y=training.Y, grid=training.grid, X_test=test.X)
         python = peers.programs("openturns==1.28.*") / "python"
         theirs = float(process(python, HERE / "peer_openturns.py", "chaos.npz", "predicted.npy", env=ONE_THREAD)[1])

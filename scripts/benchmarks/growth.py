@@ -9,13 +9,14 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from common import planned
 
 from benchmarks.timing import SCRIPTS, Rows, process
 from bispectral import BispectralSurrogate
 from bispectral.ensemble import Law
-from bispectral.harness._split import split_runs
-from bispectral.harness._study import fit, gather
+from bispectral.harness._config import read_config
+from bispectral.harness._hydra import composed
+from bispectral.study._split import split_runs
+from bispectral.study._study import adapted
 
 TENFOLD = {
     "the default sizes": [],
@@ -47,13 +48,15 @@ def large() -> Rows:
 
 
 def _study(keys: list[str], and_fit: bool) -> str:
-    plan, start = planned("ensemble.cache_dir=growth", *keys), time.perf_counter()
-    ensemble = gather(plan)
+    source, arguments, _ = read_config(composed(["ensemble.progress=false", "ensemble.cache_dir=growth", *keys]))
+    start = time.perf_counter()
+    ensemble = source.load()
     solved = time.perf_counter()
     if not and_fit:
         size = sum(path.stat().st_size for path in Path("growth").rglob("*.npz"))
         return f"{solved - start:.0f} s, {len(ensemble.failures)} failed, {size / 1e9:.2f} GB on disk"
-    fit(plan, split_runs(ensemble, plan.test, plan.ensemble.size, 0)[0], ensemble)
+    training, _ = split_runs(ensemble, arguments["test"], 0)
+    adapted(arguments["surrogate"], ensemble).fit(training.X, training.Y)
     return f"{solved - start:.1f} s + {time.perf_counter() - solved:.1f} s"
 
 

@@ -3,10 +3,9 @@
 import sys
 
 import numpy as np
-from common import PAPER, fitted, planned
+from common import PAPER, configured, fitted
 
 from benchmarks.timing import Rows, best, process
-from bispectral.harness._study import fit, gather
 
 COMMAND = (sys.executable, "-m", "bispectral")
 
@@ -30,9 +29,8 @@ def predict() -> Rows:
 def auto() -> Rows:
     seconds = []
     for qoi in PAPER:
-        plan = planned("surrogate=auto", f"qoi={qoi}")
-        training = gather(plan).take(slice(350))
-        seconds.append(best(lambda: fit(plan, training, training), 1))  # noqa: B023
+        ensemble, model = configured("surrogate=auto", f"qoi={qoi}")
+        seconds.append(best(lambda: model.fit(ensemble.X[:350], ensemble.Y[:350]), 1))  # noqa: B023
     yield ["`auto` on 350 runs of 100 inputs, over the five QoIs", f"{min(seconds):.1f} to {max(seconds):.1f} s"]
 
 

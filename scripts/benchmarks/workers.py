@@ -15,8 +15,8 @@ import zlib
 from dataclasses import dataclass
 
 from benchmarks.timing import SCRIPTS, Rows
+from bispectral._processes import skip_last_collection
 from bispectral.ensemble import EnsembleSettings, FlowSimulator, run_ensemble
-from bispectral.ensemble._processes import skip_last_collection
 
 RUNS = 20_000
 

@@ -1,12 +1,16 @@
-from . import analysis as analysis
-from . import ensemble as ensemble
-from . import fields as fields
-from . import flow as flow
-from . import surrogate as surrogate
-from ._errors import BispectralError as BispectralError
-from ._errors import BispectralWarning as BispectralWarning
-from ._errors import InputError as InputError
-from ._errors import SimulationError as SimulationError
-from ._errors import StorageError as StorageError
-from .surrogate._estimator import BispectralSurrogate as BispectralSurrogate
-from .surrogate._estimator import load as load
+from . import (
+    analysis as analysis,
+    ensemble as ensemble,
+    fields as fields,
+    flow as flow,
+    study as study,
+    surrogate as surrogate,
+)
+from ._errors import (
+    BispectralError as BispectralError,
+    BispectralWarning as BispectralWarning,
+    InputError as InputError,
+    SimulationError as SimulationError,
+    StorageError as StorageError,
+)
+from .surrogate import BispectralSurrogate as BispectralSurrogate, load as load

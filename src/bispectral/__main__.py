@@ -1,6 +1,6 @@
 """`python -m bispectral` is the `bispectral` command."""
 
-from bispectral.harness._cli import main
+from bispectral.harness import main
 
 if __name__ == "__main__":
     main()

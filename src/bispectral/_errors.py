@@ -1,5 +1,10 @@
 """The errors and the warning that the package raises on purpose."""
 
+import contextlib
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
 
 class BispectralError(Exception):
     """A failure whose message names the cause and the remedy; the command line prints it as one line."""
@@ -19,3 +24,25 @@ class StorageError(BispectralError, OSError):
 
 class BispectralWarning(UserWarning):
     """The result stands, but there is a reason to doubt it."""
+
+
+@contextlib.contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """List our warnings, each once, so that a result can carry them. They are issued when the block ends."""
+    found: list[str] = []
+    show = warnings.showwarning
+
+    def record(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
+        if not issubclass(category, BispectralWarning):
+            show(message, category, *details, **more)
+        elif str(message) not in found:
+            found.append(str(message))
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", BispectralWarning)
+            warnings.showwarning = record
+            yield found
+    finally:
+        for line in found:
+            warnings.warn(line, BispectralWarning, stacklevel=4)

@@ -15,7 +15,7 @@ import bispectral
 from bispectral.ensemble import EnsembleSettings, FlowSimulator, FunctionSimulator, Law, run_ensemble
 from bispectral.fields import PorosityField
 from bispectral.flow import FlowModel, solve
-from bispectral.harness._plan import make_plan
+from bispectral.harness._config import read_config
 
 V1 = Path(__file__).with_name("v1")
 KINDS = ["l1_chaos", "adaptive_chaos", "gaussian_process", "auto", "features_aligned_bounded", "scalar_from_frame"]
@@ -43,9 +43,9 @@ def test_a_cache_is_used_and_still_agrees_with_the_solver(tmp_path, monkeypatch)
     assert distance(flow.Y, solve(field.realize(flow.X), model).inlet_saturation).max() < 1e-6
 
 
-def test_a_logged_config_still_makes_a_plan():
-    plan = make_plan(yaml.safe_load((V1 / "config.yaml").read_text()))
-    assert (plan.subject, plan.ensemble.size, plan.test) == ("inlet_saturation", 550, 200)
+def test_a_logged_config_still_makes_a_study():
+    source, arguments, _ = read_config(yaml.safe_load((V1 / "config.yaml").read_text()))
+    assert (source.subject, source.settings.size, arguments["test"]) == ("inlet_saturation", 550, 200)
 
 
 @pytest.fixture

@@ -9,10 +9,11 @@ from bispectral import InputError
 from bispectral.ensemble import EnsembleSettings
 from bispectral.fields import PorosityField
 from bispectral.flow import FlowModel
+from bispectral.harness._config import read_config
 from bispectral.harness._hydra import composed
-from bispectral.harness._plan import make_plan
 from bispectral.harness._schema import target_class
-from bispectral.harness._settings import AnalysisSettings, TrackingSettings
+from bispectral.harness._settings import TrackingSettings
+from bispectral.study import AnalysisSettings
 
 
 @pytest.mark.parametrize(
@@ -65,14 +66,15 @@ def test_a_mistake_gets_one_line_before_any_work(tmp_path, override, message):
 )
 def test_every_section_is_checked(overrides, message):
     with pytest.raises(InputError, match=message):
-        make_plan(composed(overrides.split()))
+        read_config(composed(overrides.split()))
 
 
 def test_the_config_has_the_librarys_defaults():
-    plan = make_plan(composed([]))
-    assert (plan.source.model, plan.source.field) == (FlowModel(), PorosityField())
-    assert (plan.ensemble, plan.analysis, plan.tracking) == (EnsembleSettings(), AnalysisSettings(), TrackingSettings())
-    assert plan.test == 200
+    source, arguments, tracking = read_config(composed([]))
+    assert (source.origin.model, source.origin.field) == (FlowModel(), PorosityField())
+    assert (source.settings, tracking) == (EnsembleSettings(), TrackingSettings())
+    assert arguments["analysis"] == AnalysisSettings(observables={"peak": "peak", "onset": "onset"})
+    assert arguments["test"] == 200
 
 
 @pytest.mark.parametrize("group", ["solver", "field", "screening", "surrogate", "source"])

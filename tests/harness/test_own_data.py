@@ -6,8 +6,6 @@ import pytest
 from support import QUICK, cli, metrics_of, shared, toy
 
 import bispectral
-from bispectral.ensemble import Ensemble
-from bispectral.harness._split import split_runs
 
 LIGHT = ["tracking=none", "analysis.samples=2000", "analysis.sobol_samples=[500]", "hydra.run.dir=out"]
 
@@ -82,14 +80,6 @@ def test_unusable_files(tmp_path, rows, outputs, message):
     X, Y, t = toy(30)
     done = cli(tmp_path, "fit", *write(tmp_path, X[:rows], Y[:outputs], list("abcdef"), t), *QUICK, fails=True)
     assert message in done.stderr and len(done.stderr.splitlines()) == 1
-
-
-@pytest.mark.parametrize("test", [None, 30])
-def test_repeated_rows_do_not_leak_into_the_test(test):
-    X = np.random.default_rng(0).random((80, 2))[np.r_[0:70, 0:10, 70:80, 70:80]]
-    training, held_out = split_runs(Ensemble(X, X, np.arange(2), np.ones(2), ("a", "b"), np.arange(100)), test, None, 0)
-    assert len(training) + len(held_out) == 100 and len(held_out) >= 16
-    assert not np.isin(held_out.X, training.X).any()
 
 
 def test_reaction_diffusion_as_published(tmp_path):

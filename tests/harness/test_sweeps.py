@@ -44,11 +44,10 @@ def test_every_preset_runs(tmp_path, preset):
 def test_side_by_side_jobs_share_the_cores():
     import joblib
 
-    from bispectral.harness._hydra import composed
+    from bispectral.ensemble import EnsembleSettings
     from bispectral.harness._job import Job
-    from bispectral.harness._plan import make_plan
     from bispectral.harness._run import _share_cores
 
-    plan, cores = make_plan(composed([])), joblib.cpu_count()
-    shares = [_share_cores(plan, Job({}, ROOT, {}, {}, "sweep", jobs)).ensemble.jobs for jobs in (1, -1, 2)]
+    cores = joblib.cpu_count()
+    shares = [_share_cores(EnsembleSettings(), Job({}, ROOT, {}, {}, "sweep", jobs)).jobs for jobs in (1, -1, 2)]
     assert shares == [-1, 1, max(1, cores // 2)]

@@ -4,15 +4,14 @@ import contextlib
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 from support import read_table
 
 from bispectral._errors import InputError
 from bispectral._tables import read_column, read_curve, read_inputs, write_csv
-from bispectral.ensemble._files._source import FileSource
+from bispectral.ensemble.files._source import FileSource
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 tables = arrays(float, array_shapes(min_dims=2, max_dims=2, max_side=5), elements=st.floats(-1e300, 1e300))

@@ -11,7 +11,8 @@ from numpy.testing import assert_array_equal
 from support import read_table
 
 from bispectral._errors import InputError
-from bispectral._tables import ReadOptions, _parsing
+from bispectral._tables import ReadOptions
+from bispectral._tables.formats import _parsing
 
 CLEAN = "porosité,k\n0.15,-2.5e-20\n1250.5,3\n"
 VALUES = [[0.15, -2.5e-20], [1250.5, 3]]

@@ -7,12 +7,11 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._checks import listing
 from bispectral._errors import InputError
-from bispectral._tables._layout import like_a_number
-from bispectral._tables._loading import PathLike, load_sheet
 from bispectral._tables._names import positions
 from bispectral._tables._options import DETECT, ReadOptions
 from bispectral._tables._roles import data_columns, header_or_data, settle_header
 from bispectral._tables._sheet import Sheet, is_numbering
+from bispectral._tables.formats import PathLike, like_a_number, load_sheet
 
 # A grid may miss an end by this share of its length, as one printed with six digits does.
 _ROUNDING = 1e-5

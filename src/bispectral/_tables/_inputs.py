@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from bispectral._checks import listing
 from bispectral._errors import InputError
-from bispectral._tables._loading import PathLike, load_sheet
 from bispectral._tables._names import fold, is_unnamed, tidy
 from bispectral._tables._options import DETECT, ReadOptions
 from bispectral._tables._roles import counts, id_columns, ids_in, ignored_columns, settle_header
 from bispectral._tables._sheet import Sheet, is_numbering
 from bispectral._tables._table import Table
+from bispectral._tables.formats import PathLike, load_sheet
 
 
 def _by_name(sheet: Sheet, names: Sequence[str], usable: list[int]) -> dict[str, int]:

@@ -4,10 +4,10 @@ import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._errors import InputError
-from bispectral._tables._layout import like_a_number
 from bispectral._tables._names import is_id_name, is_unnamed, tidy
 from bispectral._tables._options import ReadOptions
 from bispectral._tables._sheet import Sheet, is_numbering
+from bispectral._tables.formats import like_a_number
 
 
 def header_or_data(sheet: Sheet) -> InputError:

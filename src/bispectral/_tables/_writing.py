@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bispectral._atomic import atomic_write
-from bispectral._tables._loading import PathLike
 from bispectral._tables._names import protect
+from bispectral._tables.formats import PathLike
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 # Quotes also keep a name from reading as a comment.

@@ -6,21 +6,11 @@ Chaos surrogates answer from their coefficients. Any other is sampled, in batche
 from bispectral.analysis._budget import ErrorBudget, error_budget
 from bispectral.analysis._learning import LearningCurve, learning_curve
 from bispectral.analysis._moments import Moments, correlation, covariance, moments
-from bispectral.analysis._observables import Distribution, distributions
-from bispectral.analysis._sobol import SobolIndices, observable_indices, sobol_indices
+from bispectral.analysis._observables import BUILT_IN, Distribution, Observable, ObservableError, distributions, observe
+from bispectral.analysis._sobol import SobolIndices, observable_indices, sampled_indices, sobol_indices
 
+# Public. The other names are for the other packages.
 __all__ = [
-    "Distribution",
-    "ErrorBudget",
-    "LearningCurve",
-    "Moments",
-    "SobolIndices",
-    "correlation",
-    "covariance",
-    "distributions",
-    "error_budget",
-    "learning_curve",
-    "moments",
-    "observable_indices",
-    "sobol_indices",
-]
+    "Distribution", "ErrorBudget", "LearningCurve", "Moments", "SobolIndices", "correlation", "covariance",
+    "distributions", "error_budget", "learning_curve", "moments", "observable_indices", "sobol_indices",
+]  # fmt: skip

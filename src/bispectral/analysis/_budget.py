@@ -8,8 +8,7 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._checks import finite_array
 from bispectral._errors import InputError
-from bispectral.surrogate._estimator import BispectralSurrogate
-from bispectral.surrogate._metrics import energy, relative_error
+from bispectral.surrogate import BispectralSurrogate, energy, relative_error
 
 
 @dataclass(frozen=True)

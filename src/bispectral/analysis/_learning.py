@@ -11,11 +11,7 @@ from bispectral._arrays import Array
 from bispectral._checks import MIN_RUNS
 from bispectral._errors import InputError
 from bispectral.analysis._budget import checked_runs
-from bispectral.surrogate._estimator import BispectralSurrogate
-from bispectral.surrogate._folds import shuffled_rows
-from bispectral.surrogate._metrics import relative_error
-from bispectral.surrogate._recipe import Runs
-from bispectral.surrogate._training import threads_for
+from bispectral.surrogate import BispectralSurrogate, relative_error, shuffled_rows
 
 
 @dataclass(frozen=True)
@@ -38,18 +34,13 @@ def learning_curve(model: BispectralSurrogate, X: Any, Y: Any, X_test: Any, Y_te
 
     The regression and the settings that the surrogate chose are kept; screening and the expansion are redone.
     """
-    state = model._state
-    runs = Runs(*checked_runs(model, X, Y), state.grid, state.weights, state.domain.laws)
-    runs = runs.take(shuffled_rows(runs.X, state.recipe.seed))  # the first rows of a sorted table are no sample
-    X_test, Y_test = checked_runs(model, X_test, Y_test)
-    recipe, errors = state.recipe, {}
-    for count in (len(runs.X) // share for share in (8, 4, 2, 1)):
-        if count == state.domain.runs:
-            errors[count] = relative_error(Y_test, state.fit.predict(X_test), state.weights)
-        elif count >= 2 * MIN_RUNS:
-            # Few runs may keep so many inputs that the basis is refused; that size is then left out.
-            with contextlib.suppress(InputError), threads_for(runs):
-                errors[count] = relative_error(
-                    Y_test, recipe.fit(runs.take(slice(count)))[0].predict(X_test), state.weights
-                )
+    state, errors = model._state, {}
+    (X, Y), (X_test, Y_test) = checked_runs(model, X, Y), checked_runs(model, X_test, Y_test)
+    order = shuffled_rows(X, state.recipe.seed)  # the first rows of a sorted table are no sample
+    for count in (len(X) // share for share in (8, 4, 2, 1)):
+        # Few runs may keep so many inputs that the basis is refused; that size is then left out.
+        with contextlib.suppress(InputError):
+            if count == state.domain.runs or count >= 2 * MIN_RUNS:
+                fit = state.fit if count == state.domain.runs else state.refit(X[order[:count]], Y[order[:count]])
+                errors[count] = relative_error(Y_test, fit.predict(X_test), state.weights)
     return LearningCurve(np.array(list(errors)), np.array(list(errors.values())))

@@ -8,9 +8,7 @@ from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral._errors import InputError
 from bispectral.analysis._sampling import draw, fit_of, varies
-from bispectral.surrogate._estimator import BispectralSurrogate
-from bispectral.surrogate._fit import Fit
-from bispectral.surrogate._polynomials import Term
+from bispectral.surrogate import BispectralSurrogate, ReducedModel, Term
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,7 @@ def moments(model: BispectralSurrogate, *, samples: int = 20_000, seed: int = 0)
 class _Sums:
     """Running sums of a fit's curves at every `stride`-th point, less an origin so that their squares do not cancel."""
 
-    def __init__(self, fit: Fit, stride: int) -> None:
+    def __init__(self, fit: ReducedModel, stride: int) -> None:
         self._fit, self._stride, self._count = fit, stride, 0
         self._origin = fit.curves(np.zeros((1, len(fit.expansion.functions))))[0, ::stride]
         self.offsets, self._squares = np.zeros((2, len(self._origin)))
@@ -114,7 +112,7 @@ def _second_moments(
     return cross, rows, columns
 
 
-def _by_term(fit: Fit) -> dict[Term, Array]:
+def _by_term(fit: ReducedModel) -> dict[Term, Array]:
     """The coefficients of each non-constant term, named by the original inputs."""
     assert fit.chaos is not None
     pairs = zip(fit.chaos.terms, fit.chaos.coefficients, strict=True)

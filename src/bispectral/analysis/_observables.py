@@ -11,8 +11,7 @@ from bispectral._arrays import Array
 from bispectral._checks import check_choice
 from bispectral._errors import InputError
 from bispectral.analysis._sampling import draw, fit_of
-from bispectral.surrogate._alignment import first_crossing
-from bispectral.surrogate._estimator import BispectralSurrogate
+from bispectral.surrogate import BispectralSurrogate, first_crossing
 
 # A built-in's name, the index of a grid point, or a function of one curve and the grid.
 Observable = str | int | Callable[[Array, Array], float]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bispectral._arrays import Array
+from bispectral._inputs import Law
 from bispectral.analysis._sampling import draw
-from bispectral.ensemble._laws import Law
 
 
 @dataclass(frozen=True)

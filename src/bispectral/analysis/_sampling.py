@@ -7,15 +7,13 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral._errors import InputError
-from bispectral.ensemble._designs import from_probabilities
-from bispectral.ensemble._laws import Law
-from bispectral.surrogate._estimator import BispectralSurrogate
-from bispectral.surrogate._fit import Fit
+from bispectral._inputs import Law, from_probabilities
+from bispectral.surrogate import BispectralSurrogate, ReducedModel
 
 _BATCH_VALUES = 250_000
 
 
-def fit_of(model: BispectralSurrogate) -> Fit:
+def fit_of(model: BispectralSurrogate) -> ReducedModel:
     """The surrogate's fit, if its inputs are independent, as all analysis by their laws assumes."""
     if model.dependent_inputs_:
         raise InputError(

@@ -11,7 +11,7 @@ from bispectral.analysis._moments import moments
 from bispectral.analysis._observables import Observable, Observables, by_name, observe
 from bispectral.analysis._pick_freeze import pick_freeze
 from bispectral.analysis._sampling import fit_of, varies
-from bispectral.surrogate._estimator import BispectralSurrogate
+from bispectral.surrogate import BispectralSurrogate
 
 
 @dataclass(frozen=True)

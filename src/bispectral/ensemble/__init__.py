@@ -1,6 +1,13 @@
-"""Input laws, designs, simulators, and the runner that fills an ensemble."""
+"""The runs of a simulator: solved and cached, or read from a user's files."""
 
 import lazy_loader
 
-# The names are listed in __init__.pyi, and imported on first use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from bispectral._inputs import Law, design
+from bispectral._tables import ReadOptions
+
+# Public. The other names of __init__.pyi are for the other packages. Each is imported on first use.
+__all__ = [
+    "CommandSimulator", "Ensemble", "EnsembleSettings", "FileSource", "FlowQoI", "FlowSimulator", "FunctionSimulator",
+    "Labels", "Law", "ReadOptions", "Simulator", "UMBridgeSimulator", "design", "run_ensemble",
+]  # fmt: skip
+__getattr__, __dir__ = lazy_loader.attach_stub(__name__, __file__)[0], __all__.copy

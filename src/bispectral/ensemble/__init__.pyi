@@ -1,14 +1,26 @@
-from ._command import CommandSimulator as CommandSimulator
-from ._designs import design as design
-from ._ensemble import Ensemble as Ensemble
-from ._ensemble import Labels as Labels
-from ._files._source import FileSource as FileSource
-from ._files._source import ReadOptions as ReadOptions
-from ._flow import FlowQoI as FlowQoI
-from ._flow import FlowSimulator as FlowSimulator
-from ._function import FunctionSimulator as FunctionSimulator
-from ._laws import Law as Law
-from ._runner import EnsembleSettings as EnsembleSettings
-from ._runner import run_ensemble as run_ensemble
-from ._simulator import Simulator as Simulator
-from ._umbridge import UMBridgeSimulator as UMBridgeSimulator
+import bispectral._inputs
+import bispectral._tables
+
+# isort: split
+# Public.
+from ._ensemble import Ensemble as Ensemble, Labels as Labels
+from .files import FileSource as FileSource
+from .running import EnsembleSettings as EnsembleSettings, run_ensemble as run_ensemble
+from .simulators import (
+    CommandSimulator as CommandSimulator,
+    FlowQoI as FlowQoI,
+    FlowSimulator as FlowSimulator,
+    FunctionSimulator as FunctionSimulator,
+    Simulator as Simulator,
+    UMBridgeSimulator as UMBridgeSimulator,
+)
+
+# isort: split
+# For the other packages.
+from .running import input_laws as input_laws
+from .simulators import import_function as import_function
+
+# Public too, from the packages below. The loader follows relative imports alone.
+Law = bispectral._inputs.Law
+ReadOptions = bispectral._tables.ReadOptions
+design = bispectral._inputs.design

@@ -1,1 +1,3 @@
-"""The command line, its configs, the study and its tracking. Nothing else imports Hydra or MLflow."""
+"""The command line: from a config to objects, and from a result to MLflow. Nothing else imports Hydra or MLflow."""
+
+from bispectral.harness._cli import main

@@ -8,8 +8,8 @@ import sys
 import warnings
 
 from bispectral._errors import BispectralError, BispectralWarning
+from bispectral._processes import skip_last_collection
 from bispectral._tables import ReadOptions
-from bispectral.ensemble._processes import skip_last_collection
 
 _HYDRA_APPS = {"run": "config", "simulate": "simulate"}
 _COMMANDS = {

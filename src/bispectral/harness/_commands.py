@@ -46,7 +46,8 @@ def predict(model_path: str, inputs: str, output: str, level: float | None, opti
 
 def write_design(output: str, overrides: list[str], config_dir: str | None) -> None:
     """Write the inputs that `run` would solve with these settings."""
-    from bispectral.ensemble import EnsembleSettings, Law, design
+    from bispectral._inputs import Law, design
+    from bispectral.ensemble import EnsembleSettings
     from bispectral.harness._hydra import composed
     from bispectral.harness._schema import build
 

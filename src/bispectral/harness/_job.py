@@ -1,15 +1,10 @@
-"""What every Hydra job does: check its config, track its run, write its files, and say what happened."""
+"""A Hydra job: its config, its folder, and the name and parameters of its run."""
 
-import contextlib
-import json
 import logging
-import math
 import os
 import re
-import time
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +12,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
-from bispectral._atomic import write_text
-from bispectral._errors import BispectralError, BispectralWarning
-from bispectral._tables import write_csv
+from bispectral._folder import RunFolder
 from bispectral.harness._schema import escaped, flatten
 
 SWEEP_VARIABLE = "BISPECTRAL_SWEEP"  # an id, then the keys swept on the command line; workers inherit it
@@ -33,15 +26,14 @@ def without_secrets(text: str) -> str:
 
 @dataclass
 class Job:
-    """One job of a Hydra command, and the files it has written to its `folder`."""
+    """One job of a Hydra command."""
 
     config: dict[str, Any]
-    folder: Path
+    folder: RunFolder
     overrides: dict[str, str]
     choices: dict[str, str]
     sweep: str | None
     concurrent_jobs: int
-    files: list[str] = field(default_factory=list)
 
     @classmethod
     def current(cls, config: dict[str, Any]) -> "Job":
@@ -54,7 +46,7 @@ class Job:
             sweep = " ".join([os.environ[SWEEP_VARIABLE], *(hydra.sweeper.get("params") or ())])
         concurrent = hydra.launcher.get("n_jobs", 1) if sweep else 1
         overrides = {key: without_secrets(value) for key, _, value in pairs}
-        return cls(config, Path(hydra.runtime.output_dir), overrides, choices, sweep, concurrent)
+        return cls(config, RunFolder(Path(hydra.runtime.output_dir)), overrides, choices, sweep, concurrent)
 
     @property
     def config_text(self) -> str:
@@ -101,60 +93,3 @@ class Job:
             if (key in self.overrides or not hidden) and not key.endswith("_target_"):
                 shown[key] = without_secrets(str(value))
         return {group: option for group, option in self.choices.items() if group in self.overrides} | shown
-
-    def set_aside(self, names: Iterable[str]) -> None:
-        """Move an earlier job's files of these names to .previous, so that a reused folder mixes no results."""
-        for name in ("config.yaml", "versions.json", "metrics.json", *names):
-            if (self.folder / name).is_file():
-                (self.folder / ".previous" / name).parent.mkdir(parents=True, exist_ok=True)
-                (self.folder / name).replace(self.folder / ".previous" / name)
-
-    def path(self, name: str) -> Path:
-        """Where to write the file of this name, which then counts as a product of the job."""
-        self.files.append(name)
-        return self.folder / name
-
-    def write_table(self, name: str, header: Any, rows: Any) -> None:
-        """Write `name`.csv."""
-        write_csv(self.path(f"{name}.csv"), header, rows)
-
-    def write_metrics(self, metrics: Mapping[str, float]) -> None:
-        """Write metrics.json, with null for what was not measured."""
-        values = {key: value if math.isfinite(value) else None for key, value in metrics.items()}
-        write_text(self.path("metrics.json"), json.dumps(values, indent=2, default=lambda value: value.item()) + "\n")
-
-
-@dataclass
-class Stopwatch:
-    """The seconds that each stage took."""
-
-    seconds: dict[str, float] = field(default_factory=dict)
-
-    @contextlib.contextmanager
-    def __call__(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self.seconds[stage] = time.perf_counter() - start
-
-
-@contextlib.contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Gather our warnings, to be shown after the verdict; or at once, if the job fails."""
-    found: list[str] = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", BispectralWarning)
-        show = warnings.showwarning
-
-        def collect(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
-            if not issubclass(category, BispectralWarning):
-                show(message, category, *details, **more)
-            elif str(message) not in found:
-                found.append(str(message))
-
-        warnings.showwarning = collect
-        try:
-            yield found
-        except BispectralError:
-            for line in found:
-                log.warning("Warning: %s", line)
-            raise

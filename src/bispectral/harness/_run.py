@@ -1,90 +1,78 @@
 """`bispectral run`: a study as a tracked job."""
 
-from __future__ import annotations
-
+import contextlib
 import hashlib
 import warnings
+from collections.abc import Iterator
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from bispectral._atomic import write_text
-from bispectral._errors import BispectralWarning
-from bispectral.ensemble import EnsembleSettings, FlowSimulator, Simulator
+from bispectral._errors import BispectralError, BispectralWarning, recorded_warnings
+from bispectral.ensemble import Ensemble, EnsembleSettings, FlowSimulator
 from bispectral.flow import FlowModel
-from bispectral.harness._job import Job, Stopwatch, collected_warnings, log
-from bispectral.harness._plan import Plan, make_plan
+from bispectral.harness._config import Source, read_config
+from bispectral.harness._job import Job, log
 from bispectral.harness._schema import flatten
-from bispectral.harness._settings import AnalysisSettings
 from bispectral.harness._tracking import DATA_TAG, track
+from bispectral.study import AnalysisSettings
 
-if TYPE_CHECKING:
-    from bispectral.harness._study import Study
+_CHANGED = "The runs differ from the original's: its files, simulator or libraries have changed."
 
 
 def run(job: Job) -> None:
     """Check the config, then run the study, write what it found, and log it."""
-    plan = _share_cores(make_plan(job.config), job)
+    source, arguments, tracking = read_config(job.config)
+    source = replace(source, settings=_share_cores(source.settings, job))
 
-    from bispectral.harness import _figures, _products, _summary
-    from bispectral.harness._study import run_study
+    from bispectral.study import Stopwatch, abstract, run_study, series, study_files
 
-    name = plan.tracking.run_name or job.name(plan.subject, plan.surrogate.regression.name)
-    tables, figures = (f"{table}.csv" for table in _products.TABLES), (f"figures/{f}.png" for f in _figures.FIGURES)
-    job.set_aside(["report.html", "surrogate.npz", *tables, *figures])
-    with track(plan.tracking, job, name, _parameters(job, plan)) as tracked, collected_warnings() as cautions:
-        stage = Stopwatch()
-        study = run_study(plan, job.path("surrogate.npz").parent, stage)
-        digest = _data_digest(study)
-        if tracked.original_tags().get(DATA_TAG, digest) != digest:
-            message = "The runs differ from the original's: its files, simulator or libraries have changed."
-            warnings.warn(message, BispectralWarning, stacklevel=1)
-        metrics = _write(study, job, name, cautions, stage)
-
-        lines = [_summary.accuracy(study), _summary.influence(study), *_summary.outline(study), *study.training.notes]
-        if isinstance(plan.source, Simulator):
-            solved = study.ensemble.n_runs_solved
-            lines.append(f"Solved {solved} runs, and took {max(len(study.ensemble) - solved, 0)} from the cache.")
-        lines += [f"Warning: {line}" for line in cautions]
-        log.info("\n".join([*lines, f"Report: {job.folder / 'report.html'}"]))
-        tags = {DATA_TAG: digest, "surrogate": study.model.description_}
-        tracked.log(metrics, _products.series(study), tags, f"{_summary.accuracy(study)} {_summary.influence(study)}")
-        tracked.log_model(job.folder / "surrogate.npz")
+    surrogate, folder, stage = arguments["surrogate"], job.folder, Stopwatch()
+    name = tracking.run_name or job.name(source.subject, surrogate.regression.name)
+    methods = {"surrogate": surrogate.regression.name, "screening": surrogate.screening.name}
+    folder.start(study_files(), job.config_text)
+    with track(tracking, job, name, methods | _parameters(job, source)) as tracked, _warnings_only_on_failure():
+        with stage("ensemble"):
+            ensemble = source.load()
+        digest = _data_digest(ensemble)
+        if tracked and tracked.original_tags().get(DATA_TAG, digest) != digest:
+            ensemble = replace(ensemble, warnings=(*ensemble.warnings, _CHANGED))
+        study = run_study(ensemble, **arguments, save_to=folder.file("surrogate.npz"))
+        study._seconds.update(stage)
+        study._write(folder, name)
+        log.info("%s\nReport: %s", study, folder.path / "report.html")
+        if tracked:
+            tags = {DATA_TAG: digest, "surrogate": study.model.description_}
+            tracked.log(study.metrics, series(study), tags, abstract(study))
+            tracked.log_model(folder.path / "surrogate.npz")
 
 
-def _write(study: Study, job: Job, name: str, cautions: list[str], stage: Stopwatch) -> dict[str, float]:
-    """Write the tables, the figures and the report, and return the metrics."""
-    from bispectral.harness import _figures, _products, _report
-    from bispectral.plots._style import save
-
-    with stage("report"):
-        for table, (header, rows) in _products.tables(study).items():
-            job.write_table(table, header, rows)
-        captions = {}
-        for figure in _figures.figures(study) if study.plan.analysis.figures else ():
-            save(figure.figure, job.path(f"figures/{figure.name}.png"))
-            captions[figure.name] = figure.caption
-        page = _report.render(study, name, captions, job.folder / "figures", cautions, job.config_text)
-        write_text(job.path("report.html"), page)
-    metrics = _products.metrics(study) | {f"seconds_{key}": round(value, 3) for key, value in stage.seconds.items()}
-    job.write_metrics(metrics)
-    return metrics
+@contextlib.contextmanager
+def _warnings_only_on_failure() -> Iterator[None]:
+    """The summary lists a study's warnings, so they are shown apart only if there is none."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BispectralWarning)
+        try:
+            with recorded_warnings() as found:
+                yield
+        except BispectralError:
+            for line in found:
+                log.warning("Warning: %s", line)
+            raise
 
 
-def _share_cores(plan: Plan, job: Job) -> Plan:
+def _share_cores(settings: EnsembleSettings, job: Job) -> EnsembleSettings:
     """Jobs that run side by side divide the cores between them."""
-    if job.concurrent_jobs == 1 or plan.ensemble.backend != "loky":
-        return plan
+    if job.concurrent_jobs == 1 or settings.backend != "loky":
+        return settings
     import joblib
 
     cores = joblib.cpu_count()
     side_by_side = job.concurrent_jobs if job.concurrent_jobs > 0 else max(1, cores + 1 + job.concurrent_jobs)
     share = max(1, cores // side_by_side)
-    return replace(
-        plan, ensemble=replace(plan.ensemble, jobs=min(plan.ensemble.jobs, share) if plan.ensemble.jobs > 0 else share)
-    )
+    return replace(settings, jobs=min(settings.jobs, share) if settings.jobs > 0 else share)
 
 
-def _parameters(job: Job, plan: Plan) -> dict[str, str]:
+def _parameters(job: Job, source: Source) -> dict[str, str]:
     defaults: dict[str, Any] = {
         "solver": asdict(FlowModel()),
         "analysis": asdict(AnalysisSettings()),
@@ -93,13 +81,12 @@ def _parameters(job: Job, plan: Plan) -> dict[str, str]:
     quiet = flatten(defaults) | {"qoi.paper_modes": job.config["qoi"].get("paper_modes")}
     for key in ("solver.scheme", "solver.nonlinear", "ensemble.size", "ensemble.seed", "ensemble.design"):
         del quiet[key]
-    is_flow = isinstance(plan.source, FlowSimulator)
-    methods = {"surrogate": plan.surrogate.regression.name, "screening": plan.surrogate.screening.name}  # type: ignore[union-attr]
-    return methods | {"qoi": plan.subject} | job.parameters(quiet, () if is_flow else ("solver", "field", "qoi"))
+    unused = () if isinstance(source.origin, FlowSimulator) else ("solver", "field", "qoi")
+    return {"qoi": source.subject} | job.parameters(quiet, unused)
 
 
-def _data_digest(study: Study) -> str:
+def _data_digest(ensemble: Ensemble) -> str:
     digest = hashlib.sha256()
-    for row in (*study.ensemble.X, *study.ensemble.Y):
+    for row in (*ensemble.X, *ensemble.Y):
         digest.update(row.tobytes())
     return digest.hexdigest()[:16]

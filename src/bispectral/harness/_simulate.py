@@ -5,10 +5,9 @@ import time
 import numpy as np
 
 from bispectral._checks import MAX_RUNS, check_number
-from bispectral.ensemble import Law, design
+from bispectral._inputs import Law, design
 from bispectral.fields import PorosityField, kozeny_carman
-from bispectral.flow import solve
-from bispectral.flow._solve import check_rock
+from bispectral.flow import check_rock, solve
 from bispectral.harness._job import Job, log
 from bispectral.harness._schema import build, check_keys
 from bispectral.harness._settings import TrackingSettings
@@ -38,11 +37,11 @@ def simulate(job: Job) -> None:
         fields = field.realize(xi[-4:])
     porosity, _ = check_rock(fields[0] if random else field.realize(), None, model)
 
-    from bispectral.plots import _flow
-    from bispectral.plots._style import save
+    from bispectral.study import inlet, outlet, png, rock, space_time
 
     figures = (f"figures/{name}.png" for name in ("inlet", "outlet", "space_time", "rock"))
-    job.set_aside(["curves.csv", "profiles.csv", "rock.csv", *figures])
+    folder = job.folder
+    folder.start(["curves.csv", "profiles.csv", "rock.csv", *figures], job.config_text)
     with track(tracking, job, tracking.run_name or job.name("simulate"), job.parameters({})) as tracked:
         start = time.perf_counter()
         solution = solve(porosity, model, profile_times=np.linspace(0, model.final_time, 201))
@@ -51,30 +50,31 @@ def simulate(job: Job) -> None:
         metrics["seconds_solve"] = round(time.perf_counter() - start, 3)
 
         permeability = kozeny_carman(porosity, model.porosity, model.permeability)
-        job.write_table(
+        folder.write_table(
             "curves",
             ["time", *_CURVES],
             np.column_stack([solution.times, *(getattr(solution, name) for name in _CURVES)]),
         )
-        job.write_table(
+        folder.write_table(
             "profiles",
             ["time", *solution.centres],
             np.column_stack([solution.profile_times, solution.saturation_profiles]),
         )
-        job.write_table(
+        folder.write_table(
             "rock", ["x", "porosity", "permeability"], np.column_stack([solution.centres, porosity, permeability])
         )
-        job.write_metrics(metrics)
-        save(_flow.inlet(solution), job.path("figures/inlet.png"))
-        save(_flow.outlet(solution), job.path("figures/outlet.png"))
-        save(_flow.space_time(solution, porosity), job.path("figures/space_time.png"))
+        folder.write_metrics(metrics)
+        folder.write("figures/inlet.png", png(inlet(solution)))
+        folder.write("figures/outlet.png", png(outlet(solution)))
+        folder.write("figures/space_time.png", png(space_time(solution, porosity)))
         if random:
-            save(_flow.rock(field, model, fields), job.path("figures/rock.png"))
+            folder.write("figures/rock.png", png(rock(field, model, fields)))
 
         summary = (
             f"Solved {len(porosity)} cells in {solution.steps} steps and {solution.iterations} iterations. "
             f"Mass balance: water {solution.water_balance:.1e}, hydrogen {solution.hydrogen_balance:.1e}. "
             f"Peak gas saturation at the inlet: {solution.inlet_saturation.max():.4g}."
         )
-        log.info("%s\nFiles: %s", summary, job.folder)
-        tracked.log(metrics, {}, {}, summary)
+        log.info("%s\nFiles: %s", summary, folder.path)
+        if tracked:
+            tracked.log(metrics, {}, {}, summary)

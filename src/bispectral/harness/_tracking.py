@@ -2,20 +2,16 @@
 
 import contextlib
 import importlib.metadata
-import json
 import math
 import os
-import platform
 import re
 import shlex
-import subprocess
 import tempfile
 import time
 import traceback
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from bispectral._atomic import write_text
 from bispectral._errors import BispectralError, InputError, StorageError
 from bispectral.harness._job import Job, log, without_secrets
 from bispectral.harness._settings import TrackingSettings
@@ -23,37 +19,20 @@ from bispectral.harness._store import Store
 
 DATA_TAG = "data_digest"
 RERUN_VARIABLE = "BISPECTRAL_RERUN_OF"
-_PACKAGES = ("bispectral", "numpy", "scipy", "scikit-learn", "numba", "joblib", "hydra-core", "mlflow", "matplotlib")
 _MODEL_PACKAGES = ("numpy", "scipy", "scikit-learn")
 
 
-class Untracked:
-    """Stands in for a run when tracking is off."""
-
-    def log(
-        self, metrics: Mapping[str, float], series: Mapping[str, list[float]], tags: Mapping[str, str], note: str
-    ) -> None:
-        """Log the results, and the job's files."""
-
-    def log_model(self, surrogate: Path) -> None:
-        """Log the surrogate as an MLflow model, at runs:/<id>/model."""
-
-    def original_tags(self) -> Mapping[str, str]:
-        """The tags of the run that this one repeats, if any."""
-        return {}
-
-
-class Tracked(Untracked):
+class Tracked:
     """A run that has started."""
 
     def __init__(
-        self, store: Store, settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str], commit: str
+        self, store: Store, settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]
     ) -> None:
-        self._store, self._job = store, job
+        self._store, self._folder = store, job.folder
         with self._guard("Start the server or mend the address, or use tracking=none"), store.opened() as self._client:
             experiment = self._experiment(settings.experiment)
-            tags = {"mlflow.source.name": "bispectral", "mlflow.source.type": "LOCAL", "folder": str(job.folder)}
-            tags |= {"mlflow.source.git.commit": commit} if commit else {}
+            tags = {"mlflow.source.name": "bispectral", "mlflow.source.type": "LOCAL", "folder": str(job.folder.path)}
+            tags |= {"mlflow.source.git.commit": job.folder.commit} if job.folder.commit else {}
             tags |= {"mlflow.parentRunId": self._sweep(experiment, job.sweep)} if job.sweep else {}
             tags |= {"rerun_of": os.environ[RERUN_VARIABLE]} if RERUN_VARIABLE in os.environ else {}
             self._id = self._client.create_run(
@@ -79,7 +58,7 @@ class Tracked(Untracked):
             ) from error
 
     def _late_guard(self) -> contextlib.AbstractContextManager[None]:
-        return self._guard(f"The results are safe in {self._job.folder}")
+        return self._guard(f"The results are safe in {self._folder.path}")
 
     def _experiment(self, name: str) -> str:
         found = self._client.get_experiment_by_name(name)
@@ -110,14 +89,15 @@ class Tracked(Untracked):
         return next(new for k in range(1, len(taken) + 2) if (new := name if k == 1 else f"{name} #{k}") not in taken)
 
     def _upload(self) -> None:
-        while self._job.files:
-            name = self._job.files.pop()
-            if (self._job.folder / name).exists():
-                self._client.log_artifact(self._id, str(self._job.folder / name), name.rpartition("/")[0] or None)
+        while self._folder.files:
+            name = self._folder.files.pop()
+            if (self._folder.path / name).exists():
+                self._client.log_artifact(self._id, str(self._folder.path / name), name.rpartition("/")[0] or None)
 
     def log(
         self, metrics: Mapping[str, float], series: Mapping[str, list[float]], tags: Mapping[str, str], note: str
     ) -> None:
+        """Log the results, and the job's files."""
         from mlflow.entities import Metric, RunTag
 
         now = int(1000 * time.time())
@@ -133,6 +113,7 @@ class Tracked(Untracked):
             self._upload()
 
     def log_model(self, surrogate: Path) -> None:
+        """Log the surrogate as an MLflow model, at runs:/<id>/model."""
         import mlflow.pyfunc
 
         with self._late_guard(), tempfile.TemporaryDirectory() as scratch:
@@ -146,6 +127,7 @@ class Tracked(Untracked):
             self._client.log_artifacts(self._id, f"{scratch}/model", "model")
 
     def original_tags(self) -> Mapping[str, str]:
+        """The tags of the run that this one repeats, if any."""
         with contextlib.suppress(Exception):  # the original may be in another store
             return self._client.get_run(os.environ[RERUN_VARIABLE]).data.tags
         return {}
@@ -169,18 +151,13 @@ class Tracked(Untracked):
 
 
 @contextlib.contextmanager
-def track(settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]) -> Iterator[Untracked]:
-    """Write the job's config and versions, and run the block inside an MLflow run."""
-    write_text(job.path("config.yaml"), job.config_text)
-    commit = code_version()
-    versions = {package: importlib.metadata.version(package) for package in _PACKAGES}
-    versions |= {"python": platform.python_version(), "platform": platform.platform(), "commit": commit}
-    write_text(job.path("versions.json"), json.dumps(versions, indent=2) + "\n")
+def track(settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]) -> Iterator[Tracked | None]:
+    """Run the block inside an MLflow run, or with None if tracking is off."""
     if not settings.enabled:
-        yield Untracked()
+        yield None
         return
     store = Store.at(settings.dir, settings.uri)
-    tracked = Tracked(store, settings, job, name, parameters, commit)
+    tracked = Tracked(store, settings, job, name, parameters)
     try:
         yield tracked
     except BaseException as error:
@@ -190,14 +167,3 @@ def track(settings: TrackingSettings, job: Job, name: str, parameters: Mapping[s
     place = without_secrets(settings.uri or settings.dir)
     command = "bispectral ui" + (f" --store {shlex.quote(place)}" if place != TrackingSettings.dir else "")
     log.info("MLflow run%s: %s", "" if store.is_server else f" (start `{command}` to see it)", tracked.link)
-
-
-def code_version() -> str:
-    """The commit of the checkout that this package runs from, marked if it has changes; empty for an installed one."""
-    root = Path(__file__).parents[3]
-    if not (root / ".git").exists():
-        return ""
-    with contextlib.suppress(OSError):
-        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
-        return subprocess.run(command, cwd=root, capture_output=True, text=True, check=False).stdout.strip()
-    return ""

@@ -12,7 +12,7 @@ import time
 
 from bispectral._checks import check_number
 from bispectral._errors import BispectralError, InputError
-from bispectral.ensemble._processes import kill_descendants
+from bispectral._processes import kill_descendants
 from bispectral.harness._store import Store
 
 _HOST = "127.0.0.1"

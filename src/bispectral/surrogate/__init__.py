@@ -1,6 +1,10 @@
-"""Screening, the output expansion, and the regressions that a surrogate is made of."""
+"""The estimator and its steps. `_method.py` has the method on one screen."""
 
 import lazy_loader
 
-# The names are listed in __init__.pyi, and imported on first use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+# Public. The other names of __init__.pyi are for the other packages. Each is imported on first use.
+__all__ = [
+    "AdaptiveChaos", "Auto", "FieldFeatures", "GaussianProcess", "L1Chaos", "LinearScreening", "NoScreening",
+    "QuadraticScreening", "ScreeningResult",
+]  # fmt: skip
+__getattr__, __dir__ = lazy_loader.attach_stub(__name__, __file__)[0], __all__.copy

@@ -7,17 +7,14 @@ import numpy as np
 
 from bispectral._checks import check_number
 from bispectral._errors import InputError
-from bispectral.surrogate._adaptive_chaos import AdaptiveChaos
-from bispectral.surrogate._alignment import Alignment
-from bispectral.surrogate._gaussian_process import GaussianProcess
-from bispectral.surrogate._l1_chaos import L1Chaos
-from bispectral.surrogate._method import Method
-from bispectral.surrogate._metrics import q2, relative_error
-from bispectral.surrogate._quadratic_screening import QuadraticScreening
-from bispectral.surrogate._recipe import Recipe, Runs
-from bispectral.surrogate._regression import Row
-from bispectral.surrogate._screening import TRUSTED
-from bispectral.surrogate._validation import HeldOut, hold_out
+from bispectral.surrogate._cross_validation import HeldOut, hold_out
+from bispectral.surrogate._method import reduce, screen
+from bispectral.surrogate._recipe import Recipe, TrainingSet
+from bispectral.surrogate._step import Step
+from bispectral.surrogate.output import Alignment
+from bispectral.surrogate.regression import AdaptiveChaos, GaussianProcess, L1Chaos, Row
+from bispectral.surrogate.screening import TRUSTED, QuadraticScreening
+from bispectral.surrogate.validation import q2, relative_error
 
 _MARGIN = 0.99  # a later candidate, which is never a simpler one, must lower the error by 1%
 _FEW_INPUTS = 20
@@ -25,7 +22,7 @@ _MODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 30, 40, 50)
 
 
 @dataclass(kw_only=True)
-class Auto(Method):
+class Auto(Step):
     """Tries each regression, then refines the best one step at a time, and picks its number of modes.
 
     The steps are: other screening, field features, the Gaussian kernel, aligned fronts, and `windows` windows.
@@ -39,13 +36,13 @@ class Auto(Method):
     def _check(self) -> None:
         check_number("windows", self.windows, at_least=1, at_most=100, whole=True)
 
-    def _choose(self, base: Recipe, runs: Runs, folds: int) -> tuple[Recipe, HeldOut, tuple[Row, ...]]:
+    def _choose(self, base: Recipe, runs: TrainingSet, folds: int) -> tuple[Recipe, HeldOut, tuple[Row, ...]]:
         """The best recipe, its held-out predictions, and a row for each candidate."""
         if base.bounds is None and runs.Y.min() == 0 and runs.Y.max() > 0:
             base = replace(base, bounds=(0.0, np.inf))
         contest, plain = _Contest(runs, folds), replace(base, features=None)
         inputs = runs.X.shape[1]
-        screening = replace(plain, regression=L1Chaos(max_degree=1, max_tau=1)).fit(runs)[1]
+        screening = screen(plain, runs, reduce(plain, runs))
         # One fit of the whole set decides only which candidates are worth their time; the folds judge them.
         screens = [plain] if screening.kept.all() else [plain, replace(plain, screened=False)]
         if screening.q2 < TRUSTED and inputs > _FEW_INPUTS and base.screening.tolerance:
@@ -78,7 +75,7 @@ class _Contest:
     best: Recipe
     _held_out: HeldOut
 
-    def __init__(self, runs: Runs, folds: int) -> None:
+    def __init__(self, runs: TrainingSet, folds: int) -> None:
         self._runs, self._folds = runs, folds
         self._rows: list[Row] = []
         self._errors: list[tuple[Recipe, float]] = []
@@ -99,7 +96,7 @@ class _Contest:
         errors = np.nan_to_num([relative_error(true, held_out.predicted(count), weights) for count in counts])
         pick = int(np.argmax(errors <= 1.002 * errors.min()))
         row = {
-            "candidate": describe(recipe),
+            "candidate": str(recipe),
             "modes": counts[pick],
             "e_rel": float(errors[pick]),
             "q2": q2(true, held_out.predicted(counts[pick]), weights),
@@ -114,17 +111,3 @@ class _Contest:
         modes = self._winner["modes"]
         recipe = replace(self.best, first_modes=modes) if modes < self._held_out.modes else self.best
         return recipe, self._held_out, tuple(row | {"chosen": row is self._winner} for row in self._rows)
-
-
-def describe(recipe: Recipe) -> str:
-    """A recipe in a few words."""
-    regression = recipe.regression
-    screened = recipe.screened and recipe.screening.tolerance
-    words = [
-        regression.name,
-        "field features" if recipe.features else f"{recipe.screening.name} screening" if screened else "all inputs",
-    ]
-    if isinstance(regression, GaussianProcess):
-        words += ["Gaussian kernel"] * (regression.kernel == "gaussian")
-        words += [f"{regression.windows} windows"] * (regression.windows > 1)
-    return ", ".join(words + ["aligned"] * recipe.align)

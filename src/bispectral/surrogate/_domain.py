@@ -9,8 +9,7 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._checks import listing
 from bispectral._errors import InputError
-from bispectral.ensemble._inference import contradicted, dependent_pairs, infer_laws
-from bispectral.ensemble._laws import Law
+from bispectral._inputs import Law, contradicted, dependent_pairs, infer_laws
 from bispectral.surrogate._format import Stored
 
 

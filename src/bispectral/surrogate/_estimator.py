@@ -14,19 +14,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from bispectral._arrays import Array
 from bispectral._checks import MIN_RUNS, check_size, finite_array, listing
 from bispectral._errors import BispectralWarning, InputError
+from bispectral._inputs import Law
 from bispectral._quadrature import grid_and_weights
-from bispectral.ensemble._laws import Law
 from bispectral.surrogate import _format
-from bispectral.surrogate._auto import describe
 from bispectral.surrogate._domain import Domain
-from bispectral.surrogate._features import FieldFeatures, FieldProjection
-from bispectral.surrogate._folds import row_groups
-from bispectral.surrogate._metrics import q2
-from bispectral.surrogate._recipe import Runs
-from bispectral.surrogate._regression import Row
-from bispectral.surrogate._screening import Screening, ScreeningResult
+from bispectral.surrogate._recipe import TrainingSet
 from bispectral.surrogate._settings import check_settings
-from bispectral.surrogate._training import Trained, train
+from bispectral.surrogate._training import SurrogateState, train
+from bispectral.surrogate.regression import FieldFeatures, FieldProjection, Row
+from bispectral.surrogate.screening import Screening, ScreeningResult
+from bispectral.surrogate.validation import q2, row_groups
 
 
 class BispectralSurrogate(RegressorMixin, BaseEstimator):
@@ -124,7 +121,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         )
         if isinstance(self.features, FieldFeatures):
             recipe = replace(recipe, features=clone(self.features).fit(X)._projection)
-        runs = Runs(
+        runs = TrainingSet(
             X,
             Y,
             grid,
@@ -209,7 +206,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         return tags
 
     @property
-    def _state(self) -> Trained:
+    def _state(self) -> SurrogateState:
         check_is_fitted(self)
         return self._trained
 
@@ -261,7 +258,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     @property
     def description_(self) -> str:
         """What was fitted, in a few words."""
-        return describe(self._state.recipe)
+        return str(self._state.recipe)
 
     @property
     def cross_validation_(self) -> tuple[Row, ...]:
@@ -284,7 +281,7 @@ class SavedSurrogate(_format.Stored):
     """The root of a saved file."""
 
     settings: dict[str, Any]
-    trained: Trained
+    trained: SurrogateState
     columns: tuple[str, ...] | None
 
 

@@ -1,7 +1,7 @@
 """The saved form of a surrogate: a tree of dataclasses as JSON, with its arrays beside it.
 
-The names of `Stored` classes and of their fields are the format. To change one, raise `VERSION` and convert older
-trees in `read`. A field may be added without that if its default keeps the old meaning.
+The names of `Stored` classes and of their fields are the format. A renamed class keeps its old name in `stored_as`.
+To change a field, raise `VERSION` and convert older trees in `read`; a new one needs only a default.
 """
 
 import dataclasses
@@ -14,7 +14,7 @@ import numpy as np
 from bispectral._archive import read_archive, write_archive
 from bispectral._arrays import Array
 from bispectral._errors import InputError
-from bispectral.ensemble._laws import Law
+from bispectral._inputs import Law
 
 FORMAT, VERSION = "bispectral surrogate", 1
 
@@ -23,10 +23,12 @@ class Stored:
     """A dataclass that may appear in a saved surrogate. Loading builds no other class, and imports nothing."""
 
     _classes: ClassVar[dict[str, type]] = {}
+    _stored_as: ClassVar[str]
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, stored_as: str = "", **options: Any) -> None:
         super().__init_subclass__(**options)
-        Stored._classes.setdefault(cls.__name__, cls)
+        cls._stored_as = stored_as or cls.__name__
+        Stored._classes.setdefault(cls._stored_as, cls)
 
 
 def write(path: str | os.PathLike[str], tree: Any) -> None:
@@ -49,7 +51,7 @@ def _encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
         return {"law": value.as_dict()}
     if isinstance(value, Stored) and dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {"class": type(value).__name__, **_encode(fields, place, arrays)}
+        return {"class": value._stored_as, **_encode(fields, place, arrays)}
     if isinstance(value, Mapping):
         return {"fields": {key: _encode(item, f"{place}.{key}", arrays) for key, item in value.items()}}
     if isinstance(value, list | tuple | range):

@@ -1,29 +1,63 @@
-"""What the settings of a screening and of a regression have in common."""
+"""The method of the paper: reduce the output, screen the inputs, regress each mode."""
 
-from typing import Any, ClassVar, Self
+from dataclasses import replace
 
-from bispectral._checks import check_choice
-from bispectral.surrogate._format import Stored
+import numpy as np
+
+from bispectral._inputs import Law
+from bispectral.surrogate._model import ReducedModel
+from bispectral.surrogate._recipe import Recipe, TrainingSet
+from bispectral.surrogate.output import Alignment, Reduction, expand
+from bispectral.surrogate.regression import ChaosExpansion, ModeData, Tuning
+from bispectral.surrogate.screening import ScreeningResult
+from bispectral.surrogate.validation import energy
 
 
-class Method(Stored):
-    """Settings of one step, as a dataclass that scikit-learn can clone and Hydra can compose.
+def fit(recipe: Recipe, runs: TrainingSet, *, intervals: bool = False) -> tuple[ReducedModel, ScreeningResult, Tuning]:
+    """Fit the runs; with `intervals`, also bootstrap the screening indices."""
+    output = reduce(recipe, runs)  # Algorithm 1
+    screening = screen(recipe, runs, output, intervals)  # Algorithm 2
+    model, tuning = regress(recipe, runs, output, screening)  # Algorithm 3
+    return model, screening, tuning
 
-    It does without `BaseEstimator`, whose import would add seconds to the report of a mistyped setting.
-    """
 
-    name: ClassVar[str]
+def reduce(recipe: Recipe, runs: TrainingSet) -> Reduction:
+    """Expand the curves in their principal modes, and keep the leading ones."""
+    alignment = Alignment.of(runs.Y, runs.grid, runs.weights) if recipe.align else None
+    encode, weights = (alignment.encode, alignment.weights) if alignment else (np.asarray, runs.weights)
+    whole = expand(encode(runs.Y if runs.reduce_on is None else runs.reduce_on), weights, recipe.modes, recipe.variance)
+    usual = min(whole.modes_for(recipe.regression._variance), recipe.regression._most_modes)
+    modes = recipe.modes or (whole.modes_for(recipe.variance) if recipe.variance else usual)
+    return Reduction(alignment, whole.truncate(modes), whole.truncate(whole.modes_for(1 - 1e-12)))
 
-    def _check(self) -> None:
-        """Raise an `InputError` for a setting that cannot work."""
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The settings by name."""
-        return dict(vars(self))
+def screen(recipe: Recipe, runs: TrainingSet, output: Reduction, intervals: bool = False) -> ScreeningResult:
+    """Rank the inputs by a cheap model of the curves, and drop those below the tolerance."""
+    X, Y = runs.screen_on or (runs.X, runs.Y)
+    found = recipe.screening._screen(X, runs.laws, output.coordinates(Y), recipe.seed if intervals else None)
+    return found if recipe.drops_inputs else replace(found, kept=np.ptp(X, axis=0) > 0)
 
-    def set_params(self, **settings: Any) -> Self:
-        """Change settings."""
-        for name, value in settings.items():
-            check_choice(f"A setting of {self.name}", name, vars(self))
-            setattr(self, name, value)
-        return self
+
+def regress(
+    recipe: Recipe, runs: TrainingSet, output: Reduction, screening: ScreeningResult
+) -> tuple[ReducedModel, Tuning]:
+    """Fit the score of each kept mode to the kept inputs, or to the field's features."""
+    if recipe.features:
+        columns, importance = recipe.features(runs.X), recipe.features.importance
+        kept = np.flatnonzero(np.ptp(columns, axis=0) > 0)
+        laws = tuple(Law("norm", loc=column.mean(), scale=column.std()) for column in columns.T[kept])
+    else:
+        columns, kept = runs.X, np.flatnonzero(screening.kept)
+        importance = screening.indices + (1 - np.clip(screening.q2, 0, 0.99)) / len(screening.indices)
+        laws = tuple(runs.laws[j] for j in kept)
+    curves, expansion = output.encode(runs.Y), output.expansion
+    scores = expansion.scores(curves)
+    if scores.size and len(kept):
+        missed = np.maximum(energy(curves - expansion.mean, expansion.weights) - scores**2 @ expansion.eigenvalues, 0)
+        sizes = energy(runs.Y, runs.weights)
+        data = ModeData(columns[:, kept], laws, importance[kept], scores, expansion, sizes, missed, recipe.seed)
+        predictor, tuning = recipe.regression._regress(data)
+    else:  # nothing varies, so the mean is all there is
+        predictor, tuning = ChaosExpansion.of(laws, [()], np.zeros((1, scores.shape[1]))), Tuning(recipe.regression)
+    model = ReducedModel(recipe.features, kept, predictor, expansion, output.alignment, recipe.bounds)
+    return model.first_modes(recipe.first_modes) if recipe.first_modes else model, tuning

@@ -7,15 +7,17 @@ from sklearn.base import clone
 
 from bispectral._checks import check_choice, check_number
 from bispectral._errors import InputError
-from bispectral.surrogate._adaptive_chaos import AdaptiveChaos
 from bispectral.surrogate._auto import Auto
-from bispectral.surrogate._features import FieldFeatures, FieldProjection
-from bispectral.surrogate._gaussian_process import GaussianProcess
-from bispectral.surrogate._l1_chaos import L1Chaos
-from bispectral.surrogate._quadratic_screening import QuadraticScreening
 from bispectral.surrogate._recipe import Recipe
-from bispectral.surrogate._regression import Regression
-from bispectral.surrogate._screening import LinearScreening, NoScreening, Screening
+from bispectral.surrogate.regression import (
+    AdaptiveChaos,
+    FieldFeatures,
+    FieldProjection,
+    GaussianProcess,
+    L1Chaos,
+    Regression,
+)
+from bispectral.surrogate.screening import LinearScreening, NoScreening, QuadraticScreening, Screening
 
 _REGRESSIONS = (L1Chaos, AdaptiveChaos, GaussianProcess, Auto)
 _SCREENINGS = (LinearScreening, QuadraticScreening, NoScreening)

@@ -1,0 +1,81 @@
+"""What a table of inputs says about their laws: which fit, and which are contradicted."""
+
+import numpy as np
+import scipy
+
+from bispectral._arrays import Array
+from bispectral._inputs._laws import Law
+
+# Each test is run at this level for the whole table, so that a hundred inputs raise no false alarm.
+LEVEL = 1e-3
+
+
+def infer_laws(X: Array) -> tuple[Law, ...]:
+    """For each column the likeliest of normal, uniform and their logarithmic kin, or else its empirical law."""
+    runs, inputs = X.shape
+    standard = Law("norm")
+    # Short columns are easily misjudged one at a time, and the coefficients of a field are all of one law.
+    pooled = inputs >= 5 and scipy.stats.kstest(X.ravel()[:100_000], "norm").pvalue > LEVEL
+    if pooled:
+        varying = X[:, np.ptp(X, axis=0) > 0]
+        as_uniform = -runs * np.log(np.ptp(varying, axis=0) * (runs + 1) / (runs - 1)).sum()
+        pooled = sum(map(_bonus_likelihood, varying.T)) > as_uniform
+    level = LEVEL / inputs
+    laws = []
+    for column, normal_fits in zip(X.T, _fits_standard_normal(X, level), strict=True):
+        if np.ptp(column) == 0:
+            laws.append(Law("norm", loc=column[0], scale=abs(column[0]) or 1.0))
+        elif pooled and normal_fits:
+            laws.append(standard)
+        else:
+            likelihoods = _candidates(column) | ({standard: _bonus_likelihood(column)} if normal_fits else {})
+            best = max(likelihoods, key=lambda law: likelihoods[law])
+            if contradicts(column, best, level):
+                quantiles = np.unique(np.quantile(column, np.linspace(0, 1, min(runs // 4, 64) + 2)))
+                best = Law("empirical", quantiles=quantiles)
+            laws.append(best)
+    return tuple(laws)
+
+
+def _fits_standard_normal(X: Array, level: float) -> Array:
+    runs, chi2 = len(X), scipy.stats.chi2
+    squares = (np.clip(X, -1e9, 1e9) ** 2).sum(axis=0)
+    centred = np.abs(X.mean(axis=0)) * np.sqrt(runs) < scipy.stats.norm.isf(level / 2)
+    return centred & (squares > chi2.ppf(level / 2, runs)) & (squares < chi2.isf(level / 2, runs))
+
+
+def _bonus_likelihood(column: Array) -> float:
+    """The standard normal's log-likelihood, with what Schwarz's criterion grants it for two parameters fewer."""
+    return float(-0.5 * (column**2 + np.log(2 * np.pi)).sum() + np.log(len(column)))
+
+
+def _candidates(column: Array) -> dict[Law, float]:
+    runs, found = len(column), {}
+    # The logarithmic laws must be clearly likelier: over a narrow range they are the same as the plain ones.
+    views = [(column, 0.0)] + ([(np.log(column), -np.log(column).sum() - 4)] if column.min() > 0 else [])
+    for logarithmic, (values, offset) in enumerate(views):
+        mean, spread, margin = values.mean(), values.std(ddof=1), np.ptp(values) / (runs - 1)
+        low, high = values.min() - margin, values.max() + margin
+        if not (spread > 0 and low < high):
+            continue
+        normal = Law("lognorm", s=spread, scale=np.exp(mean)) if logarithmic else Law("norm", loc=mean, scale=spread)
+        flat = Law("loguniform", a=np.exp(low), b=np.exp(high)) if logarithmic else Law("uniform", low=low, high=high)
+        found[normal] = offset - runs * (np.log(spread) + 0.5 * np.log(2 * np.pi * np.e))
+        found[flat] = offset - runs * np.log(high - low)
+    return found
+
+
+def contradicts(column: Array, law: Law, level: float) -> bool:
+    """Whether a value lies outside the law's support, or the Kolmogorov-Smirnov test rejects it."""
+    low, high = law.support
+    slack = 1e-6 * np.ptp(column)
+    if column.min() < low - slack or column.max() > high + slack:
+        return True
+    probabilities = np.sort(law.distribution.cdf(column))
+    gap = np.abs(probabilities - (np.arange(len(column)) + 0.5) / len(column)).max() + 0.5 / len(column)
+    return bool(scipy.special.kolmogorov(gap * np.sqrt(len(column))) < level)
+
+
+def contradicted(X: Array, laws: tuple[Law, ...]) -> list[int]:
+    """The varying columns that contradict their law."""
+    return [j for j, law in enumerate(laws) if np.ptp(X[:, j]) > 0 and contradicts(X[:, j], law, LEVEL / len(laws))]

@@ -1,0 +1,164 @@
+"""Fill an ensemble: take what the cache has, and solve the rest."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from bispectral._arrays import Array
+from bispectral._checks import MAX_RUNS, check_choice, check_number, check_size
+from bispectral._errors import InputError, SimulationError, recorded_warnings
+from bispectral._inputs import DESIGNS, Law, design
+from bispectral.ensemble._ensemble import Ensemble
+from bispectral.ensemble.running._assembly import assemble
+from bispectral.ensemble.running._cache import Cache, Writer
+from bispectral.ensemble.simulators import Simulator
+
+
+@dataclass(frozen=True)
+class EnsembleSettings:
+    """How many runs, of which design, on which workers. Only the first three fields affect the results."""
+
+    size: int = 550
+    _: KW_ONLY
+    seed: int = 0
+    design: str = "random"
+    jobs: int = -1  # as in joblib: -1 is all cores
+    backend: str = "loky"
+    scheduler: str | None = None  # the address of a Dask scheduler
+    cache_dir: str = "ensembles"
+    keep: str = "all"  # or "qoi": cache the quantity of interest alone
+    max_failed_share: float = 0.1
+    retry_failed: bool = True
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        check_number("size", self.size, at_least=1, at_most=MAX_RUNS, whole=True)
+        check_number("seed", self.seed, at_least=0, whole=True)
+        check_choice("design", self.design, DESIGNS)
+        check_number("jobs", self.jobs, whole=True)
+        if self.jobs == 0:
+            raise InputError("jobs must be a number of workers, or -1 for all cores; got 0.")
+        check_choice("backend", self.backend, ("loky", "dask"))
+        if (self.backend == "dask") != (self.scheduler is not None):
+            raise InputError("backend=dask and a scheduler address, such as tcp://127.0.0.1:8786, go together.")
+        check_choice("keep", self.keep, ("all", "qoi"))
+        check_number("max_failed_share", self.max_failed_share, at_least=0, below=1)
+
+
+def input_laws(simulator: Simulator, laws: Mapping[str, Any] | None) -> dict[str, Law]:
+    """The inputs of a simulator by name: its own, or else the declared ones."""
+    if not isinstance(laws, Mapping | None):
+        raise InputError("laws must map each input's name to its law, such as {'k': Law('norm')}.")
+    own = simulator.laws()
+    if own and laws:
+        raise InputError("This simulator fixes the laws of its inputs; declare none.")
+    if laws and "_default_" in laws:
+        raise InputError("A simulator's inputs are those that source.laws names; name each, in place of _default_.")
+    if not (own or laws):
+        raise InputError("Declare the inputs under source.laws, such as {k: {law: uniform, low: 1, high: 2}}.")
+    return own or {str(name): Law.of(law) for name, law in (laws or {}).items()}
+
+
+def run_ensemble(
+    simulator: Simulator, laws: Mapping[str, Any] | None = None, settings: EnsembleSettings | None = None
+) -> Ensemble:
+    """Run the simulator over a design of the inputs' `laws`. Failed runs are listed and left out."""
+    if not isinstance(simulator, Simulator):
+        raise InputError(f"{simulator!r} is no Simulator; for a function, use FunctionSimulator('file.py:function').")
+    with recorded_warnings() as found:
+        ensemble = _fill(simulator, input_laws(simulator, laws), settings or EnsembleSettings())
+    return replace(ensemble, warnings=tuple(found))
+
+
+def _fill(simulator: Simulator, inputs: dict[str, Law], settings: EnsembleSettings) -> Ensemble:
+    names = tuple(inputs)
+    grid, weights = simulator.output_grid()
+    check_size(settings.size, len(names), 1 if grid is None else len(grid))
+    X = design(list(inputs.values()), settings.size, seed=settings.seed, method=settings.design)
+    identity: dict[str, Any] = {
+        "simulator": simulator.identity(),
+        "inputs": [[name, law.as_dict()] for name, law in inputs.items()],
+        "design": [settings.design, settings.seed, settings.size if settings.design == "latin_hypercube" else None],
+    }
+    if not type(simulator).__module__.startswith("bispectral."):
+        identity["class"] = type(simulator).__qualname__
+    cache = Cache(Path(settings.cache_dir), identity, X, simulator.output_name())
+    cache.refresh()
+    failures: dict[int, str] = {}
+    n_runs_solved = 0
+    if not cache.found.all():
+        simulator.check(names)
+        cache.say_what_changed()
+        with cache.writing():
+            cache.refresh()
+            n_runs_solved = _solve_missing(simulator, names, X, cache, settings, failures)
+            cache.refresh()
+
+    grid_is_given = grid is not None
+    indices, Y, grid, weights, misfits = assemble(cache.blocks, grid, weights)
+    if not grid_is_given:  # else the grid may be what is wrong, and the runs must not be lost to it
+        cache.reject(misfits)
+    failures |= misfits
+    _check_failures(failures, settings, cache)
+    listed = {str(index): failures[index] for index in sorted(failures)}
+    ensemble = Ensemble(X[indices], Y, grid, weights, names, indices, tuple(inputs.values()), simulator.labels())
+    return replace(ensemble, failures=listed, n_runs_solved=n_runs_solved, design=settings.design)
+
+
+def _solve_missing(
+    simulator: Simulator,
+    names: tuple[str, ...],
+    X: Array,
+    cache: Cache,
+    settings: EnsembleSettings,
+    failures: dict[int, str],
+) -> int:
+    """Solve into the cache, add to `failures`, and count the successes."""
+    from bispectral.ensemble.running._workers import Task, open_pool, run_all  # joblib is not needed for a full cache
+
+    missing = np.flatnonzero(~cache.found).tolist()
+    if not settings.retry_failed:
+        failures.update({index: reason for index in missing if (reason := cache.known_failure(index))})
+        _check_failures(failures, settings, cache)
+        missing = [index for index in missing if index not in failures]
+    if not missing:
+        return 0
+
+    keep = None if settings.keep == "all" else (simulator.output_name(), "grid")
+    task = Task(simulator, names, keep, cache.folder.absolute() if settings.backend == "loky" else None)
+    solved = 0
+    with (
+        open_pool(settings.backend, settings.jobs, settings.scheduler) as pool,
+        contextlib.closing(run_all(task, X, missing, pool)) as results,
+        tqdm(total=len(missing), desc="Solving", unit="run", mininterval=0.5, disable=not settings.progress) as bar,
+        Writer(cache.folder) as writer,
+    ):
+        for result in results:
+            bar.update()
+            if result.failure is None:
+                solved += 1
+                if result.outputs:
+                    writer.add(result, X[result.index])
+                if solved % max(1000, len(missing) // 16) == 0:
+                    cache.refresh()  # now, and not all at the end with the workers idle
+            else:
+                failures[result.index] = result.failure
+                cache.add_failure(result)
+                _check_failures(failures, settings, cache)
+    return solved
+
+
+def _check_failures(failures: dict[int, str], settings: EnsembleSettings, cache: Cache) -> None:
+    if len(failures) > settings.max_failed_share * settings.size:
+        first = min(failures)
+        logs = f"Logs are in {cache.folder / 'failed'}. " if cache.known_failure(first) else ""
+        raise SimulationError(
+            f"{len(failures)} of {settings.size} runs failed, past max_failed_share = {settings.max_failed_share:g}. "
+            f"Run {first}: {failures[first].rstrip('.')}. {logs}"
+            "Mend the cause or raise ensemble.max_failed_share. Finished runs stay in the cache."
+        )

@@ -1,0 +1,78 @@
+"""Settings shared by the simulators that users bring."""
+
+import contextlib
+import functools
+import os
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bispectral._arrays import Array
+from bispectral._checks import check_number
+from bispectral._errors import InputError
+from bispectral._tables import ReadOptions
+from bispectral.ensemble.files import read_grid, read_weights
+from bispectral.ensemble.simulators._simulator import RunError, Simulator, file_digest
+
+
+@dataclass(kw_only=True)
+class ExternalSimulator(Simulator):
+    """`timeout` is in seconds a run. A change to a file of `depends_on` starts a new cache.
+
+    `grid` is a file with one row a grid point, and `weights` one with a weight for each. Runs that bring a grid
+    of their own are interpolated to it.
+    """
+
+    timeout: float | None = None
+    depends_on: list[str] = field(default_factory=list)
+    grid: str | None = None
+    weights: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.timeout is not None:
+            check_number("timeout", self.timeout, above=0)
+        if self.weights and not self.grid:
+            raise InputError("weights belong to the points of a grid; give its file too.")
+        self._since = time.time()
+        self._watched: dict[str, str] = {}
+
+    def output_grid(self) -> tuple[Array | None, Array | None]:
+        if self.grid is None:
+            return None, None
+        grid, weights = read_grid(Path(self.grid), ReadOptions(), None)
+        return grid, read_weights(Path(self.weights), ReadOptions(), len(grid)) if self.weights else weights
+
+    def _dependencies(self, programs: Iterable[str] = ()) -> list[str]:
+        """The digests of `depends_on`. From now on they, and these programs, must stay as they are."""
+        data = [os.path.abspath(file) for path in map(Path, self.depends_on) for file in files_under(path)]
+        self._since = time.time()
+        self._watched = {path: file_digest(path) for path in (*programs, *data)}
+        return [self._watched[path] for path in data]
+
+    @contextlib.contextmanager
+    def _unchanged(self) -> Iterator[None]:
+        """Fail a run that may have used other files than those that key the cache."""
+        self._check_files()
+        yield
+        self._check_files()
+
+    def _check_files(self) -> None:
+        for path, digest in self._watched.items():
+            with contextlib.suppress(OSError):  # a cluster's worker may not see the file
+                # The minute allows for clocks that differ. An older file is left alone: a worker may have its own.
+                changed = os.stat(path).st_ctime
+                if changed > self._since - 60 and _digest_at(path, changed) != digest:
+                    raise RunError(f"{Path(path).name} has changed since the study began; restore it, or start again")
+
+
+@functools.lru_cache(maxsize=4096)
+def _digest_at(path: str, changed: float) -> str:
+    return file_digest(path)
+
+
+def files_under(path: Path) -> list[Path]:
+    """The files of a folder in a fixed order, or the file itself."""
+    if not path.is_dir():
+        return [path]
+    return sorted(file for file in path.rglob("*") if file.is_file() and "__pycache__" not in file.parts)

@@ -1,0 +1,65 @@
+"""What the runner needs of a simulator."""
+
+import abc
+import hashlib
+import os
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from bispectral._arrays import Array
+from bispectral._errors import InputError, SimulationError
+from bispectral._inputs import Law
+from bispectral.ensemble._ensemble import Labels
+
+
+class RunError(SimulationError):
+    """One run gave no result. `log` is kept beside the cache."""
+
+    def __init__(self, reason: str, log: str = "") -> None:
+        super().__init__(reason)
+        self.log = log
+
+
+class Simulator(abc.ABC):
+    """A model with named inputs. It is sent to workers, so it should be small and hold nothing open."""
+
+    batch_size: ClassVar[int] = 1  # most runs in one task; more only pays for runs of milliseconds
+
+    @abc.abstractmethod
+    def identity(self) -> dict[str, Any]:
+        """Everything that affects the results, as JSON values. With the name of the class, it keys the cache."""
+
+    @abc.abstractmethod
+    def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
+        """One run's result, as {"output": values} with its own "grid" if it has one. Any exception fails the run.
+
+        Further outputs are cached too, and `output_name` picks the one to study.
+        """
+
+    def check(self, names: tuple[str, ...]) -> None:  # noqa: B027
+        """Raise an `InputError` if no run with these inputs could succeed. Called once, before any run."""
+
+    def laws(self) -> dict[str, Law] | None:
+        """The inputs and their laws, if the simulator fixes them."""
+        return None
+
+    def output_name(self) -> str:
+        """Which of the outputs of `run` is the quantity of interest."""
+        return "output"
+
+    def output_grid(self) -> tuple[Array | None, Array | None]:
+        """The grid and weights of that output, each None if the runs are to tell."""
+        return None, None
+
+    def labels(self) -> Labels:
+        """What the output and its grid are called."""
+        return Labels()
+
+
+def file_digest(path: str | os.PathLike[str]) -> str:
+    """A file's SHA-256, for an identity."""
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None

@@ -1,0 +1,89 @@
+"""The statistics that a study draws from its surrogate."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bispectral import analysis
+from bispectral._arrays import Array
+from bispectral._errors import BispectralWarning
+from bispectral.analysis import Observable, ObservableError, observe, sampled_indices
+from bispectral.ensemble import Ensemble
+from bispectral.study._settings import AnalysisSettings
+from bispectral.surrogate import BispectralSurrogate
+
+_CORRELATION_POINTS = 500
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One observable: its distribution by the surrogate, its values in the runs, and its indices by sample count."""
+
+    distribution: analysis.Distribution
+    runs: Array
+    indices: list[analysis.SobolIndices]
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """`sobol` is exact where it can be, and `sampled` has an estimate for each sample count.
+
+    `points` holds the distribution at a few grid points, and `correlation` is for every `stride`-th of a line's.
+    """
+
+    moments: analysis.Moments
+    sobol: analysis.SobolIndices
+    sampled: list[analysis.SobolIndices]
+    observables: dict[str, Observed]
+    points: dict[int, analysis.Distribution]
+    correlation: Array | None
+    stride: int
+
+
+def analyse(model: BispectralSurrogate, ensemble: Ensemble, settings: AnalysisSettings) -> Statistics | None:
+    """Everything that follows from the surrogate and the laws of its inputs."""
+    if not settings.enabled or model.dependent_inputs_ or not model.n_modes_:
+        return None
+    observables = settings._observables
+    while True:
+        try:
+            return _statistics(model, ensemble, observables, settings)
+        except ObservableError as error:  # no reason to lose the rest
+            warnings.warn(f"{error} It is left out.", BispectralWarning, stacklevel=2)
+            del observables[error.name]
+
+
+def _statistics(
+    model: BispectralSurrogate, ensemble: Ensemble, observables: Mapping[str, Observable], settings: AnalysisSettings
+) -> Statistics:
+    grid, seed = ensemble.grid, settings.seed
+    is_line = grid.ndim == 1 and len(grid) > 1
+    has_onset = is_line and ensemble.Y.max(axis=1).min() > 0
+    named = {name: found for name, found in observables.items() if has_onset or found != "onset"}
+    in_runs = dict(zip(named, observe(named, ensemble.Y, grid, ensemble.weights).T, strict=True))
+    # An observable that never varies, such as the onset of a profile that starts at its peak, tells nothing.
+    named = {name: found for name, found in named.items() if np.ptp(in_runs[name]) > 0 or name in settings.thresholds}
+
+    places = {f" {k}": int(k) for k in telling_points(ensemble, 6)}
+    found = analysis.distributions(model, named | places, samples=settings.samples, seed=seed)
+    counts: list[int | None] = [*sorted(settings.sobol_samples or ())] or [None]
+    estimates = [sampled_indices(model, named, count, seed) for count in counts]
+    stride = math.ceil(len(grid) / _CORRELATION_POINTS)
+    return Statistics(
+        analysis.moments(model, seed=seed),
+        analysis.sobol_indices(model) if model._state.fit.chaos else estimates[-1][0],
+        [curves for curves, _ in estimates],
+        {name: Observed(found[name], in_runs[name], [scalars[name] for _, scalars in estimates]) for name in named},
+        {k: found[key] for key, k in places.items()},
+        analysis.correlation(model, stride=stride, seed=seed) if is_line else None,
+        stride,
+    )
+
+
+def telling_points(ensemble: Ensemble, count: int) -> Array:
+    """Up to `count` grid points, spread over where the output varies."""
+    spread = np.cumsum(ensemble.Y[:500].std(axis=0) * ensemble.weights)
+    return np.unique(np.searchsorted(spread, spread[-1] * (np.arange(count) + 0.5) / count))

@@ -1,0 +1,100 @@
+"""One study, from an ensemble to its analysis. Start reading here."""
+
+import os
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from bispectral._checks import check_choice, check_number
+from bispectral._errors import InputError, recorded_warnings
+from bispectral._inputs import holds_sobol_design
+from bispectral.ensemble import Ensemble
+from bispectral.study._accuracy import measure_accuracy
+from bispectral.study._result import Stopwatch, Study
+from bispectral.study._settings import PROTOCOLS, AnalysisSettings
+from bispectral.study._split import split_runs
+from bispectral.study._statistics import analyse
+from bispectral.surrogate import BispectralSurrogate
+
+
+def run_study(
+    ensemble: Ensemble,
+    surrogate: BispectralSurrogate | None = None,
+    *,
+    test: int | None = None,
+    seed: int = 0,
+    protocol: str = "strict",
+    analysis: AnalysisSettings | None = None,
+    save_to: str | os.PathLike[str] | None = None,
+) -> Study:
+    """Split the runs, fit a surrogate, test it and analyse it. With no more arguments, this is `bispectral fit`.
+
+    Parameters
+    ----------
+    ensemble : from `FileSource.load` or `run_ensemble`
+    surrogate : optional
+        The settings of the fit, which stay as they are; by default `regression="auto"`. The grid and the inputs'
+        names come from the ensemble, and so do the laws unless it declares them.
+    test : optional
+        Hold out the last so many runs. By default a fifth, picked by `seed`, or none of fewer than 50.
+    protocol : "strict", or "paper" to let screening and the output expansion see the test runs
+    save_to : optional
+        A file for the surrogate as soon as it is fitted, so that a later fault cannot cost it.
+    """
+    surrogate = BispectralSurrogate(regression="auto") if surrogate is None else surrogate
+    analysis, stage = analysis or AnalysisSettings(), Stopwatch()
+    _check(ensemble, surrogate, seed, protocol, analysis)
+
+    with recorded_warnings() as found:
+        training, held_out = split_runs(ensemble, test, seed)
+        with stage("fit"):
+            model = adapted(surrogate, ensemble, analysis.assume_independent, seed)
+            model.fit(training.X, training.Y, **(_seen_in_the_paper(ensemble) if protocol == "paper" else {}))
+            if save_to:
+                model.save(save_to)
+        with stage("test"):
+            accuracy = measure_accuracy(model, training, held_out, analysis)
+        with stage("analysis"):
+            statistics = analyse(model, ensemble, analysis)
+    warnings = (*ensemble.warnings, *found)
+    return Study(ensemble, training, held_out, model, warnings, analysis, protocol, accuracy, statistics, stage)
+
+
+def adapted(
+    surrogate: BispectralSurrogate, ensemble: Ensemble, independent: bool = False, seed: int = 0
+) -> BispectralSurrogate:
+    """A copy of the settings, with what the ensemble knows of its grid and its inputs."""
+    laws, names = ensemble.laws if surrogate.laws is None else surrogate.laws, ensemble.input_names
+    independent = independent or surrogate.assume_independent or ensemble.design is not None
+    return clone(surrogate).set_params(
+        grid=ensemble.grid,
+        weights=ensemble.weights,
+        input_names=names,
+        laws=laws,
+        assume_independent=independent or holds_sobol_design(ensemble.X, names, laws, seed),
+    )
+
+
+def _seen_in_the_paper(ensemble: Ensemble) -> dict[str, Any]:
+    """The paper screens on 500 of its 550 runs, and expands all of them."""
+    screened = ensemble.take(slice(len(ensemble) * 10 // 11))
+    return {"screen_on": (screened.X, screened.Y), "reduce_on": ensemble.Y}
+
+
+def _check(
+    ensemble: Ensemble, surrogate: BispectralSurrogate, seed: int, protocol: str, analysis: AnalysisSettings
+) -> None:
+    if not isinstance(ensemble, Ensemble):
+        raise InputError("run_study takes an Ensemble; get one from FileSource(...).load() or run_ensemble(...).")
+    if not isinstance(surrogate, BispectralSurrogate):
+        raise InputError(f"surrogate must be a BispectralSurrogate(regression=...); got {surrogate!r}.")
+    if not isinstance(analysis, AnalysisSettings):
+        raise InputError(f"analysis must be an AnalysisSettings(...); got {analysis!r}.")
+    for name in ("grid", "weights", "input_names"):
+        given = getattr(surrogate, name)
+        if given is not None and not np.array_equal(given, getattr(ensemble, name)):
+            raise InputError(f"The surrogate and the ensemble differ in {name}; leave it out of the surrogate.")
+    check_number("seed", seed, at_least=0, whole=True)
+    check_choice("protocol", protocol, PROTOCOLS)
+    analysis._check()

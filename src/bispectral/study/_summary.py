@@ -1,0 +1,143 @@
+"""A study in plain sentences, for the terminal and the top of the report."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import yaml
+
+from bispectral._checks import listing
+from bispectral.surrogate import NO_BETTER
+
+if TYPE_CHECKING:
+    from bispectral.study._result import Study
+
+
+def text(study: Study) -> str:
+    """The whole summary."""
+    lines = [headline(study), influence(study), *outline(study), *study.training.notes]
+    if study.ensemble.design:
+        solved = study.ensemble.n_runs_solved
+        lines.append(f"Solved {solved} runs, and took {max(len(study.ensemble) - solved, 0)} from the cache.")
+    return "\n".join([*lines, *(f"Warning: {line}" for line in study.warnings)])
+
+
+def abstract(study: Study) -> str:
+    """The summary's first lines."""
+    return f"{headline(study)} {influence(study)}"
+
+
+def title(study: Study) -> str:
+    """What a study that has no name is called."""
+    return f"A study of {study.ensemble.labels.output}"
+
+
+def settings(study: Study) -> str:
+    """The arguments of `run_study` as YAML. It is a record, and no config for the command line."""
+    model = study.model.get_params(deep=False)
+    given = {key: repr(value) for key, value in model.items() if key not in ("grid", "weights", "input_names")}
+    analysis = vars(study._analysis) | {"observables": list(study._analysis._observables)}
+    values = {"protocol": study._protocol, "test": study.test.run_ids, "surrogate": given, "analysis": analysis}
+    plain = json.loads(json.dumps(values, default=lambda value: value.tolist()))
+    return f"# The settings of a call of run_study.\n{yaml.safe_dump(plain, sort_keys=False, default_flow_style=None)}"
+
+
+def headline(study: Study) -> str:
+    """How good the surrogate is. If it is useless, that comes first."""
+    model, accuracy = study.model, study._accuracy
+    if not model.n_modes_:
+        return "The output is the same in every training run, so the surrogate is that one curve."
+    if len(study.test):
+        q2, e_rel, basis = accuracy.q2, accuracy.e_rel, f"{len(study.test)} test runs"
+        baseline = f" (the mean curve alone scores {accuracy.e_rel_mean:.3g})"
+    elif math.isnan(model.q2_cv_):
+        return "The surrogate is untested: there are no test runs, and cross-validation is off."
+    else:
+        q2, e_rel, basis, baseline = (
+            model.q2_cv_,
+            model.e_rel_cv_,
+            f"{len(study.training)} runs, by cross-validation",
+            "",
+        )
+    numbers = f"e_rel = {e_rel:.3g}{baseline} and Q2 = {q2:.4f} on {basis}."
+    if not q2 > 0.01:
+        return f"{NO_BETTER}: {numbers} Do not rely on what follows."
+    return f"The surrogate explains {math.floor(1000 * q2) / 10:g}% of the variance: {numbers}"
+
+
+def influence(study: Study) -> str:
+    """Which inputs matter."""
+    model = study.model
+    if study._statistics and np.isfinite(study._statistics.sobol.total).all():
+        shares, measure = study._statistics.sobol.total, "total Sobol' index"
+    else:
+        shares, measure = model.screening_.indices, "screening index"
+    leading = [
+        f"{model.input_names_[j]} {shares[j]:.2f}" for j in np.argsort(-shares, kind="stable")[:5] if shares[j] >= 0.005
+    ]
+    return f"Leading inputs, by {measure}: {', '.join(leading)}." if leading else "No input stands out."
+
+
+def outline(study: Study) -> list[str]:
+    """What was run and what was fitted."""
+    model, ensemble, accuracy = study.model, study.ensemble, study._accuracy
+    chosen = next((row for row in model.cross_validation_ if row.get("chosen") and "tau" in row), None)
+    lines = [
+        f"Fitted {model.description_}{', degree {degree}, tau {tau:g}'.format(**chosen) if chosen else ''} to "
+        f"{len(study.training)} runs: {len(model.kept_inputs_)} of {len(ensemble.input_names)} inputs, "
+        f"{model.n_modes_} mode{'s' * (model.n_modes_ != 1)}."
+    ]
+    if accuracy.band:
+        level = study._analysis.band_level
+        lines.append(f"The {100 * level:g}% band holds {accuracy.band_coverage:.0%} of the test curves whole.")
+    if ensemble.failures:
+        lines.append(
+            f"{len(ensemble.failures)} runs failed and were left out: {listing(ensemble.failures)}; see failures.csv."
+        )
+    if study._protocol == "paper":
+        lines.append("Under the paper's protocol, screening and the output expansion have seen test runs.")
+    return lines
+
+
+def _gain(share: float) -> str:
+    """By how much the error falls without this share of its square."""
+    return f"{1 - math.sqrt(1 - share):.0%}"
+
+
+def advice(study: Study) -> list[str]:
+    """What would lower the error, by the error budget and the learning curve."""
+    budget, learning = study._accuracy.budget, study._accuracy.learning
+    lines: list[str] = []
+    if not study.model.n_modes_ or (budget and budget.e_rel < 1e-9):
+        return lines
+    if budget:
+        dropped = len(study.model.kept_inputs_) < len(study.model.input_names_)
+        lines.append(
+            f"Of the squared test error, {budget.truncation:.0%} is in modes that were left out (measured). "
+            f"{budget.screening:.0%} ± {budget.screening_error:.0%} is linear in inputs that were screened out "
+            f"(estimated, and a lower bound on their effect). The other {budget.fit:.0%} is the fit of the modes"
+            + (", and any effect of those inputs that is not linear." if dropped else ".")
+        )
+        if budget.truncation > 0.2:
+            lines.append(f"More modes (surrogate.modes) could lower the error by at most {_gain(budget.truncation)}.")
+        if budget.screening > max(0.1, 2 * budget.screening_error):
+            lines.append(
+                f"More inputs (a lower screening.tolerance) could lower it by about {_gain(budget.screening)}."
+            )
+        if budget.fit > 0.4 and getattr(study.model.regression, "name", study.model.regression) != "auto":
+            lines.append(
+                "A better regression may help"
+                + (", or keeping inputs that act only together with others (screening=quadratic or none)" * dropped)
+                + "; surrogate=auto compares the choices on the same runs."
+            )
+    if learning and not math.isnan(learning.doubling):
+        more = len(study.training)
+        lines.append(
+            f"{more} more runs would lower the error by about {1 - learning.doubling:.0%} (from the learning curve)."
+            if learning.doubling < 0.95
+            else "The learning curve is flat: more runs alone are unlikely to pay (estimated)."
+        )
+    return lines

@@ -1,0 +1,147 @@
+"""The numbers and tables that a study leaves."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bispectral.study._result import Study
+
+
+QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
+Table = tuple[list[str], Iterable[Iterable[Any]]]
+TABLES = (
+    "screening",
+    "cross_validation",
+    "eigenvalues",
+    "failures",
+    "sobol",
+    "moments",
+    "observables",
+    "observable_sobol",
+    "learning_curve",
+)
+
+
+def metrics(study: Study) -> dict[str, float]:
+    """The flat summary. Every study has the first group of names; NaN stands for what was not measured."""
+    model, accuracy = study.model, study._accuracy
+    found = {
+        "e_rel_test": accuracy.e_rel,
+        "q2_test": accuracy.q2,
+        "e_rel_mean_curve": accuracy.e_rel_mean,
+        "e_rel_cv": model.e_rel_cv_,
+        "q2_cv": model.q2_cv_,
+        "q2_screening": model.screening_.q2,
+        "band_coverage": accuracy.band_coverage,
+        "band_width": accuracy.band_width,
+        "n_inputs": len(model.input_names_),
+        "n_inputs_kept": len(model.kept_inputs_),
+        "n_modes": model.n_modes_,
+        "n_runs_train": len(study.training),
+        "n_runs_test": len(study.test),
+        "n_runs_solved": study.ensemble.n_runs_solved,
+        "n_runs_failed": len(study.ensemble.failures),
+    }
+    for part in ("truncation", "screening", "fit"):
+        found[f"error_share_{part}"] = getattr(accuracy.budget, part, math.nan)
+    found |= {
+        key: row[key]
+        for row in model.cross_validation_
+        if row.get("chosen") and "tau" in row
+        for key in ("degree", "tau")
+    }
+    for name, observed in study._statistics.observables.items() if study._statistics else ():
+        key = re.sub(r"\W", "_", name, flags=re.ASCII)
+        found[f"{key}_median"] = float(observed.distribution.quantile(0.5))
+        if name in study._analysis.thresholds:
+            found[f"{key}_exceedance"] = observed.distribution.exceedance(study._analysis.thresholds[name])
+    return found
+
+
+def series(study: Study) -> dict[str, list[float]]:
+    """Metrics with steps, which count from one: inputs, modes, or the values of tau."""
+    model = study.model
+    found = {"screening_index": model.screening_.indices.tolist(), "eigenvalue": model.eigenvalues_[:30].tolist()}
+    for row in model.cross_validation_:
+        if "tau" in row:
+            found.setdefault(f"e_rel_cv_degree_{row['degree']}", []).append(row["e_rel"])
+    return found
+
+
+def tables(study: Study) -> dict[str, Table]:
+    """Each CSV file's header and rows, by its name."""
+    model, screening, learning = study.model, study.model.screening_, study._accuracy.learning
+    rows = model.cross_validation_ or ({"candidate": model.description_, "e_rel": model.e_rel_cv_, "chosen": True},)
+    expansion = model._state.fit.expansion
+    found: dict[str, Table] = {
+        "screening": _columns(
+            input=model.input_names_,
+            index=screening.indices,
+            kept=screening.kept,
+            lower=screening.lower,
+            upper=screening.upper,
+        ),
+        "cross_validation": (list(rows[0]), [row.values() for row in rows]),
+        "eigenvalues": _columns(
+            mode=range(1, len(expansion.spectrum) + 1), eigenvalue=expansion.spectrum, share=expansion.shares
+        ),
+    }
+    if study.ensemble.failures:
+        found["failures"] = (["run", "reason"], study.ensemble.failures.items())
+    if learning:
+        found["learning_curve"] = _columns(runs=learning.runs, e_rel=learning.e_rel)
+    if study._statistics:
+        found |= _statistics(study)
+    elif model.dependent_inputs_:
+        found["sobol"] = (
+            ["input", "first", "total", "method"],
+            [(name, None, None, "none: the inputs are dependent") for name in model.input_names_],
+        )
+    return found
+
+
+def _statistics(study: Study) -> dict[str, Table]:
+    assert study._statistics is not None
+    found, grid, thresholds = study._statistics, study.ensemble.grid, study._analysis.thresholds
+    sobol, sampled, observables = found.sobol, found.sampled[-1], found.observables.items()
+    places = {"grid": grid} if grid.ndim == 1 else {f"grid_{k + 1}": column for k, column in enumerate(grid.T)}
+    return {
+        "sobol": _columns(
+            input=sobol.input_names,
+            first=sobol.first,
+            total=sobol.total,
+            kept=sobol.kept,
+            method=["sampled" if sobol.samples else "coefficients"] * len(sobol.input_names),
+            first_sampled=sampled.first,
+            first_error=sampled.first_error,
+            total_sampled=sampled.total,
+            total_error=sampled.total_error,
+            samples=[sampled.samples] * len(sobol.input_names),
+        ),
+        "moments": _columns(**places, mean=found.moments.mean, std=found.moments.std),
+        "observables": (
+            ["observable", "mean", "std", *(f"quantile_{p}" for p in QUANTILES), "threshold", "exceedance"],
+            [
+                [name, d.values.mean(), d.values.std(ddof=1), *d.quantile(QUANTILES)]
+                + ([thresholds[name], d.exceedance(thresholds[name])] if name in thresholds else [None, None])
+                for name, d in ((name, observed.distribution) for name, observed in observables)
+            ],
+        ),
+        "observable_sobol": (
+            ["observable", "samples", "input", "first", "first_error", "total", "total_error"],
+            [
+                (name, one.samples, *row)
+                for name, observed in observables
+                for one in observed.indices
+                for row in zip(one.input_names, one.first, one.first_error, one.total, one.total_error, strict=True)
+            ],
+        ),
+    }
+
+
+def _columns(**columns: Iterable[Any]) -> Table:
+    return list(columns), zip(*columns.values(), strict=True)

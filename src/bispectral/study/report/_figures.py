@@ -1,0 +1,179 @@
+"""The figures of a study, each with its caption."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bispectral._arrays import Array
+from bispectral.ensemble import Ensemble
+from bispectral.study._statistics import Statistics, telling_points
+from bispectral.study.report import _curves, _fitting, _statistics
+from bispectral.surrogate import LinearScreening, energy, expand
+
+if TYPE_CHECKING:
+    from bispectral.study._result import Study
+
+FIGURES = (
+    "predictions", "parity", "sobol", "sobol_along_grid", "screening", "linear_model", "error_budget",
+    "learning_curve", "standard_deviation", "densities", "observables", "observable_sobol", "correlation",
+    "realizations", "eigenvalues", "cross_validation",
+)  # fmt: skip
+
+
+class Captioned(NamedTuple):
+    """A figure, the name of its file, and what it shows."""
+
+    name: str
+    figure: Figure
+    caption: str
+
+
+def figures(study: Study) -> Iterator[Captioned]:
+    """All that apply to this study, made one at a time."""
+    ensemble = study.ensemble
+    if len(ensemble.grid) > 1:
+        yield Captioned(
+            "realizations", _curves.realizations(ensemble.grid, ensemble.Y, ensemble.labels), "Runs of the simulator."
+        )
+    if study.model.n_modes_:
+        yield from _of_the_fit(study)
+        yield from _of_the_test(study)
+    if study._statistics:
+        yield from _of_the_analysis(study._statistics, ensemble)
+
+
+def _place(ensemble: Ensemble, point: int) -> str:
+    if len(ensemble.grid) == 1:
+        return ""
+    return f"{ensemble.labels.grid} = " + ", ".join(f"{x:,.6g}" for x in np.atleast_1d(ensemble.grid[point]))
+
+
+def _of_the_fit(study: Study) -> Iterator[Captioned]:
+    model, state = study.model, study.model._state
+    tolerance = state.recipe.screening.tolerance if state.recipe.drops_inputs else 0
+    yield Captioned(
+        "screening",
+        _fitting.screening(model.input_names_, model.screening_, tolerance),
+        "The largest screening indices, with 95% bootstrap intervals. An input whose interval runs off the bottom "
+        f"cannot be told from noise. The screening model explains {max(model.screening_.q2, 0):.0%} of the variance.",
+    )
+    if len(study.ensemble.grid) > 1:
+        reduced = study.ensemble if study._protocol == "paper" else study.training
+        sizes = [size for size in (100, 200, 350) if size < len(reduced) and not state.fit.alignment]
+        spectra = {size: expand(reduced.Y[:size], reduced.weights).spectrum for size in sizes}
+        spectra = {size: spectrum for size, spectrum in spectra.items() if len(spectrum)} | {
+            len(reduced): model.eigenvalues_
+        }
+        yield Captioned(
+            "eigenvalues",
+            _fitting.eigenvalues(spectra, state.fit.expansion.shares, model.n_modes_),
+            f"Eigenvalues of the {'aligned ' if state.fit.alignment else ''}output's covariance, and the share of the "
+            "variance in the first k modes. Fast decay means that few modes describe the output.",
+        )
+    rows = model.cross_validation_
+    if rows and "tau" in rows[0]:
+        caption = "The error on held-out training runs for each polynomial degree and each bound on the coefficients."
+        yield Captioned("cross_validation", _fitting.tau_grid(rows), caption)
+    elif rows and "candidate" in rows[0]:
+        caption = "The error on held-out training runs of each candidate, in the order tried. The chosen one is blue."
+        yield Captioned("cross_validation", _fitting.candidates(rows), caption)
+
+
+def _of_the_test(study: Study) -> Iterator[Captioned]:
+    test, accuracy, labels = study.test, study._accuracy, study.ensemble.labels
+    if accuracy.learning and len(accuracy.learning.runs) > 1:
+        caption = "The error of the same kind of surrogate fitted to fewer runs. If it still falls, more runs will pay."
+        yield Captioned("learning_curve", _fitting.learning(accuracy.learning), caption)
+    if accuracy.predicted is None or accuracy.budget is None:
+        return
+    points = telling_points(study.training, 3)
+    places = [_place(test, point) for point in points]
+    yield Captioned(
+        "parity",
+        _curves.parity(places, test.Y[:500, points], accuracy.predicted[:500, points], "surrogate", labels.output),
+        "The surrogate against the simulator, a dot for each test run.",
+    )
+    yield Captioned("error_budget", _fitting.budget(accuracy.budget), "Where the test error comes from.")
+    fitted, checked = study.training, test.take(slice(-50, None))
+    if study._protocol == "paper":
+        fitted = study.ensemble.take(slice(len(study.ensemble) - len(checked)))
+    yield Captioned(
+        "linear_model",
+        _curves.parity(places, checked.Y[:, points], _linear(fitted, checked.X, points), "linear model", labels.output),
+        f"The linear model behind linear screening, on {len(checked)} runs that it has not seen.",
+    )
+    if len(test.grid) > 1:
+        order = np.argsort(energy(test.Y - accuracy.predicted, test.weights))
+        rows = order[[0, len(order) // 2, -1]]
+        band = (accuracy.band[0][rows], accuracy.band[1][rows]) if accuracy.band else None
+        titles = ["best", "median", "worst"]
+        shaded = (
+            f" The band is to hold {study._analysis.band_level:.0%} of curves whole."
+            if band and test.grid.ndim == 1
+            else ""
+        )
+        yield Captioned(
+            "predictions",
+            _curves.predictions(test.grid, titles, test.Y[rows], accuracy.predicted[rows], band, labels),
+            f"The test runs with the least, the median and the greatest error.{shaded}",
+        )
+        yield Captioned(
+            "standard_deviation",
+            _curves.deviation(test.grid, test.Y, accuracy.predicted, labels),
+            f"Standard deviations over the {len(test)} test runs. A surrogate lacks what it cannot explain.",
+        )
+
+
+def _linear(fitted: Ensemble, X: Array, points: Array) -> Array:
+    varying = np.ptp(fitted.X, axis=0) > 0
+    mean, spread = fitted.X[:, varying].mean(axis=0), fitted.X[:, varying].std(axis=0)
+    coefficients = LinearScreening()._model((fitted.X[:, varying] - mean) / spread, fitted.Y[:, points]).coefficients
+    return coefficients[0] + (X[:, varying] - mean) / spread @ coefficients[1:]
+
+
+def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captioned]:
+    grid, labels = ensemble.grid, ensemble.labels
+    if np.isfinite(found.sobol.total).all():
+        estimates = found.sampled if found.sobol.samples else [*found.sampled, found.sobol]
+        yield Captioned(
+            "sobol",
+            _statistics.sobol({labels.output: estimates}, first_order=True),
+            "Each input's share of the surrogate's variance: alone (first order), and with its interactions (total). "
+            "Error bars are 95% intervals for the sampling, and leave out the surrogate's own error.",
+        )
+    yield Captioned(
+        "densities",
+        _statistics.densities(
+            [(_place(ensemble, k), labels.output, d, ensemble.Y[:, k]) for k, d in found.points.items()]
+        ),
+        "Densities from the surrogate, over histograms of all the simulator's runs.",
+    )
+    if len(grid) == 1:
+        return
+    if np.isfinite(found.sobol.total).all():
+        caption = "Total indices over the grid. They are left blank where the output has no variance."
+        yield Captioned("sobol_along_grid", _statistics.sobol_along(grid, found.sobol, labels), caption)
+    if found.observables:
+        units = {"onset": labels.grid, "peak": labels.output, "minimum": labels.output, "average": labels.output}
+        items = [(name, units.get(name, name), one.distribution, one.runs) for name, one in found.observables.items()]
+        onset = " The onset is where a curve first passes 20% of its peak." * ("onset" in found.observables)
+        yield Captioned(
+            "observables", _statistics.densities(items), f"Densities of numbers read off each output.{onset}"
+        )
+    if charts := {
+        name: one.indices for name, one in found.observables.items() if np.isfinite(one.indices[-1].total).all()
+    }:
+        yield Captioned(
+            "observable_sobol", _statistics.sobol(charts), "Total Sobol' indices of those numbers, with 95% intervals."
+        )
+    if found.correlation is not None:
+        nodes = grid[:: found.stride]
+        yield Captioned(
+            "correlation",
+            _curves.correlation(nodes, nodes, found.correlation, labels.grid, labels.grid),
+            "The surrogate's correlation between two points of the grid; grey where there is no variance.",
+        )

@@ -1,0 +1,5 @@
+"""Reducing the output: its Karhunen-Loeve expansion, and the alignment before it."""
+
+from bispectral.surrogate.output._alignment import Alignment, first_crossing
+from bispectral.surrogate.output._expansion import OutputExpansion, expand
+from bispectral.surrogate.output._reduction import Reduction

@@ -1,0 +1,26 @@
+"""The output in a few numbers a run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral.surrogate.output._alignment import Alignment
+from bispectral.surrogate.output._expansion import OutputExpansion
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """`expansion` has the modes that are regressed, and `whole` all that hold more than rounding."""
+
+    alignment: Alignment | None
+    expansion: OutputExpansion
+    whole: OutputExpansion
+
+    def encode(self, curves: Array) -> Array:
+        """The curves as they are expanded."""
+        return self.alignment.encode(curves) if self.alignment else curves
+
+    def coordinates(self, curves: Array) -> Array:
+        """(runs, modes) whose squares add up to the curves', so that to screen these is to screen the curves."""
+        return self.whole.scores(self.encode(curves)) * np.sqrt(self.whole.eigenvalues)

@@ -1,0 +1,5 @@
+"""From the inputs to the score of each mode: polynomial chaos, or a Gaussian process."""
+
+import lazy_loader
+
+__getattr__ = lazy_loader.attach_stub(__name__, __file__)[0]

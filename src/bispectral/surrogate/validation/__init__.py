@@ -1,0 +1,5 @@
+"""Judging a surrogate on runs that it has not seen: folds, errors and bands."""
+
+from bispectral.surrogate.validation._band import Band
+from bispectral.surrogate.validation._folds import row_groups, shuffled_rows, split_folds
+from bispectral.surrogate.validation._metrics import energy, q2, relative_error
