@@ -58,7 +58,10 @@ class Predictor(Stored, abc.ABC):
 
 @dataclass(frozen=True)
 class Tuning:
-    """How a regression chose its settings: itself narrowed to that choice, and a row for each candidate."""
+    """How a regression chose its settings: itself narrowed to that choice, and a row for each candidate.
+
+    The rows become cross_validation.csv. Those with a "tau" are drawn as the paper's grid of degrees and bounds.
+    """
 
     settled: "Regression"
     candidates: tuple[Row, ...] = ()
