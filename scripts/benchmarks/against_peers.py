@@ -76,7 +76,7 @@ def lasso(peers: Peers) -> Rows:
     basis = products(univariate(ensemble.X[:350, :10], [Law("norm")] * 10, 4), *factor(total_degree(10, 4)))
     sizes, folds = (
         [basis_size(10, degree) for degree in (1, 2, 3, 4)],
-        [rows for rows, _ in split_folds(ensemble.X[:350], 10, 0)],
+        [rows for rows, _ in split_folds(np.arange(350), 10, 0)],
     )
     residuals: list[np.ndarray] = []
 

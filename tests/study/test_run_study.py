@@ -92,7 +92,7 @@ def test_the_surrogate_outlives_a_later_fault(tmp_path):
     def interrupted(curve, grid):
         raise KeyboardInterrupt
 
-    X, Y, t = toy(60)
+    X, Y, t = toy(60, seed=1)
     with pytest.raises(KeyboardInterrupt):
         analysis = AnalysisSettings(observables=[interrupted])
         run_study(ensemble_of(X, Y, t), CHAOS, analysis=analysis, save_to=tmp_path / "early.npz")

@@ -87,7 +87,8 @@ def test_constant_output(regression, value):
 def test_repeated_rows_do_not_flatter_cross_validation():
     rng = np.random.default_rng(0)
     inputs, noise = np.tile(rng.standard_normal((30, 2)), (4, 1)), np.tile(rng.standard_normal(30), 4)
-    assert BispectralSurrogate(regression="gaussian_process").fit(inputs, noise).q2_cv_ < 0.1
+    once, repeated = (BispectralSurrogate(regression="gaussian_process").fit(inputs[:n], noise[:n]) for n in (30, 120))
+    assert repeated.q2_cv_ == pytest.approx(once.q2_cv_, abs=1e-9)
 
 
 def test_extrapolation_names_the_input_and_ordinary_draws_do_not_warn():

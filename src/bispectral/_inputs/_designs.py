@@ -1,7 +1,7 @@
 """Designs: the input values at which a simulator is run."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -34,19 +34,15 @@ def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "rand
     elif method == "latin_hypercube":
         probabilities = scipy.stats.qmc.LatinHypercube(len(laws), rng=generator).random(size)
     else:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The balance properties")  # matters to quadrature, not to regression
-            probabilities = scipy.stats.qmc.Sobol(len(laws), bits=52, rng=generator).random(size)
+        probabilities = sobol_points(size, len(laws), seed)
     return from_probabilities([Law.of(law) for law in laws], probabilities)
 
 
-def holds_sobol_design(X: Array, names: Sequence[str], laws: Any, seed: int) -> bool:
-    """Whether a table has the first rows of the Sobol' design of these laws, whose even spread can look dependent."""
-    if not isinstance(laws, Mapping) or set(laws) != set(names):
-        return False
-    first = design(list(laws.values()), 8, seed=seed, method="sobol")
-    X = X[:, [names.index(name) for name in laws]]
-    return sum((np.abs(X - row) <= 1e-4 * np.ptp(X, axis=0)).all(axis=1).any() for row in first) >= 4
+def sobol_points(size: int, inputs: int, seed: int) -> Array:
+    """The first points of a scrambled Sobol' sequence in the unit cube."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # matters to quadrature, not to regression
+        return scipy.stats.qmc.Sobol(inputs, bits=52, rng=np.random.Generator(np.random.PCG64(seed))).random(size)
 
 
 def from_probabilities(laws: Sequence[Law], probabilities: Array) -> Array:

@@ -67,15 +67,42 @@ def _candidates(column: Array) -> dict[Law, float]:
 
 def contradicts(column: Array, law: Law, level: float) -> bool:
     """Whether a value lies outside the law's support, or the Kolmogorov-Smirnov test rejects it."""
-    low, high = law.support
-    slack = 1e-6 * np.ptp(column)
-    if column.min() < low - slack or column.max() > high + slack:
+    if _leaves(column, law):
         return True
     probabilities = np.sort(law.distribution.cdf(column))
     gap = np.abs(probabilities - (np.arange(len(column)) + 0.5) / len(column)).max() + 0.5 / len(column)
     return bool(scipy.special.kolmogorov(gap * np.sqrt(len(column))) < level)
 
 
-def contradicted(X: Array, laws: tuple[Law, ...]) -> list[int]:
-    """The varying columns that contradict their law."""
-    return [j for j, law in enumerate(laws) if np.ptp(X[:, j]) > 0 and contradicts(X[:, j], law, LEVEL / len(laws))]
+def _leaves(column: Array, law: Law) -> bool:
+    slack = 1e-6 * np.ptp(column)
+    return bool(column.min() < law.support[0] - slack or column.max() > law.support[1] + slack)
+
+
+def contradicted(X: Array, laws: tuple[Law, ...], drawn: bool = True) -> list[int]:
+    """The varying columns that contradict their law. Levels that were chosen, not `drawn`, need only lie within it."""
+    return [
+        j
+        for j, (column, law) in enumerate(zip(X.T, laws, strict=True))
+        if np.ptp(column) > 0 and (contradicts(column, law, LEVEL / len(laws)) if drawn else _leaves(column, law))
+    ]
+
+
+def uncovered(low: Array, high: Array, laws: tuple[Law, ...], draws: int) -> dict[int, float]:
+    """The share of each law that lies outside the range of the runs, where that is more than `draws` draws leave."""
+    usual = max(0.1, scipy.special.betaincinv(2, max(draws - 1, 1), 1 - LEVEL / len(laws)))
+    shares = {j: float(1 - np.diff(law.distribution.cdf([low[j], high[j]]))[0]) for j, law in enumerate(laws)}
+    return {j: share for j, share in shares.items() if share > usual and low[j] < high[j]}
+
+
+def laws_of_levels(X: Array) -> tuple[Law, ...]:
+    """For columns of chosen levels: the law that spreads evenly between each level and the next."""
+    laws: list[Law] = []
+    for levels in map(np.unique, X.T):
+        if len(levels) == 1:
+            laws += infer_laws(np.tile(levels, (2, 1)))
+        elif np.allclose(np.diff(levels), np.ptp(levels) / (len(levels) - 1), rtol=1e-3, atol=0):
+            laws.append(Law("uniform", low=levels[0], high=levels[-1]))
+        else:
+            laws.append(Law("empirical", quantiles=np.quantile(levels, np.linspace(0, 1, min(len(levels), 65)))))
+    return tuple(laws)

@@ -4,9 +4,18 @@ Chaos surrogates answer from their coefficients. Any other is sampled, in batche
 """
 
 from bispectral.analysis._budget import ErrorBudget, error_budget
+from bispectral.analysis._distributions import Distribution, distributions, sample
 from bispectral.analysis._learning import LearningCurve, learning_curve
 from bispectral.analysis._moments import Moments, correlation, covariance, moments
-from bispectral.analysis._observables import BUILT_IN, Distribution, Observable, ObservableError, distributions, observe
+from bispectral.analysis._observables import (
+    BUILT_IN,
+    Observable,
+    ObservableError,
+    Observer,
+    observe,
+    observers,
+    predict_values,
+)
 from bispectral.analysis._sobol import SobolIndices, observable_indices, sampled_indices, sobol_indices
 
 # Public. The other names are for the other packages.

@@ -7,7 +7,7 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral._errors import InputError
-from bispectral.analysis._sampling import draw, fit_of, varies
+from bispectral.analysis._sampling import determined, draw, fit_of
 from bispectral.surrogate import BispectralSurrogate, ReducedModel, Term
 
 
@@ -21,29 +21,42 @@ class Moments:
 
 
 def moments(model: BispectralSurrogate, *, samples: int = 20_000, seed: int = 0) -> Moments:
-    """The mean and standard deviation of the surrogate under its inputs' laws."""
+    """The mean and standard deviation under the inputs' laws.
+
+    Where the surrogate explains under half of the variance (`q2_along_`), they are those of the runs themselves.
+    """
+    found, state = own_moments(model, samples, seed), model._state
+    if not (state.held_out and state.sampled):
+        return found
+    runs, poor = state.held_out.Y, state.undetermined
+    mean, std = np.where(poor, [runs.mean(axis=0), runs.std(axis=0, ddof=1)], [found.mean, found.std])
+    return Moments(mean, std, found.samples)
+
+
+def own_moments(model: BispectralSurrogate, samples: int = 20_000, seed: int = 0) -> Moments:
+    """Those of the surrogate alone."""
     fit = fit_of(model)
     if fit.chaos:
         coefficients, shapes = fit.chaos.coefficients, fit.expansion.shapes
         variance = np.einsum("ip,ip->p", shapes, coefficients[1:].T @ coefficients[1:] @ shapes)
         return Moments(fit.curves(coefficients[:1])[0], np.sqrt(np.maximum(variance, 0)), 0)
-    sums = _Sums(fit, 1)
+    sums = _Sums(fit)
     for X in draw(model.laws_, np.flatnonzero(model.screening_.kept), samples, len(model.grid_), seed):
         sums.add(X)
     return sums.moments()
 
 
 class _Sums:
-    """Running sums of a fit's curves at every `stride`-th point, less an origin so that their squares do not cancel."""
+    """Running sums of a fit's curves, less an origin so that their squares do not cancel."""
 
-    def __init__(self, fit: ReducedModel, stride: int) -> None:
-        self._fit, self._stride, self._count = fit, stride, 0
-        self._origin = fit.curves(np.zeros((1, len(fit.expansion.functions))))[0, ::stride]
+    def __init__(self, fit: ReducedModel) -> None:
+        self._fit, self._count = fit, 0
+        self._origin = fit.curves(np.zeros((1, len(fit.expansion.functions))))[0]
         self.offsets, self._squares = np.zeros((2, len(self._origin)))
 
     def add(self, X: Array) -> Array:
         """Add the curves of these inputs, and return them less the origin."""
-        offsets = self._fit.predict(X)[:, :: self._stride] - self._origin
+        offsets = self._fit.predict(X) - self._origin
         self._count += len(X)
         self.offsets += offsets.sum(axis=0)
         self._squares += (offsets**2).sum(axis=0)
@@ -77,7 +90,7 @@ def correlation(
     samples: int = 20_000,
     seed: int = 0,
 ) -> Array:
-    """`covariance` over the standard deviations, and NaN where either curve has no variance."""
+    """`covariance` over the standard deviations, and NaN where either curve has no variance or is undetermined."""
     cross, rows, columns = _second_moments(model, other or model, stride, samples, seed)
     return np.clip(cross / np.outer(rows, columns), -1, 1)
 
@@ -98,17 +111,20 @@ def _second_moments(
         for term in left.keys() & right.keys():
             inner += np.outer(left[term], right[term])
         cross = fits[0].expansion.shapes[:, ::stride].T @ inner @ fits[1].expansion.shapes[:, ::stride]
-        found = [Moments(whole.mean[::stride], whole.std[::stride], 0) for whole in map(moments, (first, second))]
+        found = [own_moments(first), own_moments(second)]
     else:
-        sums = [_Sums(fit, stride) for fit in (fits[:1] if second is first else fits)]
-        cross = np.zeros((len(sums[0].offsets), len(sums[-1].offsets)))
+        sums = [_Sums(fit) for fit in (fits[:1] if second is first else fits)]
+        cross = np.zeros((len(first.grid_[::stride]), len(second.grid_[::stride])))
         active = np.flatnonzero(first.screening_.kept | second.screening_.kept)
         for X in draw(first.laws_, active, samples, max(len(first.grid_), len(second.grid_)), seed):
-            offsets = [one.add(X) for one in sums]
+            offsets = [one.add(X)[:, ::stride] for one in sums]
             cross += offsets[0].T @ offsets[-1]
-        cross = (cross - np.outer(sums[0].offsets, sums[-1].offsets) / samples) / (samples - 1)
+        cross = (cross - np.outer(sums[0].offsets[::stride], sums[-1].offsets[::stride]) / samples) / (samples - 1)
         found = [sums[0].moments(), sums[-1].moments()]
-    rows, columns = (np.where(varies(one.std**2, one.mean), one.std, np.nan) for one in found)
+    rows, columns = (
+        np.where(determined(model, one.std**2, one.mean), one.std, np.nan)[::stride]
+        for model, one in zip((first, second), found, strict=True)
+    )
     return cross, rows, columns
 
 

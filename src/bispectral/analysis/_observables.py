@@ -1,21 +1,23 @@
-"""Numbers read off a curve, and their distributions (section 6.4 of the paper)."""
+"""Numbers read off a curve (section 6.4 of the paper), each with the surrogate that predicts it best."""
 
+import contextlib
+import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
-from numpy.typing import ArrayLike
 
 from bispectral._arrays import Array
+from bispectral._artefacts import varies
 from bispectral._checks import check_choice
-from bispectral._errors import InputError
-from bispectral.analysis._sampling import draw, fit_of
-from bispectral.surrogate import BispectralSurrogate, first_crossing
+from bispectral._errors import BispectralWarning, InputError
+from bispectral.surrogate import DETERMINED, RELIABLE, BispectralSurrogate, HeldOut, ReducedModel, first_crossing
 
 # A built-in's name, the index of a grid point, or a function of one curve and the grid.
 Observable = str | int | Callable[[Array, Array], float]
 Observables = Mapping[str, Observable] | Sequence[str]
+_GOOD_ENOUGH = 0.99  # a Q2 at which an observable is read off the curves without trying further
 
 
 class ObservableError(InputError):
@@ -77,42 +79,78 @@ def observe(observables: Mapping[str, Observable], curves: Array, grid: Array, w
 
 
 @dataclass(frozen=True)
-class Distribution:
-    """The sorted sample `values` of one observable."""
+class Observer:
+    """Predicts one observable: off the surrogate's curves, or by a `direct` regression with its own `kept` inputs.
 
-    values: Array
-
-    def quantile(self, probability: ArrayLike) -> Array:
-        """The values below which these shares of the samples lie."""
-        return np.quantile(self.values, np.asarray(probability))
-
-    def exceedance(self, threshold: float) -> float:
-        """The chance of a value above `threshold`."""
-        return float(1 - np.searchsorted(self.values, threshold, side="right") / len(self.values))
-
-    def density(self) -> tuple[Array, Array]:
-        """Places and a Gaussian kernel estimate of the density there, with Silverman's bandwidth."""
-        low, first, third, high = self.quantile([0.0005, 0.25, 0.75, 0.9995])
-        spread = min(self.values.std(), (third - first) / 1.349) or self.values.std()
-        if not high > low:
-            return np.empty(0), np.empty(0)
-        bandwidth = 0.9 * spread * len(self.values) ** -0.2
-        counts, edges = np.histogram(self.values, 512, (low - 4 * bandwidth, high + 4 * bandwidth))
-        width = edges[1] - edges[0]
-        smooth = scipy.ndimage.gaussian_filter1d(counts / len(self.values) / width, bandwidth / width, mode="constant")
-        return edges[:-1] + width / 2, smooth
-
-
-def distributions(
-    model: BispectralSurrogate, observables: Observables = ("peak",), *, samples: int = 100_000, seed: int = 0
-) -> dict[str, Distribution]:
-    """Sample observables of the surrogate's curves.
-
-    Each is "peak", "minimum", "average", "onset" (first above 20% of the peak), the index of a grid point, or
-    a function `f(curve, grid)` that returns a number; give the last two in a mapping by name. Curves are made and
-    dropped in batches, so a sample costs eight bytes for each observable.
+    `held_out` has its values in the held-out runs and their predictions, if the surrogate has any.
     """
-    fit, named = fit_of(model), by_name(observables)
-    batches = draw(model.laws_, np.flatnonzero(model.screening_.kept), samples, len(model.grid_), seed)
-    values = np.vstack([observe(named, fit.predict(X), model.grid_, model.weights_) for X in batches])
-    return {name: Distribution(np.sort(column)) for name, column in zip(named, values.T, strict=True)}
+
+    name: str
+    observable: Observable
+    kept: Array
+    held_out: HeldOut | None = None
+    direct: ReducedModel | None = None
+
+    @property
+    def q2(self) -> float:
+        """The cross-validated Q2; NaN if it is not known, or the observable does not vary."""
+        return self.held_out.q2 if self.held_out else math.nan
+
+    @property
+    def doubt(self) -> str:
+        """Why its results are not to be relied on, if they are not."""
+        if not (self.held_out and self.held_out.q2_least < RELIABLE):
+            return ""
+        outcome = (
+            "its indices are withheld, and its distribution is at best that of the runs themselves"
+            if self.q2 < DETERMINED
+            else "its indices and the tails of its distribution are rough"
+        )
+        return f"The observable {self.name} has a cross-validated Q2 of {max(self.q2, 0):.2f}, so {outcome}. Add runs."
+
+
+def observers(model: BispectralSurrogate, observables: Observables, *, warn: bool = True) -> list[Observer]:
+    """An observer for each. One that the curves give poorly is regressed on its own, if that predicts it better."""
+    found = [_observer(model, name, observable) for name, observable in by_name(observables).items()]
+    for observer in found:
+        if warn and observer.doubt:
+            warnings.warn(observer.doubt, BispectralWarning, stacklevel=3)
+    return found
+
+
+def _observer(model: BispectralSurrogate, name: str, observable: Observable) -> Observer:
+    state, kept = model._state, model.screening_.kept
+    if not state.held_out:
+        return Observer(name, observable, kept)
+    runs, read_off = state.held_out, None
+    true = observe({name: observable}, runs.Y, state.grid, state.weights)[:, 0]
+    with contextlib.suppress(ObservableError):  # a predicted curve may lack what every run has, such as an onset
+        predicted = observe({name: observable}, runs.predicted, state.grid, state.weights)[:, 0]
+        read_off = Observer(name, observable, kept, runs.of_values(true, predicted))
+        exact = not varies(np.append(true, predicted)[:, None]).any()
+        if exact or read_off.q2 >= _GOOD_ENOUGH or len(np.unique(true)) == 2:  # a yes or no must stay one
+            return read_off
+    with contextlib.suppress(InputError):  # its basis may be too large
+        trial = None if state.paper_protocol else model._fit_values(true)
+        if trial and not (read_off and 1 - trial.q2 >= 0.8 * (1 - read_off.q2)):
+            return Observer(name, observable, trial.screening.kept, trial.held_out, trial.model)
+    return read_off or Observer(name, observable, kept)
+
+
+def predict_values(
+    model: BispectralSurrogate, found: Sequence[Observer], X: Array, curves: Array | None = None
+) -> Array:
+    """(runs, observers). `curves` are the surrogate's at `X`, if they are at hand."""
+    values = np.empty((len(X), len(found)))
+    for k, observer in enumerate(found):
+        if observer.direct:
+            values[:, k] = observer.direct.predict(X)[:, 0]
+        else:
+            curves = model._state.fit.predict(X) if curves is None else curves
+            values[:, k] = observe({observer.name: observer.observable}, curves, model.grid_, model.weights_)[:, 0]
+    return values
+
+
+def active_inputs(model: BispectralSurrogate, found: Sequence[Observer]) -> Array:
+    """The inputs that the curves or any of the observers depend on."""
+    return np.flatnonzero(np.any([model.screening_.kept, *(observer.kept for observer in found)], axis=0))

@@ -1,17 +1,19 @@
 """Sobol' indices of a surrogate: of whole curves, along the grid, and of observables."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 import scipy
 
 from bispectral._arrays import Array
-from bispectral.analysis._moments import moments
-from bispectral.analysis._observables import Observable, Observables, by_name, observe
+from bispectral._inputs import ONE_AT_A_TIME
+from bispectral.analysis._moments import own_moments
+from bispectral.analysis._observables import Observables, Observer, active_inputs, observers, predict_values
 from bispectral.analysis._pick_freeze import pick_freeze
-from bispectral.analysis._sampling import fit_of, varies
-from bispectral.surrogate import BispectralSurrogate
+from bispectral.analysis._sampling import determined, fit_of
+from bispectral.surrogate import DETERMINED, BispectralSurrogate
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,8 @@ class SobolIndices:
 
     The errors are the half-widths of 95% intervals for the sampling alone: they leave out the surrogate's own
     error. `samples` is zero where the indices are exact. The indices along the grid, (inputs, points), are NaN
-    where the curve has no variance, and None for an observable.
+    where the curve has no variance or under half of it is explained, and None for an observable. `q2` is the
+    cross-validated Q2 of what they are the indices of. All are NaN, with a warning, if the runs cannot show them.
     """
 
     input_names: tuple[str, ...]
@@ -32,6 +35,8 @@ class SobolIndices:
     samples: int
     first_along: Array | None = None
     total_along: Array | None = None
+    _: KW_ONLY
+    q2: float = math.nan
 
 
 def sobol_indices(model: BispectralSurrogate, *, samples: int | None = None, seed: int = 0) -> SobolIndices:
@@ -41,8 +46,8 @@ def sobol_indices(model: BispectralSurrogate, *, samples: int | None = None, see
     """
     fit = fit_of(model)
     if samples is not None or not fit.chaos:
-        return sampled_indices(model, {}, samples, seed)[0]
-    chaos, shapes, found = fit.chaos, fit.expansion.shapes, moments(model)
+        return sampled_indices(model, [], samples, seed)[0]
+    chaos, shapes, found = fit.chaos, fit.expansion.shapes, own_moments(model)
     present = chaos.degrees > 0
     partial = np.zeros((2, model.n_features_in_, shapes.shape[1]))
     for k, j in enumerate(fit.kept):
@@ -51,39 +56,51 @@ def sobol_indices(model: BispectralSurrogate, *, samples: int | None = None, see
             coefficients = chaos.coefficients[terms]
             partial[order, j] = np.einsum("ip,ip->p", shapes, coefficients.T @ coefficients @ shapes)
     first, total = partial @ model.weights_ / (found.std**2 @ model.weights_ or np.nan)
-    along = _along(partial, found.std**2, found.mean)
-    return SobolIndices(model.input_names_, model.screening_.kept, first, total, 0 * first, 0 * total, 0, *along)
+    along = _along(model, partial, found.std**2, found.mean)
+    exact = SobolIndices(model.input_names_, model.screening_.kept, first, total, 0 * first, 0 * total, 0, *along)
+    return _backed(exact, model.q2_cv_, model._state.gives_indices)
 
 
 def observable_indices(
     model: BispectralSurrogate, observables: Observables = ("peak",), *, samples: int | None = None, seed: int = 0
 ) -> dict[str, SobolIndices]:
     """Sampled indices of each observable, given as for `distributions`. NaN for one that does not vary."""
-    return sampled_indices(model, by_name(observables), samples, seed)[1]
+    fit_of(model)
+    return sampled_indices(model, observers(model, observables), samples, seed)[1]
 
 
 def sampled_indices(
-    model: BispectralSurrogate, observables: Mapping[str, Observable], samples: int | None, seed: int
+    model: BispectralSurrogate, scalars: Sequence[Observer], samples: int | None, seed: int
 ) -> tuple[SobolIndices, dict[str, SobolIndices]]:
     """The indices of the curves and of the observables, from one set of evaluations."""
-    fit, kept, points = fit_of(model), model.screening_.kept, len(model.grid_)
+    state, active, points = model._state, active_inputs(model, scalars), len(model.grid_)
     if samples is None:  # about the same work, however many inputs there are
-        samples = int(np.clip(round(200_000 / (kept.sum() + 2), -3), 1000, 10_000))
+        samples = int(np.clip(round(200_000 / (len(active) + 2), -3), 1000, 10_000))
 
     def evaluate(X: Array) -> Array:
-        curves = fit.predict(X)
-        return np.hstack([curves, observe(observables, curves, model.grid_, model.weights_)])
+        curves = state.fit.predict(X)
+        return np.hstack([curves, predict_values(model, scalars, X, curves)])
 
-    groups = scipy.linalg.block_diag(model.weights_[:, None], np.eye(len(observables)))
-    found = pick_freeze(evaluate, model.laws_, np.flatnonzero(kept), groups, samples, seed)
+    groups = scipy.linalg.block_diag(model.weights_[:, None], np.eye(len(scalars)))
+    found = pick_freeze(evaluate, model.laws_, active, groups, samples, seed)
 
-    def group(k: int, *along: Array) -> SobolIndices:
+    def group(k: int, kept: Array, *along: Array) -> SobolIndices:
         (first, total), (first_error, total_error) = found.indices[..., k], found.errors[..., k]
         return SobolIndices(model.input_names_, kept, first, total, first_error, total_error, samples, *along)
 
-    along = _along(found.partial[..., :points], found.variance[:points], found.mean[:points])
-    return group(0, *along), {name: group(k) for k, name in enumerate(observables, 1)}
+    along = _along(model, found.partial[..., :points], found.variance[:points], found.mean[:points])
+    return _backed(group(0, model.screening_.kept, *along), model.q2_cv_, state.gives_indices), {
+        one.name: _backed(group(k, one.kept), one.q2, state.domain.design != ONE_AT_A_TIME and not one.q2 < DETERMINED)
+        for k, one in enumerate(scalars, 1)
+    }
 
 
-def _along(partial: Array, variance: Array, mean: Array) -> Array:
-    return partial / np.where(varies(variance, mean), variance, np.nan)
+def _backed(indices: SobolIndices, q2: float, shown: bool) -> SobolIndices:
+    """The indices with their evidence, or NaN in their place."""
+    numbers = {name: value for name, value in vars(indices).items() if name.startswith(("first", "total"))}
+    withheld = {name: value * np.nan for name, value in numbers.items() if value is not None and not shown}
+    return replace(indices, q2=q2, **withheld)
+
+
+def _along(model: BispectralSurrogate, partial: Array, variance: Array, mean: Array) -> Array:
+    return partial / np.where(determined(model, variance, mean), variance, np.nan)

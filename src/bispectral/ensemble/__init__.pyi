@@ -17,6 +17,7 @@ from .simulators import (
 
 # isort: split
 # For the other packages.
+from ._ensemble import without_coded_failures as without_coded_failures
 from .running import input_laws as input_laws
 from .simulators import import_function as import_function
 

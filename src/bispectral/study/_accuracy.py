@@ -5,13 +5,25 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from bispectral import analysis
 from bispectral._arrays import Array
 from bispectral._errors import BispectralWarning, InputError
+from bispectral._inputs import structure_of
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import AnalysisSettings
-from bispectral.surrogate import BispectralSurrogate, q2, relative_error, split_folds
+from bispectral.surrogate import (
+    NO_BETTER,
+    RELIABLE,
+    BispectralSurrogate,
+    HeldOut,
+    of_runs,
+    q2,
+    relative_error,
+    split_folds,
+    stand_out,
+)
 
 
 @dataclass(frozen=True)
@@ -27,7 +39,7 @@ class Accuracy:
     e_rel_mean: float = math.nan
     band_coverage: float = math.nan
     band_width: float = math.nan
-    predicted: Array | None = None
+    held_out: HeldOut | None = None
     band: tuple[Array, Array] | None = None
     budget: analysis.ErrorBudget | None = None
     learning: analysis.LearningCurve | None = None
@@ -39,10 +51,10 @@ def measure_accuracy(
     """Errors on the test runs, the coverage of the band, the error budget and the learning curve."""
     learning = None
     if settings.learning_curve and len(training) >= 25:
-        fitted, held_out = training, test
+        fitted, left = training, test
         if not len(test):
-            fitted, held_out = map(training.take, split_folds(training.X, 5, model.random_state)[0])
-        learning = analysis.learning_curve(model, fitted.X, fitted.Y, held_out.X, held_out.Y)
+            fitted, left = map(training.take, split_folds(structure_of(training.X).group, 5, model.random_state)[0])
+        learning = analysis.learning_curve(model, fitted.X, fitted.Y, left.X, left.Y)
     if not len(test):
         return Accuracy(learning=learning)
 
@@ -59,14 +71,50 @@ def measure_accuracy(
         coverage = float(((band[0] <= test.Y) & (band[1] >= test.Y)).all(axis=1).mean())
         size = np.sqrt(np.average((test.Y**2).mean(axis=0), weights=weights))
         width = float(np.average((band[1] - band[0]).mean(axis=0), weights=weights) / size) if size else math.nan
-    return Accuracy(
+    rows = np.arange(len(test))
+    groups = rows if test.design else structure_of(test.X).group
+    held_out = HeldOut(rows, test.X, test.Y, predicted, groups, np.zeros_like(rows), weights)
+    found = Accuracy(
         relative_error(test.Y, predicted, weights),
         q2(test.Y, predicted, weights, mean),
         relative_error(test.Y, mean, weights),
         coverage,
         width,
-        predicted,
+        held_out,
         band,
         analysis.error_budget(model, test.X, test.Y),
         learning,
     )
+    for doubt in _doubts(model, found, test.run_ids, settings.band_level):
+        warnings.warn(doubt, BispectralWarning, stacklevel=2)
+    return found
+
+
+def _doubts(model: BispectralSurrogate, found: Accuracy, run_ids: Array, level: float) -> list[str]:
+    """Where the test runs contradict the cross-validation."""
+    test, usual, doubts = found.held_out, model._state.held_out, []
+    assert test is not None
+    outliers = stand_out(test.errors, usual) if usual else np.zeros(len(run_ids), dtype=bool)
+    if 0 < outliers.sum() <= max(1, len(outliers) // 15) and len(outliers) > 2:
+        doubts.append(of_runs(run_ids[outliers], test.take(~outliers).q2))
+    elif NO_BETTER < found.q2 < RELIABLE * (1 - np.nan_to_num(model._state.noise)) and not model._state.caveats:
+        doubts.append(
+            f"Q2 is only {found.q2:.2f} on the test runs, so indices and densities are rough. If those runs come from "
+            "another part of the inputs than the others, fit them too (ensemble.test=0); else add runs."
+        )
+    elif usual and found.q2 > usual.q2_least + 0.15 and not model._state.caveats:
+        doubts.append(
+            f"The test runs flatter the surrogate: by cross-validation Q2 is {usual.q2:.2f}, and may be as low as "
+            f"{usual.q2_least:.2f}. Rely on that, or add runs."
+        )
+    if found.band and usual:
+        # The coverage of a conformal band is itself a Beta variable, by the number of runs that set it.
+        tested, fitted = (len(np.unique(runs.groups)) for runs in (test, usual))
+        law = scipy.stats.betabinom(tested, level * (fitted + 1), (1 - level) * (fitted + 1))
+        if law.cdf(round(found.band_coverage * tested)) < 0.005 and found.band_coverage < level - 0.05:
+            doubts.append(
+                f"The {100 * level:g}% band holds only {found.band_coverage:.0%} of the test curves, so they are "
+                "unlike the runs that were fitted, and it is too narrow for them. Fit them too (ensemble.test=0), or "
+                "let the test be drawn at random (ensemble.test=null)."
+            )
+    return doubts

@@ -4,44 +4,60 @@ from dataclasses import replace
 
 import numpy as np
 
-from bispectral._checks import listing
+from bispectral._arrays import Array
+from bispectral._checks import MIN_RUNS
+from bispectral._errors import InputError
+from bispectral._inputs import structure_of
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import check_test
-from bispectral.surrogate import row_groups
 
-_FEWEST_FOR_A_TEST = 50
+_FEWEST_FOR_A_TEST = 50  # runs
+_FEWEST_GROUPS = 20
 _LARGEST_TEST = 2000
 
 
 def split_runs(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Ensemble, Ensemble]:
-    """Training and test runs. The failed runs of a design count, so that they shift no other run's side.
+    """Training and test runs, with replicates, stencils and blocks each on one side.
 
     The test is the last `test` runs. With None it is a fifth, drawn at random for files since their rows may be
     sorted; or nothing if the runs are few, which leaves the verdict to cross-validation.
     """
-    size = len(ensemble) + len(ensemble.failures) if ensemble.design else None
     check_test(0, len(ensemble))
-    check_test(test, size or len(ensemble))
-    groups = row_groups(ensemble.X)
-    distinct = int(groups.max()) + 1
-    count = test if test is not None else min((size or distinct) // 5, _LARGEST_TEST) * (distinct >= _FEWEST_FOR_A_TEST)
-    if size is not None:
-        planned = np.sort([*ensemble.run_ids, *map(int, ensemble.failures)])
-        held_out = np.isin(ensemble.run_ids, planned[size - count :])
-    elif test is None:
-        held_out = np.random.default_rng(seed).permutation(distinct)[groups] < count
-    else:
-        held_out = np.arange(len(ensemble)) >= len(ensemble) - count
-    notes = []
-    if distinct < len(ensemble):
-        twins = held_out & np.isin(groups, groups[~held_out])
-        held_out &= ~twins
-        notes.append(f"{len(ensemble) - distinct} runs repeat another's inputs; no test run repeats a training run.")
-        if twins.any():
-            notes.append(f"Moved from the test to training, where their twins are: {listing(ensemble.run_ids[twins])}.")
+    held_out, notes = (_of_a_design(ensemble, test), []) if ensemble.design else _of_a_table(ensemble, test, seed)
     if held_out.sum() < 2:
         held_out[:] = False
     # Slices are views, which matters for a large ensemble.
     first = int((~held_out).sum())
     sides = (slice(first), slice(first, None)) if not held_out[:first].any() else (~held_out, held_out)
     return replace(ensemble.take(sides[0]), notes=(*ensemble.notes, *notes)), ensemble.take(sides[1])
+
+
+def _of_a_design(ensemble: Ensemble, test: int | None) -> Array:
+    """Its runs are independent draws. The failed ones count, so that they shift no other run's side."""
+    planned = np.sort([*ensemble.run_ids, *map(int, ensemble.failures)])
+    check_test(test, len(planned))
+    count = min(len(planned) // 5, _LARGEST_TEST) * (len(ensemble) >= _FEWEST_FOR_A_TEST) if test is None else test
+    return np.isin(ensemble.run_ids, planned[len(planned) - count :])
+
+
+def _of_a_table(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Array, list[str]]:
+    check_test(test, len(ensemble))
+    layout, runs = structure_of(ensemble.X), len(ensemble)
+    groups, count = layout.group, int(layout.group.max()) + 1
+    if test is None:
+        wanted = min(count // 5, _LARGEST_TEST * count // runs) * (
+            runs >= _FEWEST_FOR_A_TEST and count >= _FEWEST_GROUPS
+        )
+        held_out = np.random.default_rng(seed).permutation(count)[groups] < wanted
+    else:  # whole groups, from the end
+        order = np.array(list(dict.fromkeys(groups[::-1])))
+        sizes = np.bincount(groups)[order]
+        held_out = np.isin(groups, order[np.cumsum(sizes) - sizes / 2 < test])
+        if len(np.unique(layout.copy[~held_out])) < MIN_RUNS or len(np.unique(groups[~held_out])) < 3:
+            raise InputError(f"ensemble.test = {test} leaves too few of the {count} groups of related runs; lower it.")
+    notes = []
+    if repeats := runs - layout.copy.max() - 1:
+        notes.append(f"{repeats} runs repeat another's inputs, up to rounding; they stay together in folds and tests.")
+    if count < 0.9 * (runs - repeats):
+        notes.append(f"The runs form {count} groups, such as stencils or Saltelli or Morris blocks; each stays whole.")
+    return held_out, notes

@@ -9,22 +9,34 @@ import numpy as np
 
 from bispectral import analysis
 from bispectral._arrays import Array
+from bispectral._artefacts import varies
 from bispectral._errors import BispectralWarning
-from bispectral.analysis import Observable, ObservableError, observe, sampled_indices
+from bispectral.analysis import (
+    Observable,
+    ObservableError,
+    Observer,
+    observe,
+    observers,
+    predict_values,
+    sample,
+    sampled_indices,
+)
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import AnalysisSettings
-from bispectral.surrogate import BispectralSurrogate
+from bispectral.surrogate import BispectralSurrogate, q2
 
 _CORRELATION_POINTS = 500
 
 
 @dataclass(frozen=True)
 class Observed:
-    """One observable: its distribution by the surrogate, its values in the runs, and its indices by sample count."""
+    """One observable: its distribution, its values in the runs, its indices by sample count, and its Q2 on the test."""
 
+    observer: Observer
     distribution: analysis.Distribution
     runs: Array
     indices: list[analysis.SobolIndices]
+    q2_test: float
 
 
 @dataclass(frozen=True)
@@ -43,21 +55,27 @@ class Statistics:
     stride: int
 
 
-def analyse(model: BispectralSurrogate, ensemble: Ensemble, settings: AnalysisSettings) -> Statistics | None:
+def analyse(
+    model: BispectralSurrogate, ensemble: Ensemble, test: Ensemble, settings: AnalysisSettings
+) -> Statistics | None:
     """Everything that follows from the surrogate and the laws of its inputs."""
     if not settings.enabled or model.dependent_inputs_ or not model.n_modes_:
         return None
     observables = settings._observables
     while True:
         try:
-            return _statistics(model, ensemble, observables, settings)
+            return _statistics(model, ensemble, test, observables, settings)
         except ObservableError as error:  # no reason to lose the rest
             warnings.warn(f"{error} It is left out.", BispectralWarning, stacklevel=2)
             del observables[error.name]
 
 
 def _statistics(
-    model: BispectralSurrogate, ensemble: Ensemble, observables: Mapping[str, Observable], settings: AnalysisSettings
+    model: BispectralSurrogate,
+    ensemble: Ensemble,
+    test: Ensemble,
+    observables: Mapping[str, Observable],
+    settings: AnalysisSettings,
 ) -> Statistics:
     grid, seed = ensemble.grid, settings.seed
     is_line = grid.ndim == 1 and len(grid) > 1
@@ -65,22 +83,40 @@ def _statistics(
     named = {name: found for name, found in observables.items() if has_onset or found != "onset"}
     in_runs = dict(zip(named, observe(named, ensemble.Y, grid, ensemble.weights).T, strict=True))
     # An observable that never varies, such as the onset of a profile that starts at its peak, tells nothing.
-    named = {name: found for name, found in named.items() if np.ptp(in_runs[name]) > 0 or name in settings.thresholds}
+    named = {
+        name: found for name, found in named.items() if varies(in_runs[name][:, None])[0] or name in settings.thresholds
+    }
 
-    places = {f" {k}": int(k) for k in telling_points(ensemble, 6)}
-    found = analysis.distributions(model, named | places, samples=settings.samples, seed=seed)
+    scalars = observers(model, named, warn=False)
+    # The summary lists the Q2 of each. A warning is for those that the user asked for.
+    for one in scalars:
+        if one.doubt and (one.name in settings.thresholds or one.name not in AnalysisSettings().observables):
+            warnings.warn(one.doubt, BispectralWarning, stacklevel=3)
+    places = [Observer(f" {k}", int(k), model.screening_.kept) for k in telling_points(ensemble, 6)]
+    found = sample(model, scalars + places, settings.samples, seed)
     counts: list[int | None] = [*sorted(settings.sobol_samples or ())] or [None]
-    estimates = [sampled_indices(model, named, count, seed) for count in counts]
+    estimates = [sampled_indices(model, scalars, count, seed) for count in counts]
+    tested = [_q2_on(test, model, one) for one in scalars]
     stride = math.ceil(len(grid) / _CORRELATION_POINTS)
     return Statistics(
         analysis.moments(model, seed=seed),
         analysis.sobol_indices(model) if model._state.fit.chaos else estimates[-1][0],
         [curves for curves, _ in estimates],
-        {name: Observed(found[name], in_runs[name], [scalars[name] for _, scalars in estimates]) for name in named},
-        {k: found[key] for key, k in places.items()},
+        {
+            one.name: Observed(one, found[one.name], in_runs[one.name], [of[one.name] for _, of in estimates], score)
+            for one, score in zip(scalars, tested, strict=True)
+        },
+        {int(place.name): found[place.name] for place in places},
         analysis.correlation(model, stride=stride, seed=seed) if is_line else None,
         stride,
     )
+
+
+def _q2_on(test: Ensemble, model: BispectralSurrogate, one: Observer) -> float:
+    if not len(test):
+        return math.nan
+    true = observe({one.name: one.observable}, test.Y, test.grid, test.weights)
+    return q2(true, predict_values(model, [one], test.X), np.ones(1))
 
 
 def telling_points(ensemble: Ensemble, count: int) -> Array:

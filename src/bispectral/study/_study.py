@@ -8,8 +8,7 @@ from sklearn.base import clone
 
 from bispectral._checks import check_choice, check_number
 from bispectral._errors import InputError, recorded_warnings
-from bispectral._inputs import holds_sobol_design
-from bispectral.ensemble import Ensemble
+from bispectral.ensemble import Ensemble, without_coded_failures
 from bispectral.study._accuracy import measure_accuracy
 from bispectral.study._result import Stopwatch, Study
 from bispectral.study._settings import PROTOCOLS, AnalysisSettings
@@ -47,23 +46,23 @@ def run_study(
     _check(ensemble, surrogate, seed, protocol, analysis)
 
     with recorded_warnings() as found:
+        ensemble = without_coded_failures(ensemble)
         training, held_out = split_runs(ensemble, test, seed)
         with stage("fit"):
-            model = adapted(surrogate, ensemble, analysis.assume_independent, seed)
-            model.fit(training.X, training.Y, **(_seen_in_the_paper(ensemble) if protocol == "paper" else {}))
+            model = adapted(surrogate, ensemble, analysis.assume_independent)
+            seen = _seen_in_the_paper(ensemble) if protocol == "paper" else {}
+            model.fit(training.X, training.Y, run_ids=training.run_ids, **_unfitted(ensemble), **seen)
             if save_to:
                 model.save(save_to)
         with stage("test"):
             accuracy = measure_accuracy(model, training, held_out, analysis)
         with stage("analysis"):
-            statistics = analyse(model, ensemble, analysis)
+            statistics = analyse(model, ensemble, held_out, analysis)
     warnings = (*ensemble.warnings, *found)
     return Study(ensemble, training, held_out, model, warnings, analysis, protocol, accuracy, statistics, stage)
 
 
-def adapted(
-    surrogate: BispectralSurrogate, ensemble: Ensemble, independent: bool = False, seed: int = 0
-) -> BispectralSurrogate:
+def adapted(surrogate: BispectralSurrogate, ensemble: Ensemble, independent: bool = False) -> BispectralSurrogate:
     """A copy of the settings, with what the ensemble knows of its grid and its inputs."""
     laws, names = ensemble.laws if surrogate.laws is None else surrogate.laws, ensemble.input_names
     independent = independent or surrogate.assume_independent or ensemble.design is not None
@@ -72,8 +71,14 @@ def adapted(
         weights=ensemble.weights,
         input_names=names,
         laws=laws,
-        assume_independent=independent or holds_sobol_design(ensemble.X, names, laws, seed),
+        assume_independent=independent,
     )
+
+
+def _unfitted(ensemble: Ensemble) -> dict[str, Any]:
+    """What the fit may know of the runs that it does not fit: their inputs, and none of their outputs."""
+    pending = [] if ensemble.pending_inputs is None else [ensemble.pending_inputs]
+    return {"planned": np.vstack([ensemble.X, *pending]), "failed": ensemble.failed_inputs}
 
 
 def _seen_in_the_paper(ensemble: Ensemble) -> dict[str, Any]:

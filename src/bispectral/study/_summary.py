@@ -10,7 +10,8 @@ import numpy as np
 import yaml
 
 from bispectral._checks import listing
-from bispectral.surrogate import NO_BETTER
+from bispectral._inputs import FACTORIAL, ONE_AT_A_TIME, SCATTERED
+from bispectral.surrogate import DETERMINED, NO_BETTER, RELIABLE, USELESS, stretches
 
 if TYPE_CHECKING:
     from bispectral.study._result import Study
@@ -18,11 +19,12 @@ if TYPE_CHECKING:
 
 def text(study: Study) -> str:
     """The whole summary."""
-    lines = [headline(study), influence(study), *outline(study), *study.training.notes]
+    lines = [headline(study), *backing(study), *(f"Warning: {line}" for line in doubts(study))]
+    lines += [influence(study), *outline(study), *study.training.notes]
     if study.ensemble.design:
         solved = study.ensemble.n_runs_solved
         lines.append(f"Solved {solved} runs, and took {max(len(study.ensemble) - solved, 0)} from the cache.")
-    return "\n".join([*lines, *(f"Warning: {line}" for line in study.warnings)])
+    return "\n".join(lines)
 
 
 def abstract(study: Study) -> str:
@@ -49,7 +51,7 @@ def headline(study: Study) -> str:
     """How good the surrogate is. If it is useless, that comes first."""
     model, accuracy = study.model, study._accuracy
     if not model.n_modes_:
-        return "The output is the same in every training run, so the surrogate is that one curve."
+        return "The output is the same in every training run, up to rounding, so the surrogate is that one curve."
     if len(study.test):
         q2, e_rel, basis = accuracy.q2, accuracy.e_rel, f"{len(study.test)} test runs"
         baseline = f" (the mean curve alone scores {accuracy.e_rel_mean:.3g})"
@@ -63,9 +65,56 @@ def headline(study: Study) -> str:
             "",
         )
     numbers = f"e_rel = {e_rel:.3g}{baseline} and Q2 = {q2:.4f} on {basis}."
-    if not q2 > 0.01:
-        return f"{NO_BETTER}: {numbers} Do not rely on what follows."
+    design, noise = model._state.domain.design, model._state.noise
+    if design != SCATTERED:
+        numbers = f"{numbers[:-1]}, on the {'levels' if design == FACTORIAL else 'lines'} of the design alone."
+    if noise > 1e-4:
+        numbers += f" The noise floor between replicates is {noise:.2%}, so Q2 can reach about {1 - noise:.4f}."
+    if not q2 > NO_BETTER:
+        return f"{USELESS}: {numbers} Do not rely on what follows."
     return f"The surrogate explains {math.floor(1000 * q2) / 10:g}% of the variance: {numbers}"
+
+
+def backing(study: Study) -> list[str]:
+    """Which results the held-out runs bear out, and which they do not."""
+    model, state, accuracy = study.model, study.model._state, study._accuracy
+    if not (state.held_out and model.n_modes_):
+        return []
+    scattered = state.domain.design != ONE_AT_A_TIME
+    sound = min(state.held_out.q2_least, np.nan_to_num(accuracy.q2, nan=1)) >= RELIABLE * (
+        1 - np.nan_to_num(state.noise)
+    )
+    sound = sound and scattered
+    poor = state.undetermined
+    items = {"the predicted curves" if len(poor) > 1 else "the predictions": sound}
+    if sound and poor.any():
+        where = stretches(study.ensemble.grid, poor)
+        items[f"{where}, where Q2 is under {DETERMINED:g} and indices are masked"] = False
+    if accuracy.band:
+        level = study._analysis.band_level
+        holds = not any("band holds only" in line for line in study.warnings)
+        items[f"the {100 * level:g}% band, which holds {accuracy.band_coverage:.0%} of the test curves whole"] = (
+            holds and scattered
+        )
+    if study._statistics:
+        items["moments and Sobol' indices"] = sound and state.sampled and not (state.caveats and not poor.any())
+        for name, one in study._statistics.observables.items():
+            if math.isfinite(one.observer.q2):
+                items[f"{name} (Q2 {_floor(one.observer.q2)})"] = state.sampled and not one.observer.doubt
+    backed, others = ([words for words, holds in items.items() if holds == side] for side in (True, False))
+    return [
+        f"{lead}: {'; '.join(words)}." for lead, words in (("Rely on", backed), ("Do not rely on", others)) if words
+    ]
+
+
+def _floor(q2: float) -> str:
+    return f"{max(math.floor(1000 * q2), 0) / 1000:.3f}"
+
+
+def doubts(study: Study) -> list[str]:
+    """The warnings, less what the headline has said."""
+    said = "The output is the same in every run"
+    return [line for line in study.warnings if not line.startswith(said)]
 
 
 def influence(study: Study) -> str:
@@ -83,16 +132,13 @@ def influence(study: Study) -> str:
 
 def outline(study: Study) -> list[str]:
     """What was run and what was fitted."""
-    model, ensemble, accuracy = study.model, study.ensemble, study._accuracy
+    model, ensemble = study.model, study.ensemble
     chosen = next((row for row in model.cross_validation_ if row.get("chosen") and "tau" in row), None)
     lines = [
         f"Fitted {model.description_}{', degree {degree}, tau {tau:g}'.format(**chosen) if chosen else ''} to "
         f"{len(study.training)} runs: {len(model.kept_inputs_)} of {len(ensemble.input_names)} inputs, "
         f"{model.n_modes_} mode{'s' * (model.n_modes_ != 1)}."
     ]
-    if accuracy.band:
-        level = study._analysis.band_level
-        lines.append(f"The {100 * level:g}% band holds {accuracy.band_coverage:.0%} of the test curves whole.")
     if ensemble.failures:
         lines.append(
             f"{len(ensemble.failures)} runs failed and were left out: {listing(ensemble.failures)}; see failures.csv."

@@ -7,6 +7,10 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from bispectral._arrays import Array
+from bispectral.study._statistics import Observed
+from bispectral.surrogate import DETERMINED
+
 if TYPE_CHECKING:
     from bispectral.study._result import Study
 
@@ -18,6 +22,7 @@ TABLES = (
     "cross_validation",
     "eigenvalues",
     "failures",
+    "q2_along",
     "sobol",
     "moments",
     "observables",
@@ -35,6 +40,8 @@ def metrics(study: Study) -> dict[str, float]:
         "e_rel_mean_curve": accuracy.e_rel_mean,
         "e_rel_cv": model.e_rel_cv_,
         "q2_cv": model.q2_cv_,
+        "q2_cv_least": model._state.held_out.q2_least if model._state.held_out else math.nan,
+        "share_undetermined": float(model._state.undetermined.mean()) if model._state.held_out else math.nan,
         "q2_screening": model.screening_.q2,
         "band_coverage": accuracy.band_coverage,
         "band_width": accuracy.band_width,
@@ -46,6 +53,8 @@ def metrics(study: Study) -> dict[str, float]:
         "n_runs_solved": study.ensemble.n_runs_solved,
         "n_runs_failed": len(study.ensemble.failures),
     }
+    if math.isfinite(model._state.noise):
+        found["noise_share"] = model._state.noise
     for part in ("truncation", "screening", "fit"):
         found[f"error_share_{part}"] = getattr(accuracy.budget, part, math.nan)
     found |= {
@@ -56,6 +65,7 @@ def metrics(study: Study) -> dict[str, float]:
     }
     for name, observed in study._statistics.observables.items() if study._statistics else ():
         key = re.sub(r"\W", "_", name, flags=re.ASCII)
+        found[f"{key}_q2_cv"], found[f"{key}_q2_test"] = observed.observer.q2, observed.q2_test
         found[f"{key}_median"] = float(observed.distribution.quantile(0.5))
         if name in study._analysis.thresholds:
             found[f"{key}_exceedance"] = observed.distribution.exceedance(study._analysis.thresholds[name])
@@ -90,6 +100,10 @@ def tables(study: Study) -> dict[str, Table]:
             mode=range(1, len(expansion.spectrum) + 1), eigenvalue=expansion.spectrum, share=expansion.shares
         ),
     }
+    test, runs = study._accuracy.held_out, study.ensemble
+    found["q2_along"] = _columns(
+        **_places(runs.grid), q2_cv=model.q2_along_, q2_test=test.q2_along if test else [None] * len(runs.grid)
+    )
     if study.ensemble.failures:
         found["failures"] = (["run", "reason"], study.ensemble.failures.items())
     if learning:
@@ -108,7 +122,7 @@ def _statistics(study: Study) -> dict[str, Table]:
     assert study._statistics is not None
     found, grid, thresholds = study._statistics, study.ensemble.grid, study._analysis.thresholds
     sobol, sampled, observables = found.sobol, found.sampled[-1], found.observables.items()
-    places = {"grid": grid} if grid.ndim == 1 else {f"grid_{k + 1}": column for k, column in enumerate(grid.T)}
+    evidence = ["q2_cv", "q2_test", "method"]
     return {
         "sobol": _columns(
             input=sobol.input_names,
@@ -122,14 +136,17 @@ def _statistics(study: Study) -> dict[str, Table]:
             total_error=sampled.total_error,
             samples=[sampled.samples] * len(sobol.input_names),
         ),
-        "moments": _columns(**places, mean=found.moments.mean, std=found.moments.std),
+        "moments": _columns(
+            **_places(grid),
+            mean=found.moments.mean,
+            std=found.moments.std,
+            mean_of_runs=study.ensemble.Y.mean(axis=0),
+            std_of_runs=study.ensemble.Y.std(axis=0, ddof=1),
+            q2_cv=study.model.q2_along_,
+        ),
         "observables": (
-            ["observable", "mean", "std", *(f"quantile_{p}" for p in QUANTILES), "threshold", "exceedance"],
-            [
-                [name, d.values.mean(), d.values.std(ddof=1), *d.quantile(QUANTILES)]
-                + ([thresholds[name], d.exceedance(thresholds[name])] if name in thresholds else [None, None])
-                for name, d in ((name, observed.distribution) for name, observed in observables)
-            ],
+            ["observable", "mean", "std", *(f"quantile_{p}" for p in QUANTILES), "threshold", "exceedance", *evidence],
+            [_observable(name, one, thresholds.get(name), study.model._state.sampled) for name, one in observables],
         ),
         "observable_sobol": (
             ["observable", "samples", "input", "first", "first_error", "total", "total_error"],
@@ -141,6 +158,20 @@ def _statistics(study: Study) -> dict[str, Table]:
             ],
         ),
     }
+
+
+def _observable(name: str, one: Observed, threshold: float | None, sampled: bool) -> list[Any]:
+    found, observer = one.distribution, one.observer
+    method = "regressed directly" if observer.direct else "read off the curves"
+    return [
+        *(name, found.values.mean(), found.values.std(ddof=1), *found.quantile(QUANTILES)),
+        *(threshold, None if threshold is None else found.exceedance(threshold)),
+        *(observer.q2, one.q2_test, "the runs themselves" if sampled and observer.q2 < DETERMINED else method),
+    ]
+
+
+def _places(grid: Array) -> dict[str, Array]:
+    return {"grid": grid} if grid.ndim == 1 else {f"grid_{k + 1}": column for k, column in enumerate(grid.T)}
 
 
 def _columns(**columns: Iterable[Any]) -> Table:

@@ -1,5 +1,4 @@
 # Public.
-from ._auto import Auto as Auto
 from .regression import (
     AdaptiveChaos as AdaptiveChaos,
     FieldFeatures as FieldFeatures,
@@ -12,20 +11,30 @@ from .screening import (
     QuadraticScreening as QuadraticScreening,
     ScreeningResult as ScreeningResult,
 )
+from .training import Auto as Auto
 
 # isort: split
 # For the other packages.
 from ._estimator import BispectralSurrogate as BispectralSurrogate, load as load
 from ._model import ReducedModel as ReducedModel
 from ._settings import check_settings as check_settings
-from ._training import NO_BETTER as NO_BETTER
 from .output import expand as expand, first_crossing as first_crossing
 from .regression import Term as Term
+from .training import (
+    USELESS as USELESS,
+    of_runs as of_runs,
+    refit as refit,
+    stand_out as stand_out,
+    stretches as stretches,
+)
 from .validation import (
+    DETERMINED as DETERMINED,
+    NO_BETTER as NO_BETTER,
+    RELIABLE as RELIABLE,
+    HeldOut as HeldOut,
     energy as energy,
     q2 as q2,
     relative_error as relative_error,
-    row_groups as row_groups,
     shuffled_rows as shuffled_rows,
     split_folds as split_folds,
 )

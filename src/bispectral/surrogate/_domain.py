@@ -9,13 +9,28 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._checks import listing
 from bispectral._errors import InputError
-from bispectral._inputs import Law, contradicted, dependent_pairs, infer_laws
+from bispectral._inputs import (
+    FACTORIAL,
+    ONE_AT_A_TIME,
+    SCATTERED,
+    Law,
+    Structure,
+    contradicted,
+    deciding_inputs,
+    dependent_pairs,
+    infer_laws,
+    laws_of_levels,
+    uncovered,
+)
 from bispectral.surrogate._format import Stored
 
 
 @dataclass(frozen=True)
 class Domain(Stored):
-    """`declared` tells the laws that were given from those inferred. `low` and `high` are the training range."""
+    """`declared` tells the laws that were given from those inferred. `low` and `high` are the training range.
+
+    `design` is the kind of the runs' layout.
+    """
 
     names: tuple[str, ...]
     laws: tuple[Law, ...]
@@ -24,38 +39,91 @@ class Domain(Stored):
     low: Array
     high: Array
     runs: int
+    design: str = SCATTERED
 
     @classmethod
-    def of(cls, X: Array, names: Sequence[str] | None, laws: Any, independent: bool) -> Self:
-        """`laws` is None, one law for all, one for each input (None to infer it), or a mapping of some by name."""
+    def of(
+        cls,
+        X: Array,
+        failed: Array,
+        planned: Array,
+        layout: Structure,
+        names: Sequence[str] | None,
+        laws: Any,
+        independent: bool,
+    ) -> tuple[Self, list[str]]:
+        """The domain of the training runs `X`, and the reasons to doubt that they are a sample of its laws.
+
+        Laws and ties are judged on all the `planned` runs, whose `layout` is given and which include the `failed`.
+        `laws` is None, one law for all,
+        one for each input (None to infer it), or a mapping of some by name.
+        """
         names = tuple(map(str, names)) if names is not None else tuple(f"x{j + 1}" for j in range(X.shape[1]))
         if len(names) != X.shape[1] or len(set(names)) != len(names):
             raise InputError(f"input_names must be {X.shape[1]} different names, one an input; got {listing(names)}.")
         given = declared_laws(laws, names)
-        declared = np.array([law is not None for law in given])
-        inferred = iter(() if declared.all() else infer_laws(X[:, ~declared]))
-        pairs = () if independent else tuple(dependent_pairs(X)[:1000])
-        return cls(
-            names, tuple(law or next(inferred) for law in given), declared, pairs, X.min(axis=0), X.max(axis=0), len(X)
-        )
+        declared, drawn = np.array([law is not None for law in given]), layout.kind == SCATTERED
+        draws = planned[layout.independent_rows]
+        derived = len(draws) < layout.copy.max() / 1.5
+        inferred = iter(() if declared.all() else _inferred(planned[:, ~declared], draws[:, ~declared], drawn, derived))
+        pairs = tuple(dependent_pairs(draws)[:1000]) if drawn and not independent else ()
+        laws = tuple(law or next(inferred) for law in given)
+        domain = cls(names, laws, declared, pairs, X.min(axis=0), X.max(axis=0), len(X), layout.kind)
+        share = len(draws) * len(X) // len(planned)
+        return domain, domain._doubts(X, failed, draws if drawn else planned, share if drawn else 30)
 
-    def doubts(self, X: Array) -> list[str]:
-        """What the user should know of the training inputs."""
-        found = []
-        if constant := [name for name, low, high in zip(self.names, self.low, self.high, strict=True) if low == high]:
-            found.append(f"Constant inputs are set aside: {listing(constant)}.")
-        levels = {name: len(np.unique(column)) for name, column in zip(self.names, X.T, strict=True)}
-        if discrete := [name for name, count in levels.items() if 1 < count <= min(10, len(X) // 3)]:
+    def _doubts(self, X: Array, failed: Array, draws: Array, count: int) -> list[str]:
+        found, names = [], self.names
+        levels = {name: len(np.unique(column)) for name, column in zip(names, X.T, strict=True)}
+        discrete = [name for name, count in levels.items() if 1 < count <= min(10, len(X) // 3)]
+        if self.design == ONE_AT_A_TIME:
+            found.append(
+                "The runs vary one input at a time, so they cannot show interactions. Q2 and the band hold only along "
+                "those lines, moments and densities are guesses, and Sobol' indices are withheld. Add runs that vary "
+                "all inputs at once, as `bispectral design` gives."
+            )
+        elif self.design == FACTORIAL and discrete:
+            found.append(
+                f"The runs are a factorial design, on {max(levels[name] for name in discrete)} levels or fewer of "
+                f"{listing(discrete)}. They cannot show what happens between the levels, and Q2 and the band do not "
+                "cover it; moments and Sobol' indices assume that it is smooth. Add runs between the levels."
+            )
+        elif discrete:
             found.append(
                 f"Inputs with only a few levels are treated as continuous: {listing(discrete)}. For a switch or a "
-                "category, moments and Sobol' indices then count values between the levels, and do not apply."
+                "category, moments and Sobol' indices then count values between the levels, and do not apply. "
+                "Study each level apart, or add runs between them."
             )
-        columns = np.flatnonzero(self.declared)
-        if wrong := [columns[k] for k in contradicted(X[:, columns], tuple(self.laws[j] for j in columns))]:
+        columns = np.flatnonzero([self.declared[j] and names[j] not in discrete for j in range(len(names))])
+        laws = tuple(self.laws[j] for j in columns)
+        wrong = [columns[k] for k in contradicted(draws[:, columns], laws, self.design == SCATTERED)]
+        beyond = uncovered(self.low, self.high, self.laws, count)
+        if wrong:
             found.append(
                 "The data contradict the declared law of "
-                f"{listing(f'{self.names[j]} ~ {self.laws[j]}' for j in wrong)}. "
+                f"{listing(f'{names[j]} ~ {self.laws[j]}' for j in wrong)}. "
                 "Moments and Sobol' indices follow the declared laws; mend them, or leave them to be inferred."
+            )
+        deciding = deciding_inputs(np.vstack([X, failed]), np.arange(len(X) + len(failed)) >= len(X))
+        causes = [
+            f"{names[j]} ({failed[:, j].min():.4g} to {failed[:, j].max():.4g} in the failed runs, "
+            f"{self.low[j]:.4g} to {self.high[j]:.4g} in those fitted)"
+            for j in deciding
+        ]
+        if causes:
+            found.append(
+                f"Whether a run fails depends on {listing(causes, 3)}. Results for that region are extrapolated, and "
+                "no run checks them. Mend those runs, or declare laws that leave it out."
+            )
+        wide = [
+            f"{share:.0%} of {names[j]} ~ {self.laws[j]} lies outside {self.low[j]:.3g} to {self.high[j]:.3g}"
+            for j, share in beyond.items()
+            if j not in (*wrong, *deciding)
+        ]
+        if wide:
+            found.append(
+                f"Laws are much wider than the runs that were fitted: {listing(wide, 3)}. Moments, densities and "
+                "Sobol' indices follow the laws, and no run checks them there. Declare narrower laws, or add runs."
             )
         if self.dependent:
             found.append(
@@ -91,6 +159,14 @@ class Domain(Stored):
             f"(trained on {self.low[j]:.4g} to {self.high[j]:.4g})"
             for j in np.flatnonzero((least < low) | (greatest > high))
         ]
+
+
+def _inferred(planned: Array, draws: Array, drawn: bool, derived: bool) -> list[Law]:
+    """A law for each column. Chosen levels, and those of Morris paths, stand for the range between them."""
+    few = np.array([not drawn or (derived and len(np.unique(column)) <= 10) for column in planned.T])
+    of_levels = iter(laws_of_levels(planned[:, few]))
+    of_draws = iter(infer_laws(draws[:, ~few]) if not few.all() else ())
+    return [next(of_levels if chosen else of_draws) for chosen in few]
 
 
 def declared_laws(laws: Any, names: tuple[str, ...]) -> list[Law | None]:

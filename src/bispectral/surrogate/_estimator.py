@@ -12,18 +12,20 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bispectral._arrays import Array
+from bispectral._artefacts import coded_failures
 from bispectral._checks import MIN_RUNS, check_size, finite_array, listing
 from bispectral._errors import BispectralWarning, InputError
-from bispectral._inputs import Law
+from bispectral._inputs import Law, structure_of
 from bispectral._quadrature import grid_and_weights
 from bispectral.surrogate import _format
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._recipe import TrainingSet
 from bispectral.surrogate._settings import check_settings
-from bispectral.surrogate._training import SurrogateState, train
+from bispectral.surrogate._state import SurrogateState
 from bispectral.surrogate.regression import FieldFeatures, FieldProjection, Row
 from bispectral.surrogate.screening import Screening, ScreeningResult
-from bispectral.surrogate.validation import q2, row_groups
+from bispectral.surrogate.training import Trial, fit_values, train, with_doubts_of_the_laws, without_rounding
+from bispectral.surrogate.validation import q2
 
 
 class BispectralSurrogate(RegressorMixin, BaseEstimator):
@@ -98,64 +100,99 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         self.validation_folds = validation_folds
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, *, screen_on: tuple[Any, Any] | None = None, reduce_on: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        screen_on: tuple[Any, Any] | None = None,
+        reduce_on: Any = None,
+        planned: Any = None,
+        failed: Any = None,
+        run_ids: Any = None,
+    ) -> Self:
         """Fit inputs `X` (runs, inputs) to outputs `y` (runs, points) or (runs,).
 
         The paper screens on other runs (`screen_on`, inputs and outputs) and expands other curves (`reduce_on`)
         than it regresses. Neither may hold a run that the surrogate is to be tested on, if the test is to be fair.
+
+        Laws are inferred from the inputs of all runs: the `failed` ones, and the `planned` ones, which are `X` with any
+        that are held back or not yet made. `run_ids` name the runs in warnings; by default a DataFrame's index does,
+        or the row from 0. Runs that hold a failure code or a fill value count as failed, with a warning.
         """
         recipe, auto = check_settings(self)
+        run_ids = X.index if run_ids is None and hasattr(X, "columns") and hasattr(X, "index") else run_ids
         if self.input_names is not None and hasattr(X, "columns") and set(self.input_names) == set(X.columns):
             X = np.asarray(X[list(self.input_names)])
         X, y = self._validated(X, y, multi_output=True, y_numeric=True, ensure_min_samples=2)
-        Y = np.asarray(y, dtype=float).reshape(len(X), -1)
+        Y: Array = np.asarray(y, dtype=float).reshape(len(X), -1)
         check_size(len(X), X.shape[1], Y.shape[1])
-        if (distinct := row_groups(X[:10_000]).max() + 1) < MIN_RUNS:
+        labels = np.arange(len(X)) if run_ids is None else np.asarray(run_ids)
+        if labels.shape != (len(X),):
+            raise InputError(f"run_ids must hold one id for each of the {len(X)} runs.")
+        columns = getattr(self, "feature_names_in_", None)
+        names = columns if self.input_names is None else self.input_names
+        planned = X if planned is None else _like(X, "planned", planned, names)
+        failed = X[:0] if failed is None else _like(X, "failed", failed, names)
+        planned = np.vstack([planned, failed]) if len(failed) else planned
+
+        failures = coded_failures(Y)
+        failed = np.vstack([failed, X[list(failures)]])
+        left_out = [f"{labels[row]} ({reason})" for row, reason in failures.items()]
+        if failures:
+            X, Y, labels = (np.delete(values, list(failures), axis=0) for values in (X, Y, labels))
+        layout = structure_of(X)
+        if (distinct := layout.copy.max() + 1) < MIN_RUNS:
             raise InputError(
                 f"{distinct} different runs are too few to fit and check a surrogate; give {MIN_RUNS} or more."
             )
         grid, weights = grid_and_weights(self.grid, self.weights, Y.shape[1])
-        columns = getattr(self, "feature_names_in_", None)
-        domain = Domain.of(
-            X, columns if self.input_names is None else self.input_names, self.laws, self.assume_independent
-        )
+        whole = layout if planned is X else structure_of(planned)
+        domain, doubts = Domain.of(X, failed, planned, whole, names, self.laws, self.assume_independent)
         if isinstance(self.features, FieldFeatures):
             recipe = replace(recipe, features=clone(self.features).fit(X)._projection)
         runs = TrainingSet(
             X,
-            Y,
+            without_rounding(Y),
             grid,
             weights,
             domain.laws,
+            layout.group,
+            layout.copy,
             screen_on and (_like(X, "screen_on", screen_on[0]), _like(Y, "screen_on", screen_on[1])),
             None if reduce_on is None else _like(Y, "reduce_on", reduce_on),
         )
-        self._trained = train(recipe, auto, runs, domain, self.validation_folds, scalar=y.ndim == 1)
+        state = train(recipe, auto, runs, domain, self.validation_folds, labels)
+        state = with_doubts_of_the_laws(state, doubts, self.assume_independent)
+        dropped = [f"Left out as failed: run {listing(left_out, 3)}. Run them again."] * bool(failures)
+        self._trained = replace(state, scalar=y.ndim == 1, warnings=(*dropped, *state.warnings))
         self._projection = recipe.features
+        self._of_values: dict[bytes, Trial] = {}
         for message in self._trained.warnings:
             warnings.warn(message, BispectralWarning, stacklevel=2)
         return self
 
     def predict(self, X: Any) -> Array:
         """(runs, points) from all the inputs, kept or not. Warns of inputs beyond the training range."""
-        return self._shaped(self._predict(X))
+        return self._shaped(self._predict(X)[1])
 
     def predict_band(self, X: Any, level: float = 0.9) -> tuple[Array, Array]:
         """Lower and upper curves that hold the whole true curve with probability `level`.
 
-        The probability is over new inputs drawn like the training inputs, not at each given input.
+        The probability is over new inputs drawn like the training inputs, not at each given input. The band widens
+        away from them.
         """
-        predicted, band = self._predict(X), self._trained.band
+        (X, predicted), band = self._predict(X), self._trained.band
         if band is None:
             raise InputError("This surrogate has no band; fit it with validation_folds of 2 or more.")
-        reach, bounds = band.half_width(predicted, level), self._trained.fit.bounds or (-np.inf, np.inf)
+        reach, bounds = band.half_width(X, predicted, level), self._trained.fit.bounds or (-np.inf, np.inf)
         return self._shaped(np.clip(predicted - reach, *bounds)), self._shaped(np.clip(predicted + reach, *bounds))
 
     def score(self, X: Any, y: Any, sample_weight: None = None) -> float:
         """Q2: the share of the curves' variance that is explained, in the norm of the grid."""
         if sample_weight is not None:
             raise InputError("Runs cannot be weighted; leave sample_weight out.")
-        predicted = self._predict(X)
+        predicted = self._predict(X)[1]
         return q2(_like(predicted, "y", y), predicted, self.weights_)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -171,13 +208,21 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         columns = getattr(self, "feature_names_in_", None)
         _format.write(path, SavedSurrogate(settings, self._trained, None if columns is None else tuple(columns)))
 
-    def _predict(self, X: Any) -> Array:
+    def _predict(self, X: Any) -> tuple[Array, Array]:
         state = self._state
         X = self._validated(X, reset=False)
         if outside := state.domain.outside(X, state.screening.kept):
             message = f"Predicting outside the training range, where no error is known: {listing(outside, 3)}."
             warnings.warn(message, BispectralWarning, stacklevel=3)
-        return state.fit.predict(X)
+        return X, state.fit.predict(X)
+
+    def _fit_values(self, values: Array) -> Trial:
+        """A surrogate of one number for each held-out run, by these settings. It is made once."""
+        if (key := values.tobytes()) not in self._of_values:
+            recipe, auto = check_settings(self)
+            recipe = replace(recipe, features=self._projection)
+            self._of_values[key] = fit_values(recipe, auto, self._state, values, self.validation_folds or 5)
+        return self._of_values[key]
 
     def _shaped(self, curves: Array) -> Array:
         return curves[:, 0] if self._trained.scalar else curves
@@ -275,6 +320,17 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         """The cross-validated share of the variance explained."""
         return self._state.q2_cv
 
+    @property
+    def q2_along_(self) -> Array:
+        """The same at each grid point; NaN where the runs do not vary, or were not cross-validated."""
+        along = self._state.q2_along
+        return np.full(len(self.grid_), np.nan) if along is None else along
+
+    @property
+    def warnings_(self) -> tuple[str, ...]:
+        """The warnings of the fit, which a saved surrogate keeps."""
+        return self._state.warnings
+
 
 @dataclass(frozen=True)
 class SavedSurrogate(_format.Stored):
@@ -291,14 +347,16 @@ def load(path: str | os.PathLike[str]) -> BispectralSurrogate:
     if not isinstance(saved, SavedSurrogate):
         raise InputError(f"{path} holds no surrogate; give a file that BispectralSurrogate.save wrote.")
     model = BispectralSurrogate(**saved.settings)
-    model._trained, model._projection = saved.trained, saved.settings["features"]
+    model._trained, model._projection, model._of_values = saved.trained, saved.settings["features"], {}
     model.n_features_in_ = len(saved.trained.domain.names)
     if saved.columns is not None:
         model.feature_names_in_ = np.array(saved.columns, dtype=object)
     return model
 
 
-def _like(reference: Array, name: str, values: Any) -> Array:
+def _like(reference: Array, name: str, values: Any, columns: Any = None) -> Array:
+    if columns is not None and hasattr(values, "columns"):
+        values = values.reindex(columns=list(columns))
     array = finite_array(name, values)
     array = array[:, None] if array.ndim == 1 else array
     if array.shape[1:] != reference.shape[1:]:

@@ -16,7 +16,7 @@ from bispectral._arrays import Array
 from bispectral._errors import InputError
 from bispectral._inputs import Law
 
-FORMAT, VERSION = "bispectral surrogate", 1
+FORMAT, VERSION = "bispectral surrogate", 2
 
 
 class Stored:

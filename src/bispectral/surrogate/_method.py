@@ -7,7 +7,7 @@ import numpy as np
 from bispectral._inputs import Law
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
-from bispectral.surrogate.output import Alignment, Reduction, expand
+from bispectral.surrogate.output import Alignment, Reduction, emphasise, expand
 from bispectral.surrogate.regression import ChaosExpansion, ModeData, Tuning
 from bispectral.surrogate.screening import ScreeningResult
 from bispectral.surrogate.validation import energy
@@ -15,6 +15,7 @@ from bispectral.surrogate.validation import energy
 
 def fit(recipe: Recipe, runs: TrainingSet, *, intervals: bool = False) -> tuple[ReducedModel, ScreeningResult, Tuning]:
     """Fit the runs; with `intervals`, also bootstrap the screening indices."""
+    runs = runs.averaged()
     output = reduce(recipe, runs)  # Algorithm 1
     screening = screen(recipe, runs, output, intervals)  # Algorithm 2
     model, tuning = regress(recipe, runs, output, screening)  # Algorithm 3
@@ -25,8 +26,10 @@ def reduce(recipe: Recipe, runs: TrainingSet) -> Reduction:
     """Expand the curves in their principal modes, and keep the leading ones."""
     alignment = Alignment.of(runs.Y, runs.grid, runs.weights) if recipe.align else None
     encode, weights = (alignment.encode, alignment.weights) if alignment else (np.asarray, runs.weights)
-    whole = expand(encode(runs.Y if runs.reduce_on is None else runs.reduce_on), weights, recipe.modes, recipe.variance)
-    usual = min(whole.modes_for(recipe.regression._variance), recipe.regression._most_modes)
+    curves = encode(runs.Y if runs.reduce_on is None else runs.reduce_on)
+    whole = expand(curves, emphasise(curves, weights, recipe.emphasised), recipe.modes, recipe.variance)
+    share = 1 - (1 - recipe.regression._variance) / (2 if recipe.emphasised else 1)  # of each half
+    usual = min(whole.modes_for(share), recipe.regression._most_modes)
     modes = recipe.modes or (whole.modes_for(recipe.variance) if recipe.variance else usual)
     return Reduction(alignment, whole.truncate(modes), whole.truncate(whole.modes_for(1 - 1e-12)))
 
@@ -48,14 +51,16 @@ def regress(
         laws = tuple(Law("norm", loc=column.mean(), scale=column.std()) for column in columns.T[kept])
     else:
         columns, kept = runs.X, np.flatnonzero(screening.kept)
-        importance = screening.indices + (1 - np.clip(screening.q2, 0, 0.99)) / len(screening.indices)
+        importance = screening._importance
         laws = tuple(runs.laws[j] for j in kept)
     curves, expansion = output.encode(runs.Y), output.expansion
     scores = expansion.scores(curves)
     if scores.size and len(kept):
         missed = np.maximum(energy(curves - expansion.mean, expansion.weights) - scores**2 @ expansion.eigenvalues, 0)
         sizes = energy(runs.Y, runs.weights)
-        data = ModeData(columns[:, kept], laws, importance[kept], scores, expansion, sizes, missed, recipe.seed)
+        data = ModeData(
+            columns[:, kept], laws, importance[kept], scores, expansion, sizes, missed, runs.groups, recipe.seed
+        )
         predictor, tuning = recipe.regression._regress(data)
     else:  # nothing varies, so the mean is all there is
         predictor, tuning = ChaosExpansion.of(laws, [()], np.zeros((1, scores.shape[1]))), Tuning(recipe.regression)

@@ -7,7 +7,6 @@ from sklearn.base import clone
 
 from bispectral._checks import check_choice, check_number
 from bispectral._errors import InputError
-from bispectral.surrogate._auto import Auto
 from bispectral.surrogate._recipe import Recipe
 from bispectral.surrogate.regression import (
     AdaptiveChaos,
@@ -18,6 +17,7 @@ from bispectral.surrogate.regression import (
     Regression,
 )
 from bispectral.surrogate.screening import LinearScreening, NoScreening, QuadraticScreening, Screening
+from bispectral.surrogate.training import Auto
 
 _REGRESSIONS = (L1Chaos, AdaptiveChaos, GaussianProcess, Auto)
 _SCREENINGS = (LinearScreening, QuadraticScreening, NoScreening)

@@ -36,7 +36,7 @@ def test_cross_validation_is_the_papers():
     regression = L1Chaos(max_degree=1, min_tau=0.8, max_tau=0.9, folds=3)
     model = BispectralSurrogate(t, regression=regression, modes=2, laws=Law("norm")).fit(X, Y)
     expansion, A, errors = model._trained.fit.expansion, np.column_stack([np.ones(60), X]), []
-    for training, held_out in split_folds(X, 3, 0):
+    for training, held_out in split_folds(np.arange(60), 3, 0):
         fits = [spgl1.spg_lasso(A[training], d, 0.8, opt_tol=1e-10)[0] for d in expansion.scores(Y[training]).T]
         errors.append(relative_error(Y[held_out], expansion.curves(A[held_out] @ np.transpose(fits)), model.weights_))
     assert model.cross_validation_[0]["e_rel"] == pytest.approx(np.mean(errors), rel=1e-6)

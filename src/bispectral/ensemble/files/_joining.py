@@ -1,6 +1,7 @@
 """Matched inputs and outputs as an ensemble, with the runs that cannot be used left out."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from bispectral._arrays import Array
 from bispectral._checks import check_size, listing
 from bispectral._errors import InputError
 from bispectral._tables import is_numbering, is_unnamed
-from bispectral.ensemble._ensemble import Ensemble, Labels
+from bispectral.ensemble._ensemble import Ensemble, Labels, without_coded_failures
 from bispectral.ensemble.files._matching import Matching
 from bispectral.ensemble.files._readings import Reading
 
@@ -70,6 +71,7 @@ def join(
     order = output_of[usable]
     Y = np.ascontiguousarray(Y if np.array_equal(order, np.arange(len(Y))) else Y[order])
     labels = Labels(outputs.names[0]) if outputs.names and len(outputs.names) == 1 else Labels()
-    return Ensemble(
-        X[usable], Y, grid, weights, names, runs[usable], labels=labels, failures=failures, notes=tuple(notes)
-    )
+    ensemble = Ensemble(X[usable], Y, grid, weights, names, runs[usable], None, labels, failures, tuple(notes))
+    whole = np.asarray(np.isfinite(X).all(axis=1))
+    failed, pending = X[:done][(whole & ~usable)[:done]], X[done:][whole[done:]]
+    return without_coded_failures(replace(ensemble, failed_inputs=failed, pending_inputs=pending))

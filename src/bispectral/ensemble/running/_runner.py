@@ -13,7 +13,7 @@ from bispectral._arrays import Array
 from bispectral._checks import MAX_RUNS, check_choice, check_number, check_size
 from bispectral._errors import InputError, SimulationError, recorded_warnings
 from bispectral._inputs import DESIGNS, Law, design
-from bispectral.ensemble._ensemble import Ensemble
+from bispectral.ensemble._ensemble import Ensemble, without_coded_failures
 from bispectral.ensemble.running._assembly import assemble
 from bispectral.ensemble.running._cache import Cache, Writer
 from bispectral.ensemble.simulators import Simulator
@@ -107,7 +107,8 @@ def _fill(simulator: Simulator, inputs: dict[str, Law], settings: EnsembleSettin
     _check_failures(failures, settings, cache)
     listed = {str(index): failures[index] for index in sorted(failures)}
     ensemble = Ensemble(X[indices], Y, grid, weights, names, indices, tuple(inputs.values()), simulator.labels())
-    return replace(ensemble, failures=listed, n_runs_solved=n_runs_solved, design=settings.design)
+    known: dict[str, Any] = {"design": settings.design, "failed_inputs": X[sorted(failures)]}
+    return without_coded_failures(replace(ensemble, failures=listed, n_runs_solved=n_runs_solved, **known))
 
 
 def _solve_missing(

@@ -71,6 +71,21 @@ def deviation(grid: Array, true: Array, predicted: Array, labels: Labels) -> Fig
     return figure
 
 
+def q2_along(grid: Array, curves: dict[str, Array], least: float, labels: Labels) -> Figure:
+    """Q2 over the grid by each kind of held-out runs, with what lies below zero drawn at zero."""
+    curves = {kind: np.maximum(values, 0) for kind, values in curves.items() if np.isfinite(values).any()}
+    if grid.ndim > 1:
+        return maps(grid, curves, "Q2 [-]", shared=len(curves))
+    figure, (ax,) = panels(width=8, height=3)
+    for (kind, values), dashes in zip(curves.items(), ("-", "--"), strict=False):
+        ax.plot(grid, values, dashes, marker="." * (len(grid) <= 60), label=kind)
+    ax.axhspan(-0.03, least, color=GREY, alpha=0.2, linewidth=0, label="masked")
+    ax.set_ylim(-0.03, 1.03)
+    label(ax, labels.grid, "Q2 [-]")
+    figure.legend(loc="outside right center", frameon=False)
+    return figure
+
+
 def correlation(rows: Array, columns: Array, values: Array, row_label: str, column_label: str) -> Figure:
     """A correlation map, grey where it is not defined."""
     figure, (ax,) = panels(width=6, height=4.8)

@@ -10,17 +10,17 @@ from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
 from bispectral.ensemble import Ensemble
-from bispectral.study._statistics import Statistics, telling_points
+from bispectral.study._statistics import Observed, Statistics, telling_points
 from bispectral.study.report import _curves, _fitting, _statistics
-from bispectral.surrogate import LinearScreening, energy, expand
+from bispectral.surrogate import DETERMINED, LinearScreening, energy, expand
 
 if TYPE_CHECKING:
     from bispectral.study._result import Study
 
 FIGURES = (
-    "predictions", "parity", "sobol", "sobol_along_grid", "screening", "linear_model", "error_budget",
-    "learning_curve", "standard_deviation", "densities", "observables", "observable_sobol", "correlation",
-    "realizations", "eigenvalues", "cross_validation",
+    "predictions", "q2_along", "parity", "sobol", "sobol_along_grid", "screening", "linear_model",
+    "error_budget", "learning_curve", "standard_deviation", "densities", "observables", "observable_sobol",
+    "correlation", "realizations", "eigenvalues", "cross_validation",
 )  # fmt: skip
 
 
@@ -63,7 +63,8 @@ def _of_the_fit(study: Study) -> Iterator[Captioned]:
     )
     if len(study.ensemble.grid) > 1:
         reduced = study.ensemble if study._protocol == "paper" else study.training
-        sizes = [size for size in (100, 200, 350) if size < len(reduced) and not state.fit.alignment]
+        plain = not (state.fit.alignment or state.recipe.emphasised)
+        sizes = [size for size in (100, 200, 350) if size < len(reduced) and plain]
         spectra = {size: expand(reduced.Y[:size], reduced.weights).spectrum for size in sizes}
         spectra = {size: spectrum for size, spectrum in spectra.items() if len(spectrum)} | {
             len(reduced): model.eigenvalues_
@@ -71,7 +72,7 @@ def _of_the_fit(study: Study) -> Iterator[Captioned]:
         yield Captioned(
             "eigenvalues",
             _fitting.eigenvalues(spectra, state.fit.expansion.shares, model.n_modes_),
-            f"Eigenvalues of the {'aligned ' if state.fit.alignment else ''}output's covariance, and the share of the "
+            f"Eigenvalues of the {'' if plain else 'aligned or weighted '}output's covariance, and the share of the "
             "variance in the first k modes. Fast decay means that few modes describe the output.",
         )
     rows = model.cross_validation_
@@ -85,16 +86,25 @@ def _of_the_fit(study: Study) -> Iterator[Captioned]:
 
 def _of_the_test(study: Study) -> Iterator[Captioned]:
     test, accuracy, labels = study.test, study._accuracy, study.ensemble.labels
+    curves = {"cross-validated": study.model.q2_along_} | (
+        {"test runs": accuracy.held_out.q2_along} if accuracy.held_out else {}
+    )
+    if len(test.grid) > 1 and np.isfinite(list(curves.values())).any():
+        caption = (
+            "Q2 at each point of the grid, blank where the runs do not vary. Below 0.5 by cross-validation, indices "
+            "and correlations are masked."
+        )
+        yield Captioned("q2_along", _curves.q2_along(test.grid, curves, DETERMINED, labels), caption)
     if accuracy.learning and len(accuracy.learning.runs) > 1:
         caption = "The error of the same kind of surrogate fitted to fewer runs. If it still falls, more runs will pay."
         yield Captioned("learning_curve", _fitting.learning(accuracy.learning), caption)
-    if accuracy.predicted is None or accuracy.budget is None:
+    if accuracy.held_out is None or accuracy.budget is None:
         return
-    points = telling_points(study.training, 3)
+    points, predicted = telling_points(study.training, 3), accuracy.held_out.predicted
     places = [_place(test, point) for point in points]
     yield Captioned(
         "parity",
-        _curves.parity(places, test.Y[:500, points], accuracy.predicted[:500, points], "surrogate", labels.output),
+        _curves.parity(places, test.Y[:500, points], predicted[:500, points], "surrogate", labels.output),
         "The surrogate against the simulator, a dot for each test run.",
     )
     yield Captioned("error_budget", _fitting.budget(accuracy.budget), "Where the test error comes from.")
@@ -107,7 +117,7 @@ def _of_the_test(study: Study) -> Iterator[Captioned]:
         f"The linear model behind linear screening, on {len(checked)} runs that it has not seen.",
     )
     if len(test.grid) > 1:
-        order = np.argsort(energy(test.Y - accuracy.predicted, test.weights))
+        order = np.argsort(energy(test.Y - predicted, test.weights))
         rows = order[[0, len(order) // 2, -1]]
         band = (accuracy.band[0][rows], accuracy.band[1][rows]) if accuracy.band else None
         titles = ["best", "median", "worst"]
@@ -118,12 +128,12 @@ def _of_the_test(study: Study) -> Iterator[Captioned]:
         )
         yield Captioned(
             "predictions",
-            _curves.predictions(test.grid, titles, test.Y[rows], accuracy.predicted[rows], band, labels),
+            _curves.predictions(test.grid, titles, test.Y[rows], predicted[rows], band, labels),
             f"The test runs with the least, the median and the greatest error.{shaded}",
         )
         yield Captioned(
             "standard_deviation",
-            _curves.deviation(test.grid, test.Y, accuracy.predicted, labels),
+            _curves.deviation(test.grid, test.Y, predicted, labels),
             f"Standard deviations over the {len(test)} test runs. A surrogate lacks what it cannot explain.",
         )
 
@@ -133,6 +143,10 @@ def _linear(fitted: Ensemble, X: Array, points: Array) -> Array:
     mean, spread = fitted.X[:, varying].mean(axis=0), fitted.X[:, varying].std(axis=0)
     coefficients = LinearScreening()._model((fitted.X[:, varying] - mean) / spread, fitted.Y[:, points]).coefficients
     return coefficients[0] + (X[:, varying] - mean) / spread @ coefficients[1:]
+
+
+def _with_q2(name: str, one: Observed) -> str:
+    return f"{name}, Q2 {max(one.observer.q2, 0):.3f}" if np.isfinite(one.observer.q2) else name
 
 
 def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captioned]:
@@ -155,17 +169,22 @@ def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captione
     if len(grid) == 1:
         return
     if np.isfinite(found.sobol.total).all():
-        caption = "Total indices over the grid. They are left blank where the output has no variance."
+        caption = "Total indices over the grid. Blank where the output has no variance, or Q2 is under 0.5."
         yield Captioned("sobol_along_grid", _statistics.sobol_along(grid, found.sobol, labels), caption)
     if found.observables:
         units = {"onset": labels.grid, "peak": labels.output, "minimum": labels.output, "average": labels.output}
-        items = [(name, units.get(name, name), one.distribution, one.runs) for name, one in found.observables.items()]
+        items = [
+            (_with_q2(name, one), units.get(name, name), one.distribution, one.runs)
+            for name, one in found.observables.items()
+        ]
         onset = " The onset is where a curve first passes 20% of its peak." * ("onset" in found.observables)
         yield Captioned(
             "observables", _statistics.densities(items), f"Densities of numbers read off each output.{onset}"
         )
     if charts := {
-        name: one.indices for name, one in found.observables.items() if np.isfinite(one.indices[-1].total).all()
+        _with_q2(name, one): one.indices
+        for name, one in found.observables.items()
+        if np.isfinite(one.indices[-1].total).all()
     }:
         yield Captioned(
             "observable_sobol", _statistics.sobol(charts), "Total Sobol' indices of those numbers, with 95% intervals."
@@ -175,5 +194,5 @@ def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captione
         yield Captioned(
             "correlation",
             _curves.correlation(nodes, nodes, found.correlation, labels.grid, labels.grid),
-            "The surrogate's correlation between two points of the grid; grey where there is no variance.",
+            "Correlation between two points of the grid; grey where there is no variance, or Q2 is under 0.5.",
         )

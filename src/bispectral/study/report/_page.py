@@ -37,16 +37,16 @@ def images(study: Study) -> list[Image]:
 def page(study: Study, title: str, images: list[Image], config: str, *, embedded: bool = False) -> str:
     """The page, or with `embedded` its content for a notebook. Every text is escaped."""
     model, found = study.model, study._statistics
-    shares = found.sobol.total if found else model.screening_.indices
+    sobol = found.sobol if found and np.isfinite(found.sobol.total).all() else None
     inputs = [
         {
             "name": model.input_names_[j],
             "law": f"{model.laws_[j]}, {'declared' if model._state.domain.declared[j] else 'inferred'}",
             "screening": model.screening_.indices[j],
             "kept": model.screening_.kept[j],
-            "sobol": (found.sobol.first[j], found.sobol.total[j], found.sobol.total_error[j]) if found else None,
+            "sobol": (sobol.first[j], sobol.total[j], sobol.total_error[j]) if sobol else None,
         }
-        for j in np.argsort(-shares, kind="stable")[:_MOST_ROWS]
+        for j in np.lexsort([-model.screening_.indices, *([-sobol.total] if sobol else [])])[:_MOST_ROWS]
     ]
     templates = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     template = templates.from_string(Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8"))

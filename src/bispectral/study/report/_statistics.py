@@ -20,7 +20,7 @@ def densities(items: Sequence[tuple[str, str, Distribution, Array]]) -> Figure:
     for ax, (title, quantity, distribution, values) in zip(axes, items, strict=False):
         bins = int(np.clip(np.sqrt(len(values)) * 1.2, 5, 60))
         ax.hist(values, bins, density=True, color="#BBBBBB", label=f"{len(values):,} runs")
-        ax.plot(*distribution.density(), color=RED, label=f"{len(distribution.values):,} surrogate samples")
+        ax.plot(*distribution.density(), color=RED, label=f"{len(distribution.values):,} samples")
         label(ax, quantity, "density [1/unit]", title)
     for ax in axes[len(items) :]:
         ax.set_visible(False)

@@ -58,7 +58,7 @@ def maps(grid: Array, fields: dict[str, Array], quantity: str, *, shared: int = 
     figure, axes = panels(columns, -(-len(fields) // columns), height=3.1, **options)
     common = np.array(list(fields.values())[:shared])
     for k, (ax, (title, values)) in enumerate(zip(axes, fields.items(), strict=False)):
-        scale = {"vmin": common.min(), "vmax": common.max()} if k < shared else {}
+        scale = {"vmin": np.nanmin(common), "vmax": np.nanmax(common)} if k < shared else {}
         (xs, column), (ys, row) = (np.unique(grid[:, axis], return_inverse=True) for axis in (0, 1))
         if not solid and len(xs) * len(ys) == len(grid):
             image = np.full((len(ys), len(xs)), np.nan)

@@ -2,4 +2,4 @@
 
 from bispectral.surrogate.output._alignment import Alignment, first_crossing
 from bispectral.surrogate.output._expansion import OutputExpansion, expand
-from bispectral.surrogate.output._reduction import Reduction
+from bispectral.surrogate.output._reduction import Reduction, emphasise

@@ -67,6 +67,8 @@ def fit_kernel(
 ) -> tuple[Array, float]:
     """Inverse length scales and the nugget, searched from precisions in proportion to `importance`."""
     guess = np.log(importance / importance.sum())
+    # The search magnifies differences in the last digits, such as a change of units leaves, so those are dropped.
+    Z, targets, weights, guess = (values.round(8) for values in (Z, targets, weights, guess))
     arguments = (kernel, Z, targets, weights, guess)
     starts = [np.append(guess + np.log(scale), np.log(1e-3)) for scale in (0.05, 0.5, 5)]
     start = min(starts, key=lambda parameters: negative_log_likelihood(parameters, *arguments)[0])

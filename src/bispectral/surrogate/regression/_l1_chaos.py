@@ -66,7 +66,7 @@ class L1Chaos(Regression):
         rows: list[Row] = []
         degree, tau = degrees[0], float(taus[0])
         if len(degrees) * len(taus) > 1:
-            folds = split_folds(data.X, self.folds, data.seed)
+            folds = split_folds(data.groups, self.folds, data.seed)
             errors = np.array([cross_validate(design[: sizes[d]], data, taus, folds) for d in degrees])
             # Of candidates that tie, the simplest wins.
             i, k = np.argwhere(errors <= errors.min() + 1e-9 * errors.max())[0]
@@ -82,7 +82,8 @@ class L1Chaos(Regression):
                 for d, line in zip(degrees, errors, strict=True)
                 for t, e in zip(taus, line, strict=True)
             ]
-            if len(taus) > 1 and (k == len(taus) - 1 or (k == 0 and errors[i, 1] > errors[i, 0] + 1e-9 * errors.max())):
+            inward = {0: 1, len(taus) - 1: -2}.get(k) if len(taus) > 1 else None
+            if inward and errors[i, inward] > 1.005 * errors[i, k] + 1e-9 * errors.max():  # the error still falls
                 remedy = "raise surrogate.max_tau" if k else "lower surrogate.min_tau"
                 warnings.append(f"The best tau, {tau:g}, is on the edge of its grid; {remedy} to look further.")
 

@@ -21,7 +21,8 @@ class ModeData:
     """Training data: the kept inputs `X` (runs, inputs) and the `scores` (runs, modes) of the output's modes.
 
     `importance` is a first guess at each input's share of the variance. `sizes` and `left_over` are, for each
-    run, the integral of its squared curve and of the square of what the kept modes miss.
+    run, the integral of its squared curve and of the square of what the kept modes miss. Runs of one of
+    the `groups` must stay together in folds.
     """
 
     X: Array
@@ -31,6 +32,7 @@ class ModeData:
     expansion: OutputExpansion
     sizes: Array
     left_over: Array
+    groups: Array
     seed: int
 
     def polynomials(self, degree: int) -> Array:

@@ -29,6 +29,11 @@ class ScreeningResult(Stored):
     kept: Array
     q2: float
 
+    @property
+    def _importance(self) -> Array:
+        """A guess at each input's share of the variance, with what the model misses shared out evenly."""
+        return self.indices + (1 - np.clip(self.q2, 0, 0.99)) / len(self.indices)
+
 
 @dataclass(frozen=True)
 class CheapModel:

@@ -1,5 +1,6 @@
 """Judging a surrogate on runs that it has not seen: folds, errors and bands."""
 
 from bispectral.surrogate.validation._band import Band
-from bispectral.surrogate.validation._folds import row_groups, shuffled_rows, split_folds
+from bispectral.surrogate.validation._folds import shuffled_rows, split_folds
+from bispectral.surrogate.validation._held_out import DETERMINED, NO_BETTER, RELIABLE, HeldOut
 from bispectral.surrogate.validation._metrics import energy, q2, relative_error

@@ -1,0 +1,55 @@
+"""All that a fitted estimator knows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral._inputs import ONE_AT_A_TIME
+from bispectral.surrogate._domain import Domain
+from bispectral.surrogate._format import Stored
+from bispectral.surrogate._model import ReducedModel
+from bispectral.surrogate._recipe import Recipe
+from bispectral.surrogate.regression import Row
+from bispectral.surrogate.screening import ScreeningResult
+from bispectral.surrogate.validation import DETERMINED, NO_BETTER, Band, HeldOut
+
+
+@dataclass(frozen=True)
+class SurrogateState(Stored, stored_as="Trained"):
+    """`recipe` is narrowed to the choices that the fit made. The fields with defaults came with version 2.
+
+    `held_out` is cut to the size that a file keeps; the scores are from before that. `noise` is the share of the
+    variance between replicates. `caveats` are those of the `warnings` that bear on moments, densities and indices,
+    and `sampled` says that the runs pass for a sample of the laws.
+    """
+
+    fit: ReducedModel
+    recipe: Recipe
+    domain: Domain
+    grid: Array
+    weights: Array
+    scalar: bool
+    screening: ScreeningResult
+    candidates: tuple[Row, ...]
+    band: Band | None
+    e_rel_cv: float
+    q2_cv: float
+    warnings: tuple[str, ...]
+    held_out: HeldOut | None = None
+    q2_along: Array | None = None
+    noise: float = math.nan
+    caveats: tuple[str, ...] = ()
+    sampled: bool = False
+    paper_protocol: bool = False
+
+    @property
+    def gives_indices(self) -> bool:
+        """Whether the runs can show how the variance divides."""
+        return self.domain.design != ONE_AT_A_TIME and not (self.held_out and self.q2_cv <= NO_BETTER)
+
+    @property
+    def undetermined(self) -> Array:
+        """The grid points that vary, and of whose variance the held-out predictions explain under half."""
+        return np.zeros(len(self.grid), dtype=bool) if self.q2_along is None else self.q2_along < DETERMINED

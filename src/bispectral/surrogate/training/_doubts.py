@@ -1,0 +1,126 @@
+"""Reasons to doubt a surrogate, each from its held-out runs and each with its remedy."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import scipy
+
+from bispectral._arrays import Array
+from bispectral._checks import listing
+from bispectral._inputs import from_probabilities
+from bispectral.surrogate._domain import Domain
+from bispectral.surrogate._model import ReducedModel
+from bispectral.surrogate.training._trials import Trial
+from bispectral.surrogate.validation import DETERMINED, NO_BETTER, RELIABLE, HeldOut, energy
+
+USELESS = "The surrogate does no better than the mean curve"
+_SHUFFLES = 40
+
+
+def of_accuracy(trial: Trial, noise: float, remedy: str) -> list[str]:
+    """A Q2 that is low, or that the runs do not settle. `noise` is the share that no surrogate can explain."""
+    held_out = trial.held_out
+    if trial.falls_short:
+        return [
+            f"The fit of all the runs explains less of them (Q2 {trial.q2:.3f}) than the folds did of runs they had "
+            f"not seen ({held_out.q2:.3f}), so the lower figure is reported. {remedy}"
+        ]
+    if held_out.q2 <= NO_BETTER:
+        return [f"{USELESS}: its cross-validated Q2 is {held_out.q2:.3f}, and Sobol' indices are withheld. {remedy}"]
+    if held_out.q2_least < max(RELIABLE * (1 - np.nan_to_num(noise)), held_out.q2 - 0.15):
+        return [
+            f"The cross-validated Q2 is {held_out.q2:.2f}, and may be as low as {max(held_out.q2_least, 0):.2f}, so "
+            f"indices and densities are rough. {remedy}"
+        ]
+    if (draws := len(np.unique(held_out.groups))) < 10 and held_out.q2_least < 0.85:
+        return [f"Q2 rests on only {draws} runs, or blocks of runs, that are independent of one another. Add more."]
+    return []
+
+
+def of_the_grid(held_out: HeldOut, grid: Array) -> list[str]:
+    """A tenth of the grid or more that the pooled Q2 hides."""
+    poor = (held_out.evenness > 0.5) & (held_out.q2_along < DETERMINED)
+    if poor.mean() < 0.1 or not held_out.q2 > RELIABLE:
+        return []
+    return [
+        f"The surrogate explains under half of the variance at {stretches(grid, poor)}. Indices and correlations are "
+        "masked there. If that part matters, study it on its own, or add runs."
+    ]
+
+
+def stretches(grid: Array, marked: Array) -> str:
+    """Some points of a grid, in words.
+
+    >>> stretches(np.arange(6.0), np.array([True, True, False, False, True, False]))
+    '3 of the 6 grid points (0 to 1, 4)'
+    """
+    words = f"{marked.sum():,} of the {len(marked):,} grid points"
+    if grid.ndim > 1:
+        return words
+    ends = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2).tolist()
+    spans = (f"{grid[first]:,.6g}" + f" to {grid[past - 1]:,.6g}" * (past > first + 1) for first, past in ends)
+    return f"{words} ({listing(spans, 3)})"
+
+
+def of_screening(trial: Trial, better: Trial, names: Sequence[str]) -> str:
+    """Inputs that were dropped, though the `better` trial shows that they matter."""
+    missed = [names[j] for j in np.flatnonzero(better.screening.kept & ~trial.screening.kept).tolist()]
+    name = trial.recipe.screening.name
+    return (
+        f"The {name} screening model explains only {max(trial.screening.q2, 0):.0%} of the variance, and inputs that "
+        f"matter are among those it dropped: {listing(missed)}. Their indices of zero are wrong. Set "
+        f"screening={better.recipe.screening.name if better.recipe.drops_inputs else 'none'}, which raises Q2 "
+        f"from {trial.q2:.3f} to {better.q2:.3f}."
+    )
+
+
+def of_runs(labels: Iterable[object], q2_without: float) -> str:
+    """Runs that no fit explains."""
+    return (
+        f"No fit of the other runs explains run {listing(labels, 20)}; without, Q2 is {q2_without:.3f}. Nothing was "
+        "left out. Look for a failed solve, another unit or a swapped row, and remove such a run; if it is right, "
+        "the simulator does there what the other runs do not show, so add runs near it."
+    )
+
+
+def of_the_spread(model: ReducedModel, domain: Domain, held_out: HeldOut, shuffle: bool) -> list[str]:
+    """A mean or a spread under the laws that is not what the runs have, whatever the cause.
+
+    The surrogate stands for the simulator on both sides, so that its own error cancels. With `shuffle`, the runs
+    are also compared with their own inputs paired anew, which is the sharper test of dependence.
+    """
+    X = held_out.take(np.unique(held_out.groups, return_index=True)[1]).thinned(200).X
+    generator, weights = np.random.default_rng(0), held_out.weights
+    if len(X) < 15:
+        return []
+
+    def summary(inputs: Array) -> tuple[Array, float]:
+        curves = model.predict(inputs)
+        return curves.mean(axis=0), float(curves.var(axis=0) @ weights / weights.sum())
+
+    mean, variance = summary(X)
+    tables = {"laws": lambda: from_probabilities(domain.laws, generator.random(X.shape))}
+    tables |= {"pairs": lambda: generator.permuted(X, axis=0)} if shuffle else {}
+    for kind, table in reversed(tables.items()):
+        means, variances = map(np.array, zip(*(summary(table()) for _ in range(_SHUFFLES)), strict=True))
+        if not (variance > 0 and variances.min() > 0):
+            return []
+        logs, shifts = np.log(variances), energy(means - means.mean(axis=0), weights)
+        ratio = np.sqrt(variances.mean() / variance)
+        level, least = (0.02, 1.1) if kind == "pairs" else (0.001, 1.2)
+        limit = scipy.stats.t.isf(level / 2, _SHUFFLES - 1) * logs.std(ddof=1)
+        shift = float(energy((mean - means.mean(axis=0))[None], weights)[0])
+        off = np.sqrt(shift / weights.sum() / variance)
+        spread_differs = abs(np.log(variance) - logs.mean()) > limit or ratio > 3
+        if (spread_differs and max(ratio, 1 / ratio) > least) or (shift > 16 * shifts.mean() and off > 0.2):
+            cause = (
+                "Inputs may be correlated; if they are not by design, set analysis.assume_independent=true"
+                if kind == "pairs"
+                else "A law may be wrong, or the surrogate wild in its tails; check source.laws"
+            )
+            return [
+                f"Under independent inputs the output's standard deviation is {np.sqrt(variances.mean()):.3g}, but in "
+                f"the runs themselves it is {np.sqrt(variance):.3g}, and the means are {off:.1f} of that apart. So "
+                f"moments, densities and Sobol' indices may not describe these runs. {cause}."
+            ]
+    return []

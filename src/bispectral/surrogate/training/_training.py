@@ -1,0 +1,168 @@
+"""Training a surrogate: choose, fit, cross-validate, mend what the held-out runs show, and note what is doubtful."""
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from bispectral._arrays import Array
+from bispectral._artefacts import varies
+from bispectral._checks import listing
+from bispectral._errors import InputError
+from bispectral._inputs import structure_of
+from bispectral.surrogate._domain import Domain
+from bispectral.surrogate._method import fit
+from bispectral.surrogate._model import ReducedModel
+from bispectral.surrogate._recipe import Recipe, TrainingSet
+from bispectral.surrogate._state import SurrogateState
+from bispectral.surrogate.regression import Row
+from bispectral.surrogate.screening import TRUSTED
+from bispectral.surrogate.training import _doubts
+from bispectral.surrogate.training._auto import FEW_INPUTS, Auto
+from bispectral.surrogate.training._trials import (
+    Trial,
+    try_recipe,
+    unexplained_runs,
+    with_more_inputs,
+    with_quiet_points,
+)
+from bispectral.surrogate.validation import DETERMINED, Band
+
+_THREADS = ThreadpoolController()
+_STORED_RUNS, _STORED_VALUES, _FEWEST_STORED = 1000, 2_000_000, 20
+
+
+def _threads_for(runs: TrainingSet) -> contextlib.AbstractContextManager[object]:
+    """One BLAS thread for small problems: it is faster, and the rounding is then the same on any number of cores."""
+    return _THREADS.limit(limits=1) if runs.X.size + runs.Y.size < 5_000_000 else contextlib.nullcontext()
+
+
+def choose(
+    recipe: Recipe, auto: Auto | None, runs: TrainingSet, folds: int, free: bool
+) -> tuple[Trial, Trial | None, tuple[Row, ...]]:
+    """The trial to ship, a better one that the user's screening rules out, and the candidates that were weighed.
+
+    If the recipe is `free`, the screening gives way instead.
+    """
+    validation = None
+    rows: tuple[Row, ...] = ()
+    if auto:
+        recipe, validation, rows = auto._choose(recipe, runs, folds)
+    first = trial = try_recipe(recipe, runs, folds, validation)
+    better = None if runs.paper_protocol else with_more_inputs(trial, runs, folds)
+    if better and (free or not (better.screening.kept & ~trial.screening.kept).any()):  # or only folds dropped them
+        trial, better = better, None
+    if not (runs.paper_protocol or recipe.modes or recipe.variance):
+        trial = with_quiet_points(trial, runs, folds, free)
+    if rows and trial is not first:
+        modes, held_out = len(trial.model.expansion.functions), trial.held_out
+        last = {"candidate": str(trial.recipe), "modes": modes, "e_rel": held_out.e_rel, "q2": trial.q2, "chosen": True}
+        rows = (*(row | {"chosen": False} for row in rows), last)
+    return trial, better, rows or trial.tuning.candidates
+
+
+def train(
+    recipe: Recipe, auto: Auto | None, runs: TrainingSet, domain: Domain, folds: int, labels: Array
+) -> SurrogateState:
+    """Fit the recipe, or the one that `auto` prefers. `labels` name the runs."""
+    least, greatest = runs.Y.min(), runs.Y.max()
+    if recipe.bounds and max(recipe.bounds[0] - least, greatest - recipe.bounds[1]) > 1e-3 * (greatest - least):
+        raise InputError(f"The outputs run from {least:.4g} to {greatest:.4g}, past the bounds; widen them.")
+    with _threads_for(runs):
+        if not folds:
+            model, screening, tuning = fit(recipe, runs, intervals=True)
+            recipe, rows, trial = replace(recipe, regression=tuning.settled), tuning.candidates, None
+        else:
+            trial, better, rows = choose(recipe, auto, runs, folds, free=bool(auto))
+            recipe, model, screening, tuning = trial.recipe, trial.model, trial.screening, trial.tuning
+        if recipe.align and not model.alignment:
+            raise InputError(
+                "align needs curves on a rising grid that leave their floor at a moving place; turn it off."
+            )
+        fitted = model, recipe, domain, runs.grid, runs.weights, False, screening, rows
+        state = SurrogateState(*fitted, None, math.nan, math.nan, (), paper_protocol=runs.paper_protocol)
+        if trial:
+            state = _with_evidence(state, trial, runs)
+            state = replace(state, caveats=tuple(_caveats(state, trial, better, runs, folds, labels, bool(auto))))
+    # The settings of auto's candidates are not the user's to change.
+    return replace(state, warnings=(*state.caveats, *_remarks(state, trial), *(() if auto else tuning.warnings)))
+
+
+def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> SurrogateState:
+    held_out = trial.held_out
+    room = max(_STORED_VALUES // max(runs.X.shape[1], runs.Y.shape[1]), _FEWEST_STORED)
+    shipped = replace(held_out, predicted=trial.model.predict(held_out.X)) if trial.falls_short else held_out
+    return replace(
+        state,
+        band=Band.of(shipped, trial.screening._importance * trial.screening.kept),
+        e_rel_cv=shipped.e_rel,
+        q2_cv=shipped.q2,
+        held_out=shipped.thinned(min(room, _STORED_RUNS)),
+        q2_along=shipped.q2_along,
+        noise=runs.noise,
+    )
+
+
+def _caveats(
+    state: SurrogateState, trial: Trial, better: Trial | None, runs: TrainingSet, folds: int, labels: Array, auto: bool
+) -> list[str]:
+    """What the held-out runs show to be wrong. A cause that is found stands for its symptoms."""
+    if better:
+        return [_doubts.of_screening(trial, better, state.domain.names)]
+    rows, q2_without = unexplained_runs(trial, runs, folds)
+    if len(rows):
+        return [_doubts.of_runs(labels[np.sort(rows)], q2_without)]
+    remedy = "Add runs." if auto else "Add runs, or try surrogate=auto."
+    return _doubts.of_accuracy(trial, state.noise, remedy) + _doubts.of_the_grid(trial.held_out, runs.grid)
+
+
+def _remarks(state: SurrogateState, trial: Trial | None) -> list[str]:
+    found, domain, recipe, screening = [], state.domain, state.recipe, state.screening
+    modes = len(state.fit.expansion.functions)
+    if not modes:
+        found.append("The output is the same in every run, up to rounding, so the surrogate is that one curve.")
+    if constant := [domain.names[j] for j in np.flatnonzero(domain.low == domain.high)]:
+        found.append(f"Constant inputs are set aside: {listing(constant)}.")
+    unchecked = not trial or (not state.caveats and trial.q2 < 0.9 and len(domain.names) > FEW_INPUTS)
+    if modes and unchecked and screening.q2 < TRUSTED and (screening.kept != (domain.low < domain.high)).any():
+        other = "screening=quadratic or " if recipe.screening.name == "linear" else ""
+        found.append(
+            f"The {recipe.screening.name} screening model explains only {max(screening.q2, 0):.0%} of the variance, "
+            f"so inputs that matter may have been dropped; try {other}screening=none."
+        )
+    if recipe.modes and 0 < modes < recipe.modes:
+        found.append(f"The outputs have only {modes} modes, not the {recipe.modes} asked for.")
+    return found
+
+
+def with_doubts_of_the_laws(state: SurrogateState, doubts: list[str], independent: bool) -> SurrogateState:
+    """Add these reasons why the runs are no sample of the laws; without any, look for one in the mean and spread."""
+    if not doubts and state.held_out and state.q2_cv > DETERMINED:
+        doubts = _doubts.of_the_spread(state.fit, state.domain, state.held_out, shuffle=not independent)
+    return replace(state, warnings=(*state.warnings, *doubts), caveats=(*state.caveats, *doubts), sampled=not doubts)
+
+
+def without_rounding(Y: Array) -> Array:
+    """The outputs, with one value at each point where the runs differ by rounding alone."""
+    still = ~varies(Y) & (np.ptp(Y, axis=0) > 0)
+    return np.where(still, Y[0], Y) if still.any() else Y
+
+
+def refit(state: SurrogateState, X: Array, Y: Array) -> ReducedModel:
+    """The same recipe on other runs."""
+    layout = structure_of(X)
+    runs = TrainingSet(X, without_rounding(Y), state.grid, state.weights, state.domain.laws, layout.group, layout.copy)
+    with _threads_for(runs):
+        return fit(state.recipe, runs)[0]
+
+
+def fit_values(recipe: Recipe, auto: Auto | None, state: SurrogateState, values: Array, folds: int) -> Trial:
+    """A surrogate of one number for each held-out run, with a screening of its own."""
+    assert state.held_out is not None
+    X, groups, one = state.held_out.X, state.held_out.groups, np.ones(1)
+    runs = TrainingSet(X, without_rounding(values[:, None]), one, one, state.domain.laws, groups, structure_of(X).copy)
+    recipe = replace(recipe, modes=None, variance=None, align=False, bounds=None)
+    with _threads_for(runs):
+        return choose(replace(recipe, screening=replace(recipe.screening, bootstrap=0)), auto, runs, folds, True)[0]
