@@ -87,6 +87,8 @@ class L1Chaos(Regression):
                 remedy = "raise surrogate.max_tau" if k else "lower surrogate.min_tau"
                 warnings.append(f"The best tau, {tau:g}, is on the edge of its grid; {remedy} to look further.")
 
+        if degree < degrees[-1] and len(degrees) < len(sizes):  # a higher degree was tried, and lost
+            del warnings[0]
         path = LassoPath(design[: sizes[degree]])
         coefficients = np.column_stack([path.solve(scores, np.array([tau]))[0] for scores in data.scores.T])
         settled = replace(self, min_degree=degree, max_degree=degree, min_tau=tau, max_tau=tau)

@@ -86,8 +86,8 @@ def train(
         if trial:
             state = _with_evidence(state, trial, runs)
             state = replace(state, caveats=tuple(_caveats(state, trial, better, runs, folds, labels, bool(auto))))
-    # The settings of auto's candidates are not the user's to change.
-    return replace(state, warnings=(*state.caveats, *_remarks(state, trial), *(() if auto else tuning.warnings)))
+    advice = () if auto or recipe.emphasised else tuning.warnings  # only of a recipe that is the user's own
+    return replace(state, warnings=(*state.caveats, *_remarks(state, trial), *advice))
 
 
 def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> SurrogateState:
