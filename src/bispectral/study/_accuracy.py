@@ -43,6 +43,7 @@ class Accuracy:
     band: tuple[Array, Array] | None = None
     budget: analysis.ErrorBudget | None = None
     learning: analysis.LearningCurve | None = None
+    band_is_short: bool = False
 
 
 def measure_accuracy(
@@ -84,6 +85,7 @@ def measure_accuracy(
         band,
         analysis.error_budget(model, test.X, test.Y),
         learning,
+        _is_short(coverage, settings.band_level, held_out, model._state.held_out),
     )
     for doubt in _doubts(model, found, test.run_ids, settings.band_level):
         warnings.warn(doubt, BispectralWarning, stacklevel=2)
@@ -107,14 +109,19 @@ def _doubts(model: BispectralSurrogate, found: Accuracy, run_ids: Array, level: 
             f"The test runs flatter the surrogate: by cross-validation Q2 is {usual.q2:.2f}, and may be as low as "
             f"{usual.q2_least:.2f}. Rely on that, or add runs."
         )
-    if found.band and usual:
-        # The coverage of a conformal band is itself a Beta variable, by the number of runs that set it.
-        tested, fitted = (len(np.unique(runs.groups)) for runs in (test, usual))
-        law = scipy.stats.betabinom(tested, level * (fitted + 1), (1 - level) * (fitted + 1))
-        if law.cdf(round(found.band_coverage * tested)) < 0.005 and found.band_coverage < level - 0.05:
-            doubts.append(
-                f"The {100 * level:g}% band holds only {found.band_coverage:.0%} of the test curves, so they are "
-                "unlike the runs that were fitted, and it is too narrow for them. Fit them too (ensemble.test=0), or "
-                "let the test be drawn at random (ensemble.test=null)."
-            )
+    if found.band_is_short:
+        doubts.append(
+            f"The {100 * level:g}% band holds only {found.band_coverage:.0%} of the test curves, so they are unlike "
+            "the runs that were fitted, and it is too narrow for them. Fit them too (ensemble.test=0), or let the "
+            "test be drawn at random (ensemble.test=null)."
+        )
     return doubts
+
+
+def _is_short(coverage: float, level: float, test: HeldOut, usual: HeldOut | None) -> bool:
+    """The coverage of a conformal band is itself a Beta variable, by the number of runs that set it."""
+    if not (usual and coverage < level - 0.05):
+        return False
+    tested, fitted = (len(np.unique(runs.groups)) for runs in (test, usual))
+    law = scipy.stats.betabinom(tested, level * (fitted + 1), (1 - level) * (fitted + 1))
+    return bool(law.cdf(round(coverage * tested)) < 0.005)

@@ -80,24 +80,19 @@ def backing(study: Study) -> list[str]:
     model, state, accuracy = study.model, study.model._state, study._accuracy
     if not (state.held_out and model.n_modes_):
         return []
-    scattered = state.domain.design != ONE_AT_A_TIME
-    sound = min(state.held_out.q2_least, np.nan_to_num(accuracy.q2, nan=1)) >= RELIABLE * (
-        1 - np.nan_to_num(state.noise)
-    )
-    sound = sound and scattered
-    poor = state.undetermined
+    spans, poor = state.domain.design != ONE_AT_A_TIME, state.undetermined
+    least = min(state.held_out.q2_least, np.nan_to_num(accuracy.q2, nan=1))
+    sound = spans and least >= RELIABLE * (1 - np.nan_to_num(state.noise))
     items = {"the predicted curves" if len(poor) > 1 else "the predictions": sound}
     if sound and poor.any():
-        where = stretches(study.ensemble.grid, poor)
-        items[f"{where}, where Q2 is under {DETERMINED:g} and indices are masked"] = False
-    if accuracy.band:
-        level = study._analysis.band_level
-        holds = not any("band holds only" in line for line in study.warnings)
-        items[f"the {100 * level:g}% band, which holds {accuracy.band_coverage:.0%} of the test curves whole"] = (
-            holds and scattered
+        items[f"{stretches(study.ensemble.grid, poor)}, where Q2 is under {DETERMINED:g} and indices are masked"] = (
+            False
         )
+    if accuracy.band:
+        band = f"the {100 * study._analysis.band_level:g}% band, which holds {accuracy.band_coverage:.0%}"
+        items[f"{band} of the test curves whole"] = spans and not accuracy.band_is_short
     if study._statistics:
-        items["moments and Sobol' indices"] = sound and state.sampled and not (state.caveats and not poor.any())
+        items["moments and indices"] = sound and not state.caveats
         for name, one in study._statistics.observables.items():
             if math.isfinite(one.observer.q2):
                 items[f"{name} (Q2 {_floor(one.observer.q2)})"] = state.sampled and not one.observer.doubt

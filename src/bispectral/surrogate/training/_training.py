@@ -115,7 +115,7 @@ def _caveats(
     if len(rows):
         return [_doubts.of_runs(labels[np.sort(rows)], q2_without)]
     remedy = "Add runs." if auto else "Add runs, or try surrogate=auto."
-    return _doubts.of_accuracy(trial, state.noise, remedy) + _doubts.of_the_grid(trial.held_out, runs.grid)
+    return _doubts.of_accuracy(trial, state.noise, remedy)
 
 
 def _remarks(state: SurrogateState, trial: Trial | None) -> list[str]:
@@ -125,6 +125,8 @@ def _remarks(state: SurrogateState, trial: Trial | None) -> list[str]:
         found.append("The output is the same in every run, up to rounding, so the surrogate is that one curve.")
     if constant := [domain.names[j] for j in np.flatnonzero(domain.low == domain.high)]:
         found.append(f"Constant inputs are set aside: {listing(constant)}.")
+    if trial and not state.caveats:
+        found += _doubts.of_the_grid(trial.held_out, state.grid)
     unchecked = not trial or (not state.caveats and trial.q2 < 0.9 and len(domain.names) > FEW_INPUTS)
     if modes and unchecked and screening.q2 < TRUSTED and (screening.kept != (domain.low < domain.high)).any():
         other = "screening=quadratic or " if recipe.screening.name == "linear" else ""
