@@ -16,6 +16,7 @@ surrogate:
 # Keys that every source has.
 source:
   laws: null             # {name: {law: uniform, low: 0, high: 1}, ...}
+  correlation: null      # rank correlations of the inputs: {a: {b: 0.5}, ...}
   label: null            # of the output in figures, with its unit
   grid_label: null
   features: null         # module:function that returns the FieldFeatures of your own field

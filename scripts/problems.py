@@ -61,7 +61,7 @@ def _product(*x: Array) -> Array:
 
 
 UNIT = (-1.0, 1.0)
-# The checks and their thresholds were developed on these,
+# The checks were developed on these;
 DEVELOPED_ON = {
     "quadratic": Problem(_box(*[UNIT] * 3), lambda a, b, c: a * T + 1.5 * b**2 * T**2 + a * c * np.sin(3 * T)),
     "pulse": Problem(
@@ -79,8 +79,8 @@ DEVELOPED_ON = {
         [Law("norm")] * 30, lambda *x: np.exp(0.3 * x[0]) * T + x[1] * T**2 + 0.4 * x[2] * (1 + x[3] / 4)
     ),
 }
-# and these were added once they were fixed.
-UNSEEN = {
+# these others came later, and one round of mends followed from them;
+LATER = {
     "epidemic": Problem(_box((0.3, 0.6), (0.08, 0.15), (0.001, 0.01), (0, 0.3)), _epidemic),
     "well": Problem(
         [*_box((20, 60), (300, 600), (1e-4, 1e-3)), Law("lognorm", s=0.4, scale=50), *_box((0, 1), UNIT)], _well
@@ -102,6 +102,23 @@ UNSEEN = {
         lambda v, angle, h, g: np.maximum(h + v * np.sin(angle) * 2 * T - g * 2 * T**2, 0),
     ),
 }
+# and nothing was changed for these.
+UNSEEN = {
+    "dose": Problem(
+        [Law("lognorm", s=0.3, scale=8), Law("lognorm", s=0.3, scale=2), *_box((0.6, 1), (30, 50))],
+        lambda up, out, share, volume: share * up / volume / (up + out) * (1 - np.exp(-up * T)) * np.exp(-out * T),
+    ),
+    "logistic": Problem(
+        _box((6, 12), (0.005, 0.05), (80, 120), UNIT, UNIT),
+        lambda r, y, k, *idle: k / (1 + (1 / y - 1) * np.exp(-r * T)),
+    ),
+    "tide": Problem(
+        [*[Law("norm", loc=1, scale=0.2)] * 4, *_box(*[(0, 1)] * 4)],
+        lambda *x: sum(x[k] / (k + 1) * np.sin(2 * np.pi * (k + 1) * T + x[k + 4]) for k in range(4)),
+    ),
+    "yield": Problem(_box((180, 220), (60, 160), (5, 30)), lambda e, y, h: np.minimum(e * T, y + h * (T - y / e))),
+}
+DEVELOPED_ON |= LATER
 PROBLEMS = DEVELOPED_ON | UNSEEN
 DESIGNS = ("random", "latin_hypercube", "sobol", "Saltelli", "Morris", "one at a time", "factorial", "replicated")
 

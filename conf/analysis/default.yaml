@@ -2,9 +2,10 @@ enabled: true              # Sobol' indices, densities, correlation
 figures: true
 learning_curve: true
 samples: 100000            # behind each density
-sobol_samples: null        # a list of sample counts; null is 1,000 to 10,000, fewer for more inputs
+sobol_samples: null        # a list of sample counts; null is 1,024 to 16,384, fewer for more inputs
 observables: [peak, onset] # also minimum, average, or module:function of (curve, grid)
 thresholds: {}             # {peak: 0.02} reports the chance of a peak above 0.02
+groups: null               # {rock: [xi_*], fluid: [a, b]} reports the indices of each group
 band_level: 0.9
 assume_independent: false  # analyse inputs from files as independent, whatever the data say
 seed: 0

@@ -52,7 +52,7 @@ def test_dependent_inputs_get_no_sobol_indices(tmp_path):
     done = cli(
         tmp_path, "fit", *write(tmp_path, X, Y, list("abcd"), t), *QUICK, "analysis.enabled=true", "hydra.run.dir=out"
     )
-    assert "dependent: a with d" in done.stdout and "by screening index" in done.stdout
+    assert "dependent: a with d" in done.stdout and "by Shapley effect" in done.stdout
     assert pd.read_csv(tmp_path / "out/sobol.csv")["total"].isna().all()
     assert metrics_of(tmp_path / "out")["q2_test"] > 0.97
 

@@ -100,3 +100,24 @@ def test_the_reports_table_ranks_screened_out_inputs_too():
     ensemble = Ensemble(X, (X @ [0.01, 0.03, 1])[:, None] * T, T, np.ones(len(T)), ("p", "q", "r"), np.arange(60))
     page = run_study(ensemble, BispectralSurrogate(regression="adaptive_chaos"), analysis=LIGHT)._repr_html_()
     assert page.index("<td>r<") < page.index("<td>q<") < page.index("<td>p<") and page.count("screened out</td>") == 2
+
+
+def test_intervals_groups_and_pairs_reach_the_summary_and_the_tables(tmp_path):
+    """With these weights the first two inputs tie."""
+    X = design(QUADRATIC.laws, 100)
+    Y = (X[:, :1] + X[:, 1:2] + 3 * X[:, :1] * X[:, 1:2] + 0.2 * X[:, 2:]) * T
+    ensemble = Ensemble(X, Y, T, np.ones(len(T)), ("k_1", "k_2", "q"), np.arange(100))
+    settings = AnalysisSettings(samples=4096, groups={"k": ["k_*"]}, thresholds={"peak": 9}, learning_curve=False)
+    study = run_study(ensemble, BispectralSurrogate(screening="none", laws=QUADRATIC.laws), analysis=settings)
+    study.write(tmp_path)
+    text = str(study)
+    assert "ranking is unsettled from k_" in text and "interaction is of k_1 with k_2: 0.60 (0.59 to 0.60)" in text
+    assert "Groups, by total index: k 0.99" in text and "threshold 9 lies beyond" in text
+    assert pd.read_csv(tmp_path / "sobol_pairs.csv")["index"][0] == pytest.approx(3 / 5.04)
+    assert pd.read_csv(tmp_path / "sobol_groups.csv")["total_upper"][0] == pytest.approx(5 / 5.04, abs=1e-3)
+    assert (
+        study.metrics["peak_exceedance"]
+        == study.metrics["peak_exceedance_lower"]
+        == 0
+        < study.metrics["peak_exceedance_upper"]
+    )

@@ -4,8 +4,8 @@ import numpy as np
 import scipy
 
 from bispectral._arrays import Array
-from bispectral._inputs._designs import sobol_points
 from bispectral._inputs._inference import LEVEL
+from bispectral._inputs._sobol_points import sobol_points
 
 # Weaker ties than these change no result much, and designs that keep their points apart have them. The kinds are
 # rank with rank, rank with distance from the middle, and distance with distance.
@@ -29,6 +29,7 @@ def dependent_pairs(X: Array) -> list[tuple[int, int]]:
     limits = np.maximum(t / np.sqrt(t**2 + runs - 2), _WEAKEST)
     # In a Sobol' design most pairs are far less tied than by chance, and a few far more. Then others are the measure.
     is_even = np.median(strengths[1:, ~np.eye(inputs, dtype=bool)]) * np.sqrt(runs) < 0.5 + 2.5 / runs
+    is_even |= runs < 20  # too few to tell
     if is_even and (strengths.max(axis=(1, 2)) > limits).any():
         usual = [_strengths(sobol_points(runs, inputs, seed)).max(axis=(1, 2)) for seed in range(16)]
         limits = np.maximum(limits, [1.3, 1.5, 1.5] * np.max(usual, axis=0))

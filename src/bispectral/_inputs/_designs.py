@@ -1,6 +1,5 @@
 """Designs: the input values at which a simulator is run."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,16 +8,18 @@ import scipy
 
 from bispectral._arrays import Array
 from bispectral._checks import check_choice, check_number, check_size
+from bispectral._inputs._copula import correlate, declared_copula
 from bispectral._inputs._laws import Law
+from bispectral._inputs._sobol_points import sobol_points
 
 DESIGNS = ("random", "latin_hypercube", "sobol")
 
 
-def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "random") -> Array:
-    """(size, inputs) values of independent inputs with these laws.
+def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "random", correlation: Any = None) -> Array:
+    """(size, inputs) values of inputs with these laws; independent, or with a matrix of rank `correlation`.
 
     Row i of a `random` or `sobol` design depends on the seed and i alone, so a larger design extends a smaller
-    one. A Latin hypercube is drawn as a whole.
+    one. A Latin hypercube is drawn as a whole. Under a correlation it is even only before the inputs are tied.
 
     >>> laws = [Law("uniform", low=1, high=2)] * 3
     >>> bool((design(laws, 10)[:4] == design(laws, 4)).all())
@@ -35,14 +36,9 @@ def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "rand
         probabilities = scipy.stats.qmc.LatinHypercube(len(laws), rng=generator).random(size)
     else:
         probabilities = sobol_points(size, len(laws), seed)
-    return from_probabilities([Law.of(law) for law in laws], probabilities)
-
-
-def sobol_points(size: int, inputs: int, seed: int) -> Array:
-    """The first points of a scrambled Sobol' sequence in the unit cube."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")  # matters to quadrature, not to regression
-        return scipy.stats.qmc.Sobol(inputs, bits=52, rng=np.random.Generator(np.random.PCG64(seed))).random(size)
+    copula = declared_copula(correlation, [f"x{j + 1}" for j in range(len(laws))])
+    tied = probabilities if copula is None else correlate(probabilities, copula)
+    return from_probabilities([Law.of(law) for law in laws], tied)
 
 
 def from_probabilities(laws: Sequence[Law], probabilities: Array) -> Array:

@@ -16,10 +16,22 @@ from bispectral.analysis._observables import (
     observers,
     predict_values,
 )
-from bispectral.analysis._sobol import SobolIndices, observable_indices, sampled_indices, sobol_indices
+from bispectral.analysis._sampling import closed_form
+from bispectral.analysis._shapley import ShapleyEffects, shapley_effects
+from bispectral.analysis._sobol import (
+    PairIndices,
+    SobolIndices,
+    estimate,
+    leading_pairs,
+    observable_indices,
+    pair_indices,
+    sets_of,
+    sobol_indices,
+)
 
 # Public. The other names are for the other packages.
 __all__ = [
-    "Distribution", "ErrorBudget", "LearningCurve", "Moments", "SobolIndices", "correlation", "covariance",
-    "distributions", "error_budget", "learning_curve", "moments", "observable_indices", "sobol_indices",
+    "Distribution", "ErrorBudget", "LearningCurve", "Moments", "PairIndices", "ShapleyEffects", "SobolIndices",
+    "correlation", "covariance", "distributions", "error_budget", "learning_curve", "moments", "observable_indices",
+    "pair_indices", "shapley_effects", "sobol_indices",
 ]  # fmt: skip

@@ -1,16 +1,20 @@
 """The distributions of observables."""
 
 import math
+import warnings
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
 from bispectral._arrays import Array
+from bispectral._checks import check_number
+from bispectral._errors import BispectralWarning
 from bispectral.analysis._observables import Observables, Observer, active_inputs, observers, predict_values
 from bispectral.analysis._sampling import draw, fit_of
+from bispectral.analysis._tail_check import TailCheck
 from bispectral.surrogate import DETERMINED, BispectralSurrogate
 
 
@@ -21,6 +25,7 @@ class Distribution:
     values: Array
     _: KW_ONLY
     q2: float = math.nan
+    _check: TailCheck | None = field(default=None, repr=False)
 
     def quantile(self, probability: ArrayLike) -> Array:
         """The values below which these shares of the samples lie."""
@@ -29,6 +34,31 @@ class Distribution:
     def exceedance(self, threshold: float) -> float:
         """The chance of a value above `threshold`."""
         return float(1 - np.searchsorted(self.values, threshold, side="right") / len(self.values))
+
+    def exceedance_interval(self, threshold: float) -> tuple[float, float]:
+        """The 95% limits of the simulator's chance. NaN without held-out runs; warns if no run is that far out."""
+        check_number("threshold", threshold)
+        if not self._check:
+            return math.nan, math.nan
+        if not self._check.reaches(threshold):
+            self._warn(f"The threshold {threshold:g}")
+        (low,), (high,) = self._check.exceedance(self.values, np.array([threshold]))
+        return float(low), float(high)
+
+    def quantile_interval(self, probability: float) -> tuple[float, float]:
+        """The 95% limits of the simulator's quantile. A limit that the runs cannot set is infinite, with a warning."""
+        check_number("probability", probability, above=0, below=1)
+        if not self._check:
+            return math.nan, math.nan
+        low, high = self._check.quantile(self.values, probability)
+        if math.isinf(high - low):
+            self._warn(f"The quantile {probability:g}")
+        return low, high
+
+    def _warn(self, what: str) -> None:
+        assert self._check is not None
+        message = f"{what} lies beyond what {len(self._check.true):,} runs can check, so it is extrapolated. Add runs."
+        warnings.warn(message, BispectralWarning, stacklevel=3)
 
     def density(self) -> tuple[Array, Array]:
         """Places and a Gaussian kernel estimate of the density there, with Silverman's bandwidth."""
@@ -61,11 +91,15 @@ def distributions(
 
 def sample(model: BispectralSurrogate, found: Sequence[Observer], samples: int, seed: int) -> dict[str, Distribution]:
     """The distribution of each observer's values."""
-    batches = draw(model.laws_, active_inputs(model, found), samples, len(model.grid_), seed)
+    batches = draw(model, active_inputs(model, found), samples, len(model.grid_), seed)
     values = np.vstack([predict_values(model, found, X) for X in batches])
-    result = {}
+    result, state = {}, model._state
     for observer, column in zip(found, values.T, strict=True):
-        if observer.held_out and observer.q2 < DETERMINED and model._state.sampled:
-            column = observer.held_out.Y[:, 0]
-        result[observer.name] = Distribution(np.sort(column), q2=observer.q2)
+        runs, check = observer.held_out, None
+        if runs:
+            own = observer.q2 < DETERMINED and state.sampled
+            column = runs.Y[:, 0] if own else column
+            draws = len(np.unique(runs.groups)) * state.sampled
+            check = TailCheck(runs.Y[:, 0], None if own else runs.predicted[:, 0], draws, state.law_error)
+        result[observer.name] = Distribution(np.sort(column), q2=observer.q2, _check=check)
     return result

@@ -1,23 +1,33 @@
 """Mean, covariance and correlation of a surrogate's curves, or between two surrogates (section 5.3 of the paper)."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
+import scipy
 
 from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral._errors import InputError
-from bispectral.analysis._sampling import determined, draw, fit_of
+from bispectral.analysis._index_intervals import standard_error, unseen
+from bispectral.analysis._observables import active_inputs
+from bispectral.analysis._sampling import closed_form, determined, draw, fit_of
 from bispectral.surrogate import BispectralSurrogate, ReducedModel, Term
 
 
 @dataclass(frozen=True)
 class Moments:
-    """`mean` and `std` along the grid. `samples` is zero if they are exact, from the coefficients."""
+    """`mean` and `std` along the grid. `samples` is zero if they are exact, from the coefficients.
+
+    The intervals (points, 2) hold the simulator's values at 95%, each at its point. They are NaN without held-out runs,
+    and unbounded where the runs are no sample of the laws.
+    """
 
     mean: Array
     std: Array
     samples: int
+    _: KW_ONLY
+    mean_interval: Array = None  # type: ignore[assignment]
+    std_interval: Array = None  # type: ignore[assignment]
 
 
 def moments(model: BispectralSurrogate, *, samples: int = 20_000, seed: int = 0) -> Moments:
@@ -27,21 +37,36 @@ def moments(model: BispectralSurrogate, *, samples: int = 20_000, seed: int = 0)
     """
     found, state = own_moments(model, samples, seed), model._state
     if not (state.held_out and state.sampled):
-        return found
-    runs, poor = state.held_out.Y, state.undetermined
-    mean, std = np.where(poor, [runs.mean(axis=0), runs.std(axis=0, ddof=1)], [found.mean, found.std])
-    return Moments(mean, std, found.samples)
+        mean, std = np.full((2, len(found.mean), 2), [[[-np.inf, np.inf]], [[0, np.inf]]] if state.held_out else np.nan)
+        return replace(found, mean_interval=mean, std_interval=std)
+    runs, poor = state.held_out, state.undetermined
+    mean, std = np.where(poor, [runs.Y.mean(axis=0), runs.Y.std(axis=0, ddof=1)], [found.mean, found.std])
+    # The held-out runs measure what the surrogate's mean and variance lack. Where it is set aside, that is all of them.
+    predicted, true = np.where(poor, 0, runs.predicted - mean), runs.Y - mean
+    squares = true**2 - predicted**2
+    centres = mean + (true - predicted).mean(axis=0), np.where(poor, 0, std**2) + squares.mean(axis=0)
+    reach = scipy.stats.t.isf(0.025, max(len(np.unique(runs.groups)) - 1, 1))
+    unsure = state.law_error + (1 / found.samples if found.samples else 0)
+    spreads = std * np.sqrt(unsure), np.maximum((true**2).std(axis=0), 2**0.5 * std**2) * np.sqrt(unsure)
+    limits = []
+    for value, centre, terms, spread in zip((mean, std**2), centres, (true - predicted, squares), spreads, strict=True):
+        margin = (
+            reach * np.hypot(standard_error(terms, runs.groups), spread) + 2 * unseen(terms) + 1e-12 * np.abs(value)
+        )
+        # The folds differ from the fit by about their correction, so the margin is laid about both.
+        limits.append(np.column_stack([np.minimum(centre, value) - margin, np.maximum(centre, value) + margin]))
+    return Moments(mean, std, found.samples, mean_interval=limits[0], std_interval=np.sqrt(np.maximum(limits[1], 0)))
 
 
 def own_moments(model: BispectralSurrogate, samples: int = 20_000, seed: int = 0) -> Moments:
     """Those of the surrogate alone."""
     fit = fit_of(model)
-    if fit.chaos:
-        coefficients, shapes = fit.chaos.coefficients, fit.expansion.shapes
+    if chaos := closed_form(model):
+        coefficients, shapes = chaos.coefficients, fit.expansion.shapes
         variance = np.einsum("ip,ip->p", shapes, coefficients[1:].T @ coefficients[1:] @ shapes)
         return Moments(fit.curves(coefficients[:1])[0], np.sqrt(np.maximum(variance, 0)), 0)
     sums = _Sums(fit)
-    for X in draw(model.laws_, np.flatnonzero(model.screening_.kept), samples, len(model.grid_), seed):
+    for X in draw(model, active_inputs(model, []), samples, len(model.grid_), seed):
         sums.add(X)
     return sums.moments()
 
@@ -100,12 +125,15 @@ def _second_moments(
 ) -> tuple[Array, Array, Array]:
     """The cross-covariance, and each standard deviation with NaN for none."""
     check_number("stride", stride, at_least=1, whole=True)
-    if (first.input_names_, first.laws_) != (second.input_names_, second.laws_):
+    one, two = first._state.domain, second._state.domain
+    tied_alike = np.array_equal(one.copula, two.copula) and np.array_equal(one.sample, two.sample)  # type: ignore[arg-type]
+    if (one.names, one.laws) != (two.names, two.laws) or not tied_alike:
         raise InputError(
-            "The two surrogates must have the same inputs with the same laws; fit both with laws declared."
+            "The two surrogates must have the same inputs with the same laws; fit both with laws and any "
+            "correlation declared."
         )
     fits = fit_of(first), fit_of(second)
-    if fits[0].chaos and fits[1].chaos:
+    if closed_form(first) and closed_form(second):
         left, right = map(_by_term, fits)
         inner = np.zeros((first.n_modes_, second.n_modes_))  # B of the paper
         for term in left.keys() & right.keys():
@@ -116,14 +144,15 @@ def _second_moments(
         sums = [_Sums(fit) for fit in (fits[:1] if second is first else fits)]
         cross = np.zeros((len(first.grid_[::stride]), len(second.grid_[::stride])))
         active = np.flatnonzero(first.screening_.kept | second.screening_.kept)
-        for X in draw(first.laws_, active, samples, max(len(first.grid_), len(second.grid_)), seed):
+        for X in draw(first, active, samples, max(len(first.grid_), len(second.grid_)), seed):
             offsets = [one.add(X)[:, ::stride] for one in sums]
             cross += offsets[0].T @ offsets[-1]
+        samples = sums[0].moments().samples
         cross = (cross - np.outer(sums[0].offsets[::stride], sums[-1].offsets[::stride]) / samples) / (samples - 1)
         found = [sums[0].moments(), sums[-1].moments()]
     rows, columns = (
-        np.where(determined(model, one.std**2, one.mean), one.std, np.nan)[::stride]
-        for model, one in zip((first, second), found, strict=True)
+        np.where(determined(model, own.std**2, own.mean), own.std, np.nan)[::stride]
+        for model, own in zip((first, second), found, strict=True)
     )
     return cross, rows, columns
 

@@ -90,6 +90,7 @@ class Observer:
     kept: Array
     held_out: HeldOut | None = None
     direct: ReducedModel | None = None
+    direct_by_fold: tuple[ReducedModel, ...] = ()
 
     @property
     def q2(self) -> float:
@@ -133,7 +134,7 @@ def _observer(model: BispectralSurrogate, name: str, observable: Observable) -> 
     with contextlib.suppress(InputError):  # its basis may be too large
         trial = None if state.paper_protocol else model._fit_values(true)
         if trial and not (read_off and 1 - trial.q2 >= 0.8 * (1 - read_off.q2)):
-            return Observer(name, observable, trial.screening.kept, trial.held_out, trial.model)
+            return Observer(name, observable, trial.screening.kept, trial.held_out, trial.model, trial.fold_models)
     return read_off or Observer(name, observable, kept)
 
 
@@ -153,4 +154,14 @@ def predict_values(
 
 def active_inputs(model: BispectralSurrogate, found: Sequence[Observer]) -> Array:
     """The inputs that the curves or any of the observers depend on."""
-    return np.flatnonzero(np.any([model.screening_.kept, *(observer.kept for observer in found)], axis=0))
+    active = np.flatnonzero(np.any([model.screening_.kept, *(observer.kept for observer in found)], axis=0))
+    return active[np.argsort(-model.screening_.indices[active], kind="stable")]  # Sobol' points are best in the first
+
+
+def by_fold(model: BispectralSurrogate, observer: Observer) -> list[Callable[[Array], Array]]:
+    """What predicts the observable, as (runs, 1), in each fold."""
+
+    def read_off(fit: ReducedModel) -> Callable[[Array], Array]:
+        return lambda X: observe({observer.name: observer.observable}, fit.predict(X), model.grid_, model.weights_)
+
+    return [fit.predict for fit in observer.direct_by_fold] or [read_off(fit) for fit in model._state.models]

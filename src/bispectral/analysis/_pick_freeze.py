@@ -4,66 +4,77 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from bispectral._arrays import Array
+from bispectral._checks import check_number
 from bispectral._inputs import Law
-from bispectral.analysis._sampling import draw
+from bispectral.analysis._sampling import filled, uniform
+
+_REPLICATES = 8
 
 
 @dataclass(frozen=True)
 class PickFreeze:
-    """Axis 0 of `partial`, `indices` and `errors` is (first order, total), and axis 1 the inputs.
+    """Sums for (first order, total) of each set of inputs.
 
-    `partial`, `variance` and `mean` are for each column of the function. `indices` and their 95% half-widths
-    `errors` are for each weighted group of columns.
+    `partial` (2, sets, columns), `variance` and `mean` are for each column of the function. `replicates`
+    (replicates, 2, sets, targets) are independent estimates of the indices of each weighted sum of columns.
     """
 
     partial: Array
     variance: Array
     mean: Array
-    indices: Array
-    errors: Array
+    replicates: Array
+
+
+def mean_and_error(replicates: Array) -> tuple[Array, Array]:
+    """The mean of independent estimates, and the half-width of its 95% interval."""
+    count = len(replicates)
+    return replicates.mean(axis=0), scipy.stats.t.isf(0.025, count - 1) * replicates.std(axis=0, ddof=1) / count**0.5
 
 
 def pick_freeze(
     function: Callable[[Array], Array],
     laws: Sequence[Law],
     active: Array,
-    groups: Array,
+    sets: Sequence[Sequence[int]],
+    targets: Array,
     samples: int,
     seed: int,
-    wanted: Array | None = None,
 ) -> PickFreeze:
-    """Evaluate `function`, (runs, inputs) to (runs, columns), `samples` times for each wanted input and twice more.
+    """Evaluate `function`, (runs, inputs) to (runs, columns), `samples` times for each set of inputs and twice more.
 
-    It depends on the `active` inputs alone, all of which are `wanted` by default. `groups` is (columns, groups).
+    It depends on the `active` inputs alone, the weightiest first. `targets` is (columns, targets). The samples are
+    several scramblings of a Sobol' sequence, whose spread gives the error.
     """
-    columns = len(groups)
-    partial, variance, mean = np.zeros((2, len(laws), columns)), np.zeros(columns), np.zeros(columns)
-    # Sums of each sample's numerator n and denominator d, for the standard error of their ratio.
-    n_n, n_d = np.zeros((2, 2, len(laws), groups.shape[1]))
-    d_d, centre = np.zeros(groups.shape[1]), None
-    for A, B in zip(*(draw(laws, active, samples, columns, seed, stream) for stream in (1, 2)), strict=True):
-        at_a, at_b = function(A), function(B)
-        centre = at_a.mean(axis=0) if centre is None else centre  # any constant is unbiased; the mean is least noisy
-        spread = (at_a - at_b) ** 2 / 2
-        variance += spread.sum(axis=0)
-        mean += at_a.sum(axis=0)
-        denominator = spread @ groups
-        d_d += (denominator**2).sum(axis=0)
-        at_b = at_b - centre
-        for j in active if wanted is None else wanted:
-            mixed = A.copy()
-            mixed[:, j] = B[:, j]
-            change = function(mixed) - at_a
-            for order, (terms, factor) in enumerate(((at_b * change, 1), (change * change, 0.5))):
-                partial[order, j] += factor * terms.sum(axis=0)
-                numerator = factor * (terms @ groups)
-                n_n[order, j] += (numerator**2).sum(axis=0)
-                n_d[order, j] += (numerator * denominator).sum(axis=0)
+    check_number("samples", samples, at_least=2 * _REPLICATES, whole=True)
+    columns, centre = len(targets), np.empty(0)
+    partial, variance, mean = np.zeros((2, len(sets), columns)), np.zeros(columns), np.zeros(columns)
+    moving = [(k, inputs) for k, inputs in enumerate(sets) if np.isin(inputs, active).any()]
+    numerators, denominators = [], []
+    for replicate in range(_REPLICATES):
+        count = (samples + replicate) // _REPLICATES
+        for batch in uniform(count, 2 * len(active), max(columns, len(laws), 256), seed, replicate + 1):
+            A, B = (filled(laws, active, batch[:, side::2].copy()) for side in (0, 1))
+            at_a, at_b = function(A), function(B)
+            # Any constant is unbiased, and the mean is least noisy.
+            centre = (at_a + at_b).mean(axis=0) / 2 if not centre.size else centre
+            at_a, at_b = at_a - centre, at_b - centre
+            variance += ((at_a - at_b) ** 2).sum(axis=0) / 2
+            mean += at_a.sum(axis=0)
+            for k, inputs in moving:
+                mixed = A.copy()
+                mixed[:, inputs] = B[:, inputs]
+                change = function(mixed) - centre - at_a
+                partial[:, k] += np.einsum("ij,ij->j", at_b, change), np.einsum("ij,ij->j", change, change) / 2
+        numerators.append(partial @ targets)
+        denominators.append(variance @ targets)
 
-    total = variance @ groups
-    total = np.where(total > 1e-24 * (mean**2 @ groups) / samples, total, np.nan)
-    indices = partial @ groups / total
-    errors = 1.96 * np.sqrt(np.maximum(n_n - 2 * indices * n_d + indices**2 * d_d, 0)) / total
-    return PickFreeze(partial / samples, variance / samples, mean / samples, indices, errors)
+    mean = centre + mean / samples
+    total = np.where(denominators[-1] > 1e-24 * samples * (mean**2 @ targets), denominators[-1], np.nan)
+    indices = numerators[-1] / total
+    # Each replicate's share of the ratio, to first order, so that their mean is the ratio of the sums.
+    above, below = (np.diff(sums, axis=0, prepend=0) for sums in (numerators, denominators))
+    replicates = indices + _REPLICATES * (above - indices * below[:, None, None]) / total
+    return PickFreeze(partial / samples, variance / samples, mean, replicates)

@@ -8,38 +8,63 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral._errors import BispectralWarning, InputError
-from bispectral._inputs import Law, from_probabilities
-from bispectral.surrogate import DETERMINED, BispectralSurrogate, ReducedModel
+from bispectral._inputs import Law, from_probabilities, sobol_batches
+from bispectral.surrogate import DETERMINED, BispectralSurrogate, ChaosExpansion, ReducedModel
 
 _BATCH_VALUES = 250_000
 
 
-def fit_of(model: BispectralSurrogate) -> ReducedModel:
-    """The surrogate's fit, if its inputs are independent, as all analysis by their laws assumes.
+def fit_of(model: BispectralSurrogate, *, independent: bool = False) -> ReducedModel:
+    """The surrogate's fit, if the joint law of its inputs is known; with `independent`, if they are that.
 
-    The warnings that bear on such analysis are given again, since the surrogate may have come from a file.
+    The warnings that bear on analysis under that law are given again, since the surrogate may have come from a file.
     """
-    if model.dependent_inputs_:
+    domain = model._state.domain
+    if domain.dependent and domain.copula is None and domain.sample is None:
+        raise InputError(f"{domain.dependence()} This file is too old to hold their joint law; fit it again.")
+    if domain.dependent and independent:
         raise InputError(
-            f"{model._state.domain.dependence()} Analysis assumes independent inputs. Predict on samples of your "
-            "own, or fit with assume_independent=True if the independent laws are the question."
+            f"{domain.dependence()} Sobol' indices assume independent inputs. Use shapley_effects, or fit with "
+            "assume_independent=True if the independent laws are the question."
         )
     for caveat in model._state.caveats:
         warnings.warn(caveat, BispectralWarning, stacklevel=3)
     return model._state.fit
 
 
-def draw(laws: Sequence[Law], active: Array, samples: int, points: int, seed: int, stream: int = 0) -> Iterator[Array]:
-    """Batches (runs, inputs) of `samples` draws in all. Inputs not `active` are not drawn, and stay zero."""
+def closed_form(model: BispectralSurrogate) -> ChaosExpansion | None:
+    """The chaos expansion, if moments and indices follow from its coefficients."""
+    return None if model._state.domain.dependent else model._state.fit.chaos
+
+
+def batch_size(points: int) -> int:
+    """The runs in a batch, of so many values each."""
+    return max(32, _BATCH_VALUES // points)
+
+
+def uniform(samples: int, inputs: int, points: int, seed: int, stream: int) -> Iterator[Array]:
+    """Batches of scrambled Sobol' points."""
     check_number("samples", samples, at_least=2, whole=True)
     check_number("seed", seed, at_least=0, whole=True)
     # Its own stream: with the ensemble's seed alone, these would be the training inputs again.
-    generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))
-    size = max(32, _BATCH_VALUES // max(points, len(laws)))
-    for start in range(0, samples, size):
-        X = np.zeros((min(size, samples - start), len(laws)))
-        X[:, active] = from_probabilities([laws[j] for j in active], generator.random((len(X), len(active))))
-        yield X
+    return sobol_batches(samples, inputs, np.random.SeedSequence(seed, spawn_key=(stream,)), batch_size(points))
+
+
+def filled(laws: Sequence[Law], active: Array, probabilities: Array) -> Array:
+    """(runs, inputs) of independent inputs. Those not `active` are not drawn, and stay zero."""
+    X = np.zeros((len(probabilities), len(laws)))
+    X[:, active] = from_probabilities([laws[j] for j in active], probabilities)
+    return X
+
+
+def draw(model: BispectralSurrogate, active: Array, samples: int, points: int, seed: int) -> Iterator[Array]:
+    """Batches (runs, inputs) from the joint law: `samples` in all, or each of the runs' own inputs once."""
+    domain, size = model._state.domain, max(points, model.n_features_in_)
+    if domain.sample is not None:
+        return iter(np.array_split(domain.sample, -(-len(domain.sample) // batch_size(size))))
+    if domain.dependent:
+        return map(domain.draw, uniform(samples, len(domain.laws), size, seed, 0))
+    return (filled(domain.laws, active, batch) for batch in uniform(samples, len(active), size, seed, 0))
 
 
 def determined(model: BispectralSurrogate, variance: Array, mean: Array) -> Array:

@@ -25,9 +25,10 @@ class Ensemble:
     `grid` is (points,) or (points, dimensions), and `weights` (points,) is its quadrature rule. `run_ids` (runs,)
     holds each row's number or id, `failures` says why each other run was left out, and `notes` what a reader
     should know of the data. `laws` is None where they are not known. `n_runs_solved` counts the runs that were
-    not in the cache. `design` names the design that drew the inputs from `laws`, independently of one another, and
-    `warnings` are those that arose on the way. `failed_inputs` and `pending_inputs` (runs, inputs) are those of the
-    failures and of runs that are planned but not yet made; the laws are inferred from them too.
+    not in the cache. `design` names the design that drew the inputs from `laws`, with the rank `correlation` or
+    else independently. `warnings` are those that arose on the way. `failed_inputs` and `pending_inputs`
+    (runs, inputs) are those of the failures and
+    of runs that are planned but not yet made; the laws are inferred from them too.
     """
 
     X: Array
@@ -43,6 +44,7 @@ class Ensemble:
     n_runs_solved: int = 0
     _: KW_ONLY
     design: str | None = None
+    correlation: Array | None = None
     warnings: tuple[str, ...] = ()
     failed_inputs: Array | None = None
     pending_inputs: Array | None = None

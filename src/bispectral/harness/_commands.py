@@ -46,7 +46,7 @@ def predict(model_path: str, inputs: str, output: str, level: float | None, opti
 
 def write_design(output: str, overrides: list[str], config_dir: str | None) -> None:
     """Write the inputs that `run` would solve with these settings."""
-    from bispectral._inputs import Law, design
+    from bispectral._inputs import declared_copula, design, rank_correlation
     from bispectral.ensemble import EnsembleSettings
     from bispectral.harness._hydra import composed
     from bispectral.harness._schema import build
@@ -58,7 +58,8 @@ def write_design(output: str, overrides: list[str], config_dir: str | None) -> N
         raise InputError("Name each input with its law, such as 'source.laws={k: {law: uniform, low: 1, high: 2}}'.")
     if os.path.isfile(output):
         raise InputError(f"{output} exists, and runs may have been made from it; remove it, or choose another name.")
-    X = design([Law.of(law) for law in laws.values()], settings.size, seed=settings.seed, method=settings.design)
+    ranks = rank_correlation(declared_copula(config["source"]["correlation"], list(laws)))
+    X = design(list(laws.values()), settings.size, seed=settings.seed, method=settings.design, correlation=ranks)
     write_csv(output, ["run", *laws], ([run, *row] for run, row in enumerate(X.tolist(), 1)))
     print(f"Wrote {len(X)} runs of {len(laws)} inputs ({settings.design}, seed {settings.seed}) to {output}.")
 

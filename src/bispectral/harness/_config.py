@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from bispectral._checks import check_choice
 from bispectral._errors import InputError
-from bispectral._inputs import Law
+from bispectral._inputs import Law, declared_copula, members
 from bispectral.ensemble import (
     Ensemble,
     EnsembleSettings,
@@ -45,7 +45,11 @@ class Source:
     def load(self) -> Ensemble:
         """The runs: solved, taken from the cache, or read from files."""
         origin, keys = self.origin, self.keys
-        runs = run_ensemble(origin, keys.laws, self.settings) if isinstance(origin, Simulator) else origin.load()
+        runs = (
+            origin.load()
+            if not isinstance(origin, Simulator)
+            else run_ensemble(origin, keys.laws, self.settings, correlation=keys.correlation)
+        )
         return replace(runs, labels=Labels(keys.label or runs.labels.output, keys.grid_label or runs.labels.grid))
 
 
@@ -61,7 +65,9 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
         for law in (source.keys.laws or {}).values():
             Law.of(law)
     if isinstance(source.origin, Simulator):
-        input_laws(source.origin, source.keys.laws)
+        names = list(input_laws(source.origin, source.keys.laws))
+        declared_copula(source.keys.correlation, names)
+        members(analysis.groups, names)
     check_test(split_keys.test, settings.size if isinstance(source.origin, Simulator) else None)
     study = {"surrogate": _surrogate(config, source.origin, source.keys), "analysis": _observed(analysis)}
     return source, study | {"test": split_keys.test, "seed": settings.seed, "protocol": config["protocol"]}, tracking
@@ -109,6 +115,7 @@ def _surrogate(config: dict[str, Any], source: Any, source_keys: SourceKeys) -> 
         modes=keys.modes,
         variance=keys.variance,
         laws=source_keys.laws,
+        correlation=source_keys.correlation,
         features=features,
         align=keys.align,
         bounds=keys.bounds,

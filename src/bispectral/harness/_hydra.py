@@ -110,7 +110,7 @@ def _explain(error: Exception, config_name: str, overrides: list[str]) -> InputE
     if key := re.match(r"Could not override '([^']+)'\. (To append|No match)", text):
         if key[1] == "experiment":
             return InputError("Add an experiment with a plus: +experiment=NAME.")
-        if re.match(r"(source\.(options|config|laws)|analysis\.thresholds)\.", key[1]):
+        if re.match(r"(source\.(options|config|laws|correlation)|analysis\.(thresholds|groups))\.", key[1]):
             return InputError(f"{key[1]} is a new key; add it with a plus: +{key[1]}=...")
         return unknown_key(key[1], _known_keys(config_name, overrides))
     return InputError(text[:400] + (f": {' '.join(str(error.__cause__).split())[:200]}" if error.__cause__ else ""))

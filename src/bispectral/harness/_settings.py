@@ -28,6 +28,7 @@ class SourceKeys:
     """What every source has, besides its own settings."""
 
     laws: dict[str, Any] | None = None
+    correlation: dict[str, Any] | None = None
     label: str | None = None
     grid_label: str | None = None
     features: str | None = None

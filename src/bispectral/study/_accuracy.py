@@ -96,7 +96,7 @@ def _doubts(model: BispectralSurrogate, found: Accuracy, run_ids: Array, level: 
     """Where the test runs contradict the cross-validation."""
     test, usual, doubts = found.held_out, model._state.held_out, []
     assert test is not None
-    outliers = stand_out(test.errors, usual) if usual else np.zeros(len(run_ids), dtype=bool)
+    outliers = stand_out(test, usual) if usual else np.zeros(len(run_ids), dtype=bool)
     if 0 < outliers.sum() <= max(1, len(outliers) // 15) and len(outliers) > 2:
         doubts.append(of_runs(run_ids[outliers], test.take(~outliers).q2))
     elif NO_BETTER < found.q2 < RELIABLE * (1 - np.nan_to_num(model._state.noise)) and not model._state.caveats:

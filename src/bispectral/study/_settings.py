@@ -17,7 +17,8 @@ class AnalysisSettings:
     `enabled` covers moments, Sobol' indices, densities and the correlation. `samples` lie behind each density, and
     `sobol_samples` is a list of counts to estimate the indices with. `observables` are the names of built-in ones
     and functions `f(curve, grid)`, or a mapping of those by name. `thresholds` asks, by an observable's name, for
-    the chance of exceeding a value. `assume_independent` skips the test for dependent inputs.
+    the chance of exceeding a value. `groups` are as for `sobol_indices`. `assume_independent` skips
+    the test for dependent inputs.
     """
 
     enabled: bool = True
@@ -27,6 +28,7 @@ class AnalysisSettings:
     sobol_samples: list[int] | None = None
     observables: Any = field(default_factory=lambda: ["peak", "onset"])
     thresholds: dict[str, float] = field(default_factory=dict)
+    groups: dict[str, Any] | None = None
     band_level: float = 0.9
     assume_independent: bool = False
     seed: int = 0

@@ -15,11 +15,14 @@ from bispectral.analysis import (
     Observable,
     ObservableError,
     Observer,
+    closed_form,
+    estimate,
+    leading_pairs,
     observe,
     observers,
     predict_values,
     sample,
-    sampled_indices,
+    sets_of,
 )
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import AnalysisSettings
@@ -38,28 +41,44 @@ class Observed:
     indices: list[analysis.SobolIndices]
     q2_test: float
 
+    def quantile(self, probability: float) -> tuple[float, float, float]:
+        """The estimate and its limits. An infinite limit speaks for itself here, so there is no warning."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BispectralWarning)
+            return float(self.distribution.quantile(probability)), *self.distribution.quantile_interval(probability)
+
+    def exceedance(self, threshold: float) -> tuple[float, float, float]:
+        """The same for the chance of passing a threshold."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BispectralWarning)
+            return self.distribution.exceedance(threshold), *self.distribution.exceedance_interval(threshold)
+
 
 @dataclass(frozen=True)
 class Statistics:
     """`sobol` is exact where it can be, and `sampled` has an estimate for each sample count.
 
-    `points` holds the distribution at a few grid points, and `correlation` is for every `stride`-th of a line's.
+    Dependent inputs have `shapley` effects in their place. `points`
+    holds the distribution at a few grid points, and `correlation` is for every `stride`-th of a line's.
     """
 
     moments: analysis.Moments
-    sobol: analysis.SobolIndices
+    sobol: analysis.SobolIndices | None
     sampled: list[analysis.SobolIndices]
     observables: dict[str, Observed]
     points: dict[int, analysis.Distribution]
     correlation: Array | None
     stride: int
+    groups: analysis.SobolIndices | None
+    pairs: analysis.PairIndices | None
+    shapley: analysis.ShapleyEffects | None
 
 
 def analyse(
     model: BispectralSurrogate, ensemble: Ensemble, test: Ensemble, settings: AnalysisSettings
 ) -> Statistics | None:
     """Everything that follows from the surrogate and the laws of its inputs."""
-    if not settings.enabled or model.dependent_inputs_ or not model.n_modes_:
+    if not settings.enabled or not model.n_modes_:
         return None
     observables = settings._observables
     while True:
@@ -94,13 +113,27 @@ def _statistics(
             warnings.warn(one.doubt, BispectralWarning, stacklevel=3)
     places = [Observer(f" {k}", int(k), model.screening_.kept) for k in telling_points(ensemble, 6)]
     found = sample(model, scalars + places, settings.samples, seed)
-    counts: list[int | None] = [*sorted(settings.sobol_samples or ())] or [None]
-    estimates = [sampled_indices(model, scalars, count, seed) for count in counts]
-    tested = [_q2_on(test, model, one) for one in scalars]
-    stride = math.ceil(len(grid) / _CORRELATION_POINTS)
+    tested, stride = [_q2_on(test, model, one) for one in scalars], math.ceil(len(grid) / _CORRELATION_POINTS)
+    estimates, sobol, groups, pairs, shapley = [], None, None, None, None
+    if model.dependent_inputs_:
+        shapley = analysis.shapley_effects(model, seed=seed)
+        if settings.groups:
+            message = "Groups get no Sobol' indices, since the inputs are dependent; add up their Shapley effects."
+            warnings.warn(message, BispectralWarning, stacklevel=3)
+    else:
+        counts: list[int | None] = [*sorted(settings.sobol_samples or ())] or [None]
+        estimates = [estimate(model, scalars, sets_of(model), n, seed, intervals=n == counts[-1]) for n in counts]
+        sobol = analysis.sobol_indices(model, seed=seed) if closed_form(model) else estimates[-1][0]
+        samples = None if closed_form(model) else counts[-1]
+        if settings.groups:
+            groups = analysis.sobol_indices(model, samples=samples, seed=seed, groups=settings.groups)
+        pairs = leading_pairs(model, sobol, 10, samples or 2048, seed)
+    for name, threshold in settings.thresholds.items():
+        if name in found:
+            found[name].exceedance_interval(threshold)  # for its warning
     return Statistics(
         analysis.moments(model, seed=seed),
-        analysis.sobol_indices(model) if model._state.fit.chaos else estimates[-1][0],
+        sobol,
         [curves for curves, _ in estimates],
         {
             one.name: Observed(one, found[one.name], in_runs[one.name], [of[one.name] for _, of in estimates], score)
@@ -109,6 +142,9 @@ def _statistics(
         {int(place.name): found[place.name] for place in places},
         analysis.correlation(model, stride=stride, seed=seed) if is_line else None,
         stride,
+        groups,
+        pairs,
+        shapley,
     )
 
 

@@ -8,6 +8,7 @@ from sklearn.base import clone
 
 from bispectral._checks import check_choice, check_number
 from bispectral._errors import InputError, recorded_warnings
+from bispectral._inputs import members
 from bispectral.ensemble import Ensemble, without_coded_failures
 from bispectral.study._accuracy import measure_accuracy
 from bispectral.study._result import Stopwatch, Study
@@ -71,6 +72,7 @@ def adapted(surrogate: BispectralSurrogate, ensemble: Ensemble, independent: boo
         weights=ensemble.weights,
         input_names=names,
         laws=laws,
+        correlation=ensemble.correlation if surrogate.correlation is None else surrogate.correlation,
         assume_independent=independent,
     )
 
@@ -103,3 +105,4 @@ def _check(
     check_number("seed", seed, at_least=0, whole=True)
     check_choice("protocol", protocol, PROTOCOLS)
     analysis._check()
+    members(analysis.groups, ensemble.input_names)

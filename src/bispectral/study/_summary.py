@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import yaml
 
+from bispectral._arrays import Array
 from bispectral._checks import listing
 from bispectral._inputs import FACTORIAL, ONE_AT_A_TIME, SCATTERED
 from bispectral.surrogate import DETERMINED, NO_BETTER, RELIABLE, USELESS, stretches
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 def text(study: Study) -> str:
     """The whole summary."""
     lines = [headline(study), *backing(study), *(f"Warning: {line}" for line in doubts(study))]
-    lines += [influence(study), *outline(study), *study.training.notes]
+    lines += [influence(study), *details(study), *outline(study), *study.training.notes]
     if study.ensemble.design:
         solved = study.ensemble.n_runs_solved
         lines.append(f"Solved {solved} runs, and took {max(len(study.ensemble) - solved, 0)} from the cache.")
@@ -112,17 +114,76 @@ def doubts(study: Study) -> list[str]:
     return [line for line in study.warnings if not line.startswith(said)]
 
 
+def supported(value: float, low: float, high: float, finest: float = 0.0) -> str:
+    """A number and its interval, to the digits that the interval supports.
+
+    >>> supported(0.63761, 0.5893, 0.6871), supported(27741.2, 27410.0, 28391.0), supported(5.2, 4.93, np.inf)
+    ('0.64 (0.58 to 0.69)', '27,700 (27,400 to 28,400)', '5.2 (4.9 or more)')
+    """
+    if math.isnan(high - low):
+        return f"{value:.2f}" if finest else f"{value:.3g}"
+    gaps = [gap for gap in (value - low, high - value) if math.isfinite(gap)]
+    width = max(2 * np.mean(gaps) if gaps else abs(value) / 10, 3 * finest, 1e-6 * abs(value)) or 1.0
+    digits = -math.floor(math.log10(width / 3))
+    step = 10.0**-digits
+
+    def text(number: float, rounded: Callable[[float], float]) -> str:
+        number = rounded(round(number / step, 6)) * step + 0.0
+        if -4 < digits < 7 or not number:
+            return f"{number:,.{min(max(digits, 0), 6)}f}"
+        return f"{number:.{max(math.floor(math.log10(abs(number))) + digits, 0)}e}"
+
+    if math.isinf(low) and math.isinf(high):
+        return f"{text(value, round)} (unchecked)"
+    if math.isinf(high - low):
+        limit = f"{text(low, math.floor)} or more" if math.isinf(high) else f"{text(high, math.ceil)} or less"
+        return f"{text(value, round)} ({limit})"
+    return f"{text(value, round)} ({text(low, math.floor)} to {text(high, math.ceil)})"
+
+
+def shares(study: Study) -> tuple[str, Array, Array]:
+    """The best measure of each input's influence that the study has, its values, and their limits (inputs, 2)."""
+    found, screening = study._statistics, study.model.screening_
+    if found and found.sobol and np.isfinite(found.sobol.total).all():
+        return "total Sobol' index", found.sobol.total, found.sobol.total_interval
+    if found and found.shapley and np.isfinite(found.shapley.effects).all():
+        effects, errors = found.shapley.effects, found.shapley.errors
+        return "Shapley effect", effects, np.clip(np.column_stack([effects - errors, effects + errors]), 0, 1)
+    return "screening index", screening.indices, np.full((len(screening.indices), 2), np.nan)
+
+
 def influence(study: Study) -> str:
-    """Which inputs matter."""
-    model = study.model
-    if study._statistics and np.isfinite(study._statistics.sobol.total).all():
-        shares, measure = study._statistics.sobol.total, "total Sobol' index"
-    else:
-        shares, measure = model.screening_.indices, "screening index"
-    leading = [
-        f"{model.input_names_[j]} {shares[j]:.2f}" for j in np.argsort(-shares, kind="stable")[:5] if shares[j] >= 0.005
-    ]
-    return f"Leading inputs, by {measure}: {', '.join(leading)}." if leading else "No input stands out."
+    """Which inputs matter, and how far their order is settled."""
+    (measure, values, limits), names = shares(study), study.model.input_names_
+    order = np.argsort(-values, kind="stable").tolist()
+    leading = [j for j in order[:5] if values[j] >= 0.005]
+    if not leading:
+        return "No input stands out."
+    listed = ", ".join(f"{names[j]} {supported(values[j], limits[j, 0], limits[j, 1], 0.01)}" for j in leading)
+    text = f"Leading inputs, by {measure}: {listed}."
+    overlaps = [k for k, j in enumerate(leading) if (limits[order[k + 1 :], 1] > limits[j, 0]).any()]
+    if overlaps:
+        text += f" The ranking is unsettled from {names[leading[overlaps[0]]]} on."
+    return text
+
+
+def details(study: Study) -> list[str]:
+    """The groups, a pair that surely interacts, and the chances that were asked for."""
+    found, lines = study._statistics, []
+    if not found:
+        return []
+    if found.groups and np.isfinite(found.groups.total).all():
+        rows = zip(found.groups.input_names, found.groups.total, found.groups.total_interval, strict=True)
+        listed = ", ".join(f"{name} {supported(total, low, high, 0.01)}" for name, total, (low, high) in rows)
+        lines.append(f"Groups, by total index: {listed}.")
+    if (pairs := found.pairs) and pairs.pairs and pairs.intervals[0, 0] > 0.01:
+        index = supported(pairs.indices[0], pairs.intervals[0, 0], pairs.intervals[0, 1], 0.01)
+        lines.append(f"The largest interaction is of {' with '.join(pairs.pairs[0])}: {index}.")
+    for name, threshold in study._analysis.thresholds.items():
+        if name in found.observables:
+            chance = supported(*found.observables[name].exceedance(threshold))
+            lines.append(f"The chance of {name} above {threshold:g} is {chance}.")
+    return lines
 
 
 def outline(study: Study) -> list[str]:

@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from bispectral._arrays import Array
-from bispectral.study._statistics import Observed
+from bispectral.analysis import SobolIndices
+from bispectral.study._statistics import Observed, Statistics
 from bispectral.surrogate import DETERMINED
 
 if TYPE_CHECKING:
@@ -24,6 +25,9 @@ TABLES = (
     "failures",
     "q2_along",
     "sobol",
+    "sobol_groups",
+    "sobol_pairs",
+    "shapley",
     "moments",
     "observables",
     "observable_sobol",
@@ -68,7 +72,8 @@ def metrics(study: Study) -> dict[str, float]:
         found[f"{key}_q2_cv"], found[f"{key}_q2_test"] = observed.observer.q2, observed.q2_test
         found[f"{key}_median"] = float(observed.distribution.quantile(0.5))
         if name in study._analysis.thresholds:
-            found[f"{key}_exceedance"] = observed.distribution.exceedance(study._analysis.thresholds[name])
+            keys = (f"{key}_exceedance{side}" for side in ("", "_lower", "_upper"))
+            found |= zip(keys, observed.exceedance(study._analysis.thresholds[name]), strict=True)
     return found
 
 
@@ -110,7 +115,7 @@ def tables(study: Study) -> dict[str, Table]:
         found["learning_curve"] = _columns(runs=learning.runs, e_rel=learning.e_rel)
     if study._statistics:
         found |= _statistics(study)
-    elif model.dependent_inputs_:
+    if model.dependent_inputs_:
         found["sobol"] = (
             ["input", "first", "total", "method"],
             [(name, None, None, "none: the inputs are dependent") for name in model.input_names_],
@@ -120,9 +125,37 @@ def tables(study: Study) -> dict[str, Table]:
 
 def _statistics(study: Study) -> dict[str, Table]:
     assert study._statistics is not None
-    found, grid, thresholds = study._statistics, study.ensemble.grid, study._analysis.thresholds
-    sobol, sampled, observables = found.sobol, found.sampled[-1], found.observables.items()
-    evidence = ["q2_cv", "q2_test", "method"]
+    found, runs, thresholds = study._statistics, study.ensemble, study._analysis.thresholds
+    quantiles = [f"quantile_{p}" for p in QUANTILES]
+    limits = [f"{name}_{side}" for name in (*quantiles, "exceedance") for side in ("lower", "upper")]
+    sampled = study.model._state.sampled
+    made = {
+        "moments": _columns(
+            **_places(runs.grid),
+            mean=found.moments.mean,
+            std=found.moments.std,
+            mean_of_runs=runs.Y.mean(axis=0),
+            std_of_runs=runs.Y.std(axis=0, ddof=1),
+            q2_cv=study.model.q2_along_,
+            **_limits(mean=found.moments.mean_interval, std=found.moments.std_interval),
+        ),
+        "observables": (
+            ["observable", "mean", "std", *quantiles, "threshold", "exceedance", "q2_cv", "q2_test", "method", *limits],
+            [_observable(name, one, thresholds.get(name), sampled) for name, one in found.observables.items()],
+        ),
+    }
+    if shapley := found.shapley:
+        made["shapley"] = _columns(input=shapley.input_names, effect=shapley.effects, error=shapley.errors)
+    if groups := found.groups:
+        made["sobol_groups"] = _columns(group=groups.input_names, first=groups.first, total=groups.total, **_of(groups))
+    if pairs := found.pairs:
+        first, second = ([pair[side] for pair in pairs.pairs] for side in (0, 1))
+        made["sobol_pairs"] = _columns(input=first, other=second, index=pairs.indices, **_limits(index=pairs.intervals))
+    return made | (_sobol(found, found.sobol) if found.sobol else {})
+
+
+def _sobol(found: Statistics, sobol: SobolIndices) -> dict[str, Table]:
+    sampled = found.sampled[-1]
     return {
         "sobol": _columns(
             input=sobol.input_names,
@@ -135,39 +168,47 @@ def _statistics(study: Study) -> dict[str, Table]:
             total_sampled=sampled.total,
             total_error=sampled.total_error,
             samples=[sampled.samples] * len(sobol.input_names),
-        ),
-        "moments": _columns(
-            **_places(grid),
-            mean=found.moments.mean,
-            std=found.moments.std,
-            mean_of_runs=study.ensemble.Y.mean(axis=0),
-            std_of_runs=study.ensemble.Y.std(axis=0, ddof=1),
-            q2_cv=study.model.q2_along_,
-        ),
-        "observables": (
-            ["observable", "mean", "std", *(f"quantile_{p}" for p in QUANTILES), "threshold", "exceedance", *evidence],
-            [_observable(name, one, thresholds.get(name), study.model._state.sampled) for name, one in observables],
+            **_of(sobol),
         ),
         "observable_sobol": (
-            ["observable", "samples", "input", "first", "first_error", "total", "total_error"],
+            ["observable", "samples", "input", "first", "first_error", "total", "total_error", *_of(sobol)],
             [
                 (name, one.samples, *row)
-                for name, observed in observables
+                for name, observed in found.observables.items()
                 for one in observed.indices
-                for row in zip(one.input_names, one.first, one.first_error, one.total, one.total_error, strict=True)
+                for row in zip(
+                    one.input_names,
+                    one.first,
+                    one.first_error,
+                    one.total,
+                    one.total_error,
+                    *_of(one).values(),
+                    strict=True,
+                )
             ],
         ),
     }
 
 
 def _observable(name: str, one: Observed, threshold: float | None, sampled: bool) -> list[Any]:
-    found, observer = one.distribution, one.observer
+    values, observer = one.distribution.values, one.observer
     method = "regressed directly" if observer.direct else "read off the curves"
+    quantiles = [one.quantile(probability) for probability in QUANTILES]
+    chance = (None,) * 3 if threshold is None else one.exceedance(threshold)
     return [
-        *(name, found.values.mean(), found.values.std(ddof=1), *found.quantile(QUANTILES)),
-        *(threshold, None if threshold is None else found.exceedance(threshold)),
+        *(name, values.mean(), values.std(ddof=1), *(found[0] for found in quantiles), threshold, chance[0]),
         *(observer.q2, one.q2_test, "the runs themselves" if sampled and observer.q2 < DETERMINED else method),
+        *(limit for found in (*quantiles, chance) for limit in found[1:]),
     ]
+
+
+def _of(indices: SobolIndices) -> dict[str, Array]:
+    return _limits(first=indices.first_interval, total=indices.total_interval)
+
+
+def _limits(**intervals: Array) -> dict[str, Array]:
+    sides = list(enumerate(("lower", "upper")))
+    return {f"{name}_{side}": limits[:, k] for name, limits in intervals.items() for k, side in sides}
 
 
 def _places(grid: Array) -> dict[str, Array]:

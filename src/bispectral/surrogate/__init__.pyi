@@ -19,7 +19,7 @@ from ._estimator import BispectralSurrogate as BispectralSurrogate, load as load
 from ._model import ReducedModel as ReducedModel
 from ._settings import check_settings as check_settings
 from .output import expand as expand, first_crossing as first_crossing
-from .regression import Term as Term
+from .regression import ChaosExpansion as ChaosExpansion, Term as Term
 from .training import (
     USELESS as USELESS,
     of_runs as of_runs,

@@ -1,7 +1,7 @@
 """What a surrogate knows of its inputs: names, laws, ties between them, and the range it has seen."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,10 +16,15 @@ from bispectral._inputs import (
     Law,
     Structure,
     contradicted,
+    correlate,
     deciding_inputs,
+    declared_copula,
     dependent_pairs,
+    from_probabilities,
+    infer_copula,
     infer_laws,
     laws_of_levels,
+    ties_beyond,
     uncovered,
 )
 from bispectral.surrogate._format import Stored
@@ -29,7 +34,9 @@ from bispectral.surrogate._format import Stored
 class Domain(Stored):
     """`declared` tells the laws that were given from those inferred. `low` and `high` are the training range.
 
-    `design` is the kind of the runs' layout.
+    `design` is the kind of the runs' layout. The joint law of dependent inputs is the `copula`, or where none fits
+    the `sample` of the runs' own inputs. `law_error` is what inferring each law adds to the variance of a mean under
+    it, over the variance of one draw.
     """
 
     names: tuple[str, ...]
@@ -40,6 +47,9 @@ class Domain(Stored):
     high: Array
     runs: int
     design: str = SCATTERED
+    copula: Array | None = None
+    sample: Array | None = None
+    law_error: Array | None = None
 
     @classmethod
     def of(
@@ -51,6 +61,7 @@ class Domain(Stored):
         names: Sequence[str] | None,
         laws: Any,
         independent: bool,
+        correlation: Any,
     ) -> tuple[Self, list[str]]:
         """The domain of the training runs `X`, and the reasons to doubt that they are a sample of its laws.
 
@@ -66,11 +77,35 @@ class Domain(Stored):
         draws = planned[layout.independent_rows]
         derived = len(draws) < layout.copy.max() / 1.5
         inferred = iter(() if declared.all() else _inferred(planned[:, ~declared], draws[:, ~declared], drawn, derived))
-        pairs = tuple(dependent_pairs(draws)[:1000]) if drawn and not independent else ()
         laws = tuple(law or next(inferred) for law in given)
-        domain = cls(names, laws, declared, pairs, X.min(axis=0), X.max(axis=0), len(X), layout.kind)
+        error = np.array([_error_of_inferring(law, len(draws)) for law in laws]) * ~declared
+        domain = cls(names, laws, declared, (), X.min(axis=0), X.max(axis=0), len(X), layout.kind, law_error=error)
         share = len(draws) * len(X) // len(planned)
-        return domain, domain._doubts(X, failed, draws if drawn else planned, share if drawn else 30)
+        doubts = domain._doubts(X, failed, draws if drawn else planned, share if drawn else 30)
+
+        if (copula := declared_copula(correlation, names)) is not None:
+            pairs = tuple(map(tuple, np.argwhere(np.triu(copula, 1))[:1000].tolist()))
+            if drawn and (others := ties_beyond(draws, copula)):
+                between = listing((f"{names[i]} and {names[j]}" for i, j in others), 3)
+                doubts.append(
+                    f"The data contradict the declared correlation, between {between}. Moments, densities and Shapley "
+                    "effects follow what is declared; mend it, or leave it to be inferred."
+                )
+            return replace(domain, dependent=pairs, copula=copula), doubts
+        if drawn and not independent and (pairs := tuple(dependent_pairs(draws)[:1000])):
+            copula = infer_copula(draws)
+            kept = np.random.default_rng(0).permutation(len(draws))[: min(5000, 2_000_000 // len(names))]
+            sample = draws[np.sort(kept)] if copula is None else None
+            error = np.full(len(names), 1 / len(draws if sample is None else sample))
+            domain = replace(domain, dependent=pairs, copula=copula, sample=sample, law_error=error)
+        return domain, doubts
+
+    def draw(self, probabilities: Array) -> Array:
+        """Inputs from the joint law, for independent uniform numbers (runs, inputs)."""
+        if self.sample is not None:
+            return self.sample[(probabilities[:, 0] * len(self.sample)).astype(int)]
+        tied = probabilities if self.copula is None else correlate(probabilities, self.copula)
+        return from_probabilities(self.laws, tied)
 
     def _doubts(self, X: Array, failed: Array, draws: Array, count: int) -> list[str]:
         found, names = [], self.names
@@ -125,11 +160,6 @@ class Domain(Stored):
                 f"Laws are much wider than the runs that were fitted: {listing(wide, 3)}. Moments, densities and "
                 "Sobol' indices follow the laws, and no run checks them there. Declare narrower laws, or add runs."
             )
-        if self.dependent:
-            found.append(
-                f"{self.dependence()} Predictions and screening stand; Sobol' indices do not apply. "
-                "If they are independent by design, set analysis.assume_independent=true."
-            )
         return found
 
     def dependence(self) -> str:
@@ -159,6 +189,11 @@ class Domain(Stored):
             f"(trained on {self.low[j]:.4g} to {self.high[j]:.4g})"
             for j in np.flatnonzero((least < low) | (greatest > high))
         ]
+
+
+def _error_of_inferring(law: Law, draws: int) -> float:
+    """The ends of a range are found far more closely than a mean and a spread; the standard normal has no parameter."""
+    return 0.0 if law == Law("norm") else min(1, 6 / draws if "uniform" in law.name else 1) / draws
 
 
 def _inferred(planned: Array, draws: Array, drawn: bool, derived: bool) -> list[Law]:

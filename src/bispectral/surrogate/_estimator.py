@@ -15,7 +15,7 @@ from bispectral._arrays import Array
 from bispectral._artefacts import coded_failures
 from bispectral._checks import MIN_RUNS, check_size, finite_array, listing
 from bispectral._errors import BispectralWarning, InputError
-from bispectral._inputs import Law, structure_of
+from bispectral._inputs import Law, rank_correlation, structure_of
 from bispectral._quadrature import grid_and_weights
 from bispectral.surrogate import _format
 from bispectral.surrogate._domain import Domain
@@ -44,6 +44,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         decides: 0.99 for `l1_chaos`.
     laws : optional
         One `scipy.stats` law for all inputs, a list of one each, or a mapping by name. The rest are inferred.
+    correlation : optional
+        The inputs' rank correlations, as a matrix or as {"a": {"b": 0.5}}. By default they are tested and inferred.
     input_names : optional
         By default a DataFrame's columns, or x1, x2, ...
     assume_independent : bool
@@ -77,6 +79,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         modes: int | None = None,
         variance: float | None = None,
         laws: Any = None,
+        correlation: Any = None,
         input_names: Sequence[str] | None = None,
         assume_independent: bool = False,
         features: FieldFeatures | FieldProjection | None = None,
@@ -92,6 +95,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         self.modes = modes
         self.variance = variance
         self.laws = laws
+        self.correlation = correlation
         self.input_names = input_names
         self.assume_independent = assume_independent
         self.features = features
@@ -148,7 +152,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             )
         grid, weights = grid_and_weights(self.grid, self.weights, Y.shape[1])
         whole = layout if planned is X else structure_of(planned)
-        domain, doubts = Domain.of(X, failed, planned, whole, names, self.laws, self.assume_independent)
+        domain, doubts = Domain.of(
+            X, failed, planned, whole, names, self.laws, self.assume_independent, self.correlation
+        )
         if isinstance(self.features, FieldFeatures):
             recipe = replace(recipe, features=clone(self.features).fit(X)._projection)
         runs = TrainingSet(
@@ -163,7 +169,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             None if reduce_on is None else _like(Y, "reduce_on", reduce_on),
         )
         state = train(recipe, auto, runs, domain, self.validation_folds, labels)
-        state = with_doubts_of_the_laws(state, doubts, self.assume_independent)
+        state = with_doubts_of_the_laws(state, doubts, self.assume_independent, self.correlation is not None)
         dropped = [f"Left out as failed: run {listing(left_out, 3)}. Run them again."] * bool(failures)
         self._trained = replace(state, scalar=y.ndim == 1, warnings=(*dropped, *state.warnings))
         self._projection = recipe.features
@@ -202,6 +208,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             "grid": None if self.grid is None else self.grid_,
             "weights": None if self.weights is None else self.weights_,
             "laws": [law if declared else None for law, declared in zip(domain.laws, domain.declared, strict=True)],
+            "correlation": None if self.correlation is None else rank_correlation(domain.copula),
             "input_names": None if self.input_names is None else domain.names,
             "features": self._projection,
         }
@@ -277,7 +284,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
 
     @property
     def dependent_inputs_(self) -> tuple[tuple[str, str], ...]:
-        """Pairs of inputs that the training data show to be dependent."""
+        """Pairs of inputs that are declared to be correlated, or that the data show to be dependent."""
         return tuple((self.input_names_[i], self.input_names_[j]) for i, j in self._state.domain.dependent)
 
     @property

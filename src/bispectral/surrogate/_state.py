@@ -1,7 +1,7 @@
 """All that a fitted estimator knows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,11 +38,23 @@ class SurrogateState(Stored, stored_as="Trained"):
     q2_cv: float
     warnings: tuple[str, ...]
     held_out: HeldOut | None = None
+    fold_models: tuple[ReducedModel, ...] = ()  # without their features, which are those of `fit`
     q2_along: Array | None = None
     noise: float = math.nan
     caveats: tuple[str, ...] = ()
     sampled: bool = False
     paper_protocol: bool = False
+
+    @property
+    def models(self) -> tuple[ReducedModel, ...]:
+        """The model of each fold."""
+        return tuple(replace(model, features=self.fit.features) for model in self.fold_models)
+
+    @property
+    def law_error(self) -> float:
+        """What inferring the laws adds to the variance of an output's mean, over the variance of the output."""
+        weights = self.screening._importance
+        return 0.0 if self.domain.law_error is None else float(self.domain.law_error @ weights / weights.sum())
 
     @property
     def gives_indices(self) -> bool:

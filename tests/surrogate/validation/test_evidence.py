@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from problems import inputs_of
+from problems import PROBLEMS, inputs_of
 from support import shared
 
 import bispectral
@@ -17,6 +17,7 @@ from bispectral.surrogate.training import _training
 
 pytestmark = pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
 T, UNIT = np.linspace(0, 1, 30), Law("uniform", low=-1, high=1)
+QUADRATIC = PROBLEMS["quadratic"]
 TOTALS = [0.809, 0.191, 0.278]  # of `mixed`, from its monomials
 
 
@@ -142,13 +143,19 @@ def test_folds_and_the_fit_do_not_disagree_on_screening_unnoticed(seed):
         assert right or (regression != "auto" and said(model, "are among those it dropped"))
 
 
+def test_folds_may_not_lean_on_an_input_that_the_fit_drops():
+    """The process would hide the loss, by passing through its own runs."""
+    t, X, new = np.linspace(0, 1, 40), design([UNIT] * 3, 30), box(500, 9)
+    model = BispectralSurrogate(t, np.ones(40), regression="gaussian_process", laws=UNIT).fit(X, QUADRATIC(X))
+    assert "x3" in model.kept_inputs_ or said(model, "among those it dropped: x3")
+    assert model.q2_cv_ < model.score(new, QUADRATIC(new)) + 0.05
+
+
 def test_a_fit_that_fails_on_its_own_runs_is_not_called_good():
-    """The final fit is screened on runs in which the first input is idle, and the folds are not."""
-    X = box(60)
-    model = BispectralSurrogate(T, regression="adaptive_chaos").fit(
-        X, (X[:, :1] + 0.5 * X[:, 1:2]) * T, screen_on=(X, X[:, 1:2] * T)
-    )
-    assert model.q2_cv_ < 0.3 and said(model, "the lower figure is reported")
+    """The fit gets the modes of other curves, which the folds do not."""
+    X, other = box(60), box(60, 1)[:, :1] * np.cos(2 * np.pi * T)
+    model = BispectralSurrogate(T, regression="adaptive_chaos").fit(X, X[:, :1] * T, reduce_on=other)
+    assert model.q2_cv_ < 0.1 and said(model, "the lower figure is reported")
 
 
 @pytest.mark.parametrize(("copies", "digits"), [(5, 16), (10, 16), (4, 7)])

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from bispectral._arrays import Array
 from bispectral._checks import MAX_RUNS, check_choice, check_number, check_size
 from bispectral._errors import InputError, SimulationError, recorded_warnings
-from bispectral._inputs import DESIGNS, Law, design
+from bispectral._inputs import DESIGNS, Law, declared_copula, design, rank_correlation
 from bispectral.ensemble._ensemble import Ensemble, without_coded_failures
 from bispectral.ensemble.running._assembly import assemble
 from bispectral.ensemble.running._cache import Cache, Writer
@@ -65,26 +65,36 @@ def input_laws(simulator: Simulator, laws: Mapping[str, Any] | None) -> dict[str
 
 
 def run_ensemble(
-    simulator: Simulator, laws: Mapping[str, Any] | None = None, settings: EnsembleSettings | None = None
+    simulator: Simulator,
+    laws: Mapping[str, Any] | None = None,
+    settings: EnsembleSettings | None = None,
+    *,
+    correlation: Any = None,
 ) -> Ensemble:
-    """Run the simulator over a design of the inputs' `laws`. Failed runs are listed and left out."""
+    """Run the simulator over a design of the inputs' `laws`. Failed runs are listed and left out.
+
+    `correlation` has the rank correlations of the inputs, as a matrix or as {"a": {"b": 0.5}}.
+    """
     if not isinstance(simulator, Simulator):
         raise InputError(f"{simulator!r} is no Simulator; for a function, use FunctionSimulator('file.py:function').")
     with recorded_warnings() as found:
-        ensemble = _fill(simulator, input_laws(simulator, laws), settings or EnsembleSettings())
+        ensemble = _fill(simulator, input_laws(simulator, laws), settings or EnsembleSettings(), correlation)
     return replace(ensemble, warnings=tuple(found))
 
 
-def _fill(simulator: Simulator, inputs: dict[str, Law], settings: EnsembleSettings) -> Ensemble:
+def _fill(simulator: Simulator, inputs: dict[str, Law], settings: EnsembleSettings, correlation: Any) -> Ensemble:
     names = tuple(inputs)
     grid, weights = simulator.output_grid()
     check_size(settings.size, len(names), 1 if grid is None else len(grid))
-    X = design(list(inputs.values()), settings.size, seed=settings.seed, method=settings.design)
+    ranks = rank_correlation(declared_copula(correlation, names))
+    X = design(list(inputs.values()), settings.size, seed=settings.seed, method=settings.design, correlation=ranks)
     identity: dict[str, Any] = {
         "simulator": simulator.identity(),
         "inputs": [[name, law.as_dict()] for name, law in inputs.items()],
         "design": [settings.design, settings.seed, settings.size if settings.design == "latin_hypercube" else None],
     }
+    if ranks is not None:
+        identity["design"].append(ranks.round(10).tolist())
     if not type(simulator).__module__.startswith("bispectral."):
         identity["class"] = type(simulator).__qualname__
     cache = Cache(Path(settings.cache_dir), identity, X, simulator.output_name())
@@ -107,7 +117,7 @@ def _fill(simulator: Simulator, inputs: dict[str, Law], settings: EnsembleSettin
     _check_failures(failures, settings, cache)
     listed = {str(index): failures[index] for index in sorted(failures)}
     ensemble = Ensemble(X[indices], Y, grid, weights, names, indices, tuple(inputs.values()), simulator.labels())
-    known: dict[str, Any] = {"design": settings.design, "failed_inputs": X[sorted(failures)]}
+    known: dict[str, Any] = {"design": settings.design, "correlation": ranks, "failed_inputs": X[sorted(failures)]}
     return without_coded_failures(replace(ensemble, failures=listed, n_runs_solved=n_runs_solved, **known))
 
 

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from bispectral.study._result import Study
 
 FIGURES = (
-    "predictions", "q2_along", "parity", "sobol", "sobol_along_grid", "screening", "linear_model",
-    "error_budget", "learning_curve", "standard_deviation", "densities", "observables", "observable_sobol",
+    "predictions", "q2_along", "parity", "sobol", "shapley", "sobol_along_grid", "screening", "linear_model",
+    "error_budget", "learning_curve", "moments", "standard_deviation", "densities", "observables", "observable_sobol",
     "correlation", "realizations", "eigenvalues", "cross_validation",
 )  # fmt: skip
 
@@ -151,14 +151,19 @@ def _with_q2(name: str, one: Observed) -> str:
 
 def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captioned]:
     grid, labels = ensemble.grid, ensemble.labels
-    if np.isfinite(found.sobol.total).all():
-        estimates = found.sampled if found.sobol.samples else [*found.sampled, found.sobol]
+    sobol = found.sobol if found.sobol and np.isfinite(found.sobol.total).all() else None
+    if sobol:
+        estimates = found.sampled if sobol.samples else [*found.sampled, sobol]
+        charts = {labels.output: estimates} | ({"groups": [found.groups]} if found.groups else {})
         yield Captioned(
             "sobol",
-            _statistics.sobol({labels.output: estimates}, first_order=True),
+            _statistics.sobol(charts, first_order=True),
             "Each input's share of the surrogate's variance: alone (first order), and with its interactions (total). "
-            "Error bars are 95% intervals for the sampling, and leave out the surrogate's own error.",
+            "The lines are 95% intervals for the simulator's index; for all but the last estimate, for the sampling.",
         )
+    if found.shapley and np.isfinite(found.shapley.effects).all():
+        caption = "Shapley effects, which add up to one. The lines are 95% intervals for the sampling alone."
+        yield Captioned("shapley", _statistics.shapley(found.shapley), caption)
     yield Captioned(
         "densities",
         _statistics.densities(
@@ -168,9 +173,13 @@ def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captione
     )
     if len(grid) == 1:
         return
-    if np.isfinite(found.sobol.total).all():
+    caption = (
+        "The mean and standard deviation under the inputs' laws; on a line, with 95% intervals for the simulator's."
+    )
+    yield Captioned("moments", _statistics.moments(grid, found.moments, labels), caption)
+    if sobol:
         caption = "Total indices over the grid. Blank where the output has no variance, or Q2 is under 0.5."
-        yield Captioned("sobol_along_grid", _statistics.sobol_along(grid, found.sobol, labels), caption)
+        yield Captioned("sobol_along_grid", _statistics.sobol_along(grid, sobol, labels), caption)
     if found.observables:
         units = {"onset": labels.grid, "peak": labels.output, "minimum": labels.output, "average": labels.output}
         items = [
@@ -181,13 +190,13 @@ def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captione
         yield Captioned(
             "observables", _statistics.densities(items), f"Densities of numbers read off each output.{onset}"
         )
-    if charts := {
+    if scalars := {
         _with_q2(name, one): one.indices
         for name, one in found.observables.items()
-        if np.isfinite(one.indices[-1].total).all()
+        if one.indices and np.isfinite(one.indices[-1].total).all()
     }:
         yield Captioned(
-            "observable_sobol", _statistics.sobol(charts), "Total Sobol' indices of those numbers, with 95% intervals."
+            "observable_sobol", _statistics.sobol(scalars), "Total Sobol' indices of those numbers, with 95% intervals."
         )
     if found.correlation is not None:
         nodes = grid[:: found.stride]

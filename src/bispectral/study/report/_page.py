@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -37,20 +38,32 @@ def images(study: Study) -> list[Image]:
 def page(study: Study, title: str, images: list[Image], config: str, *, embedded: bool = False) -> str:
     """The page, or with `embedded` its content for a notebook. Every text is escaped."""
     model, found = study.model, study._statistics
-    sobol = found.sobol if found and np.isfinite(found.sobol.total).all() else None
+    (measure, shares, limits), screening = _summary.shares(study), model.screening_
+    columns = {measure: (shares, limits)} if measure != "screening index" else {}
+    if columns and found and found.sobol:
+        columns = {"first order": (found.sobol.first, found.sobol.first_interval)} | columns
     inputs = [
         {
             "name": model.input_names_[j],
             "law": f"{model.laws_[j]}, {'declared' if model._state.domain.declared[j] else 'inferred'}",
-            "screening": model.screening_.indices[j],
-            "kept": model.screening_.kept[j],
-            "sobol": (sobol.first[j], sobol.total[j], sobol.total_error[j]) if sobol else None,
+            "screening": screening.indices[j],
+            "kept": screening.kept[j],
+            "shares": {title: _share(x[j], *ends[j]) for title, (x, ends) in columns.items()},
         }
-        for j in np.lexsort([-model.screening_.indices, *([-sobol.total] if sobol else [])])[:_MOST_ROWS]
+        for j in np.lexsort([-screening.indices, -shares])[:_MOST_ROWS]
     ]
     templates = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     template = templates.from_string(Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8"))
     shown = [(name, base64.b64encode(content).decode(), caption) for name, content, caption in images]
     return template.render(
         title=title, study=study, summary=_summary, inputs=inputs, images=shown, config=config, embedded=embedded
+    )
+
+
+def _share(value: float, low: float, high: float) -> str:
+    """An input that was screened out has only its upper limit."""
+    return (
+        f"at most {math.ceil(1000 * high) / 1000:g}"
+        if value == 0 < high
+        else _summary.supported(value, low, high, 0.001)
     )

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
-from bispectral.analysis import Distribution, SobolIndices
+from bispectral.analysis import Distribution, Moments, ShapleyEffects, SobolIndices
 from bispectral.ensemble import Labels
-from bispectral.study.report._style import DASHES, RED, label, maps, name, panels
+from bispectral.study.report._style import BLUE, DASHES, RED, label, maps, name, panels
 
 _MOST_INPUTS = 12
 
@@ -39,12 +39,13 @@ def sobol(charts: Mapping[str, Sequence[SobolIndices]], first_order: bool = Fals
     for ax, (title, estimates) in zip(axes, charts.items(), strict=False):
         last = estimates[-1]
         order = _leading(last, _MOST_INPUTS)
-        series = [(f"total, {_method(found)}", found.total, found.total_error) for found in estimates]
-        series += [(f"first order, {_method(last)}", last.first, last.first_error)] * first_order
-        for k, (words, values, errors) in enumerate(series):
+        series = [(f"total, {_method(one)}", one.total, _ends(one.total, one.total_error)) for one in estimates[:-1]]
+        series += [(f"total, {_method(last)}", last.total, last.total_interval)]
+        series += [(f"first order, {_method(last)}", last.first, last.first_interval)] * first_order
+        for k, (words, values, ends) in enumerate(series):
             places = np.arange(len(order)) + 0.8 * ((k + 0.5) / len(series) - 0.5)
-            bars = errors[order] if errors.any() else None
-            ax.bar(places, values[order], 0.8 / len(series), yerr=bars, label=words, error_kw={"linewidth": 1})
+            ax.bar(places, values[order], 0.8 / len(series), label=words)
+            ax.vlines(places, *ends[order].T, color="black", linewidth=1)
         ax.set_xticks(
             range(len(order)),
             [name(last.input_names[j]) for j in order],
@@ -56,6 +57,34 @@ def sobol(charts: Mapping[str, Sequence[SobolIndices]], first_order: bool = Fals
         ax.legend()
     for ax in axes[len(charts) :]:
         ax.set_visible(False)
+    return figure
+
+
+def _ends(values: Array, errors: Array) -> Array:
+    return np.column_stack([values - errors, values + errors])
+
+
+def shapley(found: ShapleyEffects) -> Figure:
+    """The leading Shapley effects."""
+    figure, (ax,) = panels(width=8, height=3.8)
+    order = np.argsort(-found.effects, kind="stable")[:_MOST_INPUTS]
+    ax.bar(range(len(order)), found.effects[order], yerr=found.errors[order], error_kw={"linewidth": 1})
+    names = [name(found.input_names[j]) for j in order]
+    ax.set_xticks(range(len(order)), names, rotation=45, ha="right", rotation_mode="anchor")
+    label(ax, "input", "Shapley effect [-]")
+    return figure
+
+
+def moments(grid: Array, found: Moments, labels: Labels) -> Figure:
+    """The mean and the standard deviation, on a line with their intervals."""
+    parts = {"mean": (found.mean, found.mean_interval), "standard deviation": (found.std, found.std_interval)}
+    if grid.ndim > 1:
+        return maps(grid, {title: values for title, (values, _) in parts.items()}, labels.output)
+    figure, axes = panels(2)
+    for ax, (title, (values, ends)) in zip(axes, parts.items(), strict=True):
+        ax.fill_between(grid, *np.ma.masked_invalid(ends).T, color=BLUE, alpha=0.25, linewidth=0)
+        ax.plot(grid, values, color=BLUE, linewidth=1)
+        label(ax, labels.grid, labels.output, title)
     return figure
 
 

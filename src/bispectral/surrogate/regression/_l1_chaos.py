@@ -83,7 +83,7 @@ class L1Chaos(Regression):
                 for t, e in zip(taus, line, strict=True)
             ]
             inward = {0: 1, len(taus) - 1: -2}.get(k) if len(taus) > 1 else None
-            if inward and errors[i, inward] > 1.005 * errors[i, k] + 1e-9 * errors.max():  # the error still falls
+            if inward and errors[i, inward] > 1.02 * errors[i, k] + 1e-9 * errors.max():  # the error still falls
                 remedy = "raise surrogate.max_tau" if k else "lower surrogate.min_tau"
                 warnings.append(f"The best tau, {tau:g}, is on the edge of its grid; {remedy} to look further.")
 

@@ -7,7 +7,7 @@ import scipy
 
 from bispectral._arrays import Array
 from bispectral._checks import listing
-from bispectral._inputs import from_probabilities
+from bispectral._inputs import ONE_AT_A_TIME
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate.training._trials import Trial
@@ -37,10 +37,26 @@ def of_accuracy(trial: Trial, noise: float, remedy: str) -> list[str]:
     return []
 
 
+def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[str]:
+    """A fit that leaves the folds' fits at new inputs, as a polynomial may: their Q2 then does not speak for it."""
+    if domain.design == ONE_AT_A_TIME or not trial.q2 > 0:
+        return []
+    held_out = trial.held_out
+    X = domain.draw(
+        np.random.default_rng(0).random((max(50, min(500, 500_000 // len(held_out.weights))), len(domain.names)))
+    )
+    middle = np.median([model.predict(X) for model in trial.fold_models], axis=0)
+    apart = energy(trial.model.predict(X) - middle, held_out.weights).mean() / held_out.spreads.mean()
+    return [
+        f"At new inputs the fit differs from those of the folds by {apart:.0%} of the variance, so their Q2 of "
+        f"{trial.q2:.2f} does not speak for it. {remedy}"
+    ] * bool(apart > 1 - trial.q2 + 0.1)
+
+
 def of_the_grid(held_out: HeldOut, grid: Array) -> list[str]:
-    """A tenth of the grid or more that the pooled Q2 hides."""
+    """A sixth of the grid or more that the pooled Q2 hides."""
     poor = (held_out.evenness > 0.5) & (held_out.q2_along < DETERMINED)
-    if poor.mean() < 0.1 or not held_out.q2 > RELIABLE:
+    if poor.mean() < 1 / 6 or not held_out.q2 > RELIABLE:
         return []
     return [
         f"The surrogate explains under half of the variance at {stretches(grid, poor)}. Indices and correlations are "
@@ -74,6 +90,19 @@ def of_screening(trial: Trial, better: Trial, names: Sequence[str]) -> str:
     )
 
 
+def of_dependence(domain: Domain) -> str:
+    """Dependence that was found and not declared."""
+    law = (
+        "a Gaussian copula that fits the runs; declare it in source.correlation if you know it"
+        if domain.sample is None
+        else f"the inputs of {len(domain.sample):,} runs as they are, since no Gaussian copula fits them"
+    )
+    return (
+        f"{domain.dependence()} Shapley effects stand in for Sobol' indices. They, the moments and the densities "
+        f"follow {law}. If the inputs are independent by design, set analysis.assume_independent=true."
+    )
+
+
 def of_runs(labels: Iterable[object], q2_without: float) -> str:
     """Runs that no fit explains."""
     return (
@@ -99,8 +128,8 @@ def of_the_spread(model: ReducedModel, domain: Domain, held_out: HeldOut, shuffl
         return curves.mean(axis=0), float(curves.var(axis=0) @ weights / weights.sum())
 
     mean, variance = summary(X)
-    tables = {"laws": lambda: from_probabilities(domain.laws, generator.random(X.shape))}
-    tables |= {"pairs": lambda: generator.permuted(X, axis=0)} if shuffle else {}
+    tables = {"laws": lambda: domain.draw(generator.random(X.shape))}
+    tables |= {"pairs": lambda: generator.permuted(X, axis=0)} if shuffle and not domain.dependent else {}
     for kind, table in reversed(tables.items()):
         means, variances = map(np.array, zip(*(summary(table()) for _ in range(_SHUFFLES)), strict=True))
         if not (variance > 0 and variances.min() > 0):
@@ -114,12 +143,13 @@ def of_the_spread(model: ReducedModel, domain: Domain, held_out: HeldOut, shuffl
         spread_differs = abs(np.log(variance) - logs.mean()) > limit or ratio > 3
         if (spread_differs and max(ratio, 1 / ratio) > least) or (shift > 16 * shifts.mean() and off > 0.2):
             cause = (
-                "Inputs may be correlated; if they are not by design, set analysis.assume_independent=true"
+                "Inputs may be correlated; declare that in source.correlation, or if they are independent by design "
+                "set analysis.assume_independent=true"
                 if kind == "pairs"
                 else "A law may be wrong, or the surrogate wild in its tails; check source.laws"
             )
             return [
-                f"Under independent inputs the output's standard deviation is {np.sqrt(variances.mean()):.3g}, but in "
+                f"Under the inputs' laws the output's standard deviation is {np.sqrt(variances.mean()):.3g}, but in "
                 f"the runs themselves it is {np.sqrt(variance):.3g}, and the means are {off:.1f} of that apart. So "
                 f"moments, densities and Sobol' indices may not describe these runs. {cause}."
             ]

@@ -56,6 +56,8 @@ def choose(
         trial, better = better, None
     if not (runs.paper_protocol or recipe.modes or recipe.variance):
         trial = with_quiet_points(trial, runs, folds, free)
+    if better and not (better.screening.kept & ~trial.screening.kept).any():  # the weights have brought them back
+        better = None
     if rows and trial is not first:
         modes, held_out = len(trial.model.expansion.functions), trial.held_out
         last = {"candidate": str(trial.recipe), "modes": modes, "e_rel": held_out.e_rel, "q2": trial.q2, "chosen": True}
@@ -99,6 +101,7 @@ def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> Su
         band=Band.of(shipped, trial.screening._importance * trial.screening.kept),
         e_rel_cv=shipped.e_rel,
         q2_cv=shipped.q2,
+        fold_models=tuple(replace(model, features=None) for model in trial.models),
         held_out=shipped.thinned(min(room, _STORED_RUNS)),
         q2_along=shipped.q2_along,
         noise=runs.noise,
@@ -115,7 +118,7 @@ def _caveats(
     if len(rows):
         return [_doubts.of_runs(labels[np.sort(rows)], q2_without)]
     remedy = "Add runs." if auto else "Add runs, or try surrogate=auto."
-    return _doubts.of_accuracy(trial, state.noise, remedy)
+    return _doubts.of_accuracy(trial, state.noise, remedy) or _doubts.of_agreement(trial, state.domain, remedy)
 
 
 def _remarks(state: SurrogateState, trial: Trial | None) -> list[str]:
@@ -139,11 +142,19 @@ def _remarks(state: SurrogateState, trial: Trial | None) -> list[str]:
     return found
 
 
-def with_doubts_of_the_laws(state: SurrogateState, doubts: list[str], independent: bool) -> SurrogateState:
-    """Add these reasons why the runs are no sample of the laws; without any, look for one in the mean and spread."""
+def with_doubts_of_the_laws(
+    state: SurrogateState, doubts: list[str], independent: bool, declared: bool
+) -> SurrogateState:
+    """Add these reasons why the runs are no sample of the laws; without any, look for one in the mean and spread.
+
+    The user has vouched for the inputs being `independent`, or has `declared` their correlation.
+    """
     if not doubts and state.held_out and state.q2_cv > DETERMINED:
         doubts = _doubts.of_the_spread(state.fit, state.domain, state.held_out, shuffle=not independent)
-    return replace(state, warnings=(*state.warnings, *doubts), caveats=(*state.caveats, *doubts), sampled=not doubts)
+    found = [_doubts.of_dependence(state.domain)] if state.domain.dependent and not declared else []
+    return replace(
+        state, warnings=(*state.warnings, *doubts, *found), caveats=(*state.caveats, *doubts), sampled=not doubts
+    )
 
 
 def without_rounding(Y: Array) -> Array:

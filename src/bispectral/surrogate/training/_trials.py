@@ -15,7 +15,7 @@ from bispectral.surrogate.regression import Tuning
 from bispectral.surrogate.screening import QuadraticScreening, ScreeningResult
 from bispectral.surrogate.training._auto import FEW_INPUTS
 from bispectral.surrogate.training._cross_validation import CrossValidation, cross_validate
-from bispectral.surrogate.validation import HeldOut, q2
+from bispectral.surrogate.validation import DETERMINED, HeldOut, q2
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,17 @@ class Trial:
     held_out: HeldOut
     kept_throughout: Array
     q2_training: float
+    fold_models: tuple[ReducedModel, ...]
 
     @property
     def falls_short(self) -> bool:
         """Whether the fit does worse on runs it has seen than the folds did on runs they had not."""
         return 1 - self.q2_training > 1.5 * (1 - self.held_out.q2) + 0.02 and self.held_out.q2 > 0
+
+    @property
+    def models(self) -> tuple[ReducedModel, ...]:
+        """The model that speaks for the fit in each fold."""
+        return (self.model,) * len(self.fold_models) if self.falls_short else self.fold_models
 
     @property
     def q2(self) -> float:
@@ -53,9 +59,34 @@ def try_recipe(recipe: Recipe, runs: TrainingSet, folds: int, validation: CrossV
         validation = validation or cross_validate(recipe, runs, folds)
     except InputError:  # a fold keeps too many inputs for the degree that was chosen, and so chooses its own
         validation = cross_validate(given, runs, folds)
+    validation = _as_shipped(validation, recipe, screening.kept, folds)
     held_out = validation.held_out(recipe.first_modes)
     own = q2(held_out.Y, model.predict(held_out.X), runs.weights) if math.isfinite(held_out.q2) else math.nan
-    return Trial(given, recipe, model, screening, tuning, held_out, validation.kept.all(axis=0) & screening.kept, own)
+    return Trial(
+        given,
+        recipe,
+        model,
+        screening,
+        tuning,
+        held_out,
+        validation.kept.all(axis=0) & screening.kept,
+        own,
+        tuple(fold[1] for fold in validation.folds),
+    )
+
+
+def _as_shipped(validation: CrossValidation, recipe: Recipe, kept: Array, folds: int) -> CrossValidation:
+    """The folds again without the inputs that the fit dropped, if they leant on those and so flatter it."""
+    runs, extra = validation.runs, validation.kept.any(axis=0) & ~kept
+    if not extra.any():
+        return validation
+    shuffled = np.where(extra, np.random.default_rng(0).permutation(runs.X), runs.X)
+    blind = [(rows, model, model.scores(shuffled[rows]), used) for rows, model, _, used in validation.folds]
+    missed = 1 - validation.held_out().q2
+    if not 1 - replace(validation, folds=blind).held_out().q2 > missed + max(1e-3, missed / 2):
+        return validation
+    again = replace(cross_validate(recipe, replace(runs, X=runs.X * kept), folds), runs=runs)
+    return again if 1 - again.held_out().q2 > missed else validation
 
 
 def with_more_inputs(trial: Trial, runs: TrainingSet, folds: int) -> Trial | None:
@@ -103,7 +134,7 @@ def with_quiet_points(trial: Trial, runs: TrainingSet, folds: int, free: bool) -
         hopeless |= lost & ~won
         if not (best and won.any()):
             break
-        if 1 - best.q2 <= 1.05 * (1 - first.q2) + 1e-4 + 0.01 * won.mean():
+        if 1 - best.q2 <= 1.05 * (1 - first.q2) + 2e-5 + 0.03 * (won & (before > DETERMINED)).mean():
             trial = best
         elif (won == lost).all():
             break
@@ -124,15 +155,20 @@ def unexplained_runs(trial: Trial, runs: TrainingSet, folds: int) -> tuple[Array
     except InputError:
         return nothing
     missed = replace(held_out.take(suspects), predicted=clean.model.predict(held_out.X[suspects]))
-    return missed.rows[stand_out(missed.errors, clean.held_out)], clean.q2
+    return missed.rows[stand_out(missed, clean.held_out)], clean.q2
 
 
-def stand_out(errors: Array, usual: HeldOut) -> Array:
-    """Which squared errors are like the spread of the `usual` runs, and of another order than their errors."""
+def stand_out(runs: HeldOut, usual: HeldOut) -> Array:
+    """Which runs are missed by about the spread of the `usual` runs, and by another order than those are.
+
+    Two such runs of one group bear each other out, so the fault is the surrogate's.
+    """
+    errors = runs.errors
     ranked = np.sort([usual.errors.max(), *errors])
     least = max(usual.spreads.mean() / 2, usual.errors.max())
     jumps = ranked[1:][(ranked[1:] > 16 * ranked[:-1]) & (ranked[1:] > least)]
-    return errors >= (jumps.min() if len(jumps) and usual.q2 > 0.5 else np.inf)
+    found = errors >= (jumps.min() if len(jumps) and usual.q2 > DETERMINED else np.inf)
+    return found & (np.bincount(runs.groups, found)[runs.groups] == 1)
 
 
 def _spreads_about_the_median(held_out: HeldOut) -> Array:
