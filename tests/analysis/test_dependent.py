@@ -118,7 +118,10 @@ def test_a_correlation_from_the_config_reaches_the_design_the_cache_and_the_anal
 
 def test_cu_flyer_gets_densities_and_shapley_effects(tmp_path):
     path = shared("data/cu_flyer/cu_flyer.npz")
-    surrogate, light = BispectralSurrogate(regression="gaussian_process"), AnalysisSettings(figures=False)
-    run_study(FileSource(path, path).load().take(slice(120)), surrogate, analysis=light).write(tmp_path)
+    surrogate, light = (
+        BispectralSurrogate(regression="gaussian_process"),
+        AnalysisSettings(figures=False, learning_curve=False, observables=["peak"]),
+    )
+    run_study(FileSource(path, path).load().take(slice(0, None, 5)), surrogate, analysis=light).write(tmp_path)
     assert pd.read_csv(tmp_path / "shapley.csv")["effect"].sum() == pytest.approx(1)
     assert pd.read_csv(tmp_path / "observables.csv")["quantile_0.5"].notna().all()

@@ -31,6 +31,25 @@ def test_a_surrogate_predicts_what_it_did(kind, tmp_path):
             np.testing.assert_allclose(found, stored[kind], rtol=1e-7, atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
+@pytest.mark.parametrize("kind", ["weighted", "features", "copula", "constrained"])
+def test_a_surrogate_of_version_2_predicts_what_it_did_and_keeps_its_evidence(kind):
+    model = bispectral.load(V1.with_name("v2") / f"{kind}.npz")
+    with np.load(V1.with_name("v2") / "predictions.npz") as stored:
+        found = [model.predict(stored["X"]), *model.predict_band(stored["X"], 0.8)]
+        np.testing.assert_allclose(found, stored[kind], rtol=1e-7, atol=1e-7)
+        np.testing.assert_allclose(model.q2_along_, stored[f"{kind}_q2"])
+        moments = bispectral.analysis.moments(model)
+        np.testing.assert_allclose(moments.std, stored[f"{kind}_std"], rtol=0.02)
+    assert np.isfinite(moments.std_interval).all()
+    assert model.dependent_inputs_ or np.isfinite(bispectral.analysis.sobol_indices(model).total_interval).all()
+
+
+def test_a_surrogate_of_version_1_is_analysed_without_intervals():
+    found = bispectral.analysis.sobol_indices(bispectral.load(V1 / "adaptive_chaos.npz"))
+    assert found.first.sum() <= 1 + 1e-9 <= found.total.sum() + 2e-9 and np.isnan(found.total_interval).all()
+
+
 def test_a_cache_is_used_and_still_agrees_with_the_solver(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(V1, tmp_path / "v1"))
     settings = EnsembleSettings(3, jobs=1, cache_dir="cache", progress=False)

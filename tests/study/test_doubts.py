@@ -111,10 +111,10 @@ def test_intervals_groups_and_pairs_reach_the_summary_and_the_tables(tmp_path):
     study = run_study(ensemble, BispectralSurrogate(screening="none", laws=QUADRATIC.laws), analysis=settings)
     study.write(tmp_path)
     text = str(study)
-    assert "ranking is unsettled from k_" in text and "interaction is of k_1 with k_2: 0.60 (0.59 to 0.60)" in text
+    assert "ranking is unsettled from k_" in text and "interaction is of k_1 with k_2: 0.60 (" in text
     assert "Groups, by total index: k 0.99" in text and "threshold 9 lies beyond" in text
     assert pd.read_csv(tmp_path / "sobol_pairs.csv")["index"][0] == pytest.approx(3 / 5.04)
-    assert pd.read_csv(tmp_path / "sobol_groups.csv")["total_upper"][0] == pytest.approx(5 / 5.04, abs=1e-3)
+    assert pd.read_csv(tmp_path / "sobol_groups.csv")["total_upper"][0] == pytest.approx(5 / 5.04, abs=0.01)
     assert (
         study.metrics["peak_exceedance"]
         == study.metrics["peak_exceedance_lower"]

@@ -63,8 +63,9 @@ def shapley_effects(model: BispectralSurrogate, *, samples: int | None = None, s
     whole = credits.sum(axis=1)
     effects = credits.sum(axis=0) / whole.sum()
     errors = 1.96 * (credits - np.outer(whole, effects)).std(axis=0, ddof=1) * np.sqrt(count) / whole.sum()
+    effects = np.maximum(effects, 0) / np.maximum(effects, 0).sum()  # only noise makes one negative
     if state.domain.dependent and state.law_error:  # the joint law is itself from a sample
-        errors = np.hypot(errors, 1.96 * np.sqrt(np.clip(effects * (1 - effects), 0, 1) * state.law_error))
+        errors = np.hypot(errors, 1.96 * np.sqrt(effects * (1 - effects) * state.law_error))
     return ShapleyEffects(model.input_names_, effects, errors, 2 * _DRAWS * count, model.q2_cv_)
 
 

@@ -148,7 +148,11 @@ def shares(study: Study) -> tuple[str, Array, Array]:
         return "total Sobol' index", found.sobol.total, found.sobol.total_interval
     if found and found.shapley and np.isfinite(found.shapley.effects).all():
         effects, errors = found.shapley.effects, found.shapley.errors
-        return "Shapley effect", effects, np.clip(np.column_stack([effects - errors, effects + errors]), 0, 1)
+        return (
+            "Shapley effect (of the surrogate)",
+            effects,
+            np.clip(np.column_stack([effects - errors, effects + errors]), 0, 1),
+        )
     return "screening index", screening.indices, np.full((len(screening.indices), 2), np.nan)
 
 

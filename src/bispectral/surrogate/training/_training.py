@@ -31,6 +31,7 @@ from bispectral.surrogate.training._trials import (
 from bispectral.surrogate.validation import DETERMINED, Band
 
 _THREADS = ThreadpoolController()
+_MOST_FOR_A_CONTEST = 200  # runs; past them an observable gets the regression that won for the curves, to save time
 _STORED_RUNS, _STORED_VALUES, _FEWEST_STORED = 1000, 2_000_000, 20
 
 
@@ -176,6 +177,8 @@ def fit_values(recipe: Recipe, auto: Auto | None, state: SurrogateState, values:
     assert state.held_out is not None
     X, groups, one = state.held_out.X, state.held_out.groups, np.ones(1)
     runs = TrainingSet(X, without_rounding(values[:, None]), one, one, state.domain.laws, groups, structure_of(X).copy)
+    if auto and len(X) > _MOST_FOR_A_CONTEST:
+        recipe, auto = replace(state.recipe, first_modes=None, emphasised=()), None
     recipe = replace(recipe, modes=None, variance=None, align=False, bounds=None)
     with _threads_for(runs):
         return choose(replace(recipe, screening=replace(recipe.screening, bootstrap=0)), auto, runs, folds, True)[0]
