@@ -94,7 +94,8 @@ def backing(study: Study) -> list[str]:
         band = f"the {100 * study._analysis.band_level:g}% band, which holds {accuracy.band_coverage:.0%}"
         items[f"{band} of the test curves whole"] = spans and not accuracy.band_is_short
     if study._statistics:
-        items["moments and indices"] = sound and not state.caveats
+        vague = (np.ptp(shares(study)[2], axis=1) > 0.6).any()
+        items["moments and indices"] = sound and not state.caveats and not vague
         for name, one in study._statistics.observables.items():
             if math.isfinite(one.observer.q2):
                 items[f"{name} (Q2 {_floor(one.observer.q2)})"] = state.sampled and not one.observer.doubt
@@ -110,8 +111,8 @@ def _floor(q2: float) -> str:
 
 def doubts(study: Study) -> list[str]:
     """The warnings, less what the headline has said."""
-    said = "The output is the same in every run"
-    return [line for line in study.warnings if not line.startswith(said)]
+    lines = [line for line in study.warnings if not line.startswith("The output is the same in every run")]
+    return [line.replace(f"{USELESS}: its", "The") for line in lines] if headline(study).startswith(USELESS) else lines
 
 
 def supported(value: float, low: float, high: float, finest: float = 0.0) -> str:

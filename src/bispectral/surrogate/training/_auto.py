@@ -61,7 +61,7 @@ class Auto(Step):
         process = min(processes, key=contest.enter)
         if inputs <= FEW_INPUTS:
             process = min(process, replace(process, regression=GaussianProcess("gaussian")), key=contest.enter)
-        if not base.align and Alignment.of(runs.Y, runs.grid, runs.weights):
+        if not base.align and Alignment.of(runs.averaged().Y, runs.grid, runs.weights):
             contest.enter(replace(contest.best, align=True))
             if contest.best.align and contest.best.drops_inputs:  # what a moving front hid may matter once it is still
                 contest.enter(replace(contest.best, screened=False))
