@@ -116,7 +116,7 @@ def with_quiet_points(trial: Trial, runs: TrainingSet, folds: int, free: bool) -
     """
     first, variances = trial.held_out, trial.held_out.Y.var(axis=0)
     quiet = (first.evenness > 0.1) & (variances < 0.1 * np.average(variances, weights=runs.weights))
-    hopeless = np.zeros(len(quiet), dtype=bool)
+    hopeless = np.full(len(quiet), not trial.q2 > DETERMINED)  # where all is lost, it is not for being small
     for _ in range(3):
         before = np.minimum(1 - trial.held_out.q2_along, 1)
         lost = quiet & ~hopeless & (before > max(0.02, min(10 * (1 - first.q2), 0.5)))
