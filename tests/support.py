@@ -16,7 +16,8 @@ import pytest
 from bispectral._tables._options import DETECT
 from bispectral._tables._roles import settle_header
 from bispectral._tables._table import to_table
-from bispectral._tables.formats._loading import load_sheet
+from bispectral._tables.formats._loading import load, load_sheet
+from bispectral.ensemble.files import Choice, read_run
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "bispectral"]
@@ -41,6 +42,12 @@ def distance(values, reference, weights=1.0):
 def read_table(path, options=DETECT, *, array=None):
     """One table on its own, by the steps that all the readers share."""
     return to_table(settle_header(load_sheet(path, options, array)), options)
+
+
+def read_curve(path, **columns):
+    """One run's grid, or None, and its values."""
+    curve = read_run(load(path, DETECT, "Y"), DETECT, Choice(**columns))
+    return curve.grid and curve.grid.values, curve.values
 
 
 def cli(folder, *arguments, fails=False, env=None):

@@ -4,6 +4,7 @@ output: null        # the file it writes there; null reads what it prints
 templates: []       # written there with each {{name}} filled in, and without a .template ending
 files: []           # files and folders copied there as they are
 postprocess: []     # a second command, to turn its results into a table
+quantity: null      # which column or variable to study, if the output has several
 grid_column: null   # name or number, if the output has more than two columns
 value_column: null
 scratch: null       # where the folders are made; null is the system's place
@@ -21,3 +22,4 @@ read:  # how to read it; null is detected
   sheet: null
   id_column: null
   ignore_columns: null
+  dates: null

@@ -37,6 +37,22 @@ def coded_failures(Y: Array) -> dict[int, str]:
     return found
 
 
+def missing_everywhere(Y: Array) -> Array:
+    """The columns that no run has: each holds NaN, or all hold one fill value far from the other columns.
+
+    >>> missing_everywhere(np.array([[1, np.nan, -9999, 999], [2, np.nan, -9999, 999]])).tolist()
+    [False, True, True, False]
+    """
+    least, greatest = np.fmin.reduce(Y, axis=0), np.fmax.reduce(Y, axis=0)
+    mask, filled = np.isnan(least), (least == greatest) & _is_fill(least)
+    others = ~(mask | filled | _is_fill(least) | _is_fill(greatest))
+    if filled.any() and others.any():
+        low, high = least[others].min(), greatest[others].max()
+        huge = np.abs(least) > np.maximum(1e19, 1e6 * max(-low, high))
+        mask |= filled & (huge | ((least < 0) & ((low >= 0) | (least < 2 * low - high))))
+    return mask if not mask.all() else ~mask
+
+
 def _is_fill(values: Array) -> Array:
     return np.isin(values, _FILLS) | (np.abs(values) >= 1e30)
 

@@ -14,6 +14,14 @@ class InputError(BispectralError, ValueError):
     """A setting, an array or a file that cannot be used as given."""
 
 
+class ChoiceError(InputError):
+    """The data can be read in several ways. Each of `settings`, such as {"quantity": "flux"}, would choose one."""
+
+    def __init__(self, message: str, *settings: dict[str, Any]) -> None:
+        super().__init__(message)
+        self.settings = settings
+
+
 class SimulationError(BispectralError, RuntimeError):
     """A simulator gave no result, or too many runs of an ensemble gave none."""
 

@@ -1,5 +1,7 @@
 """`bispectral fit` on tidy, messy and published files."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,7 +62,9 @@ def test_dependent_inputs_get_no_sobol_indices(tmp_path):
 def test_a_useless_surrogate_says_so_first(tmp_path):
     rng = np.random.default_rng(0)
     files = write(tmp_path, rng.random((100, 3)), rng.random((100, 4)), list("abc"), list("wxyz"))
-    assert cli(tmp_path, "fit", *files, *QUICK).stdout.startswith("The surrogate does no better than the mean")
+    reading, _, summary = cli(tmp_path, "fit", *files, *QUICK).stdout.partition("\n\n")
+    assert reading.startswith("Read 100 runs") and "Read 100 runs" not in summary
+    assert summary.startswith("The surrogate does no better than the mean")
 
 
 def test_a_field_in_three_dimensions_is_drawn(tmp_path):
@@ -119,3 +123,27 @@ def test_a_preset_our_own_sobol_design_a_bad_observable_and_a_reused_folder(tmp_
     assert "never is NaN" in done.stdout and "dependent" not in done.stdout
     np.testing.assert_allclose(pd.read_csv(tmp_path / "out/sobol.csv")["total"][:2], [0.8, 0.2])
     assert "max_degree: 7" in (tmp_path / "out/.previous/config.yaml").read_text()
+
+
+def test_the_printed_command_works_and_predictions_carry_dates_blanks_words_and_ids(tmp_path):
+    generator, dates = (
+        np.random.default_rng(0),
+        pd.to_datetime(["2020-01-01", "2020-01-02", "2020-02-01", "2020-06-01"]),
+    )
+    runs = pd.DataFrame(
+        {"well": [f"w{k}" for k in range(30)], "k": generator.random(30), "rock": ["=a", "b", "c"] * 10}
+    )
+    table = runs.rename(columns={"well": "run"}).merge(pd.DataFrame({"date": dates, "day": [0, 1, 31, 152]}), "cross")
+    table["oil rate"] = (table["k"] * table["day"] + (table["rock"] == "b")).where(table["day"] != 1)
+    table.assign(water=table["k"] * table["day"] ** 2).to_csv(tmp_path / "all.csv", index=False)
+    arguments = [*LIGHT, "surrogate=adaptive_chaos", "analysis.figures=false"]
+    error = cli(tmp_path, "fit", "all.csv", *arguments, fails=True).stderr
+    assert "a long table" in error and "oil rate, water" in error
+    done = cli(tmp_path, *shlex.split(error.partition("Try: bispectral ")[2]))
+    assert done.stdout.index("3 dates from 2020-01-01") < done.stdout.index("Q2")
+    runs.to_csv(tmp_path / "new.csv", index=False)
+    cli(tmp_path, "predict", "out/surrogate.npz", "new.csv", "-o", "y.csv", "--ids")
+    expected = table.pivot(index="run", columns="date", values="oil rate").loc[runs["well"]]
+    predicted = pd.read_csv(tmp_path / "y.csv", index_col="run")
+    assert list(predicted.index) == list(runs["well"]) and list(pd.to_datetime(predicted.columns)) == list(dates)
+    np.testing.assert_allclose(predicted, expected, atol=0.5)

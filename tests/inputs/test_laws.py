@@ -36,7 +36,7 @@ def test_spellings_of_one_law_are_equal():
 @pytest.mark.parametrize(
     ("law", "message"),
     [
-        ({"law": "gauss"}, "not a continuous"),
+        ({"law": "gauss"}, "not a scipy.stats law"),
         ({"law": "norm", "mean": 1}, "takes the parameters loc, scale"),
         ({"law": "norm", "scale": -1}, "not defined"),
         ({"law": "uniform", "low": 2, "high": 1}, "low below high"),

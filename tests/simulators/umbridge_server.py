@@ -12,14 +12,14 @@ class Line(umbridge.Model):
         return [1, 1]
 
     def get_output_sizes(self, config):
-        return [config.get("points", 3)]
+        return [config.get("points", 3)] + [2] * config.get("more", 0)
 
     def supports_evaluate(self):
         return True
 
     def __call__(self, parameters, config):
         (a,), (b,) = parameters
-        return [[a + b * k for k in range(config.get("points", 3))]]
+        return [[a + b * k for k in range(config.get("points", 3))]] + [[a, b]] * config.get("more", 0)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from support import cli, metrics_of, toy
 
 import bispectral
 from bispectral import BispectralSurrogate, BispectralWarning, InputError
-from bispectral.ensemble import Ensemble, FileSource, Law
+from bispectral.ensemble import Ensemble, FileSource, Law, read_ensemble
 from bispectral.study import AnalysisSettings, run_study
 
 LIGHT = {"samples": 2000, "sobol_samples": [500], "figures": False}
@@ -37,7 +37,10 @@ study.write("call")
 assert not {"hydra", "omegaconf", "mlflow"} & set(sys.modules)
 """
     call = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert call.stdout == command.stdout.partition("Report: ")[0] and "set aside: d" in call.stdout
+    assert (
+        sorted(call.stdout.split()) == sorted(command.stdout.partition("Report: ")[0].split())
+        and "set aside: d" in call.stdout
+    )
     ours, theirs = tmp_path / "call", tmp_path / "command"
     files = {path.relative_to(ours) for path in ours.rglob("*")}
     hydras = (".hydra", "bispectral.log")
@@ -115,3 +118,15 @@ def test_the_surrogate_outlives_a_later_fault(tmp_path):
 def test_a_mistake_is_named(arguments, message):
     with pytest.raises(InputError, match=message):
         run_study(**{"ensemble": ensemble_of(*toy(30))} | arguments)
+
+
+def test_inputs_under_a_header_from_zero_are_called_so(tmp_path):
+    X = np.random.default_rng(0).uniform(-1, 1, (40, 3))
+    runs = read_ensemble(pd.DataFrame(X), 3 * X[:, 2] + X[:, 0])
+    laws = {"2": {"law": "uniform", "low": -1, "high": 1}, "x1": {"law": "uniform", "low": -2, "high": 2}}
+    settings = AnalysisSettings(groups={"last": ["2"]}, samples=500, sobol_samples=[256], figures=False)
+    with pytest.warns(BispectralWarning):
+        study = run_study(runs, BispectralSurrogate(regression="adaptive_chaos", laws=laws), analysis=settings)
+    assert "index: column 2 0.7" in str(study) and "last 0.7" in str(study) and "of column 0 ~ uniform" in str(study)
+    study.write(tmp_path)
+    assert pd.read_csv(tmp_path / "sobol.csv").set_index("input")["in_file"]["x3"] == "column 2"

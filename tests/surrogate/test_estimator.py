@@ -128,7 +128,7 @@ def test_bounds_hold():
         ({"modes": 0}, (X, Y), "modes must be"),
         ({"bounds": (3, None)}, (X, Y), "past the bounds"),
         ({"laws": {"y": stats.norm()}}, (X, Y), "laws names y"),
-        ({"laws": stats.poisson(3)}, (X, Y), "no law"),
+        ({"laws": stats.norm}, (X, Y), "no law"),
         ({"input_names": "aabbcc"}, (X, Y), "different names"),
     ],
 )
@@ -143,7 +143,9 @@ def test_an_input_with_few_levels_is_interpolated_plainly(regression, levels):
     rng = np.random.default_rng(0)
     inputs = np.column_stack([rng.integers(1, levels + 1, 150), rng.random(150)])
     with pytest.warns(BispectralWarning, match="few levels are treated as continuous: x1"):
-        model = BispectralSurrogate(regression=regression).fit(inputs, inputs[:, 0] ** (levels - 1) + inputs[:, 1])
+        model = BispectralSurrogate(regression=regression, laws={"x1": stats.uniform(1, levels - 1)}).fit(
+            inputs, inputs[:, 0] ** (levels - 1) + inputs[:, 1]
+        )
     assert model.predict([[1.5, 0.5]]) == pytest.approx(1.5 ** (levels - 1) + 0.5)
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from support import read_curve
 
 from bispectral._errors import InputError
-from bispectral._tables import read_column, read_curve, read_inputs, resample, write_csv
+from bispectral._tables import read_column, read_inputs, resample, write_csv
 
 
 @pytest.fixture

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
-from support import read_table
+from support import read_curve, read_table
 
 from bispectral._errors import InputError
-from bispectral._tables import read_column, read_curve, read_inputs, write_csv
+from bispectral._tables import read_column, read_inputs, write_csv
 from bispectral.ensemble.files._source import FileSource
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

@@ -4,7 +4,15 @@ from bispectral._inputs._copula import correlate, declared_copula, infer_copula,
 from bispectral._inputs._dependence import deciding_inputs, dependent_pairs
 from bispectral._inputs._designs import DESIGNS, design, from_probabilities
 from bispectral._inputs._groups import members
-from bispectral._inputs._inference import contradicted, infer_laws, laws_of_levels, uncovered
+from bispectral._inputs._inference import (
+    contradicted,
+    infer_laws,
+    law_of_few_values,
+    laws_of_levels,
+    nearest_level,
+    takes,
+    uncovered,
+)
 from bispectral._inputs._laws import Law
 from bispectral._inputs._sobol_points import sobol_batches
 from bispectral._inputs._structure import FACTORIAL, ONE_AT_A_TIME, SCATTERED, Structure, structure_of

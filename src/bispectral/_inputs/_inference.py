@@ -69,12 +69,41 @@ def contradicts(column: Array, law: Law, level: float) -> bool:
     """Whether a value lies outside the law's support, or the Kolmogorov-Smirnov test rejects it."""
     if _leaves(column, law):
         return True
+    if law._is_discrete:
+        values, chances = law._atoms
+        seen = np.searchsorted(np.sort(column), values, side="right") / len(column)
+        return bool(scipy.special.kolmogorov(np.abs(seen - np.cumsum(chances)).max() * np.sqrt(len(column))) < level)
     probabilities = np.sort(law.distribution.cdf(column))
     gap = np.abs(probabilities - (np.arange(len(column)) + 0.5) / len(column)).max() + 0.5 / len(column)
     return bool(scipy.special.kolmogorov(gap * np.sqrt(len(column))) < level)
 
 
+def takes(law: Law, values: Array) -> Array:
+    """Whether each value is one that a discrete law gives, up to the rounding of a file."""
+    if law.name not in ("discrete", "categorical"):
+        return law.distribution.pmf(values) > 0
+    return np.isclose(law._atoms[0][nearest_level(law, values)], values, rtol=1e-6, atol=1e-6 * np.ptp(law._atoms[0]))
+
+
+def nearest_level(law: Law, values: Array) -> Array:
+    """The number of each value among those of a discrete law."""
+    levels = law._atoms[0]
+    return np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
+
+
+def law_of_few_values(column: Array, words: tuple[str, ...] = ()) -> Law:
+    """The levels that a column takes: equally likely unless their counts rule that out. With `words`, a category."""
+    values, counts = np.unique(column, return_counts=True)
+    if words:
+        counts = np.maximum(np.bincount(column.astype(int), minlength=len(words)), 0.5)
+    even = scipy.stats.chisquare(counts).pvalue > 0.01
+    chances = {} if even else {"probabilities": counts / counts.sum()}
+    return Law("categorical", levels=words, **chances) if words else Law("discrete", values=values, **chances)
+
+
 def _leaves(column: Array, law: Law) -> bool:
+    if law._is_discrete:
+        return not takes(law, column).all()
     slack = 1e-6 * np.ptp(column)
     return bool(column.min() < law.support[0] - slack or column.max() > law.support[1] + slack)
 
@@ -91,7 +120,8 @@ def contradicted(X: Array, laws: tuple[Law, ...], drawn: bool = True) -> list[in
 def uncovered(low: Array, high: Array, laws: tuple[Law, ...], draws: int) -> dict[int, float]:
     """The share of each law that lies outside the range of the runs, where that is more than `draws` draws leave."""
     usual = max(0.1, scipy.special.betaincinv(2, max(draws - 1, 1), 1 - LEVEL / len(laws)))
-    shares = {j: float(1 - np.diff(law.distribution.cdf([low[j], high[j]]))[0]) for j, law in enumerate(laws)}
+    below = [np.nextafter(end, -np.inf) if law._is_discrete else end for end, law in zip(low, laws, strict=True)]
+    shares = {j: float(1 - np.diff(law.distribution.cdf([below[j], high[j]]))[0]) for j, law in enumerate(laws)}
     return {j: share for j, share in shares.items() if share > usual and low[j] < high[j]}
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,19 +11,23 @@ import numpy as np
 import scipy
 
 from bispectral._arrays import Array
-from bispectral._checks import check_number
+from bispectral._checks import check_number, finite_array, listing
 from bispectral._errors import InputError
 
 _ALIASES = {"normal": "norm", "lognormal": "lognorm", "reciprocal": "loguniform"}
+_LISTED = {"discrete": "values", "categorical": "levels"}
+_MOST_LEVELS = 200
 _DEFAULTS = {"loc": 0.0, "scale": 1.0}
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Law:
-    """A continuous `scipy.stats` distribution, by its name and keyword parameters.
+    """A `scipy.stats` distribution, by its name and keyword parameters.
 
     `uniform` and `loguniform` also take `low` and `high`. `empirical` takes `quantiles`, values at evenly spaced
-    probabilities from 0 to 1, and is uniform between them.
+    probabilities from 0 to 1, and is uniform between them. `integer` takes `low` and `high`, both included.
+    `discrete` takes numbers as its `values`, and `categorical` takes `levels` that have no order, words or numbers;
+    both may have `probabilities`. In an array of inputs, a word is its number among the sorted levels, from 0.
 
     >>> Law("uniform", low=10, high=12)
     uniform(low=10, high=12)
@@ -35,10 +40,15 @@ class Law:
         name = _ALIASES.get(name, name)
         if name == "empirical":
             parameters = _check_quantiles(parameters)
+        elif name in _LISTED:
+            parameters = _check_levels(name, parameters)
+        elif name == "integer":
+            name, parameters = "randint", _check_ends(parameters)
         else:
             for key, value in parameters.items():
                 check_number(f"The parameter {key} of the law {name}", value)
-            parameters = _DEFAULTS | {key: float(value) for key, value in _from_bounds(name, parameters).items()}
+            parameters = {key: float(value) for key, value in _from_bounds(name, parameters).items()}
+            parameters = ({"loc": 0.0} if _counts(name) else _DEFAULTS) | parameters
         object.__setattr__(self, "name", name)
         object.__setattr__(self, "parameters", tuple(sorted(parameters.items())))
         if not (name in ("norm", "uniform") and parameters.keys() == _DEFAULTS.keys() and parameters["scale"] > 0):
@@ -51,12 +61,14 @@ class Law:
             return law
         if isinstance(law, Mapping) and isinstance(law.get("law"), str):
             return cls(law["law"], **{str(key): value for key, value in law.items() if key != "law"})
-        if isinstance(getattr(law, "dist", None), scipy.stats.rv_continuous):
+        if isinstance(getattr(law, "dist", None), scipy.stats.rv_continuous | scipy.stats.rv_discrete):
             names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
             return cls(law.dist.name, **dict(zip(names, law.args, strict=False)), **law.kwds)
+        if isinstance(law, scipy.stats.rv_discrete) and hasattr(law, "xk"):
+            return cls("discrete", values=law.xk.tolist(), probabilities=law.pk.tolist())
         raise InputError(
             f"{law!r} is no law; give a mapping such as {{law: uniform, low: 0, high: 1}}, "
-            "or in Python a frozen continuous scipy.stats distribution."
+            "or in Python a frozen scipy.stats distribution."
         )
 
     def as_dict(self) -> dict[str, Any]:
@@ -66,6 +78,12 @@ class Law:
     def __repr__(self) -> str:
         if self.name in ("uniform", "empirical"):
             return "{}(low={:.6g}, high={:.6g})".format(self.name, *self.support)
+        if self.name == "randint":
+            return "integer(low={:.0f}, high={:.0f})".format(*self.support)
+        if self.name in _LISTED:
+            levels, chances = self._words or [f"{value:.6g}" for value in self._atoms[0]], self._atoms[1]
+            shares = [f": {chance:.3g}" * bool(np.ptp(chances) > 1e-9) for chance in chances]
+            return f"{self.name}({listing(map(str.__add__, levels, shares))})"
         shown = [(key, value) for key, value in self.parameters if self.name == "norm" or _DEFAULTS.get(key) != value]
         return f"{self.name}({', '.join(f'{key}={value:.6g}' for key, value in shown)})"
 
@@ -73,6 +91,26 @@ class Law:
     def distribution(self) -> Any:
         """The frozen `scipy.stats` distribution."""
         return _frozen(self)
+
+    @property
+    def _is_discrete(self) -> bool:
+        """Whether it takes only separate values."""
+        return self.name in _LISTED or _counts(self.name)
+
+    @property
+    def _words(self) -> tuple[str, ...]:
+        """The levels of a category that has words; else none."""
+        levels = dict(self.parameters).get("levels", ())
+        return levels if levels and isinstance(levels[0], str) else ()
+
+    @property
+    def _atoms(self) -> tuple[Array, Array]:
+        """A discrete law's values and their chances. Of very many, each stands for those around it."""
+        return _atoms(self)
+
+    def _as_written(self, value: float) -> Any:
+        """A discrete input's value as a simulator or a file gets it: a word, or a whole number if it is one."""
+        return self._words[int(value)] if self._words else int(value) if value == int(value) else value
 
     @property
     def support(self) -> tuple[float, float]:
@@ -92,7 +130,52 @@ class Law:
             return given["loc"] + given["scale"] * (
                 scipy.special.ndtri(probability) if self.name == "norm" else probability
             )
+        if self.name in _LISTED:
+            values, chances = self._atoms
+            return values[np.searchsorted(np.cumsum(chances)[:-1], probability, side="right")]
         return self.distribution.ppf(probability)
+
+
+def _counts(name: str) -> bool:
+    return name not in ("norm", "uniform") and isinstance(getattr(scipy.stats, name, None), scipy.stats.rv_discrete)
+
+
+def _check_ends(parameters: dict[str, Any]) -> dict[str, float]:
+    if parameters.keys() != {"low", "high"}:
+        raise InputError(f"The law integer needs low and high alone; got {parameters}.")
+    check_number("low, of the law integer,", parameters["low"], whole=True)
+    check_number("high, of the law integer,", parameters["high"], above=parameters["low"], whole=True)
+    return {"low": float(parameters["low"]), "high": parameters["high"] + 1.0, "loc": 0.0}
+
+
+def _check_levels(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    key = _LISTED[name]
+    given = parameters.get(key)
+    levels = [] if given is None or isinstance(given, str) or not np.iterable(given) else list(given)
+    if all(isinstance(level, numbers.Real) and not isinstance(level, bool) for level in levels) or name == "discrete":
+        levels = finite_array(f"The {key} of the law {name}", levels).ravel().tolist()
+    else:
+        levels = list(map(str, levels))
+    if not 1 < len(set(levels)) == len(levels) <= _MOST_LEVELS or not parameters.keys() <= {key, "probabilities"}:
+        raise InputError(f"The law {name} needs {key}, a list of 2 to {_MOST_LEVELS} different ones; got {parameters}.")
+    chances = finite_array("probabilities", parameters.get("probabilities", [1 / len(levels)] * len(levels)))
+    if chances.shape != (len(levels),) or chances.min() <= 0 or abs(chances.sum() - 1) > 0.011:
+        raise InputError(f"The law {name} needs a positive probability for each of its {key}, which add up to one.")
+    chances = chances if abs(chances.sum() - 1) < 1e-12 else chances / chances.sum()
+    ordered, shares = zip(*sorted(zip(levels, chances.tolist(), strict=True)), strict=True)
+    return {key: ordered, "probabilities": shares}
+
+
+@functools.lru_cache(maxsize=4096)
+def _atoms(law: Law) -> tuple[Array, Array]:
+    given = dict(law.parameters)
+    if law.name in _LISTED:
+        values = np.arange(len(law._words), dtype=float) if law._words else np.array(given[_LISTED[law.name]])
+        return values, np.array(given["probabilities"])
+    low, high = law.distribution.ppf([1e-14, 1 - 1e-14])
+    values = np.unique(np.linspace(low, high, int(min(high - low + 1, 100_000))).round())
+    chances = np.diff(law.distribution.cdf(values), prepend=0)
+    return values[chances > 0], chances[chances > 0] / chances.sum()
 
 
 def _from_bounds(name: str, parameters: dict[str, float]) -> dict[str, float]:
@@ -117,10 +200,12 @@ def _frozen(law: Law) -> Any:
     if law.name == "empirical":
         edges = np.array(parameters["quantiles"])
         return scipy.stats.rv_histogram((np.ones(len(edges) - 1), edges), density=False)()
+    if law.name in _LISTED:
+        return scipy.stats.rv_discrete(values=law._atoms)
     family = getattr(scipy.stats, law.name, None)
-    if not isinstance(family, scipy.stats.rv_continuous):
-        raise InputError(f"{law.name!r} is not a continuous scipy.stats law; try norm, uniform, lognorm or beta.")
-    takes = f"{family.shapes}, loc, scale" if family.shapes else "loc, scale"
+    if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+        raise InputError(f"{law.name!r} is not a scipy.stats law; try norm, uniform, lognorm, integer or categorical.")
+    takes = ", ".join(filter(None, (family.shapes, "loc", "scale" * (not law._is_discrete))))
     try:
         distribution = family(**parameters)
     except TypeError:

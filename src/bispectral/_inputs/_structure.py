@@ -50,7 +50,7 @@ def structure_of(X: Array) -> Structure:
     distinct = codes[np.unique(copy, return_index=True)[1]]
     levels = np.array([len(np.unique(column)) for column in distinct.T])
     moved = (distinct != [np.bincount(column).argmax() for column in distinct.T]).sum(axis=1)
-    if len(levels) > 1 and (moved <= 1).mean() >= 0.75:
+    if len(levels) > 1 and (moved <= 1).mean() >= 0.75 and (levels < len(distinct)).all():
         return Structure(ONE_AT_A_TIME, copy[row], copy[row], copy[row])
     if len(levels) > 1 and np.log(levels).sum() <= np.log(1.5 * len(distinct)):
         return Structure(FACTORIAL, copy[row], copy[row], copy[row])
@@ -126,8 +126,10 @@ def _blocks(codes: Array, near: Array) -> tuple[Array, Array]:
 
 
 def _walks(codes: Array) -> Array:
-    """Whether each row differs from the next in one input."""
-    return (codes[1:] != codes[:-1]).sum(axis=1) == 1
+    """Whether each row differs from the next in one input. If that is always the same one, the others are switches."""
+    changed = codes[1:] != codes[:-1]
+    single = changed.sum(axis=1) == 1
+    return single & (changed[single].sum(axis=0).max() < 0.9 * single.sum())
 
 
 def _one_apart(codes: Array) -> Array:

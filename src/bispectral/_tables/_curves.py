@@ -49,7 +49,7 @@ def _is_remarks(sheet: Sheet, column: int) -> bool:
 
 def _grid_first(sheet: Sheet, first: int, second: int) -> list[int]:
     """Two columns as grid and values: in their own order, unless only the second is called time."""
-    is_time = [bool(sheet.names and _TIME.match(sheet.names[column])) for column in (first, second)]
+    is_time = [k in sheet.dated or bool(sheet.names and _TIME.match(sheet.names[k])) for k in (first, second)]
     steps = np.diff(sheet.values[is_numbering(sheet.first_row) :, [first, second]], axis=0)
     turns = [(step > 0).any() and (step < 0).any() for step in steps.T]
     if is_time == [False, True] and not turns[1]:
@@ -62,24 +62,19 @@ def _grid_first(sheet: Sheet, first: int, second: int) -> list[int]:
     return [first, second]
 
 
-def read_curve(
-    path: PathLike,
-    options: ReadOptions = DETECT,
-    *,
-    grid_column: str | int | None = None,
-    value_column: str | int | None = None,
-) -> tuple[Array | None, Array]:
-    """One run's grid, or None, and its values, which are NaN where a cell is empty; each (points,).
+def curve_columns(
+    sheet: Sheet, options: ReadOptions, grid_column: str | int | None, value_column: str | int | None
+) -> tuple[Sheet, int | None, list[int]]:
+    """One run's sheet without any numbering, the column of its grid if it has one, and those of its values.
 
     Columns go by name or by number, from 1. Without them, one column or one row is the values, and two
     columns are the grid and the values.
     """
-    sheet = load_sheet(path, options, "Y")
     columns = data_columns(sheet, options)
     grid = None if grid_column is None else sheet.find(grid_column, "grid_column")
     value = None if value_column is None else sheet.find(value_column, "value_column")
     if grid is None and value is None and len(sheet.values) == 1 and sheet.names is None:
-        return None, sheet.numbers(columns).flatten()
+        return sheet, None, columns
     others = [column for column in columns if column not in (grid, value) and not _is_remarks(sheet, column)]
     if grid is None and value is None and len(others) == 2:
         others = _grid_first(sheet, *others)
@@ -87,12 +82,11 @@ def read_curve(
         if len(others) not in ((1, 2) if grid is None else (1,)):
             raise InputError(f"{_described(sheet)}. Choose with the options grid_column and value_column.")
         value = others.pop()
-    if grid is None and len(others) == 1:
-        grid = others[0]
+    if grid is None:
+        grid = others[0] if len(others) == 1 else min(sheet.dated & set(others), default=None)
     if grid == value:
         raise InputError(f"The options grid_column and value_column are both {sheet.title(value)}; change one.")
-    sheet = _without_numbering(sheet, grid)
-    return None if grid is None else sheet.complete([grid]).flatten(), sheet.numbers([value]).flatten()
+    return _without_numbering(sheet, grid), grid, [value]
 
 
 def resample(grid: Array, values: Array, onto: Array) -> Array:

@@ -1,17 +1,20 @@
 """The inputs of a fitted model, from a file whose columns may come in any order."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from bispectral._checks import listing
 from bispectral._errors import InputError
-from bispectral._tables._names import fold, is_unnamed, tidy
+from bispectral._tables._named import NamedArrays
+from bispectral._tables._names import fold, is_id_name, is_unnamed, tidy
 from bispectral._tables._options import DETECT, ReadOptions
-from bispectral._tables._roles import counts, id_columns, ids_in, ignored_columns, settle_header
+from bispectral._tables._roles import counts, id_columns, ids_in, ignored_columns, settle_header, words_in
 from bispectral._tables._sheet import Sheet, is_numbering
 from bispectral._tables._table import Table
-from bispectral._tables.formats import PathLike, load_sheet
+from bispectral._tables.formats import PathLike, as_sheet, load
 
 
 def _by_name(sheet: Sheet, names: Sequence[str], usable: list[int]) -> dict[str, int]:
@@ -56,15 +59,39 @@ def _by_position(sheet: Sheet, names: Sequence[str], columns: list[int], options
     return columns
 
 
-def read_inputs(path: PathLike, names: Sequence[str], options: ReadOptions = DETECT) -> Table:
-    """The columns called `names`, in that order and all finite; by position where the file names none."""
-    sheet = settle_header(load_sheet(path, options, "X", vector=len(names) == 1))
+def _with_codes(sheet: Sheet, column: int, levels: Sequence[str]) -> Sheet:
+    cells, number = words_in(sheet, column), {level: k for k, level in enumerate(levels)}
+    if unknown := [row for row, cell in enumerate(cells) if cell not in number]:
+        raise InputError(
+            f"{sheet.place(unknown[0], column)}: {cells[unknown[0]][:40]!r} is no level of this input. Write one of "
+            f"{listing(levels, 12)}."
+        )
+    return sheet.with_numbers({column: np.array([number[cell] for cell in cells])})
+
+
+def read_inputs(
+    path: PathLike,
+    names: Sequence[str],
+    options: ReadOptions = DETECT,
+    levels: Mapping[str, Sequence[str]] | None = None,
+) -> Table:
+    """The columns called `names`, in that order and all finite; by position where the file names none.
+
+    The words of an input that has `levels` become their numbers among them.
+    """
+    data = load(path, options, "X", vector=len(names) == 1)
+    vectors = [data.find(name) for name in names] if isinstance(data, NamedArrays) and not options.sheet else [None]
+    if isinstance(data, NamedArrays) and all(vectors) and len({one.shape for one in filter(None, vectors)}) == 1:
+        named_ids = [one for one in data.variables.values() if is_id_name(one.name) and one not in vectors]
+        own = list(filter(None, vectors))
+        data = data.as_columns([*(one for one in named_ids[:1] if one.shape == own[0].shape), *own])
+    sheet = settle_header(as_sheet(data, options, "X"))
     if sheet.shape == (len(names),) and sheet.names is None:  # one run, saved as a vector
         sheet = replace(sheet, values=sheet.values.T, lines=sheet.lines[:1])
     ignored, ids = ignored_columns(sheet, options), id_columns(sheet, options)
     usable = [column for column in range(sheet.width) if column not in ignored]
-    data = [column for column in usable if column not in ids]
-    header = tuple(sheet.names[column] for column in data) if sheet.names else None
+    plain = [column for column in usable if column not in ids]
+    header = tuple(sheet.names[column] for column in plain) if sheet.names else None
     named = header is not None and not is_numbering(header) and not all(map(is_unnamed, header))
     found = _by_name(sheet, names, usable) if named else {}
     default = all(name == f"x{number}" for number, name in enumerate(names, 1))
@@ -73,8 +100,8 @@ def read_inputs(path: PathLike, names: Sequence[str], options: ReadOptions = DET
     if len(found) == len(names):
         columns = [found[name] for name in names]
     elif not named or (default and (from_zero or not found)):
-        columns = _by_position(sheet, names, data, options)
-        if columns != data:
+        columns = _by_position(sheet, names, plain, options)
+        if columns != plain:
             ids = [*ids, 0]
         reason = "the model's inputs have no names of their own" if named else "the file does not name them"
         sheet = sheet.noting(f"columns are taken in order as {listing(names)}, since {reason}.")
@@ -90,4 +117,7 @@ def read_inputs(path: PathLike, names: Sequence[str], options: ReadOptions = DET
         sheet = sheet.noting(f"ignored {listing(extra)}, which the model does not take.")
     if empty := [row for row in sheet.gaps if row < len(sheet.values)]:
         sheet = sheet.noting(f"passed over empty rows before line {listing(sheet.lines[empty])}.")
+    for name, column in zip(names, columns, strict=True):
+        if levels and name in levels and sheet.shape is None:
+            sheet = _with_codes(sheet, column, levels[name])
     return Table(sheet.complete(columns), tuple(names), ids_in(sheet, ids[0]) if ids else None, sheet.notes)

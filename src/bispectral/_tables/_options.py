@@ -4,7 +4,7 @@ import io
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from bispectral._checks import check_number
+from bispectral._checks import check_choice, check_number
 from bispectral._errors import InputError
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
@@ -24,9 +24,10 @@ class ReadOptions:
     decimal: str | None = _option("decimal mark: point or comma")
     header: bool | None = _option("whether the first row is a header")
     skip_rows: int | None = _option("number of lines to pass over at the top")
-    sheet: str | None = _option("sheet of a workbook, or array of an .npz file")
+    sheet: str | None = _option("sheet of a workbook, or array of a file that has several")
     id_column: str | None = _option("name or number of the column of run ids, or none")
     ignore_columns: str | None = _option("names or numbers of columns to leave out, separated by commas")
+    dates: str | None = _option("for dates such as 01/02/2024: day_first or month_first")
 
     def __post_init__(self) -> None:
         for name in ("encoding", "delimiter", "decimal", "sheet", "id_column", "ignore_columns"):
@@ -48,6 +49,8 @@ class ReadOptions:
             raise InputError(f"The option decimal must be point or comma; got {self.decimal!r}.")
         if not isinstance(self.header, bool | None):
             raise InputError(f"The option header must be true or false; got {self.header!r}.")
+        if self.dates is not None:
+            check_choice("The option dates", self.dates, ("day_first", "month_first"))
         if self.skip_rows is not None:
             check_number("The option skip_rows", self.skip_rows, at_least=0, whole=True)
 

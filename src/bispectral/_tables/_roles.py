@@ -1,5 +1,7 @@
 """Which row of numbers is a header, and which columns are ids and not data."""
 
+import functools
+
 import numpy as np
 
 from bispectral._arrays import Array
@@ -8,6 +10,8 @@ from bispectral._tables._names import is_id_name, is_unnamed, tidy
 from bispectral._tables._options import ReadOptions
 from bispectral._tables._sheet import Sheet, is_numbering
 from bispectral._tables.formats import like_a_number
+
+_NO_WORD = ("", "nan", "na", "n/a", "#n/a", "<na>", "null")
 
 
 def header_or_data(sheet: Sheet) -> InputError:
@@ -75,7 +79,7 @@ def id_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
 def ignored_columns(sheet: Sheet, options: ReadOptions) -> set[int]:
     """The columns that the options leave out, and those with neither a name nor a value."""
     keys = [key.strip() for key in (options.ignore_columns or "").split(",") if key.strip()]
-    ignored = {sheet.find(key, "ignore_columns") for key in keys}
+    ignored = {sheet.find(key, "ignore_columns") for key in keys} | sheet.skipped
     if sheet.shape is None:
         for column in np.flatnonzero(np.isnan(sheet.values[0])).tolist():
             unnamed = is_unnamed(sheet.names[column]) if sheet.names else column == 0
@@ -95,5 +99,12 @@ def data_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
 def ids_in(sheet: Sheet, column: int) -> tuple[str, ...]:
     """A column as ids."""
     if column in sheet.labels:
-        return tuple(map(tidy, sheet.labels[column]))
+        return tuple(map(functools.cache(tidy), sheet.labels[column]))
     return tuple(f"{value:.17g}" for value in sheet.values[:, column])
+
+
+def words_in(sheet: Sheet, column: int) -> tuple[str, ...]:
+    """A column as the levels of a category, with "" for no value. "none" is a level like any other."""
+    cells = sheet.labels.get(column) or ids_in(sheet, column)
+    words = {cell: "" if cell.strip().lower() in _NO_WORD else tidy(cell) for cell in set(cells)}
+    return tuple(words[cell] for cell in cells)

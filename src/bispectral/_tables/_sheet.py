@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._checks import listing
-from bispectral._errors import InputError
-from bispectral._tables._names import positions
-from bispectral._tables._numbers import is_missing, is_number
+from bispectral._errors import ChoiceError, InputError
+from bispectral._tables._dates import DATES, to_days
+from bispectral._tables._names import fold, is_id_name, name_and_unit, positions
+from bispectral._tables._numbers import is_missing, is_number, to_number
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,9 @@ class Sheet:
 
     `labels` holds, as written, the columns that have words or may be ids. `first_row` is the first row as
     written, for as long as it may yet be a header. `gaps` are the rows that had an empty row before them.
-    `shape` is set for a NumPy array, which has no header or ids unless the options say so.
+    `shape` is set for a NumPy array, which has no header or ids unless the options say so. `units` are from a
+    row below the header. The columns `skipped` are not to be read, those `dated` hold `DATES`, and those with `levels`
+    hold the number of a word among them.
     """
 
     path: Path
@@ -32,6 +36,10 @@ class Sheet:
     gaps: tuple[int, ...] = ()
     shape: tuple[int, ...] | None = None
     notes: tuple[str, ...] = ()
+    units: tuple[str, ...] | None = None
+    skipped: frozenset[int] = frozenset()
+    dated: frozenset[int] = frozenset()
+    levels: dict[int, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def width(self) -> int:
@@ -55,6 +63,33 @@ class Sheet:
             gaps=tuple(max(row - 1, 0) for row in self.gaps),
         )
 
+    def without(self, columns: Iterable[int]) -> Sheet:
+        """The same, with these columns skipped too. The others keep their numbers."""
+        return replace(self, skipped=self.skipped | frozenset(columns))
+
+    def with_numbers(self, columns: Mapping[int, Array]) -> Sheet:
+        """The same, with numbers in place of these columns' words."""
+        values = self.values.copy() if columns else self.values
+        for column, numbers in columns.items():
+            values[:, column] = numbers
+        return replace(self, values=values, labels={k: cells for k, cells in self.labels.items() if k not in columns})
+
+    def with_dates(self, order: str | None, columns: Iterable[int]) -> Sheet:
+        """The same, with those of these columns that hold dates as `DATES`. Plain numbers are so only if named so."""
+        found = {}
+        for column in columns:
+            named = self.names is not None and fold(self.names[column]) == "date"
+            if column not in self.dated and (named or self.words(column)):
+                cells = self.labels.get(column) or [f"{value:.9g}" for value in self.values[:, column]]
+                if (days := to_days(cells, order, self.path)) is not None:
+                    found[column] = days
+        return replace(self.with_numbers(found), dated=self.dated | found.keys())
+
+    def unit(self, column: int) -> str:
+        """A column's unit, from its name or from the row below that."""
+        below = self.units[column].strip("()[] ") if self.units and column < len(self.units) else ""
+        return DATES if column in self.dated else below or name_and_unit(self.names[column] if self.names else "")[1]
+
     def title(self, column: int) -> str:
         """A column as a message names it."""
         return f"column {self.names[column]!r}" if self.names and self.names[column] else f"column {column + 1}"
@@ -74,14 +109,16 @@ class Sheet:
         if str(key).isdecimal() and 1 <= int(key) <= self.width:
             return int(key) - 1
         choices = f"one of {listing(self.names, 12)}, or " if self.names else ""
-        raise InputError(
+        raise ChoiceError(
             f"{self.path} has no column {key!r}. Set the option {option} to {choices}a number from 1 to {self.width}."
         )
 
     def words(self, column: int) -> list[int]:
         """The rows in which a column has text that is no number."""
         cells = self.labels.get(column, ())
-        return [row for row, cell in enumerate(cells) if np.isnan(self.values[row, column]) and not is_missing(cell)]
+        missing = set(filter(is_missing, set(cells)))
+        rows = np.flatnonzero(np.isnan(self.values[: len(cells), column])).tolist()
+        return [row for row in rows if cells[row] not in missing]
 
     def numbers(self, columns: list[int], remedy: str = "") -> Array:
         """These columns, (rows, columns), which must hold no words. Adjacent ones are not copied."""
@@ -109,6 +146,20 @@ class Sheet:
                 f"{self.place(row, columns[column])} is empty, NaN or infinite. Fill it in, or remove the row."
             )
         return values
+
+
+def words_sheet(path: Path, names: Sequence[str], columns: Sequence[Array | tuple[str, ...]]) -> Sheet:
+    """A sheet of columns that are each numbers or text. Its rows are numbered as if below a header."""
+    values, labels = np.empty((len(columns[0]), len(columns))), {}
+    for number, (name, column) in enumerate(zip(names, columns, strict=True)):
+        if isinstance(column, tuple):
+            read = {cell: to_number(cell) for cell in set(column)}
+            labels[number], values[:, number] = column, np.array([read[cell] for cell in column], dtype=float)
+        else:
+            values[:, number] = column
+            if number == 0 or is_id_name(name):
+                labels[number] = tuple(f"{value:.17g}" for value in column.tolist())
+    return Sheet(path, values, np.arange(2, len(values) + 2), tuple(names), labels)
 
 
 def is_numbering(cells: tuple[str, ...] | None) -> bool:

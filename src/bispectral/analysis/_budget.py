@@ -8,7 +8,7 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._checks import finite_array
 from bispectral._errors import InputError
-from bispectral.surrogate import BispectralSurrogate, energy, relative_error
+from bispectral.surrogate import BispectralSurrogate, energy, relative_error, without_masked
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class ErrorBudget:
 
 def checked_runs(model: BispectralSurrogate, X: Any, Y: Any) -> tuple[Array, Array]:
     """Runs as (runs, inputs) and (runs, points) arrays that suit the surrogate."""
-    X, Y = model._validated(X, reset=False), finite_array("Y", Y)
+    X, Y = model._validated(X, reset=False), finite_array("Y", without_masked(Y, model.mask_)[0])
     if len(X) != len(Y) or Y.size != len(X) * len(model.grid_) or len(X) < 2:
         raise InputError(
             f"Y must hold {len(model.grid_)} values for each of the {len(X)} rows of X, and of 2 rows at least."

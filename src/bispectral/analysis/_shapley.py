@@ -49,15 +49,22 @@ def shapley_effects(model: BispectralSurrogate, *, samples: int | None = None, s
         return ShapleyEffects(model.input_names_, credits[0] * np.nan, credits[0] * np.nan, 0, model.q2_cv_)
 
     chains = _given_the_runs if state.domain.sample is not None else _given_the_copula
-    step = max(1, batch_size(max(len(model.grid_), len(active))) // _DRAWS)
+    # Distances between curves are those between their scores in this basis, however many points there are.
+    basis = np.linalg.qr((fit.expansion.shapes * np.sqrt(model.weights_)).T, mode="r").T if fit.linear else None
+    weights = model.weights_ if basis is None else np.ones(basis.shape[1])
+
+    def predict(X: Array) -> Array:
+        return fit.predict(X) if basis is None else fit.scores(X) @ basis
+
+    step = max(1, batch_size(max(len(weights), len(active))) // _DRAWS)
     # Each order goes with its reverse, which cancels much of its noise.
     orders = (order for _ in range(count) for one in [generator.permutation(active)] for order in (one, one[::-1]))
     for number, (order, X) in enumerate(chains(model, orders, generator)):
-        base, left = fit.predict(X[-1]), np.zeros(len(X))
+        base, left = predict(X[-1]), np.zeros(len(X))
         for start in range(0, len(order), step):
             part = X[:-1][start : start + step]
-            change = fit.predict(part.reshape(-1, X.shape[2])) - np.tile(base, (len(part), 1))
-            left[start : start + len(part)] = energy(change, model.weights_).reshape(len(part), -1).sum(axis=1)
+            change = predict(part.reshape(-1, X.shape[2])) - np.tile(base, (len(part), 1))
+            left[start : start + len(part)] = energy(change, weights).reshape(len(part), -1).sum(axis=1)
         credits[number // 2, order] -= np.diff(left)
 
     whole = credits.sum(axis=1)

@@ -4,7 +4,7 @@ import bispectral._tables
 # isort: split
 # Public.
 from ._ensemble import Ensemble as Ensemble, Labels as Labels
-from .files import FileSource as FileSource
+from .files import FileSource as FileSource, read_ensemble as read_ensemble
 from .running import EnsembleSettings as EnsembleSettings, run_ensemble as run_ensemble
 from .simulators import (
     CommandSimulator as CommandSimulator,
@@ -17,7 +17,7 @@ from .simulators import (
 
 # isort: split
 # For the other packages.
-from ._ensemble import without_coded_failures as without_coded_failures
+from ._ensemble import scaling_weights as scaling_weights, without_coded_failures as without_coded_failures
 from .running import input_laws as input_laws
 from .simulators import import_function as import_function
 

@@ -6,16 +6,25 @@ from typing import Self
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral._artefacts import coded_failures
+from bispectral._artefacts import coded_failures, varies
 from bispectral._inputs import Law
 
 
 @dataclass(frozen=True)
 class Labels:
-    """What an output and its grid are called in figures, each with its unit."""
+    """What an output and its grid are called in figures, each with its unit.
+
+    With an `origin`, the grid counts the days since that date. `axes` are the titles of a field's coordinates, `points`
+    the names of outputs that have no grid, and `inputs` what a file calls inputs that are named x1, x2, ...
+    """
 
     output: str = "output"
     grid: str = "grid"
+    _: KW_ONLY
+    origin: str | None = None
+    axes: tuple[str, ...] = ()
+    points: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -27,8 +36,10 @@ class Ensemble:
     should know of the data. `laws` is None where they are not known. `n_runs_solved` counts the runs that were
     not in the cache. `design` names the design that drew the inputs from `laws`, with the rank `correlation` or
     else independently. `warnings` are those that arose on the way. `failed_inputs` and `pending_inputs`
-    (runs, inputs) are those of the failures and
-    of runs that are planned but not yet made; the laws are inferred from them too.
+    (runs, inputs) are those of the failures and of runs that are planned but not yet made; the laws are inferred
+    from them too. An input with `levels` is a category, and `X` holds the number of its word among them.
+    `mask` marks the points of `full_grid` that no run has, which `Y`, `grid` and `weights` leave out. If `scaled`,
+    the weights are one over each column's variance, and a study takes them from its training runs.
     """
 
     X: Array
@@ -48,6 +59,10 @@ class Ensemble:
     warnings: tuple[str, ...] = ()
     failed_inputs: Array | None = None
     pending_inputs: Array | None = None
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    mask: Array | None = None
+    full_grid: Array | None = None
+    scaled: bool = False
 
     def __len__(self) -> int:
         return len(self.X)
@@ -68,3 +83,17 @@ def without_coded_failures(ensemble: Ensemble) -> Ensemble:
         failures=ensemble.failures | {str(ensemble.run_ids[row]): reason for row, reason in found.items()},
         failed_inputs=np.vstack([*earlier, ensemble.X[list(found)]]),
     )
+
+
+def with_mask(ensemble: Ensemble, mask: Array, full_grid: Array) -> Ensemble:
+    """An ensemble whose outputs are already without the points of `mask`, with that on record."""
+    if not mask.any():
+        return ensemble
+    note = f"{mask.sum():,} of the {len(mask):,} grid points have no value in any run, and are masked."
+    return replace(ensemble, mask=mask, full_grid=full_grid, notes=(*ensemble.notes, note))
+
+
+def scaling_weights(Y: Array) -> Array:
+    """Weights under which each column that varies has a variance of one."""
+    variance = np.where(varies(Y), Y.var(axis=0), np.maximum(Y[0] ** 2, 1e-300))
+    return 1 / np.where(Y.any(axis=0), variance, 1)

@@ -3,6 +3,8 @@
 import argparse
 import dataclasses
 import importlib.metadata
+import os
+import shlex
 import signal
 import sys
 import warnings
@@ -11,13 +13,18 @@ from bispectral._errors import BispectralError, BispectralWarning
 from bispectral._processes import skip_last_collection
 from bispectral._tables import ReadOptions
 
+COMMAND_VARIABLE = "BISPECTRAL_COMMAND"  # the arguments as typed, for errors to build on; workers inherit it
 _HYDRA_APPS = {"run": "config", "simulate": "simulate"}
 _COMMANDS = {
     "run": ("one study: ensemble, surrogate, test, analysis and report", ["run surrogate=auto qoi=outlet_flux"]),
     "simulate": ("one flow solve, with its curves and figures", ["simulate solver=momas field=uniform"]),
     "fit": (
         "a study of runs that you already have; takes the keys of `run`",
-        ["fit inputs.csv outputs.csv", "fit design.txt results/ source.value_column=velocity ensemble.test=0"],
+        [
+            "fit inputs.csv outputs.csv",
+            "fit design.txt results/ source.quantity=velocity ensemble.test=0",
+            "fit runs.nc -m source.quantity=flux,pressure",
+        ],
     ),
     "predict": (
         "evaluate a saved surrogate",
@@ -48,13 +55,16 @@ def _parser() -> argparse.ArgumentParser:
         name: subparsers.add_parser(name, help=purpose, description=purpose, **examples(lines))  # type: ignore[arg-type]
         for name, (purpose, lines) in _COMMANDS.items()
     }
-    commands["fit"].add_argument("inputs", help="a table with one row a run")
-    commands["fit"].add_argument("outputs", help="a table with one row a run, or a folder with one file a run")
+    commands["fit"].add_argument("inputs", help="a table with one row a run, or a file that holds the outputs too")
+    commands["fit"].add_argument(
+        "outputs", nargs="?", help="a table, a file of arrays, or a folder with one file a run"
+    )
     commands["predict"].add_argument("model", help="a surrogate.npz")
     commands["predict"].add_argument("inputs", help="a table with one row a run; columns are matched by name")
     commands["predict"].add_argument(
         "--band", type=float, metavar="LEVEL", help="also write OUTPUT_lower and OUTPUT_upper"
     )
+    commands["predict"].add_argument("--ids", action="store_true", help="write each run's id in a first column")
     reading = commands["predict"].add_argument_group("reading the inputs, where detection is not enough")
     for option in dataclasses.fields(ReadOptions):
         flag, words = f"--{option.name.replace('_', '-')}", option.metadata["help"]
@@ -74,6 +84,12 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _is_path(word: str, words: list[str]) -> bool:
+    before = ["", *words][words.index(word)]
+    is_value = before.startswith("-") and before not in ("-m", "--multirun") and "=" not in before
+    return not (word.startswith(("-", "~source", "~hydra")) or is_value) and ("=" not in word or os.path.exists(word))
+
+
 def _dispatch(arguments: list[str]) -> None:
     if arguments and arguments[0] in _HYDRA_APPS:
         from bispectral.harness._hydra import launch
@@ -88,10 +104,16 @@ def _dispatch(arguments: list[str]) -> None:
     from bispectral.harness import _commands
 
     if given.command == "fit":
-        _commands.fit(given.inputs, given.outputs, rest)
+        words = arguments[1:]
+        words.remove(given.inputs)
+        # With one file, what looks like the second may be a key, or the value of one of Hydra's flags.
+        outputs = next((word for word in words if _is_path(word, words)), None)
+        if outputs:
+            words.remove(outputs)
+        _commands.fit(given.inputs, outputs or given.inputs, words)
     elif given.command == "predict":
         options = {option.name: getattr(given, option.name) for option in dataclasses.fields(ReadOptions)}
-        _commands.predict(given.model, given.inputs, given.output, given.band, options)
+        _commands.predict(given.model, given.inputs, given.output, given.band, options, given.ids)
     elif given.command == "design":
         _commands.write_design(given.output, rest, given.config_dir)
     elif given.command == "rerun":
@@ -110,6 +132,7 @@ def main() -> None:
     warnings.formatwarning = lambda message, category, *rest, **more: (
         f"Warning: {message}\n" if issubclass(category, BispectralWarning) else usual(message, category, *rest, **more)
     )
+    os.environ[COMMAND_VARIABLE] = shlex.join(sys.argv[1:])
     try:
         _dispatch(sys.argv[1:])
     except BispectralError as error:

@@ -3,27 +3,30 @@
 import os
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bispectral._arrays import Array
 from bispectral._errors import InputError
-from bispectral._tables import ReadOptions, read_inputs, write_csv
+from bispectral._tables import ReadOptions, dates_after, read_inputs, write_csv
 
 _BATCH_VALUES = 2_000_000
 
 
-def predict(model_path: str, inputs: str, output: str, level: float | None, options: dict[str, Any]) -> None:
+def predict(model_path: str, inputs: str, output: str, level: float | None, options: dict[str, Any], ids: bool) -> None:
     """Write a header of the grid, then a row for each input row; with `level`, the band in two files beside it."""
     import bispectral
 
     model = bispectral.load(model_path)
-    table = read_inputs(inputs, model.input_names_, ReadOptions(**options))
-    target, grid = Path(output), model.grid_
+    table = read_inputs(inputs, model.input_names_, ReadOptions(**options), model._state.domain.levels)
+    target, grid = Path(output), model.full_grid_
     if any(target.exists() and target.samefile(path) for path in (model_path, inputs)):
         raise InputError(f"{output} is one of the files being read; choose another name with -o.")
-    header = grid if grid.ndim == 1 else [f"({' '.join(map(repr, point))})" for point in grid.tolist()]
+    points = grid.tolist() if grid.ndim == 1 else [f"({' '.join(map(repr, point))})" for point in grid.tolist()]
+    header = ["run"] * ids + (dates_after(model.origin, grid) if model.origin else points)
     batches = np.array_split(table.values, min(len(table.values), len(table.values) * len(grid) // _BATCH_VALUES + 1))
     limits = [target.with_name(f"{target.stem}_{side}{target.suffix}") for side in ("lower", "upper")]
     notes = table.notes
@@ -31,11 +34,17 @@ def predict(model_path: str, inputs: str, output: str, level: float | None, opti
         raise InputError(f"The band would overwrite {inputs}; choose another name with -o.")
     if level is None and any(path.exists() for path in limits):
         notes += (f"Warning: {limits[0]} and {limits[1]} are an earlier band; add --band to renew them.",)
-    if level is not None:
-        for side, path in enumerate(limits):
-            rows = (row for X in batches for row in model.predict_band(X, level)[side].reshape(len(X), -1).tolist())
-            write_csv(path, header, rows)
-    write_csv(target, header, (row for X in batches for row in model.predict(X).reshape(len(X), -1).tolist()))
+    if table.ids and not ids:
+        notes += (f"The rows are in the order of {Path(inputs).name}; --ids writes its ids beside them.",)
+
+    def write(path: Path, curves: Iterable[Array]) -> None:
+        rows = (row for batch in curves for row in batch.reshape(len(batch), -1).tolist())
+        names = table.ids or range(1, len(table.values) + 1)
+        write_csv(path, header, ([name, *row] for name, row in zip(names, rows, strict=True)) if ids else rows)
+
+    for side, path in enumerate(limits if level is not None else ()):
+        write(path, (model.predict_band(X, level)[side] for X in batches))  # type: ignore[arg-type]
+    write(target, map(model.predict, batches))
     print(
         *notes,
         f"Wrote {len(table.values)} by {len(grid)} predicted values to {output}.",
@@ -46,7 +55,7 @@ def predict(model_path: str, inputs: str, output: str, level: float | None, opti
 
 def write_design(output: str, overrides: list[str], config_dir: str | None) -> None:
     """Write the inputs that `run` would solve with these settings."""
-    from bispectral._inputs import declared_copula, design, rank_correlation
+    from bispectral._inputs import Law, declared_copula, design, rank_correlation
     from bispectral.ensemble import EnsembleSettings
     from bispectral.harness._hydra import composed
     from bispectral.harness._schema import build
@@ -60,7 +69,11 @@ def write_design(output: str, overrides: list[str], config_dir: str | None) -> N
         raise InputError(f"{output} exists, and runs may have been made from it; remove it, or choose another name.")
     ranks = rank_correlation(declared_copula(config["source"]["correlation"], list(laws)))
     X = design(list(laws.values()), settings.size, seed=settings.seed, method=settings.design, correlation=ranks)
-    write_csv(output, ["run", *laws], ([run, *row] for run, row in enumerate(X.tolist(), 1)))
+    columns = [
+        map(law._as_written, column) if law._is_discrete else column
+        for law, column in zip(map(Law.of, laws.values()), X.T.tolist(), strict=True)
+    ]
+    write_csv(output, ["run", *laws], zip(range(1, len(X) + 1), *columns, strict=True))
     print(f"Wrote {len(X)} runs of {len(laws)} inputs ({settings.design}, seed {settings.seed}) to {output}.")
 
 

@@ -15,7 +15,6 @@ from bispectral.ensemble import (
     EnsembleSettings,
     FlowQoI,
     FlowSimulator,
-    Labels,
     Simulator,
     import_function,
     input_laws,
@@ -50,7 +49,12 @@ class Source:
             if not isinstance(origin, Simulator)
             else run_ensemble(origin, keys.laws, self.settings, correlation=keys.correlation)
         )
-        return replace(runs, labels=Labels(keys.label or runs.labels.output, keys.grid_label or runs.labels.grid))
+        return replace(
+            runs,
+            labels=replace(
+                runs.labels, output=keys.label or runs.labels.output, grid=keys.grid_label or runs.labels.grid
+            ),
+        )
 
 
 def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], TrackingSettings]:
@@ -92,6 +96,8 @@ def _source(config: dict[str, Any]) -> tuple[str, Any, SourceKeys]:
             )
         return qoi_keys.name, FlowSimulator(model, field, qoi), build("source", config["source"], SourceKeys)
     keys, source = _two_parts("source", config, SourceKeys)
+    if quantity := getattr(source, "quantity", None):
+        return quantity, source, keys
     described = (getattr(source, name, None) for name in ("outputs", "function", "model", "command"))
     word = next((word for word in described if word), type(source).__name__)
     return Path(word[0] if isinstance(word, list) else str(word).rpartition(":")[2]).stem or "outputs", source, keys

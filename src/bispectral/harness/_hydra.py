@@ -4,6 +4,7 @@ import importlib
 import itertools
 import os
 import re
+import shlex
 import sys
 import traceback
 import uuid
@@ -21,7 +22,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from bispectral._errors import BispectralError, InputError
+from bispectral._errors import BispectralError, ChoiceError, InputError
+from bispectral.harness._cli import COMMAND_VARIABLE
 from bispectral.harness._job import SWEEP_VARIABLE, Job, log
 from bispectral.harness._schema import escaped, flatten, plain, unknown_key
 
@@ -36,12 +38,34 @@ def quoted(text: str) -> str:
     return QuotedString(escaped(text), Quote.single).with_quotes()
 
 
+def _command_with(setting: dict[str, Any]) -> str:
+    """The command that was typed, with these keys of the source."""
+
+    def word(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{','.join(map(word, value))}]"
+        is_plain = re.fullmatch(r"(?!(?:null|true|false|inf|nan)$)[a-z_][\w./-]*|\d", str(value), re.ASCII | re.I)
+        return (
+            str(value).lower()
+            if isinstance(value, bool)
+            else str(value)
+            if is_plain or value == 0
+            else quoted(str(value))
+        )
+
+    keys = {f"source.{key}": word(value) for key, value in setting.items()}
+    typed = [one for one in shlex.split(os.environ.get(COMMAND_VARIABLE, "")) if one.partition("=")[0] not in keys]
+    return shlex.join(["bispectral", *typed, *(f"{key}={value}" for key, value in keys.items())])
+
+
 def _run_job(task: str, config: DictConfig) -> None:
     """Call `bispectral.harness._<task>.<task>`, which is imported only now to keep --help quick."""
     try:
         getattr(importlib.import_module(f"bispectral.harness._{task}"), task)(Job.current(plain(config)))
     except Exception as error:
         expected = isinstance(error, BispectralError | OSError)
+        if isinstance(error, ChoiceError) and error.settings:
+            error = InputError(f"{error} Try: {'  or:  '.join(map(_command_with, error.settings))}")
         if HydraConfig.get().mode != RunMode.MULTIRUN:
             if expected:  # Hydra would add a line of its own to an exception
                 sys.exit(f"error: {error}")

@@ -24,7 +24,7 @@ def run(job: Job) -> None:
     source, arguments, tracking = read_config(job.config)
     source = replace(source, settings=_share_cores(source.settings, job))
 
-    from bispectral.study import Stopwatch, abstract, run_study, series, study_files
+    from bispectral.study import Stopwatch, abstract, run_study, series, study_files, text
 
     surrogate, folder, stage = arguments["surrogate"], job.folder, Stopwatch()
     name = tracking.run_name or job.name(source.subject, surrogate.regression.name)
@@ -33,13 +33,15 @@ def run(job: Job) -> None:
     with track(tracking, job, name, methods | _parameters(job, source)) as tracked, _warnings_only_on_failure():
         with stage("ensemble"):
             ensemble = source.load()
+        if ensemble.notes:
+            log.info("%s\n", "\n".join(ensemble.notes))
         digest = _data_digest(ensemble)
         if tracked and tracked.original_tags().get(DATA_TAG, digest) != digest:
             ensemble = replace(ensemble, warnings=(*ensemble.warnings, _CHANGED))
         study = run_study(ensemble, **arguments, save_to=folder.file("surrogate.npz"))
         study._seconds.update(stage)
         study._write(folder, name)
-        log.info("%s\nReport: %s", study, folder.path / "report.html")
+        log.info("%s\nReport: %s", text(study, said=ensemble.notes), folder.path / "report.html")
         if tracked:
             tags = {DATA_TAG: digest, "surrogate": study.model.description_}
             tracked.log(study.metrics, series(study), tags, abstract(study))

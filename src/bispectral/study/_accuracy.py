@@ -65,7 +65,8 @@ def measure_accuracy(
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Predicting outside")  # on test runs the error is measured
-                band = model.predict_band(test.X, settings.band_level)
+                lower, upper = model.predict_band(test.X, settings.band_level)
+            band = lower[:, ~model.mask_], upper[:, ~model.mask_]
         except InputError as error:
             warnings.warn(str(error), BispectralWarning, stacklevel=2)
     if band:

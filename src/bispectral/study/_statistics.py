@@ -85,7 +85,8 @@ def analyse(
         try:
             return _statistics(model, ensemble, test, observables, settings)
         except ObservableError as error:  # no reason to lose the rest
-            warnings.warn(f"{error} It is left out.", BispectralWarning, stacklevel=2)
+            if observables[error.name] != "onset" or error.name in settings.thresholds:
+                warnings.warn(f"{error} It is left out.", BispectralWarning, stacklevel=2)
             del observables[error.name]
 
 

@@ -1,6 +1,7 @@
 """One study, from an ensemble to its analysis. Start reading here."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ from sklearn.base import clone
 
 from bispectral._checks import check_choice, check_number
 from bispectral._errors import InputError, recorded_warnings
-from bispectral._inputs import members
-from bispectral.ensemble import Ensemble, without_coded_failures
+from bispectral.ensemble import Ensemble, scaling_weights, without_coded_failures
 from bispectral.study._accuracy import measure_accuracy
+from bispectral.study._agreement import agreed
 from bispectral.study._result import Stopwatch, Study
 from bispectral.study._settings import PROTOCOLS, AnalysisSettings
 from bispectral.study._split import split_runs
@@ -45,14 +46,20 @@ def run_study(
     surrogate = BispectralSurrogate(regression="auto") if surrogate is None else surrogate
     analysis, stage = analysis or AnalysisSettings(), Stopwatch()
     _check(ensemble, surrogate, seed, protocol, analysis)
+    ensemble, surrogate, analysis = agreed(ensemble, surrogate, analysis)
 
     with recorded_warnings() as found:
         ensemble = without_coded_failures(ensemble)
         training, held_out = split_runs(ensemble, test, seed)
+        if ensemble.scaled:
+            weights = scaling_weights(training.Y)
+            ensemble, training, held_out = (replace(runs, weights=weights) for runs in (ensemble, training, held_out))
         with stage("fit"):
             model = adapted(surrogate, ensemble, analysis.assume_independent)
             seen = _seen_in_the_paper(ensemble) if protocol == "paper" else {}
-            model.fit(training.X, training.Y, run_ids=training.run_ids, **_unfitted(ensemble), **seen)
+            model.fit(
+                training.X, training.Y, run_ids=training.run_ids, levels=ensemble.levels, **_unfitted(ensemble), **seen
+            )
             if save_to:
                 model.save(save_to)
         with stage("test"):
@@ -68,7 +75,9 @@ def adapted(surrogate: BispectralSurrogate, ensemble: Ensemble, independent: boo
     laws, names = ensemble.laws if surrogate.laws is None else surrogate.laws, ensemble.input_names
     independent = independent or surrogate.assume_independent or ensemble.design is not None
     return clone(surrogate).set_params(
-        grid=ensemble.grid,
+        grid=ensemble.grid if ensemble.mask is None else ensemble.full_grid,
+        mask=ensemble.mask,
+        origin=ensemble.labels.origin,
         weights=ensemble.weights,
         input_names=names,
         laws=laws,
@@ -105,4 +114,3 @@ def _check(
     check_number("seed", seed, at_least=0, whole=True)
     check_choice("protocol", protocol, PROTOCOLS)
     analysis._check()
-    members(analysis.groups, ensemble.input_names)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,14 +20,30 @@ if TYPE_CHECKING:
     from bispectral.study._result import Study
 
 
-def text(study: Study) -> str:
-    """The whole summary."""
+def text(study: Study, said: Collection[str] = ()) -> str:
+    """The whole summary, less the notes that were `said` before."""
     lines = [headline(study), *backing(study), *(f"Warning: {line}" for line in doubts(study))]
-    lines += [influence(study), *details(study), *outline(study), *study.training.notes]
+    lines += [
+        influence(study),
+        *details(study),
+        *outline(study),
+        *(one for one in study.training.notes if one not in said),
+    ]
     if study.ensemble.design:
         solved = study.ensemble.n_runs_solved
         lines.append(f"Solved {solved} runs, and took {max(len(study.ensemble) - solved, 0)} from the cache.")
     return "\n".join(lines)
+
+
+def titles(study: Study) -> tuple[str, ...]:
+    """What the user calls the inputs."""
+    return study.ensemble.labels.inputs or study.model.input_names_
+
+
+def as_titled(study: Study, line: str) -> str:
+    """A line with those in place of x1, x2, ..."""
+    known = dict(zip(study.model.input_names_, study.ensemble.labels.inputs, strict=False))
+    return re.sub(r"\bx\d+\b", lambda found: known.get(found[0], found[0]), line)
 
 
 def abstract(study: Study) -> str:
@@ -42,7 +59,7 @@ def title(study: Study) -> str:
 def settings(study: Study) -> str:
     """The arguments of `run_study` as YAML. It is a record, and no config for the command line."""
     model = study.model.get_params(deep=False)
-    given = {key: repr(value) for key, value in model.items() if key not in ("grid", "weights", "input_names")}
+    given = {key: repr(value) for key, value in model.items() if key not in ("grid", "weights", "mask", "input_names")}
     analysis = vars(study._analysis) | {"observables": list(study._analysis._observables)}
     values = {"protocol": study._protocol, "test": study.test.run_ids, "surrogate": given, "analysis": analysis}
     plain = json.loads(json.dumps(values, default=lambda value: value.tolist()))
@@ -100,9 +117,18 @@ def backing(study: Study) -> list[str]:
             if math.isfinite(one.observer.q2):
                 items[f"{name} (Q2 {_floor(one.observer.q2)})"] = state.sampled and not one.observer.doubt
     backed, others = ([words for words, holds in items.items() if holds == side] for side in (True, False))
-    return [
+    lines = [
         f"{lead}: {'; '.join(words)}." for lead, words in (("Rely on", backed), ("Do not rely on", others)) if words
     ]
+    draws = len(np.unique(state.held_out.groups)) + len(
+        np.unique(accuracy.held_out.groups if accuracy.held_out else [])
+    )
+    if sound and draws < 30:  # the share that so many draws all miss, one time in twenty
+        share = 1 - 0.05 ** (1 / draws)
+        lines.append(
+            f"{draws} separate runs may miss a part of the inputs as large as {share:.0%}, which no check sees."
+        )
+    return lines
 
 
 def _floor(q2: float) -> str:
@@ -111,7 +137,9 @@ def _floor(q2: float) -> str:
 
 def doubts(study: Study) -> list[str]:
     """The warnings, less what the headline has said."""
-    lines = [line for line in study.warnings if not line.startswith("The output is the same in every run")]
+    lines = [
+        as_titled(study, line) for line in study.warnings if not line.startswith("The output is the same in every run")
+    ]
     return [line.replace(f"{USELESS}: its", "The") for line in lines] if headline(study).startswith(USELESS) else lines
 
 
@@ -159,7 +187,7 @@ def shares(study: Study) -> tuple[str, Array, Array]:
 
 def influence(study: Study) -> str:
     """Which inputs matter, and how far their order is settled."""
-    (measure, values, limits), names = shares(study), study.model.input_names_
+    (measure, values, limits), names = shares(study), titles(study)
     order = np.argsort(-values, kind="stable").tolist()
     leading = [j for j in order[:5] if values[j] >= 0.005]
     if not leading:
@@ -183,7 +211,7 @@ def details(study: Study) -> list[str]:
         lines.append(f"Groups, by total index: {listed}.")
     if (pairs := found.pairs) and pairs.pairs and pairs.intervals[0, 0] > 0.01:
         index = supported(pairs.indices[0], pairs.intervals[0, 0], pairs.intervals[0, 1], 0.01)
-        lines.append(f"The largest interaction is of {' with '.join(pairs.pairs[0])}: {index}.")
+        lines.append(f"The largest interaction is of {as_titled(study, ' with '.join(pairs.pairs[0]))}: {index}.")
     for name, threshold in study._analysis.thresholds.items():
         if name in found.observables:
             chance = supported(*found.observables[name].exceedance(threshold))

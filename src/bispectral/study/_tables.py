@@ -8,7 +8,9 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from bispectral._arrays import Array
+from bispectral._tables import dates_after
 from bispectral.analysis import SobolIndices
+from bispectral.ensemble import Ensemble
 from bispectral.study._statistics import Observed, Statistics
 from bispectral.surrogate import DETERMINED
 
@@ -120,7 +122,23 @@ def tables(study: Study) -> dict[str, Table]:
             ["input", "first", "total", "method"],
             [(name, None, None, "none: the inputs are dependent") for name in model.input_names_],
         )
+    labels, titles = runs.labels, dict(zip(runs.input_names, runs.labels.inputs, strict=False))
+    places = {"date": dates_after(labels.origin, runs.grid)} if labels.origin else {"name": _point_names(runs)}
+    for name, (header, lines) in found.items():
+        if header[0] == "grid" and all(places.values()):
+            found[name] = (
+                [*header, *places],
+                [[*row, place] for row, place in zip(lines, *places.values(), strict=True)],
+            )
+        elif "input" in header and titles:
+            rows_ = [list(row) for row in lines]
+            found[name] = [*header, "in_file"], [[*row, titles[row[header.index("input")]]] for row in rows_]
     return found
+
+
+def _point_names(runs: Ensemble) -> list[str]:
+    masked = runs.mask if runs.mask is not None else [False] * len(runs.labels.points)
+    return [name for name, gone in zip(runs.labels.points, masked, strict=False) if not gone]
 
 
 def _statistics(study: Study) -> dict[str, Table]:

@@ -15,6 +15,8 @@ from .training import Auto as Auto
 
 # isort: split
 # For the other packages.
+from ._arguments import without_masked as without_masked
+from ._domain import declared_laws as declared_laws
 from ._estimator import BispectralSurrogate as BispectralSurrogate, load as load
 from ._model import ReducedModel as ReducedModel
 from ._settings import check_settings as check_settings

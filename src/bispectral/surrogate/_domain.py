@@ -23,7 +23,10 @@ from bispectral._inputs import (
     from_probabilities,
     infer_copula,
     infer_laws,
+    law_of_few_values,
     laws_of_levels,
+    nearest_level,
+    takes,
     ties_beyond,
     uncovered,
 )
@@ -58,26 +61,24 @@ class Domain(Stored):
         failed: Array,
         planned: Array,
         layout: Structure,
-        names: Sequence[str] | None,
+        names: tuple[str, ...],
         laws: Any,
         independent: bool,
         correlation: Any,
+        levels: Mapping[str, tuple[str, ...]],
     ) -> tuple[Self, list[str]]:
         """The domain of the training runs `X`, and the reasons to doubt that they are a sample of its laws.
 
         Laws and ties are judged on all the `planned` runs, whose `layout` is given and which include the `failed`.
-        `laws` is None, one law for all,
-        one for each input (None to infer it), or a mapping of some by name.
+        `laws` is None, one law for all, one for each input (None to infer it), or a mapping of some by name. The inputs
+        with `levels` are categories.
         """
-        names = tuple(map(str, names)) if names is not None else tuple(f"x{j + 1}" for j in range(X.shape[1]))
-        if len(names) != X.shape[1] or len(set(names)) != len(names):
-            raise InputError(f"input_names must be {X.shape[1]} different names, one an input; got {listing(names)}.")
         given = declared_laws(laws, names)
         declared, drawn = np.array([law is not None for law in given]), layout.kind == SCATTERED
         draws = planned[layout.independent_rows]
         derived = len(draws) < layout.copy.max() / 1.5
-        inferred = iter(() if declared.all() else _inferred(planned[:, ~declared], draws[:, ~declared], drawn, derived))
-        laws = tuple(law or next(inferred) for law in given)
+        laws = _inferred(given, planned, draws, drawn, derived, [levels.get(name, ()) for name in names])
+        check_categories(planned, names, laws)
         error = np.array([_error_of_inferring(law, len(draws)) for law in laws]) * ~declared
         domain = cls(names, laws, declared, (), X.min(axis=0), X.max(axis=0), len(X), layout.kind, law_error=error)
         share = len(draws) * len(X) // len(planned)
@@ -100,6 +101,11 @@ class Domain(Stored):
             domain = replace(domain, dependent=pairs, copula=copula, sample=sample, law_error=error)
         return domain, doubts
 
+    @property
+    def levels(self) -> dict[str, tuple[str, ...]]:
+        """The words of each category that has words."""
+        return {name: law._words for name, law in zip(self.names, self.laws, strict=True) if law._words}
+
     def draw(self, probabilities: Array) -> Array:
         """Inputs from the joint law, for independent uniform numbers (runs, inputs)."""
         if self.sample is not None:
@@ -110,7 +116,17 @@ class Domain(Stored):
     def _doubts(self, X: Array, failed: Array, draws: Array, count: int) -> list[str]:
         found, names = [], self.names
         levels = {name: len(np.unique(column)) for name, column in zip(names, X.T, strict=True)}
-        discrete = [name for name, count in levels.items() if 1 < count <= min(10, len(X) // 3)]
+        few = {
+            name: law for name, law in zip(names, self.laws, strict=True) if 1 < levels[name] <= min(10, len(X) // 3)
+        }
+        discrete = [name for name, law in few.items() if not law._is_discrete]
+        for name, law, column in zip(names, self.laws, X.T, strict=True):
+            if law.name == "categorical" and levels[name] < len(law._atoms[0]):
+                unseen = np.delete(law._atoms[0], nearest_level(law, column))
+                found.append(
+                    f"No fitted run has {name} = {listing(map(law._as_written, unseen), 3)}, so results for that are "
+                    "guesses. Add runs, or declare the law of the levels that there are."
+                )
         if self.design == ONE_AT_A_TIME:
             found.append(
                 "The runs vary one input at a time, so they cannot show interactions. Q2 and the band hold only along "
@@ -121,13 +137,14 @@ class Domain(Stored):
             found.append(
                 f"The runs are a factorial design, on {max(levels[name] for name in discrete)} levels or fewer of "
                 f"{listing(discrete)}. They cannot show what happens between the levels, and Q2 and the band do not "
-                "cover it; moments and Sobol' indices assume that it is smooth. Add runs between the levels."
+                "cover it; moments and Sobol' indices assume that it is smooth. Add runs between the levels, or "
+                "declare the law discrete if there are no values between them."
             )
         elif discrete:
             found.append(
                 f"Inputs with only a few levels are treated as continuous: {listing(discrete)}. For a switch or a "
                 "category, moments and Sobol' indices then count values between the levels, and do not apply. "
-                "Study each level apart, or add runs between them."
+                "Declare its law as discrete, integer or categorical, or add runs between the levels."
             )
         columns = np.flatnonzero([self.declared[j] and names[j] not in discrete for j in range(len(names))])
         laws = tuple(self.laws[j] for j in columns)
@@ -153,7 +170,7 @@ class Domain(Stored):
         wide = [
             f"{share:.0%} of {names[j]} ~ {self.laws[j]} lies outside {self.low[j]:.3g} to {self.high[j]:.3g}"
             for j, share in beyond.items()
-            if j not in (*wrong, *deciding)
+            if j not in (*wrong, *deciding) and self.laws[j].name != "categorical"
         ]
         if wide:
             found.append(
@@ -184,7 +201,13 @@ class Domain(Stored):
             columns = X[start : start + 1024, watched]
             least[watched] = np.minimum(least[watched], columns.min(axis=0))
             greatest[watched] = np.maximum(greatest[watched], columns.max(axis=0))
-        return [
+        between = [
+            f"{self.names[j]} = {X[odd.argmax(), j]:.4g} (trained on {self.laws[j]})"
+            for j in watched
+            if self.laws[j]._is_discrete and low[j] <= least[j] <= greatest[j] <= high[j]
+            if (odd := ~takes(self.laws[j], X[:, j])).any()
+        ]
+        return between + [
             f"{self.names[j]} = {least[j] if least[j] < low[j] else greatest[j]:.4g} "
             f"(trained on {self.low[j]:.4g} to {self.high[j]:.4g})"
             for j in np.flatnonzero((least < low) | (greatest > high))
@@ -196,12 +219,33 @@ def _error_of_inferring(law: Law, draws: int) -> float:
     return 0.0 if law == Law("norm") else min(1, 6 / draws if "uniform" in law.name else 1) / draws
 
 
-def _inferred(planned: Array, draws: Array, drawn: bool, derived: bool) -> list[Law]:
-    """A law for each column. Chosen levels, and those of Morris paths, stand for the range between them."""
-    few = np.array([not drawn or (derived and len(np.unique(column)) <= 10) for column in planned.T])
-    of_levels = iter(laws_of_levels(planned[:, few]))
-    of_draws = iter(infer_laws(draws[:, ~few]) if not few.all() else ())
-    return [next(of_levels if chosen else of_draws) for chosen in few]
+def _inferred(
+    given: list[Law | None], planned: Array, draws: Array, drawn: bool, derived: bool, words: list[tuple[str, ...]]
+) -> tuple[Law, ...]:
+    """A law for each column that has none.
+
+    Draws that take a few values are discrete. Chosen levels, and those of Morris paths, stand for the range between.
+    """
+    laws = [law or (law_of_few_values(draws[:, j], words[j]) if words[j] else None) for j, law in enumerate(given)]
+    if all(laws):
+        return tuple(filter(None, laws))
+    counts = np.array([len(np.unique(column)) for column in planned.T])
+    free, on_levels = np.array([law is None for law in laws]), not drawn or (derived and counts.max() <= 10)
+    few = free & (counts > 1) & (counts <= min(10, len(draws) // 3)) & (not on_levels)
+    chosen = free & ~few & (on_levels | (derived & (counts <= 10)))
+    rest = free & ~few & ~chosen
+    found = [law_of_few_values((planned if derived else draws)[:, j]) for j in np.flatnonzero(few)]
+    found += [*laws_of_levels(planned[:, chosen]), *(infer_laws(draws[:, rest]) if rest.any() else ())]
+    by_column = dict(zip(np.concatenate([*map(np.flatnonzero, (few, chosen, rest))]), found, strict=True))
+    return tuple(law or by_column[j] for j, law in enumerate(laws))
+
+
+def check_categories(X: Array, names: Sequence[str], laws: Sequence[Law]) -> None:
+    """There is nothing between the levels of a category, or beyond them."""
+    for name, law, column in zip(names, laws, X.T, strict=True):
+        if law.name == "categorical" and not (known := takes(law, column)).all():
+            numbers = f" (or its number, 0 to {len(law._words) - 1})" * bool(law._words)
+            raise InputError(f"{name} = {column[known.argmin()]:g} is no level of {law}; give one of those{numbers}.")
 
 
 def declared_laws(laws: Any, names: tuple[str, ...]) -> list[Law | None]:

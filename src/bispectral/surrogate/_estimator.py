@@ -13,12 +13,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bispectral._arrays import Array
 from bispectral._artefacts import coded_failures
-from bispectral._checks import MIN_RUNS, check_size, finite_array, listing
+from bispectral._checks import MIN_RUNS, check_size, listing
 from bispectral._errors import BispectralWarning, InputError
 from bispectral._inputs import Law, rank_correlation, structure_of
-from bispectral._quadrature import grid_and_weights
+from bispectral._tables import dates_after
 from bispectral.surrogate import _format
-from bispectral.surrogate._domain import Domain
+from bispectral.surrogate._arguments import Levels, levels_of, like, names_of, numbered, quadrature, without_masked
+from bispectral.surrogate._domain import Domain, check_categories
 from bispectral.surrogate._recipe import TrainingSet
 from bispectral.surrogate._settings import check_settings
 from bispectral.surrogate._state import SurrogateState
@@ -37,6 +38,11 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         Where the outputs are given.
     weights : (points,), optional
         Quadrature weights. By default the trapezoid rule on a line, and otherwise equal.
+    origin : optional
+        The date, such as "2020-03-02", from which the grid counts days.
+    mask : (points,), optional
+        True at the points that no run has. By default, those that are NaN or a fill value in every run. They are left
+        out of the fit and its analysis, and are NaN in predictions. Outputs and weights may come with or without them.
     regression : "l1_chaos", "adaptive_chaos", "gaussian_process", "auto", or an object of `bispectral.surrogate`
     screening : "linear", "quadratic", "none", or an object of `bispectral.surrogate`
     modes, variance : optional
@@ -74,6 +80,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         grid: Any = None,
         weights: Any = None,
         *,
+        origin: str | None = None,
+        mask: Any = None,
         regression: Any = "l1_chaos",
         screening: str | Screening = "linear",
         modes: int | None = None,
@@ -90,6 +98,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     ) -> None:
         self.grid = grid
         self.weights = weights
+        self.origin = origin
+        self.mask = mask
         self.regression = regression
         self.screening = screening
         self.modes = modes
@@ -114,6 +124,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         planned: Any = None,
         failed: Any = None,
         run_ids: Any = None,
+        levels: Levels | None = None,
     ) -> Self:
         """Fit inputs `X` (runs, inputs) to outputs `y` (runs, points) or (runs,).
 
@@ -123,21 +134,27 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         Laws are inferred from the inputs of all runs: the `failed` ones, and the `planned` ones, which are `X` with any
         that are held back or not yet made. `run_ids` name the runs in warnings; by default a DataFrame's index does,
         or the row from 0. Runs that hold a failure code or a fill value count as failed, with a warning.
+
+        A column of words is a category. So is one of numbers from 0 whose words are given as its `levels`, by name.
         """
         recipe, auto = check_settings(self)
         run_ids = X.index if run_ids is None and hasattr(X, "columns") and hasattr(X, "index") else run_ids
         if self.input_names is not None and hasattr(X, "columns") and set(self.input_names) == set(X.columns):
             X = np.asarray(X[list(self.input_names)])
-        X, y = self._validated(X, y, multi_output=True, y_numeric=True, ensure_min_samples=2)
+        names = names_of(X, self.input_names)
+        levels = levels_of(X, names, levels or {}, self.laws)
+        y, mask = without_masked(y, self.mask)
+        X, y = self._validated(numbered(X, names, levels), y, multi_output=True, y_numeric=True, ensure_min_samples=2)
         Y: Array = np.asarray(y, dtype=float).reshape(len(X), -1)
+        if len(names) != X.shape[1] or len(set(names)) != len(names):
+            raise InputError(f"input_names must be {X.shape[1]} different names, one an input; got {listing(names)}.")
         check_size(len(X), X.shape[1], Y.shape[1])
         labels = np.arange(len(X)) if run_ids is None else np.asarray(run_ids)
         if labels.shape != (len(X),):
             raise InputError(f"run_ids must hold one id for each of the {len(X)} runs.")
-        columns = getattr(self, "feature_names_in_", None)
-        names = columns if self.input_names is None else self.input_names
-        planned = X if planned is None else _like(X, "planned", planned, names)
-        failed = X[:0] if failed is None else _like(X, "failed", failed, names)
+        columns = names if self.input_names is not None or hasattr(self, "feature_names_in_") else None
+        planned = X if planned is None else like(X, "planned", planned, columns, levels)
+        failed = X[:0] if failed is None else like(X, "failed", failed, columns, levels)
         planned = np.vstack([planned, failed]) if len(failed) else planned
 
         failures = coded_failures(Y)
@@ -150,10 +167,12 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             raise InputError(
                 f"{distinct} different runs are too few to fit and check a surrogate; give {MIN_RUNS} or more."
             )
-        grid, weights = grid_and_weights(self.grid, self.weights, Y.shape[1])
+        full_grid, grid, weights = quadrature(self.grid, self.weights, mask, Y.shape[1])
+        if self.origin is not None:
+            dates_after(self.origin, grid[:0])
         whole = layout if planned is X else structure_of(planned)
         domain, doubts = Domain.of(
-            X, failed, planned, whole, names, self.laws, self.assume_independent, self.correlation
+            X, failed, planned, whole, names, self.laws, self.assume_independent, self.correlation, levels
         )
         if isinstance(self.features, FieldFeatures):
             recipe = replace(recipe, features=clone(self.features).fit(X)._projection)
@@ -165,13 +184,15 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             domain.laws,
             layout.group,
             layout.copy,
-            screen_on and (_like(X, "screen_on", screen_on[0]), _like(Y, "screen_on", screen_on[1])),
-            None if reduce_on is None else _like(Y, "reduce_on", reduce_on),
+            screen_on and (like(X, "screen_on", screen_on[0]), like(Y, "screen_on", screen_on[1])),
+            None if reduce_on is None else like(Y, "reduce_on", reduce_on),
         )
         state = train(recipe, auto, runs, domain, self.validation_folds, labels)
         state = with_doubts_of_the_laws(state, doubts, self.assume_independent, self.correlation is not None)
         dropped = [f"Left out as failed: run {listing(left_out, 3)}. Run them again."] * bool(failures)
-        self._trained = replace(state, scalar=y.ndim == 1, warnings=(*dropped, *state.warnings))
+        self._trained = replace(
+            state, scalar=y.ndim == 1, warnings=(*dropped, *state.warnings), mask=mask, full_grid=full_grid
+        )
         self._projection = recipe.features
         self._of_values: dict[bytes, Trial] = {}
         for message in self._trained.warnings:
@@ -199,13 +220,14 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         if sample_weight is not None:
             raise InputError("Runs cannot be weighted; leave sample_weight out.")
         predicted = self._predict(X)[1]
-        return q2(_like(predicted, "y", y), predicted, self.weights_)
+        return q2(like(predicted, "y", without_masked(y, self.mask_)[0]), predicted, self.weights_)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole surrogate to one `.npz` file of plain arrays and JSON, for `bispectral.load`."""
         domain = self._state.domain
         settings = self.get_params(deep=False) | {
-            "grid": None if self.grid is None else self.grid_,
+            "grid": None if self.grid is None else self.full_grid_,
+            "mask": None if self.mask is None else self._state.mask,
             "weights": None if self.weights is None else self.weights_,
             "laws": [law if declared else None for law, declared in zip(domain.laws, domain.declared, strict=True)],
             "correlation": None if self.correlation is None else rank_correlation(domain.copula),
@@ -218,6 +240,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     def _predict(self, X: Any) -> tuple[Array, Array]:
         state = self._state
         X = self._validated(X, reset=False)
+        check_categories(X, state.domain.names, state.domain.laws)
         if outside := state.domain.outside(X, state.screening.kept):
             message = f"Predicting outside the training range, where no error is known: {listing(outside, 3)}."
             warnings.warn(message, BispectralWarning, stacklevel=3)
@@ -232,6 +255,10 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         return self._of_values[key]
 
     def _shaped(self, curves: Array) -> Array:
+        if (mask := self._trained.mask) is not None:
+            whole = np.full((len(curves), len(mask)), np.nan)
+            whole[:, ~mask] = curves
+            return whole
         return curves[:, 0] if self._trained.scalar else curves
 
     def _validated(self, X: Any, *y: Any, **options: Any) -> Any:
@@ -244,6 +271,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
                 raise InputError(
                     f"The table lacks the inputs {listing(sorted(set(self.input_names_) - set(columns)))}."
                 )
+        if not options.get("reset", True):
+            X = numbered(X, self.input_names_, self._state.domain.levels)
         try:
             return validate_data(self, X, *y, dtype=float, **options)
         except ValueError as error:
@@ -264,8 +293,18 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
 
     @property
     def grid_(self) -> Array:
-        """The grid of the outputs."""
+        """The grid of the outputs, less any masked points."""
         return self._state.grid
+
+    @property
+    def full_grid_(self) -> Array:
+        """The grid of the predictions, which has the masked points too."""
+        return self.grid_ if self._state.full_grid is None else self._state.full_grid
+
+    @property
+    def mask_(self) -> Array:
+        """Which of those are masked."""
+        return np.zeros(len(self.grid_), dtype=bool) if self._state.mask is None else self._state.mask
 
     @property
     def weights_(self) -> Array:
@@ -359,13 +398,3 @@ def load(path: str | os.PathLike[str]) -> BispectralSurrogate:
     if saved.columns is not None:
         model.feature_names_in_ = np.array(saved.columns, dtype=object)
     return model
-
-
-def _like(reference: Array, name: str, values: Any, columns: Any = None) -> Array:
-    if columns is not None and hasattr(values, "columns"):
-        values = values.reindex(columns=list(columns))
-    array = finite_array(name, values)
-    array = array[:, None] if array.ndim == 1 else array
-    if array.shape[1:] != reference.shape[1:]:
-        raise InputError(f"{name} has rows of shape {array.shape[1:]}, where {reference.shape[1]} values are expected.")
-    return array

@@ -48,7 +48,11 @@ def regress(
     if recipe.features:
         columns, importance = recipe.features(runs.X), recipe.features.importance
         kept = np.flatnonzero(np.ptp(columns, axis=0) > 0)
-        laws = tuple(Law("norm", loc=column.mean(), scale=column.std()) for column in columns.T[kept])
+        others = np.delete(np.arange(len(runs.laws)), recipe.features.columns)  # they pass through, and come last
+        own = {
+            k - len(others) + columns.shape[1]: runs.laws[j] for k, j in enumerate(others) if runs.laws[j]._is_discrete
+        }
+        laws = tuple(own.get(k) or Law("norm", loc=columns[:, k].mean(), scale=columns[:, k].std()) for k in kept)
     else:
         columns, kept = runs.X, np.flatnonzero(screening.kept)
         importance = screening._importance

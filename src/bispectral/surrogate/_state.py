@@ -44,6 +44,8 @@ class SurrogateState(Stored, stored_as="Trained"):
     caveats: tuple[str, ...] = ()
     sampled: bool = False
     paper_protocol: bool = False
+    mask: Array | None = None  # the points of `full_grid` that `grid` leaves out
+    full_grid: Array | None = None
 
     @property
     def models(self) -> tuple[ReducedModel, ...]:

@@ -1,5 +1,4 @@
-"""From a file of each format to a sheet. `load_sheet` tells the format from the first bytes."""
+"""From a file of each format to a sheet or to named arrays. `load` tells the format from the first bytes."""
 
 from bispectral._tables.formats._layout import like_a_number
-from bispectral._tables.formats._loading import PathLike, load_sheet
-from bispectral._tables.formats._numpy_files import array_names
+from bispectral._tables.formats._loading import PathLike, as_sheet, load, load_sheet

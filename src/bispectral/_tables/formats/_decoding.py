@@ -29,7 +29,7 @@ def find_encoding(path: Path, given: str | None, notes: list[str]) -> str:
             if start[high::2].count(0) > len(start) / 4 + start[low::2].count(0):
                 return encoding
         if 0 in start:
-            raise InputError(f"{path} is not a text table. Save it as CSV, .xlsx, .npy or .npz.")
+            raise InputError(f"{path} is not a text table. Save it as CSV, .xlsx, NumPy, NetCDF, HDF5 or Parquet.")
         file.seek(0)
         try:
             for _ in codecs.iterdecode(iter(lambda: file.read(1 << 20), b""), "utf-8"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bispectral._errors import InputError
 from bispectral._tables._names import is_id_name, tidy
-from bispectral._tables._numbers import is_missing, is_number, is_text
+from bispectral._tables._numbers import is_missing, is_number, is_text, to_number
 from bispectral._tables.formats._splitting import Row
 
 _UNIT = re.compile(
@@ -24,6 +24,7 @@ class Layout:
     width: int
     text: frozenset[int]
     header: Row | None
+    units: tuple[str, ...] | None = None
 
 
 def filled(cells: list[str]) -> int:
@@ -82,6 +83,16 @@ def _commented_header(above: list[Row], width: int) -> Row | None:
     return Row(line, [cells[0].strip() or mark, *cells[1:]])
 
 
+def _names_and_a_grid(cells: list[str]) -> bool:
+    """Whether a row is different names, as of inputs, beside the rising points of a grid."""
+    points = [to_number(cell.replace(",", ".")) for cell in cells]
+    places = [column for column, point in enumerate(points) if point is not None]
+    words = [cell for cell, point in zip(cells, points, strict=True) if point is None]
+    grid = [point for point in points if point is not None]
+    together = len(grid) > 2 and places[-1] - places[0] == len(grid) - 1 and grid == sorted(set(grid))
+    return together and len(set(words)) == len(words) and not any(map(like_a_number, words))
+
+
 def _written_header(above: list[Row], width: int, text: frozenset[int], said: bool | None, source: str) -> Row | None:
     """The row of names among the rows above the numbers, or None if they are only a title."""
     rows = [row for row in above if not row.comment and not all(map(_RULE.fullmatch, row.cells))]
@@ -109,7 +120,7 @@ def _written_header(above: list[Row], width: int, text: frozenset[int], said: bo
         second = numbers > 0 and any(filled(row) == width and all(map(is_text, row[1:width])) for row in earlier)
     spoilt = (
         second
-        or (numbers > 0 and words not in ([], cells[:1]))
+        or (numbers > 0 and words not in ([], cells[:1]) and not _names_and_a_grid(cells))
         or (len(words) == 1 and like_a_number(words[0]) and numbers + len(text) == width - 1)
         or (len(rows) > 1 and len(words) > 1 and len(set(words)) == 1)
     )
@@ -163,6 +174,8 @@ def find_layout(head: list[Row], header: bool | None, source: str) -> Layout:
             "quotes around names with spaces, set the option delimiter, or set the option skip_rows to "
             f"{names.line} if it is a title."
         )
+    below = [row.cells for row in head[:start] if row.line > names.line and len(row.cells) >= len(names.cells)]
+    units = next((tuple(map(tidy, cells)) for cells in below if not all(map(_RULE.fullmatch, cells))), None)
     while start and head[start - 1].line > names.line and not filled(head[start - 1].cells):
         start -= 1
-    return Layout(start, len(names.cells), text, Row(names.line, [tidy(cell) for cell in names.cells]))
+    return Layout(start, len(names.cells), text, Row(names.line, [tidy(cell) for cell in names.cells]), units)

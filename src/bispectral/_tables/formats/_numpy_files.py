@@ -1,68 +1,62 @@
 """Arrays from .npy and .npz files, never through pickle."""
 
-import math
+import contextlib
+import functools
 import zipfile
-import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral._checks import MAX_VALUES, listing
 from bispectral._errors import InputError
-from bispectral._tables._names import positions
-from bispectral._tables._sheet import Sheet
+from bispectral._tables._dates import DATES, from_stamps
+from bispectral._tables._named import NamedArrays, Variable, reading
+
+_FORM = "a NumPy file"
 
 
 def array_names(path: Path) -> list[str]:
     """The arrays in an .npz file; none for any other file."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-    except (zipfile.BadZipFile, OSError):
-        return []
+    with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:
+        return [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+    return []
 
 
-def _read(stream: IO[bytes], path: Path) -> Array:
-    """An array, once its header has shown that it is numbers and within the limit."""
-    npy = np.lib.format
-    read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read_header(stream)
-    kinds = [dtype[name].kind for name in dtype.names] if dtype.names else [dtype.kind]
-    if not set(kinds) <= set("biuf"):
-        raise InputError(f"{path} holds values of type {dtype}, not real numbers. Save an array of floats.")
-    if not 0 < math.prod(shape) <= MAX_VALUES:
-        raise InputError(f"{path} has shape {shape}; save an array of 1 to {MAX_VALUES:,} values.")
-    stream.seek(0)
-    return npy.read_array(stream, allow_pickle=False)
+@contextlib.contextmanager
+def _opened(path: Path, member: str) -> Iterator[IO[bytes]]:
+    with reading(path, _FORM), contextlib.ExitStack() as stack:
+        archive = stack.enter_context(zipfile.ZipFile(path)) if member else None
+        yield stack.enter_context(archive.open(f"{member}.npy") if archive else path.open("rb"))
 
 
-def read_array(path: Path, chosen: str | None, preferred: str | None) -> tuple[Array, str | None]:
-    """The array of an .npy file, or the `chosen`, `preferred` or only one of an .npz file, and its name."""
-    try:
-        if not (names := array_names(path)):
-            with path.open("rb") as file:
-                return _read(file, path), None
-        found = positions(chosen or preferred or "", names)
-        if not found and (chosen or len(names) > 1):
-            raise InputError(f"{path} holds the arrays {listing(names, 12)}; set the option sheet to one of them.")
-        name = names[found[0] if found else 0]
-        with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as member:
-            return _read(member, path), name
-    except InputError:
-        raise
-    except (ValueError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} is damaged or too large ({error}). Save it again with NumPy.") from None
+def _read(path: Path, member: str, field: str | None, part: tuple[slice, ...]) -> Array:
+    with _opened(path, member) as stream:
+        values = np.lib.format.read_array(stream, allow_pickle=False)
+    values = (values[field] if field else values)[part]
+    return from_stamps(values) if values.dtype.kind == "M" else values
 
 
-def array_sheet(path: Path, chosen: str | None, preferred: str | None) -> Sheet:
-    """An array as a table with a row for each index of its first axis."""
-    values, name = read_array(path, chosen, preferred)
-    names = values.dtype.names
-    if names:
-        values = np.column_stack([values[field].ravel() for field in names])
-    values = np.atleast_1d(values).astype(float, copy=False)
-    rows = len(values)
-    sheet = Sheet(path, values.reshape(rows, -1), np.arange(1, rows + 1), names, shape=values.shape)
-    return sheet.noting(f"read the array {name}.") if name else sheet
+def numpy_arrays(path: Path) -> NamedArrays:
+    """The one array of an .npy file has no name. Each field of a record array is a variable."""
+    npy, variables, others = np.lib.format, {}, []
+    for member in array_names(path) or [""]:
+        with _opened(path, member) as stream:
+            read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+            shape, _, dtype = read_header(stream)
+        for field in dtype.names or [None]:
+            kind, name = dtype[field] if field else dtype, "/".join(filter(None, (member, field)))
+            if dtype.hasobject or kind.base.kind not in "biufSUM":
+                others.append(str(kind))
+                continue
+            read, whole = functools.partial(_read, path, member, field), shape + kind.shape
+            axes = ("record",) if field and len(whole) == 1 else ()
+            variables[name] = Variable(
+                name, whole, read, axes, DATES * (kind.base.kind == "M"), kind.kind in "SU", whole
+            )
+    if all(one.words for one in variables.values()):
+        raise InputError(
+            f"{path} holds values of type {(others or ['text'])[0]}, not real numbers. Save an array of floats."
+        )
+    return NamedArrays(path, _FORM, variables)

@@ -16,6 +16,7 @@ from bispectral._tables._options import ReadOptions
 from bispectral._tables._sheet import Sheet
 from bispectral._tables.formats._layout import Layout, filled, find_layout
 from bispectral._tables.formats._splitting import Row
+from bispectral._tables.formats._two_rows import with_one_header
 
 _HEAD_ROWS, _HEAD_CELLS = 60, 200_000
 
@@ -99,7 +100,7 @@ def _with_points(cells: list[str], decimal: str) -> tuple[str, ...]:
 def parse_rows(rows: Iterator[Row], path: Path, options: ReadOptions) -> Sheet:
     """The sheet that these rows hold."""
     source = str(path)
-    head = _head(rows)
+    head = _head(rows) if options.header is False else with_one_header(_head(rows))
     layout = find_layout(head, options.header, source)
     notation = _notation(head, layout, options, source)
     width, header = layout.width, layout.header
@@ -154,6 +155,7 @@ def parse_rows(rows: Iterator[Row], path: Path, options: ReadOptions) -> Sheet:
         labels={column: tuple(written) for column, written in labels.items()},
         first_row=first_row,
         gaps=tuple(gaps),
+        units=layout.units,
     )
     above = [row for row in head[: layout.start] if filled(row.cells) and not (header and row.line == header.line)]
     commented += [row.line for row in above if row.comment and len(row.cells) == width and is_number(row.cells[-1])]

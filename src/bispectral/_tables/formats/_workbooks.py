@@ -1,6 +1,7 @@
 """Rows of cells from an Excel workbook."""
 
 import warnings
+import zipfile
 from collections.abc import Generator
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from bispectral._errors import InputError
 from bispectral._tables._names import positions
 from bispectral._tables._options import ReadOptions
 from bispectral._tables.formats._splitting import Row, comment_mark
+
+_MOST_BYTES = 2e9  # a sheet is held in memory whole
 
 
 def _worksheet(book: Any, chosen: str | None, preferred: str | None, path: Path) -> Any:
@@ -48,6 +51,11 @@ def workbook_rows(
     try:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            with zipfile.ZipFile(file) as archive:
+                if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
+                    raise InputError(
+                        f"{path} unpacks to over {_MOST_BYTES / 1e9:g} GB, past the limit; save it as CSV."
+                    )
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             sheet = _worksheet(book, options.sheet, preferred, path)
             table = list(sheet.iter_rows(values_only=True))

@@ -1,4 +1,14 @@
 """Runs that a user already has: reading the files, and finding which output belongs to which inputs."""
 
-from bispectral.ensemble.files._grid import read_grid, read_weights
-from bispectral.ensemble.files._source import FileSource
+from bispectral.ensemble.files._source import FileSource, read_ensemble
+from bispectral.ensemble.files.forms import (
+    Choice,
+    Curve,
+    Grid,
+    NoneChosenError,
+    choose,
+    labelled,
+    read_grid,
+    read_run,
+    read_weights,
+)

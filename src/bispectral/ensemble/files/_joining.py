@@ -1,4 +1,4 @@
-"""Matched inputs and outputs as an ensemble, with the runs that cannot be used left out."""
+"""Matched inputs and outputs as an ensemble, with the runs and the points that cannot be used left out."""
 
 from collections import Counter
 from dataclasses import replace
@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from bispectral._arrays import Array
+from bispectral._artefacts import missing_everywhere
 from bispectral._checks import check_size, listing
 from bispectral._errors import InputError
-from bispectral._tables import is_numbering, is_unnamed
-from bispectral.ensemble._ensemble import Ensemble, Labels, without_coded_failures
+from bispectral._quadrature import grid_and_weights
+from bispectral._tables import is_numbering, is_unnamed, name_and_unit
+from bispectral.ensemble._ensemble import Ensemble, Labels, with_mask, without_coded_failures
 from bispectral.ensemble.files._matching import Matching
-from bispectral.ensemble.files._readings import Reading
+from bispectral.ensemble.files.forms import Reading, labelled, titled
 
 
 def _input_names(inputs: Reading) -> tuple[str, ...]:
@@ -22,20 +24,73 @@ def _input_names(inputs: Reading) -> tuple[str, ...]:
     return names
 
 
+def _without_empty_columns(inputs: Reading) -> Reading:
+    empty = np.isnan(inputs.values).all(axis=0)
+    if empty.all() or not empty.any():
+        return inputs
+    names = _input_names(inputs)
+    inputs = inputs.noting(f"passed over {listing(repr(names[k]) for k in np.flatnonzero(empty))}, which is empty.")
+    return replace(inputs, names=names).with_columns(np.flatnonzero(~empty).tolist())
+
+
 def _run_labels(inputs: Reading) -> Array:
     """The ids, if they tell the runs apart, or else the row numbers."""
     distinct = inputs.ids and len(set(inputs.ids)) == len(inputs)
     return np.array(inputs.ids) if distinct else np.arange(1, len(inputs) + 1)
 
 
-def join(
-    inputs: Reading, outputs: Reading, matching: Matching, grid: Array, weights: Array, unread: dict[int, str]
-) -> Ensemble:
-    """The ensemble, in the order of the inputs. `unread` says why some rows of `outputs` are NaN."""
+def _quadrature(outputs: Reading, mask: Array, weights: Array | None) -> tuple[Array, Array, Labels, str]:
+    """The grid and its weights, with the given ones first; their labels; and a note on where they came from."""
+    grid, names = outputs.grid, outputs.names
+    title = outputs.title or (
+        titled(name_and_unit(names[0])[0], "".join(outputs.units)) if names and len(names) == 1 else ""
+    )
+    labels = Labels(title or "output")
+    weights = grid.weights if weights is None and grid else weights
+    is_line = grid is not None and grid.values.ndim == 1
+    rule = "the cells' own weights" if weights is not None else "trapezoid weights" if is_line else "equal weights"
+    if weights is not None and len(weights) == len(mask):
+        weights = np.where(mask, 1, weights)
+    if grid is None:
+        nodes, weights = grid_and_weights(None, weights, len(mask))
+        named = names if names and len(names) > 1 and not is_numbering(names) else ()
+        note = f"No grid is given: the outputs are numbered, with {rule}."
+        return nodes + bool(names and names[0] == "1"), weights, replace(labels, points=named), note
+    values, labels = labelled(grid, labels.output)
+    try:
+        nodes, weights = grid_and_weights(values, weights, len(mask))
+    except InputError as error:
+        raise InputError(f"The grid from {grid.source} cannot be used. {error}") from None
+    return nodes, weights, labels, f"The grid is from {grid.source}, with {rule}."
+
+
+def _taken(Y: Array, rows: Array, columns: Array) -> Array:
+    """`Y[rows][:, columns]`. A large table that is ours is rearranged in its own memory."""
+    if columns.all() and np.array_equal(rows, np.arange(len(Y))):
+        return np.ascontiguousarray(Y)
+    if Y.size < 1e6 or not (Y.flags.c_contiguous and Y.flags.writeable):
+        return Y[np.ix_(rows, columns)]
+    taken = Y.reshape(-1)[: len(rows) * columns.sum()].reshape(len(rows), -1)
+    for place, row in enumerate(np.sort(rows)):
+        taken[place] = Y[row, columns]
+    order, step = np.argsort(np.argsort(rows)), taken.shape[1] // 16 + 1
+    for start in range(0, taken.shape[1], step) if (np.diff(rows) < 0).any() else ():
+        taken[:, start : start + step] = taken[order, start : start + step]
+    return taken
+
+
+def join(inputs: Reading, outputs: Reading, matching: Matching, weights: Array | None) -> Ensemble:
+    """The ensemble, in the order of the inputs. The outputs' values are used up."""
+    titles = tuple(f"column {name}" for name in inputs.names or ()) if is_numbering(inputs.names) else ()
+    inputs = _without_empty_columns(inputs)
     X, Y = inputs.values, outputs.values
     check_size(len(X), X.shape[1], Y.shape[1])
-    names, runs = _input_names(inputs), _run_labels(inputs)
-    notes = [*inputs.notes, *outputs.notes, matching.note]
+    names, runs, mask = _input_names(inputs), _run_labels(inputs), missing_everywhere(Y)
+    grid, weights, labels, note = _quadrature(outputs, mask, weights)
+    notes = [*inputs.notes, *outputs.notes, note, matching.note]
+    if len(titles) == len(names) and titles[0] == "column 0":
+        labels = replace(labels, inputs=titles)
+        notes.append(f"In Python and in tables, the inputs in columns 0 to {len(names) - 1} are x1 to {names[-1]}.")
     output_of = np.full(len(X), -1)
     for number, target in enumerate(matching.rows):
         if target is not None:
@@ -47,19 +102,21 @@ def join(
     if done < len(X):
         waiting = f"The last {len(X) - done:,} rows of inputs have no outputs"
         notes.append(f"{waiting} and are left out: {listing(runs[done:], 3)}.")
-    complete = np.asarray(np.isfinite(Y).all(axis=1))
-    usable: Array = (output_of >= 0) & np.isfinite(X).all(axis=1) & complete[output_of]
+    parts = np.array_split(Y, Y.size // 2_000_000 + 1)
+    holes = np.concatenate([(~(np.isfinite(part) | mask)).sum(axis=1) for part in parts])
+    whole = np.asarray(np.isfinite(X).all(axis=1))
+    usable: Array = (output_of >= 0) & whole & (holes[output_of] == 0)
     failures = {}
     for row in np.flatnonzero(~usable[:done]).tolist():
         number = int(output_of[row])
         if number < 0:
             reason = f"no output in {outputs.path.name}"
-        elif (holes := np.flatnonzero(~np.isfinite(X[row]))).size:
-            reason = f"NaN, inf or an empty cell in the input {listing(names[i] for i in holes)}"
+        elif not whole[row]:
+            lacking = listing(names[i] for i in np.flatnonzero(~np.isfinite(X[row])))
+            reason = f"NaN, inf or an empty cell in the input {lacking}"
         else:
-            count = np.sum(~np.isfinite(Y[number]))
-            reason = unread.get(number, f"NaN, inf or an empty cell in {count} of its {Y.shape[1]} outputs")
-        failures[str(runs[row])] = reason
+            reason = f"NaN, inf or an empty cell in {holes[number]} of its {np.sum(~mask)} outputs"
+        failures[str(runs[row])] = outputs.unread.get(number, reason)
     if not usable.any():
         run, reason = next(iter(failures.items()))
         raise InputError(
@@ -68,10 +125,13 @@ def join(
         )
     if failures:
         notes.append(f"Left out {len(failures):,} incomplete runs: {listing(failures)}.")
-    order = output_of[usable]
-    Y = np.ascontiguousarray(Y if np.array_equal(order, np.arange(len(Y))) else Y[order])
-    labels = Labels(outputs.names[0]) if outputs.names and len(outputs.names) == 1 else Labels()
-    ensemble = Ensemble(X[usable], Y, grid, weights, names, runs[usable], None, labels, failures, tuple(notes))
-    whole = np.asarray(np.isfinite(X).all(axis=1))
-    failed, pending = X[:done][(whole & ~usable)[:done]], X[done:][whole[done:]]
-    return without_coded_failures(replace(ensemble, failed_inputs=failed, pending_inputs=pending))
+    Y = _taken(Y, output_of[usable], ~mask)
+    ensemble = Ensemble(X[usable], Y, grid[~mask], weights[~mask], names, runs[usable], None, labels, failures)
+    ensemble = replace(
+        ensemble,
+        notes=tuple(notes),
+        failed_inputs=X[:done][(whole & ~usable)[:done]],
+        pending_inputs=X[done:][whole[done:]],
+        levels={name: levels for name, levels in zip(names, inputs.levels, strict=False) if levels},
+    )
+    return without_coded_failures(with_mask(ensemble, mask, grid))

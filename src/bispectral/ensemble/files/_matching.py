@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from bispectral._checks import listing
 from bispectral._errors import InputError
 from bispectral._tables import fold
-from bispectral.ensemble.files._readings import Reading
+from bispectral.ensemble.files.forms import Reading
 
 Keys = list[str]
 

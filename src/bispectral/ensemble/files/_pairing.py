@@ -9,24 +9,9 @@ from bispectral._arrays import Array
 from bispectral._errors import InputError
 from bispectral._tables import ReadOptions, Sheet, counts, is_number, is_numbering
 from bispectral.ensemble._grids import is_monotone
-from bispectral.ensemble.files._readings import Reading, column_readings, names_runs, row_readings
+from bispectral.ensemble.files.forms import Reading, names_runs
 
 Pair = tuple[Reading, Reading]
-
-
-def readings(sheet: Sheet, options: ReadOptions, role: str, by: str | None) -> list[Reading]:
-    """Every reading of a file that the options allow."""
-    if by is None and names_runs(sheet.names):
-        by = "column"
-    if by == "column":
-        return column_readings(sheet, options, role)
-    found = row_readings(sheet, options, role)
-    runs, width = found[0].values.shape
-    # More inputs than runs is rare, and an array of fields can only have its runs first.
-    may_turn = len(sheet.shape or ()) < 3 and width > (runs if role == "inputs" else 1) and not options.id_column
-    if by is None and may_turn and not any(sheet.words(column) for column in sheet.labels if column):
-        found += column_readings(sheet, replace(options, header=None), role)
-    return found
 
 
 def _with_gaps(candidates: list[Reading], gaps: tuple[int, ...]) -> list[Reading]:
@@ -49,7 +34,12 @@ def _roughness(values: Array) -> float:
 def _runs_lie_so(inputs: Reading, outputs: Reading) -> bool:
     """Whether more than their number shows that the runs lie along the axis that the reading takes."""
     values = outputs.values
-    if values.shape[1] == 1 or names_runs(outputs.ids) or (outputs.by == "row" and outputs.ids and not outputs.index):
+    if (
+        outputs.settled
+        or values.shape[1] == 1
+        or names_runs(outputs.ids)
+        or (outputs.by == "row" and outputs.ids and not outputs.index)
+    ):
         return True
     if outputs.names and not is_numbering(outputs.names):
         return outputs.by == "row" or all(map(is_number, outputs.names))
@@ -62,7 +52,7 @@ def _one_orientation(pairs: list[Pair], usual: tuple[str, str]) -> list[Pair]:
     if any(x.by == usual[0] and y.by != usual[1] for x, y in pairs):
         pairs = [pair for pair in pairs if pair[0].by == usual[0]]
     # Inputs are turned unasked only along with their outputs.
-    likely = [(x, y) for x, y in pairs if x.by == usual[0] or y.by == "column"]
+    likely = [(x, y) for x, y in pairs if x.by == usual[0] or y.by == "column" or y.settled]
     if {(x.by, y.by) for x, y in likely} == {usual}:
         return likely
     shown = [pair for pair in likely if _runs_lie_so(*pair)]
@@ -91,16 +81,16 @@ def choose_inputs(sheet: Sheet, inputs: list[Reading], files: int) -> Reading:
     return chosen
 
 
-def choose_pair(sheets: tuple[Sheet, Sheet], inputs: list[Reading], outputs: list[Reading]) -> Pair:
+def choose_pair(gaps: tuple[tuple[int, ...], tuple[int, ...]], inputs: list[Reading], outputs: list[Reading]) -> Pair:
     """The readings with as many runs as each other; or the plainest, which only ids can then match."""
     plainest = inputs[0], next((y for y in outputs if not y.doubt and y.by == outputs[0].by), outputs[0])
     if all(reading.ids and not reading.index and reading.by == "row" for reading in plainest) and set(
         inputs[0].ids or ()
     ) & set(outputs[0].ids or ()):
         return plainest
-    if sheets[0].gaps != sheets[1].gaps:
-        inputs = inputs + _with_gaps(inputs, sheets[0].gaps)
-        outputs = outputs + _with_gaps(outputs, sheets[1].gaps)
+    if gaps[0] != gaps[1]:
+        inputs = inputs + _with_gaps(inputs, gaps[0])
+        outputs = outputs + _with_gaps(outputs, gaps[1])
     pairs = [(x, y) for x, y in itertools.product(inputs, outputs) if len(x) == len(y)]
     if not pairs:
         return plainest
@@ -130,7 +120,7 @@ def choose_pair(sheets: tuple[Sheet, Sheet], inputs: list[Reading], outputs: lis
 def _may_be_index(reading: Reading, options: ReadOptions) -> bool:
     """Whether the first column, which nothing marks as ids, steps by one as they do."""
     runs, width = reading.values.shape
-    if options.id_column or reading.by == "column" or width == 1 or runs < 3:
+    if options.id_column or reading.by == "column" or width == 1 or runs < 3 or any(reading.levels[:1]):
         return False
     if reading.ids and not reading.index:
         return False
@@ -140,8 +130,7 @@ def _may_be_index(reading: Reading, options: ReadOptions) -> bool:
 
 def _first_as_ids(reading: Reading) -> Reading:
     ids = tuple(f"{value:.0f}" for value in reading.values[:, 0])
-    names = reading.names and reading.names[1:]
-    reading = replace(reading, values=reading.values[:, 1:], names=names, ids=ids, index=not reading.names)
+    reading = replace(reading.with_columns(list(range(1, reading.values.shape[1]))), ids=ids, index=not reading.names)
     return reading.noting("the first column counts the runs, and is not data.")
 
 
@@ -152,7 +141,7 @@ def take_off_indices(
     if outputs is not None:
         header = outputs.names or ("",)
         on_grid = is_number(header[0]) and not is_numbering(header)
-        if not on_grid and _may_be_index(outputs, options[1]):
+        if not (on_grid or outputs.settled or outputs.grid) and _may_be_index(outputs, options[1]):
             outputs = _first_as_ids(outputs)
     if not _may_be_index(inputs, options[0]):
         return inputs, outputs

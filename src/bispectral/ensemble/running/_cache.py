@@ -24,8 +24,10 @@ from bispectral._arrays import Array
 from bispectral._atomic import cannot_write, remove_partial_files, write_text
 from bispectral._checks import listing
 from bispectral._errors import BispectralWarning, InputError
+from bispectral.ensemble.files import Curve
+from bispectral.ensemble.simulators import ExternalSimulator, Simulator
 
-FORMAT, VERSION = "bispectral ensemble", 1
+FORMAT, VERSION = "bispectral ensemble", 2
 # Results wait in memory until they are worth a file of their own, so a crash loses no more finished work than this.
 _UNSAVED_SECONDS = 0.5
 _UNSAVED_BYTES = 32e6
@@ -34,13 +36,17 @@ _log = logging.getLogger("bispectral")
 
 @dataclass(frozen=True)
 class Result:
-    """What became of one run: its outputs, none if they are saved already, or the reason and log of its failure."""
+    """What became of one run: its outputs, none if they are saved already, and the reason and log of any failure.
+
+    A failure is `by_choice` if the run only lacks the column or the quantity that was asked for.
+    """
 
     index: int
     seconds: float = 0.0
     outputs: dict[str, Array] = field(default_factory=dict)
     failure: str | None = None
     log: str = ""
+    by_choice: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,7 @@ class Writer:
         self._folder = folder
         self._waiting: list[tuple[Result, Array]] = []
         self._seconds, self._bytes = 0.0, 0
+        self.last_file = ""
 
     def __enter__(self) -> "Writer":
         return self
@@ -87,6 +94,7 @@ class Writer:
             arrays |= {"indices": indices, "inputs": np.array(rows)}
             path = self._folder / f"runs-{indices.min():08d}-{uuid.uuid4().hex[:12]}.npz"
             write_archive(path, FORMAT, VERSION, {"outputs": names}, arrays)
+            self.last_file = path.stem
 
 
 def _plain(value: Any) -> Any:
@@ -106,23 +114,37 @@ def _differences(old: Any, new: Any, key: str = "") -> list[str]:
     ]
 
 
-class Cache:
-    """The cached runs of the design `X`, as far as they hold `output`."""
+def _folder(root: Path, identity: dict[str, Any]) -> tuple[Path, str]:
+    description = json.dumps(identity, sort_keys=True, indent=1, default=_plain)
+    return root / hashlib.sha256(description.encode()).hexdigest()[:20], description
 
-    def __init__(self, root: Path, identity: dict[str, Any], X: Array, output: str) -> None:
-        self._description = json.dumps(identity, sort_keys=True, indent=1, default=_plain)
-        self.folder = root / hashlib.sha256(self._description.encode()).hexdigest()[:20]
-        self._X, self._output = X, output
-        self._spread = np.ptp(X, axis=0)
+
+class Cache:
+    """The cached runs of the design `X`, as far as they hold the simulator's quantity.
+
+    `unusable` are the runs that are stored, but whose quantity cannot be read. `example` is that of one of the others.
+    """
+
+    def __init__(self, root: Path, identity: dict[str, Any], X: Array, simulator: Simulator) -> None:
+        self.folder, self._description = _folder(root, identity)
+        self._X, self._spread, self._simulator = X, np.ptp(X, axis=0), simulator
+        self._external = simulator if isinstance(simulator, ExternalSimulator) else None
+        reading = self._external and self._external._reading()
+        earlier = self._external and self._external._earlier_identity()
+        self._earlier = _folder(root, identity | {"simulator": earlier})[0] if earlier else None
+        self._for = f"-for-{_folder(root, reading)[0].name[:8]}" if reading else ""
         self._seen: set[Path] = set()
         self.found = np.zeros(len(X), dtype=bool)
         self.blocks: list[Block] = []
+        self.unusable: dict[int, InputError] = {}
+        self.example: Curve | None = None
         self._file_of = np.empty(len(X), dtype=object)
 
     def refresh(self) -> None:
         """Read the files that are new since the last call. A damaged one is set aside, so its runs go missing."""
-        rejected = {path.name for path in self.folder.glob("failed/*.rejected")}
-        for path in sorted(set(self.folder.glob("runs-*.npz")) - self._seen):
+        folders = [*filter(None, (self.folder, self._earlier))]
+        rejected = {path.name for folder in folders for path in folder.glob("failed/*.rejected")}
+        for path in sorted({path for folder in folders for path in folder.glob("runs-*.npz")} - self._seen):
             self._seen.add(path)
             try:
                 self._read(path, rejected)
@@ -132,21 +154,52 @@ class Cache:
                     path.rename(path.with_suffix(".damaged"))
 
     def _read(self, path: Path, rejected: set[str]) -> None:
+        output, as_read = self._simulator.output_name(), path.parent == self._earlier
         with read_archive(path, FORMAT, VERSION) as (header, arrays):
-            if self._output not in header["outputs"]:
+            if not self._external and output not in header["outputs"]:
                 return
             indices = arrays["indices"]
             rows = np.flatnonzero(indices < len(self._X))
             rows = rows[~self.found[indices[rows]]]
             if rejected:
-                rows = rows[[f"run-{index}-in-{path.stem}.rejected" not in rejected for index in indices[rows]]]
+                ends = {self._for, "" if header["version"] == 1 else self._for}
+                marks = [{f"run-{index}-in-{path.stem}{end}.rejected" for end in ends} for index in indices[rows]]
+                rows = rows[[rejected.isdisjoint(names) for names in marks]]
             # A run counts only if it had today's inputs, up to the rounding of another SciPy's quantiles.
             wanted = self._X[indices[rows]]
             rows = rows[(np.abs(arrays["inputs"][rows] - wanted) <= 1e-10 * self._spread).all(axis=1)]
-            if len(rows):
-                grids = arrays["output.grid"][rows] if "grid" in header["outputs"] else None
-                self.blocks.append(Block(indices[rows], arrays[f"output.{self._output}"][rows], grids))
-                self.found[indices[rows]], self._file_of[indices[rows]] = True, path.stem
+            if not len(rows):
+                return
+            names = [name for name in header["outputs"] if self._external or name in (output, "grid")]
+            stored = {name: arrays[f"output.{name}"][rows] for name in names}
+        if self._external and not as_read:
+            blocks = self._picked(self._external, indices[rows], stored, path.stem)
+        else:
+            blocks = [Block(indices[rows], stored[output], stored.get("grid"))]
+        for block in blocks:
+            self.found[block.indices], self._file_of[block.indices] = True, path.stem
+        self.blocks += blocks
+        self.unusable = {index: error for index, error in self.unusable.items() if not self.found[index]}
+
+    def _picked(self, simulator: ExternalSimulator, indices: Array, stored: dict[str, Array], file: str) -> list[Block]:
+        alike = defaultdict(list)
+        for row, index in enumerate(indices.tolist()):
+            try:
+                curve = simulator._usable({name: values[row] for name, values in stored.items()})
+            except InputError as error:
+                self.unusable[index], self._file_of[index] = error.with_traceback(None), file
+                continue
+            if curve:
+                self.example = self.example or curve
+                grid = curve.grid.values if curve.grid else None
+                alike[curve.values.shape, grid is None or grid.shape].append((index, curve.values, grid))
+        columns = (list(zip(*runs, strict=True)) for runs in alike.values())
+        return [Block(np.array(i), np.array(y), None if t[0] is None else np.array(t)) for i, y, t in columns]
+
+    @property
+    def missing(self) -> list[int]:
+        """The runs that are yet to be solved."""
+        return [index for index in np.flatnonzero(~self.found).tolist() if index not in self.unusable]
 
     def say_what_changed(self) -> None:
         """Before a new cache is filled, name the last one of the same inputs, since its runs may have cost hours."""
@@ -183,12 +236,20 @@ class Cache:
     def add_failure(self, result: Result) -> None:
         """Keep a failed run's log, whose first line is the reason."""
         write_text(self._log_path(result.index), f"{result.failure}\n\n{result.log}")
+        if result.outputs:  # another quantity, or other options, may yet find it whole
+            with Writer(self.folder) as writer:
+                writer.add(result, self._X[result.index])
+            if not result.by_choice:
+                self._mark(result.index, writer.last_file)
 
     def reject(self, reasons: dict[int, str]) -> None:
         """Turn stored runs into failures, so that they are tried again like any other."""
         for index, reason in reasons.items():
             self.add_failure(Result(index, failure=reason))
-            write_text(self.folder / "failed" / f"run-{index}-in-{self._file_of[index]}.rejected", "")
+            self._mark(index, self._file_of[index])
+
+    def _mark(self, index: int, file: str) -> None:
+        write_text(self.folder / "failed" / f"run-{index}-in-{file}{self._for}.rejected", "")
 
     def known_failure(self, index: int) -> str | None:
         """Why this run failed last time, if it did."""

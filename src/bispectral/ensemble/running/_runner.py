@@ -1,6 +1,7 @@
 """Fill an ensemble: take what the cache has, and solve the rest."""
 
 import contextlib
+import logging
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
@@ -10,13 +11,15 @@ import numpy as np
 from tqdm import tqdm
 
 from bispectral._arrays import Array
+from bispectral._artefacts import missing_everywhere
 from bispectral._checks import MAX_RUNS, check_choice, check_number, check_size
-from bispectral._errors import InputError, SimulationError, recorded_warnings
+from bispectral._errors import ChoiceError, InputError, SimulationError, recorded_warnings
 from bispectral._inputs import DESIGNS, Law, declared_copula, design, rank_correlation
-from bispectral.ensemble._ensemble import Ensemble, without_coded_failures
+from bispectral.ensemble._ensemble import Ensemble, Labels, with_mask, without_coded_failures
+from bispectral.ensemble.files import Grid, NoneChosenError, labelled
 from bispectral.ensemble.running._assembly import assemble
 from bispectral.ensemble.running._cache import Cache, Writer
-from bispectral.ensemble.simulators import Simulator
+from bispectral.ensemble.simulators import ExternalSimulator, Simulator
 
 
 @dataclass(frozen=True)
@@ -97,33 +100,58 @@ def _fill(simulator: Simulator, inputs: dict[str, Law], settings: EnsembleSettin
         identity["design"].append(ranks.round(10).tolist())
     if not type(simulator).__module__.startswith("bispectral."):
         identity["class"] = type(simulator).__qualname__
-    cache = Cache(Path(settings.cache_dir), identity, X, simulator.output_name())
+    cache = Cache(Path(settings.cache_dir), identity, X, simulator)
     cache.refresh()
+    _check_the_choice(cache)
     failures: dict[int, str] = {}
     n_runs_solved = 0
-    if not cache.found.all():
+    if cache.missing:
         simulator.check(names)
         cache.say_what_changed()
         with cache.writing():
             cache.refresh()
-            n_runs_solved = _solve_missing(simulator, names, X, cache, settings, failures)
+            n_runs_solved = _solve_missing(simulator, inputs, X, cache, settings, failures)
             cache.refresh()
+        _check_the_choice(cache)
 
+    unusable = {index: str(error) for index, error in cache.unusable.items() if index not in failures}
+    cache.reject(unusable)
+    failures |= unusable
+    _check_failures(failures, settings, cache)
     grid_is_given = grid is not None
     indices, Y, grid, weights, misfits = assemble(cache.blocks, grid, weights)
+    mask = missing_everywhere(Y) if len(Y) else np.zeros(len(grid), dtype=bool)
+    holes = np.isnan(Y).any(axis=1, where=~mask)
+    misfits |= dict.fromkeys(indices[holes].tolist(), "the output holds NaN, infinite or masked values")
+    if holes.any() or mask.any():
+        indices, Y = indices[~holes], Y[np.ix_(~holes, ~mask)]
     if not grid_is_given:  # else the grid may be what is wrong, and the runs must not be lost to it
         cache.reject(misfits)
     failures |= misfits
     _check_failures(failures, settings, cache)
     listed = {str(index): failures[index] for index in sorted(failures)}
-    ensemble = Ensemble(X[indices], Y, grid, weights, names, indices, tuple(inputs.values()), simulator.labels())
+    labels, example, laws = simulator.labels(), cache.example, tuple(inputs.values())
+    if example and labels == Labels():
+        grid, labels = labelled(replace(example.grid or Grid(grid, ""), values=grid), example.title)
+    ensemble = Ensemble(X[indices], Y, grid[~mask], weights[~mask], names, indices, laws, labels, listed)
     known: dict[str, Any] = {"design": settings.design, "correlation": ranks, "failed_inputs": X[sorted(failures)]}
-    return without_coded_failures(replace(ensemble, failures=listed, n_runs_solved=n_runs_solved, **known))
+    known["levels"] = {name: law._words for name, law in inputs.items() if law._words}
+    return without_coded_failures(with_mask(replace(ensemble, n_runs_solved=n_runs_solved, **known), mask, grid))
+
+
+def _check_the_choice(cache: Cache) -> None:
+    """Where no stored run has the quantity, or none was picked, the choice is at fault and not the runs."""
+    errors = [error for error in cache.unusable.values() if isinstance(error, ChoiceError)]
+    if errors and len(errors) > sum(len(block.indices) for block in cache.blocks):
+        raise ChoiceError(
+            f"{errors[0]} The {len(errors)} finished runs are kept in {cache.folder}, and are not solved again.",
+            *errors[0].settings,
+        )
 
 
 def _solve_missing(
     simulator: Simulator,
-    names: tuple[str, ...],
+    inputs: dict[str, Law],
     X: Array,
     cache: Cache,
     settings: EnsembleSettings,
@@ -132,7 +160,7 @@ def _solve_missing(
     """Solve into the cache, add to `failures`, and count the successes."""
     from bispectral.ensemble.running._workers import Task, open_pool, run_all  # joblib is not needed for a full cache
 
-    missing = np.flatnonzero(~cache.found).tolist()
+    missing = cache.missing
     if not settings.retry_failed:
         failures.update({index: reason for index in missing if (reason := cache.known_failure(index))})
         _check_failures(failures, settings, cache)
@@ -140,8 +168,14 @@ def _solve_missing(
     if not missing:
         return 0
 
-    keep = None if settings.keep == "all" else (simulator.output_name(), "grid")
-    task = Task(simulator, names, keep, cache.folder.absolute() if settings.backend == "loky" else None)
+    folder = cache.folder.absolute() if settings.backend == "loky" else None
+    task = Task(
+        simulator,
+        tuple(inputs),
+        {j: law for j, law in enumerate(inputs.values()) if law._is_discrete},
+        settings.keep == "all",
+        folder,
+    )
     solved = 0
     with (
         open_pool(settings.backend, settings.jobs, settings.scheduler) as pool,
@@ -153,6 +187,8 @@ def _solve_missing(
             bar.update()
             if result.failure is None:
                 solved += 1
+                if solved == 1 and isinstance(simulator, ExternalSimulator) and result.outputs:
+                    _say_if_none_is_chosen(simulator, result.outputs)
                 if result.outputs:
                     writer.add(result, X[result.index])
                 if solved % max(1000, len(missing) // 16) == 0:
@@ -162,6 +198,13 @@ def _solve_missing(
                 cache.add_failure(result)
                 _check_failures(failures, settings, cache)
     return solved
+
+
+def _say_if_none_is_chosen(simulator: ExternalSimulator, outputs: dict[str, Array]) -> None:
+    try:
+        simulator._pick(outputs)
+    except NoneChosenError as error:
+        logging.getLogger("bispectral").info("%s Solving goes on, since the cache keeps them all.", error)
 
 
 def _check_failures(failures: dict[int, str], settings: EnsembleSettings, cache: Cache) -> None:

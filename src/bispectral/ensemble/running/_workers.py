@@ -5,32 +5,34 @@ import os
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import joblib
-import numpy as np
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from bispectral._arrays import Array
-from bispectral._errors import InputError, SimulationError
+from bispectral._errors import ChoiceError, InputError, SimulationError
+from bispectral._inputs import Law
 from bispectral._processes import follow_parent
 from bispectral.ensemble.running._cache import Result, Writer
-from bispectral.ensemble.simulators import Simulator
+from bispectral.ensemble.simulators import RunError, Simulator
 
 
 @dataclass(frozen=True)
 class Task:
     """What a worker needs besides the input values.
 
-    `keep` lists the outputs wanted; None is all. `folder` is the cache's, if the workers share its disk.
+    Unless it keeps `everything`, only the quantity of interest is stored.
+    `folder` is the cache's, if the workers share its disk.
     """
 
     simulator: Simulator
     names: tuple[str, ...]
-    keep: tuple[str, ...] | None
+    discrete: dict[int, Law]
+    everything: bool
     folder: Path | None
 
     def run(self, indices: Sequence[int], rows: Array) -> list[Result]:
@@ -46,31 +48,19 @@ class Task:
                 reports.append(Result(result.index) if result.failure is None else result)
         return reports
 
-    def _run_one(self, index: int, row: list[float]) -> Result:
+    def _run_one(self, index: int, row: list[Any]) -> Result:
+        for j, law in self.discrete.items():
+            row[j] = law._as_written(row[j])
         start = time.perf_counter()
         try:
-            outputs = self._checked(self.simulator.run(dict(zip(self.names, row, strict=True))))
+            outputs = self.simulator._to_store(dict(zip(self.names, row, strict=True)), self.everything)
         except Exception as error:
             reason = str(error) if isinstance(error, SimulationError) else f"{type(error).__name__}: {error}"
             values = ", ".join(f"{name} = {value!r}" for name, value in zip(self.names, row, strict=True))
             log = f"Inputs: {values}\n\n{getattr(error, 'log', None) or traceback.format_exc()}"
-            return Result(index, failure=" ".join(reason.split()), log=log)
+            stored = error.outputs if isinstance(error, RunError) else {}
+            return Result(index, 0.0, stored, " ".join(reason.split()), log, isinstance(error.__cause__, ChoiceError))
         return Result(index, time.perf_counter() - start, outputs)
-
-    def _checked(self, returned: Any) -> dict[str, Array]:
-        wanted = self.simulator.output_name()
-        if not isinstance(returned, Mapping) or wanted not in returned:
-            raise SimulationError(f"run must return a dict with the key {wanted!r}, or output_name must name another")
-        if any(np.iscomplexobj(values) for values in returned.values()):
-            raise SimulationError("the output holds complex numbers")
-        # Copies, since a simulator may fill the same arrays in its next run.
-        outputs = {name: np.array(values, float) for name, values in returned.items() if name in (self.keep or [name])}
-        masked = any(np.ma.is_masked(returned[name]) for name in outputs if hasattr(returned[name], "mask"))
-        if not outputs[wanted].size:
-            raise SimulationError("the output is empty")
-        if masked or not all(np.isfinite(values).all() for values in outputs.values()):
-            raise SimulationError("the output holds NaN, infinite or masked values")
-        return outputs
 
 
 @dataclass(frozen=True)

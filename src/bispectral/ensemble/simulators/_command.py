@@ -1,5 +1,6 @@
 """Any program as a simulator: fill its templates in a fresh folder, start it without a shell, read its output."""
 
+import contextlib
 import hashlib
 import os
 import re
@@ -11,12 +12,15 @@ from dataclasses import KW_ONLY, asdict, dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from bispectral._arrays import Array
 from bispectral._checks import listing
 from bispectral._errors import InputError
 from bispectral._processes import describe_exit, kill_descendants
-from bispectral._tables import ReadOptions, read_curve
-from bispectral.ensemble.simulators._external import ExternalSimulator, files_under
+from bispectral._tables import ReadOptions, load
+from bispectral.ensemble.files import Choice, Curve, NoneChosenError, read_run
+from bispectral.ensemble.simulators._external import ExternalSimulator, files_under, plain_curve
 from bispectral.ensemble.simulators._simulator import RunError, file_digest
 
 # Templates are handled as bytes, so their encoding and line ends stay as they are.
@@ -68,15 +72,45 @@ class CommandSimulator(ExternalSimulator):
             )
         self._steps = [[_find_program(step[0]), *step[1:]] for step in (self.command, self.postprocess) if step]
         data = self._dependencies(word for step in self._steps for word in step if _is_program(word))
-        return {
+        self._identity = {
             "simulator": "command",
             "steps": [[self._watched[word] if _is_program(word) else word for word in step] for step in self._steps],
             "templates": {name: hashlib.sha256(text).hexdigest() for name, (text, _) in self._templates.items()},
             "files": {name: hashlib.sha256(content).hexdigest() for name, (content, _) in self._files.items()},
-            "output": [self.output, self.grid_column, self.value_column],
-            "read": {option: value for option, value in asdict(self.read).items() if value is not None},
+            "output": [self.output, None, None],
+            "read": {},
             "depends_on": data,
         }
+        return self._identity if self._stores_the_file else self._as_read()
+
+    @property
+    def _stores_the_file(self) -> bool:
+        """A subclass with a `run` of its own has its result stored, which depends on how the file was read."""
+        return type(self).run is CommandSimulator.run
+
+    def _as_read(self) -> dict[str, Any]:
+        read = {option: value for option, value in asdict(self.read).items() if value is not None}
+        columns = [self.output, self.grid_column, self.value_column]
+        return self._identity | {"output": columns, "read": read | super()._reading()}
+
+    def _reading(self) -> dict[str, Any]:
+        return self._as_read() if self._stores_the_file and self._as_read() != self._identity else {}
+
+    def _earlier_identity(self) -> dict[str, Any] | None:
+        return self._reading() or None
+
+    def _pick(self, outputs: Mapping[str, Array]) -> Curve | None:
+        if "file" not in outputs:
+            return None if self._reading() else plain_curve(outputs["output"], outputs.get("grid"))
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, Path(self.output or "what it printed").name)
+            path.write_bytes(outputs["file"].tobytes())
+            choice = Choice(quantity=self.quantity, grid_column=self.grid_column, value_column=self.value_column)
+            try:
+                return read_run(load(path, self.read, "Y"), self.read, choice)
+            except InputError as error:
+                error.args = (str(error).replace(f"{folder}{os.sep}", ""),)
+                raise
 
     def check(self, names: tuple[str, ...]) -> None:
         arguments = [word for step in self._steps for word in step[1:]]
@@ -91,7 +125,7 @@ class CommandSimulator(ExternalSimulator):
                 f"No template or argument uses {listing(unused)}; write {{{{{unused[0]}}}}} where it belongs."
             )
         for text in texts:
-            _fill(text, dict.fromkeys(names, 1.0))
+            _check_formats(text)
         for word in arguments:
             provided = word == self.output or word in self._files or word in self._templates
             if os.path.isfile(word) and not os.path.isabs(word) and not provided:
@@ -100,6 +134,16 @@ class CommandSimulator(ExternalSimulator):
                 )
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
+        curve = self._pick(self._solve(inputs))
+        assert curve is not None
+        return {"output": curve.values} | ({"grid": curve.grid.values} if curve.grid else {})
+
+    def _to_store(self, inputs: Mapping[str, float], everything: bool) -> dict[str, Array]:
+        return self._solve(inputs) if self._stores_the_file else super()._to_store(inputs, everything)
+
+    def _solve(self, inputs: Mapping[str, float]) -> dict[str, Array]:
+        """The bytes of the output, once they have been read."""
+        stored: dict[str, Array] = {}
         if self._scratch:
             os.makedirs(self._scratch, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix="run-", dir=self._scratch))
@@ -118,15 +162,17 @@ class CommandSimulator(ExternalSimulator):
             result = folder / self.output if self.output else printed
             if not result.is_file():
                 raise RunError(f"the program wrote no {self.output}")
-            grid, values = read_curve(result, self.read, grid_column=self.grid_column, value_column=self.value_column)
+            stored = {"file": np.frombuffer(result.read_bytes(), dtype=np.uint8)}
+            with contextlib.suppress(NoneChosenError):
+                self._usable(stored)
             keep = self.keep_folders
         except (RunError, InputError, OSError) as error:
             reason = str(error).replace(f"{folder}{os.sep}", "").rstrip(".")
-            raise RunError(reason + f". Its files are kept in {folder}" * keep, _logs(folder)) from None
+            raise RunError(reason + f". Its files are kept in {folder}" * keep, _logs(folder), stored) from error
         finally:
             if not keep:
                 shutil.rmtree(folder, ignore_errors=True)
-        return {"output": values} if grid is None else {"output": values, "grid": grid}
+        return stored
 
     def _execute(self, words: list[str], printed: Path, errors: BinaryIO) -> None:
         with printed.open("wb") as stdout:
@@ -150,7 +196,7 @@ def _is_program(word: str) -> bool:
     return os.path.isabs(word) and os.path.isfile(word)
 
 
-def _fill(text: bytes, inputs: Mapping[str, float]) -> bytes:
+def _fill(text: bytes, inputs: Mapping[str, Any]) -> bytes:
     def value(match: re.Match[bytes]) -> bytes:
         try:
             return format(inputs[match[1].decode()], (match[2] or b"").decode().strip()).encode()
@@ -158,6 +204,17 @@ def _fill(text: bytes, inputs: Mapping[str, float]) -> bytes:
             raise InputError(f"{match[0].decode()} has no valid format; try one such as .6e or 12.5f.") from None
 
     return _PLACEHOLDER.sub(value, text)
+
+
+def _check_formats(text: bytes) -> None:
+    """Each must suit a number, a whole number or a word."""
+    for match in _PLACEHOLDER.finditer(text):
+        for value in (1.0, 1, "word"):
+            with contextlib.suppress(InputError):
+                _fill(match[0], {match[1].decode(): value})
+                break
+        else:
+            _fill(match[0], {match[1].decode(): 1.0})
 
 
 def _read(path: Path) -> tuple[bytes, int]:

@@ -1,19 +1,23 @@
 """Settings shared by the simulators that users bring."""
 
+import abc
 import contextlib
 import functools
 import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral._errors import InputError
 from bispectral._tables import ReadOptions
-from bispectral.ensemble.files import read_grid, read_weights
-from bispectral.ensemble.simulators._simulator import RunError, Simulator, file_digest
+from bispectral.ensemble.files import Curve, Grid, NoneChosenError, read_grid, read_weights
+from bispectral.ensemble.simulators._simulator import RunError, Simulator, as_arrays, file_digest
 
 
 @dataclass(kw_only=True)
@@ -21,9 +25,11 @@ class ExternalSimulator(Simulator):
     """`timeout` is in seconds a run. A change to a file of `depends_on` starts a new cache.
 
     `grid` is a file with one row a grid point, and `weights` one with a weight for each. Runs that bring a grid
-    of their own are interpolated to it.
+    of their own are interpolated to it. `quantity` picks one of several that each run gives. The cache keeps them all,
+    and the choice is made when they are read.
     """
 
+    quantity: str | None = None
     timeout: float | None = None
     depends_on: list[str] = field(default_factory=list)
     grid: str | None = None
@@ -40,8 +46,46 @@ class ExternalSimulator(Simulator):
     def output_grid(self) -> tuple[Array | None, Array | None]:
         if self.grid is None:
             return None, None
-        grid, weights = read_grid(Path(self.grid), ReadOptions(), None)
-        return grid, read_weights(Path(self.weights), ReadOptions(), len(grid)) if self.weights else weights
+        grid = read_grid(Path(self.grid), ReadOptions(), None)
+        weights = read_weights(Path(self.weights), ReadOptions(), len(grid.values)) if self.weights else grid.weights
+        return grid.values, weights
+
+    def _to_store(self, inputs: Mapping[str, float], everything: bool) -> dict[str, Array]:
+        outputs = as_arrays(self.run(inputs))
+        try:
+            self._usable(outputs)
+        except NoneChosenError:
+            return outputs
+        except InputError as error:
+            raise RunError(str(error), outputs=outputs) from error
+        return outputs if everything else self._trimmed(outputs)
+
+    def _trimmed(self, outputs: dict[str, Array]) -> dict[str, Array]:
+        """What `ensemble.keep=qoi` keeps."""
+        return outputs
+
+    @abc.abstractmethod
+    def _pick(self, outputs: Mapping[str, Array]) -> Curve | None:
+        """The chosen quantity in a run's stored outputs; None if they were stored without it."""
+
+    def _usable(self, outputs: Mapping[str, Array]) -> Curve | None:
+        """The same, or an `InputError`. Some values may be NaN: they are a mask, if they are so in every run."""
+        curve = self._pick(outputs)
+        if curve and not curve.values.size:
+            raise InputError("the output is empty")
+        if curve:
+            on_a_grid = curve.grid is None or np.isfinite(curve.grid.values).all()
+            if np.isinf(curve.values).any() or np.isnan(curve.values).all() or not on_a_grid:
+                raise InputError("the output holds NaN, infinite or masked values")
+        return curve
+
+    def _reading(self) -> dict[str, Any]:
+        """The options that bear on how stored outputs are read, as far as they are set."""
+        return {"quantity": self.quantity} if self.quantity else {}
+
+    def _earlier_identity(self) -> dict[str, Any] | None:
+        """The identity under which a cache of version 1 holds these runs as they are now read, if it is another."""
+        return None
 
     def _dependencies(self, programs: Iterable[str] = ()) -> list[str]:
         """The digests of `depends_on`. From now on they, and these programs, must stay as they are."""
@@ -64,6 +108,11 @@ class ExternalSimulator(Simulator):
                 changed = os.stat(path).st_ctime
                 if changed > self._since - 60 and _digest_at(path, changed) != digest:
                     raise RunError(f"{Path(path).name} has changed since the study began; restore it, or start again")
+
+
+def plain_curve(values: Array, grid: Array | None, title: str = "", unit: str = "") -> Curve:
+    """Values and a grid that have no names of their own."""
+    return Curve(values, None if grid is None else Grid(grid, "the runs", units=(unit,)), title)
 
 
 @functools.lru_cache(maxsize=4096)

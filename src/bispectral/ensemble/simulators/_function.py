@@ -6,10 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bispectral._arrays import Array
 from bispectral._checks import listing
 from bispectral._errors import InputError
-from bispectral.ensemble.simulators._external import ExternalSimulator
+from bispectral._tables import DATES
+from bispectral.ensemble.files import Curve, choose
+from bispectral.ensemble.simulators._external import ExternalSimulator, plain_curve
 from bispectral.ensemble.simulators._importing import source_files
 from bispectral.ensemble.simulators._sandbox import Sandbox, reuse
 from bispectral.ensemble.simulators._simulator import RunError, file_digest
@@ -19,8 +23,9 @@ from bispectral.ensemble.simulators._simulator import RunError, file_digest
 class FunctionSimulator(ExternalSimulator):
     """Calls `function(x, **options)`, named as `module:function` or `file.py:function`, in a child process.
 
-    `x` holds the inputs in the order of their laws. The function returns a number, an array, or a tuple
-    `(grid, values)`. The cache follows its file and the files beside it that it imports.
+    `x` holds the inputs in the order of their laws. The function returns a number, an array, a tuple
+    `(grid, values)`, or a dict of such quantities, which may share one called `grid`.
+    The cache follows its file and the files beside it that it imports.
     """
 
     function: str
@@ -64,6 +69,32 @@ class FunctionSimulator(ExternalSimulator):
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
         with self._unchanged():
             return reuse(self._identity, self._start).ask([list(inputs.values()), self.options], self.timeout)
+
+    def _chosen(self, outputs: Mapping[str, Array]) -> str:
+        names = [name for name in outputs if name != "grid" and not name.startswith("#")]
+        return choose(names, self.quantity or ("output" if "output" in names else None), self.function)
+
+    def _pick(self, outputs: Mapping[str, Array]) -> Curve | None:
+        if "#trimmed" in outputs and (self.quantity or "output") not in outputs:
+            return None
+        name = self._chosen(outputs)
+        key, values = f"#grid {name}" if f"#grid {name}" in outputs else "grid", outputs[name]
+        grid = outputs[key] if key in outputs and len(outputs[key]) == values.size else None
+        if (
+            grid is None
+            and key in outputs
+            and not any(len(outputs[key]) in one.shape for n, one in outputs.items() if n != key)
+        ):
+            raise InputError(f"the function returned a grid of {len(outputs[key])} points, which fits no quantity")
+        return plain_curve(values, grid, name, DATES * (f"#dates {key}" in outputs))
+
+    def _trimmed(self, outputs: dict[str, Array]) -> dict[str, Array]:
+        if not self.quantity or self.quantity not in outputs:
+            return outputs
+        grid = self._pick(outputs)
+        wanted = (self.quantity, f"#grid {self.quantity}", *["grid"] * bool(grid and grid.grid))
+        kept = {name: one for name, one in outputs.items() if name.removeprefix("#dates ") in wanted}
+        return kept | {"#trimmed": np.ones(1)}
 
     def _start(self) -> Sandbox:
         if self._sources() != self._identity["source"]:

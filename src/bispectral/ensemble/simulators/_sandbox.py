@@ -13,7 +13,7 @@ import tempfile
 import threading
 import traceback
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,9 @@ import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._processes import describe_exit, follow_parent, kill_descendants
+from bispectral._tables import from_stamps
 from bispectral.ensemble.simulators._importing import import_function, own_files
-from bispectral.ensemble.simulators._simulator import RunError
+from bispectral.ensemble.simulators._simulator import RunError, as_arrays
 
 _LOG_BYTES = 200_000
 _local = threading.local()
@@ -117,18 +118,22 @@ def reuse(key: object, start: Callable[[], Sandbox]) -> Sandbox:
 
 
 def _outputs(returned: Any) -> dict[str, Any]:
+    """Each quantity by its name. Names that start with # are ours: a quantity's own grid, and a mark for dates."""
     if returned is None:
         raise TypeError("the function returned None; return the output")
-    paired = isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[0]) > 0
-    outputs = dict(zip(("grid", "output"), returned, strict=True)) if paired else {"output": returned}
-    if any(np.iscomplexobj(values) for values in outputs.values()):
-        raise TypeError("the function returned complex numbers; return real ones")
-    if paired and len(returned[0]) != np.size(returned[1]):
-        raise ValueError("the function returned a pair (grid, values) of unequal lengths")
-    return {
-        name: np.atleast_1d(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)).tolist()
-        for name, values in outputs.items()
-    }
+    is_dict, outputs = isinstance(returned, Mapping), {}
+    for key, values in returned.items() if is_dict else [("output", returned)]:
+        name = str(key).lstrip("#")
+        if isinstance(values, tuple) and len(values) == 2 and np.ndim(values[0]) > 0 and name != "grid":
+            if len(values[0]) != np.size(values[1]):
+                raise ValueError("the function returned a pair (grid, values) of unequal lengths")
+            outputs[f"#grid {name}" if is_dict else "grid"], outputs[name] = values
+        elif not (is_dict and isinstance(values, str | Mapping | None)):  # such as a status or a message
+            outputs[name] = values
+    for name, values in list(outputs.items()):
+        if np.asarray(values).dtype.kind == "M" and is_dict:
+            outputs |= {name: from_stamps(np.asarray(values)), f"#dates {name}": 1}
+    return {name: np.atleast_1d(values).tolist() for name, values in as_arrays(outputs).items()}
 
 
 def _serve(target: str, folder: str, parent: str) -> None:
@@ -152,7 +157,7 @@ def _serve(target: str, folder: str, parent: str) -> None:
     for line in requests:
         x, options = json.loads(line)
         try:
-            answer = _outputs(function(np.array(x), **options))
+            answer = _outputs(function(np.array(x, dtype=object if str in map(type, x) else float), **options))
         except Exception as error:
             answer = failure(error)
         print(json.dumps(answer), file=answers)

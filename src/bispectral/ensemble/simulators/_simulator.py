@@ -6,6 +6,8 @@ import os
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from bispectral._arrays import Array
 from bispectral._errors import InputError, SimulationError
 from bispectral._inputs import Law
@@ -13,11 +15,11 @@ from bispectral.ensemble._ensemble import Labels
 
 
 class RunError(SimulationError):
-    """One run gave no result. `log` is kept beside the cache."""
+    """One run gave no result. `log` is kept beside the cache, and so are any `outputs`, for another reading."""
 
-    def __init__(self, reason: str, log: str = "") -> None:
+    def __init__(self, reason: str, log: str = "", outputs: dict[str, Array] | None = None) -> None:
         super().__init__(reason)
-        self.log = log
+        self.log, self.outputs = log, outputs or {}
 
 
 class Simulator(abc.ABC):
@@ -54,6 +56,28 @@ class Simulator(abc.ABC):
     def labels(self) -> Labels:
         """What the output and its grid are called."""
         return Labels()
+
+    def _to_store(self, inputs: Mapping[str, float], everything: bool) -> dict[str, Array]:
+        """One run's checked outputs: all, or those of the quantity of interest."""
+        returned, wanted = self.run(inputs), self.output_name()
+        if not isinstance(returned, Mapping) or wanted not in returned:
+            raise SimulationError(f"run must return a dict with the key {wanted!r}, or output_name must name another")
+        outputs = as_arrays({name: one for name, one in returned.items() if everything or name in (wanted, "grid")})
+        if not outputs[wanted].size:
+            raise SimulationError("the output is empty")
+        if not all(np.isfinite(values).all() for values in outputs.values()):
+            raise SimulationError("the output holds NaN, infinite or masked values")
+        return outputs
+
+
+def as_arrays(outputs: Mapping[str, Any]) -> dict[str, Array]:
+    """Floats with NaN where they are masked. They are copies, since a simulator may fill the same arrays again."""
+    if any(np.iscomplexobj(values) for values in outputs.values()):
+        raise SimulationError("the output holds complex numbers; return real ones")
+    return {
+        name: values.astype(float).filled(np.nan) if hasattr(values, "filled") else np.array(values, float)
+        for name, values in outputs.items()
+    }
 
 
 def file_digest(path: str | os.PathLike[str]) -> str:

@@ -2,6 +2,8 @@
 
 import functools
 import importlib.util
+import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
@@ -9,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral._errors import InputError
-from bispectral.ensemble.simulators._external import ExternalSimulator
+from bispectral._checks import listing
+from bispectral._errors import BispectralWarning, InputError
+from bispectral.ensemble.files import Curve, choose
+from bispectral.ensemble.simulators._external import ExternalSimulator, plain_curve
 from bispectral.ensemble.simulators._sandbox import Sandbox, reuse
 from bispectral.ensemble.simulators._simulator import RunError
 
@@ -19,7 +23,9 @@ _HANDSHAKE_SECONDS = 30
 
 @dataclass
 class UMBridgeSimulator(ExternalSimulator):
-    """The `model` served at `url`. Inputs fill its input vectors in order, and its output vectors are joined.
+    """The `model` served at `url`. Inputs fill its input vectors in order.
+
+    Its output vectors are the quantities output_1, output_2, ... With none picked they are joined.
 
     The cache cannot see into a server: change `version` when the model changes.
     """
@@ -37,27 +43,51 @@ class UMBridgeSimulator(ExternalSimulator):
         return {"url": self.url.rstrip("/"), "model": self.model, "config": self.config}
 
     def check(self, names: tuple[str, ...]) -> None:
+        if (expected := int(self._ask("_input_sizes").sum())) != len(names):
+            raise InputError(
+                f"The model takes {expected} inputs, but source.laws declares {len(names)}; give one law each."
+            )
+
+    def _ask(self, question: str) -> Array:
         if importlib.util.find_spec("umbridge") is None:
             raise InputError("source=umbridge needs UM-Bridge's client; install it with: pip install umbridge")
-        child = Sandbox(f"{__name__}:_input_sizes", ".")
+        child = Sandbox(f"{__name__}:{question}", ".")
         try:
-            expected = int(child.ask([[], self._address()], _HANDSHAKE_SECONDS)["output"].sum())
+            return child.ask([[], self._address()], _HANDSHAKE_SECONDS)["output"]
         except RunError as error:
             raise InputError(
                 f"No UM-Bridge model {self.model!r} answers at {self.url} ({error}); check source.url and source.model."
             ) from None
         finally:
             child.close()
-        if expected != len(names):
-            raise InputError(
-                f"The model takes {expected} inputs, but source.laws declares {len(names)}; give one law each."
-            )
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
         # The client has no time limit of its own, so it too runs in a child that can be stopped.
         child = reuse((self.version, self._address()), lambda: Sandbox(f"{__name__}:_evaluate", "."))
         with self._unchanged():
             return child.ask([list(inputs.values()), self._address()], self.timeout)
+
+    def _pick(self, outputs: Mapping[str, Array]) -> Curve | None:
+        joined = outputs["output"]
+        sizes = outputs["sizes"] if "sizes" in outputs else self._sizes() if self.quantity else [len(joined)]
+        vectors = {f"output_{k}": one for k, one in enumerate(np.split(joined, np.cumsum(sizes, dtype=int)[:-1]), 1)}
+        if self.quantity:
+            name = choose(list(vectors), re.sub(r"^(?=\d)", "output_", str(self.quantity)), f"The model {self.model}")
+            return plain_curve(vectors[name], None, name)
+        if len(vectors) > 1 and max(sizes) > 1:
+            warnings.warn(
+                f"The model has the quantities {listing(vectors)}, which are joined into one curve. If they are not "
+                "one, pick one with source.quantity=output_1; no run is solved again.",
+                BispectralWarning,
+                stacklevel=2,
+            )
+        return plain_curve(joined, None)
+
+    def _sizes(self) -> Array:
+        """Of the output vectors, which a cache of version 1 does not hold."""
+        if "_known_sizes" not in vars(self):
+            self._known_sizes = self._ask("_output_sizes")
+        return self._known_sizes
 
 
 @functools.cache
@@ -71,6 +101,13 @@ def _input_sizes(_: Array, url: str, model: str, config: dict[str, Any]) -> list
     return _connect(url, model).get_input_sizes(config)
 
 
-def _evaluate(x: Array, url: str, model: str, config: dict[str, Any]) -> Array:
+def _output_sizes(_: Array, url: str, model: str, config: dict[str, Any]) -> list[int]:
+    return _connect(url, model).get_output_sizes(config)
+
+
+def _evaluate(x: Array, url: str, model: str, config: dict[str, Any]) -> dict[str, Any]:
+    if x.dtype == object:
+        raise TypeError("UM-Bridge takes only numbers; give the category numbers as its levels")
     vectors = np.split(x, np.cumsum(_input_sizes(x, url, model, config))[:-1])
-    return np.concatenate(_connect(url, model)([vector.tolist() for vector in vectors], config))
+    outputs = _connect(url, model)([vector.tolist() for vector in vectors], config)
+    return {"output": np.concatenate(outputs), "sizes": list(map(len, outputs))}

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
+from bispectral._tables import dates_after
 from bispectral.ensemble import Ensemble
 from bispectral.study._statistics import Observed, Statistics, telling_points
 from bispectral.study.report import _curves, _fitting, _statistics
@@ -49,7 +51,13 @@ def figures(study: Study) -> Iterator[Captioned]:
 def _place(ensemble: Ensemble, point: int) -> str:
     if len(ensemble.grid) == 1:
         return ""
-    return f"{ensemble.labels.grid} = " + ", ".join(f"{x:,.6g}" for x in np.atleast_1d(ensemble.grid[point]))
+    labels, place = ensemble.labels, ensemble.grid[point]
+    if labels.origin or labels.points:
+        return dates_after(labels.origin, place)[0] if labels.origin else labels.points[int(place)]
+    return (
+        f"{labels.grid if not labels.axes else ', '.join(one.partition(' [')[0] for one in labels.axes)} = "
+        + ", ".join(f"{x:,.6g}" for x in np.atleast_1d(ensemble.grid[point]))
+    )
 
 
 def _of_the_fit(study: Study) -> Iterator[Captioned]:
@@ -57,7 +65,7 @@ def _of_the_fit(study: Study) -> Iterator[Captioned]:
     tolerance = state.recipe.screening.tolerance if state.recipe.drops_inputs else 0
     yield Captioned(
         "screening",
-        _fitting.screening(model.input_names_, model.screening_, tolerance),
+        _fitting.screening(study.ensemble.labels.inputs or model.input_names_, model.screening_, tolerance),
         "The largest screening indices, with 95% bootstrap intervals. An input whose interval runs off the bottom "
         f"cannot be told from noise. The screening model explains {max(model.screening_.q2, 0):.0%} of the variance.",
     )
@@ -151,9 +159,13 @@ def _with_q2(name: str, one: Observed) -> str:
 
 def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captioned]:
     grid, labels = ensemble.grid, ensemble.labels
-    sobol = found.sobol if found.sobol and np.isfinite(found.sobol.total).all() else None
+
+    def titled(indices: Any) -> Any:
+        return replace(indices, input_names=labels.inputs or indices.input_names)
+
+    sobol = titled(found.sobol) if found.sobol and np.isfinite(found.sobol.total).all() else None
     if sobol:
-        estimates = found.sampled if sobol.samples else [*found.sampled, sobol]
+        estimates = [*map(titled, found.sampled), *[sobol] * (not sobol.samples)]
         charts = {labels.output: estimates} | ({"groups": [found.groups]} if found.groups else {})
         yield Captioned(
             "sobol",
@@ -163,7 +175,7 @@ def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captione
         )
     if found.shapley and np.isfinite(found.shapley.effects).all():
         caption = "Shapley effects, which add up to one. The lines are 95% intervals for the sampling alone."
-        yield Captioned("shapley", _statistics.shapley(found.shapley), caption)
+        yield Captioned("shapley", _statistics.shapley(titled(found.shapley)), caption)
     yield Captioned(
         "densities",
         _statistics.densities(
@@ -191,7 +203,7 @@ def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captione
             "observables", _statistics.densities(items), f"Densities of numbers read off each output.{onset}"
         )
     if scalars := {
-        _with_q2(name, one): one.indices
+        _with_q2(name, one): [*map(titled, one.indices)]
         for name, one in found.observables.items()
         if one.indices and np.isfinite(one.indices[-1].total).all()
     }:
@@ -202,6 +214,6 @@ def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captione
         nodes = grid[:: found.stride]
         yield Captioned(
             "correlation",
-            _curves.correlation(nodes, nodes, found.correlation, labels.grid, labels.grid),
+            _curves.correlation(nodes, nodes, found.correlation, labels, labels),
             "Correlation between two points of the grid; grey where there is no variance, or Q2 is under 0.5.",
         )

@@ -44,7 +44,7 @@ def page(study: Study, title: str, images: list[Image], config: str, *, embedded
         columns = {"first order": (found.sobol.first, found.sobol.first_interval)} | columns
     inputs = [
         {
-            "name": model.input_names_[j],
+            "name": _summary.titles(study)[j],
             "law": f"{model.laws_[j]}, {'declared' if model._state.domain.declared[j] else 'inferred'}",
             "screening": screening.indices[j],
             "kept": screening.kept[j],

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from bispectral._arrays import Array
 from bispectral.analysis import Distribution, Moments, ShapleyEffects, SobolIndices
 from bispectral.ensemble import Labels
-from bispectral.study.report._style import BLUE, DASHES, RED, label, maps, name, panels
+from bispectral.study.report._style import BLUE, DASHES, RED, along, label, maps, name, panels
 
 _MOST_INPUTS = 12
 
@@ -79,12 +79,12 @@ def moments(grid: Array, found: Moments, labels: Labels) -> Figure:
     """The mean and the standard deviation, on a line with their intervals."""
     parts = {"mean": (found.mean, found.mean_interval), "standard deviation": (found.std, found.std_interval)}
     if grid.ndim > 1:
-        return maps(grid, {title: values for title, (values, _) in parts.items()}, labels.output)
+        return maps(grid, labels, {title: values for title, (values, _) in parts.items()}, labels.output)
     figure, axes = panels(2)
     for ax, (title, (values, ends)) in zip(axes, parts.items(), strict=True):
         ax.fill_between(grid, *np.ma.masked_invalid(ends).T, color=BLUE, alpha=0.25, linewidth=0)
         ax.plot(grid, values, color=BLUE, linewidth=1)
-        label(ax, labels.grid, labels.output, title)
+        label(ax, along(ax.xaxis, labels), labels.output, title)
     return figure
 
 
@@ -97,12 +97,15 @@ def sobol_along(grid: Array, indices: SobolIndices, labels: Labels) -> Figure:
     assert indices.total_along is not None
     if grid.ndim > 1:
         return maps(
-            grid, {indices.input_names[j]: indices.total_along[j] for j in _leading(indices, 6)}, "total index [-]"
+            grid,
+            labels,
+            {indices.input_names[j]: indices.total_along[j] for j in _leading(indices, 6)},
+            "total index [-]",
         )
     figure, (ax,) = panels(width=8)
     order = _leading(indices, 6)
     lines = [ax.plot(grid, indices.total_along[j], DASHES[k % 4])[0] for k, j in enumerate(order)]
     ax.set(xlim=(grid.min(), grid.max()), ylim=(0, None))
-    label(ax, labels.grid, "total Sobol' index [-]")
+    label(ax, along(ax.xaxis, labels), "total Sobol' index [-]")
     figure.legend(lines, [name(indices.input_names[j]) for j in order], loc="outside right center", frameon=False)
     return figure

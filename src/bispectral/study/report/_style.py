@@ -1,14 +1,17 @@
 """The look that all figures share."""
 
 import io
+import re
 import textwrap
 import warnings
 from typing import Any
 
 import numpy as np
+from matplotlib import dates
 from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
+from bispectral.ensemble import Labels
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -50,17 +53,44 @@ def label(ax: Any, x: str, y: str, title: str = "") -> None:
         ax.set_title(text(title), fontsize="medium", pad=14)
 
 
-def maps(grid: Array, fields: dict[str, Array], quantity: str, *, shared: int = 0, columns: int = 3) -> Figure:
+def along(axis: Any, labels: Labels) -> str:
+    """Put dates or names on an axis of the grid, where it has them, and return its title."""
+    if labels.origin:
+        start, locator = dates.datestr2num(labels.origin), dates.AutoDateLocator(minticks=3, maxticks=6)
+        low, high = axis.get_view_interval() + start
+        ticks = locator.tick_values(dates.num2date(low), dates.num2date(high))
+        ticks, formatter = ticks[(ticks >= low) & (ticks <= high)], dates.ConciseDateFormatter(locator)
+        words = formatter.format_ticks(ticks)
+        axis.set_ticks(ticks - start, words)
+        title = "date" if labels.grid.startswith("days since") else labels.grid
+        return f"{title} ({formatter.get_offset()})" if formatter.get_offset() else title
+    if labels.points and labels.grid == "grid":
+        places = range(0, len(labels.points), -(-len(labels.points) // 8))
+        turned = {"rotation": 30, "ha": "right"} if max(map(len, labels.points)) > 4 and axis.axis_name == "x" else {}
+        axis.set_ticks(places, [name(labels.points[k]) for k in places], **turned)
+        return "column"
+    return labels.grid
+
+
+def maps(
+    grid: Array, labels: Labels, fields: dict[str, Array], quantity: str, *, shared: int = 0, columns: int = 3
+) -> Figure:
     """Fields on two or three coordinates, a panel each. The first `shared` have one colour scale."""
     columns = min(columns, len(fields))
-    solid = grid.shape[1] > 2
+    solid, titles = (
+        grid.shape[1] > 2,
+        [title or usual for title, usual in zip(labels.axes or "xyz", "xyz", strict=False)],
+    )
+    if not solid and re.match(r"(y|lat|latitude|depth|z)\b", titles[0], re.IGNORECASE):
+        grid, titles = grid[:, ::-1], titles[1::-1]
     options: dict[str, Any] = {"subplot_kw": {"projection": "3d"}} if solid else {}
     figure, axes = panels(columns, -(-len(fields) // columns), height=3.1, **options)
     common = np.array(list(fields.values())[:shared])
     for k, (ax, (title, values)) in enumerate(zip(axes, fields.items(), strict=False)):
         scale = {"vmin": np.nanmin(common), "vmax": np.nanmax(common)} if k < shared else {}
         (xs, column), (ys, row) = (np.unique(grid[:, axis], return_inverse=True) for axis in (0, 1))
-        if not solid and len(xs) * len(ys) == len(grid):
+        if not solid and len(xs) * len(ys) <= min(len(grid) * 20, len(grid) ** 2 / 9 + len(grid)):  # cells, some masked
+            (xs, column), (ys, row) = _with_gaps(xs, column), _with_gaps(ys, row)
             image = np.full((len(ys), len(xs)), np.nan)
             image[row, column] = values
             drawn = ax.pcolormesh(xs, ys, image, shading="nearest", **scale)
@@ -69,9 +99,9 @@ def maps(grid: Array, fields: dict[str, Array], quantity: str, *, shared: int = 
             drawn = ax.scatter(
                 *grid[some, :3].T, c=values[some], s=min(60, 2e4 / len(grid[some])), linewidths=0, **scale
             )
-        label(ax, "x", "y", title)
+        label(ax, titles[0], titles[1], title)
         if solid:
-            ax.set_zlabel("z")
+            ax.set_zlabel(text(titles[2]))
             ax.locator_params(nbins=2)
             ax.set_box_aspect(None, zoom=0.85)
         elif np.ptp(xs) < 3 * np.ptp(ys) < 9 * np.ptp(xs):
@@ -80,6 +110,14 @@ def maps(grid: Array, fields: dict[str, Array], quantity: str, *, shared: int = 
     for ax in axes[len(fields) :]:
         ax.set_visible(False)
     return figure
+
+
+def _with_gaps(line: Array, index: Array) -> tuple[Array, Array]:
+    """An evenly spaced line with the points put back that are masked throughout, so that they stay blank."""
+    steps = (line - line[0]) / np.diff(line).min(initial=np.inf)
+    if not 1 < steps[-1] < 20 * len(line) or np.abs(steps - steps.round()).max() > 0.01:
+        return line, index
+    return np.linspace(line[0], line[-1], round(steps[-1]) + 1), steps.round().astype(int)[index]
 
 
 def png(figure: Figure) -> bytes:

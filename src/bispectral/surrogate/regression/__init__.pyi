@@ -4,7 +4,7 @@ from ._features import FieldFeatures as FieldFeatures, FieldProjection as FieldP
 from ._gaussian_process import GaussianProcess as GaussianProcess
 from ._greedy import forward_select as forward_select
 from ._l1_chaos import L1Chaos as L1Chaos
-from ._polynomials import Term as Term, basis_size as basis_size, standardize_columns as standardize_columns
+from ._polynomials import Term as Term, basis_size as basis_size, linear_columns as linear_columns
 from ._regression import (
     ModeData as ModeData,
     Predictor as Predictor,

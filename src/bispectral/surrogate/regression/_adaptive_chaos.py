@@ -9,7 +9,16 @@ from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral.surrogate.regression._chaos import ChaosExpansion
 from bispectral.surrogate.regression._greedy import SparseFit, forward_select
-from bispectral.surrogate.regression._polynomials import Term, basis_size, factor, products, total_degree
+from bispectral.surrogate.regression._polynomials import (
+    Term,
+    basis_size,
+    categories,
+    factor,
+    products,
+    total_degree,
+    with_contrasts,
+    without_contrasts,
+)
 from bispectral.surrogate.regression._regression import ModeData, Predictor, Regression, Tuning
 
 _MOST_VALUES = 20_000_000  # runs times candidates
@@ -40,40 +49,47 @@ class AdaptiveChaos(Regression):
         table = data.polynomials(self.max_degree)
         room = max(min(self.max_candidates, _MOST_VALUES // runs), 10)
         ranked = np.argsort(-data.importance, kind="stable").tolist()
-        start = self._first_candidates(ranked, room)
+        contrasts = categories(data.laws)
+        start = with_contrasts(self._first_candidates(ranked, room, contrasts), contrasts)
         design = products(table, *factor(start))
 
         columns: dict[Term, Array] = {(): np.zeros(data.scores.shape[1])}
         rows = []
         for mode, scores in enumerate(data.scores.T):
-            terms, fit = self._grow(table, scores[:, None], start, design, room + inputs)
+            terms, fit = self._grow(table, scores[:, None], start, design, room + inputs, contrasts)
             for term, value in zip(terms, fit.coefficients[:, 0], strict=True):
                 columns.setdefault(term, np.zeros(data.scores.shape[1]))[mode] = value
-            rows.append({"mode": mode + 1, "degree": max(map(len, terms)), "terms": len(terms), "loo_error": fit.error})
+            degree = max(len(without_contrasts(term, contrasts)) for term in terms)
+            rows.append({"mode": mode + 1, "degree": degree, "terms": len(terms), "loo_error": fit.error})
         expansion = ChaosExpansion.of(data.laws, list(columns), np.array(list(columns.values())))
         return expansion, Tuning(self, tuple(rows))
 
-    def _first_candidates(self, ranked: list[int], room: int) -> list[Term]:
+    def _first_candidates(self, ranked: list[int], room: int, contrasts: dict[int, int]) -> list[Term]:
         """Every input alone; and the leading ones to degree two, or higher if they are very few."""
+
+        def size(leading: int, degree: int) -> int:
+            return basis_size(leading, degree, [contrasts[j] for j in ranked[:leading] if j in contrasts])
+
         degree, leading = min(2, self.max_degree), len(ranked)
-        while degree < min(6, self.max_degree) and basis_size(leading, degree + 1) <= min(room, 130):
+        while degree < min(6, self.max_degree) and size(leading, degree + 1) <= min(room, 130):
             degree += 1
-        while basis_size(leading, degree) > room / 2:
+        while size(leading, degree) > room / 2:
             leading -= 1
         together = [tuple(sorted(ranked[j] for j in term)) for term in total_degree(leading, degree)]
         alone = [(j,) * power for j in ranked for power in range(1, min(2, degree) + 1)]
         return list(dict.fromkeys(together + alone))
 
     def _grow(
-        self, table: Array, scores: Array, start: list[Term], design: Array, room: int
+        self, table: Array, scores: Array, start: list[Term], design: Array, room: int, contrasts: dict[int, int]
     ) -> tuple[list[Term], SparseFit]:
         most = min(self.max_terms, max(2, 2 * len(scores) // 3))
         best = forward_select(design, scores, most)
         terms = [start[k] for k in best.chosen]
+        linear = [term for term in start if len(without_contrasts(term, contrasts)) == 1]
         for _ in range(2 * self.max_degree):
-            by_size = [terms[k] for k in np.argsort(-np.abs(best.coefficients[:, 0]))]
-            linear = [term for term in start if len(term) == 1]
-            candidates = list(dict.fromkeys([*terms, *linear, *self._neighbours(by_size, room)]))[: room + most]
+            by_size = [without_contrasts(terms[k], contrasts) for k in np.argsort(-np.abs(best.coefficients[:, 0]))]
+            near = with_contrasts([*dict.fromkeys(by_size), *self._neighbours(by_size, room)], contrasts)
+            candidates = list(dict.fromkeys([*terms, *linear, *near]))[: room + most]
             fit = forward_select(products(table, *factor(candidates)), scores, most, len(start))
             if fit.criterion >= best.criterion:
                 break

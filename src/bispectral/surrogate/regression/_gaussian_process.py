@@ -7,6 +7,7 @@ import numpy as np
 
 from bispectral._arrays import Array, squared_distances
 from bispectral._checks import check_choice, check_number
+from bispectral._inputs import Law, nearest_level
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output import OutputExpansion
 from bispectral.surrogate.regression._kernel import KERNELS, correlation, fit_kernel
@@ -17,24 +18,37 @@ _NUGGET_FACTORS = 10.0 ** np.arange(-1, 6.1, 0.5)
 
 @dataclass(frozen=True)
 class KernelInputs(Stored):
-    """The inputs, then the logarithms of the columns `logged`; all centred and scaled."""
+    """The inputs, then the logarithms of the columns `logged`; all centred and scaled.
+
+    A category is left at zero, and has a column of ones and zeros for each of its levels instead. So two levels are
+    as far apart as any others, until the length scales tell otherwise.
+    """
 
     logged: Array
     floor: Array
     mean: Array
     scale: Array
+    categories: tuple[tuple[int, Law], ...] = ()
 
     @classmethod
-    def of(cls, X: Array, logarithms: bool) -> Self:
-        logged = np.flatnonzero((X.min(axis=0) > 0) & (X.max(axis=0) > 10 * X.min(axis=0)) & logarithms)
-        plain = cls(logged, X[:, logged].min(axis=0) / 10, np.zeros(1), np.ones(1))
+    def of(cls, X: Array, laws: tuple[Law, ...], logarithms: bool) -> Self:
+        is_category = np.array([law.name == "categorical" for law in laws])
+        spans = (X.min(axis=0) > 0) & (X.max(axis=0) > 10 * X.min(axis=0))
+        logged, named = np.flatnonzero(spans & logarithms & ~is_category), np.flatnonzero(is_category).tolist()
+        plain = cls(logged, X[:, logged].min(axis=0) / 10, np.zeros(1), np.ones(1), tuple((j, laws[j]) for j in named))
         columns = plain(X)
-        return replace(
-            plain, mean=columns.mean(axis=0), scale=np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 1)
-        )
+        scale = np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 1)
+        scale[named], scale[X.shape[1] + len(logged) :] = np.inf, 1
+        return replace(plain, mean=columns.mean(axis=0), scale=scale)
+
+    def owners(self, inputs: int) -> Array:
+        """The input that each column comes from."""
+        levels = [np.full(len(law._atoms[0]), j) for j, law in self.categories]
+        return np.concatenate([np.arange(inputs), self.logged, *levels])
 
     def __call__(self, X: Array) -> Array:
-        return (np.hstack([X, np.log(np.maximum(X[:, self.logged], self.floor))]) - self.mean) / self.scale
+        levels = [np.eye(len(law._atoms[0]))[nearest_level(law, X[:, j])] for j, law in self.categories]
+        return (np.hstack([X, np.log(np.maximum(X[:, self.logged], self.floor)), *levels]) - self.mean) / self.scale
 
 
 @dataclass(frozen=True)
@@ -94,8 +108,8 @@ class GaussianProcess(Regression):
         return ["Gaussian kernel"] * (self.kernel == "gaussian") + [f"{self.windows} windows"] * (self.windows > 1)
 
     def _regress(self, data: ModeData) -> tuple[Predictor, Tuning]:
-        inputs = KernelInputs.of(data.X, self.logarithms)
-        Z, importance = inputs(data.X), np.append(data.importance, data.importance[inputs.logged])
+        inputs = KernelInputs.of(data.X, data.laws, self.logarithms)
+        Z, importance = inputs(data.X), data.importance[inputs.owners(len(data.laws))]
         order = np.random.default_rng(data.seed).permutation(len(Z))
         tuning, centres = order[: self.tuning_runs], order[: self.max_centres]
         scales, weights, rows = [], [], []

@@ -10,7 +10,14 @@ from bispectral._checks import check_number
 from bispectral._errors import InputError
 from bispectral.surrogate.regression._chaos import ChaosExpansion
 from bispectral.surrogate.regression._lasso import LassoPath
-from bispectral.surrogate.regression._polynomials import basis_size, factor, products, total_degree
+from bispectral.surrogate.regression._polynomials import (
+    basis_size,
+    categories,
+    factor,
+    products,
+    total_degree,
+    with_contrasts,
+)
 from bispectral.surrogate.regression._regression import ModeData, Predictor, Regression, Row, Tuning
 from bispectral.surrogate.validation import split_folds
 
@@ -48,7 +55,8 @@ class L1Chaos(Regression):
     def _regress(self, data: ModeData) -> tuple[Predictor, Tuning]:
         runs, inputs = data.X.shape
         cap = min(self.max_terms, _MOST_VALUES // runs)
-        sizes = {degree: basis_size(inputs, degree) for degree in range(self.min_degree, self.max_degree + 1)}
+        contrasts = categories(data.laws)
+        sizes = {d: basis_size(inputs, d, contrasts.values()) for d in range(self.min_degree, self.max_degree + 1)}
         degrees = [degree for degree, size in sizes.items() if size <= cap]
         warnings = []
         if len(degrees) < len(sizes):
@@ -59,7 +67,7 @@ class L1Chaos(Regression):
                 raise InputError(f"{problem}. {remedy}")
             warnings.append(f"{problem}, so it is skipped with those above it. {remedy}")
 
-        terms = total_degree(inputs, degrees[-1])
+        terms = with_contrasts(total_degree(inputs, degrees[-1]), contrasts)
         table = data.polynomials(degrees[-1])
         design = products(table, *factor(terms))
         taus = np.round(np.arange(self.min_tau, self.max_tau + self.tau_step * 1e-6, self.tau_step), 10)

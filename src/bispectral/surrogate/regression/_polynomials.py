@@ -4,26 +4,76 @@ A term is a sorted tuple of inputs, each repeated as often as its degree: (0, 0,
 is the constant. A normal input gets Hermite polynomials and a uniform one Legendre's. Another bounded law gets
 its own, by Stieltjes' procedure. Any other input is first mapped to a normal one, and a log-uniform one to
 a uniform one, since polynomials converge poorly under long tails.
+
+A discrete input gets its own too, of which only one fewer than its values are not zero. A category of k levels has no
+order and so no degree: its "degrees" 1 to k - 1 are orthonormal contrasts, which each count as linear.
 """
 
 import functools
 import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import scipy
 
 from bispectral._arrays import Array
-from bispectral._inputs import Law
+from bispectral._inputs import Law, nearest_level
 
 Term = tuple[int, ...]
 
 
-def basis_size(inputs: int, degree: int) -> int:
-    """The number of terms up to this total degree."""
-    return math.comb(inputs + degree, degree)
+def basis_size(inputs: int, degree: int, contrasts: Collection[int] = ()) -> int:
+    """The number of terms up to this total degree, if some of the inputs are categories with so many `contrasts`."""
+    products = [1]  # of one contrast from each of k categories
+    for count in contrasts:
+        products = [same + count * fewer for same, fewer in zip([*products, 0], [0, *products], strict=True)]
+    others = inputs - len(contrasts)
+    return sum(count * math.comb(others + degree - k, others) for k, count in enumerate(products[: degree + 1]))
+
+
+def categories(laws: Sequence[Law]) -> dict[int, int]:
+    """The inputs that are categories, each with its number of contrasts."""
+    return {j: len(law._atoms[0]) - 1 for j, law in enumerate(laws) if law.name == "categorical"}
+
+
+def with_contrasts(terms: Sequence[Term], contrasts: Mapping[int, int]) -> list[Term]:
+    """Each term for each contrast of its categories. Powers of a category are no terms.
+
+    >>> with_contrasts([(0,), (0, 1), (1, 1)], {1: 2})
+    [(0,), (0, 1), (0, 1, 1)]
+    """
+    if not contrasts:
+        return list(terms)
+    return [
+        sum(factors, ())
+        for term in terms
+        if term == without_contrasts(term, contrasts)
+        for factors in itertools.product(*([(j,) * k for k in range(1, contrasts.get(j, 1) + 1)] for j in term))
+    ]
+
+
+def without_contrasts(term: Term, contrasts: Collection[int]) -> Term:
+    """The term that this is one contrast of."""
+    return tuple(j for k, j in enumerate(term) if j not in contrasts or j not in term[:k])
+
+
+@functools.lru_cache(maxsize=256)
+def _contrasts(law: Law) -> Array:
+    """(contrasts, levels): each level against those before it, orthonormal under the law."""
+    roots = np.sqrt(law._atoms[1])
+    Q, R = np.linalg.qr(roots[:, None] * np.column_stack([np.ones(len(roots)), np.eye(len(roots))[:, :0:-1]]))
+    return (Q * np.sign(R.diagonal()) / roots[:, None]).T[1:]
+
+
+def linear_columns(X: Array, laws: Sequence[Law]) -> tuple[Array, Array]:
+    """The terms of degree one (runs, terms), and the input of each."""
+    Z = standardize_columns(X, laws)
+    if not (contrasts := categories(laws)):
+        return Z, np.arange(len(laws))
+    parts = [_contrasts(laws[j])[:, z.astype(int)] if j in contrasts else z[None] for j, z in enumerate(Z.T)]
+    return np.vstack(parts).T, np.repeat(np.arange(len(laws)), list(map(len, parts)))
 
 
 def total_degree(inputs: int, degree: int) -> list[Term]:
@@ -32,7 +82,9 @@ def total_degree(inputs: int, degree: int) -> list[Term]:
 
 
 def standardize(x: Array, law: Law) -> Array:
-    """The variable of the polynomials, which has zero mean and unit variance."""
+    """The variable of the polynomials, which has zero mean and unit variance; for a category, its level's number."""
+    if law.name == "categorical":
+        return nearest_level(law, x)
     given, (low, high) = dict(law.parameters), law.support
     if law.name == "norm":
         return (x - given["loc"]) / given["scale"]
@@ -41,7 +93,7 @@ def standardize(x: Array, law: Law) -> Array:
     if law.name == "loguniform":
         log_x = np.log(np.maximum((x - given["loc"]) / given["scale"], 1e-3 * given["a"]) / given["a"])
         return (log_x / math.log(given["b"] / given["a"]) - 0.5) * math.sqrt(12)
-    if math.isfinite(high - low):
+    if math.isfinite(high - low) or law._is_discrete:
         _, _, mean, spread = _quadrature(law)
         return (x - mean) / spread
     below, above = law.distribution.cdf(x), law.distribution.sf(x)
@@ -58,17 +110,21 @@ def standardize_columns(X: Array, laws: Sequence[Law]) -> Array:
 
 @functools.lru_cache(maxsize=256)
 def _quadrature(law: Law) -> tuple[Array, Array, float, float]:
-    """Standardized nodes and their weights: Gauss-Legendre panels in probability, graded towards the tails."""
+    """Standardized nodes and their weights, with the mean and the spread."""
+    nodes, weights = law._atoms if law._is_discrete else _panels(law)
+    mean = float(weights @ nodes)
+    spread = math.sqrt(weights @ (nodes - mean) ** 2)
+    return (nodes - mean) / spread, weights, mean, spread
+
+
+def _panels(law: Law) -> tuple[Array, Array]:
+    """Gauss-Legendre panels in probability, graded towards the tails."""
     tail = np.geomspace(1e-15, 1 / 64, 40)
     pieces = len(dict(law.parameters).get("quantiles", range(65))) - 1
     edges = np.unique(np.concatenate([tail, np.linspace(0, 1, pieces + 1), 1 - tail]))
     points, weights = np.polynomial.legendre.leggauss(24)
     widths = np.diff(edges)[:, None]
-    nodes = law.quantile((edges[:-1, None] + widths * (points + 1) / 2).ravel())
-    weights = (widths * weights / 2).ravel()
-    mean = float(weights @ nodes)
-    spread = math.sqrt(weights @ (nodes - mean) ** 2)
-    return (nodes - mean) / spread, weights, mean, spread
+    return law.quantile((edges[:-1, None] + widths * (points + 1) / 2).ravel()), (widths * weights / 2).ravel()
 
 
 @functools.lru_cache(maxsize=1024)
@@ -77,12 +133,12 @@ def _recurrence(law: Law, degree: int) -> Array:
     k = np.arange(1, degree + 1)
     if law.name in ("uniform", "loguniform"):
         return np.array([0 * k, math.sqrt(3) * k / np.sqrt(4 * k**2 - 1)])
-    if not math.isfinite(law.support[1] - law.support[0]):
+    if not (math.isfinite(law.support[1] - law.support[0]) or law._is_discrete):
         return np.array([0 * k, np.sqrt(k)])
     nodes, weights, _, _ = _quadrature(law)
     a, b = np.zeros(degree), np.zeros(degree)
     previous, current = np.zeros_like(nodes), np.ones_like(nodes)
-    for i in range(degree):
+    for i in range(min(degree, len(nodes) - 1)):
         a[i] = weights @ (nodes * current**2)
         following = (nodes - a[i]) * current - b[i - 1] * previous
         b[i] = math.sqrt(weights @ following**2)
@@ -101,7 +157,9 @@ def univariate(Z: Array, laws: Sequence[Law], degree: int) -> Array:
         if k:
             following *= table[k]
             following -= b[k - 1] * table[k - 1]
-        following /= b[k]
+        following /= np.where(b[k] > 0, b[k], np.inf)
+    for j, count in categories(laws).items():
+        table[1 : count + 1, j] = _contrasts(laws[j])[:degree, Z[:, j].astype(int)]
     return table
 
 

@@ -11,7 +11,7 @@ from bispectral._inputs import Law
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate._step import Step
 from bispectral.surrogate.output import OutputExpansion
-from bispectral.surrogate.regression._polynomials import standardize_columns, univariate
+from bispectral.surrogate.regression._polynomials import categories, standardize_columns, univariate
 
 Row = dict[str, Any]
 
@@ -40,9 +40,11 @@ class ModeData:
 
         On k levels, a polynomial of degree k equals one of lower degree, and would be wild between them.
         """
-        table = univariate(standardize_columns(self.X, self.laws), self.laws, degree)
+        contrasts = categories(self.laws)
+        table = univariate(standardize_columns(self.X, self.laws), self.laws, max([degree, *contrasts.values()]))
         for j, column in enumerate(self.X.T):
-            table[len(np.unique(column)) :, j] = 0
+            if j not in contrasts:
+                table[len(np.unique(column)) :, j] = 0
         return table
 
 

@@ -10,7 +10,7 @@ from bispectral._checks import check_number
 from bispectral._inputs import Law
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate._step import Step
-from bispectral.surrogate.regression import Term, forward_select, standardize_columns
+from bispectral.surrogate.regression import Term, forward_select, linear_columns
 
 TRUSTED = 0.5  # the least leave-one-out Q2 of a screening model whose indices are believed
 
@@ -52,11 +52,11 @@ class CheapModel:
         """Leave-one-out residuals."""
         return (targets - self.design.T @ self.coefficients) / np.maximum(1 - self.leverage, 1e-8)[:, None]
 
-    def activity(self, coefficients: Array, inputs: int) -> Array:
-        """The mean squared derivative by each input: each term counts once for each degree it has in it."""
-        owners = [j for term in self.terms for j in term]
+    def activity(self, coefficients: Array, inputs: Array) -> Array:
+        """The mean squared derivative by the `inputs` of the columns: a term counts once for each degree in one."""
+        owners = inputs[[j for term in self.terms for j in term]]
         sizes = np.repeat(np.einsum("ij,ij->i", coefficients, coefficients), [len(term) for term in self.terms])
-        return np.bincount(owners, sizes, inputs)
+        return np.bincount(owners, sizes, inputs[-1] + 1)
 
 
 def sparse_model(terms: list[Term], design: Array, targets: Array, searched: int = 0) -> CheapModel:
@@ -93,13 +93,12 @@ class Screening(Step, abc.ABC):
         values, kept = np.zeros((3, len(varying))), varying.copy()
         if not (varying.any() and targets.size):
             return ScreeningResult(values[0], values[1], values[2], varying, 0.0)
-        Z = standardize_columns(X[:, varying], [laws[j] for j in np.flatnonzero(varying)])
-        found = self._indices(Z, targets, seed)
+        Z, inputs = linear_columns(X[:, varying], [laws[j] for j in np.flatnonzero(varying)])
+        found = self._indices(Z, inputs, targets, seed)
         values[:, varying], kept[varying] = (found.indices, found.lower, found.upper), found.kept
         return replace(found, indices=values[0], lower=values[1], upper=values[2], kept=kept)
 
-    def _indices(self, Z: Array, targets: Array, seed: int | None) -> ScreeningResult:
-        inputs = Z.shape[1]
+    def _indices(self, Z: Array, inputs: Array, targets: Array, seed: int | None) -> ScreeningResult:
         model = self._model(Z, targets)
         activity, left_out = model.activity(model.coefficients, inputs), model.left_out(targets)
         spread = ((targets - targets.mean(axis=0)) ** 2).sum()
@@ -110,7 +109,7 @@ class Screening(Step, abc.ABC):
             kept[:] = True
         kept[indices.argmax()] = True
 
-        lower = upper = np.full(inputs, np.nan)
+        lower = upper = np.full(len(indices), np.nan)
         if seed is not None and self.bootstrap and indices.any():
             # The interval is on the length of an input's coefficients, which noise can only ever lengthen.
             radius = np.sqrt(np.quantile(self._deviations(model, targets, inputs, seed), 0.95, axis=0, method="higher"))
@@ -118,7 +117,7 @@ class Screening(Step, abc.ABC):
             upper = np.minimum((np.sqrt(activity) + radius) ** 2 / total, 1)
         return ScreeningResult(indices, lower, upper, kept, float(1 - (left_out**2).sum() / spread))
 
-    def _deviations(self, model: CheapModel, targets: Array, inputs: int, seed: int) -> Array:
+    def _deviations(self, model: CheapModel, targets: Array, inputs: Array, seed: int) -> Array:
         """The activity of the change in the coefficients, when the residuals' signs are drawn anew."""
         noise = model.left_out(targets) * np.sqrt(np.maximum(1 - model.leverage, 0))[:, None]
         fitted, found = model.design.T @ model.coefficients, []

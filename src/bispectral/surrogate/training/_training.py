@@ -89,17 +89,21 @@ def train(
         if trial:
             state = _with_evidence(state, trial, runs)
             state = replace(state, caveats=tuple(_caveats(state, trial, better, runs, folds, labels, bool(auto))))
-    advice = () if auto or recipe.emphasised else tuning.warnings  # only of a recipe that is the user's own
+    # Advice is only on a recipe that is the user's own, and that leaves something to gain.
+    advice = () if auto or recipe.emphasised or state.q2_cv > 0.97 else tuning.warnings
     return replace(state, warnings=(*state.caveats, *_remarks(state, trial), *advice))
 
 
 def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> SurrogateState:
     held_out = trial.held_out
     room = max(_STORED_VALUES // max(runs.X.shape[1], runs.Y.shape[1]), _FEWEST_STORED)
-    shipped = replace(held_out, predicted=trial.model.predict(held_out.X)) if trial.falls_short else held_out
+    own = replace(held_out, predicted=trial.model.predict(held_out.X))
+    shipped = own if trial.falls_short else held_out
+    # The folds may happen to keep one mode more than the fit, and be exact where it is not.
+    worse = own if own.errors.sum() > shipped.errors.sum() else shipped
     return replace(
         state,
-        band=Band.of(shipped, trial.screening._importance * trial.screening.kept),
+        band=Band.of(worse, trial.screening._importance * trial.screening.kept),
         e_rel_cv=shipped.e_rel,
         q2_cv=shipped.q2,
         fold_models=tuple(replace(model, features=None) for model in trial.models),

@@ -38,7 +38,8 @@ class Trial:
     @property
     def falls_short(self) -> bool:
         """Whether the fit does worse on runs it has seen than the folds did on runs they had not."""
-        return 1 - self.q2_training > 1.5 * (1 - self.held_out.q2) + 0.02 and self.held_out.q2 > 0
+        left = 1 - self.held_out.q2
+        return 1 - self.q2_training > left + min(left / 2, 0.08) + 0.02 and left < 1
 
     @property
     def models(self) -> tuple[ReducedModel, ...]:

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._errors import InputError
 from bispectral._tables import (
+    DATES,
     ReadOptions,
     Sheet,
+    data_columns,
+    date_text,
+    fold,
     id_columns,
     ignored_columns,
+    is_date,
     is_numbering,
+    is_time_name,
     is_unnamed,
     surely_numbered,
     tidy,
@@ -23,6 +31,7 @@ from bispectral._tables import (
     to_table,
 )
 from bispectral.ensemble._grids import is_monotone
+from bispectral.ensemble.files.forms._grid import Grid
 
 _RUN = re.compile(r"(?:run|sample|case|sim|simulation|reali[sz]ation|member|trial)[ _.#-]*\d+", re.IGNORECASE)
 
@@ -34,6 +43,8 @@ class Reading:
     `by` is "row" or "column". `index` says that the ids are no more than a saved index. `guessed_header`
     says that a first row or column of numbers was taken off. `empty` places the empty rows that count as
     runs. `doubt` is the message to stop with, if nothing but the number of runs speaks for this reading.
+    It is `settled` if the file itself shows which are the runs. `title` says what the values are of, `units` and
+    `levels` are those of each column, and `unread` says why some rows are NaN.
     """
 
     path: Path
@@ -46,6 +57,12 @@ class Reading:
     guessed_header: bool = False
     empty: tuple[int, ...] = ()
     doubt: str | None = None
+    settled: bool = False
+    grid: Grid | None = None
+    title: str = ""
+    units: tuple[str, ...] = ()
+    levels: tuple[tuple[str, ...], ...] = ()
+    unread: dict[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values) + len(self.empty)
@@ -53,6 +70,22 @@ class Reading:
     def noting(self, note: str) -> Reading:
         """The same, with one more note."""
         return replace(self, notes=(*self.notes, f"{self.path.name}: {note}"))
+
+    def with_columns(self, columns: list[int]) -> Reading:
+        """The same, with only these columns."""
+
+        def taken(items: Any) -> Any:
+            return items and tuple(items[column] for column in columns)
+
+        grid = self.grid
+        if grid:
+            grid = replace(
+                grid,
+                values=grid.values[columns],
+                weights=grid.weights if grid.weights is None else grid.weights[columns],
+            )
+        names, units, levels = taken(self.names), taken(self.units), taken(self.levels)
+        return replace(self, values=self.values[:, columns], names=names, units=units, levels=levels, grid=grid)
 
     def with_empty_rows(self) -> Reading:
         """The same, with each empty row that counts as a run put back, as NaN."""
@@ -92,7 +125,9 @@ def _grid_evidence(values: Array) -> int:
 def _reading(sheet: Sheet, options: ReadOptions, by: str) -> Reading:
     table, ids = to_table(sheet, options), id_columns(sheet, options)
     index = bool(ids and options.id_column is None and sheet.names and is_unnamed(sheet.names[ids[0]]))
-    return Reading(sheet.path, table.values, table.names, table.ids, table.notes, by, index)
+    columns = data_columns(sheet, options) if sheet.names or sheet.levels else []
+    units, levels = tuple(map(sheet.unit, columns)), tuple(sheet.levels.get(column, ()) for column in columns)
+    return Reading(sheet.path, table.values, table.names, table.ids, table.notes, by, index, units=units, levels=levels)
 
 
 def _header_or_not(sheet: Sheet, options: ReadOptions, role: str, by: str) -> list[Reading]:
@@ -120,7 +155,7 @@ def _header_or_not(sheet: Sheet, options: ReadOptions, role: str, by: str) -> li
     ]
 
 
-def row_readings(sheet: Sheet, options: ReadOptions, role: str) -> list[Reading]:
+def _row_readings(sheet: Sheet, options: ReadOptions, role: str) -> list[Reading]:
     """The readings with one row a run. `role` is "inputs" or "outputs"."""
     if options.header and sheet.names is None:
         sheet = sheet.with_header()
@@ -136,29 +171,83 @@ def names_runs(names: tuple[str, ...] | None) -> bool:
     return names is not None and len(names) > 2 and all(map(_RUN.fullmatch, names[1:]))
 
 
-def column_readings(sheet: Sheet, options: ReadOptions, role: str) -> list[Reading]:
-    """The readings with one column a run: ids in the header, and the grid or names in the first column."""
-    if surely_numbered(sheet):
+def _column_readings(sheet: Sheet, options: ReadOptions, role: str, ids: Collection[str] = ()) -> list[Reading]:
+    """The readings with one column a run: ids in the header, and the grid or names in the first column.
+
+    With the `ids` of the inputs, the first row is known to hold them.
+    """
+    headed = bool(ids)
+    if surely_numbered(sheet) or (headed and sheet.names is None):
         sheet = sheet.with_header()
     ignored = ignored_columns(sheet, options)
     columns = [column for column in range(sheet.width) if column not in ignored]
     if not columns:
         raise InputError(f"{sheet.path} has no columns of data left; check the option ignore_columns.")
     first, header = columns[0], [sheet.names[column] for column in columns] if sheet.names else None
-    words = bool(sheet.words(first))
+    words = bool(sheet.words(first)) or first in sheet.dated
     sheet.numbers(columns[words:])
     values = (sheet.values[:, columns] if ignored else sheet.values).T
-    written = sheet.labels[first] if words else (f"{value:.17g}" for value in values[0])
+    text = date_text if sheet.unit(first) == DATES else "{:.17g}".format
+    written = sheet.labels[first] if sheet.words(first) else map(text, values[0].tolist())
     turned = Sheet(sheet.path, values, np.array(columns) + 1, first_row=tuple(map(tidy, written)), notes=sheet.notes)
     turned = turned.noting("read with one column a run.")
     # In "time, run1, run2" the first name is the odd one out; in "run1, run2" it is not.
     stems = [_stem(name) for name in header or ()]
     odd = header is not None and len(set(stems[1:])) == 1 and (stems[0] != stems[1] or not header[0])
+    if headed:
+        odd = not _is_among(header[0] if header else "", ids)
     if words or options.header or (odd and options.header is None):
         turned = turned.with_header()
-    elif options.header is False or (len(set(stems)) == 1 and stems[0]) or sheet.shape:
+    elif options.header is False or headed or (len(set(stems)) == 1 and stems[0]) or sheet.shape:
         turned = replace(turned, first_row=None)
     readings = _header_or_not(turned, ReadOptions(id_column="none"), role, "column")
-    if header is None or (not odd and all(to_number(name) is not None for name in header)):
+    if header is None or (not (odd or headed) and all(to_number(name) is not None for name in header)):
         return readings
     return [replace(reading, ids=tuple(header[-len(reading) :])) for reading in readings]
+
+
+def _is_among(name: str, ids: Collection[str]) -> bool:
+    return _plain(name) in ids
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"^0*(\d+)(?:\.0+)?$", r"\1", fold(name))
+
+
+def heads_runs(sheet: Sheet, options: ReadOptions, ids: Collection[str]) -> bool:
+    """Whether the first row holds these ids. Numbers may as well be a grid, unless the rows cannot be the runs."""
+    ids = set(map(_plain, ids))
+    cells = (sheet.names or sheet.first_row or ())[1:]
+    if len(cells) < 2 or options.id_column or sum(_is_among(cell, ids) for cell in cells) < 0.8 * len(cells):
+        return False
+    numbers = [to_number(cell) for cell in cells]
+    if None in numbers:
+        return True
+    has_own = any(sheet.names and not is_unnamed(sheet.names[k]) for k in id_columns(sheet, options))
+    rows_fit = len(sheet.values) - (sheet.names is None) == len(ids) or (
+        sheet.names is None and len(sheet.values) == len(ids)
+    )
+    is_cornered = sheet.names is not None and to_number(sheet.names[0]) is None
+    is_sorted = bool(is_monotone(np.array(numbers))) and not (is_cornered and is_time_name((sheet.names or ("",))[0]))
+    return (
+        not has_own
+        and len(set(cells)) == len(cells) >= len(ids) / 2
+        and not (is_sorted and (rows_fit or not is_cornered))
+    )
+
+
+def readings(sheet: Sheet, options: ReadOptions, role: str, by: str | None, ids: Collection[str] = ()) -> list[Reading]:
+    """Every reading of a table that the options allow. `ids` are those of the inputs."""
+    known = set(map(_plain, ids))
+    if by != "row" and heads_runs(sheet, options, ids):
+        return [replace(one, settled=True) for one in _column_readings(sheet, options, role, known)]
+    is_grid = role == "outputs" and (0 in sheet.dated or (sheet.words(0) and all(map(is_date, sheet.labels[0][:5]))))
+    if by == "column" or (by is None and (names_runs(sheet.names) or (is_grid and not options.id_column))):
+        return _column_readings(sheet, options, role)
+    found = _row_readings(sheet, options, role)
+    runs, width = found[0].values.shape
+    # More inputs than runs is rare.
+    may_turn = width > (runs if role == "inputs" else 1) and not (options.id_column or sheet.levels)
+    if by is None and may_turn and not any(sheet.words(column) for column in sheet.labels if column):
+        found += _column_readings(sheet, replace(options, header=None), role)
+    return found

@@ -1,0 +1,21 @@
+"""The forms in which runs are stored. Each turns a sheet or named arrays into a `Reading` of one quantity."""
+
+from bispectral.ensemble.files.forms._arrays import inputs_of_arrays, readings_of_arrays, run_groups, scalars_of_runs
+from bispectral.ensemble.files.forms._choice import Choice, NoneChosenError, choose, picked
+from bispectral.ensemble.files.forms._folder import natural, run_files, stack
+from bispectral.ensemble.files.forms._grid import (
+    Curve,
+    Grid,
+    describe,
+    grid_in_header,
+    labelled,
+    read_grid,
+    read_weights,
+    titled,
+)
+from bispectral.ensemble.files.forms._long import LongTable, shared_key
+from bispectral.ensemble.files.forms._one_file import input_columns
+from bispectral.ensemble.files.forms._one_run import read_run
+from bispectral.ensemble.files.forms._readings import Reading, heads_runs, names_runs, readings
+from bispectral.ensemble.files.forms._wide import one_quantity, with_columns_picked
+from bispectral.ensemble.files.forms._words import inputs_only, outputs_only

@@ -1,0 +1,119 @@
+"""The tables that the estimator is given, as plain arrays: words become numbers, and masked points go."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral._artefacts import missing_everywhere
+from bispectral._checks import finite_array, listing
+from bispectral._errors import InputError
+from bispectral._quadrature import grid_and_weights
+from bispectral.surrogate._domain import declared_laws
+
+Levels = Mapping[str, tuple[str, ...]]
+
+
+def _columns(X: Any) -> dict[int, Array]:
+    """Those of a table that may hold words."""
+    if hasattr(X, "iloc") and X.ndim == 2:
+        return {j: X.iloc[:, j].to_numpy(object) for j, kind in enumerate(X.dtypes) if kind.kind not in "iuf"}
+    if isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype.kind in "OU"):
+        table = np.array(X, dtype=object)
+        return dict(enumerate(table.T)) if table.ndim == 2 else {}
+    return {}
+
+
+def _is_word(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return isinstance(value, str)
+    return False
+
+
+def _levels_in(X: Any, names: Sequence[str]) -> dict[str, tuple[str, ...]]:
+    """The sorted words of each column that holds nothing else."""
+    columns = {names[j]: column for j, column in _columns(X).items() if j < len(names)}
+    return {name: tuple(sorted(set(map(str, one)))) for name, one in columns.items() if all(map(_is_word, one))}
+
+
+def numbered(X: Any, names: Sequence[str], levels: Levels) -> Any:
+    """The table with numbers for words. One that has numbers for a category is taken to hold them already."""
+    codes = {}
+    for j, column in _columns(X).items() if levels else ():
+        known = levels.get(names[j], ()) if j < len(names) else ()
+        if known and any(isinstance(value, str | bool | np.bool_) for value in column):
+            if unknown := sorted(set(map(str, column)) - set(known)):
+                raise InputError(f"{names[j]} = {unknown[0]!r} is no level of it; give one of {listing(known, 12)}.")
+            codes[j] = np.array([known.index(str(value)) for value in column])
+    if not codes:
+        return X
+    X = X.copy() if hasattr(X, "iloc") else np.array(X, dtype=object)
+    for j, column in codes.items():
+        if hasattr(X, "iloc"):
+            X.isetitem(j, column)
+        else:
+            X[:, j] = column
+    return X
+
+
+def names_of(X: Any, given: Sequence[str] | None) -> tuple[str, ...]:
+    """The inputs' names: as given, a DataFrame's, or x1, x2, ..."""
+    if given is not None:
+        return tuple(map(str, given))
+    if hasattr(X, "columns") and all(isinstance(column, str) for column in X.columns):
+        return tuple(X.columns)
+    shape = X.shape if hasattr(X, "shape") else np.array(X, dtype=object).shape
+    return tuple(f"x{j + 1}" for j in range(shape[1] if len(shape) > 1 else 0))
+
+
+def levels_of(X: Any, names: tuple[str, ...], given: Levels, laws: Any) -> Levels:
+    """The words of each category: those of its declared law, or else those given or found."""
+    found = {name: tuple(words) for name, words in (_levels_in(X, names) | dict(given)).items()}
+    for name, law in zip(names, declared_laws(laws, names) if names else (), strict=True):
+        if law and name in found and (not law._words or (name in given and found[name] != law._words)):
+            raise InputError(f"{name} is a category of {listing(found[name])}, but its law is {law}; mend the law.")
+        if law and law._words:
+            found[name] = law._words
+    for name, words in found.items():
+        if len(words) < 2 or list(words) != sorted(set(words)):
+            raise InputError(f"The category {name} has the levels {listing(words)}; give two or more, sorted.")
+    return found
+
+
+def without_masked(y: Any, given: Any) -> tuple[Any, Array | None]:
+    """Outputs without their masked points, and the mask if there is one."""
+    Y: Array | None
+    try:
+        Y = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan) if np.asarray(y).dtype.kind in "iuf" else None
+    except ValueError:
+        Y = None
+    if Y is None or Y.ndim != 2 or not Y.size:
+        return y, None  # for the checks that follow
+    mask = missing_everywhere(Y) if given is None else np.asarray(given, dtype=bool).ravel()
+    if Y.shape[1] not in (len(mask), np.sum(~mask)):
+        raise InputError(f"The outputs have {Y.shape[1]} values, and the mask {len(mask)}; give one for each point.")
+    return (Y[:, ~mask] if Y.shape[1] == len(mask) else Y, mask) if mask.any() else (Y, None)
+
+
+def quadrature(grid: Any, weights: Any, mask: Array | None, points: int) -> tuple[Array | None, Array, Array]:
+    """The whole grid if some of it is masked, and the grid and the weights of the rest."""
+    if mask is None:
+        return None, *grid_and_weights(grid, weights, points)
+    if weights is not None and np.size(weights) == len(mask):
+        weights = np.ravel(weights)[~mask]
+    whole, rule = grid_and_weights(grid, None if weights is None else np.ones(len(mask)), len(mask))
+    return whole, *grid_and_weights(whole[~mask], rule[~mask] if weights is None else weights, points)
+
+
+def like(reference: Array, name: str, values: Any, columns: Any = None, levels: Levels | None = None) -> Array:
+    """`values` as a finite array with rows like those of `reference`; a DataFrame by the names of its `columns`."""
+    if columns is not None and hasattr(values, "columns"):
+        values = values.reindex(columns=list(columns))
+    array = finite_array(name, numbered(values, columns or names_of(values, None), levels or {}))
+    array = array[:, None] if array.ndim == 1 else array
+    if array.shape[1:] != reference.shape[1:]:
+        raise InputError(f"{name} has rows of shape {array.shape[1:]}, where {reference.shape[1]} values are expected.")
+    return array
