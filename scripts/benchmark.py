@@ -11,7 +11,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from benchmarks import against_peers, growth, own, workers
+from benchmarks import against_peers, growth, own, reading, workers
 from common import markdown
 
 PARTS = {
@@ -23,6 +23,7 @@ PARTS = {
     "auto": own.auto,
     "commands": own.commands,
     "growth": growth.tenfold,
+    "reading": reading.reading,
     "large": growth.large,
 }
 

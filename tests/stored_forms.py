@@ -118,6 +118,13 @@ def long_table_with_a_key_of_any_name():
 
 
 @form
+def long_inputs_and_a_key_that_only_its_count_shows():
+    pd.DataFrame(X, pd.Index(IDS, name="id"), NAMES).reset_index().melt("id").to_csv("x.csv", index=False)
+    long().rename(columns={"run": "particle"}).to_csv("y.csv", index=False)
+    return "x.csv", "y.csv"
+
+
+@form
 def variable_and_value():
     melted().to_csv("y.csv", index=False, sep="\t")
     return design(), "y.csv"

@@ -43,7 +43,10 @@ def missing_everywhere(Y: Array) -> Array:
     >>> missing_everywhere(np.array([[1, np.nan, -9999, 999], [2, np.nan, -9999, 999]])).tolist()
     [False, True, True, False]
     """
-    least, greatest = np.fmin.reduce(Y, axis=0), np.fmax.reduce(Y, axis=0)
+    if not (np.isnan(Y[0]) | _is_fill(Y[0])).any():
+        return np.zeros(Y.shape[1], dtype=bool)
+    greatest = np.fmax.reduce(Y, axis=0)
+    least = np.fmin.reduce(Y, axis=0) if _is_fill(greatest).any() else greatest
     mask, filled = np.isnan(least), (least == greatest) & _is_fill(least)
     others = ~(mask | filled | _is_fill(least) | _is_fill(greatest))
     if filled.any() and others.any():

@@ -18,7 +18,7 @@ from bispectral._tables._dates import DATES, counted_from
 from bispectral._tables._names import positions, tidy
 from bispectral._tables._sheet import Sheet, words_sheet
 
-_SLAB_VALUES = 2_000_000
+_SLAB_VALUES = 4_000_000
 _NEVER_WRITTEN = 9.969209968386869e36  # NetCDF's default fill value, which a file need not declare
 
 
@@ -92,10 +92,11 @@ class Variable:
         except MemoryError:
             raise InputError(f"{self.name}, of shape {self.shape}, does not fit in memory; save a part.") from None
         for part in self._slabs():
-            slab = values.transpose(np.argsort(order))[part or ...]
             with np.errstate(all="ignore"):
-                slab[...] = self.read(part)
-            slab[slab == _NEVER_WRITTEN] = np.nan
+                slab = np.asarray(self.read(part))
+                if slab.dtype.kind == "f" and (unwritten := slab == _NEVER_WRITTEN).any():
+                    slab = np.where(unwritten, np.nan, slab)
+                values.transpose(np.argsort(order))[part or ...] = slab
         return values
 
     def _slabs(self) -> Iterator[tuple[slice, ...]]:

@@ -4,6 +4,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from bispectral._tables._dates import is_date
+from bispectral._tables._numbers import is_number
+
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
 _ID = re.compile(
     r"(?:run|sample|case|sim|simulation|reali[sz]ation|member|trial|experiment|eval|job|design|row|file"
@@ -79,8 +82,14 @@ def is_time_name(name: str) -> bool:
 
 
 def joined_name(*parts: str) -> str:
-    """One name for a column that has a quantity and a grid point, in either order."""
-    return _JOINT.join(sorted(filter(None, parts), key=lambda part: bool(re.match(r"[+-]?\.?\d", part))))
+    """One name for a column that has a quantity and a grid point, in either order. Of words alone, the last."""
+    words = list(filter(None, parts))
+    points = [word for word in words if is_number(word) or is_date(word)]
+    return (
+        _JOINT.join([".".join(word for word in words if word not in points[-1:]) or "output", points[-1]])
+        if points
+        else "".join(words[-1:])
+    )
 
 
 def name_parts(name: str) -> tuple[str, str] | None:

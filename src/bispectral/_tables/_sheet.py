@@ -11,8 +11,8 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._checks import listing
 from bispectral._errors import ChoiceError, InputError
-from bispectral._tables._dates import DATES, to_days
-from bispectral._tables._names import fold, is_id_name, name_and_unit, positions
+from bispectral._tables._dates import DATES, is_date, to_days
+from bispectral._tables._names import fold, is_id_name, is_time_name, name_and_unit, positions
 from bispectral._tables._numbers import is_missing, is_number, to_number
 
 
@@ -83,6 +83,11 @@ class Sheet:
                 cells = self.labels.get(column) or [f"{value:.9g}" for value in self.values[:, column]]
                 if (days := to_days(cells, order, self.path)) is not None:
                     found[column] = days
+                elif (
+                    self.words(column) and is_date(cells[0]) and is_time_name(self.names[column] if self.names else "")
+                ):
+                    row = next(row for row, cell in enumerate(cells) if not (is_date(cell) or is_missing(cell)))
+                    raise InputError(f"{self.place(row, column)}: {cells[row][:40]!r} is no date. Mend or remove it.")
         return replace(self.with_numbers(found), dated=self.dated | found.keys())
 
     def unit(self, column: int) -> str:

@@ -182,3 +182,11 @@ def test_clm5_is_read_with_its_mask():
     with xr.open_dataset(path) as file:
         assert_array_equal(runs.Y, file["GPP"].values.reshape(100, -1)[:, ~runs.mask])
     assert runs.mask.mean() == pytest.approx(0.78, abs=0.01) and len(runs) == 100
+
+
+def test_frames_whose_indices_disagree_are_not_matched_in_silence():
+    outputs = pd.DataFrame(FLUX, columns=T)
+    for pair in ((INPUTS.iloc[SHUFFLED], outputs), (INPUTS, outputs.iloc[SHUFFLED])):
+        with pytest.raises(InputError, match="option match"):
+            read_ensemble(*pair)
+    assert_array_equal(read_ensemble(INPUTS.iloc[SHUFFLED], outputs.iloc[SHUFFLED[::-1]]).Y, FLUX[SHUFFLED])

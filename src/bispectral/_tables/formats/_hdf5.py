@@ -1,6 +1,11 @@
 """HDF5 files. NetCDF 4 and MATLAB 7.3 files are such too, with conventions of their own."""
 
+import contextlib
+import faulthandler
 import functools
+import os
+import signal
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,10 +14,12 @@ import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._errors import InputError
+from bispectral._processes import describe_exit
 from bispectral._tables._named import NamedArrays, Variable, reading
 from bispectral._tables.formats._netcdf import netcdf_arrays
 
 _FORM = "HDF5"
+_PATIENCE = 30  # seconds
 _FILL_ATTRIBUTES = ("_FillValue", "missing_value", "fill_value")
 _NAME_ATTRIBUTES = ("names", "columns", "labels", "column_names")
 
@@ -22,6 +29,7 @@ def hdf5_arrays(path: Path) -> NamedArrays:
     with reading(path, "HDF5 or NetCDF 4"):
         import h5py
 
+        survey(path)
         with h5py.File(path, "r") as file:
             nodes = dict(walk(file))
             if "_NCProperties" in file.attrs or any("_Netcdf4Dimid" in node.attrs for node in nodes.values()):
@@ -37,10 +45,35 @@ def hdf5_arrays(path: Path) -> NamedArrays:
     return NamedArrays(path, _FORM, {variable.name: variable for variable in found}, scales)
 
 
+def survey(path: Path) -> None:
+    """Read a file's structure in a child first: on a damaged one, the HDF5 library can crash or never return."""
+    import h5py
+
+    if sys.platform != "linux":  # elsewhere a fork is not safe
+        return
+    if not (child := os.fork()):
+        try:
+            faulthandler.disable()
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.alarm(_PATIENCE)
+            with h5py.File(path, "r") as file:
+                for _, node in (("", file), *walk(file)):
+                    signal.alarm(_PATIENCE)
+                    for key in node.attrs:
+                        with contextlib.suppress(Exception):
+                            node.attrs[key]
+                    if hasattr(node, "dtype"):
+                        _ = node.fillvalue, node[()] if (node.size or 0) < 10_000 else None
+        finally:
+            os._exit(0)
+    if (code := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) < 0:
+        raise OSError(f"its reader {describe_exit(code)}")
+
+
 def walk(file: Any) -> list[tuple[str, Any]]:
     """The groups and datasets of a file. Links to other files are not followed."""
     nodes: list[tuple[str, Any]] = []
-    file.visititems(lambda name, node: nodes.append((name, node)))
+    file.visititems(lambda name, node: nodes.append((name.decode() if isinstance(name, bytes) else name, node)))
     return nodes
 
 

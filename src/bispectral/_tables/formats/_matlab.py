@@ -11,7 +11,7 @@ from bispectral._arrays import Array
 from bispectral._checks import MAX_INPUTS
 from bispectral._errors import InputError
 from bispectral._tables._named import NamedArrays, Variable, reading
-from bispectral._tables.formats._hdf5 import attribute, read_part, walk
+from bispectral._tables.formats._hdf5 import attribute, read_part, survey, walk
 
 _FORM = "a MATLAB file"
 _NUMBERS = ("double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
@@ -68,6 +68,7 @@ def _new(path: Path) -> Iterator[Variable]:
     """MATLAB stores columns first, so HDF5 sees each array turned round."""
     import h5py
 
+    survey(path)
     with h5py.File(path, "r") as file:
         for name, node in walk(file):
             kind = attribute(node, "MATLAB_class") or "double"

@@ -50,6 +50,10 @@ def _arrays(path: Path, form: str, groups: Mapping[str, Any], close: Callable[[]
         prefix = f"{group.strip('/')}/".lstrip("/")
         bounds = [one.attrs.get("bounds") or one.encoding.get("bounds") for one in dataset.variables.values()]
         coordinates |= {f"{prefix}{name}" for name in (*dataset.coords, *bounds) if isinstance(name, str)}
+        for key, value in dataset.attrs.items():  # a run's own file may have its inputs here
+            if np.size(value) == 1 and np.asarray(value).dtype.kind in "iuf" and key not in dataset.variables:
+                variables[f"{prefix}{key}"] = Variable.of(f"{prefix}{key}", np.asarray(value))
+                coordinates.add(f"{prefix}{key}")
         for key, array in dataset.variables.items():
             name, kind, unit = f"{prefix}{key}", array.dtype.kind, str(array.attrs.get("units", ""))
             first: Any = array.values.flat[0] if kind == "O" and array.size and not ours else None

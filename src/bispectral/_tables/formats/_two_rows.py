@@ -59,10 +59,10 @@ def with_one_header(head: list[Row]) -> list[Row]:
         if names:
             gone, after = [upper], rows[number + 2 : number + 3]
             # pandas gives the names of its index a row of their own.
-            cells = after[0].cells[: filled(after[0].cells)] if after else []
-            is_short = 0 < len(cells) <= names.count("") + 1 < len(names)
-            if is_short and all(map(is_text, cells)) and not cells[0][-1].isdigit():  # a failed run_1 has its id
-                names[: len(cells)] = map(tidy, cells)
+            cells = {k: tidy(cell) for row in after for k, cell in enumerate(row.cells[: len(names)]) if cell.strip()}
+            is_apart = all(is_text(cell) and " @ " not in names[k] for k, cell in cells.items())
+            if cells and is_apart and not any(cell[-1].isdigit() for cell in cells.values()):  # run_1 has failed
+                names = [cells.get(k, name) for k, name in enumerate(names)]
                 gone += after
             return [Row(row.line, names) if row is lower else row for row in head if row not in gone]
     return head

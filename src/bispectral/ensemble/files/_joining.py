@@ -102,8 +102,11 @@ def join(inputs: Reading, outputs: Reading, matching: Matching, weights: Array |
     if done < len(X):
         waiting = f"The last {len(X) - done:,} rows of inputs have no outputs"
         notes.append(f"{waiting} and are left out: {listing(runs[done:], 3)}.")
-    parts = np.array_split(Y, Y.size // 2_000_000 + 1)
-    holes = np.concatenate([(~(np.isfinite(part) | mask)).sum(axis=1) for part in parts])
+    holes = (
+        np.array([len(mask) - np.count_nonzero(np.isfinite(row) | mask) for row in Y])
+        if len(mask) > 1000
+        else (~(np.isfinite(Y) | mask)).sum(axis=1)
+    )
     whole = np.asarray(np.isfinite(X).all(axis=1))
     usable: Array = (output_of >= 0) & whole & (holes[output_of] == 0)
     failures = {}

@@ -53,8 +53,8 @@ class Reader:
         self.of_outputs = source.read._updated(source.read_outputs)
         self.choice = Choice(**{name: getattr(source, name) for name in vars(Choice())})
         paths = path_of(source.inputs), path_of(source.outputs)
-        same = source.inputs is source.outputs or (paths[0] is not None and paths[0] == paths[1])
-        self.one_file = same and self.of_inputs == self.of_outputs
+        self.same = source.inputs is source.outputs or (paths[0] is not None and paths[0] == paths[1])
+        self.one_file = self.same and self.of_inputs == self.of_outputs
 
     def read(self) -> Ensemble:
         source, path = self.source, path_of(self.source.outputs)
@@ -95,7 +95,12 @@ class Reader:
         options = self._of_rows(self.of_inputs, self.source.inputs_by)
         if isinstance(data, NamedArrays):
             return forms.inputs_of_arrays(data, options, self.choice.run_axis)[0]
-        return as_sheet(data, options, "X")
+        sheet = as_sheet(data, options, "X")
+        may_be_long = sheet.names and sheet.width < 5 and not options.id_column
+        with contextlib.suppress(InputError):  # replicates may share an id
+            if may_be_long and (long := LongTable.of(sheet, options, Choice())):
+                return long.pivoted() or sheet
+        return sheet
 
     def _readings_of_inputs(self, sheet: Sheet, wanted: list[str] | None) -> list[Reading]:
         if self.source.inputs_by != "column":
@@ -133,7 +138,7 @@ class Reader:
                 self.of_inputs = replace(self.of_inputs, id_column=key)
                 self.of_outputs = replace(self.of_outputs, id_column=key)
         may_be_long = len(outputs.values) != len(inputs.values) and source.outputs_by != "column"
-        if may_be_long and (long := LongTable.of(outputs, self.of_outputs, self.choice)):
+        if may_be_long and (long := LongTable.of(outputs, self.of_outputs, self.choice, max(len(inputs.values), 2))):
             self.form = "a long table"
             return self._of_long(inputs, long, inputs.names or ())
         self.form = "a table with one row or one column a run"
@@ -179,8 +184,11 @@ class Reader:
                 if one and one.axes and len(one.long_axes) == 1
             ]
             choice = replace(choice, run_axis=choice.run_axis or next(iter(axes), None))
+        elif self.same:
+            sheet, taken, _ = forms.inputs_of_arrays(arrays, self.of_inputs, choice.run_axis)
         else:
             sheet = self._inputs()
+            taken = sheet.names or ()
         found = self._readings_of_inputs(sheet, self.source.input_columns)
         counts = {len(reading) for reading in found}
         others = forms.readings_of_arrays(arrays, self.of_outputs, choice, counts, taken, self.source.outputs_by)

@@ -65,6 +65,11 @@ class FileSource:
         for name in ("columns", "input_columns"):
             if isinstance(getattr(self, name), str):
                 raise InputError(f"{name} must be a list of names, such as [a,b].")
+        if self.match is None and _is_shuffled(self.inputs, self.outputs):
+            raise InputError(
+                "The inputs' index is shuffled, and the outputs' only counts. Call sort_index() on the inputs if they "
+                "go by index, or set the option match to order."
+            )
         if self.scale and self.weights:
             raise InputError("The options scale and weights each set the weights; give only one of them.")
         if self.first_run is not None:
@@ -120,6 +125,13 @@ class FileSource:
             name, _, part = key.partition(".")
             source = replace(source, **{name: replace(getattr(source, name), **{part: value}) if part else value})
         return source
+
+
+def _is_shuffled(inputs: Any, outputs: Any) -> bool:
+    if not (hasattr(inputs, "iloc") and hasattr(outputs, "iloc")):
+        return False
+    first, count = inputs.index.tolist(), list(range(len(outputs)))
+    return outputs.index.tolist() == count != first and set(first) == set(count)
 
 
 def read_ensemble(inputs: Any, outputs: Any = None, **options: Any) -> Ensemble:

@@ -50,6 +50,13 @@ def inputs_of_arrays(
     along: dict[str | int, list[Variable]] = defaultdict(list)
     for one in vectors(arrays):
         along[one.axes[one.long_axes[0]] if one.axes else one.size].append(one)
+    tables = sorted((one for one in numeric if len(one.long_axes) == 2), key=lambda one: one.size)
+    if len(tables) > 1 and not tables[0].axes and all(describes_a_grid(one) or one.words for one in vectors(arrays)):
+        raise ChoiceError(
+            f"{arrays.path} holds the arrays {listing(one.name for one in numeric)}; set the option "
+            "read_inputs.sheet to that of the inputs.",
+            {"read_inputs.sheet": tables[0].name},
+        )
     if not along or (len(numeric) == 1 and not numeric[0].axes):
         return as_sheet(arrays, options, "X"), (), False
 
@@ -162,12 +169,16 @@ def readings_of_arrays(
     plain = [
         one for one in numeric if not _is_run_name(one.short_name) and (not describes_a_grid(one) or one.name == "Y")
     ]
+    plain.sort(key=lambda one: len(one.long_axes) < 2)
     offered = _by_label(arrays, [one for one in plain if axes[one.name]] or plain, axes, choice.quantity)
     variable = _chosen(arrays, offered, numeric, choice.quantity or options.sheet)
     if variable.shape:
         check_size(1, 0, variable.size // max(variable.shape))
     title = "" if fold(variable.name) in ("", "y", "outputs") and not variable.unit else _title(variable)
-    candidates, is_bare = _run_axes(variable, runs, wanted), len(arrays.variables) == 1 or variable.name == "Y"
+    candidates, is_bare = (
+        _run_axes(variable, runs, wanted),
+        arrays.form in ("a NumPy file", "an array") and variable.name in ("", "Y"),
+    )
     is_shown = _ids_fit(arrays, variable, runs) or (len(candidates) == 1 and not is_bare)
     if not (variable.axes or choice.run_axis or is_shown) and len(variable.shape) <= 2:
         sheet = arrays.as_sheet(variable)  # the pairing of tables tells rows from columns

@@ -67,17 +67,27 @@ class LongTable:
     others: list[int]
 
     @classmethod
-    def of(cls, sheet: Sheet, options: ReadOptions, choice: Choice, *, one_run: bool = False) -> LongTable | None:
-        """None unless a column of ids repeats each, and others tell a run's rows apart."""
-        if sheet.names is None:
+    def of(cls, sheet: Sheet, options: ReadOptions, choice: Choice, runs: int | None = None) -> LongTable | None:
+        """None unless a column of ids repeats each, and others tell a run's rows apart.
+
+        A column of any name will do if it alone has as many ids as there are `runs`. One run needs none.
+        """
+        rows, ignored = len(sheet.values), ignored_columns(sheet, options)
+        if sheet.width < 3 - (runs == 1) or (sheet.names is None and (sheet.shape or sheet.width > 50)):
             return None
-        names, rows, ignored = sheet.names, len(sheet.values), ignored_columns(sheet, options)
+        names = sheet.names or tuple(f"column {k + 1}" for k in range(sheet.width))
+        sheet = replace(sheet, names=names, first_row=None)
         columns = [k for k in range(sheet.width) if k not in ignored and not is_unnamed(names[k])]
         keys = id_columns(sheet, options) if options.id_column else [k for k in columns if is_id_name(names[k])]
+        if not keys and runs and 1 < runs <= rows / 2:
+            plain = [k for k in columns[:20] if not is_time_name(names[k]) and not is_place_name(names[k])]
+            whole = [k for k in plain if not (sheet.values[:, k] % 1 > 0).any()]
+            keys = [k for k in whole if _codes(sheet, k).max() + 1 == runs]
+            keys *= len(keys) == 1
         # Of "run" and "name", the first is the run, and the second may be the variable.
         keys.sort(key=lambda k: fold(names[k]) in ("name", "label", "index", "file", "case", "experiment"))
-        key = None if one_run else next((k for k in keys if 1 < _codes(sheet, k).max() + 1 <= rows / 1.5), None)
-        if key is None and not one_run:
+        key = None if runs == 1 else next((k for k in keys if 1 < _codes(sheet, k).max() + 1 <= rows / 1.5), None)
+        if key is None and runs != 1:
             return None
         written = np.array(ids_in(sheet, key) if key is not None else [""] * rows)
         ids, first, run = np.unique(written, return_index=True, return_inverse=True)
@@ -113,6 +123,18 @@ class LongTable:
             tuple(sheet.labels[k][row] for row in rows) if sheet.words(k) else sheet.values[rows, k] for k in columns
         ]
         return words_sheet(sheet.path, [key, *(sheet.names[k] for k in columns)], [self.ids, *cells])
+
+    def pivoted(self) -> Sheet | None:
+        """A table of a parameter and a value, as one with a column for each parameter."""
+        if self.coordinates or len(self.labels) != 1 or len(self.others) != 1:
+            return None
+        sheet, (column,) = self.sheet, self.others
+        written = sheet.labels.get(column) or list(map(repr, sheet.values[:, column].tolist()))
+        table: dict[str, list[str]] = {}
+        for run, name, cell in zip(self.run.tolist(), words_in(sheet, self.labels[0]), written, strict=True):
+            table.setdefault(name, [""] * len(self.ids))[run] = cell
+        found = words_sheet(sheet.path, ["run", *table], [self.ids, *map(tuple, table.values())])
+        return replace(found, notes=sheet.notes)
 
     def _quantity(self, choice: Choice, taken: tuple[str, ...]) -> tuple[Array, int, str]:
         """The rows and the column of the quantity, and its title."""

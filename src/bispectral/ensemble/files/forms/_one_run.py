@@ -28,11 +28,7 @@ def read_run(data: Sheet | NamedArrays, options: ReadOptions, choice: Choice) ->
     sheet = as_sheet(data, options, "Y")
     sheet = sheet.with_dates(options.dates, [*sheet.labels, *range(min(sheet.width, 2))])
     grid, value = choice.grid_column, choice.value_column
-    if (
-        sheet.names
-        and _is_long(sheet, options, choice)
-        and (long := LongTable.of(sheet, options, choice, one_run=True))
-    ):
+    if sheet.names and _is_long(sheet, options, choice) and (long := LongTable.of(sheet, options, choice, 1)):
         found = long.reading(choice)
         return Curve(found.values[0], found.grid, found.title)
     if value is None and (choice.quantity or sheet.names):
