@@ -18,7 +18,7 @@ from bispectral._tables._dates import DATES, counted_from
 from bispectral._tables._names import positions, tidy
 from bispectral._tables._sheet import Sheet, words_sheet
 
-_SLAB_VALUES = 4_000_000
+_SLAB_VALUES = 2_000_000
 _NEVER_WRITTEN = 9.969209968386869e36  # NetCDF's default fill value, which a file need not declare
 
 
@@ -27,7 +27,8 @@ class Variable:
     """An array of numbers, or of `words`. `axes` is empty where the format names none.
 
     `read` gives the part that a slice for each axis cuts out, with NaN for no value. `chunks` is the shape of
-    the pieces in which the file stores it, or the whole shape if it can only be read whole.
+    the pieces in which the file stores it, or the whole shape if it can only be read whole. `as_stored` says that
+    reading it whole gives floats of its own, with no copy on the way.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Variable:
     unit: str = ""
     words: bool = False
     chunks: tuple[int, ...] | None = None
+    as_stored: bool = False
 
     @classmethod
     def of(cls, name: str, values: Array) -> Variable:
@@ -87,6 +89,8 @@ class Variable:
         if self.words:
             raise InputError(f"{self.name} holds words, not numbers; choose another variable.")
         order = sorted(range(len(self.shape)), key=lambda axis: axis != first)
+        if self.as_stored and order == sorted(order) and self.size > _SLAB_VALUES:
+            return self.read((slice(None),) * len(order))  # what was never written is then found as a fill value
         try:
             values = np.empty([self.shape[axis] for axis in order])
         except MemoryError:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,12 @@ def _arrays(path: Path, form: str, groups: Mapping[str, Any], close: Callable[[]
                 chunks = array.encoding.get("chunksizes") if ours else None
                 unit = {"M": DATES, "m": "s"}.get(kind, unit)
                 one = Variable(name, array.shape, read, tuple(map(str, array.dims)), unit, kind in "OSUT", chunks)
+                fills = [
+                    array.encoding.get(key, np.nan)
+                    for key in ("_FillValue", "missing_value", "scale_factor", "add_offset")
+                ]
+                if ours and "chunksizes" in array.encoding and array.encoding.get("dtype") == np.float64:
+                    one = replace(one, as_stored=all(np.isnan(fill).all() for fill in fills))
                 variables[name] = one.dated(str(array.attrs.get("calendar", "standard")))
     return NamedArrays(path, form, variables, frozenset(coordinates))
 

@@ -71,8 +71,9 @@ def _taken(Y: Array, rows: Array, columns: Array) -> Array:
     if Y.size < 1e6 or not (Y.flags.c_contiguous and Y.flags.writeable):
         return Y[np.ix_(rows, columns)]
     taken = Y.reshape(-1)[: len(rows) * columns.sum()].reshape(len(rows), -1)
+    kept = np.flatnonzero(columns)
     for place, row in enumerate(np.sort(rows)):
-        taken[place] = Y[row, columns]
+        taken[place] = Y[row].take(kept)
     order, step = np.argsort(np.argsort(rows)), taken.shape[1] // 16 + 1
     for start in range(0, taken.shape[1], step) if (np.diff(rows) < 0).any() else ():
         taken[:, start : start + step] = taken[order, start : start + step]
@@ -102,11 +103,9 @@ def join(inputs: Reading, outputs: Reading, matching: Matching, weights: Array |
     if done < len(X):
         waiting = f"The last {len(X) - done:,} rows of inputs have no outputs"
         notes.append(f"{waiting} and are left out: {listing(runs[done:], 3)}.")
-    holes = (
-        np.array([len(mask) - np.count_nonzero(np.isfinite(row) | mask) for row in Y])
-        if len(mask) > 1000
-        else (~(np.isfinite(Y) | mask)).sum(axis=1)
-    )
+    holes = np.zeros(len(Y), dtype=int)
+    for row in np.flatnonzero(~np.isfinite(Y @ np.ones(len(mask)))):
+        holes[row] = len(mask) - np.count_nonzero(np.isfinite(Y[row]) | mask)
     whole = np.asarray(np.isfinite(X).all(axis=1))
     usable: Array = (output_of >= 0) & whole & (holes[output_of] == 0)
     failures = {}

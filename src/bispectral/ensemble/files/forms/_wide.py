@@ -86,6 +86,8 @@ def _is_key(sheet: Sheet, column: int, first: int) -> bool:
 
 def with_columns_picked(outputs: Reading, choice: Choice, has_grid: bool) -> Reading:
     """The columns that were asked for. Named ones make a curve unasked only if they are of one unit and size."""
+    if not (outputs.names or choice.quantity or choice.columns):
+        return outputs
     names = outputs.names or tuple(str(number + 1) for number in range(outputs.values.shape[1]))
     columns: list[int] | None
     if choice.quantity and (choice.quantity != UNNAMED or UNNAMED in names):
