@@ -1,6 +1,6 @@
 """The test error of each surrogate on the paper's five QoIs, the coverage of its bands, and two public ensembles.
 
-Methods and settings were chosen on other random fields than these seeds give. It takes about ten minutes.
+Methods and settings were chosen on other random fields than these seeds give. It takes about twenty minutes.
 """
 
 import argparse

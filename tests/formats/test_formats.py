@@ -12,7 +12,7 @@ import yaml
 from support import cli, client_of, distance, metrics_of, runs_of
 
 import bispectral
-from bispectral.ensemble import EnsembleSettings, FlowSimulator, FunctionSimulator, Law, run_ensemble
+from bispectral.ensemble import CommandSimulator, EnsembleSettings, FlowSimulator, FunctionSimulator, Law, run_ensemble
 from bispectral.fields import PorosityField
 from bispectral.flow import FlowModel, solve
 from bispectral.harness._config import read_config
@@ -60,6 +60,21 @@ def test_a_cache_is_used_and_still_agrees_with_the_solver(tmp_path, monkeypatch)
     np.testing.assert_allclose(own.Y, own.X @ [[1, 1], [0, 2]])
     # If this fails, the solver's results have changed: raise NUMERICS_VERSION.
     assert distance(flow.Y, solve(field.realize(flow.X), model).inlet_saturation).max() < 1e-6
+
+
+def test_a_programs_cache_of_either_version_is_used(tmp_path, monkeypatch):
+    """Version 1 holds what was read, so it serves the same options alone. Version 2 holds all that a run gave."""
+    monkeypatch.chdir(shutil.copytree(V1.with_name("v2") / "caches", tmp_path / "caches"))
+    words, laws = ["./table.sh", "{{a}}", "{{b}}"], {"a": Law("uniform"), "b": Law("norm")}
+    for folder, simulator, column, solved in (
+        ("version_1", CommandSimulator(words, grid_column="t", value_column="v"), 1, 0),
+        ("version_1", CommandSimulator(words, grid_column="t", value_column="u"), 0, 3),
+        ("version_2", CommandSimulator(words, quantity="u"), 0, 0),
+        ("version_2", FunctionSimulator("both.py:both", quantity="u"), 0, 0),
+    ):
+        runs = run_ensemble(simulator, laws, EnsembleSettings(3, jobs=1, cache_dir=folder, progress=False))
+        assert (runs.n_runs_solved, runs.grid.tolist()) == (solved, [0, 2])
+        np.testing.assert_array_equal(runs.Y[:, 0], runs.X[:, column])
 
 
 def test_a_logged_config_still_makes_a_study():

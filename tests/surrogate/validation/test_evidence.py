@@ -1,7 +1,9 @@
 """Inputs on which a pooled Q2 near one would hide a wrong answer. Each gives the right value, or names the cause."""
 
 import itertools
+import re
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from bispectral import BispectralSurrogate, BispectralWarning, analysis
 from bispectral.ensemble import Law, design
 from bispectral.surrogate import GaussianProcess
 from bispectral.surrogate.training import _training
+from bispectral.surrogate.training._doubts import of_agreement
 
 pytestmark = pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
 T, UNIT = np.linspace(0, 1, 30), Law("uniform", low=-1, high=1)
@@ -257,3 +260,14 @@ def test_a_sound_fit_and_its_analysis_are_quiet():
         model = fitted(box(80), mixed(box(80)))
         np.testing.assert_allclose(analysis.sobol_indices(model).total, TOTALS, atol=0.04)
         analysis.distributions(model, samples=200)
+
+
+def test_a_fit_that_leaves_its_folds_at_new_inputs_is_named():
+    X = np.random.default_rng(0).uniform(-1, 1, (60, 2))
+    state = BispectralSurrogate(regression="adaptive_chaos").fit(X, X.sum(axis=1))._state
+    trial = SimpleNamespace(model=state.fit, fold_models=state.models, held_out=state.held_out, q2=state.q2_cv)
+    assert not of_agreement(trial, state.domain, "")
+    trial.model = SimpleNamespace(
+        predict=lambda new: 1.5 * state.fit.predict(new)
+    )  # apart by a quarter of the variance
+    assert re.search("differs from those of the folds by (1|2|3).%", of_agreement(trial, state.domain, "")[0])
