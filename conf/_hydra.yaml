@@ -11,6 +11,10 @@ hydra:
     formatters:
       simple:
         format: "%(message)s"
+    handlers:
+      file:
+        encoding: utf-8
+        errors: backslashreplace
     root:
       level: WARNING
     loggers:

@@ -3,6 +3,9 @@
 # strict: only the test sees a test run. paper: screening and the output expansion see them too.
 protocol: strict
 
+# The metric that a job returns to a sweeper such as Optuna, or a list of them. One of the test would use it up.
+objective: e_rel_cv
+
 # Keys that every surrogate has.
 surrogate:
   modes: null            # keep this many output modes,

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from bispectral import BispectralSurrogate
 from bispectral.ensemble import Ensemble
-from bispectral.harness._config import read_config
 from bispectral.harness._hydra import composed
+from bispectral.harness.config import read_config
 from bispectral.study._study import adapted
 
 

@@ -3,4 +3,5 @@
 set -euo pipefail
 source "$(dirname "$0")/_environment.sh"
 cd "$root"
-exec python -m pytest --numprocesses 2 --dist loadfile "$@"
+# Many tests wait for other processes, so three workers fill two cores.
+exec python -m pytest --numprocesses 3 --dist loadfile "$@"

@@ -8,7 +8,7 @@ import yaml
 
 from bispectral.harness._cli import _parser
 from bispectral.harness._hydra import CONF
-from bispectral.harness._schema import flatten
+from bispectral.harness.config import flatten
 
 PACKAGES = ("analysis", "ensemble", "fields", "flow", "study", "surrogate")
 MODULES = ["bispectral", *(f"bispectral.{name}" for name in PACKAGES)]

@@ -90,6 +90,6 @@ def test_no_folder_is_a_crowd():
 def test_only_the_harness_imports_hydra_or_mlflow_and_nothing_imports_pickle():
     for path in SOURCES:
         barred = {"pickle", "cloudpickle"} | (
-            set() if "harness" in path.parts[-2:] else {"hydra", "omegaconf", "mlflow"}
+            set() if "harness" in path.parts[-3:] else {"hydra", "omegaconf", "mlflow"}
         )
         assert not barred & {name[0] for name in imports(path)}, path

@@ -3,8 +3,9 @@ test: null             # the last so many are for the test; null is a fifth, or 
 seed: 0
 design: random         # or latin_hypercube, sobol
 jobs: -1               # workers; -1 is all cores
-backend: loky          # or dask
+backend: loky          # or dask, slurm
 scheduler: null        # the address of a Dask scheduler
+cluster: {}            # see ensemble=slurm
 cache_dir: ensembles
 keep: all              # or qoi: cache the quantity of interest alone
 max_failed_share: 0.1  # past this share of failed runs, the study stops

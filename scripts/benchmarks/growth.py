@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.timing import SCRIPTS, Rows, process
 from bispectral import BispectralSurrogate
 from bispectral.ensemble import Law
-from bispectral.harness._config import read_config
 from bispectral.harness._hydra import composed
+from bispectral.harness.config import read_config
 from bispectral.study._split import split_runs
 from bispectral.study._study import adapted
 

@@ -26,8 +26,10 @@ def write_archive(
     """Write the file, whole or not at all."""
     text = json.dumps({"format": kind, "version": version, **header}, default=lambda value: value.tolist())
     members: dict[str, Any] = {"header": np.frombuffer(text.encode(), dtype=np.uint8), **arrays}
-    with atomic_write(path) as file:
-        np.savez(file, allow_pickle=False, **members)
+    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, values in members.items():  # as savez does, which before NumPy 2.2 could not refuse to pickle
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(values), allow_pickle=False)
 
 
 @contextlib.contextmanager

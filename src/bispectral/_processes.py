@@ -7,8 +7,13 @@ import os
 import signal
 import threading
 import time
+import uuid
+from collections.abc import Mapping
 
 import psutil
+
+_MARK = "BISPECTRAL_RUN"
+_GRACE = 5  # seconds
 
 
 def kill_descendants(pid: int) -> None:
@@ -17,6 +22,44 @@ def kill_descendants(pid: int) -> None:
         for child in psutil.Process(pid).children(recursive=True):
             with contextlib.suppress(psutil.Error):
                 child.kill()
+
+
+def marked_environment(folder: str | os.PathLike[str]) -> dict[str, str]:
+    """For a run's process in `folder`. All that it starts inherits the mark, also what leaves its tree."""
+    return os.environ | {"PWD": os.path.abspath(folder), _MARK: uuid.uuid4().hex}
+
+
+def end_run(pid: int, environment: Mapping[str, str]) -> None:
+    """Ask a run's processes to end, so that they can tidy up, and kill those that have not after a few seconds."""
+
+    def members() -> list[psutil.Process]:
+        found = set()
+        with contextlib.suppress(psutil.Error):
+            found = {psutil.Process(pid), *psutil.Process(pid).children(recursive=True)}
+        for process in psutil.process_iter():
+            with contextlib.suppress(psutil.Error):
+                if process.environ().get(_MARK) == environment[_MARK]:
+                    found.add(process)
+        return list(found)
+
+    def send(number: int, processes: list[psutil.Process]) -> None:
+        for process in processes:
+            with contextlib.suppress(psutil.Error):
+                process.send_signal(number)
+
+    asked, deadline = members(), time.monotonic() + _GRACE
+    send(signal.SIGTERM, asked)
+    while any(map(is_alive, asked)) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    send(getattr(signal, "SIGKILL", signal.SIGTERM), asked + members())
+
+
+def is_alive(process: psutil.Process) -> bool:
+    """A process that has ended, and only waits for its parent to notice, is not."""
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def skip_last_collection() -> None:
@@ -30,7 +73,7 @@ def follow_parent(parent: int) -> None:
     def watch() -> None:
         with contextlib.suppress(psutil.Error):
             process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            while is_alive(process):
                 time.sleep(0.25)
         kill_descendants(os.getpid())
         os._exit(1)

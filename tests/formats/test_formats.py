@@ -15,7 +15,7 @@ import bispectral
 from bispectral.ensemble import CommandSimulator, EnsembleSettings, FlowSimulator, FunctionSimulator, Law, run_ensemble
 from bispectral.fields import PorosityField
 from bispectral.flow import FlowModel, solve
-from bispectral.harness._config import read_config
+from bispectral.harness.config import read_config
 
 V1 = Path(__file__).with_name("v1")
 KINDS = ["l1_chaos", "adaptive_chaos", "gaussian_process", "auto", "features_aligned_bounded", "scalar_from_frame"]

@@ -9,10 +9,8 @@ from bispectral import InputError
 from bispectral.ensemble import EnsembleSettings
 from bispectral.fields import PorosityField
 from bispectral.flow import FlowModel
-from bispectral.harness._config import read_config
 from bispectral.harness._hydra import composed
-from bispectral.harness._schema import target_class
-from bispectral.harness._settings import TrackingSettings
+from bispectral.harness.config import TrackingSettings, read_config, target_class
 from bispectral.study import AnalysisSettings
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bispectral import InputError
+import bispectral
+from bispectral import BispectralSurrogate, InputError, analysis
 from bispectral._inputs import contradicted, dependent_pairs, infer_laws
 from bispectral.ensemble import Law, design
 
@@ -82,3 +83,29 @@ def test_few_centred_uniform_runs_are_not_taken_for_normal(runs, reach):
         for law in infer_laws(np.random.default_rng(seed).uniform(-reach, reach, (runs, 6)))
     ]
     assert names.count("uniform") > 0.85 * len(names)
+
+
+class Ramp(stats.rv_continuous):
+    def _cdf(self, x):
+        return x**2
+
+    def _ppf(self, p):
+        return np.sqrt(p)
+
+
+@pytest.mark.parametrize(
+    ("given", "mean", "variance"),
+    [
+        (stats.truncnorm(0, np.inf), np.sqrt(2 / np.pi), 1 - 2 / np.pi),
+        (stats.Normal(mu=2, sigma=3), 2, 9),
+        (stats.Uniform(a=1, b=4), 2.5, 0.75),
+        (2 * stats.make_distribution(stats.gamma)(a=3), 6, 12),
+        (stats.rv_histogram(([3, 0, 1], [0, 1, 2, 3]), density=False), 1, 1 / 12 + 0.75),
+        (Ramp(a=0, b=1, name="norm")(scale=3), 2, 0.5),
+    ],
+)
+def test_every_kind_of_scipy_distribution(given, mean, variance, tmp_path):
+    X = design([given], 60)
+    BispectralSurrogate(regression="adaptive_chaos", laws=[given]).fit(X, X).save(tmp_path / "model.npz")
+    found = analysis.moments(bispectral.load(tmp_path / "model.npz"))
+    np.testing.assert_allclose([found.mean[0], found.std[0] ** 2], [mean, variance], rtol=2e-3)

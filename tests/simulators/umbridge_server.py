@@ -2,6 +2,7 @@
 
 import functools
 import sys
+import time
 
 import umbridge
 from aiohttp import web
@@ -19,6 +20,9 @@ class Line(umbridge.Model):
 
     def __call__(self, parameters, config):
         (a,), (b,) = parameters
+        time.sleep(config.get("stall") if a > config.get("stall_above", 9) else config.get("seconds", 0))
+        if a < config.get("raise_below", -9):
+            raise ZeroDivisionError
         return [[a + b * k for k in range(config.get("points", 3))]] + [[a, b]] * config.get("more", 0)
 
 

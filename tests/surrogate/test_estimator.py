@@ -13,6 +13,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import toy
 
+import bispectral
 from bispectral import BispectralSurrogate, BispectralWarning, InputError
 from bispectral.surrogate import GaussianProcess, L1Chaos
 
@@ -161,3 +162,26 @@ def test_the_band_of_an_exact_fit_holds_despite_rounding():
     exact = X[:, :2] @ [T, T**2]
     lower, upper = BispectralSurrogate(T, regression="adaptive_chaos").fit(X[:60], exact[:60]).predict_band(X)
     assert ((lower <= exact) & (exact <= upper)).all() and (upper - lower).max() < 1e-9
+
+
+@ignore_doubts
+def test_frames_are_read_by_name_and_a_failed_refit_changes_nothing():
+    frame, curves = pd.DataFrame(X, columns=list("abcdef")), pd.DataFrame(Y)
+    usual = BispectralSurrogate(regression=QUICK).fit(frame, curves, screen_on=(frame, curves))
+    model = BispectralSurrogate(regression=QUICK).fit(
+        frame, curves, screen_on=(frame.iloc[:, ::-1], curves.iloc[:, ::-1])
+    )
+    assert model.kept_inputs_ == usual.kept_inputs_
+    with pytest.raises(InputError, match="too few"):
+        model.fit(frame.iloc[:3, ::-1], Y[:3])
+    np.testing.assert_array_equal(model.predict(frame), usual.predict(frame))
+
+
+@ignore_doubts
+@pytest.mark.parametrize("state", [None, np.random.RandomState(1), np.random.default_rng(1)])
+def test_any_random_state_of_scikit_learn(state, tmp_path):
+    model = BispectralSurrogate(regression=QUICK, random_state=state).fit(X, Y)
+    model.save(tmp_path / "model.npz")
+    again = clone(bispectral.load(tmp_path / "model.npz")).fit(X, Y)
+    assert again.q2_cv_ == model.q2_cv_ and model.random_state is state
+    assert "allow_pickle" not in np.load(tmp_path / "model.npz")

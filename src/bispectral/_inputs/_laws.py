@@ -25,7 +25,8 @@ class Law:
     """A `scipy.stats` distribution, by its name and keyword parameters.
 
     `uniform` and `loguniform` also take `low` and `high`. `empirical` takes `quantiles`, values at evenly spaced
-    probabilities from 0 to 1, and is uniform between them. `integer` takes `low` and `high`, both included.
+    probabilities from 0 to 1 or at its `probabilities`, and is uniform between them.
+    `integer` takes `low` and `high`, both included.
     `discrete` takes numbers as its `values`, and `categorical` takes `levels` that have no order, words or numbers;
     both may have `probabilities`. In an array of inputs, a word is its number among the sorted levels, from 0.
 
@@ -46,7 +47,8 @@ class Law:
             name, parameters = "randint", _check_ends(parameters)
         else:
             for key, value in parameters.items():
-                check_number(f"The parameter {key} of the law {name}", value)
+                if key in (*_DEFAULTS, "low", "high") or not (isinstance(value, float) and math.isinf(value)):
+                    check_number(f"The parameter {key} of the law {name}", value)
             parameters = {key: float(value) for key, value in _from_bounds(name, parameters).items()}
             parameters = ({"loc": 0.0} if _counts(name) else _DEFAULTS) | parameters
         object.__setattr__(self, "name", name)
@@ -61,11 +63,22 @@ class Law:
             return law
         if isinstance(law, Mapping) and isinstance(law.get("law"), str):
             return cls(law["law"], **{str(key): value for key, value in law.items() if key != "law"})
-        if isinstance(getattr(law, "dist", None), scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+        family = getattr(law, "dist", law)
+        if family is not law and type(family) is type(getattr(scipy.stats, str(getattr(family, "name", "")), None)):
             names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
             return cls(law.dist.name, **dict(zip(names, law.args, strict=False)), **law.kwds)
         if isinstance(law, scipy.stats.rv_discrete) and hasattr(law, "xk"):
             return cls("discrete", values=law.xk.tolist(), probabilities=law.pk.tolist())
+        if (kind := type(law).__name__) in ("Normal", "StandardNormal", "Uniform") and hasattr(law, "icdf"):
+            ends = {"low": float(law.a), "high": float(law.b)} if kind == "Uniform" else {}
+            return (
+                cls("uniform", **ends)
+                if ends
+                else cls("norm", loc=float(law.mean()), scale=float(law.standard_deviation()))
+            )
+        is_own = isinstance(family, scipy.stats.rv_continuous) and law is not getattr(scipy.stats, family.name, None)
+        if is_own or hasattr(law, "icdf"):
+            return _tabulated(law, family)
         raise InputError(
             f"{law!r} is no law; give a mapping such as {{law: uniform, low: 0, high: 1}}, "
             "or in Python a frozen scipy.stats distribution."
@@ -136,6 +149,20 @@ class Law:
         return self.distribution.ppf(probability)
 
 
+def _tabulated(law: Any, family: Any) -> Law:
+    """A distribution that has no name, by its quantiles: a histogram exactly, any other at 1,025 places."""
+    if isinstance(family, scipy.stats.rv_histogram):
+        low, high = law.support()
+        edges = low + (family._hbins - family._hbins[0]) * (high - low) / np.ptp(family._hbins)
+        return Law("empirical", quantiles=edges, probabilities=family._hcdf)
+    probabilities = scipy.special.ndtr(np.linspace(-5.5, 5.5, 1025))
+    values = np.asarray(law.icdf(probabilities) if hasattr(law, "icdf") else law.ppf(probabilities), dtype=float)
+    values, first, counts = np.unique(values, return_index=True, return_counts=True)
+    if (values == values.round()).all():
+        return Law("discrete", values=values, probabilities=np.diff(probabilities[first + counts - 1], prepend=0))
+    return Law("empirical", quantiles=values, probabilities=[0, *probabilities[first][1:-1], 1])
+
+
 def _counts(name: str) -> bool:
     return name not in ("norm", "uniform") and isinstance(getattr(scipy.stats, name, None), scipy.stats.rv_discrete)
 
@@ -189,9 +216,14 @@ def _from_bounds(name: str, parameters: dict[str, float]) -> dict[str, float]:
 
 def _check_quantiles(parameters: dict[str, Any]) -> dict[str, Any]:
     quantiles = tuple(float(value) for value in parameters.get("quantiles", ()))
-    if len(parameters) != 1 or len(quantiles) < 2 or not (np.diff(quantiles) > 0).all():
-        raise InputError("The law empirical needs quantiles alone: a rising list of two numbers or more.")
-    return {"quantiles": quantiles}
+    if not parameters.keys() <= {"quantiles", "probabilities"} or len(quantiles) < 2 or min(np.diff(quantiles)) <= 0:
+        raise InputError("The law empirical needs quantiles: a rising list of two numbers or more.")
+    if "probabilities" not in parameters:
+        return {"quantiles": quantiles}
+    shares = finite_array("probabilities", parameters["probabilities"])
+    if shares.shape != (len(quantiles),) or np.diff(shares).min() < 0 or not np.allclose(shares[[0, -1]], [0, 1]):
+        raise InputError("The law empirical needs a probability for each quantile, rising from 0 to 1.")
+    return {"quantiles": quantiles, "probabilities": tuple(shares.tolist())}
 
 
 @functools.lru_cache(maxsize=4096)
@@ -199,7 +231,8 @@ def _frozen(law: Law) -> Any:
     parameters = dict(law.parameters)
     if law.name == "empirical":
         edges = np.array(parameters["quantiles"])
-        return scipy.stats.rv_histogram((np.ones(len(edges) - 1), edges), density=False)()
+        masses = np.diff(parameters.get("probabilities", range(len(edges)))).astype(float)
+        return scipy.stats.rv_histogram((masses, edges), density=False)()
     if law.name in _LISTED:
         return scipy.stats.rv_discrete(values=law._atoms)
     family = getattr(scipy.stats, law.name, None)

@@ -50,7 +50,7 @@ def shapley_effects(model: BispectralSurrogate, *, samples: int | None = None, s
 
     chains = _given_the_runs if state.domain.sample is not None else _given_the_copula
     # Distances between curves are those between their scores in this basis, however many points there are.
-    basis = np.linalg.qr((fit.expansion.shapes * np.sqrt(model.weights_)).T, mode="r").T if fit.linear else None
+    basis = np.linalg.qr((fit.expansion.shapes * np.sqrt(model.weights_)).T).R.T if fit.linear else None
     weights = model.weights_ if basis is None else np.ones(basis.shape[1])
 
     def predict(X: Array) -> Array:

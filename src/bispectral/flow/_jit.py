@@ -1,10 +1,30 @@
 """How the kernels are compiled."""
 
+import contextlib
+import logging
 from typing import Any
 
 import numba
+from numba.core import event
 
 # Fused multiply-adds only: the other fast-math flags would let a NaN pass the convergence checks.
 # Kernels allocate nothing, so they go without reference counting, which costs more than their arithmetic.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "forceinline": True}
 kernel: Any = numba.njit(**_OPTIONS)
+
+
+class _Announcer(event.Listener):
+    said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.said:
+            logging.getLogger("bispectral").info("Compiling the flow solver. This takes about 20 s, once.")
+        self.said = True
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def announcing_compilation() -> contextlib.AbstractContextManager[object]:
+    """Say so if anything is compiled in the block, and not loaded from numba's cache."""
+    return event.install_listener("numba:compile", _Announcer())

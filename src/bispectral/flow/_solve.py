@@ -1,5 +1,6 @@
 """Solve the flow problem for one porosity field or many."""
 
+import contextlib
 import itertools
 from dataclasses import dataclass
 from typing import Any
@@ -63,6 +64,7 @@ def solve(
     0.0172
     """
     from bispectral.flow import _time_stepping as stepper  # numba takes a while to import
+    from bispectral.flow._jit import announcing_compilation
 
     model = model or FlowModel()
     fields, permeabilities = check_rock(porosity, permeability, model)
@@ -78,7 +80,9 @@ def solve(
         column, fluids, stepping = discretize(model, fields[run], permeabilities[run])
         outputs = stepper.Outputs(times, curves[run], at[order], profiles[run])
         work = stepper.workspace(column, fluids)
-        outcome = stepper.compiled_march()(column, fluids, stepping, work, outputs)
+        march: Any = stepper.compiled_march()
+        with contextlib.nullcontext() if march.signatures else announcing_compilation():
+            outcome = march(column, fluids, stepping, work, outputs)
         if outcome.status != stepper.FINISHED:
             change = np.abs(work.scratch.correction[:, :cells]) * [[1], [fluids.pressure_per_density]]
             cause = (

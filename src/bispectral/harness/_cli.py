@@ -2,7 +2,9 @@
 
 import argparse
 import dataclasses
+import functools
 import importlib.metadata
+import io
 import os
 import shlex
 import signal
@@ -124,14 +126,22 @@ def _dispatch(arguments: list[str]) -> None:
         serve(given.store, given.port)
 
 
-def main() -> None:
-    """Run the command in `sys.argv`. Exits with 1 after an error, and 130 after an interrupt."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch queue's stop is a Ctrl-C
-    skip_last_collection()
+@functools.cache
+def prepare_output() -> None:
+    """Print our warnings plainly, and a name that the terminal's encoding lacks with an escape."""
     usual = warnings.formatwarning
     warnings.formatwarning = lambda message, category, *rest, **more: (
         f"Warning: {message}\n" if issubclass(category, BispectralWarning) else usual(message, category, *rest, **more)
     )
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def main() -> None:
+    """Run the command in `sys.argv`. Exits with 1 after an error, and 130 after an interrupt."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch queue's stop is a Ctrl-C
+    skip_last_collection()
+    prepare_output()
     os.environ[COMMAND_VARIABLE] = shlex.join(sys.argv[1:])
     try:
         _dispatch(sys.argv[1:])

@@ -58,7 +58,7 @@ def write_design(output: str, overrides: list[str], config_dir: str | None) -> N
     from bispectral._inputs import Law, declared_copula, design, rank_correlation
     from bispectral.ensemble import EnsembleSettings
     from bispectral.harness._hydra import composed
-    from bispectral.harness._schema import build
+    from bispectral.harness.config import build
 
     config = composed(overrides, config_dir)
     settings = build("ensemble", {k: v for k, v in config["ensemble"].items() if k != "test"}, EnsembleSettings)
@@ -89,9 +89,9 @@ def rerun(run_id: str, folder: str, arguments: list[str]) -> None:
     from omegaconf import OmegaConf
 
     from bispectral.harness._hydra import CONF, launch
-    from bispectral.harness._schema import escaped
     from bispectral.harness._store import Store
     from bispectral.harness._tracking import RERUN_VARIABLE
+    from bispectral.harness.config import escaped
 
     for word in arguments:
         if (CONF / word.lstrip("+").partition("=")[0]).is_dir() and not word.startswith("-"):

@@ -13,7 +13,7 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from bispectral._folder import RunFolder
-from bispectral.harness._schema import escaped, flatten
+from bispectral.harness.config import decoded, escaped, flatten
 
 SWEEP_VARIABLE = "BISPECTRAL_SWEEP"  # an id, then the keys swept on the command line; workers inherit it
 log = logging.getLogger("bispectral")
@@ -34,6 +34,7 @@ class Job:
     choices: dict[str, str]
     sweep: str | None
     concurrent_jobs: int
+    optimises: bool = False
 
     @classmethod
     def current(cls, config: dict[str, Any]) -> "Job":
@@ -45,8 +46,9 @@ class Job:
         if hydra.mode == RunMode.MULTIRUN:
             sweep = " ".join([os.environ[SWEEP_VARIABLE], *(hydra.sweeper.get("params") or ())])
         concurrent = hydra.launcher.get("n_jobs", 1) if sweep else 1
-        overrides = {key: without_secrets(value) for key, _, value in pairs}
-        return cls(config, RunFolder(Path(hydra.runtime.output_dir)), overrides, choices, sweep, concurrent)
+        overrides = {decoded(key): without_secrets(decoded(value)) for key, _, value in pairs}
+        optimises = bool(sweep) and not hydra.sweeper._target_.endswith("BasicSweeper")
+        return cls(config, RunFolder(Path(hydra.runtime.output_dir)), overrides, choices, sweep, concurrent, optimises)
 
     @property
     def config_text(self) -> str:
@@ -75,7 +77,7 @@ class Job:
     @property
     def swept(self) -> list[str]:
         """The keys that this job's sweep varies."""
-        return self.sweep.split()[1:] if self.sweep else []
+        return decoded(self.sweep).split()[1:] if self.sweep else []
 
     def parameters(self, quiet: Mapping[str, Any], unused: tuple[str, ...] = ()) -> dict[str, str]:
         """The config as parameters. Keys of `quiet` at that default, and `unused` sections, show only if overridden."""

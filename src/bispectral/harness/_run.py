@@ -2,25 +2,26 @@
 
 import contextlib
 import hashlib
+import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
-from bispectral._errors import BispectralError, BispectralWarning, recorded_warnings
+from bispectral._errors import BispectralError, BispectralWarning, InputError, recorded_warnings
+from bispectral._progress import shown
 from bispectral.ensemble import Ensemble, EnsembleSettings, FlowSimulator
 from bispectral.flow import FlowModel
-from bispectral.harness._config import Source, read_config
 from bispectral.harness._job import Job, log
-from bispectral.harness._schema import flatten
 from bispectral.harness._tracking import DATA_TAG, track
+from bispectral.harness.config import Source, flatten, read_config
 from bispectral.study import AnalysisSettings
 
 _CHANGED = "The runs differ from the original's: its files, simulator or libraries have changed."
 
 
-def run(job: Job) -> None:
-    """Check the config, then run the study, write what it found, and log it."""
+def run(job: Job) -> float | list[float]:
+    """Check the config, run the study, write and log what it found, and return the metric for a sweeper."""
     source, arguments, tracking = read_config(job.config)
     source = replace(source, settings=_share_cores(source.settings, job))
 
@@ -38,14 +39,31 @@ def run(job: Job) -> None:
         digest = _data_digest(ensemble)
         if tracked and tracked.original_tags().get(DATA_TAG, digest) != digest:
             ensemble = replace(ensemble, warnings=(*ensemble.warnings, _CHANGED))
-        study = run_study(ensemble, **arguments, save_to=folder.file("surrogate.npz"))
-        study._seconds.update(stage)
-        study._write(folder, name)
+        if tracked:
+            tracked.log_dataset(source.subject, digest, ensemble, job.config["source"])
+        with shown() if source.settings.progress else contextlib.nullcontext():
+            study = run_study(ensemble, **arguments, save_to=folder.file("surrogate.npz"))
+            study._seconds.update(stage)
+            study._write(folder, name)
         log.info("%s\nReport: %s", text(study, said=ensemble.notes), folder.path / "report.html")
         if tracked:
             tags = {DATA_TAG: digest, "surrogate": study.model.description_}
             tracked.log(study.metrics, series(study), tags, abstract(study))
-            tracked.log_model(folder.path / "surrogate.npz")
+            tracked.log_model(folder.path / "surrogate.npz", study.model)
+    return _objective(job, study.metrics)
+
+
+def _objective(job: Job, metrics: dict[str, float]) -> float | list[float]:
+    given = job.config.get("objective", "e_rel_cv")
+    names = given if isinstance(given, list) else [given]
+    for name in names:
+        if str(name) not in metrics:
+            raise InputError(f"objective must name metrics, of {', '.join(metrics)}; got {name!r}.")
+        if job.optimises and math.isnan(metrics[name]):
+            raise InputError(
+                f"The objective {name} was not measured; turn on the folds or the test, or choose another."
+            )
+    return [float(metrics[name]) for name in names] if isinstance(given, list) else float(metrics[given])
 
 
 @contextlib.contextmanager
@@ -80,7 +98,7 @@ def _parameters(job: Job, source: Source) -> dict[str, str]:
         "analysis": asdict(AnalysisSettings()),
         "ensemble": asdict(EnsembleSettings()),
     }
-    quiet = flatten(defaults) | {"qoi.paper_modes": job.config["qoi"].get("paper_modes")}
+    quiet = flatten(defaults) | {"objective": "e_rel_cv", "qoi.paper_modes": job.config["qoi"].get("paper_modes")}
     for key in ("solver.scheme", "solver.nonlinear", "ensemble.size", "ensemble.seed", "ensemble.design"):
         del quiet[key]
     unused = () if isinstance(source.origin, FlowSimulator) else ("solver", "field", "qoi")

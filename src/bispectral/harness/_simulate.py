@@ -9,9 +9,8 @@ from bispectral._inputs import Law, design
 from bispectral.fields import PorosityField, kozeny_carman
 from bispectral.flow import check_rock, solve
 from bispectral.harness._job import Job, log
-from bispectral.harness._schema import build, check_keys
-from bispectral.harness._settings import TrackingSettings
 from bispectral.harness._tracking import track
+from bispectral.harness.config import TrackingSettings, build, check_keys
 
 _CURVES = (
     "inlet_saturation",

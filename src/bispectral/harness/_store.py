@@ -4,17 +4,19 @@ import contextlib
 import logging
 import os
 import shlex
+import socket
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import filelock
+import psutil
 
 from bispectral._atomic import cannot_write, write_text
 from bispectral._errors import InputError, StorageError
+from bispectral._processes import is_alive
 from bispectral.harness._job import without_secrets
 
 UI_PORT = 5000
@@ -35,6 +37,46 @@ def quiet_mlflow() -> None:
     logging.getLogger("urllib3").setLevel(logging.ERROR)  # its note on each retry
 
 
+def _sqlite_uri(path: Path) -> str:
+    """SQLAlchemy decodes a path from version 2.1 on, and takes it as it is before."""
+    plain = f"sqlite:///{path.as_posix()}"
+    if not {"%", "?"} & set(plain):
+        return plain
+    from sqlalchemy import make_url
+
+    for uri in (plain, plain.replace("%", "%25").replace("?", "%3F")):
+        if make_url(uri).database == path.as_posix():
+            return uri
+    raise InputError(f"This SQLAlchemy cannot open a store in {path.parent}; set tracking.dir to a path with no '?'.")
+
+
+def this_process() -> dict[str, str]:
+    """The tags by which a later command can tell whether a run's process still lives."""
+    host = socket.gethostname()
+    with contextlib.suppress(OSError):  # containers may share a name, and do not share their processes
+        host += f" {os.stat('/proc/self/ns/pid').st_ino}"
+    return {"host": host, "process": f"{os.getpid()} {psutil.Process().create_time():.0f}"}
+
+
+def _is_gone(process: str) -> bool:
+    pid, _, started = process.partition(" ")
+    try:
+        found = psutil.Process(int(pid))
+        return not is_alive(found) or abs(found.create_time() - float(started)) > 60  # the number was used again
+    except (psutil.AccessDenied, ValueError):
+        return False
+    except psutil.NoSuchProcess:
+        return True
+
+
+def _mark_killed_runs(client: Any) -> None:
+    with contextlib.suppress(Exception):  # the store may be read-only, and this is not what the command is for
+        experiments, host = [one.experiment_id for one in client.search_experiments()], this_process()["host"]
+        for run in client.search_runs(experiments, "attributes.status = 'RUNNING'"):
+            if run.data.tags.get("host") == host and _is_gone(run.data.tags.get("process", "")):
+                client.set_terminated(run.info.run_id, "KILLED")
+
+
 @dataclass(frozen=True)
 class Store:
     """A tracking URI. A `local` store keeps its database and artifacts in `folder`; any other only its lock."""
@@ -51,7 +93,7 @@ class Store:
         path, uri = Path(folder).resolve(), uri or os.environ.get("MLFLOW_TRACKING_URI")
         if uri and uri.startswith("sqlite:///"):
             return cls(uri, Path(uri.removeprefix("sqlite:///").partition("?")[0]).resolve().parent, False)
-        return cls(uri or "sqlite:///" + quote((path / "mlflow.db").as_posix(), safe="/: "), path, not uri)
+        return cls(uri or _sqlite_uri(path / "mlflow.db"), path, not uri)
 
     def link(self, experiment: str, run: str = "", port: int = UI_PORT) -> str:
         """The address of an experiment's runs, or of one, in the view for classic experiments."""
@@ -79,7 +121,9 @@ class Store:
             if self.local:
                 self._create()
                 self._follow_move()
-            yield self._client()
+            client = self._client()
+            yield client
+            _mark_killed_runs(client)
         finally:
             lock.release()
 

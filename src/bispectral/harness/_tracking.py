@@ -1,7 +1,10 @@
 """Logging a job to MLflow. Its files are on disk first, so a store that fails can lose nothing."""
 
+from __future__ import annotations
+
 import contextlib
 import importlib.metadata
+import json
 import math
 import os
 import re
@@ -11,11 +14,17 @@ import time
 import traceback
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from bispectral._errors import BispectralError, InputError, StorageError
 from bispectral.harness._job import Job, log, without_secrets
-from bispectral.harness._settings import TrackingSettings
-from bispectral.harness._store import Store
+from bispectral.harness._store import Store, this_process
+from bispectral.harness.config import TrackingSettings
+from bispectral.harness.pyfunc import input_schema, signature
+
+if TYPE_CHECKING:
+    from bispectral.ensemble import Ensemble
+    from bispectral.surrogate import BispectralSurrogate
 
 DATA_TAG = "data_digest"
 RERUN_VARIABLE = "BISPECTRAL_RERUN_OF"
@@ -32,6 +41,7 @@ class Tracked:
         with self._guard("Start the server or mend the address, or use tracking=none"), store.opened() as self._client:
             experiment = self._experiment(settings.experiment)
             tags = {"mlflow.source.name": "bispectral", "mlflow.source.type": "LOCAL", "folder": str(job.folder.path)}
+            tags |= this_process()
             tags |= {"mlflow.source.git.commit": job.folder.commit} if job.folder.commit else {}
             tags |= {"mlflow.parentRunId": self._sweep(experiment, job.sweep)} if job.sweep else {}
             tags |= {"rerun_of": os.environ[RERUN_VARIABLE]} if RERUN_VARIABLE in os.environ else {}
@@ -112,8 +122,21 @@ class Tracked:
             )
             self._upload()
 
-    def log_model(self, surrogate: Path) -> None:
-        """Log the surrogate as an MLflow model, at runs:/<id>/model."""
+    def log_dataset(self, name: str, digest: str, ensemble: Ensemble, source: Mapping[str, Any]) -> None:
+        """Record the ensemble as the run's dataset: where it is from, its columns and its size, but not its values."""
+        from mlflow.entities import Dataset, DatasetInput, InputTag
+
+        local = isinstance(source.get("outputs"), str)
+        origin = {"uri": os.path.abspath(source["outputs"])} if local else {"tags": {"source": str(source["_target_"])}}
+        schema = {"mlflow_colspec": input_schema(ensemble.input_names, ensemble.levels).to_dict()}
+        profile = {"num_rows": len(ensemble), "num_points": len(ensemble.grid), "num_failed": len(ensemble.failures)}
+        texts = map(json.dumps, (origin, schema if len(ensemble.input_names) <= 1000 else {}, profile))
+        dataset = Dataset(name[:500], digest, "local" if local else "code", *texts)
+        with self._guard("Start the server or mend the address, or use tracking=none"):
+            self._client.log_inputs(self._id, [DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])])
+
+    def log_model(self, surrogate: Path, model: BispectralSurrogate) -> None:
+        """Log the surrogate, which that file holds, as an MLflow model at runs:/<id>/model."""
         import mlflow.pyfunc
 
         with self._late_guard(), tempfile.TemporaryDirectory() as scratch:
@@ -121,6 +144,7 @@ class Tracked:
                 f"{scratch}/model",
                 loader_module="bispectral.harness.pyfunc",
                 data_path=str(surrogate),
+                signature=signature(model),
                 # Not this package: MLflow would fetch whatever a public index holds under its name.
                 pip_requirements=[f"{name}=={importlib.metadata.version(name)}" for name in _MODEL_PACKAGES],
             )

@@ -45,7 +45,7 @@ def serve(folder: str, port: int) -> None:
     command += ["--backend-store-uri", store.uri, "--no-serve-artifacts"]
     command += ["--default-artifact-root", location] if (location := store.artifact_location()) else []
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"} | os.environ
-    with tempfile.TemporaryFile("w+") as output:
+    with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as output:
         server = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
         try:
             while server.poll() is None and not _answers(port):

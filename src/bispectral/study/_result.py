@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bispectral._folder import RunFolder
+from bispectral._progress import step
 from bispectral.ensemble import Ensemble
 from bispectral.study import _summary, _tables
 from bispectral.study._accuracy import Accuracy
@@ -16,12 +17,15 @@ from bispectral.study._statistics import Statistics
 from bispectral.study.report import FIGURES, images, page
 from bispectral.surrogate import BispectralSurrogate
 
+_STEPS = {"fit": "Fitting", "test": "Testing", "analysis": "Analysing", "report": "Drawing the report"}
+
 
 class Stopwatch(dict[str, float]):
     """The seconds that each stage took."""
 
     @contextlib.contextmanager
     def __call__(self, stage: str) -> Iterator[None]:
+        step(_STEPS.get(stage, stage))
         start = time.perf_counter()
         yield
         self[stage] = time.perf_counter() - start

@@ -11,6 +11,7 @@ from bispectral import analysis
 from bispectral._arrays import Array
 from bispectral._artefacts import varies
 from bispectral._errors import BispectralWarning
+from bispectral._progress import step
 from bispectral.analysis import (
     Observable,
     ObservableError,
@@ -112,10 +113,12 @@ def _statistics(
     for one in scalars:
         if one.doubt and (one.name in settings.thresholds or one.name not in AnalysisSettings().observables):
             warnings.warn(one.doubt, BispectralWarning, stacklevel=3)
+    step("Sampling densities")
     places = [Observer(f" {k}", int(k), model.screening_.kept) for k in telling_points(ensemble, 6)]
     found = sample(model, scalars + places, settings.samples, seed)
     tested, stride = [_q2_on(test, model, one) for one in scalars], math.ceil(len(grid) / _CORRELATION_POINTS)
     estimates, sobol, groups, pairs, shapley = [], None, None, None, None
+    step("Estimating indices and their intervals")
     if model.dependent_inputs_:
         shapley = analysis.shapley_effects(model, seed=seed)
         if settings.groups:

@@ -108,10 +108,21 @@ def quadrature(grid: Any, weights: Any, mask: Array | None, points: int) -> tupl
     return whole, *grid_and_weights(whole[~mask], rule[~mask] if weights is None else weights, points)
 
 
+def in_order(table: Any, columns: Any) -> Any:
+    """A DataFrame with these columns, by their names. One whose columns are only numbered stays as it is."""
+    if columns is None or not hasattr(table, "columns"):
+        return table
+    own, wanted = list(map(str, table.columns)), list(map(str, columns))
+    if own != wanted and (lacking := [name for name in wanted if name not in own]):
+        if own == list(map(str, range(len(own)))):
+            return table
+        raise InputError(f"The table lacks the columns {listing(lacking)}; name them as in the training table.")
+    return table if own == wanted else table.iloc[:, [own.index(name) for name in wanted]]
+
+
 def like(reference: Array, name: str, values: Any, columns: Any = None, levels: Levels | None = None) -> Array:
     """`values` as a finite array with rows like those of `reference`; a DataFrame by the names of its `columns`."""
-    if columns is not None and hasattr(values, "columns"):
-        values = values.reindex(columns=list(columns))
+    values = in_order(values, columns)
     array = finite_array(name, numbered(values, columns or names_of(values, None), levels or {}))
     array = array[:, None] if array.ndim == 1 else array
     if array.shape[1:] != reference.shape[1:]:

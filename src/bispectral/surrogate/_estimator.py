@@ -18,7 +18,16 @@ from bispectral._errors import BispectralWarning, InputError
 from bispectral._inputs import Law, rank_correlation, structure_of
 from bispectral._tables import dates_after
 from bispectral.surrogate import _format
-from bispectral.surrogate._arguments import Levels, levels_of, like, names_of, numbered, quadrature, without_masked
+from bispectral.surrogate._arguments import (
+    Levels,
+    in_order,
+    levels_of,
+    like,
+    names_of,
+    numbered,
+    quadrature,
+    without_masked,
+)
 from bispectral.surrogate._domain import Domain, check_categories
 from bispectral.surrogate._recipe import TrainingSet
 from bispectral.surrogate._settings import check_settings
@@ -64,7 +73,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         Clip predictions to these; either may be None.
     validation_folds : int
         Folds of the cross-validation behind `predict_band`, `q2_cv_` and "auto". Zero skips it.
-    random_state : int
+    random_state : int, RandomState, Generator or None
         Seeds the folds and the bootstrap.
 
     Examples
@@ -94,7 +103,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         align: bool = False,
         bounds: Sequence[float | None] | None = None,
         validation_folds: int = 5,
-        random_state: int = 0,
+        random_state: Any = 0,
     ) -> None:
         self.grid = grid
         self.weights = weights
@@ -137,13 +146,36 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
 
         A column of words is a category. So is one of numbers from 0 whose words are given as its `levels`, by name.
         """
+        before = vars(self).copy()
+        try:
+            self._fit(X, y, screen_on, reduce_on, planned, failed, run_ids, levels)
+        except BaseException:  # else the last fit would stand under the new table's column names
+            self.__dict__ = before
+            raise
+        for message in self._trained.warnings:
+            warnings.warn(message, BispectralWarning, stacklevel=2)
+        return self
+
+    def _fit(
+        self,
+        X: Any,
+        y: Any,
+        screen_on: Any,
+        reduce_on: Any,
+        planned: Any,
+        failed: Any,
+        run_ids: Any,
+        levels: Levels | None,
+    ) -> None:
         recipe, auto = check_settings(self)
         run_ids = X.index if run_ids is None and hasattr(X, "columns") and hasattr(X, "index") else run_ids
         if self.input_names is not None and hasattr(X, "columns") and set(self.input_names) == set(X.columns):
             X = np.asarray(X[list(self.input_names)])
         names = names_of(X, self.input_names)
         levels = levels_of(X, names, levels or {}, self.laws)
-        y, mask = without_masked(y, self.mask)
+        points = getattr(y, "columns", None)
+        screen_on = screen_on and (screen_on[0], in_order(screen_on[1], points))
+        reduce_on, (y, mask) = in_order(reduce_on, points), without_masked(y, self.mask)
         X, y = self._validated(numbered(X, names, levels), y, multi_output=True, y_numeric=True, ensure_min_samples=2)
         Y: Array = np.asarray(y, dtype=float).reshape(len(X), -1)
         if len(names) != X.shape[1] or len(set(names)) != len(names):
@@ -184,8 +216,12 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             domain.laws,
             layout.group,
             layout.copy,
-            screen_on and (like(X, "screen_on", screen_on[0]), like(Y, "screen_on", screen_on[1])),
-            None if reduce_on is None else like(Y, "reduce_on", reduce_on),
+            screen_on
+            and (
+                like(X, "screen_on", screen_on[0], columns, levels),
+                like(Y, "screen_on", without_masked(screen_on[1], mask)[0]),
+            ),
+            None if reduce_on is None else like(Y, "reduce_on", without_masked(reduce_on, mask)[0]),
         )
         state = train(recipe, auto, runs, domain, self.validation_folds, labels)
         state = with_doubts_of_the_laws(state, doubts, self.assume_independent, self.correlation is not None)
@@ -195,9 +231,6 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         )
         self._projection = recipe.features
         self._of_values: dict[bytes, Trial] = {}
-        for message in self._trained.warnings:
-            warnings.warn(message, BispectralWarning, stacklevel=2)
-        return self
 
     def predict(self, X: Any) -> Array:
         """(runs, points) from all the inputs, kept or not. Warns of inputs beyond the training range."""
@@ -233,6 +266,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             "correlation": None if self.correlation is None else rank_correlation(domain.copula),
             "input_names": None if self.input_names is None else domain.names,
             "features": self._projection,
+            "random_state": self._state.recipe.seed,
         }
         columns = getattr(self, "feature_names_in_", None)
         _format.write(path, SavedSurrogate(settings, self._trained, None if columns is None else tuple(columns)))
@@ -250,7 +284,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         """A surrogate of one number for each held-out run, by these settings. It is made once."""
         if (key := values.tobytes()) not in self._of_values:
             recipe, auto = check_settings(self)
-            recipe = replace(recipe, features=self._projection)
+            recipe = replace(recipe, features=self._projection, seed=self._state.recipe.seed)
             self._of_values[key] = fit_values(recipe, auto, self._state, values, self.validation_folds or 5)
         return self._of_values[key]
 

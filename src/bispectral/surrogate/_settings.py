@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.utils import check_random_state
 
 from bispectral._checks import check_choice, check_number
 from bispectral._errors import InputError
@@ -34,7 +35,10 @@ def check_settings(model: Any) -> tuple[Recipe, Auto | None]:
         check_number("variance", model.variance, above=0, at_most=1)
     if auto or model.validation_folds != 0:
         check_number("validation_folds", model.validation_folds, at_least=2, whole=True)
-    check_number("random_state", model.random_state, at_least=0, below=2**32, whole=True)
+    seed = model.random_state
+    if seed is None or isinstance(seed, np.random.RandomState | np.random.Generator):
+        seed = int.from_bytes((seed if isinstance(seed, np.random.Generator) else check_random_state(seed)).bytes(4))
+    check_number("random_state", seed, at_least=0, below=2**32, whole=True)
     if not isinstance(model.features, FieldFeatures | FieldProjection | None):
         raise InputError(f"features must be a FieldFeatures or None; got {model.features!r}.")
     recipe = Recipe(
@@ -45,7 +49,7 @@ def check_settings(model: Any) -> tuple[Recipe, Auto | None]:
         model.features if isinstance(model.features, FieldProjection) else None,
         bool(model.align),
         _bounds(model.bounds),
-        int(model.random_state),
+        int(seed),
     )
     return recipe, auto
 

@@ -33,7 +33,10 @@ def cluster(tmp_path_factory):
     address = f"tcp://127.0.0.1:{port}"
     env = os.environ | {"PYTHONPATH": str(MODELS.parents[1]), "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
     with contextlib.ExitStack() as stack:
-        stack.enter_context(background([DASK, "scheduler", "--port", port, *LOOPBACK], folder, env=env))
+        (folder / "bare").mkdir()  # the scheduler goes without the package
+        (folder / "bare/bispectral.py").write_text("raise ImportError('not installed')")
+        bare = env | {"PYTHONPATH": str(folder / "bare")}
+        stack.enter_context(background([DASK, "scheduler", "--port", port, *LOOPBACK], folder, env=bare))
         wait_for(lambda: listens(port))
         workers = [
             stack.enter_context(background([DASK, "worker", address, "--nthreads", 1, *LOOPBACK], folder, env=env))
@@ -83,3 +86,16 @@ def test_no_scheduler(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(SimulationError, match="No Dask scheduler answers"):
         run(Assassin(), UNIT_LAWS, f"tcp://127.0.0.1:{free_port()}")
+
+
+def test_a_worker_with_no_nanny_still_ends_on_sigterm(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    with (
+        background([DASK, "scheduler", "--port", port, *LOOPBACK], tmp_path),
+        background([DASK, "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK], tmp_path) as worker,
+    ):
+        assert len(run(FunctionSimulator(f"{MODELS}:curve"), UNIT_LAWS, address, size=3)) == 3
+        worker.terminate()
+        worker.wait(30)

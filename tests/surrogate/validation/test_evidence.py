@@ -270,4 +270,4 @@ def test_a_fit_that_leaves_its_folds_at_new_inputs_is_named():
     trial.model = SimpleNamespace(
         predict=lambda new: 1.5 * state.fit.predict(new)
     )  # apart by a quarter of the variance
-    assert re.search("differs from those of the folds by (1|2|3).%", of_agreement(trial, state.domain, "")[0])
+    assert re.search("differs from those of the folds by [234].%", of_agreement(trial, state.domain, "")[0])

@@ -104,7 +104,7 @@ def join(inputs: Reading, outputs: Reading, matching: Matching, weights: Array |
         waiting = f"The last {len(X) - done:,} rows of inputs have no outputs"
         notes.append(f"{waiting} and are left out: {listing(runs[done:], 3)}.")
     holes = np.zeros(len(Y), dtype=int)
-    for row in np.flatnonzero(~np.isfinite(Y @ np.ones(len(mask)))):
+    for row in np.flatnonzero(~np.isfinite(Y @ np.ones(len(mask)))).tolist():
         holes[row] = len(mask) - np.count_nonzero(np.isfinite(Y[row]) | mask)
     whole = np.asarray(np.isfinite(X).all(axis=1))
     usable: Array = (output_of >= 0) & whole & (holes[output_of] == 0)

@@ -9,6 +9,7 @@ import numpy as np
 from bispectral._checks import MAX_POINTS, check_choice, check_number, listing
 from bispectral._errors import ChoiceError, InputError, recorded_warnings
 from bispectral._tables import ReadOptions
+from bispectral._walking import matching
 from bispectral.ensemble._ensemble import Ensemble, scaling_weights
 from bispectral.ensemble.files._advice import working
 from bispectral.ensemble.files._reader import Reader, path_of
@@ -111,7 +112,7 @@ class FileSource:
         """The error with the form that the outputs were taken for, and with settings that work."""
         settings = getattr(error, "settings", ())
         paths = [path for path in map(path_of, (self.inputs, self.outputs)) if path]
-        files = [file for path in paths for file in (path.glob(self.pattern) if path.is_dir() else [path])]
+        files = [file for path in paths for file in (matching(path, self.pattern) if path.is_dir() else [path])]
         is_plain = all(file.is_file() or file.is_dir() for file in files)  # a pipe can be read only once
         if is_plain and sum(file.stat().st_size for file in files) < _MOST_BYTES_TRIED:
             inputs = str(path_of(self.inputs) or "inputs")

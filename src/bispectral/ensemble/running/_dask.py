@@ -8,10 +8,12 @@ that kills its workers.
 import concurrent.futures
 import contextlib
 import logging
+import uuid
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import distributed
+from distributed.protocol.pickle import dumps, loads
 from joblib.parallel import ParallelBackendBase
 
 from bispectral._errors import SimulationError
@@ -24,14 +26,15 @@ class DaskBackend(ParallelBackendBase):
 
     def __init__(self, client: distributed.Client) -> None:
         super().__init__(nesting_level=0)
-        self._client = client
+        self._client, self.finished = client, 0
         self._running: set[distributed.Future] = set()
 
     def effective_n_jobs(self, n_jobs: int) -> int:
         return 2  # any number but one; the scheduler decides how many run at once
 
     def submit(self, func: Callable[[], Any], callback: Callable[[Any], None]) -> distributed.Future:
-        future = self._client.submit(func, pure=False)
+        # As plain bytes: the scheduler unpacks what it is sent, and need not have this package.
+        future = self._client.submit(lambda task: loads(task)(), dumps(func), key=f"run-{uuid.uuid4().hex}")
         self._running.add(future)
         future.add_done_callback(callback)
         return future
@@ -39,9 +42,14 @@ class DaskBackend(ParallelBackendBase):
     def retrieve_result_callback(self, future: distributed.Future) -> Any:
         self._running.discard(future)
         try:
+            self.finished += future.status == "finished"
             return future.result()
         except distributed.KilledWorker:
             return [[]]
+        except ImportError as error:
+            raise SimulationError(
+                f"A Dask worker cannot load the simulator ({error}); install this package and your own modules there."
+            ) from error
         except (concurrent.futures.CancelledError, OSError) as error:
             raise SimulationError("The Dask scheduler was lost. Finished runs are in the cache; run again.") from error
         finally:

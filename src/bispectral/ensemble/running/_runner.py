@@ -3,7 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +30,10 @@ class EnsembleSettings:
     _: KW_ONLY
     seed: int = 0
     design: str = "random"
-    jobs: int = -1  # as in joblib: -1 is all cores
+    jobs: int = -1  # as in joblib: -1 is all cores. On Slurm, the number of jobs
     backend: str = "loky"
     scheduler: str | None = None  # the address of a Dask scheduler
+    cluster: dict[str, Any] = field(default_factory=dict)  # for Slurm: the arguments of dask-jobqueue's SLURMCluster
     cache_dir: str = "ensembles"
     keep: str = "all"  # or "qoi": cache the quantity of interest alone
     max_failed_share: float = 0.1
@@ -46,7 +47,9 @@ class EnsembleSettings:
         check_number("jobs", self.jobs, whole=True)
         if self.jobs == 0:
             raise InputError("jobs must be a number of workers, or -1 for all cores; got 0.")
-        check_choice("backend", self.backend, ("loky", "dask"))
+        check_choice("backend", self.backend, ("loky", "dask", "slurm"))
+        if self.backend == "slurm" and self.jobs < 0:
+            raise InputError("jobs must be the number of Slurm jobs, with backend=slurm.")
         if (self.backend == "dask") != (self.scheduler is not None):
             raise InputError("backend=dask and a scheduler address, such as tcp://127.0.0.1:8786, go together.")
         check_choice("keep", self.keep, ("all", "qoi"))
@@ -175,10 +178,11 @@ def _solve_missing(
         {j: law for j, law in enumerate(inputs.values()) if law._is_discrete},
         settings.keep == "all",
         folder,
+        settings.backend == "slurm",
     )
     solved = 0
     with (
-        open_pool(settings.backend, settings.jobs, settings.scheduler) as pool,
+        open_pool(settings, cache.folder) as pool,
         contextlib.closing(run_all(task, X, missing, pool)) as results,
         tqdm(total=len(missing), desc="Solving", unit="run", mininterval=0.5, disable=not settings.progress) as bar,
         Writer(cache.folder) as writer,

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -19,6 +19,9 @@ from bispectral._inputs import Law
 from bispectral._processes import follow_parent
 from bispectral.ensemble.running._cache import Result, Writer
 from bispectral.ensemble.simulators import RunError, Simulator
+
+if TYPE_CHECKING:
+    from bispectral.ensemble.running._runner import EnsembleSettings
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Task:
     discrete: dict[int, Law]
     everything: bool
     folder: Path | None
+    in_a_job: bool = False
 
     def run(self, indices: Sequence[int], rows: Array) -> list[Result]:
         """Save a batch here if possible: one parent that received every output would hold many workers back."""
@@ -55,6 +59,8 @@ class Task:
         try:
             outputs = self.simulator._to_store(dict(zip(self.names, row, strict=True)), self.everything)
         except Exception as error:
+            if self.in_a_job:  # if the job's end stopped the run, it stops this worker too, and the run is made again
+                time.sleep(3)
             reason = str(error) if isinstance(error, SimulationError) else f"{type(error).__name__}: {error}"
             values = ", ".join(f"{name} = {value!r}" for name, value in zip(self.names, row, strict=True))
             log = f"Inputs: {values}\n\n{getattr(error, 'log', None) or traceback.format_exc()}"
@@ -75,9 +81,10 @@ _STREAMING: dict[str, Any] = {"return_as": "generator_unordered", "batch_size": 
 
 
 @contextlib.contextmanager
-def open_pool(backend: str, jobs: int, scheduler: str | None) -> Iterator[Pool]:
-    """Processes on this machine, or the workers of a Dask scheduler."""
-    if backend == "loky":
+def open_pool(settings: "EnsembleSettings", folder: Path) -> Iterator[Pool]:
+    """Processes on this machine, the workers of a Dask scheduler, or Slurm jobs that log to the cache's `folder`."""
+    jobs = settings.jobs
+    if settings.backend == "loky":
         # The backend is named: inside another joblib worker the default would be threads.
         options = _STREAMING | {"backend": "loky", "n_jobs": jobs, "max_nbytes": None}
         yield Pool(
@@ -85,16 +92,24 @@ def open_pool(backend: str, jobs: int, scheduler: str | None) -> Iterator[Pool]:
             joblib.effective_n_jobs(jobs),
         )
         return
-    try:
-        from bispectral.ensemble.running._dask import DaskBackend, connect
-    except ImportError:
-        raise InputError("ensemble.backend=dask needs Dask; install it with: pip install 'dask[distributed]'") from None
-    with connect(scheduler) as client:
+    with contextlib.ExitStack() as stack:
+        try:
+            from bispectral.ensemble.running._dask import DaskBackend, connect
+
+            if settings.backend == "slurm":
+                from bispectral.ensemble.running._slurm import slurm_workers
+        except ImportError as error:
+            raise InputError(
+                f"ensemble.backend={settings.backend} needs {error.name}; install the extra {settings.backend}."
+            ) from None
+        if settings.backend == "slurm":
+            backend, workers = stack.enter_context(slurm_workers(settings.cluster, jobs, folder.absolute() / "slurm"))
+        else:
+            client = stack.enter_context(connect(settings.scheduler))
+            backend, workers = DaskBackend(client), max(sum(client.nthreads().values()), 1)
         # Far more tasks than today's workers are queued, so that workers who join later have work too.
         options = _STREAMING | {"n_jobs": 2, "pre_dispatch": 2000}
-        yield Pool(
-            lambda: joblib.Parallel(backend=DaskBackend(client), **options), max(sum(client.nthreads().values()), 1)
-        )
+        yield Pool(lambda: joblib.Parallel(backend=backend, **options), workers)
 
 
 def _batches(indices: list[int], largest: int, workers: int) -> list[list[int]]:

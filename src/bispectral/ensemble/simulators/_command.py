@@ -17,10 +17,11 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._checks import listing
 from bispectral._errors import InputError
-from bispectral._processes import describe_exit, kill_descendants
+from bispectral._processes import describe_exit, end_run, marked_environment
 from bispectral._tables import ReadOptions, load
+from bispectral._walking import files_under, walk
 from bispectral.ensemble.files import Choice, Curve, NoneChosenError, read_run
-from bispectral.ensemble.simulators._external import ExternalSimulator, files_under, plain_curve
+from bispectral.ensemble.simulators._external import ExternalSimulator, plain_curve
 from bispectral.ensemble.simulators._simulator import RunError, file_digest
 
 # Templates are handled as bytes, so their encoding and line ends stay as they are.
@@ -60,12 +61,9 @@ class CommandSimulator(ExternalSimulator):
 
     def identity(self) -> dict[str, Any]:
         # What is read here travels to the workers, so the runs use just what the cache key covers.
-        self._templates = {_without_suffix(Path(path).name): _read(Path(path)) for path in self.templates}
-        self._files = {
-            file.relative_to(path.parent).as_posix(): _read(file)
-            for path in (Path(os.path.abspath(name)) for name in self.files)
-            for file in files_under(path)
-        }
+        self._templates, self._files = _contents(self.templates, ".template"), _contents(self.files, "")
+        given = [path for path in map(_absolute, (*self.files, *self.templates)) if path.is_dir()]
+        self._folders = [one.relative_to(path.parent) for path in given for one in (path, *walk(path)) if one.is_dir()]
         if self.output in self._files or self.output in self._templates:
             raise InputError(
                 f"output {self.output} is also among the files; a failed run would pass it off as its own."
@@ -149,9 +147,10 @@ class CommandSimulator(ExternalSimulator):
         folder = Path(tempfile.mkdtemp(prefix="run-", dir=self._scratch))
         keep = self.keep_folders
         try:
+            for inner in self._folders:
+                (folder / inner).mkdir(parents=True, exist_ok=True)
             filled = {name: (_fill(text, inputs), mode) for name, (text, mode) in self._templates.items()}
             for name, (content, mode) in (self._files | filled).items():
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
                 (folder / name).chmod(mode)
             with self._unchanged(), (folder / "stderr.log").open("wb") as errors:
@@ -175,9 +174,10 @@ class CommandSimulator(ExternalSimulator):
         return stored
 
     def _execute(self, words: list[str], printed: Path, errors: BinaryIO) -> None:
+        environment = marked_environment(printed.parent)
         with printed.open("wb") as stdout:
             process = subprocess.Popen(
-                words, cwd=printed.parent, stdin=subprocess.DEVNULL, stdout=stdout, stderr=errors
+                words, cwd=printed.parent, stdin=subprocess.DEVNULL, stdout=stdout, stderr=errors, env=environment
             )
         try:
             code = process.wait(self.timeout)
@@ -185,8 +185,7 @@ class CommandSimulator(ExternalSimulator):
             raise RunError(f"no result within {self.timeout:g} s") from None
         finally:
             if process.poll() is None:
-                kill_descendants(process.pid)
-                process.kill()
+                end_run(process.pid, environment)
                 process.wait()
         if code:
             raise RunError(f"{Path(words[0]).name} {describe_exit(code)}")
@@ -222,8 +221,22 @@ def _read(path: Path) -> tuple[bytes, int]:
     return path.read_bytes(), path.stat().st_mode & 0o777 | 0o600
 
 
-def _without_suffix(name: str) -> str:
-    return name.removesuffix(".template")
+def _absolute(name: str) -> Path:
+    return Path(os.path.abspath(name))
+
+
+def _contents(names: list[str], ending: str) -> dict[str, tuple[bytes, int]]:
+    """The bytes and the mode of these files, and of those in these folders, by their places in a run's folder."""
+    found: dict[str, tuple[bytes, int]] = {}
+    for path in map(_absolute, names):
+        for file in files_under(path):
+            place = file.relative_to(path.parent).as_posix().removesuffix(ending)
+            if found.setdefault(place, content := _read(file)) != content:
+                raise InputError(
+                    f"{file} and another file would both be {place} in a run's folder. Rename one, or list their "
+                    "folders, which keep their names."
+                )
+    return found
 
 
 def _find_program(name: str) -> str:

@@ -4,6 +4,7 @@ import abc
 import contextlib
 import functools
 import os
+import socket
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral._errors import InputError
 from bispectral._tables import ReadOptions
+from bispectral._walking import files_under
 from bispectral.ensemble.files import Curve, Grid, NoneChosenError, read_grid, read_weights
 from bispectral.ensemble.simulators._simulator import RunError, Simulator, as_arrays, file_digest
 
@@ -90,8 +92,9 @@ class ExternalSimulator(Simulator):
     def _dependencies(self, programs: Iterable[str] = ()) -> list[str]:
         """The digests of `depends_on`. From now on they, and these programs, must stay as they are."""
         data = [os.path.abspath(file) for path in map(Path, self.depends_on) for file in files_under(path)]
-        self._since = time.time()
-        self._watched = {path: file_digest(path) for path in (*programs, *data)}
+        self._since, self._host, paths = time.time(), socket.gethostname(), (*programs, *data)
+        self._stamps = {path: _stamp(path) for path in paths if os.path.exists(path)}
+        self._watched = {path: file_digest(path) for path in paths}
         return [self._watched[path] for path in data]
 
     @contextlib.contextmanager
@@ -104,9 +107,10 @@ class ExternalSimulator(Simulator):
     def _check_files(self) -> None:
         for path, digest in self._watched.items():
             with contextlib.suppress(OSError):  # a cluster's worker may not see the file
-                # The minute allows for clocks that differ. An older file is left alone: a worker may have its own.
-                changed = os.stat(path).st_ctime
-                if changed > self._since - 60 and _digest_at(path, changed) != digest:
+                stamp = _stamp(path)
+                # Another machine may have an old copy of its own. The minute allows for clocks that differ.
+                is_ours = self._host == socket.gethostname() or max(stamp[1:3]) > 1e9 * (self._since - 60)
+                if is_ours and stamp != self._stamps[path] and _digest_at(path, stamp) != digest:
                     raise RunError(f"{Path(path).name} has changed since the study began; restore it, or start again")
 
 
@@ -115,13 +119,12 @@ def plain_curve(values: Array, grid: Array | None, title: str = "", unit: str = 
     return Curve(values, None if grid is None else Grid(grid, "the runs", units=(unit,)), title)
 
 
+def _stamp(path: str) -> tuple[int, ...]:
+    """What an edit changes on any system. On Windows, ctime is when the file was made."""
+    status = os.stat(path)
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
 @functools.lru_cache(maxsize=4096)
-def _digest_at(path: str, changed: float) -> str:
+def _digest_at(path: str, stamp: tuple[int, ...]) -> str:
     return file_digest(path)
-
-
-def files_under(path: Path) -> list[Path]:
-    """The files of a folder in a fixed order, or the file itself."""
-    if not path.is_dir():
-        return [path]
-    return sorted(file for file in path.rglob("*") if file.is_file() and "__pycache__" not in file.parts)

@@ -76,6 +76,10 @@ class FlowSimulator(Simulator):
         curves = {name: getattr(solution, name) for name in _CURVES if name in (*_ALWAYS_KEPT, self.qoi.output)}
         return curves | dict(zip(map(_profile_name, times), solution.saturation_profiles, strict=True))
 
+    def check(self, names: tuple[str, ...]) -> None:
+        """Compile the solver once, here, and not in every worker behind the progress bar."""
+        solve(np.full(8, 0.15))
+
     def laws(self) -> dict[str, Law]:
         return {f"xi_{j + 1}": Law("norm") for j in range(self.field.terms)}
 

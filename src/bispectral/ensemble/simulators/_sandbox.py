@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral._processes import describe_exit, follow_parent, kill_descendants
+from bispectral._processes import describe_exit, end_run, follow_parent, kill_descendants, marked_environment
 from bispectral._tables import from_stamps
 from bispectral.ensemble.simulators._importing import import_function, own_files
 from bispectral.ensemble.simulators._simulator import RunError, as_arrays
@@ -37,13 +37,16 @@ class Sandbox:
 
     def __init__(self, target: str, folder: str) -> None:
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
+        cwd = folder if os.path.isdir(folder) else "."
+        self._environment = marked_environment(cwd)
         self._process = subprocess.Popen(
             [sys.executable, "-B", "-P", "-u", "-m", __name__, target, folder, str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            cwd=folder if os.path.isdir(folder) else None,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            cwd=cwd,
+            env=self._environment
+            | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "PYTHONIOENCODING": "utf-8"},
         )
         atexit.register(self.close)
         try:
@@ -67,7 +70,7 @@ class Sandbox:
 
         def give_up() -> None:
             late.set()
-            self._kill()
+            end_run(process.pid, self._environment)
 
         timer = threading.Timer(timeout or 0, give_up)
         if timeout:
@@ -84,6 +87,8 @@ class Sandbox:
             raise
         finally:
             timer.cancel()
+            if late.is_set():
+                timer.join()
         if line.endswith(b"\n"):
             answer = json.loads(line)
         else:

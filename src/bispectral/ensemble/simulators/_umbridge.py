@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import json
 import re
 import warnings
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from bispectral._checks import listing
 from bispectral._errors import BispectralWarning, InputError
 from bispectral.ensemble.files import Curve, choose
 from bispectral.ensemble.simulators._external import ExternalSimulator, plain_curve
+from bispectral.ensemble.simulators._queue import in_turn
 from bispectral.ensemble.simulators._sandbox import Sandbox, reuse
 from bispectral.ensemble.simulators._simulator import RunError
 
@@ -62,10 +64,10 @@ class UMBridgeSimulator(ExternalSimulator):
             child.close()
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
-        # The client has no time limit of its own, so it too runs in a child that can be stopped.
+        # A request cannot be called off, so it is made in a child, which ends with the study.
         child = reuse((self.version, self._address()), lambda: Sandbox(f"{__name__}:_evaluate", "."))
         with self._unchanged():
-            return child.ask([list(inputs.values()), self._address()], self.timeout)
+            return child.ask([list(inputs.values()), self._address() | {"timeout": self.timeout}], None)
 
     def _pick(self, outputs: Mapping[str, Array]) -> Curve | None:
         joined = outputs["output"]
@@ -105,9 +107,28 @@ def _output_sizes(_: Array, url: str, model: str, config: dict[str, Any]) -> lis
     return _connect(url, model).get_output_sizes(config)
 
 
-def _evaluate(x: Array, url: str, model: str, config: dict[str, Any]) -> dict[str, Any]:
+@functools.cache
+def _splits(url: str, model: str, config: str) -> Array:
+    return np.cumsum(_connect(url, model).get_input_sizes(json.loads(config)))[:-1]
+
+
+def _evaluate(x: Array, url: str, model: str, config: dict[str, Any], timeout: float | None) -> dict[str, Any]:
+    import umbridge  # noqa: F401  # before the clock starts
+
     if x.dtype == object:
         raise TypeError("UM-Bridge takes only numbers; give the category numbers as its levels")
-    vectors = np.split(x, np.cumsum(_input_sizes(x, url, model, config))[:-1])
-    outputs = _connect(url, model)([vector.tolist() for vector in vectors], config)
+
+    def request() -> list[list[float]]:
+        vectors = [vector.tolist() for vector in np.split(x, _splits(url, model, json.dumps(config)))]
+        try:
+            return _connect(url, model)(vectors, config)
+        except json.JSONDecodeError as error:
+            if error.doc.startswith('{"output"'):  # Python's server writes nan and inf as Python does
+                return json.loads(error.doc.replace("nan", "NaN").replace("inf", "Infinity"))["output"]
+            said = " ".join(error.doc.split())[:200]
+            raise RuntimeError(
+                f"the model failed on the server, whose own log has the cause; it said: {said}"
+            ) from None
+
+    outputs = in_turn(url, request, timeout) if timeout else request()
     return {"output": np.concatenate(outputs), "sizes": list(map(len, outputs))}

@@ -120,8 +120,9 @@ def _quadrature(law: Law) -> tuple[Array, Array, float, float]:
 def _panels(law: Law) -> tuple[Array, Array]:
     """Gauss-Legendre panels in probability, graded towards the tails."""
     tail = np.geomspace(1e-15, 1 / 64, 40)
-    pieces = len(dict(law.parameters).get("quantiles", range(65))) - 1
-    edges = np.unique(np.concatenate([tail, np.linspace(0, 1, pieces + 1), 1 - tail]))
+    given = dict(law.parameters)
+    pieces = given.get("probabilities", np.linspace(0, 1, len(given.get("quantiles", range(65)))))
+    edges = np.unique(np.concatenate([tail, np.clip(pieces, 0, 1), 1 - tail]))
     points, weights = np.polynomial.legendre.leggauss(24)
     widths = np.diff(edges)[:, None]
     return law.quantile((edges[:-1, None] + widths * (points + 1) / 2).ravel()), (widths * weights / 2).ravel()

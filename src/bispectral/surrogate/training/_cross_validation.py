@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bispectral._arrays import Array
+from bispectral._progress import step
 from bispectral.surrogate._method import fit
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
@@ -42,8 +43,10 @@ class CrossValidation:
 
 def cross_validate(recipe: Recipe, runs: TrainingSet, folds: int) -> CrossValidation:
     """Predict each run from a fit that has seen no run of its group."""
-    results, generator = [], np.random.default_rng(recipe.seed)
+    results: list[tuple[Array, ReducedModel, Array, Array]] = []
+    generator = np.random.default_rng(recipe.seed)
     for training, rows in split_folds(runs.groups, folds, recipe.seed):
+        step(f"Fold {len(results) + 1} of {folds}: {recipe}")
         rows = generator.permutation(rows)[:_ENOUGH]  # the first rows of a sorted table are no sample
         model, screening, _ = fit(recipe, runs.take(training))
         results.append((rows, model, model.scores(runs.X[rows]), screening.kept))

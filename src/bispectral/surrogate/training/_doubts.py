@@ -1,5 +1,6 @@
 """Reasons to doubt a surrogate, each from its held-out runs and each with its remedy."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -41,16 +42,22 @@ def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[str]:
     """A fit that leaves the folds' fits at new inputs, as a polynomial may: their Q2 then does not speak for it."""
     if domain.design == ONE_AT_A_TIME or not trial.q2 > 0:
         return []
-    held_out = trial.held_out
-    X = domain.draw(
-        np.random.default_rng(0).random((max(50, min(500, 500_000 // len(held_out.weights))), len(domain.names)))
-    )
-    middle = np.median([model.predict(X) for model in trial.fold_models], axis=0)
-    apart = energy(trial.model.predict(X) - middle, held_out.weights).mean() / held_out.spreads.mean()
+    held_out, count = trial.held_out, max(50, min(2000, 1_000_000 // len(trial.held_out.weights)))
+    X = domain.draw(np.random.default_rng(0).random((count, len(domain.names))))
+    # The ends of an inferred range may each lie a few gaps further out.
+    unsure = [
+        not sure and not law._is_discrete and math.isfinite(np.ptp(law.support))
+        for sure, law in zip(domain.declared, domain.laws, strict=True)
+    ]
+    X = X + (X - X.mean(axis=0)) * unsure * 3 / len(np.unique(held_out.groups)) * (not domain.dependent)
+    own, folds = trial.model.predict(X), np.array([model.predict(X) for model in trial.fold_models])
+    spread = held_out.spreads.mean()
+    apart = np.mean([energy(own - one, held_out.weights).mean() for one in folds]) / spread
+    alone = energy(own - np.median(folds, axis=0), held_out.weights).mean() / spread  # and not one wild fold
     return [
         f"At new inputs the fit differs from those of the folds by {apart:.0%} of the variance, so their Q2 of "
         f"{trial.q2:.2f} does not speak for it. {remedy}"
-    ] * bool(apart > 1 - trial.q2 + 0.1)
+    ] * bool(apart > 1 - trial.q2 + 0.03 and alone > 0.05)
 
 
 def of_the_grid(held_out: HeldOut, grid: Array) -> list[str]:

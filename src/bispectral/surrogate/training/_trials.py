@@ -8,6 +8,7 @@ import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._errors import InputError
+from bispectral._progress import step
 from bispectral.surrogate._method import fit
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
@@ -54,6 +55,7 @@ class Trial:
 
 def try_recipe(recipe: Recipe, runs: TrainingSet, folds: int, validation: CrossValidation | None = None) -> Trial:
     """Fit the recipe, and cross-validate it unless that is done."""
+    step(f"Fitting {recipe}")
     model, screening, tuning = fit(recipe, runs, intervals=True)
     given, recipe = recipe, replace(recipe, regression=tuning.settled)
     try:

@@ -12,6 +12,7 @@ from bispectral._arrays import Array
 from bispectral._checks import check_size, listing
 from bispectral._errors import InputError
 from bispectral._tables import name_and_unit, resample
+from bispectral._walking import matching
 from bispectral.ensemble._grids import common_grid
 from bispectral.ensemble.files.forms._choice import NoneChosenError
 from bispectral.ensemble.files.forms._grid import Curve
@@ -31,10 +32,8 @@ def run_files(folder: Path, pattern: str, others: Collection[Path]) -> list[Path
     taken = {path.resolve() for path in others}
     files = [
         path
-        for path in folder.glob(pattern)
-        if path.is_file()
-        and path.resolve() not in taken
-        and not any(_NOT_A_RUN.match(part) for part in path.relative_to(folder).parts)
+        for path in matching(folder, pattern)
+        if path.resolve() not in taken and not any(_NOT_A_RUN.match(part) for part in path.relative_to(folder).parts)
     ]
     if not files:
         raise InputError(

@@ -21,15 +21,15 @@ from bispectral.ensemble import (
     run_ensemble,
 )
 from bispectral.fields import PorosityField, kozeny_carman
-from bispectral.harness._schema import build, check_keys, in_section, split, target_class
-from bispectral.harness._settings import QoiKeys, SourceKeys, SplitKeys, SurrogateKeys, TrackingSettings
+from bispectral.harness.config._schema import build, check_keys, in_section, split, target_class
+from bispectral.harness.config._settings import QoiKeys, SourceKeys, SplitKeys, SurrogateKeys, TrackingSettings
 from bispectral.study import PROTOCOLS, AnalysisSettings, check_test
 
 if TYPE_CHECKING:
     from bispectral.ensemble import FileSource
     from bispectral.surrogate import BispectralSurrogate, FieldFeatures
 
-_SECTIONS = "solver field qoi screening surrogate ensemble source analysis tracking protocol"
+_SECTIONS = "solver field qoi screening surrogate ensemble source analysis tracking protocol objective"
 
 
 @dataclass(frozen=True)
