@@ -2,18 +2,23 @@
 
 import contextlib
 import logging
+import shutil
 import subprocess
 import threading
 import time
+import unittest.mock
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import distributed
-from dask_jobqueue import SLURMCluster
 
 from bispectral._errors import InputError, SimulationError
 from bispectral.ensemble.running._dask import DaskBackend
+
+# Importing dask-jobqueue would make Ctrl-C a silent exit with status 0, and fails outside the main thread.
+with unittest.mock.patch("signal.signal"):
+    from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 
 _LOOPBACK = "127.0.0.1"
 _FRUITLESS = 3  # rounds of jobs that may end with no run finished
@@ -28,8 +33,25 @@ def _options(given: dict[str, Any], logs: Path) -> dict[str, Any]:
     worker = ["--no-dashboard", "--dashboard-address", f"{_LOOPBACK}:0", *options.get("worker_extra_args", ())]
     if "interface" not in options and not scheduler.keys() & {"host", "interface"}:
         scheduler["host"], worker = _LOOPBACK, [*worker, "--host", _LOOPBACK]
-    usual = {"processes": options["cores"], "security": True, "shared_temp_directory": str(logs)}
+    usual = {"job_cls": _Job, "processes": options["cores"], "security": True, "shared_temp_directory": str(logs)}
     return usual | options | {"scheduler_options": scheduler, "worker_extra_args": worker}
+
+
+class _Job(SLURMJob):
+    """Keeps a refusal by sbatch, which the cluster would log and then wait on for ever."""
+
+    refusal = ""
+
+    async def start(self) -> None:
+        try:
+            await super().start()
+        except (OSError, RuntimeError, ValueError) as error:
+            self.refusal = " ".join(str(error).rpartition("stderr:")[2].split())
+            await distributed.deploy.spec.ProcessInterface.start(self)
+
+    async def close(self) -> None:
+        await super().close()
+        await distributed.deploy.spec.ProcessInterface.close(self)  # the cluster asserts that at its end
 
 
 class _Keeper(threading.Thread):
@@ -40,10 +62,13 @@ class _Keeper(threading.Thread):
         self.cluster, self.client, self.backend = cluster, client, DaskBackend(client)
         self.jobs, self.logs = jobs, logs
         self.done = threading.Event()
-        self.error: str | None = None
+        self.error: Exception | None = None
 
     def _ended(self) -> list[str]:
-        ids = {name: str(job.job_id) for name, job in list(self.cluster.workers.items()) if job.job_id}
+        jobs = dict(self.cluster.workers)
+        if jobs and all(job.refusal for job in jobs.values()) and not self.backend.finished:
+            raise InputError(f"Slurm refuses the jobs ({next(iter(jobs.values())).refusal}); check ensemble.cluster")
+        ids = {name: str(job.job_id) for name, job in jobs.items()}
         listed = subprocess.run(["squeue", "--noheader", "--me", "--format=%A"], capture_output=True, check=False)
         return [
             name for name, job in ids.items() if not listed.returncode and job.encode() not in listed.stdout.split()
@@ -67,7 +92,7 @@ class _Keeper(threading.Thread):
                     self.cluster.sync(self.cluster.scale_down, ended)
                 self.cluster.scale(jobs=self.jobs)
         except Exception as error:
-            self.error = str(error)
+            self.error = error
             self.client.close()
 
     def _last_words(self) -> str:
@@ -79,24 +104,26 @@ class _Keeper(threading.Thread):
 def slurm_workers(given: dict[str, Any], jobs: int, logs: Path) -> Iterator[tuple[DaskBackend, int]]:
     """A backend on `jobs` jobs, and their number of workers. The jobs are cancelled at the end."""
     options = _options(given, logs)
+    if not shutil.which("sbatch"):
+        raise InputError("There is no sbatch here; start the study on a login node of the cluster.")
     logs.mkdir(mode=0o700, parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         try:
             cluster = stack.enter_context(SLURMCluster(**options))
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
             cluster.scale(jobs=jobs)
-            cluster.sync(cluster._correct_state)  # so that a refusal by sbatch is raised here
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             reason = " ".join(str(error).split())[-400:]
             raise InputError(f"Cannot start workers on Slurm ({reason}); check ensemble.cluster.") from None
-        _log.info("Submitted %d jobs to Slurm; their logs are in %s.", jobs, options["log_directory"])
+        _log.info("Submitting %d jobs to Slurm; their logs are in %s.", jobs, options["log_directory"])
         keeper = _Keeper(cluster, client, jobs, Path(options["log_directory"]))
         keeper.start()
         try:
             yield keeper.backend, jobs * options["processes"]
         except Exception:
             if keeper.error:
-                raise SimulationError(f"{keeper.error}. Finished runs are in the cache.") from None
+                kind = InputError if isinstance(keeper.error, InputError) else SimulationError
+                raise kind(f"{keeper.error}. Finished runs are in the cache.") from None
             raise
         finally:
             keeper.done.set()
