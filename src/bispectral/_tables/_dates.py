@@ -13,12 +13,32 @@ from bispectral._tables._numbers import is_missing
 
 DATES = "days since 1970-01-01"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = {
+    name[:length]: number
+    for number, name in enumerate(
+        (
+            "january",
+            "february",
+            "march",
+            "april",
+            "may",
+            "june",
+            "july",
+            "august",
+            "september",
+            "october",
+            "november",
+            "december",
+        ),
+        1,
+    )
+    for length in (3, 4, 9)
+}
 _CLOCK = r"(\d{1,2}):(\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?"
 _STAMP = re.compile(rf"(.+?)(?:[T ,_]+{_CLOCK} ?([ap]m)? ?(?:z|utc|gmt|([+-])(\d\d?):?(\d\d)?)?| ?(?:z|utc))?", re.I)
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)|(\d{4})-(\d\d)|((?:19|20|21)\d\d)(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
-_SPELT = re.compile(r"(?:(\d\d?)\.?[- ]?)?([a-z]{3})[a-z]*\.?(?: (\d\d?),?(?= ))?[- ]?(\d{4}|\d\d)", re.I)
+_SPELT = re.compile(r"(?:(\d\d?)\.?[- ]?)?([a-z]{3,9})\.?(?: (\d\d?),?(?= ))?[- ]?(\d{4}|\d\d)", re.I)
 _DAYS_IN = {"d": 1.0, "day": 1.0, "h": 1 / 24, "hr": 1 / 24, "hour": 1 / 24, "min": 1 / 1440, "minute": 1 / 1440}
 _DAYS_IN |= {f"{part}second": 1e-3**k / 86400 for k, part in enumerate(("", "milli", "micro", "nano"))}
 _DAYS_IN |= {"sec": 1 / 86400, "": 1 / 86400, "week": 7.0}
@@ -36,7 +56,7 @@ def _calendar_day(text: str, day_first: bool) -> tuple[int, int, int] | None:
         first, second = int(found[1]), int(found[3])
         return (_year(found[4]), second, first) if day_first else (_year(found[4]), first, second)
     if (found := _SPELT.fullmatch(text)) and found[2].lower() in _MONTHS:
-        return _year(found[4]), _MONTHS.index(found[2].lower()) + 1, int(found[1] or found[3] or 1)
+        return _year(found[4]), _MONTHS[found[2].lower()], int(found[1] or found[3] or 1)
     return None
 
 

@@ -10,7 +10,7 @@ from bispectral._tables._numbers import is_number
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
 _ID = re.compile(
     r"(?:run|sample|case|sim|simulation|reali[sz]ation|member|trial|experiment|eval|job|design|row|file"
-    r"|real|instance|ens|ensemble[ _.-]?member|replicate)"
+    r"|real|instance|ens|ensemble[ _.-]?member)"
     r"[ _.-]?(?:id|no|nr|num|number|index|name|#)?\.?|id|idx|index|no\.?|nr\.?|name|label|uuid|#"
 )
 _TIME = re.compile(

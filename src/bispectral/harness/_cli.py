@@ -16,6 +16,7 @@ from bispectral._processes import skip_last_collection
 from bispectral._tables import ReadOptions
 
 COMMAND_VARIABLE = "BISPECTRAL_COMMAND"  # the arguments as typed, for errors to build on; workers inherit it
+VALUE_FLAGS = ("--cfg", "-c", "--package", "-p", "--config-path", "-cp", "--config-name", "-cn", "--config-dir", "-cd")
 _HYDRA_APPS = {"run": "config", "simulate": "simulate"}
 _COMMANDS = {
     "run": ("one study: ensemble, surrogate, test, analysis and report", ["run surrogate=auto qoi=outlet_flux"]),
@@ -86,10 +87,15 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _is_path(word: str, words: list[str]) -> bool:
-    before = ["", *words][words.index(word)]
-    is_value = before.startswith("-") and before not in ("-m", "--multirun") and "=" not in before
-    return not (word.startswith(("-", "~source", "~hydra")) or is_value) and ("=" not in word or os.path.exists(word))
+def _paths_and_keys(words: list[str]) -> tuple[list[str], list[str]]:
+    """The files of `fit`, and the rest. argparse would take a key, or the value of Hydra's flag, for the second."""
+    paths: list[str] = []
+    rest: list[str] = []
+    for before, word in zip(["", *words], words, strict=False):
+        is_key = word.startswith("-") or before in VALUE_FLAGS or "=" in word or (word[:1] == "~" and "/" not in word)
+        is_path = not is_key or (before not in VALUE_FLAGS and "=" in word and os.path.exists(word))
+        (paths if is_path and len(paths) < 2 else rest).append(word)
+    return paths, rest
 
 
 def _dispatch(arguments: list[str]) -> None:
@@ -106,13 +112,10 @@ def _dispatch(arguments: list[str]) -> None:
     from bispectral.harness import _commands
 
     if given.command == "fit":
-        words = arguments[1:]
-        words.remove(given.inputs)
-        # With one file, what looks like the second may be a key, or the value of one of Hydra's flags.
-        outputs = next((word for word in words if _is_path(word, words)), None)
-        if outputs:
-            words.remove(outputs)
-        _commands.fit(given.inputs, outputs or given.inputs, words)
+        paths, rest = _paths_and_keys(arguments[1:])
+        if not paths:
+            parser.error(f"fit needs a file of runs, and {given.inputs} is none")
+        _commands.fit(paths[0], paths[-1], rest)
     elif given.command == "predict":
         options = {option.name: getattr(given, option.name) for option in dataclasses.fields(ReadOptions)}
         _commands.predict(given.model, given.inputs, given.output, given.band, options, given.ids)

@@ -25,7 +25,7 @@ from yaml import YAMLError
 
 from bispectral._atomic import write_text
 from bispectral._errors import BispectralError, ChoiceError, InputError
-from bispectral.harness._cli import COMMAND_VARIABLE, prepare_output
+from bispectral.harness._cli import COMMAND_VARIABLE, VALUE_FLAGS, prepare_output
 from bispectral.harness._job import SWEEP_VARIABLE, Job, log
 from bispectral.harness.config import (
     FREE,
@@ -44,7 +44,6 @@ _SHIPPED = Path(__file__).with_name("conf")
 CONF = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[3] / "conf"
 _CONFIG_ERRORS = (HydraException, OmegaConfBaseException, YAMLError, UnicodeDecodeError)
 keep_names_in_yaml()  # on import: a launcher's worker composes a config before it calls the job
-_VALUE_FLAGS = ("--cfg", "-c", "--package", "-p", "--config-path", "-cp", "--config-name", "-cn", "--config-dir", "-cd")
 
 
 def quoted(text: str) -> str:
@@ -144,7 +143,7 @@ def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:
     overrides: list[str] = []
     flags: list[str] = []
     for before, word in itertools.pairwise(["", *arguments]):
-        is_flag = word.startswith("-") or before in _VALUE_FLAGS or (before in ("--info", "-i") and "=" not in word)
+        is_flag = word.startswith("-") or before in VALUE_FLAGS or (before in ("--info", "-i") and "=" not in word)
         (flags if is_flag else overrides).append(word)
     return overrides, flags
 

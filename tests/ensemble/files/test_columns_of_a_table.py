@@ -190,3 +190,16 @@ def test_frames_whose_indices_disagree_are_not_matched_in_silence():
         with pytest.raises(InputError, match="option match"):
             read_ensemble(*pair)
     assert_array_equal(read_ensemble(INPUTS.iloc[SHUFFLED], outputs.iloc[SHUFFLED[::-1]]).Y, FLUX[SHUFFLED])
+
+
+def test_headers_that_only_look_like_dates_or_several_quantities():
+    assert (
+        read_ensemble(INPUTS, pd.DataFrame(FLUX[:, 3:6], columns=["decay10", "decay20", "decay30"])).labels.origin
+        is None
+    )
+    in_columns = pd.DataFrame(FLUX.T, pd.Index(T, name="time"), ["base", *(f"variant{k}" for k in range(1, RUNS))])
+    assert_array_equal(
+        read_ensemble(INPUTS, in_columns, outputs_by="column", read_outputs=ReadOptions(header=True)).Y, FLUX
+    )
+    nodes = pd.DataFrame(FLUX[:, 1:], columns=["top1", "top2", "top3", "base1", "base2", "base3"])
+    assert_array_equal(read_ensemble(INPUTS, nodes, shape=[2, 3]).Y, FLUX[:, 1:])

@@ -118,7 +118,8 @@ class Reader:
 
     def _of_one_table(self, sheet: Sheet) -> Ensemble:
         sheet = settle_header(sheet)
-        if long := LongTable.of(sheet, self.of_outputs, self.choice):
+        has_a_grid = "output" in forms.curves_in(sheet.names or (), range(len(sheet.names or ())))
+        if not has_a_grid and (long := LongTable.of(sheet, self.of_outputs, self.choice)):
             self.form = "a long table, with the inputs in it"
             self.of_inputs = ReadOptions(id_column="1")
             if (inputs := long.of_each_run()).width == 1:
@@ -163,7 +164,10 @@ class Reader:
         found = self._readings_of_inputs(inputs, self.source.input_columns)
         ids = () if found[0].index else found[0].ids or ()
         outputs, choice, title = forms.outputs_only(outputs, self.of_outputs), self.choice, ""
-        if not forms.heads_runs(outputs, self.of_outputs, ids):
+        runs = len(found[0])
+        in_columns = by == "column" or (outputs.width - runs in (0, 1) and len(outputs.values) != runs and not ids)
+        is_one = (in_columns or self.source.grid or self.source.shape or self.source.weights) and not choice.quantity
+        if not (is_one or forms.heads_runs(outputs, self.of_outputs, ids)):
             outputs, choice, title = forms.one_quantity(outputs, self.of_outputs, choice)
         others = [replace(one, title=title) for one in forms.readings(outputs, self.of_outputs, "outputs", by, ids)]
         return self._paired((inputs.gaps, outputs.gaps), found, others, choice)
@@ -259,7 +263,7 @@ class Reader:
 
         if not (outputs.grid or source.grid or source.shape):
             outputs = replace(outputs, grid=forms.grid_in_header(outputs.names, outputs.path, order))
-        has_grid = bool(source.grid or source.shape or file(None, "grid"))
+        has_grid = bool(source.grid or source.shape or source.weights or file(None, "grid"))
         outputs = forms.with_columns_picked(outputs, choice, has_grid)
         grid, points = outputs.grid, outputs.values.shape[1]
         if source.shape:

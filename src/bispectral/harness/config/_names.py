@@ -14,6 +14,7 @@ import yaml
 _FOREIGN = re.compile(r"[^\x00-\x7f]|[()\[\]{},=:'\"#&!;<>^]")
 _SPELT = re.compile(r"_U([0-9A-F]{6})_")
 _QUOTED = r"""('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_BY_NAME = ("laws", "correlation", "options", "config", "thresholds", "groups")
 _OF_NAMES = ("levels", "groups", "quantity", "columns", "input_columns", "grid_column", "value_column", "id_column")
 _BOOL, _TEXT = "tag:yaml.org,2002:bool", "tag:yaml.org,2002:str"
 
@@ -57,6 +58,13 @@ def _as_text(node: yaml.Node) -> None:
             _as_text(item[1] if isinstance(item, tuple) else item)
 
 
+def _spell_keys(node: yaml.Node) -> None:
+    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        if key.tag in (_BOOL, _TEXT):
+            key.tag, key.value = _TEXT, _encoded(key.value)
+        _spell_keys(value)
+
+
 @functools.cache
 def keep_names_in_yaml() -> None:
     """From now on, keys and lists of names stay text in the configs that OmegaConf loads, which has no such setting."""
@@ -66,8 +74,8 @@ def keep_names_in_yaml() -> None:
         class NamesStayText(usual()):  # type: ignore[misc]
             def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
                 for key, value in node.value:
-                    if key.tag in (_BOOL, _TEXT):
-                        key.tag, key.value = _TEXT, _encoded(key.value)
+                    if key.value in _BY_NAME:
+                        _spell_keys(value)
                     if key.value in _OF_NAMES:
                         _as_text(value)
                 return super().construct_mapping(node, deep)

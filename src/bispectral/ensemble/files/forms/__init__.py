@@ -17,5 +17,5 @@ from bispectral.ensemble.files.forms._long import LongTable, shared_key
 from bispectral.ensemble.files.forms._one_file import input_columns
 from bispectral.ensemble.files.forms._one_run import read_run
 from bispectral.ensemble.files.forms._readings import Reading, heads_runs, names_runs, readings
-from bispectral.ensemble.files.forms._wide import one_quantity, with_columns_picked
+from bispectral.ensemble.files.forms._wide import curves_in, one_quantity, with_columns_picked
 from bispectral.ensemble.files.forms._words import inputs_only, outputs_only

@@ -218,8 +218,11 @@ def _title(variable: Variable) -> str:
 def curve_of_arrays(arrays: NamedArrays, wanted: str | None) -> Curve:
     """One quantity of a file that holds a single run."""
     numeric = _numeric(arrays)
-    plain = [one for one in numeric if not describes_a_grid(one) or fold(one.name) == "y"]
-    plain = [one for one in plain if not describes_a_grid(one)] or plain
+    times = {one.size for one in vectors(arrays) if is_time_name(one.short_name)}  # along which a height is a result
+    plain = [
+        one for one in numeric if not describes_a_grid(one) or (is_place_name(one.short_name) and one.size in times)
+    ]
+    plain = plain or [one for one in numeric if fold(one.name) == "y"]
     offered = _by_label(arrays, [one for one in plain if one.size > 1] or plain or numeric, {}, wanted)
     variable = _chosen(arrays, offered, numeric, wanted)
     check_size(1, 0, variable.size)

@@ -11,7 +11,7 @@ from bispectral._tables import ReadOptions, Sheet, data_columns, fold, is_date, 
 from bispectral.ensemble.files.forms._choice import picked
 
 _REMARKS = re.compile(r"(?:.*[ _])?(?:notes?|remarks?|comments?|description|status|message|info|user|author|host)")
-_SEED = re.compile(r"(?:.*[\W_]|rng|rand|random)?seed(?:[\W_]?(?:id|no|nr|number|value|\d+))?")
+_SEED = re.compile(r"(?:.*[\W_]|rng|rand|random)?seed(?:[\W_]?(?:id|no|nr|number|value|\d+))?|rep|replicate|repetition")
 _MOST_LEVELS = 50
 
 
@@ -93,9 +93,9 @@ def _without_seeds(sheet: Sheet, options: ReadOptions) -> Sheet:
         values = sheet.values[:, column]
         if _SEED.fullmatch(_name(sheet, column)) and (values == values.round()).all() and np.ptp(values):
             warnings.warn(
-                f"{sheet.path.name}: {sheet.title(column)} looks like a random seed, so it is no input, and its effect "
-                "counts as noise. If it is an input, name all the inputs in source.input_columns; if it is a seed, "
-                "name it in source.read_inputs.ignore_columns to end this warning.",
+                f"{sheet.path.name}: {sheet.title(column)} looks like a random seed or the number of a replicate, so "
+                "it is no input, and its effect counts as noise. If it is an input, name all the inputs in "
+                "source.input_columns; if it is not, name it in source.read_inputs.ignore_columns to end this warning.",
                 BispectralWarning,
                 stacklevel=2,
             )
