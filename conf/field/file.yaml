@@ -10,3 +10,4 @@ read:  # how to read it; null is detected
   sheet: null
   id_column: null
   ignore_columns: null
+  dates: null

@@ -39,8 +39,6 @@ def run(job: Job) -> float | list[float]:
         digest = _data_digest(ensemble)
         if tracked and tracked.original_tags().get(DATA_TAG, digest) != digest:
             ensemble = replace(ensemble, warnings=(*ensemble.warnings, _CHANGED))
-        if tracked:
-            tracked.log_dataset(source.subject, digest, ensemble, job.config["source"])
         with shown() if source.settings.progress else contextlib.nullcontext():
             study = run_study(ensemble, **arguments, save_to=folder.file("surrogate.npz"))
             study._seconds.update(stage)
@@ -49,6 +47,7 @@ def run(job: Job) -> float | list[float]:
         if tracked:
             tags = {DATA_TAG: digest, "surrogate": study.model.description_}
             tracked.log(study.metrics, series(study), tags, abstract(study))
+            tracked.log_dataset(source.subject, digest, ensemble, job.config["source"])
             tracked.log_model(folder.path / "surrogate.npz", study.model)
     return _objective(job, study.metrics)
 

@@ -132,7 +132,7 @@ class Tracked:
         profile = {"num_rows": len(ensemble), "num_points": len(ensemble.grid), "num_failed": len(ensemble.failures)}
         texts = map(json.dumps, (origin, schema if len(ensemble.input_names) <= 1000 else {}, profile))
         dataset = Dataset(name[:500], digest, "local" if local else "code", *texts)
-        with self._guard("Start the server or mend the address, or use tracking=none"):
+        with self._late_guard():
             self._client.log_inputs(self._id, [DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])])
 
     def log_model(self, surrogate: Path, model: BispectralSurrogate) -> None:

@@ -118,8 +118,12 @@ def _evaluate(x: Array, url: str, model: str, config: dict[str, Any], timeout: f
     if x.dtype == object:
         raise TypeError("UM-Bridge takes only numbers; give the category numbers as its levels")
 
+    splits = functools.partial(_splits, url, model, json.dumps(config))
+    if timeout and not _splits.cache_info().currsize:  # apart, so that the run's request is a single one
+        in_turn(url, splits, max(timeout, _HANDSHAKE_SECONDS))
+
     def request() -> list[list[float]]:
-        vectors = [vector.tolist() for vector in np.split(x, _splits(url, model, json.dumps(config)))]
+        vectors = [vector.tolist() for vector in np.split(x, splits())]
         try:
             return _connect(url, model)(vectors, config)
         except json.JSONDecodeError as error:
