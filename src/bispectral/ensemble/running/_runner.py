@@ -184,10 +184,19 @@ def _solve_missing(
     with (
         open_pool(settings, cache.folder) as pool,
         contextlib.closing(run_all(task, X, missing, pool)) as results,
-        tqdm(total=len(missing), desc="Solving", unit="run", mininterval=0.5, disable=not settings.progress) as bar,
+        tqdm(
+            total=len(missing),
+            desc="Solving",
+            unit="run",
+            mininterval=0.5,
+            bar_format="{l_bar}{bar}| {n}/{total} [{elapsed}]",
+            disable=not settings.progress,
+        ) as bar,
         Writer(cache.folder) as writer,
     ):
         for result in results:
+            if bar.n >= 2 * pool.workers:  # before that, the workers' start would pass for the pace
+                bar.bar_format = None
             bar.update()
             if result.failure is None:
                 solved += 1
