@@ -61,7 +61,7 @@ def row(title: str, found: list[Outcome]) -> list[object]:
 
 def main() -> list[Outcome]:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(400, 404), help="tuning used lower ones")
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(500, 504), help="tuning used lower ones")
     parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=PROBLEMS, metavar="NAME")
     given = parser.parse_args()
     cases = itertools.product(given.problems, DESIGNS, (40, 150), given.seeds)

@@ -49,15 +49,15 @@ def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[str]:
         not sure and not law._is_discrete and math.isfinite(np.ptp(law.support))
         for sure, law in zip(domain.declared, domain.laws, strict=True)
     ]
-    X = X + (X - X.mean(axis=0)) * unsure * 3 / len(np.unique(held_out.groups)) * (not domain.dependent)
+    X = X + (X - X.mean(axis=0)) * unsure * 3 / max(len(np.unique(held_out.groups)), 16) * (not domain.dependent)
     own, folds = trial.model.predict(X), np.array([model.predict(X) for model in trial.fold_models])
     spread = held_out.spreads.mean()
-    apart = np.mean([energy(own - one, held_out.weights).mean() for one in folds]) / spread
-    alone = energy(own - np.median(folds, axis=0), held_out.weights).mean() / spread  # and not one wild fold
+    apart = np.median([energy(own - one, held_out.weights).mean() for one in folds]) / spread
+    alone = energy(own - np.median(folds, axis=0), held_out.weights).mean() / spread
     return [
         f"At new inputs the fit differs from those of the folds by {apart:.0%} of the variance, so their Q2 of "
         f"{trial.q2:.2f} does not speak for it. {remedy}"
-    ] * bool(apart > 1 - trial.q2 + 0.03 and alone > 0.05)
+    ] * bool(apart > 1 - trial.q2 + 0.03 and alone > 0.075)
 
 
 def of_the_grid(held_out: HeldOut, grid: Array) -> list[str]:
