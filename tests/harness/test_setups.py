@@ -47,6 +47,7 @@ def source(tmp_path):
             LAWS | {"start": EXPON, "k": {"law": "norm"}},
         ),
         ("source.laws={k: {law: norm}, start: {law: expon, scale: 70}}", {"k": {"law": "norm"}, "start": EXPON}),
+        ("source.laws={start: {law: expon, scale: 70}}", LAWS | {"start": EXPON}),
         ("source.laws.start={scale: 1}", LAWS | {"start": NORM | {"scale": 1}}),
         ("source.laws={start: {scale: 1}}", LAWS | {"start": NORM | {"scale": 1}}),
         ("source.laws.φ.high=3", LAWS | {"φ": {"law": "uniform", "low": 1, "high": 3}}),
@@ -60,19 +61,34 @@ def test_a_law_is_replaced_whole_and_names_stay_as_written(source, override, law
 def test_other_mappings_and_a_law_in_a_second_file(source):
     assert source()["options"] == {"steps": 3, "wet": False}
     assert source("source.options={dt: 1}")["options"] == {"dt": 1}
+    assert source("source.options={steps: 1}")["options"] == {"steps": 1, "wet": False}
+    assert source("source.options=null", "+source.options={steps: 1}")["options"] == {"steps": 1}
     assert source("+source.options={dt: 1}")["options"] == {"steps": 3, "wet": False, "dt": 1}
+    with pytest.raises(bispectral.InputError, match="source.laws.strat is a new key"):
+        source("source.laws.strat={law: norm}")
     assert source(preset="child")["laws"]["start"] == EXPON
     assert source("source.laws.start.loc=1", preset="child")["laws"]["start"] == EXPON | {"loc": 1}
 
 
 def test_a_sweep_of_laws_in_its_jobs_folders_and_an_ascii_locale(source, tmp_path):
     (tmp_path / "m.py").write_text(
-        "def f(x, steps, wet):\n    print('\\u03c6')\n    return x[0] + (x[1] == 'on') + x[2]\n"
+        "def f(x, steps, wet, new):\n    print('\\u03c6')\n    return x[0] + (x[1] == 'on') + x[2]\n"
     )
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     keys = ["--config-dir", ".", "+experiment=base", "hydra.job.chdir=true", "hydra.sweep.dir=out", "ensemble.size=20"]
     laws = "source.laws.start={law: expon, scale: 70},{law: uniform}"
-    cli(tmp_path, "run", "-m", laws, *keys, *QUICK, "ensemble.jobs=1", "surrogate=adaptive_chaos", env=ascii_only)
+    cli(
+        tmp_path,
+        "run",
+        "-m",
+        laws,
+        *keys,
+        *QUICK,
+        "ensemble.jobs=1",
+        "surrogate=adaptive_chaos",
+        "source.options={steps: 1, wet: 1, new: 1}",
+        env=ascii_only,
+    )
     first, second = (bispectral.load(tmp_path / f"out/{job}/surrogate.npz") for job in (0, 1))
     assert first.input_names_ == ("start", "NO", "φ")
     assert (first.laws_[0].distribution.mean(), second.laws_[0].distribution.mean()) == (70, 0.5)

@@ -118,12 +118,15 @@ def launch(command: str, config_name: str, arguments: list[str]) -> None:
     def job(config: DictConfig) -> Any:
         return _run_job(command, config)
 
+    def start(lines: list[str]) -> None:
+        sys.argv = [f"bispectral {command}", *lines, *flags]
+        hydra.main(str(CONF), config_name, version_base="1.3")(job)()
+
     try:
         parsed = _parsed(overrides)
         swept = [override.key_or_group for override in parsed if override.is_sweep_override()]
         os.environ[SWEEP_VARIABLE] = " ".join([uuid.uuid4().hex, *swept])
-        sys.argv = [f"bispectral {command}", *replacing(parsed), *flags]
-        hydra.main(str(CONF), config_name, version_base="1.3")(job)()
+        replacing(parsed, start)
     except _CONFIG_ERRORS as error:
         raise _explain(error, config_name, overrides) from None
     except _JobError as error:
@@ -208,7 +211,9 @@ def composed(overrides: list[str], config_dir: str | None = None) -> dict[str, A
         _refuse_shadowed_configs(["--config-dir", config_dir])
         search = [f"hydra.searchpath=[{quoted(f'file://{Path(config_dir).resolve()}')}]"]
     try:
-        config = _compose("config", [*search, *replacing(_parsed(overrides))], return_hydra_config=True)
+        config = replacing(
+            _parsed(overrides), lambda lines: _compose("config", [*search, *lines], return_hydra_config=True)
+        )
         own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
         values: Any = decoded(OmegaConf.to_container(own, resolve=True))
     except _CONFIG_ERRORS as error:

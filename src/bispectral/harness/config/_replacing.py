@@ -2,14 +2,17 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from hydra.core.override_parser.types import Glob, Override
+from hydra.errors import ConfigCompositionException
 from omegaconf import OmegaConf
 
 from bispectral.harness.config._names import decoded
+
+Result = TypeVar("Result")
 
 # The mappings whose keys are the user's own.
 FREE = r"source\.(?:laws|correlation|options|config)|analysis\.(?:thresholds|groups)"
@@ -19,28 +22,38 @@ def _is_whole(value: Any) -> bool:
     return isinstance(value, dict) and ("law" in value or "_target_" in value)
 
 
-def _cleared(key: str, value: Any, adding: bool) -> list[str]:
-    """The keys to empty before this value is set."""
-    if _is_whole(value):
-        return [key]
-    if not (isinstance(value, dict) and re.fullmatch(rf"(?:{FREE})(?:\..+)?", key)):
-        return []
-    if key.startswith("source.laws") and (adding or not all(map(_is_whole, value.values()))):  # single parameters
-        return [f"{key}.{name}" for name, law in value.items() if _is_whole(law) and re.fullmatch(r"[\w-]+", name)]
-    return [] if adding else [key]
+def _lines(override: Override, renewed: Collection[str]) -> list[str]:
+    """An override, after one that empties what it must not be merged with."""
+    line, key = str(override.input_line), override.key_or_group
+    if override.is_delete() or override.is_interval_sweep() or isinstance(override.value(), Glob):
+        return [line]
+    values: list[Any] = list(override.sweep_iterator()) if override.is_sweep_override() else [override.value()]
+    mappings = [value for value in map(Override._convert_value, values) if isinstance(value, dict)]
+    setting, force = f"+{line.lstrip('+')}", "++" * line.startswith("+")  # with no plus, a misspelt name is refused
+    if any(map(_is_whole, mappings)):
+        return [f"{force}{key}=null", setting]
+    if key in renewed and mappings:
+        return [f"++{key}=null", setting]
+    whole = dict.fromkeys(name for laws in mappings for name, law in laws.items() if _is_whole(law))
+    if key != "source.laws" or not whole:
+        return [line]
+    return [f"{force}{key}={{{','.join(f'{name}:null' for name in whole)}}}", setting]
 
 
-def replacing(overrides: list[Override]) -> Iterator[str]:
-    """The overrides, so that KEY={...} replaces a mapping of the user's, +KEY={...} adds to it, and a law is whole."""
-    for override in overrides:
-        line, key = str(override.input_line), override.key_or_group
-        values: list[Any] = []
-        if not (override.is_delete() or override.is_interval_sweep() or isinstance(override.value(), Glob)):
-            values = list(override.sweep_iterator()) if override.is_sweep_override() else [override.value()]
-        values = [Override._convert_value(value) for value in values]
-        cleared = dict.fromkeys(name for value in values for name in _cleared(key, value, line.startswith("+")))
-        yield from (f"++{name}=null" for name in cleared)
-        yield f"+{line.lstrip('+')}" if key in cleared else line
+def replacing(overrides: list[Override], use: Callable[[list[str]], Result]) -> Result:
+    """Call `use` with the overrides, so that a law is set whole, and a mapping with a new key replaces the old one.
+
+    Hydra finds a new key while it composes, before any job runs.
+    """
+    renewed: set[str] = set()
+    while True:
+        try:
+            return use([line for override in overrides for line in _lines(override, renewed)])
+        except ConfigCompositionException as error:
+            found = re.match(rf"Could not override '((?:{FREE})[^']*)'", str(error))
+            if not found or found[1] in renewed:
+                raise
+            renewed.add(found[1])
 
 
 def with_whole_laws(config: dict[str, Any], hydra: Any) -> dict[str, Any]:
