@@ -116,7 +116,8 @@ def test_a_model_with_its_signature_a_dataset_and_a_killed_run(tmp_path):
         {"n": np.arange(24) % 4, "rock": ["a", "b", "c"] * 8, "k": np.random.default_rng(0).random(24)}
     )
     table.assign(output=table["n"] + table["k"] + (table["rock"] == "b")).to_csv(folder / "all.csv", index=False)
-    cli(folder, "fit", "all.csv", "analysis=none", "surrogate=adaptive_chaos", "hydra.run.dir=out")
+    done = cli(folder, "fit", "all.csv", "analysis=none", "surrogate=adaptive_chaos", "hydra.run.dir=out")
+    assert "UserWarning" not in done.stderr
     killed, run = runs_of(folder)
     assert (killed.info.status, study.returncode, os.listdir(tmp_path)) == ("KILLED", -9, [folder.name])
     (dataset,) = (one.dataset for one in client_of(folder).get_run(run.info.run_id).inputs.dataset_inputs)

@@ -12,6 +12,7 @@ import shlex
 import tempfile
 import time
 import traceback
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -139,7 +140,8 @@ class Tracked:
         """Log the surrogate, which that file holds, as an MLflow model at runs:/<id>/model."""
         import mlflow.pyfunc
 
-        with self._late_guard(), tempfile.TemporaryDirectory() as scratch:
+        with self._late_guard(), tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*An input example was not provided")  # it would copy a user's run
             mlflow.pyfunc.save_model(
                 f"{scratch}/model",
                 loader_module="bispectral.harness.pyfunc",
