@@ -62,8 +62,9 @@ def is_alive(process: psutil.Process) -> bool:
         return False
 
 
-def skip_last_collection() -> None:
-    """Spare this process the search for garbage at its exit, which takes half a second once numba is loaded."""
+def collect_seldom() -> None:
+    """Spare this process most searches for garbage. Each takes up to half a second once the libraries are loaded."""
+    gc.set_threshold(100_000, 5, 10)
     atexit.register(gc.freeze)
 
 
@@ -80,7 +81,7 @@ def follow_parent(parent: int) -> None:
 
     signal.signal(signal.SIGINT, lambda *_: None)  # unlike SIG_IGN, programs started from here do not inherit it
     threading.Thread(target=watch, daemon=True).start()
-    skip_last_collection()
+    collect_seldom()
 
 
 def describe_exit(code: int) -> str:

@@ -1,7 +1,15 @@
 """One-dimensional flow of water and hydrogen through rock (section 2 of the paper)."""
 
 from bispectral.flow._model import FlowModel
-from bispectral.flow._solve import NUMERICS_VERSION, PAPER_PROFILE_TIMES, ConvergenceError, Solution, check_rock, solve
+from bispectral.flow._solve import (
+    NUMERICS_VERSION,
+    PAPER_PROFILE_TIMES,
+    ConvergenceError,
+    Solution,
+    check_rock,
+    compile_once,
+    solve,
+)
 
 # Public. The other names are for the other packages.
 __all__ = ["ConvergenceError", "FlowModel", "Solution", "solve"]

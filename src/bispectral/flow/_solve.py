@@ -2,7 +2,9 @@
 
 import contextlib
 import itertools
+import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -123,3 +125,13 @@ def _check_profile_times(profile_times: ArrayLike | None, model: FlowModel) -> A
     if ((times < 0) | (times > model.final_time)).any():
         raise InputError(f"profile_times must be between 0 and final_time = {model.final_time:g} years.")
     return times
+
+
+def compile_once() -> None:
+    """Fill numba's cache. Where that is beside the source and newer, save the second that loading numba takes."""
+    folder = Path(__file__).parent
+    changed = max(path.stat().st_mtime for path in folder.glob("*.py"))
+    if not any(
+        path.stat().st_mtime > changed for path in folder.glob(f"__pycache__/*.py3{sys.version_info.minor}.nbi")
+    ):
+        solve(np.full(8, 0.15))

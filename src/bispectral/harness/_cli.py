@@ -12,7 +12,7 @@ import sys
 import warnings
 
 from bispectral._errors import BispectralError, BispectralWarning
-from bispectral._processes import skip_last_collection
+from bispectral._processes import collect_seldom
 from bispectral._tables import ReadOptions
 
 COMMAND_VARIABLE = "BISPECTRAL_COMMAND"  # the arguments as typed, for errors to build on; workers inherit it
@@ -143,7 +143,7 @@ def prepare_output() -> None:
 def main() -> None:
     """Run the command in `sys.argv`. Exits with 1 after an error, and 130 after an interrupt."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch queue's stop is a Ctrl-C
-    skip_last_collection()
+    collect_seldom()
     prepare_output()
     os.environ[COMMAND_VARIABLE] = shlex.join(sys.argv[1:])
     try:

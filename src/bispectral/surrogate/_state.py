@@ -1,7 +1,7 @@
 """All that a fitted estimator knows."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class SurrogateState(Stored, stored_as="Trained"):
     @property
     def models(self) -> tuple[ReducedModel, ...]:
         """The model of each fold."""
-        return tuple(replace(model, features=self.fit.features) for model in self.fold_models)
+        return tuple(model.with_features(one.features for one in self.fit.members) for model in self.fold_models)
 
     @property
     def law_error(self) -> float:

@@ -2,15 +2,18 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, optimize, special
-from sklearn.gaussian_process.kernels import RBF, Matern
+from scipy import integrate, special
+from sklearn.gaussian_process.kernels import RBF, Matern, RationalQuadratic
 
+from bispectral._arrays import squared_distances
 from bispectral.ensemble import Law
 from bispectral.surrogate import FieldFeatures
 from bispectral.surrogate.output._expansion import expand
 from bispectral.surrogate.regression._gaussian_process import _ridge, local_modes
 from bispectral.surrogate.regression._greedy import forward_select
-from bispectral.surrogate.regression._kernel import correlation, negative_log_likelihood, squared_distances
+from bispectral.surrogate.regression._inversion import Inverter
+from bispectral.surrogate.regression._kernel import Metric, correlation
+from bispectral.surrogate.regression._likelihood import Kernel, Likelihood
 from bispectral.surrogate.regression._polynomials import basis_size, standardize, total_degree, univariate
 
 
@@ -57,14 +60,35 @@ def test_leave_one_out_error_against_refitting():
     assert fit.error == pytest.approx(np.mean(np.square(misses)) * correction)
 
 
-@pytest.mark.parametrize(("kernel", "peer"), [("matern", Matern(nu=2.5)), ("gaussian", RBF())])
-def test_kernel_and_its_likelihood_gradient(kernel, peer):
+PEERS = {
+    "matern": Matern(nu=2.5),
+    "matern32": Matern(nu=1.5),
+    "gaussian": RBF(),
+    "rational": RationalQuadratic(alpha=1.7),
+}
+
+
+@pytest.mark.parametrize("name", PEERS)
+def test_kernel_and_its_likelihood_gradient(name):
     rng = np.random.default_rng(0)
     Z, targets = rng.standard_normal((30, 4)), rng.standard_normal((30, 3))
-    np.testing.assert_allclose(correlation(kernel, squared_distances(Z, Z)), peer(Z), atol=1e-12)
-    arguments, at = (kernel, Z, targets, np.array([1, 0.5, 0.1]), np.zeros(4)), np.array([-1, 0.3, -2, 0, -3.0])
-    differences = optimize.approx_fprime(at, lambda p: negative_log_likelihood(p, *arguments)[0])
-    np.testing.assert_allclose(negative_log_likelihood(at, *arguments)[1], differences, atol=1e-5)
+    np.testing.assert_allclose(correlation(name, squared_distances(Z, Z), 1.7), PEERS[name](Z), atol=1e-12)
+    kernel = Kernel(name, Metric(np.full(4, 0.5), np.zeros((4, 2)), np.zeros(4), 1.0), 0.05)
+    likelihood = Likelihood(Z, targets, np.array([1, 0.5, 0.1]), kernel, bend=True)
+    at = likelihood.parameters(kernel) + rng.normal(0, 0.5, 18)
+    differences = [(likelihood(at + step)[0] - likelihood(at - step)[0]) / 2e-5 for step in 1e-5 * np.eye(len(at))]
+    np.testing.assert_allclose(likelihood(at)[1], differences, atol=1e-6)
+
+
+@pytest.mark.parametrize("size", [3, 70, 301])
+def test_inverse_and_determinant_against_numpy(size):
+    root, inverter = np.random.default_rng(size).standard_normal((size, 2 * size)), Inverter(size)
+    inverter.matrix[:] = root @ root.T
+    inverse, log_determinant = inverter()
+    np.testing.assert_allclose(inverse, np.linalg.inv(root @ root.T), atol=1e-12)
+    assert log_determinant == pytest.approx(np.linalg.slogdet(root @ root.T)[1])
+    inverter.matrix[:] = -np.eye(size)
+    assert inverter() is None
 
 
 @pytest.mark.parametrize("centres", [60, 25])
@@ -72,7 +96,8 @@ def test_kernel_weights_solve_the_penalized_least_squares_problem(centres):
     rng = np.random.default_rng(0)
     Z = rng.standard_normal((60, 2))
     y = np.sin(Z[:, :1]) + 0.1 * rng.standard_normal((60, 1))
-    weights, _ = _ridge("matern", Z, centres, y, 1e-3)
+    kernel = Kernel("matern", Metric(np.ones(2), np.empty((2, 0)), np.zeros(2), 1.0), 1e-3)
+    weights, _ = _ridge(kernel, Z, centres, y)
     K = Matern(nu=2.5)(Z, Z[:centres]) + 1
     ridges = K.T @ (y - K @ weights) / (K[:centres] @ weights)  # stationary where these are one number
     np.testing.assert_allclose(ridges, np.median(ridges), rtol=1e-4)

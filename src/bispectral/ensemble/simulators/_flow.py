@@ -14,7 +14,7 @@ from bispectral._inputs import Law
 from bispectral.ensemble._ensemble import Labels
 from bispectral.ensemble.simulators._simulator import Simulator
 from bispectral.fields import PorosityField
-from bispectral.flow import NUMERICS_VERSION, PAPER_PROFILE_TIMES, FlowModel, solve
+from bispectral.flow import NUMERICS_VERSION, PAPER_PROFILE_TIMES, FlowModel, compile_once, solve
 
 _CURVES = {
     "inlet_saturation": "gas saturation at the inlet [-]",
@@ -78,7 +78,7 @@ class FlowSimulator(Simulator):
 
     def check(self, names: tuple[str, ...]) -> None:
         """Compile the solver once, here, and not in every worker behind the progress bar."""
-        solve(np.full(8, 0.15))
+        compile_once()
 
     def laws(self) -> dict[str, Law]:
         return {f"xi_{j + 1}": Law("norm") for j in range(self.field.terms)}

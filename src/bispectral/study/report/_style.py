@@ -7,7 +7,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from matplotlib import dates
+from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
@@ -16,7 +16,16 @@ from bispectral.ensemble import Labels
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 BLUE, RED, GREY = COLOURS[0], COLOURS[1], COLOURS[7]
+_RAISED = str.maketrans("0123456789-\N{MINUS SIGN}", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")
 DASHES = ("-", "--", "-.", ":")
+
+
+class _Powers(ticker.ScalarFormatter):
+    """Writes its power of ten in plain characters. Typeset as mathematics, ticks take a fifth of a report's time."""
+
+    def get_offset(self) -> str:
+        _, found, power = super().get_offset().partition("1e")
+        return f"\N{MULTIPLICATION SIGN}10{power.translate(_RAISED)}" if found else ""
 
 
 def panels(
@@ -28,7 +37,9 @@ def panels(
     for ax in axes:
         ax.set_prop_cycle(color=COLOURS)
         ax.spines[["top", "right"]].set_visible(False)
-        ax.ticklabel_format(style="sci", scilimits=(-3, 4), useMathText=True, useOffset=False)
+        for axis in filter(None, (ax.xaxis, ax.yaxis, getattr(ax, "zaxis", None))):
+            axis.set_major_formatter(_Powers(useOffset=False))
+        ax.ticklabel_format(style="sci", scilimits=(-3, 4))
         ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
         ax.locator_params(axis="x", nbins=4 if columns > 2 else 6)
     return figure, axes

@@ -7,19 +7,20 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral.surrogate.output._alignment import Alignment
 from bispectral.surrogate.output._expansion import OutputExpansion
+from bispectral.surrogate.output._logarithm import Logarithm
 
 
 @dataclass(frozen=True)
 class Reduction:
     """`expansion` has the modes that are regressed, and `whole` all that hold more than rounding."""
 
-    alignment: Alignment | None
+    transform: Alignment | Logarithm | None
     expansion: OutputExpansion
     whole: OutputExpansion
 
     def encode(self, curves: Array) -> Array:
         """The curves as they are expanded."""
-        return self.alignment.encode(curves) if self.alignment else curves
+        return self.transform.encode(curves) if self.transform else curves
 
     def coordinates(self, curves: Array) -> Array:
         """(runs, modes) whose squares add up to the curves', so that to screen these is to screen the curves."""

@@ -1,84 +1,91 @@
-"""Stationary kernels with a length scale for each input, and their fit by marginal likelihood."""
+"""Stationary kernels, and the distance that they measure."""
+
+from dataclasses import dataclass
 
 import numpy as np
-import scipy
-from scipy.linalg import lapack
 
-from bispectral._arrays import Array, squared_distances
+from bispectral._arrays import Array
 
-KERNELS = ("matern", "gaussian")
-_PRIOR_WIDTH = 2.0  # of each log precision about its first guess, apart from a common factor
-
-
-def correlation(kernel: str, squared: Array) -> Array:
-    """Matern 5/2 or the Gaussian kernel, of squared scaled distances."""
-    if kernel == "gaussian":
-        return np.exp(-0.5 * squared)
-    s = np.sqrt(5 * squared)
-    values = np.exp(-s)
-    s += 1 + 5 / 3 * squared
-    values *= s
-    return values
+KERNELS = {
+    "matern": "",
+    "gaussian": "Gaussian kernel",
+    "matern32": "Matern 3/2 kernel",
+    "rational": "rational quadratic kernel",
+}
 
 
-def _slope(kernel: str, squared: Array, values: Array) -> Array:
-    """The derivative of `correlation` by the squared distance."""
-    if kernel == "gaussian":
-        return -0.5 * values
-    linear = 1 + np.sqrt(5 * squared)
-    return -5 / 6 * values * linear / (linear + 5 / 3 * squared)
+@dataclass(frozen=True)
+class Metric:
+    """Places inputs z so that plain distances are the kernel's.
 
-
-def negative_log_likelihood(
-    parameters: Array, kernel: str, Z: Array, targets: Array, weights: Array, guess: Array
-) -> tuple[float, Array]:
-    """Its value a run, and its gradient by the log precisions (1 / length^2) and the log nugget.
-
-    The columns of `targets` share the kernel, each with its own amplitude, and count by their `weights`.
-    A constant in the kernel stands for the unknown mean.
+    Each column is first bent, to (exp(bend z) - 1) / bend. The place is then each column times its inverse length,
+    and beside those the projections on the `directions` (columns, count). `tail` is the rational kernel's exponent.
     """
-    runs = len(Z)
-    scaled, nugget = Z * np.exp(parameters[:-1] / 2), np.exp(parameters[-1])
-    squared = squared_distances(scaled, scaled)
-    values = correlation(kernel, squared)
-    covariance = values + 1
-    covariance.flat[:: runs + 1] += nugget
-    cholesky, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
-    if failed:
-        return 1e6, np.zeros_like(parameters)
-    log_determinant = 2 * np.log(cholesky.diagonal()).sum()
-    triangle, _ = lapack.dpotri(cholesky, lower=True, overwrite_c=True)
-    inverse = triangle + triangle.T
-    inverse.flat[:: runs + 1] /= 2
-    solved = inverse @ targets
-    misfit = np.maximum(np.einsum("ij,ij->j", solved, targets), 1e-300)
-    value = runs * weights @ np.log(misfit) + weights.sum() * log_determinant
 
-    by_covariance = weights.sum() * inverse - (solved * (runs * weights / misfit)) @ solved.T
-    by_squared = by_covariance * _slope(kernel, squared, values)
-    by_precision = 2 * (by_squared.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, by_squared @ scaled))
-    surprise = (parameters[:-1] - guess - (parameters[:-1] - guess).mean()) / _PRIOR_WIDTH
-    gradient = np.append(by_precision + 2 * surprise / _PRIOR_WIDTH, nugget * by_covariance.trace())
-    return float(value + surprise @ surprise) / (2 * runs), gradient / (2 * runs)
+    inverse_lengths: Array
+    directions: Array
+    bends: Array
+    tail: float
+
+    def bent(self, Z: Array) -> Array:
+        """The columns after bending."""
+        if not self.bends.any():
+            return Z
+        bends = np.where(np.abs(self.bends) < 1e-6, 1e-6, self.bends)
+        return np.expm1(np.minimum(Z * bends, 30)) / bends
+
+    def project(self, bent: Array) -> Array:
+        """The places of columns that are bent already."""
+        scaled = bent * self.inverse_lengths
+        return np.concatenate([scaled, bent @ self.directions], axis=1) if self.directions.size else scaled
+
+    def __call__(self, Z: Array) -> Array:
+        return self.project(self.bent(Z))
 
 
-def fit_kernel(
-    kernel: str, Z: Array, targets: Array, weights: Array, importance: Array, iterations: int
-) -> tuple[Array, float]:
-    """Inverse length scales and the nugget, searched from precisions in proportion to `importance`."""
-    guess = np.log(importance / importance.sum())
-    # The search magnifies differences in the last digits, such as a change of units leaves, so those are dropped.
-    Z, targets, weights, guess = (values.round(8) for values in (Z, targets, weights, guess))
-    arguments = (kernel, Z, targets, weights, guess)
-    starts = [np.append(guess + np.log(scale), np.log(1e-3)) for scale in (0.05, 0.5, 5)]
-    start = min(starts, key=lambda parameters: negative_log_likelihood(parameters, *arguments)[0])
-    found = scipy.optimize.minimize(
-        negative_log_likelihood,
-        start,
-        arguments,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(-30, 8)] * len(guess) + [(-21, 2)],
-        options={"maxiter": iterations, "maxfun": iterations + 10},
-    ).x
-    return np.exp(found[:-1] / 2), float(np.exp(found[-1]))
+def correlation(kernel: str, squared: Array, tail: float = 1.0) -> Array:
+    """The kernel of squared distances, which are overwritten.
+
+    Matern 5/2 and 3/2 have so many halves of a derivative. The rational quadratic, (1 + r^2 / 2 tail)^-tail, mixes
+    Gaussian kernels of many lengths, and tends to a single one as `tail` grows.
+    """
+    return values_and_slopes(kernel, squared, tail, np.empty_like(squared), None)
+
+
+def values_and_slopes(kernel: str, squared: Array, tail: float, values: Array, slopes: Array | None) -> Array:
+    """Fill `values` with the kernel, and `slopes` with minus twice its derivative by the squared distance.
+
+    The rational kernel leaves log(1 + r^2 / 2 tail) in `squared`. All is in place, since fresh pages cost more than
+    the arithmetic.
+    """
+    if kernel == "gaussian":
+        np.exp(np.multiply(squared, -0.5, out=values), out=values)
+        if slopes is not None:
+            slopes[:] = values
+        return values
+    if kernel == "rational":
+        squared *= 0.5 / tail
+        if slopes is not None:
+            np.add(squared, 1, out=slopes)
+        np.exp(np.multiply(np.log1p(squared, out=squared), -tail, out=values), out=values)
+        if slopes is not None:
+            np.divide(values, slopes, out=slopes)
+        return values
+    halves = 3 if kernel == "matern32" else 5
+    squared *= halves
+    distance = np.sqrt(squared, out=squared)
+    decay = np.exp(np.negative(distance, out=values), out=values)
+    if halves == 3:
+        if slopes is not None:
+            np.multiply(decay, 3, out=slopes)
+        distance += 1
+    else:
+        if slopes is not None:
+            np.multiply(np.add(distance, 1, out=slopes), decay, out=slopes)
+            slopes *= 5 / 3
+        distance += 1.5  # 1 + s + s^2 / 3 = ((s + 3/2)^2 + 3/4) / 3
+        distance *= distance
+        distance += 0.75
+        distance *= 1 / 3
+    values *= distance
+    return values

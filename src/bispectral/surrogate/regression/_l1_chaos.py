@@ -1,7 +1,7 @@
 """The paper's regression: chaos under an L1 bound, tuned by cross-validation (Algorithm 3, section 6.1)."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -51,6 +51,10 @@ class L1Chaos(Regression):
         check_number("tau_step", self.tau_step, above=(self.max_tau - self.min_tau) / 10_000)
         check_number("folds", self.folds, at_least=2, whole=True)
         check_number("max_terms", self.max_terms, at_least=2, whole=True)
+
+    def _quick(self) -> Self:
+        step = max(self.tau_step, min(0.25, self.max_tau - self.min_tau))
+        return replace(self, tau_step=step, folds=min(self.folds, 4), max_terms=min(self.max_terms, 3000))
 
     def _regress(self, data: ModeData) -> tuple[Predictor, Tuning]:
         runs, inputs = data.X.shape

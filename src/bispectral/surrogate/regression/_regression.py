@@ -1,7 +1,7 @@
 """What a regression is given, and what it gives back."""
 
 import abc
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from bispectral.surrogate.output import OutputExpansion
 from bispectral.surrogate.regression._polynomials import categories, standardize_columns, univariate
 
 Row = dict[str, Any]
+THREADED_RUNS = 100  # a smaller fit spends its time in the interpreter, where threads only wait for one another
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class ModeData:
 
     `importance` is a first guess at each input's share of the variance. `sizes` and `left_over` are, for each
     run, the integral of its squared curve and of the square of what the kept modes miss. Runs of one of
-    the `groups` must stay together in folds.
+    the `groups` must stay together in folds. A regression may leave in `found` what another can start from.
     """
 
     X: Array
@@ -34,6 +35,7 @@ class ModeData:
     left_over: Array
     groups: Array
     seed: int
+    found: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def polynomials(self, degree: int) -> Array:
         """(degree + 1, inputs, runs), with zeros for degrees that an input has too few levels to determine.
@@ -75,12 +77,16 @@ class Tuning:
 class Regression(Step, abc.ABC):
     """A way to fit the scores. Unless told otherwise, it gets the modes that hold `_variance`, up to `_most_modes`."""
 
-    _variance: ClassVar[float] = 0.99999
+    _variance: ClassVar[float] = 1 - 1e-7
     _most_modes: ClassVar[int] = 60
 
     @abc.abstractmethod
     def _regress(self, data: ModeData) -> tuple[Predictor, Tuning]:
         """Fit the scores."""
+
+    def _quick(self) -> Self:
+        """A cheaper one of its kind, for a check that needs no great accuracy."""
+        return self
 
     def _options(self) -> list[str]:
         """The settings that a description should name."""

@@ -1,33 +1,35 @@
 """Choosing the whole recipe by cross-validation on the training runs."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._checks import check_number
-from bispectral._errors import InputError
 from bispectral.surrogate._method import reduce, screen
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._step import Step
-from bispectral.surrogate.output import Alignment
+from bispectral.surrogate.output import Alignment, Logarithm
 from bispectral.surrogate.regression import AdaptiveChaos, GaussianProcess, L1Chaos, Row
 from bispectral.surrogate.screening import TRUSTED, QuadraticScreening, ScreeningResult
-from bispectral.surrogate.training._cross_validation import CrossValidation, cross_validate
-from bispectral.surrogate.validation import split_folds
+from bispectral.surrogate.training._contest import Contest
+from bispectral.surrogate.training._cross_validation import CrossValidation
+from bispectral.surrogate.training._trials import FEW_INPUTS, lost_points, may_weigh, try_recipe, with_quiet_points
 
-_MARGIN = 0.99  # a later candidate, which is never a simpler one, must lower the error by 1%
-FEW_INPUTS = 20
-_MODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 30, 40, 50)
+_FEW_RUNS = 150
+_MANY_INPUTS = 60  # past these, the screening's word is final
+_KERNELS = (GaussianProcess("rational", warp=True), GaussianProcess("matern32", warp=True))
+_CLOSE = 1.3  # times the least error: such a candidate may yet win with learned directions
 
 
 @dataclass(kw_only=True)
 class Auto(Step):
-    """Tries each regression, then refines the best one step at a time, and picks its number of modes.
+    """Tries each regression, refines the best Gaussian processes a step at a time, and averages the best few.
 
-    The steps are: other screening, field features, the Gaussian kernel, aligned fronts, and `windows` windows.
-    Outputs that touch zero and never cross it are bounded there.
+    The steps are: other kernels, aligned fronts or the output's logarithm, learned directions, and kernels for each
+    leading mode and for each of `windows` windows. Outputs that come down to zero and never cross it are bounded there.
     """
 
     windows: int = 8
@@ -39,36 +41,98 @@ class Auto(Step):
 
     def _choose(self, base: Recipe, runs: TrainingSet, folds: int) -> tuple[Recipe, CrossValidation, tuple[Row, ...]]:
         """The best recipe, its held-out predictions, and a row for each candidate."""
-        if base.bounds is None and runs.Y.min() == 0 and runs.Y.max() > 0:
+        if base.bounds is None and _comes_down_to_zero(runs.Y):
             base = replace(base, bounds=(0.0, np.inf))
-        contest, plain = _Contest(runs, folds), replace(base, features=None)
-        inputs = runs.X.shape[1]
-        screening = _screened(plain, runs)
-        screens = _screens(plain, screening.kept, runs, folds)
-        if screening.q2 < TRUSTED and inputs > FEW_INPUTS and base.screening.tolerance:
-            screens.append(
-                replace(
-                    plain, screening=QuadraticScreening(base.screening.tolerance, bootstrap=base.screening.bootstrap)
-                )
-            )
-
-        for recipe in screens:
-            contest.enter(replace(recipe, regression=AdaptiveChaos()))
-        contest.enter(replace(plain, regression=L1Chaos(max_degree=2, tau_step=0.25, folds=5, max_terms=2000)))
-        processes = [replace(recipe, regression=GaussianProcess()) for recipe in screens]
-        if base.features:
-            processes.append(replace(base, regression=GaussianProcess()))
-        process = min(processes, key=contest.enter)
-        if inputs <= FEW_INPUTS:
-            process = min(process, replace(process, regression=GaussianProcess("gaussian")), key=contest.enter)
-        if not base.align and Alignment.of(runs.averaged().Y, runs.grid, runs.weights):
-            contest.enter(replace(contest.best, align=True))
-            if contest.best.align and contest.best.drops_inputs:  # what a moving front hid may matter once it is still
-                contest.enter(replace(contest.best, screened=False))
-        if isinstance(contest.best.regression, GaussianProcess) and min(self.windows, runs.Y.shape[1] // 8) > 1:
-            windows = min(self.windows, runs.Y.shape[1] // 8)
-            contest.enter(replace(contest.best, regression=replace(contest.best.regression, windows=windows)))
+        contest = Contest(runs, folds, base.seed)
+        process = _enter_the_plain(contest, base, runs, folds)
+        starts = _starts(contest, process, runs) if contest.least > 1e-9 else []
+        # Mending is done before the costly candidates, which then need none.
+        if may_weigh(base, runs) and lost_points(contest.held_out(contest.best)).any():
+            mended = with_quiet_points(try_recipe(contest.best, runs, folds, intervals=False), runs, folds, True).given
+            if mended.emphasised:
+                choices = {"emphasised": mended.emphasised} | ({} if mended.drops_inputs else {"screened": False})
+                contest.restart()
+                contest.enter([mended, process.changed(**choices)], plain=True)
+                starts = [one.changed(**choices) for one in starts]
+        if starts:
+            self._refine(contest, starts, runs)
         return contest.result()
+
+    def _refine(self, contest: Contest, starts: list[Recipe], runs: TrainingSet) -> None:
+        """Learn directions for the whole output, and then for each part of it."""
+        before = contest.least
+        best = contest.enter([_with(one, directions=3) for one in starts])[0]
+        if (gain := contest.error(best) / max(before, 1e-300)) > 2 or runs.Y.shape[1] == 1:
+            return
+        counts = (1, 2) if gain < 0.75 else (0, 1) if gain > 0.95 and len(runs.X) < _FEW_RUNS else (1,)
+        windows = min(self.windows, runs.Y.shape[1] // 8)
+        divided = [_with(best, own_modes=5, directions=count) for count in counts]
+        if windows > 1 and (best.features or runs.X.shape[1] > _MANY_INPUTS):  # one mode cannot settle so many lengths
+            divided = []
+        contest.enter(divided + [_with(best, windows=windows, directions=2)] * (windows > 1))
+
+
+def _starts(contest: Contest, process: Recipe, runs: TrainingSet) -> list[Recipe]:
+    """Try the kernels and the transforms of the output, and give the processes that are worth refining."""
+    kernels = contest.enter([process, *(replace(process, regression=one) for one in _KERNELS)])
+    # Bends can make a logarithm linear, and a logarithm can spare them, so it is tried with the smoothest kernel too.
+    smooth = [one for one in _transformed(replace(process, regression=_KERNELS[0]), runs) if one.logarithm]
+    outputs = contest.enter([kernels[0], *_transformed(kernels[0], runs), *smooth])
+    close = [one for one in outputs if contest.error(one) <= _CLOSE * contest.least]
+    contest.enter([replace(one, regression=AdaptiveChaos()) for one in close if one.logarithm and not one.features])
+
+    best, third = outputs[0], contest.error(kernels[2]) <= _CLOSE * contest.error(kernels[0])
+    starts = [best, *(replace(best, regression=one.regression) for one in kernels[: 2 + third])]
+    others = [one for one in outputs if (one.align, one.logarithm) != (best.align, best.logarithm)]
+    starts += [one for one in others if one is kernels[0] or any(one is near for near in close)][:1]
+    if best.drops_inputs and FEW_INPUTS < runs.X.shape[1] <= _MANY_INPUTS:  # small inputs may add up
+        starts.append(replace(best, screened=False))
+    return starts
+
+
+def _with(recipe: Recipe, **settings: Any) -> Recipe:
+    assert isinstance(recipe.regression, GaussianProcess)
+    return replace(recipe, regression=replace(recipe.regression, **settings))
+
+
+def _comes_down_to_zero(Y: Array) -> bool:
+    """Whether no value is negative, and one is zero or many runs fall by decades."""
+    least, greatest = Y.min(axis=1), Y.max(axis=1)
+    return bool(least.min() >= 0 < greatest.max() and (least.min() == 0 or (least < 1e-3 * greatest).mean() >= 0.1))
+
+
+def _enter_the_plain(contest: Contest, base: Recipe, runs: TrainingSet, folds: int) -> Recipe:
+    """Chaos and the usual process, on each choice of inputs. The process to go on with comes back."""
+    plain, inputs = replace(base, features=None), runs.X.shape[1]
+    screening = _screened(plain, runs)
+    screens = _screens(plain, screening.kept, runs, folds)
+    if screening.q2 < TRUSTED and inputs > FEW_INPUTS and base.screening.tolerance:
+        quadratic = QuadraticScreening(base.screening.tolerance, bootstrap=base.screening.bootstrap)
+        screens.append(replace(plain, screening=quadratic))
+    chaos = [replace(recipe, regression=AdaptiveChaos()) for recipe in screens]
+    chaos.append(replace(plain, regression=L1Chaos(max_degree=2, tau_step=0.25, folds=5, max_terms=2000)))
+    processes = [replace(recipe, regression=GaussianProcess()) for recipe in screens + [base] * bool(base.features)]
+    contest.enter(chaos + processes, plain=True)
+    close = min(chaos[:-1], key=contest.error)
+    if math.isfinite(contest.error(close)) and may_weigh(base, runs) and 1e-12 < 1 - contest.held_out(close).q2 < 1e-3:
+        # Its error may be all in the modes that it left out.
+        contest.enter([replace(close, regression=AdaptiveChaos(), variance=GaussianProcess._variance)], plain=True)
+    # Few inputs cost little to keep, so a screening must clearly pay.
+    charge = 1.1 if inputs <= _MANY_INPUTS else 1
+    return min(processes, key=lambda one: contest.error(one) * charge**one.drops_inputs)
+
+
+def _transformed(recipe: Recipe, runs: TrainingSet) -> list[Recipe]:
+    """The recipe with each transform of the output that applies."""
+    if recipe.align:
+        return []
+    Y = runs.averaged().Y
+    logarithm = Logarithm.of(runs.Y, runs.weights)
+    spans = logarithm and np.ptp(logarithm.encode(Y), axis=0).max() > 0.3  # else it is as good as linear
+    aligned = [replace(recipe, align=True)] * bool(Alignment.of(Y, runs.grid, runs.weights))
+    # What a moving front hid, or large values did, may matter once that is gone.
+    found = aligned + [replace(recipe, logarithm=True)] * bool(spans)
+    return [replace(one, screened=False) for one in found] if runs.X.shape[1] <= _MANY_INPUTS else found
 
 
 def _screened(recipe: Recipe, runs: TrainingSet) -> ScreeningResult:
@@ -84,50 +148,7 @@ def _screens(recipe: Recipe, kept: Array, runs: TrainingSet, folds: int) -> list
     unscreened = replace(recipe, screened=False)
     if not recipe.drops_inputs or len(kept) > FEW_INPUTS:
         return [recipe, unscreened] if recipe.drops_inputs else [recipe]
-    parts = (runs.take(rows) for rows, _ in split_folds(runs.groups, folds, recipe.seed))
+    parts = (runs.fold(folds, recipe.seed, k) for k in range(len(runs.folds(folds, recipe.seed))))
     if any((_screened(recipe, part).kept != kept).any() for part in parts):
         return [unscreened]
     return [recipe] if kept.all() else [recipe, unscreened]
-
-
-class _Contest:
-    """The candidates so far, and the held-out predictions of the best."""
-
-    best: Recipe
-    _validation: CrossValidation
-
-    def __init__(self, runs: TrainingSet, folds: int) -> None:
-        self._runs, self._folds = runs, folds
-        self._rows: list[Row] = []
-        self._errors: list[tuple[Recipe, float]] = []
-        self._winner: Row = {"e_rel": np.inf}
-
-    def enter(self, recipe: Recipe) -> float:
-        """Cross-validate a candidate, unless that is done, and return its error at its best number of modes."""
-        for known, error in self._errors:
-            if known is recipe:
-                return error
-        try:
-            validation = cross_validate(recipe, self._runs, self._folds)
-        except InputError:  # its basis would be too large
-            return np.inf
-        fixed = recipe.modes or recipe.variance
-        counts = [count for count in _MODE_COUNTS if count < validation.modes and not fixed] + [validation.modes]
-        errors = np.nan_to_num([validation.held_out(count).e_rel for count in counts])
-        pick = int(np.argmax(errors <= 1.002 * errors.min()))
-        row = {
-            "candidate": str(recipe),
-            "modes": counts[pick],
-            "e_rel": float(errors[pick]),
-            "q2": validation.held_out(counts[pick]).q2,
-        }
-        self._rows.append(row)
-        self._errors.append((recipe, errors[pick]))
-        if errors[pick] < _MARGIN * self._winner["e_rel"] - 1e-12:
-            self.best, self._validation, self._winner = recipe, validation, row
-        return float(errors[pick])
-
-    def result(self) -> tuple[Recipe, CrossValidation, tuple[Row, ...]]:
-        modes = self._winner["modes"]
-        recipe = replace(self.best, first_modes=modes) if modes < self._validation.modes else self.best
-        return recipe, self._validation, tuple(row | {"chosen": row is self._winner} for row in self._rows)

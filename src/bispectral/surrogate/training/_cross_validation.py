@@ -1,55 +1,88 @@
 """Cross-validation of a whole recipe, with screening and the output expansion inside the folds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._progress import step
-from bispectral.surrogate._method import fit
+from bispectral._threads import spread
+from bispectral.surrogate._method import fit, threaded
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
-from bispectral.surrogate.validation import HeldOut, split_folds
+from bispectral.surrogate.validation import HeldOut
 
 _ENOUGH = 1000  # held-out runs; a large ensemble reaches that in fewer folds
 
 
 @dataclass(frozen=True)
+class Fold:
+    """The held-out `rows` and their inputs `X`, the model of the other runs, and the inputs that it `kept`."""
+
+    rows: Array
+    X: Array
+    model: ReducedModel
+    kept: Array
+
+    @cached_property
+    def _scores(self) -> Array:
+        return self.model.scores(self.X)
+
+    def predicted(self, modes: int | None = None) -> Array:
+        """By the first modes, unless the model is an average."""
+        return self.model.predict(self.X) if self.model.partners else self.model.curves(self._scores[:, :modes])
+
+
+@dataclass(frozen=True)
 class CrossValidation:
-    """For each fold: its held-out rows of the `runs`, its model, the scores that gives them, and the inputs it kept."""
+    """Folds of the `runs`."""
 
     runs: TrainingSet
-    folds: list[tuple[Array, ReducedModel, Array, Array]]
+    folds: list[Fold]
 
     @property
     def modes(self) -> int:
         """The most modes of any fold."""
-        return max(scores.shape[1] for _, _, scores, _ in self.folds)
+        return max(len(fold.model.expansion.functions) for fold in self.folds)
 
     @property
     def kept(self) -> Array:
         """(folds, inputs)."""
-        return np.array([kept for *_, kept in self.folds])
+        return np.array([fold.kept for fold in self.folds])
+
+    def first_modes(self, modes: int) -> "CrossValidation":
+        """With at most so many modes in each fold."""
+        return replace(self, folds=[replace(fold, model=fold.model.first_modes(modes)) for fold in self.folds])
 
     def held_out(self, modes: int | None = None) -> HeldOut:
         """The predictions of the first modes, in the order of the runs."""
-        rows = np.concatenate([rows for rows, *_ in self.folds])
-        fold = np.concatenate([np.full(len(rows), k) for k, (rows, *_) in enumerate(self.folds)])
-        predicted = np.vstack([model.curves(scores[:, :modes]) for _, model, scores, _ in self.folds])
-        order = np.argsort(rows)
+        rows = np.concatenate([fold.rows for fold in self.folds])
+        numbers = np.concatenate([np.full(len(fold.rows), k) for k, fold in enumerate(self.folds)])
+        predicted, order = np.vstack([fold.predicted(modes) for fold in self.folds]), np.argsort(rows)
         runs = self.runs.take(rows[order])
-        return HeldOut(rows[order], runs.X, runs.Y, predicted[order], runs.groups, fold[order], runs.weights)
+        return HeldOut(rows[order], runs.X, runs.Y, predicted[order], runs.groups, numbers[order], runs.weights)
+
+
+def rows_held_out(runs: TrainingSet, folds: int, seed: int) -> list[Array]:
+    """Those of each fold that is needed."""
+    found, generator = [], np.random.default_rng(seed)
+    for _, rows in runs.folds(folds, seed):
+        found.append(generator.permutation(rows)[:_ENOUGH])  # the first rows of a sorted table are no sample
+        if sum(map(len, found)) >= _ENOUGH and len(np.unique(runs.groups[found[-1]])) >= 20:
+            break
+    return found
+
+
+def fit_fold(recipe: Recipe, runs: TrainingSet, folds: int, k: int) -> Fold:
+    """Fold number `k`."""
+    step(f"Fold {k + 1} of {folds}: {recipe}")
+    model, screening, _ = fit(recipe, runs.fold(folds, recipe.seed, k))
+    rows = rows_held_out(runs, folds, recipe.seed)[k]
+    return Fold(rows, runs.X[rows], model, screening.kept)
 
 
 def cross_validate(recipe: Recipe, runs: TrainingSet, folds: int) -> CrossValidation:
     """Predict each run from a fit that has seen no run of its group."""
-    results: list[tuple[Array, ReducedModel, Array, Array]] = []
-    generator = np.random.default_rng(recipe.seed)
-    for training, rows in split_folds(runs.groups, folds, recipe.seed):
-        step(f"Fold {len(results) + 1} of {folds}: {recipe}")
-        rows = generator.permutation(rows)[:_ENOUGH]  # the first rows of a sorted table are no sample
-        model, screening, _ = fit(recipe, runs.take(training))
-        results.append((rows, model, model.scores(runs.X[rows]), screening.kept))
-        if sum(len(rows) for rows, *_ in results) >= _ENOUGH and len(np.unique(runs.groups[rows])) >= 20:
-            break
-    return CrossValidation(runs, results)
+    numbers = range(len(rows_held_out(runs, folds, recipe.seed)))
+    return CrossValidation(runs, spread(lambda k: fit_fold(recipe, runs, folds, k), numbers, threaded(runs)))

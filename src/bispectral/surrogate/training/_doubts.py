@@ -9,6 +9,7 @@ import scipy
 from bispectral._arrays import Array
 from bispectral._checks import listing
 from bispectral._inputs import ONE_AT_A_TIME
+from bispectral._threads import spread
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate.training._trials import Trial
@@ -50,10 +51,10 @@ def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[str]:
         for sure, law in zip(domain.declared, domain.laws, strict=True)
     ]
     X = X + (X - X.mean(axis=0)) * unsure * 3 / max(len(np.unique(held_out.groups)), 16) * (not domain.dependent)
-    own, folds = trial.model.predict(X), np.array([model.predict(X) for model in trial.fold_models])
-    spread = held_out.spreads.mean()
-    apart = np.median([energy(own - one, held_out.weights).mean() for one in folds]) / spread
-    alone = energy(own - np.median(folds, axis=0), held_out.weights).mean() / spread
+    own, *folds = spread(lambda model: model.predict(X), [trial.model, *trial.fold_models])
+    variance = held_out.spreads.mean()
+    apart = np.median([energy(own - one, held_out.weights).mean() for one in folds]) / variance
+    alone = energy(own - np.median(folds, axis=0), held_out.weights).mean() / variance
     return [
         f"At new inputs the fit differs from those of the folds by {apart:.0%} of the variance, so their Q2 of "
         f"{trial.q2:.2f} does not speak for it. {remedy}"
@@ -138,7 +139,7 @@ def of_the_spread(model: ReducedModel, domain: Domain, held_out: HeldOut, shuffl
     tables = {"laws": lambda: domain.draw(generator.random(X.shape))}
     tables |= {"pairs": lambda: generator.permuted(X, axis=0)} if shuffle and not domain.dependent else {}
     for kind, table in reversed(tables.items()):
-        means, variances = map(np.array, zip(*(summary(table()) for _ in range(_SHUFFLES)), strict=True))
+        means, variances = map(np.array, zip(*spread(summary, [table() for _ in range(_SHUFFLES)]), strict=True))
         if not (variance > 0 and variances.min() > 0):
             return []
         logs, shifts = np.log(variances), energy(means - means.mean(axis=0), weights)

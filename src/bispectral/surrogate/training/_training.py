@@ -1,17 +1,18 @@
 """Training a surrogate: choose, fit, cross-validate, mend what the held-out runs show, and note what is doubtful."""
 
 import contextlib
+import itertools
 import math
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from bispectral._arrays import Array
 from bispectral._artefacts import varies
 from bispectral._checks import listing
 from bispectral._errors import InputError
 from bispectral._inputs import structure_of
+from bispectral._threads import one_blas_thread
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._method import fit
 from bispectral.surrogate._model import ReducedModel
@@ -20,9 +21,11 @@ from bispectral.surrogate._state import SurrogateState
 from bispectral.surrogate.regression import Row
 from bispectral.surrogate.screening import TRUSTED
 from bispectral.surrogate.training import _doubts
-from bispectral.surrogate.training._auto import FEW_INPUTS, Auto
+from bispectral.surrogate.training._auto import Auto
 from bispectral.surrogate.training._trials import (
+    FEW_INPUTS,
     Trial,
+    may_weigh,
     try_recipe,
     unexplained_runs,
     with_more_inputs,
@@ -30,14 +33,12 @@ from bispectral.surrogate.training._trials import (
 )
 from bispectral.surrogate.validation import DETERMINED, Band
 
-_THREADS = ThreadpoolController()
 _MOST_FOR_A_CONTEST = 200  # runs; past them an observable gets the regression that won for the curves, to save time
 _STORED_RUNS, _STORED_VALUES, _FEWEST_STORED = 1000, 2_000_000, 20
 
 
-def _threads_for(runs: TrainingSet) -> contextlib.AbstractContextManager[object]:
-    """One BLAS thread for small problems: it is faster, and the rounding is then the same on any number of cores."""
-    return _THREADS.limit(limits=1) if runs.X.size + runs.Y.size < 5_000_000 else contextlib.nullcontext()
+def _threads_for(runs: TrainingSet) -> contextlib.AbstractContextManager[None]:
+    return one_blas_thread() if runs.small else contextlib.nullcontext()
 
 
 def choose(
@@ -55,13 +56,14 @@ def choose(
     better = None if runs.paper_protocol else with_more_inputs(trial, runs, folds)
     if better and (free or not (better.screening.kept & ~trial.screening.kept).any()):  # or only folds dropped them
         trial, better = better, None
-    if not (runs.paper_protocol or recipe.modes or recipe.variance):
+    if may_weigh(recipe, runs) and not (auto and trial is first):  # which has seen to that
         trial = with_quiet_points(trial, runs, folds, free)
     if better and not (better.screening.kept & ~trial.screening.kept).any():  # the weights have brought them back
         better = None
     if rows and trial is not first:
         modes, held_out = len(trial.model.expansion.functions), trial.held_out
-        last = {"candidate": str(trial.recipe), "modes": modes, "e_rel": held_out.e_rel, "q2": trial.q2, "chosen": True}
+        last = {"candidate": str(trial.recipe), "modes": modes, "e_rel": held_out.e_rel, "q2": trial.q2}
+        last |= {"folds": len(trial.fold_models), "chosen": True}
         rows = (*(row | {"chosen": False} for row in rows), last)
     return trial, better, rows or trial.tuning.candidates
 
@@ -106,7 +108,7 @@ def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> Su
         band=Band.of(worse, trial.screening._importance * trial.screening.kept),
         e_rel_cv=shipped.e_rel,
         q2_cv=shipped.q2,
-        fold_models=tuple(replace(model, features=None) for model in trial.models),
+        fold_models=tuple(model.with_features(itertools.repeat(None)) for model in trial.models),
         held_out=shipped.thinned(min(room, _STORED_RUNS)),
         q2_along=shipped.q2_along,
         noise=runs.noise,
@@ -182,7 +184,8 @@ def fit_values(recipe: Recipe, auto: Auto | None, state: SurrogateState, values:
     X, groups, one = state.held_out.X, state.held_out.groups, np.ones(1)
     runs = TrainingSet(X, without_rounding(values[:, None]), one, one, state.domain.laws, groups, structure_of(X).copy)
     if auto and len(X) > _MOST_FOR_A_CONTEST:
-        recipe, auto = replace(state.recipe, first_modes=None, emphasised=()), None
+        recipe, auto = replace(state.recipe.members[0], first_modes=None, emphasised=(), logarithm=False), None
     recipe = replace(recipe, modes=None, variance=None, align=False, bounds=None)
+    recipe = replace(recipe, regression=recipe.regression._quick())
     with _threads_for(runs):
         return choose(replace(recipe, screening=replace(recipe.screening, bootstrap=0)), auto, runs, folds, True)[0]

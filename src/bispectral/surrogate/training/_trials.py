@@ -14,9 +14,10 @@ from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.regression import Tuning
 from bispectral.surrogate.screening import QuadraticScreening, ScreeningResult
-from bispectral.surrogate.training._auto import FEW_INPUTS
 from bispectral.surrogate.training._cross_validation import CrossValidation, cross_validate
 from bispectral.surrogate.validation import DETERMINED, HeldOut, q2
+
+FEW_INPUTS = 20
 
 
 @dataclass(frozen=True)
@@ -53,17 +54,19 @@ class Trial:
         return self.q2_training if self.falls_short else self.held_out.q2
 
 
-def try_recipe(recipe: Recipe, runs: TrainingSet, folds: int, validation: CrossValidation | None = None) -> Trial:
-    """Fit the recipe, and cross-validate it unless that is done."""
+def try_recipe(
+    recipe: Recipe, runs: TrainingSet, folds: int, validation: CrossValidation | None = None, intervals: bool = True
+) -> Trial:
+    """Fit the recipe, with `intervals` for its screening, and cross-validate it unless that is done."""
     step(f"Fitting {recipe}")
-    model, screening, tuning = fit(recipe, runs, intervals=True)
+    model, screening, tuning = fit(recipe, runs, intervals=intervals)
     given, recipe = recipe, replace(recipe, regression=tuning.settled)
     try:
         validation = validation or cross_validate(recipe, runs, folds)
     except InputError:  # a fold keeps too many inputs for the degree that was chosen, and so chooses its own
         validation = cross_validate(given, runs, folds)
     validation = _as_shipped(validation, recipe, screening.kept, folds)
-    held_out = validation.held_out(recipe.first_modes)
+    held_out = validation.held_out()
     own = q2(held_out.Y, model.predict(held_out.X), runs.weights) if math.isfinite(held_out.q2) else math.nan
     return Trial(
         given,
@@ -74,7 +77,7 @@ def try_recipe(recipe: Recipe, runs: TrainingSet, folds: int, validation: CrossV
         held_out,
         validation.kept.all(axis=0) & screening.kept,
         own,
-        tuple(fold[1] for fold in validation.folds),
+        tuple(fold.model for fold in validation.folds),
     )
 
 
@@ -84,7 +87,7 @@ def _as_shipped(validation: CrossValidation, recipe: Recipe, kept: Array, folds:
     if not extra.any():
         return validation
     shuffled = np.where(extra, np.random.default_rng(0).permutation(runs.X), runs.X)
-    blind = [(rows, model, model.scores(shuffled[rows]), used) for rows, model, _, used in validation.folds]
+    blind = [replace(fold, X=shuffled[fold.rows]) for fold in validation.folds]
     missed = 1 - validation.held_out().q2
     if not 1 - replace(validation, folds=blind).held_out().q2 > missed + max(1e-3, missed / 2):
         return validation
@@ -100,16 +103,29 @@ def with_more_inputs(trial: Trial, runs: TrainingSet, folds: int) -> Trial | Non
     if not (recipe.drops_inputs and dropped.any() and 1 - trial.q2 > allowed):
         return None
     if runs.X.shape[1] <= FEW_INPUTS or trial.falls_short:
-        recipe = replace(recipe, screened=False)
+        recipe = recipe.changed(screened=False)
     elif trial.screening.q2 < 0.7 and not isinstance(recipe.screening, QuadraticScreening):
-        recipe = replace(recipe, screening=QuadraticScreening(recipe.screening.tolerance, bootstrap=0))
+        recipe = recipe.changed(screening=QuadraticScreening(recipe.screening.tolerance, bootstrap=0))
     else:
         return None
     with contextlib.suppress(InputError):  # its basis may be too large
-        other = try_recipe(replace(recipe, first_modes=None), runs, folds)
+        other = try_recipe(recipe.changed(first_modes=None), runs, folds)
         if other.q2 > max(trial.q2, 0) + max(allowed, 0.3 * (1 - max(trial.q2, 0))):
             return other
     return None
+
+
+def may_weigh(recipe: Recipe, runs: TrainingSet) -> bool:
+    """Whether the output's expansion is ours to change."""
+    return not (runs.paper_protocol or recipe.modes or recipe.variance)
+
+
+def lost_points(held_out: HeldOut, pooled: float | None = None) -> Array:
+    """The points that are small, and predicted far worse than the whole curve, whose Q2 is `pooled`."""
+    pooled, variances = held_out.q2 if pooled is None else pooled, held_out.Y.var(axis=0)
+    quiet = (held_out.evenness > 0.1) & (variances < 0.1 * np.average(variances, weights=held_out.weights))
+    # Where all is lost, it is not for being small.
+    return quiet & (1 - held_out.q2_along > max(0.02, min(10 * (1 - pooled), 0.5))) & (pooled > DETERMINED)
 
 
 def with_quiet_points(trial: Trial, runs: TrainingSet, folds: int, free: bool) -> Trial:
@@ -117,20 +133,18 @@ def with_quiet_points(trial: Trial, runs: TrainingSet, folds: int, free: bool) -
 
     If the recipe is `free`, it may also give up its screening.
     """
-    first, variances = trial.held_out, trial.held_out.Y.var(axis=0)
-    quiet = (first.evenness > 0.1) & (variances < 0.1 * np.average(variances, weights=runs.weights))
-    hopeless = np.full(len(quiet), not trial.q2 > DETERMINED)  # where all is lost, it is not for being small
+    first, hopeless = trial.held_out, np.full(runs.Y.shape[1], not trial.q2 > DETERMINED)
     for _ in range(3):
         before = np.minimum(1 - trial.held_out.q2_along, 1)
-        lost = quiet & ~hopeless & (before > max(0.02, min(10 * (1 - first.q2), 0.5)))
+        lost = lost_points(trial.held_out, first.q2) & ~hopeless
         if not lost.any():
             break
         points = tuple(sorted({*trial.recipe.emphasised, *np.flatnonzero(lost).tolist()}))
-        weighted = replace(trial.given, emphasised=points, first_modes=None)
-        best, won = None, np.zeros(len(quiet), dtype=bool)
-        for candidate in [weighted] + [replace(weighted, screened=False)] * (free and weighted.drops_inputs):
+        weighted = trial.given.changed(emphasised=points, first_modes=None)
+        best, won = None, np.zeros(len(lost), dtype=bool)
+        for candidate in [weighted] + [weighted.changed(screened=False)] * (free and weighted.drops_inputs):
             with contextlib.suppress(InputError):
-                other = try_recipe(candidate, runs, folds)
+                other = try_recipe(candidate, runs, folds, intervals=not np.isnan(trial.screening.lower).all())
                 gained = lost & (1 - other.held_out.q2_along < before / 2)
                 if not best or other.held_out.q2_along[lost].mean() > best.held_out.q2_along[lost].mean():
                     best, won = other, gained
@@ -154,7 +168,10 @@ def unexplained_runs(trial: Trial, runs: TrainingSet, folds: int) -> tuple[Array
         return nothing
     others = runs.take(np.delete(np.arange(len(runs.X)), held_out.rows[suspects]))
     try:
-        clean = try_recipe(replace(trial.given, first_modes=None), others, folds)
+        lead = trial.given.members[0]
+        clean = try_recipe(
+            replace(lead, regression=lead.regression._quick(), first_modes=None), others, folds, intervals=False
+        )
     except InputError:
         return nothing
     missed = replace(held_out.take(suspects), predicted=clean.model.predict(held_out.X[suspects]))
