@@ -10,7 +10,7 @@ PACKAGE = ROOT / "src" / "bispectral"
 # In each list, a part may import those after it, and none before.
 LAYERS = {
     "": ["harness", "study", "analysis", "surrogate", "ensemble", "flow", "fields", "_inputs", "_tables"],
-    "surrogate": ["training", "screening", "regression", "validation", "output"],
+    "surrogate": ["planning", "training", "screening", "regression", "validation", "output"],
     "ensemble": ["running", "simulators", "files"],
 }
 SOURCES = [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyi")]

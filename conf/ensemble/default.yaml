@@ -1,7 +1,10 @@
 size: 550              # runs in all; source=files has as many as its files
 test: null             # the last so many are for the test; null is a fifth, or none under 50 runs
 seed: 0
-design: random         # or latin_hypercube, sobol
+design: random         # or latin_hypercube, sobol, or sequential with size as its budget
+batch: null            # sequential: the runs added at a time; null is a fifth of those so far
+target_q2: null        # sequential: stop once the lower limit of Q2 reaches this
+plan: null             # sequential: use the runs that were chosen for this other quantity
 jobs: -1               # workers; -1 is all cores
 backend: loky          # or dask, slurm
 scheduler: null        # the address of a Dask scheduler

@@ -84,3 +84,9 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     """
     words = [str(item) for item in items]
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def usual_test(runs: int, groups: int | None = None) -> int:
+    """How many of the runs, or of their groups, a test gets by default: a fifth, but none of few, and not too many."""
+    groups = runs if groups is None else groups
+    return min(groups // 5, 2000 * groups // runs) if runs >= 50 and groups >= 20 else 0

@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-Item, Value = TypeVar("Item"), TypeVar("Value")
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 
 _lock, _helping = threading.Lock(), [0]  # threads at work besides the first
 _limits: list[Any] = []

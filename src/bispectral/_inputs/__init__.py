@@ -1,5 +1,7 @@
 """The inputs of a model: their laws, what a table says of those, and designs."""
 
+from bispectral._inputs._batches import MAX_BATCH, candidates_for, drawn_places
+from bispectral._inputs._chosen import among
 from bispectral._inputs._copula import correlate, declared_copula, infer_copula, rank_correlation, ties_beyond
 from bispectral._inputs._dependence import deciding_inputs, dependent_pairs
 from bispectral._inputs._designs import DESIGNS, design, from_probabilities

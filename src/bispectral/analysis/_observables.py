@@ -132,6 +132,8 @@ def _observer(model: BispectralSurrogate, name: str, observable: Observable) -> 
         if exact or read_off.q2 >= _GOOD_ENOUGH or len(np.unique(true)) == 2:  # a yes or no must stay one
             return read_off
     with contextlib.suppress(InputError):  # its basis may be too large
+        if state.chosen:
+            true = np.append(true, observe({name: observable}, state.chosen[1], state.grid, state.weights))
         trial = None if state.paper_protocol else model._fit_values(true)
         if trial and not (read_off and 1 - trial.q2 >= 0.8 * (1 - read_off.q2)):
             return Observer(name, observable, trial.screening.kept, trial.held_out, trial.model, trial.fold_models)

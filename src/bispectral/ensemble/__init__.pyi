@@ -18,7 +18,8 @@ from .simulators import (
 # isort: split
 # For the other packages.
 from ._ensemble import scaling_weights as scaling_weights, without_coded_failures as without_coded_failures
-from .running import input_laws as input_laws
+from .files import CHOSEN_SUFFIX as CHOSEN_SUFFIX
+from .running import SEQUENTIAL as SEQUENTIAL, input_laws as input_laws
 from .simulators import import_function as import_function
 
 # Public too, from the packages below. The loader follows relative imports alone.

@@ -7,7 +7,7 @@ import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._artefacts import coded_failures, varies
-from bispectral._inputs import Law
+from bispectral._inputs import Law, among
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Ensemble:
     from them too. An input with `levels` is a category, and `X` holds the number of its word among them.
     `mask` marks the points of `full_grid` that no run has, which `Y`, `grid` and `weights` leave out. If `scaled`,
     the weights are one over each column's variance, and a study takes them from its training runs.
+    `chosen_inputs` are those of runs that were chosen in the light of others, and so are no sample of the laws.
     """
 
     X: Array
@@ -63,6 +64,12 @@ class Ensemble:
     mask: Array | None = None
     full_grid: Array | None = None
     scaled: bool = False
+    chosen_inputs: Array | None = None
+
+    @property
+    def chosen(self) -> Array:
+        """(runs,): whether each is among the `chosen_inputs`."""
+        return among(self.X, self.chosen_inputs)
 
     def __len__(self) -> int:
         return len(self.X)

@@ -37,6 +37,10 @@ _COMMANDS = {
         "write the inputs to run elsewhere, and come back with `fit`",
         ["design -o inputs.csv ensemble.size=80 'source.laws={k: {law: uniform, low: 1, high: 2}}'"],
     ),
+    "suggest": (
+        "write the runs that would most improve a saved surrogate",
+        ["suggest surrogate.npz -n 12 -o next.csv"],
+    ),
     "rerun": ("make a logged run again from its id; takes further keys", ["rerun 3f2a9c0e5b7d4e1f8a6b2c4d6e8f0a1b"]),
     "ui": ("open MLflow on the store, on loopback", ["ui", "ui --store ../other/mlruns --port 5001"]),
 }
@@ -62,7 +66,10 @@ def _parser() -> argparse.ArgumentParser:
     commands["fit"].add_argument(
         "outputs", nargs="?", help="a table, a file of arrays, or a folder with one file a run"
     )
-    commands["predict"].add_argument("model", help="a surrogate.npz")
+    for name in ("predict", "suggest"):
+        commands[name].add_argument("model", help="a surrogate.npz")
+    commands["suggest"].add_argument("-n", "--runs", type=int, required=True, help="how many")
+    commands["suggest"].add_argument("--seed", type=int, default=0, help="of the draws (default: 0)")
     commands["predict"].add_argument("inputs", help="a table with one row a run; columns are matched by name")
     commands["predict"].add_argument(
         "--band", type=float, metavar="LEVEL", help="also write OUTPUT_lower and OUTPUT_upper"
@@ -75,7 +82,7 @@ def _parser() -> argparse.ArgumentParser:
             reading.add_argument(flag, action=argparse.BooleanOptionalAction, help=words)
         else:
             reading.add_argument(flag, type=int if option.type == int | None else str, help=words)
-    for name in ("predict", "design"):
+    for name in ("predict", "design", "suggest"):
         commands[name].add_argument("-o", "--output", required=True, help="the CSV file to write")
     commands["design"].add_argument("--config-dir", help="a folder of your own configs")
     commands["rerun"].add_argument("run_id", help="as in the run's link")
@@ -106,7 +113,7 @@ def _dispatch(arguments: list[str]) -> None:
         return
     parser = _parser()
     given, rest = parser.parse_known_args(arguments)
-    if rest and given.command in ("predict", "ui"):
+    if rest and given.command in ("predict", "suggest", "ui"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
 
     from bispectral.harness import _commands
@@ -121,6 +128,8 @@ def _dispatch(arguments: list[str]) -> None:
         _commands.predict(given.model, given.inputs, given.output, given.band, options, given.ids)
     elif given.command == "design":
         _commands.write_design(given.output, rest, given.config_dir)
+    elif given.command == "suggest":
+        _commands.write_suggestion(given.model, given.runs, given.output, given.seed)
     elif given.command == "rerun":
         _commands.rerun(given.run_id, given.store, rest)
     else:

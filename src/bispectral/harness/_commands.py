@@ -1,17 +1,20 @@
-"""The commands that are not Hydra jobs themselves: predict, design, and the fronts of fit and rerun."""
+"""The commands that are not Hydra jobs themselves: predict, design, suggest, and the fronts of fit and rerun."""
 
 import os
 import sys
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._errors import InputError
 from bispectral._tables import ReadOptions, dates_after, read_inputs, write_csv
+
+if TYPE_CHECKING:
+    from bispectral._inputs import Law
 
 _BATCH_VALUES = 2_000_000
 
@@ -56,7 +59,7 @@ def predict(model_path: str, inputs: str, output: str, level: float | None, opti
 def write_design(output: str, overrides: list[str], config_dir: str | None) -> None:
     """Write the inputs that `run` would solve with these settings."""
     from bispectral._inputs import Law, declared_copula, design, rank_correlation
-    from bispectral.ensemble import EnsembleSettings
+    from bispectral.ensemble import SEQUENTIAL, EnsembleSettings
     from bispectral.harness._hydra import composed
     from bispectral.harness.config import build
 
@@ -65,16 +68,50 @@ def write_design(output: str, overrides: list[str], config_dir: str | None) -> N
     laws = config["source"]["laws"]
     if not laws or not isinstance(laws, dict) or "_default_" in laws:
         raise InputError("Name each input with its law, such as 'source.laws={k: {law: uniform, low: 1, high: 2}}'.")
-    if os.path.isfile(output):
-        raise InputError(f"{output} exists, and runs may have been made from it; remove it, or choose another name.")
+    if settings.design == SEQUENTIAL:
+        raise InputError("A sequential design needs results. Start with another, and go on with `bispectral suggest`.")
+    _check_is_new(output)
     ranks = rank_correlation(declared_copula(config["source"]["correlation"], list(laws)))
     X = design(list(laws.values()), settings.size, seed=settings.seed, method=settings.design, correlation=ranks)
+    _write_runs(output, range(1, len(X) + 1), {name: Law.of(law) for name, law in laws.items()}, X)
+    print(f"Wrote {len(X)} runs of {len(laws)} inputs ({settings.design}, seed {settings.seed}) to {output}.")
+
+
+def write_suggestion(model_path: str, runs: int, output: str, seed: int) -> None:
+    """Write the next runs, and beside them those that were chosen, for `fit` to find."""
+    import bispectral
+    from bispectral.ensemble import CHOSEN_SUFFIX
+    from bispectral.surrogate import suggest
+
+    _check_is_new(output)
+    model, record = bispectral.load(model_path), Path(output).with_suffix(CHOSEN_SUFFIX)
+    if record == Path(output):
+        raise InputError(f"The ending {CHOSEN_SUFFIX} is for the list of chosen runs; choose another name with -o.")
+    found, laws = suggest(model, runs, seed=seed), dict(zip(model.input_names_, model.laws_, strict=True))
+    # An earlier list stays, since its runs may have been made and moved to another table.
+    while record.exists():
+        record = record.with_stem(f"{record.stem}-{found.run_ids[0]}")
+    _write_runs(output, found.run_ids.tolist(), laws, found.X)
+    said = (
+        f"Wrote {runs} runs to {output}: {found.chosen.sum()} chosen, and {np.sum(~found.chosen)} drawn to check them."
+    )
+    if found.chosen.any() and Path(output).is_file():
+        _write_runs(record, found.run_ids[found.chosen].tolist(), laws, found.X[found.chosen])
+        said += f"\nKeep {record} beside your table of inputs: it tells `fit` which are no random sample."
+    print(said)
+
+
+def _check_is_new(output: str) -> None:
+    if os.path.isfile(output):
+        raise InputError(f"{output} exists, and runs may have been made from it; remove it, or choose another name.")
+
+
+def _write_runs(path: str | Path, ids: Iterable[int], laws: dict[str, "Law"], X: Array) -> None:
     columns = [
         map(law._as_written, column) if law._is_discrete else column
-        for law, column in zip(map(Law.of, laws.values()), X.T.tolist(), strict=True)
+        for law, column in zip(laws.values(), X.T.tolist(), strict=True)
     ]
-    write_csv(output, ["run", *laws], zip(range(1, len(X) + 1), *columns, strict=True))
-    print(f"Wrote {len(X)} runs of {len(laws)} inputs ({settings.design}, seed {settings.seed}) to {output}.")
+    write_csv(path, ["run", *laws], zip(ids, *columns, strict=True))
 
 
 def fit(inputs: str, outputs: str, arguments: list[str]) -> None:

@@ -54,9 +54,9 @@ def measure_accuracy(
     if settings.learning_curve and len(training) >= 25:
         fitted, left = training, test
         if not len(test):
-            fitted, left = map(
-                training.take, split_folds(structure_of(training.X).group, 5, model._state.recipe.seed)[0]
-            )
+            state = model._state
+            folds = split_folds(structure_of(training.X).group, 5, state.recipe.seed, state.chosen and training.chosen)
+            fitted, left = map(training.take, folds[0])
         learning = analysis.learning_curve(model, fitted.X, fitted.Y, left.X, left.Y)
     if not len(test):
         return Accuracy(learning=learning)

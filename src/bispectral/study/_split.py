@@ -5,25 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral._checks import MIN_RUNS
+from bispectral._checks import MIN_RUNS, usual_test
 from bispectral._errors import InputError
 from bispectral._inputs import structure_of
-from bispectral.ensemble import Ensemble
+from bispectral.ensemble import SEQUENTIAL, Ensemble
 from bispectral.study._settings import check_test
-
-_FEWEST_FOR_A_TEST = 50  # runs
-_FEWEST_GROUPS = 20
-_LARGEST_TEST = 2000
 
 
 def split_runs(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Ensemble, Ensemble]:
     """Training and test runs, with replicates, stencils and blocks each on one side.
 
     The test is the last `test` runs. With None it is a fifth, drawn at random for files since their rows may be
-    sorted; or nothing if the runs are few, which leaves the verdict to cross-validation.
+    sorted; or nothing if the runs are few, which leaves the verdict to cross-validation. No chosen run is tested on.
     """
     check_test(0, len(ensemble))
-    held_out, notes = (_of_a_design(ensemble, test), []) if ensemble.design else _of_a_table(ensemble, test, seed)
+    held_out, notes = np.zeros(len(ensemble), dtype=bool), list[str]()
+    if ensemble.design:
+        held_out = (_of_batches if ensemble.design == SEQUENTIAL else _of_a_design)(ensemble, test)
+    elif (drawn := ~ensemble.chosen).sum() >= MIN_RUNS or test:
+        held_out[drawn], notes = _of_a_table(ensemble if drawn.all() else ensemble.take(drawn), test, seed)
     if held_out.sum() < 2:
         held_out[:] = False
     # Slices are views, which matters for a large ensemble.
@@ -36,8 +36,17 @@ def _of_a_design(ensemble: Ensemble, test: int | None) -> Array:
     """Its runs are independent draws. The failed ones count, so that they shift no other run's side."""
     planned = np.sort([*ensemble.run_ids, *map(int, ensemble.failures)])
     check_test(test, len(planned))
-    count = min(len(planned) // 5, _LARGEST_TEST) * (len(ensemble) >= _FEWEST_FOR_A_TEST) if test is None else test
+    count = usual_test(len(planned)) * bool(usual_test(len(ensemble))) if test is None else test
     return np.isin(ensemble.run_ids, planned[len(planned) - count :])
+
+
+def _of_batches(ensemble: Ensemble, test: int | None) -> Array:
+    """A sequential design has drawn its test runs apart, under odd numbers."""
+    check_test(test)
+    drawn = sorted(number for number in (*ensemble.run_ids, *map(int, ensemble.failures)) if number % 2)
+    if test and test > len(drawn):
+        raise InputError(f"This sequential design drew {len(drawn)} test runs; give test={test} to run_ensemble too.")
+    return np.isin(ensemble.run_ids, drawn[0 if test is None else len(drawn) - test :])
 
 
 def _of_a_table(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Array, list[str]]:
@@ -45,10 +54,7 @@ def _of_a_table(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Array,
     layout, runs = structure_of(ensemble.X), len(ensemble)
     groups, count = layout.group, int(layout.group.max()) + 1
     if test is None:
-        wanted = min(count // 5, _LARGEST_TEST * count // runs) * (
-            runs >= _FEWEST_FOR_A_TEST and count >= _FEWEST_GROUPS
-        )
-        held_out = np.random.default_rng(seed).permutation(count)[groups] < wanted
+        held_out = np.random.default_rng(seed).permutation(count)[groups] < usual_test(runs, count)
     else:  # whole groups, from the end
         order = np.array(list(dict.fromkeys(groups[::-1])))
         sizes = np.bincount(groups)[order]

@@ -57,9 +57,7 @@ def run_study(
         with stage("fit"):
             model = adapted(surrogate, ensemble, analysis.assume_independent)
             seen = _seen_in_the_paper(ensemble) if protocol == "paper" else {}
-            model.fit(
-                training.X, training.Y, run_ids=training.run_ids, levels=ensemble.levels, **_unfitted(ensemble), **seen
-            )
+            model.fit(training.X, training.Y, run_ids=training.run_ids, **of_the_inputs(ensemble), **seen)
             if save_to:
                 model.save(save_to)
         with stage("test"):
@@ -86,10 +84,16 @@ def adapted(surrogate: BispectralSurrogate, ensemble: Ensemble, independent: boo
     )
 
 
-def _unfitted(ensemble: Ensemble) -> dict[str, Any]:
-    """What the fit may know of the runs that it does not fit: their inputs, and none of their outputs."""
+def of_the_inputs(ensemble: Ensemble) -> dict[str, Any]:
+    """What a fit may know of all the runs, also of those that it does not fit: their inputs, and no output."""
     pending = [] if ensemble.pending_inputs is None else [ensemble.pending_inputs]
-    return {"planned": np.vstack([ensemble.X, *pending]), "failed": ensemble.failed_inputs}
+    planned = np.vstack([ensemble.X, *pending])
+    return {
+        "planned": planned,
+        "failed": ensemble.failed_inputs,
+        "levels": ensemble.levels,
+        "chosen": ensemble.chosen_inputs,
+    }
 
 
 def _seen_in_the_paper(ensemble: Ensemble) -> dict[str, Any]:

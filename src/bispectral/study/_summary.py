@@ -80,7 +80,9 @@ def headline(study: Study) -> str:
         q2, e_rel, basis, baseline = (
             model.q2_cv_,
             model.e_rel_cv_,
-            f"{len(study.training)} runs, by cross-validation",
+            f"{np.sum(~study.training.chosen)} drawn runs, by cross-validation"
+            if model._state.chosen
+            else f"{len(study.training)} runs, by cross-validation",
             "",
         )
     numbers = f"e_rel = {e_rel:.3g}{baseline} and Q2 = {q2:.4f} on {basis}."

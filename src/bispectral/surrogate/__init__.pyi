@@ -1,4 +1,5 @@
 # Public.
+from .planning import Suggestion as Suggestion, suggest as suggest
 from .regression import (
     AdaptiveChaos as AdaptiveChaos,
     FieldFeatures as FieldFeatures,
@@ -19,8 +20,10 @@ from ._arguments import without_masked as without_masked
 from ._domain import declared_laws as declared_laws
 from ._estimator import BispectralSurrogate as BispectralSurrogate, load as load
 from ._model import ReducedModel as ReducedModel
+from ._recipe import TrainingSet as TrainingSet
 from ._settings import check_settings as check_settings
 from .output import expand as expand, first_crossing as first_crossing
+from .planning import pick as pick
 from .regression import ChaosExpansion as ChaosExpansion, Term as Term
 from .training import (
     USELESS as USELESS,
@@ -28,6 +31,7 @@ from .training import (
     refit as refit,
     stand_out as stand_out,
     stretches as stretches,
+    without_rounding as without_rounding,
 )
 from .validation import (
     DETERMINED as DETERMINED,

@@ -7,8 +7,9 @@ import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._artefacts import missing_everywhere
-from bispectral._checks import finite_array, listing
+from bispectral._checks import MIN_RUNS, finite_array, listing
 from bispectral._errors import InputError
+from bispectral._inputs import among
 from bispectral._quadrature import grid_and_weights
 from bispectral.surrogate._domain import declared_laws
 
@@ -128,3 +129,25 @@ def like(reference: Array, name: str, values: Any, columns: Any = None, levels: 
     if array.shape[1:] != reference.shape[1:]:
         raise InputError(f"{name} has rows of shape {array.shape[1:]}, where {reference.shape[1]} values are expected.")
     return array
+
+
+def chosen_inputs(X: Array, chosen: Any, columns: Any, levels: Levels) -> Array | None:
+    """From a table of them, or from a mask of the rows of `X`."""
+    if chosen is None or not len(chosen):
+        return None
+    if np.ndim(chosen) > 1:
+        return like(X, "chosen", chosen, columns, levels)
+    if np.asarray(chosen).dtype != bool or len(chosen) != len(X):
+        raise InputError(f"chosen must be a table of inputs, or true or false for each of the {len(X)} runs.")
+    return X[np.asarray(chosen)]
+
+
+def chosen_rows(X: Array, chosen: Array | None, copies: Array) -> tuple[Array | None, list[str]]:
+    """The mask of those rows, if there are any; or a doubt, if they leave too few others to judge by."""
+    rows = among(X, chosen)
+    if rows.any() and (drawn := len(np.unique(copies[~rows]))) < MIN_RUNS:
+        return None, [
+            f"All but {drawn} runs were chosen, and are no sample of the inputs. Laws, Q2 and the band come from them "
+            "all the same, and may mislead. Fit them together with the earlier runs, or add random ones."
+        ]
+    return rows if rows.any() else None, []

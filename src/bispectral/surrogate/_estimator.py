@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,11 +15,13 @@ from bispectral._arrays import Array
 from bispectral._artefacts import coded_failures
 from bispectral._checks import MIN_RUNS, check_size, listing
 from bispectral._errors import BispectralWarning, InputError
-from bispectral._inputs import Law, rank_correlation, structure_of
+from bispectral._inputs import Law, among, rank_correlation, structure_of
 from bispectral._tables import dates_after
 from bispectral.surrogate import _format
 from bispectral.surrogate._arguments import (
     Levels,
+    chosen_inputs,
+    chosen_rows,
     in_order,
     levels_of,
     like,
@@ -31,7 +33,7 @@ from bispectral.surrogate._arguments import (
 from bispectral.surrogate._domain import Domain, check_categories
 from bispectral.surrogate._recipe import TrainingSet
 from bispectral.surrogate._settings import check_settings
-from bispectral.surrogate._state import SurrogateState
+from bispectral.surrogate._state import OtherRuns, SavedSurrogate, SurrogateState
 from bispectral.surrogate.regression import FieldFeatures, FieldProjection, Row
 from bispectral.surrogate.screening import Screening, ScreeningResult
 from bispectral.surrogate.training import Trial, fit_values, train, with_doubts_of_the_laws, without_rounding
@@ -134,6 +136,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         failed: Any = None,
         run_ids: Any = None,
         levels: Levels | None = None,
+        chosen: Any = None,
     ) -> Self:
         """Fit inputs `X` (runs, inputs) to outputs `y` (runs, points) or (runs,).
 
@@ -145,10 +148,13 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         or the row from 0. Runs that hold a failure code or a fill value count as failed, with a warning.
 
         A column of words is a category. So is one of numbers from 0 whose words are given as its `levels`, by name.
+
+        Runs that were `chosen` in the light of others are fitted, but inform no law, score, band or interval. Give
+        their inputs, or a mask of the rows of `X`.
         """
         before = vars(self).copy()
         try:
-            self._fit(X, y, screen_on, reduce_on, planned, failed, run_ids, levels)
+            self._fit(X, y, screen_on, reduce_on, planned, failed, run_ids, levels, chosen)
         except BaseException:  # else the last fit would stand under the new table's column names
             self.__dict__ = before
             raise
@@ -166,6 +172,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         failed: Any,
         run_ids: Any,
         levels: Levels | None,
+        chosen: Any,
     ) -> None:
         recipe, auto = check_settings(self)
         run_ids = X.index if run_ids is None and hasattr(X, "columns") and hasattr(X, "index") else run_ids
@@ -188,6 +195,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         planned = X if planned is None else like(X, "planned", planned, columns, levels)
         failed = X[:0] if failed is None else like(X, "failed", failed, columns, levels)
         planned = np.vstack([planned, failed]) if len(failed) else planned
+        chosen = chosen_inputs(X, chosen, columns, levels)
 
         failures = coded_failures(Y)
         failed = np.vstack([failed, X[list(failures)]])
@@ -202,6 +210,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         full_grid, grid, weights = quadrature(self.grid, self.weights, mask, Y.shape[1])
         if self.origin is not None:
             dates_after(self.origin, grid[:0])
+        others = OtherRuns.of(X, planned, failed, labels)
+        picked, unsampled = chosen_rows(X, chosen, layout.copy)
+        planned = planned if picked is None else planned[~among(planned, chosen)]
         whole = layout if planned is X else structure_of(planned)
         domain, doubts = Domain.of(
             X, failed, planned, whole, names, self.laws, self.assume_independent, self.correlation, levels
@@ -222,12 +233,20 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
                 like(Y, "screen_on", without_masked(screen_on[1], mask)[0]),
             ),
             None if reduce_on is None else like(Y, "reduce_on", without_masked(reduce_on, mask)[0]),
+            picked,
         )
         state = train(recipe, auto, runs, domain, self.validation_folds, labels)
-        state = with_doubts_of_the_laws(state, doubts, self.assume_independent, self.correlation is not None)
+        state = with_doubts_of_the_laws(
+            state, unsampled + doubts, self.assume_independent, self.correlation is not None
+        )
         dropped = [f"Left out as failed: run {listing(left_out, 3)}. Run them again."] * bool(failures)
         self._trained = replace(
-            state, scalar=y.ndim == 1, warnings=(*dropped, *state.warnings), mask=mask, full_grid=full_grid
+            state,
+            scalar=y.ndim == 1,
+            warnings=(*dropped, *state.warnings),
+            mask=mask,
+            full_grid=full_grid,
+            others=others,
         )
         self._projection = recipe.features
         self._of_values: dict[bytes, Trial] = {}
@@ -281,7 +300,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         return X, state.fit.predict(X)
 
     def _fit_values(self, values: Array) -> Trial:
-        """A surrogate of one number for each held-out run, by these settings. It is made once."""
+        """A surrogate of one number for each run that is kept, by these settings. It is made once."""
         if (key := values.tobytes()) not in self._of_values:
             recipe, auto = check_settings(self)
             recipe = replace(recipe, features=self._projection, seed=self._state.recipe.seed)
@@ -410,15 +429,6 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     def warnings_(self) -> tuple[str, ...]:
         """The warnings of the fit, which a saved surrogate keeps."""
         return self._state.warnings
-
-
-@dataclass(frozen=True)
-class SavedSurrogate(_format.Stored):
-    """The root of a saved file."""
-
-    settings: dict[str, Any]
-    trained: SurrogateState
-    columns: tuple[str, ...] | None
 
 
 def load(path: str | os.PathLike[str]) -> BispectralSurrogate:

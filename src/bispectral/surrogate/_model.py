@@ -1,6 +1,6 @@
 """A fitted map from inputs to curves."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -58,17 +58,17 @@ class ReducedModel(Stored, stored_as="Fit"):
         return self.predictor if exact and isinstance(self.predictor, ChaosExpansion) else None
 
     def scores(self, X: Array) -> Array:
-        """(runs, modes), computed in blocks so that memory does not grow with the runs."""
-        scores = np.empty((len(X), len(self.expansion.functions)))
+        """(runs, modes)."""
+        return self._in_blocks(lambda part: self._scores(self.features(part) if self.features else part), X)
 
-        def fill(rows: slice) -> None:
-            columns = self.features(X[rows]) if self.features else X[rows]
-            scores[rows] = self.predictor.predict(columns[:, self.kept])
+    def _scores(self, columns: Array) -> Array:
+        return self.predictor.predict(columns[:, self.kept])
 
-        costly = not isinstance(self.predictor, ChaosExpansion) and len(X) >= 256
-        size = -(-len(X) // (2 * -(-len(X) // (2 * _BLOCK_RUNS)))) if costly else _BLOCK_RUNS  # an even number of them
-        spread(fill, (slice(start, start + size) for start in range(0, len(X), size)), costly)
-        return scores
+    def _in_blocks(self, function: Callable[[Array], Array], X: Array) -> Array:
+        """So that memory does not grow with the runs, and kernels have all the cores."""
+        costly = len(X) >= 256 and not all(isinstance(one.predictor, ChaosExpansion) for one in (self, *self.partners))
+        count = 2 * -(-len(X) // _BLOCK_RUNS) if costly else -(-len(X) // _BLOCK_RUNS)
+        return np.concatenate(spread(function, np.array_split(X, count), costly)) if count > 1 else function(X)
 
     def curves(self, scores: Array) -> Array:
         """(runs, points) from the scores of the first modes."""
@@ -79,10 +79,19 @@ class ReducedModel(Stored, stored_as="Fit"):
 
     def predict(self, X: Array) -> Array:
         """(runs, points) from all the inputs, unchecked."""
-        curves = self.curves(self.scores(X))
+        return self.curves(self.scores(X)) if self.linear else self._in_blocks(self._predict, X)
+
+    def _predict(self, X: Array) -> Array:
+        members = (self, *self.partners)
+        features = next((one.features(X) for one in members if one.features), X)  # all have the same
+        own, *others = (one.curves(one._scores(features if one.features else X)) for one in members)
         # As differences, so that what all members agree on, such as a bound, stays exact.
-        changes = [one.share * (one.predict(X) - curves) for one in self.partners]
-        return curves + sum(changes[1:], changes[0]) if changes else curves
+        for curves, one in zip(others, self.partners, strict=True):
+            curves -= own
+            curves *= one.share
+        for change in others:
+            own += change
+        return own
 
     def project(self, curves: Array) -> Array:
         """What the kept modes can hold of these curves."""

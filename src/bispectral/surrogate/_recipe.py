@@ -22,7 +22,8 @@ _SMALL = 5_000_000  # values
 class TrainingSet:
     """Checked training data, in `groups` that folds keep together. Replicates share one of `copies`.
 
-    `screen_on` and `reduce_on` replace it in those two steps, for the paper's protocol.
+    `screen_on` and `reduce_on` replace it in those two steps, for the paper's protocol. Runs that were `chosen` are
+    no sample, so every fold trains on them.
     """
 
     X: Array
@@ -34,6 +35,7 @@ class TrainingSet:
     copies: Array
     screen_on: tuple[Array, Array] | None = None
     reduce_on: Array | None = None
+    chosen: Array | None = None
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -51,7 +53,7 @@ class TrainingSet:
 
     def folds(self, count: int, seed: int) -> list[tuple[Array, Array]]:
         """The (training, held-out) rows."""
-        return self.once(("folds", count, seed), lambda: split_folds(self.groups, count, seed))
+        return self.once(("folds", count, seed), lambda: split_folds(self.groups, count, seed, self.chosen))
 
     def fold(self, count: int, seed: int, k: int) -> "TrainingSet":
         """The training runs of one of those."""

@@ -2,18 +2,38 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral._inputs import ONE_AT_A_TIME
+from bispectral._inputs import ONE_AT_A_TIME, structure_of
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate._model import ReducedModel
-from bispectral.surrogate._recipe import Recipe
+from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.regression import Row
 from bispectral.surrogate.screening import ScreeningResult
 from bispectral.surrogate.validation import DETERMINED, NO_BETTER, Band, HeldOut
+
+_MOST_OTHERS = 500
+
+
+@dataclass(frozen=True)
+class OtherRuns(Stored):
+    """Inputs of runs that `failed`, and of those `unfitted`: held back or not yet made. `next_id` is free."""
+
+    failed: Array
+    unfitted: Array
+    next_id: int
+
+    @classmethod
+    def of(cls, X: Array, planned: Array, failed: Array, ids: Array) -> "OtherRuns":
+        """From the inputs of the training runs, of all and of the failed, and the ids of the first."""
+        known = {row.tobytes() for row in (*X, *failed)}
+        unfitted = [k for k, row in enumerate(planned) if row.tobytes() not in known]
+        highest = max((int(one) for one in map(str, ids) if one.isdecimal()), default=0)
+        return cls(failed[-_MOST_OTHERS:], planned[unfitted[-_MOST_OTHERS:]], max(len(planned), highest) + 1)
 
 
 @dataclass(frozen=True)
@@ -22,7 +42,8 @@ class SurrogateState(Stored, stored_as="Trained"):
 
     `held_out` is cut to the size that a file keeps; the scores are from before that. `noise` is the share of the
     variance between replicates. `caveats` are those of the `warnings` that bear on moments, densities and indices,
-    and `sampled` says that the runs pass for a sample of the laws.
+    and `sampled` says that the runs pass for a sample of the laws. `chosen` has the inputs and outputs of the runs
+    that were never held out.
     """
 
     fit: ReducedModel
@@ -46,6 +67,22 @@ class SurrogateState(Stored, stored_as="Trained"):
     paper_protocol: bool = False
     mask: Array | None = None  # the points of `full_grid` that `grid` leaves out
     full_grid: Array | None = None
+    chosen: tuple[Array, Array] | None = None
+    others: OtherRuns | None = None
+
+    @property
+    def runs(self) -> TrainingSet:
+        """The training runs that are kept: the held-out ones, and then the chosen."""
+        assert self.held_out is not None
+        X, Y, groups, chosen = self.held_out.X, self.held_out.Y, self.held_out.groups, None
+        if self.chosen:
+            groups = np.append(groups, groups.max() + 1 + structure_of(self.chosen[0]).group)
+            X, Y, chosen = (
+                np.vstack([X, self.chosen[0]]),
+                np.vstack([Y, self.chosen[1]]),
+                np.arange(len(groups)) >= len(X),
+            )
+        return TrainingSet(X, Y, self.grid, self.weights, self.domain.laws, groups, structure_of(X).copy, chosen=chosen)
 
     @property
     def models(self) -> tuple[ReducedModel, ...]:
@@ -67,3 +104,12 @@ class SurrogateState(Stored, stored_as="Trained"):
     def undetermined(self) -> Array:
         """The grid points that vary, and of whose variance the held-out predictions explain under half."""
         return np.zeros(len(self.grid), dtype=bool) if self.q2_along is None else self.q2_along < DETERMINED
+
+
+@dataclass(frozen=True)
+class SavedSurrogate(Stored):
+    """The root of a saved file."""
+
+    settings: dict[str, Any]
+    trained: SurrogateState
+    columns: tuple[str, ...] | None

@@ -1,5 +1,6 @@
 """Runs that a user already has: reading the files, and finding which output belongs to which inputs."""
 
+from bispectral.ensemble.files._chosen import CHOSEN_SUFFIX
 from bispectral.ensemble.files._source import FileSource, read_ensemble
 from bispectral.ensemble.files.forms import (
     Choice,

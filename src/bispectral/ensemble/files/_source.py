@@ -12,6 +12,7 @@ from bispectral._tables import ReadOptions
 from bispectral._walking import matching
 from bispectral.ensemble._ensemble import Ensemble, scaling_weights
 from bispectral.ensemble.files._advice import working
+from bispectral.ensemble.files._chosen import with_chosen
 from bispectral.ensemble.files._reader import Reader, path_of
 from bispectral.ensemble.files.forms import describe
 
@@ -29,6 +30,7 @@ class FileSource:
     `run_axis` along which axis of an array the runs lie. `match` says whether outputs go to inputs by "id" or in
     "order", and `first_run` which number the first row of inputs has. In a folder `pattern` picks the files; there
     and in a long table, `grid_column` and `value_column` pick columns, and `points` asks for an evenly spaced grid.
+    `chosen` lists tables of the inputs of runs that were chosen, and not drawn.
     `read` holds for all files; `read_inputs` and `read_outputs` override it. Whatever is None is detected.
     """
 
@@ -51,6 +53,7 @@ class FileSource:
     grid_column: str | None = None
     value_column: str | None = None
     points: int | None = None
+    chosen: list[str] | None = None
     read: ReadOptions = field(default_factory=ReadOptions)
     read_inputs: ReadOptions = field(default_factory=ReadOptions)
     read_outputs: ReadOptions = field(default_factory=ReadOptions)
@@ -63,7 +66,7 @@ class FileSource:
         ):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
-        for name in ("columns", "input_columns"):
+        for name in ("columns", "input_columns", "chosen"):
             if isinstance(getattr(self, name), str):
                 raise InputError(f"{name} must be a list of names, such as [a,b].")
         if self.match is None and _is_shuffled(self.inputs, self.outputs):
@@ -97,6 +100,7 @@ class FileSource:
                     ensemble = reader.read()
             except InputError as error:
                 raise self._advised(error, reader.form) from None
+        ensemble = with_chosen(ensemble, self.chosen, path_of(self.inputs))
         if self.scale:
             ensemble = replace(ensemble, weights=scaling_weights(ensemble.Y), scaled=True)
         labels = ensemble.labels

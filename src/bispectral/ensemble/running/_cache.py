@@ -11,7 +11,7 @@ import os
 import uuid
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,9 +25,11 @@ from bispectral._atomic import cannot_write, remove_partial_files, write_text
 from bispectral._checks import listing
 from bispectral._errors import BispectralWarning, InputError
 from bispectral.ensemble.files import Curve
+from bispectral.ensemble.running._settings import SEQUENTIAL
 from bispectral.ensemble.simulators import ExternalSimulator, Simulator
 
 FORMAT, VERSION = "bispectral ensemble", 2
+BATCH_FORMAT = "bispectral batch"
 # Results wait in memory until they are worth a file of their own, so a crash loses no more finished work than this.
 _UNSAVED_SECONDS = 0.5
 _UNSAVED_BYTES = 32e6
@@ -127,7 +129,8 @@ class Cache:
 
     def __init__(self, root: Path, identity: dict[str, Any], X: Array, simulator: Simulator) -> None:
         self.folder, self._description = _folder(root, identity)
-        self._X, self._spread, self._simulator = X, np.ptp(X, axis=0), simulator
+        self._X, self._spread, self._simulator = X, np.nanmax(X, axis=0) - np.nanmin(X, axis=0), simulator
+        self._has_plans = identity["design"][0] == SEQUENTIAL
         self._external = simulator if isinstance(simulator, ExternalSimulator) else None
         reading = self._external and self._external._reading()
         earlier = self._external and self._external._earlier_identity()
@@ -196,10 +199,33 @@ class Cache:
         columns = (list(zip(*runs, strict=True)) for runs in alike.values())
         return [Block(np.array(i), np.array(y), None if t[0] is None else np.array(t)) for i, y, t in columns]
 
-    @property
-    def missing(self) -> list[int]:
-        """The runs that are yet to be solved."""
-        return [index for index in np.flatnonzero(~self.found).tolist() if index not in self.unusable]
+    def missing(self, failed: Container[int]) -> list[int]:
+        """The runs that are yet to be solved, other than those that have just `failed`."""
+        wanted = np.flatnonzero(~self.found & ~np.isnan(self._X[:, 0])).tolist()
+        return [index for index in wanted if index not in self.unusable and index not in failed]
+
+    def batch(self, plan: dict[str, Any], first: int, choose: Callable[[], Array]) -> Array:
+        """The inputs of a sequential design after its `first` runs. They are chosen once for a plan, and stay."""
+        path = self.folder / f"batch-{_folder(self.folder, plan)[0].name[:8]}-{first:08d}.npz"
+        with contextlib.nullcontext() if path.exists() else self.writing():
+            if not path.exists():
+                self._name_other_plans(plan["plan"], path)
+                write_archive(path, BATCH_FORMAT, 1, plan, {"inputs": choose()})
+        try:
+            with read_archive(path, BATCH_FORMAT, 1) as (_, arrays):
+                return arrays["inputs"]
+        except DamagedFileError:
+            warnings.warn(f"The cache file {path} is damaged; its runs are chosen again.", BispectralWarning, 2)
+            path.rename(path.with_suffix(".damaged"))
+            return self.batch(plan, first, choose)
+
+    def _name_other_plans(self, own: str, new: Path) -> None:
+        if any(self.folder.glob(f"{new.name.rpartition('-')[0]}-*.npz")):
+            return
+        for path in sorted(self.folder.glob(f"batch-*-{new.name.rpartition('-')[2]}")):
+            with contextlib.suppress(DamagedFileError), read_archive(path, BATCH_FORMAT, 1) as (header, _):
+                if (other := header["plan"]) != own:
+                    _log.info("Choosing runs for %s. To use those for %s, set ensemble.plan=%s.", own, other, other)
 
     def say_what_changed(self) -> None:
         """Before a new cache is filled, name the last one of the same inputs, since its runs may have cost hours."""
@@ -257,4 +283,6 @@ class Cache:
         return path.read_text(encoding="utf-8", errors="replace").partition("\n")[0] if path.exists() else None
 
     def _log_path(self, index: int) -> Path:
-        return self.folder / "failed" / f"run-{index}.log"
+        # The plans of a sequential design give one number to different inputs.
+        mark = f"-{hashlib.sha256(self._X[index].tobytes()).hexdigest()[:8]}" if self._has_plans else ""
+        return self.folder / "failed" / f"run-{index}{mark}.log"

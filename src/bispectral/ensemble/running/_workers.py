@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -18,10 +18,8 @@ from bispectral._errors import ChoiceError, InputError, SimulationError
 from bispectral._inputs import Law
 from bispectral._processes import follow_parent
 from bispectral.ensemble.running._cache import Result, Writer
+from bispectral.ensemble.running._settings import EnsembleSettings
 from bispectral.ensemble.simulators import RunError, Simulator
-
-if TYPE_CHECKING:
-    from bispectral.ensemble.running._runner import EnsembleSettings
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ _STREAMING: dict[str, Any] = {"return_as": "generator_unordered", "batch_size": 
 
 
 @contextlib.contextmanager
-def open_pool(settings: "EnsembleSettings", folder: Path) -> Iterator[Pool]:
+def open_pool(settings: EnsembleSettings, folder: Path) -> Iterator[Pool]:
     """Processes on this machine, the workers of a Dask scheduler, or Slurm jobs that log to the cache's `folder`."""
     jobs = settings.jobs
     if settings.backend == "loky":

@@ -94,6 +94,9 @@ class CommandSimulator(ExternalSimulator):
     def _reading(self) -> dict[str, Any]:
         return self._as_read() if self._stores_the_file and self._as_read() != self._identity else {}
 
+    def _quantity(self) -> str:
+        return str(self.quantity or self.value_column or "output")
+
     def _earlier_identity(self) -> dict[str, Any] | None:
         return self._reading() or None
 

@@ -85,6 +85,9 @@ class ExternalSimulator(Simulator):
         """The options that bear on how stored outputs are read, as far as they are set."""
         return {"quantity": self.quantity} if self.quantity else {}
 
+    def _quantity(self) -> str:
+        return self.quantity or "output"
+
     def _earlier_identity(self) -> dict[str, Any] | None:
         """The identity under which a cache of version 1 holds these runs as they are now read, if it is another."""
         return None

@@ -57,6 +57,10 @@ class Simulator(abc.ABC):
         """What the output and its grid are called."""
         return Labels()
 
+    def _quantity(self) -> str:
+        """The quantity of interest in a word, where one cache serves several."""
+        return self.output_name()
+
     def _to_store(self, inputs: Mapping[str, float], everything: bool) -> dict[str, Array]:
         """One run's checked outputs: all, or those of the quantity of interest."""
         returned, wanted = self.run(inputs), self.output_name()

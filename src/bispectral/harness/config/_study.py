@@ -11,6 +11,7 @@ from bispectral._checks import check_choice
 from bispectral._errors import InputError
 from bispectral._inputs import Law, declared_copula, members
 from bispectral.ensemble import (
+    SEQUENTIAL,
     Ensemble,
     EnsembleSettings,
     FlowQoI,
@@ -20,7 +21,7 @@ from bispectral.ensemble import (
     input_laws,
     run_ensemble,
 )
-from bispectral.fields import PorosityField, kozeny_carman
+from bispectral.fields import PorosityField
 from bispectral.harness.config._schema import build, check_keys, in_section, split, target_class
 from bispectral.harness.config._settings import QoiKeys, SourceKeys, SplitKeys, SurrogateKeys, TrackingSettings
 from bispectral.study import PROTOCOLS, AnalysisSettings, check_test
@@ -40,6 +41,8 @@ class Source:
     origin: Simulator | FileSource
     keys: SourceKeys
     settings: EnsembleSettings
+    test: int | None = None
+    surrogate: BispectralSurrogate | None = None
 
     def load(self) -> Ensemble:
         """The runs: solved, taken from the cache, or read from files."""
@@ -47,7 +50,9 @@ class Source:
         runs = (
             origin.load()
             if not isinstance(origin, Simulator)
-            else run_ensemble(origin, keys.laws, self.settings, correlation=keys.correlation)
+            else run_ensemble(
+                origin, keys.laws, self.settings, correlation=keys.correlation, test=self.test, surrogate=self.surrogate
+            )
         )
         return replace(
             runs,
@@ -72,8 +77,16 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
         names = list(input_laws(source.origin, source.keys.laws))
         declared_copula(source.keys.correlation, names)
         members(analysis.groups, names)
+    elif settings.design == SEQUENTIAL:
+        raise InputError(
+            "A sequential design needs a simulator; for files, get the next runs with `bispectral suggest`."
+        )
     check_test(split_keys.test, settings.size if isinstance(source.origin, Simulator) else None)
-    study = {"surrogate": _surrogate(config, source.origin, source.keys), "analysis": _observed(analysis)}
+    study: dict[str, Any] = {
+        "surrogate": _surrogate(config, source.origin, source.keys),
+        "analysis": _observed(analysis),
+    }
+    source = replace(source, test=split_keys.test, surrogate=study["surrogate"])
     return source, study | {"test": split_keys.test, "seed": settings.seed, "protocol": config["protocol"]}, tracking
 
 
@@ -134,14 +147,9 @@ def _surrogate(config: dict[str, Any], source: Any, source_keys: SourceKeys) -> 
 
 
 def _features(source: Any, keys: SourceKeys) -> FieldFeatures | None:
-    from bispectral.surrogate import FieldFeatures
+    from bispectral.study import field_features
 
-    if keys.features:
-        return _user_function("source.features", keys.features)()
-    if not isinstance(source, FlowSimulator):
-        return None
-    field = source.field
-    return FieldFeatures(field.basis, [field.transform, lambda z: kozeny_carman(field.transform(z))])
+    return _user_function("source.features", keys.features)() if keys.features else field_features(source)
 
 
 def _observed(analysis: AnalysisSettings) -> AnalysisSettings:

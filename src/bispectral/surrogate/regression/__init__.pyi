@@ -1,9 +1,12 @@
 from ._adaptive_chaos import AdaptiveChaos as AdaptiveChaos
 from ._chaos import ChaosExpansion as ChaosExpansion
 from ._features import FieldFeatures as FieldFeatures, FieldProjection as FieldProjection
-from ._gaussian_process import GaussianProcess as GaussianProcess
+from ._gaussian_process import GaussianProcess as GaussianProcess, target_weights as target_weights
 from ._greedy import forward_select as forward_select
+from ._kernel import correlation as correlation
+from ._kernel_expansion import KernelInputs as KernelInputs
 from ._l1_chaos import L1Chaos as L1Chaos
+from ._likelihood import Kernel as Kernel, fit_kernel as fit_kernel, refine_kernel as refine_kernel
 from ._polynomials import Term as Term, basis_size as basis_size, linear_columns as linear_columns
 from ._regression import (
     THREADED_RUNS as THREADED_RUNS,

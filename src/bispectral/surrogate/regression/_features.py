@@ -55,8 +55,11 @@ class FieldFeatures(TransformerMixin, BaseEstimator):
         Also use one over each field that keeps its sign, as resistances in series do.
     n_global, n_local : int
         Each field is projected on this many eigenfunctions, and on this many smooth bumps spread over the mesh.
+        More runs can settle more bumps: None gives one for every ten runs, from 20 to 45.
     columns : indices, optional
         Which inputs are xi; by default the first `terms`. Other inputs pass through.
+    averages : (cells, count), optional
+        Further weights of the cells to project on, such as ones, and ramps along the flow.
     """
 
     def __init__(
@@ -66,8 +69,9 @@ class FieldFeatures(TransformerMixin, BaseEstimator):
         *,
         reciprocals: bool = True,
         n_global: int = 8,
-        n_local: int = 30,
+        n_local: int | None = 30,
         columns: Sequence[int] | None = None,
+        averages: Any = None,
     ) -> None:
         self.basis = basis
         self.fields = fields
@@ -75,11 +79,13 @@ class FieldFeatures(TransformerMixin, BaseEstimator):
         self.n_global = n_global
         self.n_local = n_local
         self.columns = columns
+        self.averages = averages
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Tabulate the fields. Only the width of `X` is used."""
+        """Tabulate the fields. Only the shape of `X` is used."""
         check_number("n_global", self.n_global, at_least=1, whole=True)
-        check_number("n_local", self.n_local, at_least=0, whole=True)
+        bumps = min(max(np.shape(X)[0] // 10, 20), 45) if self.n_local is None else self.n_local
+        check_number("n_local", bumps, at_least=0, whole=True)
         basis, self.n_features_in_ = finite_array("basis", self.basis), np.shape(X)[1]
         columns = np.arange(basis.shape[-1]) if self.columns is None else np.asarray(self.columns, dtype=int)
         in_range = set(columns.tolist()) <= set(range(self.n_features_in_))
@@ -95,7 +101,12 @@ class FieldFeatures(TransformerMixin, BaseEstimator):
             raise InputError("fields must be one function or more, each giving one value for each value it gets.")
         tables += [1 / table for table in tables if self.reciprocals and ((table > 0).all() or (table < 0).all())]
 
-        projections, shares = self._projections(basis)
+        projections, shares = self._projections(basis, bumps)
+        if self.averages is not None:
+            averages = finite_array("averages", self.averages)
+            if averages.ndim != 2 or len(averages) != len(basis):
+                raise InputError(f"averages must have a row for each of the {len(basis)} cells; got {averages.shape}.")
+            projections, shares = np.hstack([projections, averages]), np.append(shares, [0.2] * averages.shape[1])
         others = np.full(self.n_features_in_ - len(columns), shares.max())
         importance = np.append(np.tile(shares, len(tables)), others)
         self._projection = FieldProjection(basis, columns, reach, np.array(tables), projections, importance)
@@ -105,13 +116,13 @@ class FieldFeatures(TransformerMixin, BaseEstimator):
         """(runs, features) from (runs, inputs)."""
         return self._projection(finite_array("X", X))
 
-    def _projections(self, basis: Array) -> tuple[Array, Array]:
+    def _projections(self, basis: Array, count: int) -> tuple[Array, Array]:
         """(cells, projections), and a first guess at the importance of each: broad averages matter most."""
         sizes = np.linalg.norm(basis, axis=0)
         functions = basis[:, sizes > 0] / sizes[sizes > 0]
         leading = functions[:, : self.n_global]
         shares = 1 / np.arange(1, leading.shape[1] + 1) ** 2
-        count = min(self.n_local, *functions.shape)
+        count = min(count, *functions.shape)
         if not count:
             return leading, shares / shares.sum()
         # Pivoting picks well-spread cells without their coordinates; a point there, smoothed, is a bump.

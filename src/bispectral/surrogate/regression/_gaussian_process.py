@@ -81,7 +81,7 @@ class GaussianProcess(Regression):
                 # Many parts share the time, and each starts close to its end.
                 iterations = round(self.iterations * (1.6 if len(parts) == 1 else 1 if Z.shape[1] < 50 else 0.7))
                 kernel = refine_kernel(
-                    shared, Z[tuning], targets[tuning], _shares(variances), directions, iterations, self.warp
+                    shared, Z[tuning], targets[tuning], target_weights(variances), directions, iterations, self.warp
                 )
             solution, errors = _ridge(kernel, Z[order], len(centres), targets[order])
             return (
@@ -97,7 +97,7 @@ class GaussianProcess(Regression):
 
     def _shared(self, data: ModeData, inputs: KernelInputs, rows: Array) -> Kernel:
         """One kernel for all the modes. Every process on the same data starts from it."""
-        Z, scores, shares = inputs(data.X[rows]), data.scores[rows], _shares(data.expansion.eigenvalues)
+        Z, scores, shares = inputs(data.X[rows]), data.scores[rows], target_weights(data.expansion.eigenvalues)
         key = (self.kernel, self.warp, self.logarithms, self.iterations, self.tuning_runs)
         if key not in data.found:
             importance = data.importance[inputs.owners(len(data.laws))]
@@ -105,8 +105,8 @@ class GaussianProcess(Regression):
         return data.found[key]
 
 
-def _shares(variances: Array) -> Array:
-    """The small modes are the noisiest: at equal weight they would set the length scales."""
+def target_weights(variances: Array) -> Array:
+    """In the likelihood. The small modes are the noisiest: at equal weight they would set the length scales."""
     return (variances / variances.max()) ** 0.35
 
 

@@ -52,7 +52,7 @@ class Likelihood:
     def parameters(self, kernel: Kernel) -> Array:
         metric = kernel.metric
         logs = [*2 * np.log(metric.inverse_lengths), np.log(kernel.nugget), np.log(metric.tail) / 2]
-        bends = metric.bends / _BEND_WIDTH if self._bend else []
+        bends = metric.bends / _BEND_WIDTH if self._bend else np.empty(0)
         return np.concatenate([logs, bends, (metric.directions / self._reach).ravel()])
 
     def kernel(self, parameters: Array) -> Kernel:

@@ -45,31 +45,48 @@ class Auto(Step):
             base = replace(base, bounds=(0.0, np.inf))
         contest = Contest(runs, folds, base.seed)
         process = _enter_the_plain(contest, base, runs, folds)
+        plain = contest.best
         starts = _starts(contest, process, runs) if contest.least > 1e-9 else []
+        if contest.best.logarithm and (mended := _mended(contest, plain, runs, folds)):  # either can save small values
+            contest.enter([mended], plain=True)
         # Mending is done before the costly candidates, which then need none.
-        if may_weigh(base, runs) and lost_points(contest.held_out(contest.best)).any():
-            mended = with_quiet_points(try_recipe(contest.best, runs, folds, intervals=False), runs, folds, True).given
-            if mended.emphasised:
-                choices = {"emphasised": mended.emphasised} | ({} if mended.drops_inputs else {"screened": False})
-                contest.restart()
-                contest.enter([mended, process.changed(**choices)], plain=True)
-                starts = [one.changed(**choices) for one in starts]
+        if mended := _mended(contest, contest.best, runs, folds):
+            choices = {"emphasised": mended.emphasised} | ({} if mended.drops_inputs else {"screened": False})
+            contest.restart()
+            contest.enter([mended, process.changed(**choices)], plain=True)
+            starts = [one.changed(**choices) for one in starts]
         if starts:
             self._refine(contest, starts, runs)
         return contest.result()
 
     def _refine(self, contest: Contest, starts: list[Recipe], runs: TrainingSet) -> None:
         """Learn directions for the whole output, and then for each part of it."""
-        before = contest.least
+        before, few = contest.least, len(runs.X) < _FEW_RUNS
         best = contest.enter([_with(one, directions=3) for one in starts])[0]
-        if (gain := contest.error(best) / max(before, 1e-300)) > 2 or runs.Y.shape[1] == 1:
+        gain = contest.error(best) / max(before, 1e-300)
+        if runs.Y.shape[1] == 1:
             return
-        counts = (1, 2) if gain < 0.75 else (0, 1) if gain > 0.95 and len(runs.X) < _FEW_RUNS else (1,)
         windows = min(self.windows, runs.Y.shape[1] // 8)
-        divided = [_with(best, own_modes=5, directions=count) for count in counts]
-        if windows > 1 and (best.features or runs.X.shape[1] > _MANY_INPUTS):  # one mode cannot settle so many lengths
-            divided = []
-        contest.enter(divided + [_with(best, windows=windows, directions=2)] * (windows > 1))
+        # One mode cannot settle very many lengths.
+        by_mode = windows < 2 or not (best.features or runs.X.shape[1] > _MANY_INPUTS)
+        if gain > 1.1:  # directions overfit, and would do so more in the parts
+            plain = min(starts, key=lambda one: contest.error(one) * (1.1 if one.align or one.logarithm else 1))
+            bases = [plain] + [starts[0]] * (few and starts[0] != plain)
+            parts = [{"own_modes": 5}] * by_mode + [{"windows": windows}] * (windows > 1)
+            contest.enter([_with(one, **part) for one in bases for part in parts if gain < 2 or few])
+            return
+        counts = (1, 2) if gain < 0.75 else (0, 1) if gain > 0.95 and few else (1,)
+        divided = [_with(best, own_modes=5, directions=count) for count in counts * by_mode]
+        counts = (2, 0) if gain > 0.95 and few and not by_mode else (2,)
+        contest.enter(divided + [_with(best, windows=windows, directions=count) for count in counts * (windows > 1)])
+
+
+def _mended(contest: Contest, recipe: Recipe, runs: TrainingSet, folds: int) -> Recipe | None:
+    """A candidate with weight on the quiet points that it loses, if that wins them back."""
+    if recipe.emphasised or not (may_weigh(recipe, runs) and lost_points(contest.held_out(recipe)).any()):
+        return None
+    mended = with_quiet_points(try_recipe(recipe, runs, folds, intervals=False), runs, folds, True).given
+    return mended if mended.emphasised else None
 
 
 def _starts(contest: Contest, process: Recipe, runs: TrainingSet) -> list[Recipe]:

@@ -59,8 +59,8 @@ class Contest:
         return sorted(recipes, key=self.error)
 
     def error(self, recipe: Recipe) -> float:
-        """The e_rel of a candidate."""
-        return self._entries[_name(recipe)].error
+        """The e_rel of a candidate; infinite if it was not fitted."""
+        return entry.error if (entry := self._entries.get(_name(recipe))) else np.inf
 
     def held_out(self, recipe: Recipe) -> HeldOut:
         """Its predictions."""

@@ -25,6 +25,7 @@ from bispectral.surrogate.training._auto import Auto
 from bispectral.surrogate.training._trials import (
     FEW_INPUTS,
     Trial,
+    judged_on,
     may_weigh,
     try_recipe,
     unexplained_runs,
@@ -46,10 +47,12 @@ def choose(
 ) -> tuple[Trial, Trial | None, tuple[Row, ...]]:
     """The trial to ship, a better one that the user's screening rules out, and the candidates that were weighed.
 
-    If the recipe is `free`, the screening gives way instead.
+    If the recipe is `free`, the screening gives way instead. All runs help to choose, but only the drawn ones judge.
     """
-    validation = None
-    rows: tuple[Row, ...] = ()
+    if runs.chosen is not None:
+        trial, better, rows = choose(recipe, auto, replace(runs, chosen=None), folds, free)
+        return judged_on(trial, runs, folds), better and judged_on(better, runs, folds), rows
+    validation, rows = None, ()
     if auto:
         recipe, validation, rows = auto._choose(recipe, runs, folds)
     first = trial = try_recipe(recipe, runs, folds, validation)
@@ -99,19 +102,22 @@ def train(
 def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> SurrogateState:
     held_out = trial.held_out
     room = max(_STORED_VALUES // max(runs.X.shape[1], runs.Y.shape[1]), _FEWEST_STORED)
+    chosen = np.flatnonzero(False if runs.chosen is None else runs.chosen)[-min(room, _STORED_RUNS) :]
     own = replace(held_out, predicted=trial.model.predict(held_out.X))
     shipped = own if trial.falls_short else held_out
     # The folds may happen to keep one mode more than the fit, and be exact where it is not.
     worse = own if own.errors.sum() > shipped.errors.sum() else shipped
+    band = Band.of(worse, trial.screening._importance * trial.screening.kept)
     return replace(
         state,
-        band=Band.of(worse, trial.screening._importance * trial.screening.kept),
+        band=replace(band, interpolated=bool(len(chosen))),
         e_rel_cv=shipped.e_rel,
         q2_cv=shipped.q2,
         fold_models=tuple(model.with_features(itertools.repeat(None)) for model in trial.models),
         held_out=shipped.thinned(min(room, _STORED_RUNS)),
         q2_along=shipped.q2_along,
         noise=runs.noise,
+        chosen=(runs.X[chosen], runs.Y[chosen]) if len(chosen) else None,
     )
 
 
@@ -179,11 +185,9 @@ def refit(state: SurrogateState, X: Array, Y: Array) -> ReducedModel:
 
 
 def fit_values(recipe: Recipe, auto: Auto | None, state: SurrogateState, values: Array, folds: int) -> Trial:
-    """A surrogate of one number for each held-out run, with a screening of its own."""
-    assert state.held_out is not None
-    X, groups, one = state.held_out.X, state.held_out.groups, np.ones(1)
-    runs = TrainingSet(X, without_rounding(values[:, None]), one, one, state.domain.laws, groups, structure_of(X).copy)
-    if auto and len(X) > _MOST_FOR_A_CONTEST:
+    """A surrogate of one number for each of the state's runs, with a screening of its own."""
+    runs = replace(state.runs, Y=without_rounding(values[:, None]), grid=np.ones(1), weights=np.ones(1))
+    if auto and len(runs.X) > _MOST_FOR_A_CONTEST:
         recipe, auto = replace(state.recipe.members[0], first_modes=None, emphasised=(), logarithm=False), None
     recipe = replace(recipe, modes=None, variance=None, align=False, bounds=None)
     recipe = replace(recipe, regression=recipe.regression._quick())

@@ -61,11 +61,33 @@ def try_recipe(
     step(f"Fitting {recipe}")
     model, screening, tuning = fit(recipe, runs, intervals=intervals)
     given, recipe = recipe, replace(recipe, regression=tuning.settled)
+    validation = validation or _cross_validated(given, recipe, runs, folds)
+    return _trial(given, recipe, model, screening, tuning, validation, folds)
+
+
+def judged_on(trial: Trial, runs: TrainingSet, folds: int) -> Trial:
+    """The same fit, with the folds of these runs."""
+    validation = _cross_validated(trial.given, trial.recipe, runs, folds)
+    return _trial(trial.given, trial.recipe, trial.model, trial.screening, trial.tuning, validation, folds)
+
+
+def _cross_validated(given: Recipe, settled: Recipe, runs: TrainingSet, folds: int) -> CrossValidation:
     try:
-        validation = validation or cross_validate(recipe, runs, folds)
+        return cross_validate(settled, runs, folds)
     except InputError:  # a fold keeps too many inputs for the degree that was chosen, and so chooses its own
-        validation = cross_validate(given, runs, folds)
-    validation = _as_shipped(validation, recipe, screening.kept, folds)
+        return cross_validate(given, runs, folds)
+
+
+def _trial(
+    given: Recipe,
+    recipe: Recipe,
+    model: ReducedModel,
+    screening: ScreeningResult,
+    tuning: Tuning,
+    validation: CrossValidation,
+    folds: int,
+) -> Trial:
+    validation, runs = _as_shipped(validation, recipe, screening.kept, folds), validation.runs
     held_out = validation.held_out()
     own = q2(held_out.Y, model.predict(held_out.X), runs.weights) if math.isfinite(held_out.q2) else math.nan
     return Trial(

@@ -72,7 +72,8 @@ class Remoteness(Stored):
 class Band(Stored):
     """`anchors` place held-out predictions in the space of `likeness`, and `squares` are their errors over `unit`.
 
-    `excesses` are the sorted largest ratios of each held-out run's error to its width.
+    `excesses` are the sorted largest ratios of each held-out run's error to its width. The level's rank among them is
+    rounded up, unless it is `interpolated`: for the few drawn runs of a sequential design, rounding would add much.
     """
 
     likeness: OutputExpansion
@@ -81,6 +82,7 @@ class Band(Stored):
     unit: float
     excesses: Array
     remoteness: Remoteness | None = None  # None in files of version 1
+    interpolated: bool = False
 
     @classmethod
     def of(cls, held_out: HeldOut, importance: Array) -> Self:
@@ -125,4 +127,5 @@ class Band(Stored):
         blocks = [slice(start, start + 2048) for start in range(0, len(X), 2048)]
         widths = [self._width(predicted[k]) * (self.remoteness(X[k]) if self.remoteness else 1) for k in blocks]
         rounding = 1e-12 * np.abs(predicted).max(axis=1, keepdims=True)  # the only error of an exact fit
-        return self.excesses[max(rank, 1) - 1] * np.vstack(widths) + rounding
+        factor = np.interp(level * (runs + 1) if self.interpolated else rank, np.arange(runs) + 1, self.excesses)
+        return factor * np.vstack(widths) + rounding

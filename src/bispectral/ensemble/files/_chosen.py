@@ -1,0 +1,41 @@
+"""Which of a user's runs were chosen, by the tables that `bispectral suggest` leaves."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bispectral._checks import listing
+from bispectral._errors import InputError
+from bispectral._inputs import among
+from bispectral._tables import ReadOptions, read_inputs
+from bispectral.ensemble._ensemble import Ensemble
+
+CHOSEN_SUFFIX = ".chosen"
+
+
+def with_chosen(ensemble: Ensemble, given: list[str] | None, inputs: Path | None) -> Ensemble:
+    """By the tables `given`, or else by those beside the `inputs` and in the working folder that have these inputs."""
+    folders = dict.fromkeys([inputs.resolve().parent, Path.cwd()] if inputs else [])
+    found = [path for folder in folders for path in sorted(folder.glob(f"*{CHOSEN_SUFFIX}")) if path.is_file()]
+    others = [rows for rows in (ensemble.failed_inputs, ensemble.pending_inputs) if rows is not None]
+    planned, tables, notes = np.vstack([ensemble.X, *others]), {}, []
+    for path in found if given is None else [Path(one).expanduser() for one in given]:
+        try:
+            rows = read_inputs(path, ensemble.input_names, ReadOptions(), ensemble.levels).values
+        except InputError as error:
+            if given is not None:
+                raise
+            notes.append(f"{path.name} is not taken for a list of chosen runs: {error}")
+            continue
+        if among(planned, rows).any():
+            tables[path] = rows
+        elif given is not None:
+            raise InputError(f"No run has the inputs of any row of {path}; leave it out of the option chosen.")
+    if tables:
+        ensemble = replace(ensemble, chosen_inputs=np.vstack([*tables.values()]))
+        notes.append(
+            f"{ensemble.chosen.sum()} runs were chosen, says {listing(path.name for path in tables)}. They are fitted, "
+            "and the laws, Q2 and the band rest on the others."
+        )
+    return replace(ensemble, notes=(*ensemble.notes, *notes))

@@ -1,0 +1,43 @@
+"""The next runs for a fitted surrogate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral._checks import check_number
+from bispectral._errors import InputError
+from bispectral._inputs import MAX_BATCH, candidates_for, drawn_places
+from bispectral.surrogate._estimator import BispectralSurrogate
+from bispectral.surrogate._state import OtherRuns
+from bispectral.surrogate.planning._picks import pick
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """Inputs `X` (runs, inputs), the most useful first. Those not `chosen` are plain draws, which check the others."""
+
+    X: Array
+    chosen: Array
+    run_ids: Array
+
+
+def suggest(model: BispectralSurrogate, runs: int, *, seed: int = 0) -> Suggestion:
+    """The runs that would most reduce the error over the inputs' laws, away from where runs have failed.
+
+    Every fourth is a plain draw. Give `X[chosen]`, with those of earlier suggestions, to the next `fit` as `chosen`.
+    """
+    check_number("The number of runs", runs, at_least=1, at_most=MAX_BATCH, whole=True)
+    check_number("seed", seed, at_least=0, whole=True)
+    state = model._state
+    if not state.held_out:
+        raise InputError("This surrogate does not hold its runs; fit it again, with validation_folds of 2 or more.")
+    known, inputs = state.runs, len(state.domain.names)
+    others = state.others or OtherRuns(known.X[:0], known.X[:0], state.domain.runs + 1)
+    before = others.next_id - 1
+    generator = np.random.default_rng([seed, before, 1])  # not the draws of an earlier batch, or of the first design
+    X, chosen = state.domain.draw(generator.random((runs, inputs))), ~drawn_places(before, runs)
+    candidates = state.domain.draw(generator.random((candidates_for(runs), inputs)))
+    seen = {"worked": known.X, "failed": others.failed, "unfitted": others.unfitted}
+    X[chosen] = candidates[pick(known, model._projection, candidates, int(chosen.sum()), **seen)]
+    return Suggestion(X, chosen, np.arange(runs) + others.next_id)
