@@ -35,6 +35,13 @@ def curve(x, fault=None, above=0.9, seconds=0.0, calls=None):
     return t, x[0] + x[1] * t
 
 
+def bumps(x):
+    """Two quantities, each with a peak at its own side of the first input."""
+    t = np.linspace(0, 1, 11)
+    peaks = {name: 1 / (1 + ((x[0] - at) / 0.1) ** 2) for name, at in (("left", 0.2), ("right", 0.8))}
+    return {"grid": t} | {name: peak * np.cos(4 * x[1] + t) for name, peak in peaks.items()}
+
+
 def own_steps(x):
     t = np.linspace(0, 1, 5 + int(20 * x[0]))
     return t, x[0] + x[1] * t

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import dates, ticker
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
@@ -136,5 +137,6 @@ def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside the figures have the full names
-        figure.savefig(buffer, format="png", dpi=100)
+        figure.set_dpi(100)
+        FigureCanvasAgg(figure).print_png(buffer)  # savefig would draw it twice
     return buffer.getvalue()

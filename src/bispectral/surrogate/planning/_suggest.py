@@ -8,6 +8,7 @@ from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral._errors import InputError
 from bispectral._inputs import MAX_BATCH, candidates_for, drawn_places
+from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._estimator import BispectralSurrogate
 from bispectral.surrogate._state import OtherRuns
 from bispectral.surrogate.planning._picks import pick
@@ -36,8 +37,17 @@ def suggest(model: BispectralSurrogate, runs: int, *, seed: int = 0) -> Suggesti
     others = state.others or OtherRuns(known.X[:0], known.X[:0], state.domain.runs + 1)
     before = others.next_id - 1
     generator = np.random.default_rng([seed, before, 1])  # not the draws of an earlier batch, or of the first design
-    X, chosen = state.domain.draw(generator.random((runs, inputs))), ~drawn_places(before, runs)
-    candidates = state.domain.draw(generator.random((candidates_for(runs), inputs)))
+    drawn = state.domain.draw(generator.random((runs + candidates_for(runs), inputs)))
+    X, candidates = np.split(_within_the_runs(drawn, state.domain), [runs])
+    chosen = ~drawn_places(before, runs)
     seen = {"worked": known.X, "failed": others.failed, "unfitted": others.unfitted}
     X[chosen] = candidates[pick(known, model._projection, candidates, int(chosen.sum()), **seen)]
     return Suggestion(X, chosen, np.arange(runs) + others.next_id)
+
+
+def _within_the_runs(X: Array, domain: Domain) -> Array:
+    """An inferred range reaches a little past the runs, where the simulator may refuse a value, as below zero."""
+    for j, law in enumerate(domain.laws):
+        if not (domain.declared[j] or law._is_discrete) and 0 < np.ptp(law.support) < np.inf:
+            X[:, j] = np.interp(X[:, j], law.support, [domain.low[j], domain.high[j]])
+    return X

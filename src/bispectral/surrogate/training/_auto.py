@@ -99,7 +99,8 @@ def _starts(contest: Contest, process: Recipe, runs: TrainingSet) -> list[Recipe
     contest.enter([replace(one, regression=AdaptiveChaos()) for one in close if one.logarithm and not one.features])
 
     best, third = outputs[0], contest.error(kernels[2]) <= _CLOSE * contest.error(kernels[0])
-    starts = [best, *(replace(best, regression=one.regression) for one in kernels[: 2 + third])]
+    costly = bool(best.features) and len(runs.X) >= _FEW_RUNS
+    starts = [best, *(replace(best, regression=one.regression) for one in kernels[: 1 if costly else 2 + third])]
     others = [one for one in outputs if (one.align, one.logarithm) != (best.align, best.logarithm)]
     starts += [one for one in others if one is kernels[0] or any(one is near for near in close)][:1]
     if best.drops_inputs and FEW_INPUTS < runs.X.shape[1] <= _MANY_INPUTS:  # small inputs may add up

@@ -22,6 +22,7 @@ _MARGIN = 0.99  # an average, or a candidate that is not plain, must lower the e
 _MODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 30, 40, 50)
 _TELLING_RUNS = 120  # held out in the first folds
 _MOST_AVERAGED = 10
+_FINALIST = 0.15  # of the average, in the first folds
 
 
 @dataclass(eq=False)
@@ -80,11 +81,9 @@ class Contest:
         """The recipe to ship, its folds, and a row for each candidate."""
         entries = [entry for entry in self._entries.values() if entry.folds]
         if self._first < self._count:
-            usual = _usual(entries)
-            entries = list(dict.fromkeys([*self._weigh(entries)[0], *filter(None, [usual])]))
-            entries = self._fit(
-                [one for one in self._entries.values() if one in entries], range(self._first, self._count)
-            )
+            finalists = [one for one, share in zip(*self._weigh(entries), strict=True) if share >= _FINALIST]
+            finalists += filter(None, [_usual(entries)])
+            entries = self._fit([one for one in entries if one in finalists], range(self._first, self._count))
         members, weights = self._weigh(entries)
         for member in members:
             self._cut_modes(member)
