@@ -9,7 +9,19 @@ from support import ROOT
 PACKAGE = ROOT / "src" / "bispectral"
 # In each list, a part may import those after it, and none before.
 LAYERS = {
-    "": ["harness", "study", "analysis", "surrogate", "ensemble", "flow", "fields", "_inputs", "_tables"],
+    "": [
+        "harness",
+        "study",
+        "calibration",
+        "_drawing",
+        "analysis",
+        "surrogate",
+        "ensemble",
+        "flow",
+        "fields",
+        "_inputs",
+        "_tables",
+    ],
     "surrogate": ["planning", "training", "screening", "regression", "validation", "output"],
     "ensemble": ["running", "simulators", "files"],
 }

@@ -46,7 +46,9 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("module", ["", ".surrogate", ".analysis", ".ensemble", ".flow", ".fields", ".study"])
+@pytest.mark.parametrize(
+    "module", ["", ".surrogate", ".analysis", ".calibration", ".ensemble", ".flow", ".fields", ".study"]
+)
 def test_every_export_is_documented(module):
     package, text = importlib.import_module(f"bispectral{module}"), (ROOT / "docs/api.md").read_text()
     for name in package.__all__:

@@ -1,5 +1,6 @@
 from . import (
     analysis as analysis,
+    calibration as calibration,
     ensemble as ensemble,
     fields as fields,
     flow as flow,
@@ -10,6 +11,7 @@ from ._errors import (
     BispectralError as BispectralError,
     BispectralWarning as BispectralWarning,
     InputError as InputError,
+    NotConvergedError as NotConvergedError,
     SimulationError as SimulationError,
     StorageError as StorageError,
 )

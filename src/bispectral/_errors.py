@@ -26,6 +26,10 @@ class SimulationError(BispectralError, RuntimeError):
     """A simulator gave no result, or too many runs of an ensemble gave none."""
 
 
+class NotConvergedError(BispectralError, RuntimeError):
+    """A sampler's draws cannot be trusted, and so are not summarised."""
+
+
 class StorageError(BispectralError, OSError):
     """A result could not be written, or the tracking store could not be reached."""
 

@@ -18,9 +18,17 @@ from .simulators import (
 # isort: split
 # For the other packages.
 from ._ensemble import scaling_weights as scaling_weights, without_coded_failures as without_coded_failures
-from .files import CHOSEN_SUFFIX as CHOSEN_SUFFIX
+from .files import (
+    CHOSEN_SUFFIX as CHOSEN_SUFFIX,
+    Choice as Choice,
+    grid_in_header as grid_in_header,
+    is_place_name as is_place_name,
+    is_table as is_table,
+    picked as picked,
+    read_run as read_run,
+)
 from .running import SEQUENTIAL as SEQUENTIAL, input_laws as input_laws
-from .simulators import import_function as import_function
+from .simulators import file_digest as file_digest, import_function as import_function
 
 # Public too, from the packages below. The loader follows relative imports alone.
 Law = bispectral._inputs.Law

@@ -1,7 +1,7 @@
 """The runs of a simulator, whatever their source."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -65,6 +65,7 @@ class Ensemble:
     full_grid: Array | None = None
     scaled: bool = False
     chosen_inputs: Array | None = None
+    _field: dict[str, Any] | None = None  # see `Simulator._field`
 
     @property
     def chosen(self) -> Array:

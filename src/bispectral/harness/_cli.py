@@ -41,6 +41,10 @@ _COMMANDS = {
         "write the runs that would most improve a saved surrogate",
         ["suggest surrogate.npz -n 12 -o next.csv"],
     ),
+    "calibrate": (
+        "the posterior of a surrogate's inputs, given measurements",
+        ["calibrate surrogate.npz measured.csv noise=0.05"],
+    ),
     "rerun": ("make a logged run again from its id; takes further keys", ["rerun 3f2a9c0e5b7d4e1f8a6b2c4d6e8f0a1b"]),
     "ui": ("open MLflow on the store, on loopback", ["ui", "ui --store ../other/mlruns --port 5001"]),
 }
@@ -69,6 +73,9 @@ def _parser() -> argparse.ArgumentParser:
     for name in ("predict", "suggest"):
         commands[name].add_argument("model", help="a surrogate.npz")
     commands["suggest"].add_argument("-n", "--runs", type=int, required=True, help="how many")
+    commands["suggest"].add_argument(
+        "--posterior", metavar="SAMPLES", help="choose among the samples.csv of a calibration"
+    )
     commands["suggest"].add_argument("--seed", type=int, default=0, help="of the draws (default: 0)")
     commands["predict"].add_argument("inputs", help="a table with one row a run; columns are matched by name")
     commands["predict"].add_argument(
@@ -94,14 +101,14 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _paths_and_keys(words: list[str]) -> tuple[list[str], list[str]]:
-    """The files of `fit`, and the rest. argparse would take a key, or the value of Hydra's flag, for the second."""
+def _paths_and_keys(words: list[str], most: int) -> tuple[list[str], list[str]]:
+    """The files of a command, and the rest. argparse would take a key, or the value of Hydra's flag, for the second."""
     paths: list[str] = []
     rest: list[str] = []
     for before, word in zip(["", *words], words, strict=False):
         is_key = word.startswith("-") or before in VALUE_FLAGS or "=" in word or (word[:1] == "~" and "/" not in word)
         is_path = not is_key or (before not in VALUE_FLAGS and "=" in word and os.path.exists(word))
-        (paths if is_path and len(paths) < 2 else rest).append(word)
+        (paths if is_path and len(paths) < most else rest).append(word)
     return paths, rest
 
 
@@ -112,6 +119,14 @@ def _dispatch(arguments: list[str]) -> None:
         launch(arguments[0], _HYDRA_APPS[arguments[0]], arguments[1:])
         return
     parser = _parser()
+    if arguments[:1] == ["calibrate"]:  # Hydra has its help, with the keys
+        from bispectral.harness._commands import calibrate
+
+        paths, rest = _paths_and_keys(arguments[1:], len(arguments))
+        if len(paths) % 2 or not arguments[1:]:
+            parser.error("calibrate needs a surrogate and its observations: calibrate MODEL OBSERVATIONS")
+        calibrate(paths, rest)
+        return
     given, rest = parser.parse_known_args(arguments)
     if rest and given.command in ("predict", "suggest", "ui"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
@@ -119,7 +134,7 @@ def _dispatch(arguments: list[str]) -> None:
     from bispectral.harness import _commands
 
     if given.command == "fit":
-        paths, rest = _paths_and_keys(arguments[1:])
+        paths, rest = _paths_and_keys(arguments[1:], 2)
         if not paths:
             parser.error(f"fit needs a file of runs, and {given.inputs} is none")
         _commands.fit(paths[0], paths[-1], rest)
@@ -129,7 +144,7 @@ def _dispatch(arguments: list[str]) -> None:
     elif given.command == "design":
         _commands.write_design(given.output, rest, given.config_dir)
     elif given.command == "suggest":
-        _commands.write_suggestion(given.model, given.runs, given.output, given.seed)
+        _commands.write_suggestion(given.model, given.runs, given.output, given.seed, given.posterior)
     elif given.command == "rerun":
         _commands.rerun(given.run_id, given.store, rest)
     else:

@@ -1,4 +1,4 @@
-"""The commands that are not Hydra jobs themselves: predict, design, suggest, and the fronts of fit and rerun."""
+"""The commands that are not Hydra jobs themselves: predict, design, suggest, and the fronts of the others."""
 
 import os
 import sys
@@ -77,7 +77,7 @@ def write_design(output: str, overrides: list[str], config_dir: str | None) -> N
     print(f"Wrote {len(X)} runs of {len(laws)} inputs ({settings.design}, seed {settings.seed}) to {output}.")
 
 
-def write_suggestion(model_path: str, runs: int, output: str, seed: int) -> None:
+def write_suggestion(model_path: str, runs: int, output: str, seed: int, posterior: str | None) -> None:
     """Write the next runs, and beside them those that were chosen, for `fit` to find."""
     import bispectral
     from bispectral.ensemble import CHOSEN_SUFFIX
@@ -87,7 +87,17 @@ def write_suggestion(model_path: str, runs: int, output: str, seed: int) -> None
     model, record = bispectral.load(model_path), Path(output).with_suffix(CHOSEN_SUFFIX)
     if record == Path(output):
         raise InputError(f"The ending {CHOSEN_SUFFIX} is for the list of chosen runs; choose another name with -o.")
-    found, laws = suggest(model, runs, seed=seed), dict(zip(model.input_names_, model.laws_, strict=True))
+    if posterior and Path(posterior).stem == "unconverged_samples":
+        raise InputError(f"{posterior} is from a calibration that did not converge; mend that first.")
+    samples = (
+        read_inputs(posterior, model.input_names_, ReadOptions(), model._state.domain.levels).values
+        if posterior
+        else None
+    )
+    found, laws = (
+        suggest(model, runs, posterior=samples, seed=seed),
+        dict(zip(model.input_names_, model.laws_, strict=True)),
+    )
     # An earlier list stays, since its runs may have been made and moved to another table.
     while record.exists():
         record = record.with_stem(f"{record.stem}-{found.run_ids[0]}")
@@ -121,6 +131,19 @@ def fit(inputs: str, outputs: str, arguments: list[str]) -> None:
     launch("run", "fit", [f"source.inputs={quoted(inputs)}", f"source.outputs={quoted(outputs)}", *arguments])
 
 
+def calibrate(paths: list[str], arguments: list[str]) -> None:
+    """The Hydra job, with surrogates and their observations in turns."""
+    from bispectral.harness._hydra import launch, quoted
+
+    first, *others = zip(map(quoted, paths[::2]), map(quoted, paths[1::2]), strict=True) if paths else [()]
+    keys = [f"{key}={path}" for key, path in zip(("model", "observations"), first, strict=False)]
+    if others and any(word.lstrip("+").startswith("also=") for word in arguments):
+        raise InputError("Give further quantities either as files or in also, and not both.")
+    if others:
+        keys.append(f"also=[{','.join(f'{{model:{model},observations:{file}}}' for model, file in others)}]")
+    launch("calibrate", "calibrate", [*keys, *arguments])
+
+
 def rerun(run_id: str, folder: str, arguments: list[str]) -> None:
     """Run a logged job again from the config it logged."""
     from omegaconf import OmegaConf
@@ -143,11 +166,12 @@ def rerun(run_id: str, folder: str, arguments: list[str]) -> None:
             except Exception as error:
                 raise InputError(
                     f"Cannot read the config of run {run_id} ({' '.join(str(error).split())[:120]}); "
-                    "give the id of a study or a simulation, and its store with --store."
+                    "give the id of a study, a calibration or a simulation, and its store with --store."
                 ) from None
         Path(scratch, "config.yaml").unlink()
         logged.tracking.update(escaped({"dir": folder, "uri": None, "run_name": f"{name} again"}))
         logged.defaults = ["_hydra", "_self_"]
         OmegaConf.save(logged, Path(scratch, "logged.yaml"))
         os.environ[RERUN_VARIABLE] = run_id
-        launch("run" if "source" in logged else "simulate", "logged", ["--config-dir", scratch, *arguments])
+        command = "run" if "source" in logged else "calibrate" if "observations" in logged else "simulate"
+        launch(command, "logged", ["--config-dir", scratch, *arguments])

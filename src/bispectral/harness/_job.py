@@ -1,9 +1,11 @@
 """A Hydra job: its config, its folder, and the name and parameters of its run."""
 
+import contextlib
 import logging
 import os
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
+from bispectral._errors import BispectralError, BispectralWarning, recorded_warnings
 from bispectral._folder import RunFolder
 from bispectral.harness.config import decoded, escaped, flatten
 
@@ -22,6 +25,20 @@ log = logging.getLogger("bispectral")
 def without_secrets(text: str) -> str:
     """The text with the user and password of any address blanked."""
     return re.sub(r"(?<=://)[^/@\s]+@", "***@", text)
+
+
+@contextlib.contextmanager
+def warnings_only_on_failure() -> Iterator[None]:
+    """The summary lists a study's warnings, so they are shown apart only if there is none."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BispectralWarning)
+        try:
+            with recorded_warnings() as found:
+                yield
+        except BispectralError:
+            for line in found:
+                log.warning("Warning: %s", line)
+            raise
 
 
 @dataclass
@@ -59,7 +76,7 @@ class Job:
         """A run name: what a sweep varies, these words, and the other overrides that bear on the results."""
         quiet = re.compile(
             r"(tracking|analysis)\b|ensemble\.(jobs|backend|scheduler|cache_dir|progress|keep)$"
-            r"|source(\.(inputs|outputs|laws|function|label|grid_label))?$"
+            r"|source(\.(inputs|outputs|laws|function|label|grid_label))?$|(model|observations|also|predict\..*)$"
         )
 
         def short(key: str) -> str:

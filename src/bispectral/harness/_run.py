@@ -3,16 +3,14 @@
 import contextlib
 import hashlib
 import math
-import warnings
-from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
-from bispectral._errors import BispectralError, BispectralWarning, InputError, recorded_warnings
+from bispectral._errors import InputError
 from bispectral._progress import shown
 from bispectral.ensemble import Ensemble, EnsembleSettings, FlowSimulator
 from bispectral.flow import FlowModel
-from bispectral.harness._job import Job, log
+from bispectral.harness._job import Job, log, warnings_only_on_failure
 from bispectral.harness._tracking import DATA_TAG, track
 from bispectral.harness.config import Source, flatten, read_config
 from bispectral.study import AnalysisSettings
@@ -31,7 +29,7 @@ def run(job: Job) -> float | list[float]:
     name = tracking.run_name or job.name(source.subject, surrogate.regression.name)
     methods = {"surrogate": surrogate.regression.name, "screening": surrogate.screening.name}
     folder.start(study_files(), job.config_text)
-    with track(tracking, job, name, methods | _parameters(job, source)) as tracked, _warnings_only_on_failure():
+    with track(tracking, job, name, methods | _parameters(job, source)) as tracked, warnings_only_on_failure():
         with stage("ensemble"):
             ensemble = source.load()
         if ensemble.notes:
@@ -63,20 +61,6 @@ def _objective(job: Job, metrics: dict[str, float]) -> float | list[float]:
                 f"The objective {name} was not measured; turn on the folds or the test, or choose another."
             )
     return [float(metrics[name]) for name in names] if isinstance(given, list) else float(metrics[given])
-
-
-@contextlib.contextmanager
-def _warnings_only_on_failure() -> Iterator[None]:
-    """The summary lists a study's warnings, so they are shown apart only if there is none."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BispectralWarning)
-        try:
-            with recorded_warnings() as found:
-                yield
-        except BispectralError:
-            for line in found:
-                log.warning("Warning: %s", line)
-            raise
 
 
 def _share_cores(settings: EnsembleSettings, job: Job) -> EnsembleSettings:

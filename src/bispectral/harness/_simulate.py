@@ -36,7 +36,8 @@ def simulate(job: Job) -> None:
         fields = field.realize(xi[-4:])
     porosity, _ = check_rock(fields[0] if random else field.realize(), None, model)
 
-    from bispectral.study import inlet, outlet, png, rock, space_time
+    from bispectral._drawing import png
+    from bispectral.study import inlet, outlet, rock, space_time
 
     figures = (f"figures/{name}.png" for name in ("inlet", "outlet", "space_time", "rock"))
     folder = job.folder

@@ -58,6 +58,8 @@ def run_study(
             model = adapted(surrogate, ensemble, analysis.assume_independent)
             seen = _seen_in_the_paper(ensemble) if protocol == "paper" else {}
             model.fit(training.X, training.Y, run_ids=training.run_ids, **of_the_inputs(ensemble), **seen)
+            about = {"labels": vars(ensemble.labels), "scaled": ensemble.scaled, "field": ensemble._field}
+            model._trained = replace(model._state, about=about)
             if save_to:
                 model.save(save_to)
         with stage("test"):

@@ -106,6 +106,11 @@ class Domain(Stored):
         """The words of each category that has words."""
         return {name: law._words for name, law in zip(self.names, self.laws, strict=True) if law._words}
 
+    @property
+    def constants(self) -> dict[str, float]:
+        """The inputs that had one value in all the runs. Their laws are mere stand-ins, unless declared."""
+        return {self.names[j]: float(self.low[j]) for j in np.flatnonzero(self.low == self.high)}
+
     def draw(self, probabilities: Array) -> Array:
         """Inputs from the joint law, for independent uniform numbers (runs, inputs)."""
         if self.sample is not None:

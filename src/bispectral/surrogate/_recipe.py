@@ -60,6 +60,11 @@ class TrainingSet:
         return self.once(("fold", count, seed, k), lambda: self.take(self.folds(count, seed)[k][0]))
 
     @property
+    def drawn(self) -> Array:
+        """Which runs were not chosen."""
+        return np.ones(len(self.X), dtype=bool) if self.chosen is None else ~self.chosen
+
+    @property
     def paper_protocol(self) -> bool:
         """Whether other runs are screened or expanded. The method is then left just as the paper has it."""
         return self.screen_on is not None or self.reduce_on is not None

@@ -1,7 +1,7 @@
 """All that a fitted estimator knows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -42,8 +42,9 @@ class SurrogateState(Stored, stored_as="Trained"):
 
     `held_out` is cut to the size that a file keeps; the scores are from before that. `noise` is the share of the
     variance between replicates. `caveats` are those of the `warnings` that bear on moments, densities and indices,
-    and `sampled` says that the runs pass for a sample of the laws. `chosen` has the inputs and outputs of the runs
-    that were never held out.
+    and `sampled` says that the runs pass for a sample of the laws. `chosen` has the inputs, outputs and held-out
+    predictions of the runs that are no evidence under those. `about` is what a study knew of the ensemble: its
+    `labels`, whether it was `scaled`, and any random `field`.
     """
 
     fit: ReducedModel
@@ -67,8 +68,9 @@ class SurrogateState(Stored, stored_as="Trained"):
     paper_protocol: bool = False
     mask: Array | None = None  # the points of `full_grid` that `grid` leaves out
     full_grid: Array | None = None
-    chosen: tuple[Array, Array] | None = None
+    chosen: tuple[Array, Array, Array] | None = None
     others: OtherRuns | None = None
+    about: dict[str, Any] = field(default_factory=dict)
 
     @property
     def runs(self) -> TrainingSet:

@@ -97,6 +97,7 @@ class Filler:
             design=self.settings.design,
             correlation=self.ranks,
             failed_inputs=X[failed],
+            _field=self.simulator._field(),
             levels={name: law._words for name, law in self.inputs.items() if law._words},
         )
         return without_coded_failures(with_mask(ensemble, mask, grid))

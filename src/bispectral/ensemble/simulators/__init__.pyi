@@ -3,5 +3,5 @@ from ._external import ExternalSimulator as ExternalSimulator, plain_curve as pl
 from ._flow import FlowQoI as FlowQoI, FlowSimulator as FlowSimulator
 from ._function import FunctionSimulator as FunctionSimulator
 from ._importing import import_function as import_function
-from ._simulator import RunError as RunError, Simulator as Simulator
+from ._simulator import RunError as RunError, Simulator as Simulator, file_digest as file_digest
 from ._umbridge import UMBridgeSimulator as UMBridgeSimulator

@@ -96,6 +96,11 @@ class FlowSimulator(Simulator):
             return Labels(_CURVES[self.qoi.output], "time [years]")
         return Labels(f"gas saturation at {self.qoi.time:,.10g} years [-]", "x [m]")
 
+    def _field(self) -> dict[str, Any]:
+        gaussian = np.linspace(-8, 8, 801) * np.linalg.norm(self.field.basis, axis=1).max()
+        table = np.array([gaussian, self.field.transform(gaussian)])
+        return {"title": "porosity [-]", "cells": self.field.centres, "basis": self.field.basis, "table": table}
+
 
 def _profile_name(time: float) -> str:
     return f"{PROFILE}_{float(time)!r}"

@@ -57,6 +57,10 @@ class Simulator(abc.ABC):
         """What the output and its grid are called."""
         return Labels()
 
+    def _field(self) -> dict[str, Any] | None:
+        """If the inputs xi are those of a field: its `title`, `cells`, `basis`, and a `table` of basis @ xi and it."""
+        return None
+
     def _quantity(self) -> str:
         """The quantity of interest in a word, where one cache serves several."""
         return self.output_name()

@@ -76,6 +76,8 @@ def in_section(section: str, keys: Iterable[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if not section:
+            raise
         is_key = str(error).partition(" ")[0].partition("=")[0] in keys
         raise InputError(f"{section}{'.' if is_key else ': '}{error}") from None
 
@@ -103,7 +105,9 @@ def build(section: str, values: Any, schema: Any = None) -> Any:
     check_keys(section, values, kinds)
     parts = {
         key: build(
-            f"{section}.{key}", value, None if isinstance(value, Mapping) and "_target_" in value else kinds[key]
+            f"{section}.{key}".lstrip("."),
+            value,
+            None if isinstance(value, Mapping) and "_target_" in value else kinds[key],
         )
         for key, value in values.items()
         if dataclasses.is_dataclass(kinds[key])
@@ -116,4 +120,4 @@ def build(section: str, values: Any, schema: Any = None) -> Any:
             return dataclasses.replace(built, **parts) if parts else built
     except (OmegaConfBaseException, TypeError) as error:
         key = getattr(error, "full_key", None)
-        raise InputError(f"{section}{f'.{key}' if key else ''}: {str(error).splitlines()[0]}.") from None
+        raise InputError(f"{'.'.join(filter(None, [section, key]))}: {str(error).splitlines()[0]}.") from None

@@ -84,7 +84,7 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
     check_test(split_keys.test, settings.size if isinstance(source.origin, Simulator) else None)
     study: dict[str, Any] = {
         "surrogate": _surrogate(config, source.origin, source.keys),
-        "analysis": _observed(analysis),
+        "analysis": observed(analysis),
     }
     source = replace(source, test=split_keys.test, surrogate=study["surrogate"])
     return source, study | {"test": split_keys.test, "seed": settings.seed, "protocol": config["protocol"]}, tracking
@@ -152,7 +152,7 @@ def _features(source: Any, keys: SourceKeys) -> FieldFeatures | None:
     return _user_function("source.features", keys.features)() if keys.features else field_features(source)
 
 
-def _observed(analysis: AnalysisSettings) -> AnalysisSettings:
+def observed(analysis: AnalysisSettings) -> AnalysisSettings:
     """The settings with the user's functions imported."""
     named = analysis._observables.items()
     found = {name: _user_function("analysis.observables", one) if ":" in str(one) else one for name, one in named}

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
+from bispectral._drawing import BLUE, GREY, RED, along, label, maps, panels, text
 from bispectral.ensemble import Labels
-from bispectral.study.report._style import BLUE, GREY, RED, along, label, maps, panels, text
 
 
 def realizations(grid: Array, curves: Array, labels: Labels) -> Figure:

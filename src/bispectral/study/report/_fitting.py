@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from bispectral._arrays import Array
+from bispectral._drawing import BLUE, DASHES, GREY, RED, label, name, panels, text
 from bispectral.analysis import ErrorBudget, LearningCurve
-from bispectral.study.report._style import BLUE, DASHES, GREY, RED, label, name, panels, text
 from bispectral.surrogate import ScreeningResult
 
 _MOST_INPUTS = 25

@@ -5,9 +5,9 @@ import scipy
 from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
+from bispectral._drawing import label, panels
 from bispectral.fields import PorosityField, kozeny_carman
 from bispectral.flow import FlowModel, Solution
-from bispectral.study.report._style import label, panels
 
 _TIME = "time [thousand years]"
 

@@ -1,31 +1,21 @@
-"""The report: one page with its figures inside, and no script or outside link."""
+"""The report of a study."""
 
 from __future__ import annotations
 
-import base64
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-import jinja2
 import numpy as np
 
+from bispectral._drawing import Image, png, rendered
 from bispectral.study import _summary
 from bispectral.study.report._figures import FIGURES, figures
-from bispectral.study.report._style import png
 
 if TYPE_CHECKING:
     from bispectral.study._result import Study
 
 _MOST_ROWS = 20
-
-
-class Image(NamedTuple):
-    """A figure as a file, with its name and caption."""
-
-    name: str
-    png: bytes
-    caption: str
 
 
 def images(study: Study) -> list[Image]:
@@ -52,12 +42,8 @@ def page(study: Study, title: str, images: list[Image], config: str, *, embedded
         }
         for j in np.lexsort([-screening.indices, -shares])[:_MOST_ROWS]
     ]
-    templates = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    template = templates.from_string(Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8"))
-    shown = [(name, base64.b64encode(content).decode(), caption) for name, content, caption in images]
-    return template.render(
-        title=title, study=study, summary=_summary, inputs=inputs, images=shown, config=config, embedded=embedded
-    )
+    values = {"title": title, "study": study, "summary": _summary, "inputs": inputs}
+    return rendered(Path(__file__).with_name("page.html.jinja"), images, config=config, embedded=embedded, **values)
 
 
 def _share(value: float, low: float, high: float) -> str:

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
+from bispectral._drawing import BLUE, DASHES, RED, along, label, maps, name, panels
 from bispectral.analysis import Distribution, Moments, ShapleyEffects, SobolIndices
 from bispectral.ensemble import Labels
-from bispectral.study.report._style import BLUE, DASHES, RED, along, label, maps, name, panels
 
 _MOST_INPUTS = 12
 

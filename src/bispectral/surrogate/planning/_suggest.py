@@ -1,6 +1,7 @@
 """The next runs for a fitted surrogate."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from bispectral._arrays import Array
 from bispectral._checks import check_number
 from bispectral._errors import InputError
 from bispectral._inputs import MAX_BATCH, candidates_for, drawn_places
+from bispectral.surrogate._arguments import like
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._estimator import BispectralSurrogate
 from bispectral.surrogate._state import OtherRuns
@@ -23,10 +25,11 @@ class Suggestion:
     run_ids: Array
 
 
-def suggest(model: BispectralSurrogate, runs: int, *, seed: int = 0) -> Suggestion:
+def suggest(model: BispectralSurrogate, runs: int, *, posterior: Any = None, seed: int = 0) -> Suggestion:
     """The runs that would most reduce the error over the inputs' laws, away from where runs have failed.
 
     Every fourth is a plain draw. Give `X[chosen]`, with those of earlier suggestions, to the next `fit` as `chosen`.
+    With the samples of a calibration's `posterior`, (draws, inputs), all are chosen among those, for the error there.
     """
     check_number("The number of runs", runs, at_least=1, at_most=MAX_BATCH, whole=True)
     check_number("seed", seed, at_least=0, whole=True)
@@ -40,6 +43,11 @@ def suggest(model: BispectralSurrogate, runs: int, *, seed: int = 0) -> Suggesti
     drawn = state.domain.draw(generator.random((runs + candidates_for(runs), inputs)))
     X, candidates = np.split(_within_the_runs(drawn, state.domain), [runs])
     chosen = ~drawn_places(before, runs)
+    if posterior is not None:
+        candidates = np.unique(like(known.X, "posterior", posterior, state.domain.names, state.domain.levels), axis=0)
+        candidates, chosen = generator.permutation(candidates)[: candidates_for(runs)], np.ones(runs, dtype=bool)
+        if len(candidates) < runs:
+            raise InputError(f"The posterior has only {len(candidates)} different samples; ask for fewer runs.")
     seen = {"worked": known.X, "failed": others.failed, "unfitted": others.unfitted}
     X[chosen] = candidates[pick(known, model._projection, candidates, int(chosen.sum()), **seen)]
     return Suggestion(X, chosen, np.arange(runs) + others.next_id)
@@ -48,6 +56,8 @@ def suggest(model: BispectralSurrogate, runs: int, *, seed: int = 0) -> Suggesti
 def _within_the_runs(X: Array, domain: Domain) -> Array:
     """An inferred range reaches a little past the runs, where the simulator may refuse a value, as below zero."""
     for j, law in enumerate(domain.laws):
-        if not (domain.declared[j] or law._is_discrete) and 0 < np.ptp(law.support) < np.inf:
+        if not domain.declared[j] and domain.names[j] in domain.constants:
+            X[:, j] = domain.low[j]
+        elif not (domain.declared[j] or law._is_discrete) and 0 < np.ptp(law.support) < np.inf:
             X[:, j] = np.interp(X[:, j], law.support, [domain.low[j], domain.high[j]])
     return X

@@ -27,12 +27,14 @@ class Metric:
     bends: Array
     tail: float
 
-    def bent(self, Z: Array) -> Array:
-        """The columns after bending."""
+    def bent(self, Z: Array, ends: Array | None = None) -> Array:
+        """The columns after bending. Beyond their `ends` (2, columns) they go on straight, and not exponentially."""
         if not self.bends.any():
             return Z
         bends = np.where(np.abs(self.bends) < 1e-6, 1e-6, self.bends)
-        return np.expm1(np.minimum(Z * bends, 30)) / bends
+        within = Z if ends is None else np.clip(Z, *ends)
+        grown = np.expm1(np.minimum(within * bends, 30))
+        return grown / bends if ends is None else grown / bends + (grown + 1) * (Z - within)
 
     def project(self, bent: Array) -> Array:
         """The places of columns that are bent already."""

@@ -81,12 +81,16 @@ class KernelExpansion(Predictor):
                 found.append((metric, metric(self.centres), modes, weights[:, modes]))
         return found
 
+    @cached_property
+    def _ends(self) -> Array:
+        return np.array([self.centres.min(axis=0), self.centres.max(axis=0)])
+
     def predict(self, X: Array) -> Array:
         Z = self.inputs(X)
         scores = np.tile(self.weights.sum(axis=(0, 1)), (len(X), 1))  # the constant in each kernel
         rows = max(16, 40_000 // len(self.centres))  # so that a block of kernel values stays in the processor's cache
         for metric, centres, modes, weights in self._parts:
-            places = metric(Z)
+            places = metric.project(metric.bent(Z, self._ends))
             blocks = (squared_distances(places[start : start + rows], centres) for start in range(0, len(X), rows))
             scores[:, modes] += np.concatenate([correlation(self.kernel, one, metric.tail) @ weights for one in blocks])
         return scores

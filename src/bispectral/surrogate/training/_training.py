@@ -102,7 +102,7 @@ def train(
 def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> SurrogateState:
     held_out = trial.held_out
     room = max(_STORED_VALUES // max(runs.X.shape[1], runs.Y.shape[1]), _FEWEST_STORED)
-    chosen = np.flatnonzero(False if runs.chosen is None else runs.chosen)[-min(room, _STORED_RUNS) :]
+    chosen = trial.of_chosen.thinned(min(room, _STORED_RUNS)) if trial.of_chosen else None
     own = replace(held_out, predicted=trial.model.predict(held_out.X))
     shipped = own if trial.falls_short else held_out
     # The folds may happen to keep one mode more than the fit, and be exact where it is not.
@@ -110,14 +110,14 @@ def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> Su
     band = Band.of(worse, trial.screening._importance * trial.screening.kept)
     return replace(
         state,
-        band=replace(band, interpolated=bool(len(chosen))),
+        band=replace(band, interpolated=bool(chosen)),
         e_rel_cv=shipped.e_rel,
         q2_cv=shipped.q2,
         fold_models=tuple(model.with_features(itertools.repeat(None)) for model in trial.models),
         held_out=shipped.thinned(min(room, _STORED_RUNS)),
         q2_along=shipped.q2_along,
         noise=runs.noise,
-        chosen=(runs.X[chosen], runs.Y[chosen]) if len(chosen) else None,
+        chosen=(chosen.X, chosen.Y, chosen.predicted) if chosen and len(chosen.X) else None,
     )
 
 
@@ -139,8 +139,8 @@ def _remarks(state: SurrogateState, trial: Trial | None) -> list[str]:
     modes = len(state.fit.expansion.functions)
     if not modes:
         found.append("The output is the same in every run, up to rounding, so the surrogate is that one curve.")
-    if constant := [domain.names[j] for j in np.flatnonzero(domain.low == domain.high)]:
-        found.append(f"Constant inputs are set aside: {listing(constant)}.")
+    if domain.constants:
+        found.append(f"Constant inputs are set aside: {listing(domain.constants)}.")
     if trial and not state.caveats:
         found += _doubts.of_the_grid(trial.held_out, state.grid)
     unchecked = not trial or (not state.caveats and trial.q2 < 0.9 and len(domain.names) > FEW_INPUTS)

@@ -24,7 +24,8 @@ FEW_INPUTS = 20
 class Trial:
     """`recipe` is the `given` one, narrowed to the fit's choices. No fold dropped the inputs `kept_throughout`.
 
-    `q2_training` is that of the fit of all the runs, on those same runs.
+    `q2_training` is that of the fit of all the runs, on those same runs. `of_chosen` has held-out predictions of the
+    runs that were chosen, which `held_out` lacks.
     """
 
     given: Recipe
@@ -36,6 +37,7 @@ class Trial:
     kept_throughout: Array
     q2_training: float
     fold_models: tuple[ReducedModel, ...]
+    of_chosen: HeldOut | None = None
 
     @property
     def falls_short(self) -> bool:
@@ -68,7 +70,8 @@ def try_recipe(
 def judged_on(trial: Trial, runs: TrainingSet, folds: int) -> Trial:
     """The same fit, with the folds of these runs."""
     validation = _cross_validated(trial.given, trial.recipe, runs, folds)
-    return _trial(trial.given, trial.recipe, trial.model, trial.screening, trial.tuning, validation, folds)
+    judged = _trial(trial.given, trial.recipe, trial.model, trial.screening, trial.tuning, validation, folds)
+    return replace(judged, of_chosen=trial.held_out.take(~runs.drawn[trial.held_out.rows]))
 
 
 def _cross_validated(given: Recipe, settled: Recipe, runs: TrainingSet, folds: int) -> CrossValidation:

@@ -8,6 +8,7 @@ from bispectral.ensemble.files.forms._grid import (
     Grid,
     describe,
     grid_in_header,
+    is_place_name,
     labelled,
     read_grid,
     read_weights,
@@ -15,7 +16,7 @@ from bispectral.ensemble.files.forms._grid import (
 )
 from bispectral.ensemble.files.forms._long import LongTable, shared_key
 from bispectral.ensemble.files.forms._one_file import input_columns
-from bispectral.ensemble.files.forms._one_run import read_run
+from bispectral.ensemble.files.forms._one_run import is_table, read_run
 from bispectral.ensemble.files.forms._readings import Reading, heads_runs, names_runs, readings
 from bispectral.ensemble.files.forms._wide import curves_in, one_quantity, with_columns_picked
 from bispectral.ensemble.files.forms._words import inputs_only, outputs_only

@@ -23,7 +23,7 @@ from bispectral.ensemble.files.forms._long import LongTable
 
 def read_run(data: Sheet | NamedArrays, options: ReadOptions, choice: Choice) -> Curve:
     """A file's only array is taken for a table, if it has at most two columns or some are chosen."""
-    if isinstance(data, NamedArrays) and not (_is_table(data) or choice.value_column or choice.grid_column):
+    if isinstance(data, NamedArrays) and not (is_table(data) or choice.value_column or choice.grid_column):
         return curve_of_arrays(data, choice.quantity or options.sheet)
     sheet = as_sheet(data, options, "Y")
     sheet = sheet.with_dates(options.dates, [*sheet.labels, *range(min(sheet.width, 2))])
@@ -44,7 +44,8 @@ def read_run(data: Sheet | NamedArrays, options: ReadOptions, choice: Choice) ->
     return Curve(sheet.numbers(column).flatten(), own, _title(sheet, column[0]))
 
 
-def _is_table(arrays: NamedArrays) -> bool:
+def is_table(arrays: NamedArrays) -> bool:
+    """Whether they are the columns of one."""
     variables = list(arrays.variables.values())
     if len(variables) == 1 and not variables[0].axes:
         return len(variables[0].long_axes) < 2 or variables[0].shape[1:] == (2,)

@@ -1,0 +1,33 @@
+"""A number with its interval, in words."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+
+def supported(value: float, low: float, high: float, finest: float = 0.0) -> str:
+    """A number and its interval, to the digits that the interval supports.
+
+    >>> supported(0.63761, 0.5893, 0.6871), supported(27741.2, 27410.0, 28391.0), supported(5.2, 4.93, np.inf)
+    ('0.64 (0.58 to 0.69)', '27,700 (27,400 to 28,400)', '5.2 (4.9 or more)')
+    """
+    if math.isnan(high - low):
+        return f"{value:.2f}" if finest else f"{value:.3g}"
+    gaps = [gap for gap in (value - low, high - value) if math.isfinite(gap)]
+    width = max(2 * np.mean(gaps) if gaps else abs(value) / 10, 3 * finest, 1e-6 * abs(value)) or 1.0
+    digits = -math.floor(math.log10(width / 3))
+    step = 10.0**-digits
+
+    def text(number: float, rounded: Callable[[float], float]) -> str:
+        number = rounded(round(number / step, 6)) * step + 0.0
+        if -4 < digits < 7 or not number:
+            return f"{number:,.{min(max(digits, 0), 6)}f}"
+        return f"{number:.{max(math.floor(math.log10(abs(number))) + digits, 0)}e}"
+
+    if math.isinf(low) and math.isinf(high):
+        return f"{text(value, round)} (unchecked)"
+    if math.isinf(high - low):
+        limit = f"{text(low, math.floor)} or more" if math.isinf(high) else f"{text(high, math.ceil)} or less"
+        return f"{text(value, round)} ({limit})"
+    return f"{text(value, round)} ({text(low, math.floor)} to {text(high, math.ceil)})"

@@ -1,0 +1,10 @@
+# Public.
+from ._calibration import calibrate as calibrate
+from ._observations import Observations as Observations
+from ._posterior import Posterior as Posterior
+from ._reading import read_observations as read_observations
+
+# isort: split
+# For the other packages.
+from ._prior import check_shared as check_shared
+from .report import FILES as FILES, Forecast as Forecast, text as text, write as write

@@ -1,0 +1,66 @@
+"""Another quantity under the posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import scipy
+
+from bispectral._arrays import Array
+from bispectral.analysis import Distribution, Observable, observe
+from bispectral.calibration._observations import input_values, labels_of, table_for
+from bispectral.surrogate import BispectralSurrogate
+
+if TYPE_CHECKING:
+    from bispectral.calibration._posterior import Posterior
+
+LEVELS = (0.05, 0.5, 0.95)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A `model`'s curves at `LEVELS`, `before` and `after` calibration, and its `observables` after.
+
+    `chances` are those of exceeding each threshold, with the 95% limits of their sampling error.
+    """
+
+    model: BispectralSurrogate
+    before: Array
+    after: Array
+    observables: dict[str, Distribution]
+    chances: dict[str, tuple[float, float, float, float]]
+
+    @classmethod
+    def of(
+        cls,
+        posterior: Posterior,
+        model: BispectralSurrogate,
+        observables: Mapping[str, Observable],
+        thresholds: Mapping[str, float],
+        fixed: Mapping[str, Any],
+    ) -> Self:
+        """At these `fixed` inputs."""
+        curves, laws = posterior._curves(model, fixed), dict(zip(model.input_names_, model.laws_, strict=True))
+        known = {name: input_values(laws[name], name, value) for name, value in fixed.items()}
+        before = model._state.fit.predict(
+            table_for(model, model._state.domain.constants | posterior._before | known)[:500]
+        )
+        values = np.sort(observe(observables, curves, model.grid_, model.weights_), axis=0)
+        found, draws = (
+            dict(zip(observables, map(Distribution, values.T), strict=True)),
+            np.median(posterior.effective_draws),
+        )
+        chances = {}
+        for name, threshold in thresholds.items():
+            chance = found[name].exceedance(threshold)
+            limits = scipy.stats.binomtest(round(chance * draws), round(draws)).proportion_ci()
+            chances[name] = threshold, chance, min(limits.low, chance), max(limits.high, chance)
+        return cls(model, np.quantile(before, LEVELS, axis=0), np.quantile(curves, LEVELS, axis=0), found, chances)
+
+    @property
+    def title(self) -> str:
+        """What its quantity is called."""
+        return labels_of(self.model).output
