@@ -1,4 +1,4 @@
-"""Whether calibration's intervals hold the truth, agree with a chain on the flow solver, and come faster than emcee's."""
+"""Whether calibration's intervals hold the truth, agree with a chain on the flow solver, and beat emcee's pace."""
 
 import argparse
 import time

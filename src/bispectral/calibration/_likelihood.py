@@ -20,7 +20,7 @@ _MOST_MODES = 40  # of a discrepancy
 
 @dataclass(frozen=True)
 class Size:
-    """A factor on a variance: exp(2 `centre`) (`least` + exp(2 `width` u)), for u in column `column` if there is one."""
+    """A factor on a variance: exp(2 `centre`) (`least` + exp(2 `width` u)), with u from a `column` if it has one."""
 
     centre: float = 0.0
     width: float = 0.0

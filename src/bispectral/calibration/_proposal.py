@@ -51,7 +51,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A mixture in an orthonormal `basis` (dimensions, informed) of a `chart`: its `weights`, `means` and Cholesky `roots`."""
+    """A mixture in an orthonormal `basis` (dimensions, informed) of a `chart`, with Cholesky `roots` as its scales."""
 
     chart: Chart
     basis: Array

@@ -156,10 +156,21 @@ class Store:
         if database.exists():
             return
         from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+        from sqlalchemy import Pool, event
 
         partial.unlink(missing_ok=True)
         uri = self.uri.removesuffix("mlflow.db") + partial.name
-        SqlAlchemyStore(uri, self.artifact_location()).engine.dispose()
+
+        def hurry(connection: Any, _: Any) -> None:
+            connection.execute("PRAGMA synchronous=OFF")  # one flush at the end, for one after each of its migrations
+
+        event.listen(Pool, "connect", hurry)
+        try:
+            SqlAlchemyStore(uri, self.artifact_location()).engine.dispose()
+        finally:
+            event.remove(Pool, "connect", hurry)
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
         partial.replace(database)
 
     def _follow_move(self) -> None:

@@ -186,9 +186,10 @@ def with_quiet_points(trial: Trial, runs: TrainingSet, folds: int, free: bool) -
 def unexplained_runs(trial: Trial, runs: TrainingSet, folds: int) -> tuple[Array, float]:
     """The rows that a fit of the other runs misses by far more than it misses any of those, and that fit's Q2."""
     held_out, nothing = trial.held_out, (np.empty(0, dtype=int), math.nan)
-    errors, typical = held_out.errors, np.median(_spreads_about_the_median(held_out))
+    errors, spreads = held_out.errors, _spreads_about_the_median(held_out)
     suspects = np.argsort(-errors)[: max(1, min(len(errors) // 15, 20))]
-    suspects = suspects[(errors[suspects] > 5 * np.quantile(errors, 0.8)) & (errors[suspects] > typical / 2)]
+    least = max(5 * np.quantile(errors, 0.8), 0.45 * np.delete(spreads, suspects).mean())  # see `stand_out`
+    suspects = suspects[errors[suspects] > least]
     if not len(suspects) or len(np.unique(runs.groups)) < 12:
         return nothing
     others = runs.take(np.delete(np.arange(len(runs.X)), held_out.rows[suspects]))
