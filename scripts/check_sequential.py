@@ -107,7 +107,7 @@ def main() -> None:
 
     for runs in map(int, filter(str.isdigit, given.parts)):
         found = each(on_the_flow_problem, *((qoi, runs) for qoi in PAPER))
-        print(markdown(["e_rel over the paper's", *PAPER], [[runs, *np.median(found[..., 0], axis=1).round(2)]]))
+        print(markdown(["e_rel over the paper's", *PAPER], [[runs, *np.median(found[..., 0], axis=1).round(3)]]))
         print(
             f"{runs} runs: {honesty(found[..., 1:])}. A suggestion takes {found[..., 4].max():.1f} s at most.\n",
             flush=True,

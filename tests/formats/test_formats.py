@@ -45,6 +45,19 @@ def test_a_surrogate_of_version_2_predicts_what_it_did_and_keeps_its_evidence(ki
     assert model.dependent_inputs_ or np.isfinite(bispectral.analysis.sobol_indices(model).total_interval).all()
 
 
+@pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
+def test_a_sequential_cache_and_its_averaged_surrogate(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(V1.with_name("v2") / "sequential", tmp_path / "sequential"))
+    settings = EnsembleSettings(24, design="sequential", jobs=1, cache_dir="cache", progress=False)
+    runs = run_ensemble(FunctionSimulator("decay.py:decay"), {"a": Law("uniform"), "b": Law("norm")}, settings, test=2)
+    assert (runs.n_runs_solved, len(runs), runs.chosen.sum()) == (0, 24, 8)
+    model = bispectral.load("surrogate.npz")
+    with np.load("predictions.npz") as stored:
+        found = [model.predict(stored["X"]), *model.predict_band(stored["X"], 0.8)]
+        np.testing.assert_allclose(found, stored["curves"], rtol=1e-6)
+    assert "average" in model.description_ and bispectral.surrogate.suggest(model, 2).run_ids.tolist() == [25, 26]
+
+
 def test_a_surrogate_of_version_1_is_analysed_without_intervals():
     found = bispectral.analysis.sobol_indices(bispectral.load(V1 / "adaptive_chaos.npz"))
     assert found.first.sum() <= 1 + 1e-9 <= found.total.sum() + 2e-9 and np.isnan(found.total_interval).all()

@@ -236,6 +236,7 @@ def _places(
         )
         likely = [own, placed]
     else:  # beside a time, a height may be what is measured, and the reverse
+        placed = [k for k in placed if not (timed and k > timed[0] and len(left) == 1 + holds_values)]
         likely = [
             dated if model.origin else [],
             own,
