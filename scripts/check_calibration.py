@@ -69,7 +69,7 @@ def exact_interval(problem: Problem, values: Array, noise: float, start: Array, 
 
 
 def truths(name: str, seed: int, count: int) -> Array:
-    """A row for each: Q2, the share of inputs held, widths over the exact and the prior's, converged, and warned."""
+    """A row for each: Q2, the share of inputs held, our and the exact log widths, converged, and misfit alleged."""
     warnings.simplefilter("ignore")
     problem, (model, q2, noise), found = PROBLEMS[name], rough(name, seed), []
     generator = np.random.default_rng([seed, 5])
@@ -84,7 +84,9 @@ def truths(name: str, seed: int, count: int) -> Array:
         held, informed = (low <= truth[0]) & (truth[0] <= high), exact < 0.7 * prior
         widths = (np.log((high - low) / prior), np.log(exact / prior))
         own = [one[informed].mean() if informed.any() else np.nan for one in (held, *widths)]
-        found.append([q2, held.mean(), *own, posterior.converged, bool(posterior.warnings)])
+        found.append(
+            [q2, held.mean(), *own, posterior.converged, any("edge" not in line for line in posterior.warnings)]
+        )
     return np.array(found)
 
 
@@ -109,7 +111,17 @@ def coverage(names: list[str], seeds: list[int], count: int) -> None:
                 f"{warned:.0%}",
             ]
         )
-    header = ["problem", "runs", "Q2", "held", "of informed inputs", "width", "exact width", "converged", "warned"]
+    header = [
+        "problem",
+        "runs",
+        "Q2",
+        "held",
+        "of informed inputs",
+        "width",
+        "exact width",
+        "converged",
+        "misfit alleged",
+    ]
     print(markdown(header, rows), flush=True)
 
 
@@ -191,7 +203,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["coverage", "flow", "speed"], help="speed needs emcee")
     parser.add_argument("--problems", nargs="+", default=list(ROUGH))
-    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(11, 21)))
+    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(21, 31)))
     parser.add_argument("--truths", type=int, default=200)
     parser.add_argument("--steps", type=int, default=100_000, help="of each chain on the solver")
     given = parser.parse_args()

@@ -46,6 +46,9 @@ def read(tmp_path, text, model=PLAIN, **options):
         ("0.1 1 3\n0.2 2.5 4", {"grid_column": "2", "quantity": "3", "noise_column": "1"}),
         ("x,y,std\n1,6,0.2\n2.5,8,0.4", {"factor": 0.5, "quantity": "y"}),
         ("1,3\n2.5,4", {"noise": [0.1, 0.2]}),
+        ("1,2,2.5,4\n3,,4,", {"noise": [0.1, 9, 0.2, 9]}),
+        ("0,1,2.5,3,4\n,3,4,,", {"noise": [9, 0.1, 0.2, 9, 9]}),
+        ("time,rep1,rep2,sd\n1,3,,0.1\n2.5,,4,0.2", {"quantity": "rep*"}),
         ("t=1,t=2.5\n3,4", {"noise": [0.1, 0.2]}),
     ],
 )
@@ -84,6 +87,25 @@ def test_what_is_unclear_is_refused(tmp_path, text, words):
         read(tmp_path, text)
 
 
+def test_a_header_of_places_is_no_curve_and_a_clock_belongs_to_its_date(tmp_path):
+    for header in ("0.0,1.0,2.0,3.0,4.0,5.0", "0,1,2,3,4,5"):
+        assert read(tmp_path, f"{header}\n7,8,9,7,8,9") == [[t, 7 + t % 3, None] for t in range(6)]
+    with pytest.raises(InputError, match="may be places or a curve"):
+        read(tmp_path, "1.1,1.2,1.3,1.4,1.5,1.6\n1.1,1.2,1.3,1.4,1.5,1.7")
+    assert read(tmp_path, "p,q,r,s,t,u,e\n,3,,,,,0.1", NAMED, noise_column="e") == [[1, 3, 0.1]]
+    text = "date,time,v\n2020-03-03,12:00,3\n2020-03-03,18:00,4"
+    assert read(tmp_path, text, surrogate(origin="2020-03-02")) == [[1.5, 3, None], [1.75, 4, None]]
+
+
+def test_the_axes_of_a_field_go_by_their_names():
+    mesh = np.array([[x, y] for x in range(3) for y in range(3)], float)
+    field = (mesh @ [10, 1]).reshape(3, 3)
+    field = xarray.Dataset({"v": (("lon", "lat"), field)}, {"lon": np.arange(3.0), "lat": np.arange(3.0)})
+    for stored in (field, field.transpose("lat", "lon")):
+        found = read_observations(stored, surrogate(mesh, axes=("longitude", "latitude")))
+        np.testing.assert_array_equal(found.values, found.grid @ [10, 1])
+
+
 def test_another_unit_and_places_off_the_grid_are_warned_of(tmp_path):
     with pytest.warns(BispectralWarning, match="is in g, and the surrogate has flux .kg."):
         read(tmp_path, "t,flux [g]\n1,3\n2,4")
@@ -101,3 +123,4 @@ def test_interpolation_and_the_estimate_of_its_error():
     model, places = surrogate(mesh, mask=np.arange(12) == 11), np.array([[0.5, 3], [2, 10], [1.2, 17], [2.9, 19.5]])
     (one,) = Experiment.all_of(0, Observations(model, places, np.ones(4)))
     np.testing.assert_allclose(one.operator @ model.grid_, places[:3], atol=1e-12)
+    np.testing.assert_allclose((one.operator + one.rough) @ model.grid_**2, places[:3] ** 2, atol=1e-8)

@@ -150,6 +150,12 @@ def test_runs_from_the_posterior_sharpen_it():
     assert (widths[1] < widths[0] / 3).all()
 
 
+def test_a_posterior_beyond_the_runs_is_warned_of_under_a_wide_prior():
+    model = exact(lambda X: X * (1 + T), [BOX])
+    with pytest.warns(BispectralWarning, match="past the edge of the training range"):
+        calibrate(model, T, 6 * (1 + T), noise=1, laws={"x1": Law("uniform", low=-2, high=9)}, draws=400)
+
+
 def test_a_run_that_has_not_converged_is_not_summarised(tmp_path):
     model, A = linear(4)
     with pytest.warns(BispectralWarning, match="has not converged"):

@@ -55,7 +55,7 @@ def test_a_sequential_cache_and_its_averaged_surrogate(tmp_path, monkeypatch):
     with np.load("predictions.npz") as stored:
         found = [model.predict(stored["X"]), *model.predict_band(stored["X"], 0.8)]
         np.testing.assert_allclose(found, stored["curves"], rtol=1e-6)
-    assert "average" in model.description_ and bispectral.surrogate.suggest(model, 2).run_ids.tolist() == [25, 26]
+    assert "average" in model.description_ and bispectral.surrogate.suggest(model, 2).run_ids.tolist() == [43, 44]
 
 
 def test_a_surrogate_of_version_1_is_analysed_without_intervals():

@@ -76,6 +76,7 @@ def calibrate(
             _warn([posterior._why_not])
         elif not far:  # which is the cause of these
             _warn(_doubts.of_the_fit(likelihood, posterior._draws.u))
+            _warn(_doubts.of_the_range(experiments, prior, posterior._inputs))
             _warn(_doubts.of_the_edges(experiments, prior, posterior._inputs, before))
     return replace(posterior, warnings=tuple(found), _seconds=time.perf_counter() - start)
 
@@ -101,6 +102,8 @@ def _observations(model: Any, grid: Any, values: Any, noise: Any, fixed: Any, di
     names = {name: None for one in data for name in getattr(one.model, "input_names_", ())}
     if unknown := [name for name in fixed or {} if name not in names]:
         raise InputError(f"{listing(unknown)} cannot be fixed: the inputs are {listing(names, 12)}. Mend the name.")
+    if twice := [name for name in fixed or {} if any(name in (one.fixed or {}) for one in data)]:
+        raise InputError(f"{listing(twice)} is given with the observations and in fixed too; give it only once.")
     return [
         replace(
             one,

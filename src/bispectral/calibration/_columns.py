@@ -15,17 +15,20 @@ from bispectral._tables import (
     fold,
     id_columns,
     ignored_columns,
+    is_numbering,
     is_time_name,
     like_a_number,
     name_and_unit,
     positions,
+    settle_header,
+    to_hours,
     words_in,
 )
 from bispectral.calibration._observations import labels_of
 from bispectral.ensemble import grid_in_header, is_place_name, picked
 from bispectral.surrogate import BispectralSurrogate
 
-_NOISE = re.compile(
+NOISE = re.compile(
     r"(?:^|[\s_.(-])(?:std[ _.]?dev|sd|std|stdev|standard[ _](?:deviation|error)|sigma|\N{GREEK SMALL LETTER SIGMA}|se"
     r"|stderr|uncertainty|unc|err|error|noise)(?=$|[\s_.()-])"
 )
@@ -59,7 +62,8 @@ class Measured:
 
 def of_a_table(sheet: Sheet, options: ReadOptions, picks: Picks, model: BispectralSurrogate) -> Measured:
     """A table with a row for each measurement, or with a curve in each row."""
-    sheet = sheet.with_dates(options.dates, [*sheet.labels, *range(min(sheet.width, 2))])
+    sheet = _with_places_as_header(sheet, options, picks, model.full_grid_) or settle_header(sheet)
+    sheet = _with_times_of_day(sheet.with_dates(options.dates, [*sheet.labels, *range(min(sheet.width, 2))]))
     bare = [name_and_unit(name)[0] for name in sheet.names or ()]
     taken = {
         sheet.find(key, option)
@@ -79,13 +83,52 @@ def of_a_table(sheet: Sheet, options: ReadOptions, picks: Picks, model: Bispectr
     left = [k for k in range(sheet.width) if k not in {*inputs.values(), *ignored_columns(sheet, options)}]
     ids = id_columns(sheet, options)
     if curves := _of_curves(sheet, [k for k in left if k not in ids], options, picks, model):
+        if picks.noise not in (None, "none"):
+            column = sheet.find(picks.noise, "noise_column")
+            curves = replace(curves, noise=sheet.numbers([column]), noise_title=sheet.title(column))
         return replace(
             curves, fixed={name: column[:, None] for name, column in fixed.items()}, notes=(*sheet.notes, *curves.notes)
         )
-    measured, rows = _of_rows(sheet, left, ids, picks, model)
+    try:
+        measured, rows = _of_rows(sheet, left, ids, picks, model)
+    except InputError as error:
+        known = f" Taken for known inputs: {_described(sheet, [*inputs.values()])}." if inputs else ""
+        raise InputError(f"{error}{known}") from None
     return replace(
         measured, fixed={name: column[rows] for name, column in fixed.items()}, notes=(*sheet.notes, *measured.notes)
     )
+
+
+def _with_places_as_header(sheet: Sheet, options: ReadOptions, picks: Picks, grid: Array) -> Sheet | None:
+    """A first row of numbers that are places on the grid, above curves."""
+    if sheet.names or len(sheet.values) < 2 or options.header is False or picks.quantity or picks.grid or grid.ndim > 1:
+        return None
+    numbers = [str(k + 1) for k in range(sheet.width)]
+    first = sheet.values[0, picked(picks.columns, numbers, "columns") if picks.columns else slice(None)]
+    slack, steps = 1e-5 * np.ptp(grid), np.diff(first)
+    is_grid = len(first) == len(grid) > 1 and np.abs(first - grid).max() <= slack
+    could_be = (
+        (steps > 0).all() or (steps < 0).all()
+    ) and grid.min() - slack <= first.min() <= first.max() <= grid.max() + slack
+    if is_grid or (could_be and len(first) > 3 and len(first) != len(grid)):
+        return sheet.with_header().noting("the first row holds the places.")
+    if could_be and len(first) == len(grid) > 3:
+        raise InputError(
+            f"{sheet.path}: the first row may be places or a curve. Add +read.header=true if it is places, or else "
+            "false."
+        )
+    return None
+
+
+def _with_times_of_day(sheet: Sheet) -> Sheet:
+    """A column such as 12:30 beside one of dates is a part of those."""
+    clocks = {
+        k: hours for k, cells in sheet.labels.items() if k not in sheet.dated and (hours := to_hours(cells)) is not None
+    }
+    if len(clocks) != 1 or len(sheet.dated) != 1:
+        return sheet
+    (column, hours), (date,) = *clocks.items(), sheet.dated
+    return sheet.with_numbers({date: sheet.values[:, date] + hours / 24}).without([column])
 
 
 def _of_curves(
@@ -99,6 +142,8 @@ def _of_curves(
     named = {k: found[0] for k, point in enumerate(points) if len(found := positions(point, sheet.names or ())) == 1}
     if picks.columns:
         left, named = picked(picks.columns, names, "columns"), {}
+    elif picks.noise not in (None, "none") and not (picks.quantity or picks.grid):
+        left = [k for k in left if k != sheet.find(picks.noise, "noise_column")]
     elif picks.quantity or picks.grid:
         return None
     if named:
@@ -118,14 +163,16 @@ def _of_curves(
             f"The option columns picks {len(left)} columns, and the surrogate has {len(grid)} points; pick one for "
             "each."
         )
-    is_curve = not sheet.names and len(left) == len(grid) > 3 and len(sheet.values) != len(grid)
+    if is_numbering(own_names := sheet.names and tuple(names[k] for k in left)) and 3 < len(left) != len(grid):
+        return Measured(sheet.numbers(left), np.array(own_names, dtype=float))
+    is_curve = is_numbering(own_names) or (not sheet.names and len(left) > 3 and len(sheet.values) != len(grid))
+    is_curve &= len(left) == len(grid)
     if picks.columns or is_curve:
         return Measured(sheet.numbers(left), None)
     if points and len(sheet.values) == 1 and len(left) > 3:
         raise InputError(
             f"{sheet.path} has the columns {listing(names, 12)}, and the surrogate {listing(points, 12)}. List those "
-            "that "
-            "match, in its order, in the option columns."
+            "that match, in its order, in the option columns."
         )
     return None
 
@@ -139,14 +186,19 @@ def _of_rows(
     left, quantity = [k for k in left if k not in texts and k not in ids], picks.quantity
     rows, quantity, title = _rows_of_the_quantity(sheet, texts, quantity, labels.output, labels.points)
 
-    noises = [k for k in left if _NOISE.search(fold(names[k])) and names[k] != quantity]
+    noises = [k for k in left if NOISE.search(fold(names[k])) and names[k] != quantity]
     noises = (
         noises * (len(noises) < len(left))
         if picks.noise in (None, "none")
         else [sheet.find(picks.noise, "noise_column")]
     )
-    value = _find(sheet, quantity, "quantity") if quantity else None
-    left = [k for k in left if k not in noises and k != value]
+    repeats = (
+        picked([quantity], sheet.names, "quantity")
+        if quantity and sheet.names and set("*:") & set(quantity) and quantity not in sheet.names
+        else []
+    )
+    value = repeats[0] if repeats else _find(sheet, quantity, "quantity") if quantity else None
+    left = [k for k in left if k not in (*noises, *repeats, value)]
     by_name = next((words for words in texts.values() if set(words) & set(labels.points)), None)
     if picks.grid:
         keys = [picks.grid] if picks.grid in (sheet.names or ()) else picks.grid.split(",")
@@ -178,8 +230,7 @@ def _of_rows(
     elif places is None and len(rows) != len(model.full_grid_):
         raise InputError(
             f"{sheet.path} has {len(rows)} values and no places, where the surrogate has {len(model.full_grid_)} "
-            "points. Add "
-            "a column of the places, or name it in the option grid_column."
+            "points. Add a column of the places, or name it in the option grid_column."
         )
     title = title or names[value] + f" [{sheet.unit(value)}]" * bool(sheet.unit(value))
     deviations = (None, "") if noise is None else (sheet.numbers([noise])[rows, 0], sheet.title(noise))
@@ -189,7 +240,8 @@ def _of_rows(
             "noise."
         )
     places = places[:, 0] if places is not None and places.shape[1:] == (1,) else places
-    return Measured(sheet.numbers([value])[rows, 0], places, tuple(map(sheet.unit, grid)), title, *deviations), rows
+    values = sheet.numbers(repeats)[rows].T if repeats else sheet.numbers([value])[rows, 0]
+    return Measured(values, places, tuple(map(sheet.unit, grid)), title, *deviations), rows
 
 
 def _find(sheet: Sheet, key: str, option: str) -> int:
@@ -268,13 +320,14 @@ def _value(sheet: Sheet, names: list[str], left: list[int], usual: str) -> int:
     if not left:
         raise InputError(f"{sheet.path} has no column of numbers left for the values; name it in the option quantity.")
     raise InputError(
-        f"{sheet.path} has {_described(sheet, left)}. Set the option quantity to the one that the surrogate predicts."
+        f"{sheet.path} has {_described(sheet, left)}. Set the option quantity to the one that the surrogate predicts, "
+        "or for replicates to a pattern such as rep*."
     )
 
 
 def _noise(sheet: Sheet, names: list[str], noises: list[int], value: int, several: bool) -> int | None:
     """The column that is named after the values', or else one that is named after no other."""
-    rest = {k: _NOISE.sub("", fold(names[k])).strip(" _.()-") for k in noises}
+    rest = {k: NOISE.sub("", fold(names[k])).strip(" _.()-") for k in noises}
     own = [k for k in noises if rest[k] and rest[k] == fold(names[value])]
     others = {fold(name) for k, name in enumerate(names) if k != value and name}
     found = own or [k for k in noises if rest[k] not in others]

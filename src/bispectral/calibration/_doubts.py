@@ -114,3 +114,16 @@ def of_the_edges(
         f"The posterior piles up at the edge of the training range: {listing(found.values(), 4)}. The truth may lie "
         "beyond it, or the simulator cannot match the data. Widen the laws, and add runs there."
     ] * bool(found)
+
+
+def of_the_range(experiments: Sequence[Experiment], prior: Prior, after: dict[str, Array]) -> Iterator[str]:
+    """A fifth of the posterior or more where a surrogate extrapolates, as it may under a prior wider than its runs."""
+    for one in {one.quantity: one for one in experiments}.values():
+        state = one.model._state
+        X = np.quantile(table_for(one.model, after), [0.2, 0.8], axis=0, method="nearest")
+        X = np.where(np.isin(state.domain.names, prior.free), X, state.domain.low)
+        if outside := state.domain.outside(X, state.screening.kept):
+            yield (
+                f"The posterior lies past the edge of the training range of {one.title}, where no error is known: "
+                f"{listing(outside, 3)}. It may be far off. Add runs there, as `bispectral suggest --posterior` gives."
+            )

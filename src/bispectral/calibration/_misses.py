@@ -74,6 +74,9 @@ class Misses:
         logs = np.log(squares @ telling / (variances @ telling) + 1e-3 * typical)
         centre, wide = _nearness(len(order), near) @ logs, _nearness(len(order), 2 * near)
         width = np.sqrt(wide @ (logs - centre) ** 2 * (1 + 1 / near))
+        # That the nearest runs are missed by less than the others is believed only as far as chance cannot explain it.
+        if (lower := logs.mean() - centre) > 0:
+            centre += lower * min(3 * width**2 / near / lower**2, 1)
         factor = _CAUTION * np.exp(centre)
         return cls(axes[:rank].T, variances * factor, floor * factor, float(np.clip(width, 0.3, 2.5)))
 

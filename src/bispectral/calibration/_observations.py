@@ -72,11 +72,10 @@ class Experiment:
         if not isinstance(data.discrepancy, bool):
             check_number("discrepancy", data.discrepancy, above=0)
         check_number("discrepancy_length", data.discrepancy_length, at_least=0.02, at_most=10)
-        places = as_places(data.grid, model)
+        unmasked = data.grid is None and shape[-1:] == (len(model.grid_),)
+        places = model.grid_ if unmasked else as_places(data.grid, model)
         values = as_numbers("values", data.values).ravel()
-        if (len(shape) > 1 and shape[-1] != len(places) != len(values)) or (
-            len(shape) < 2 and len(values) != len(places)
-        ):
+        if len(places) not in (1, len(values), *shape[1:][-1:]):
             raise InputError(
                 f"There are {shape[-1] if shape else 1} values for {len(places)} places; give the grid of the "
                 "observations, with one place for each."
@@ -92,8 +91,9 @@ class Experiment:
         if noise is not None and not (np.isfinite(noise) & (noise > 0))[kept].all():
             raise InputError("noise must be a standard deviation above zero for each value; leave it out to infer it.")
         for name, column in {"place": places, **fixed}.items():
-            if not np.isfinite(column[kept]).all():
-                raise InputError(f"An observation has a value but no {name}; fill that in, or remove the row.")
+            if (lacking := kept & ~np.isfinite(column).reshape(len(kept), -1).all(axis=1)).any():
+                number = lacking.argmax() + 1
+                raise InputError(f"Observation {number} has a value but no {name}; fill that in, or remove its row.")
         operator, rough = interpolation(model, np.where(np.isfinite(places), places, places[kept][0]))
         kept &= _on_the_grid(np.diff(operator.indptr) > 0, kept, places, model)
 

@@ -59,11 +59,11 @@ def interpolation(model: BispectralSurrogate, places: Array) -> tuple[scipy.spar
     rough = 0 * operator
     if len(between) and len(grid) > grid.shape[1]:
         if grid.shape[1] == 1:
-            linear, cubic = (_on_a_line(grid[:, 0], places[between, 0], count) for count in (2, min(4, len(grid))))
-            rough = _matrix(between, *cubic, operator.shape) - _matrix(between, *linear, operator.shape)
+            linear, curved = (_on_a_line(grid[:, 0], places[between, 0], count) for count in (2, 4))
         else:
-            linear = _on_a_mesh(grid, places[between])
-        operator = operator + _matrix(between, *linear, operator.shape)
+            linear, curved = _on_a_mesh(grid, places[between]), _quadratic(grid, mask, places[between])
+        straight = _matrix(between, *linear, operator.shape)
+        operator, rough = operator + straight, _matrix(between, *curved, operator.shape) - straight
     operator, rough = (scipy.sparse.diags_array(1.0 * (abs(one) @ mask == 0)) @ one for one in (operator, rough))
     operator.eliminate_zeros()
     return operator[:, ~mask], rough[:, ~mask]
@@ -96,3 +96,18 @@ def _on_a_mesh(grid: Array, places: Array) -> tuple[Array, Array]:
     maps = mesh.transform[simplex]
     first = np.einsum("ijk,ik->ij", maps[:, :-1], places - maps[:, -1])
     return mesh.simplices[simplex], np.where(simplex[:, None] >= 0, np.column_stack([first, 1 - first.sum(axis=1)]), 0)
+
+
+def _quadratic(grid: Array, mask: Array, places: Array) -> tuple[Array, Array]:
+    """The nearest unmasked points, and the weights of a quadratic fitted to them, which favours the nearest."""
+    known, dimensions = np.flatnonzero(~mask), grid.shape[1]
+    count = min((dimensions + 1) * (dimensions + 2) + 4, len(known))
+    gaps, nearest = scipy.spatial.KDTree(grid[known]).query(places, range(1, count + 1))
+    offsets = (grid[known[nearest]] - places[:, None]) / gaps[:, -1:, None]
+    terms = np.concatenate([np.ones((*gaps.shape, 1)), offsets], axis=2)
+    first, second = np.triu_indices(dimensions + 1)
+    closeness = (gaps / gaps[:, -1:] + 0.1) ** -3
+    weights = (
+        np.linalg.pinv(terms[..., first] * terms[..., second] * closeness[..., None], rcond=1e-8)[:, 0] * closeness
+    )
+    return known[nearest], weights / weights.sum(axis=1, keepdims=True)

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,7 @@ class Posterior:
     _draws: Draws
     _before: dict[str, Array]  # draws of the prior
     _seed: int
+    _: KW_ONLY
     warnings: tuple[str, ...] = ()
     _seconds: float = 0.0
 
@@ -180,6 +181,8 @@ class Posterior:
                 f"{listing(unset)} differ between the experiments; give the values to predict at as fixed."
             )
         known = {name: input_values(laws[name], name, value) for name, value in (fixed or {}).items()}
+        if odd := [name for name, value in known.items() if value.size != 1 or not np.isfinite(value).all()]:
+            raise InputError(f"fixed must give one value for {listing(odd)}; predict once for each setting.")
         X = table_for(model, state.domain.constants | self._inputs | known)
         if outside := state.domain.outside(
             np.quantile(X, [0.05, 0.95], axis=0, method="nearest"), state.screening.kept

@@ -39,6 +39,8 @@ class Prior:
         fixed = {name: float(values[name][0] or 0) for name in laws if name not in free}
         if not free:
             raise InputError("Every input is fixed, so there is nothing to calibrate; leave one free.")
+        if idle := [name for name in given or {} if name in fixed]:
+            raise InputError(f"laws names {listing(idle)}, which is fixed or was constant in the runs; leave it out.")
         by_experiment = tuple(name for name in fixed if len(set(values[name])) > 1)
         known = [name for name in fixed if name not in by_experiment]
         ties = _ties([one.model for one in experiments], [*free, *known], len(free))

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral._checks import check_number
-from bispectral._errors import BispectralWarning, InputError
-from bispectral._tables import DATES, NamedArrays, ReadOptions, as_sheet, fold, load, name_and_unit, settle_header
-from bispectral.calibration._columns import Measured, Picks, of_a_table
+from bispectral._checks import check_number, listing
+from bispectral._errors import BispectralWarning, ChoiceError, InputError
+from bispectral._tables import DATES, NamedArrays, ReadOptions, as_sheet, fold, load, name_and_unit
+from bispectral.calibration._columns import NOISE, Measured, Picks, of_a_table
 from bispectral.calibration._observations import Observations, as_numbers, checked_model, labels_of
 from bispectral.calibration._placing import since_origin
-from bispectral.ensemble import Choice, is_table, read_run
+from bispectral.ensemble import Choice, Labels, is_table, read_run
 from bispectral.surrogate import BispectralSurrogate
 
 _GAP_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.25, -9999, -99999, 9999, 99999)
@@ -46,15 +46,17 @@ def read_observations(
         raise InputError(
             "factor must not be zero." if not factor else "columns must be a list of names, such as [a,b]."
         )
+    if noise is not None and noise_column not in (None, "none"):
+        raise InputError("noise and noise_column each give the standard deviations; set only one of them.")
     options, labels = read or ReadOptions(), labels_of(checked_model(model))
     picks = Picks(
         quantity, columns, grid_column, "none" if noise is not None else noise_column, dict(input_columns or {})
     )
     data = load(source, options, "Y")
     if isinstance(data, NamedArrays) and not (is_table(data) or grid_column or columns or options.sheet):
-        found = _of_arrays(data, options, picks, name_and_unit(labels.output)[0])
+        found = _of_arrays(data, options, picks, labels)
     else:
-        found = of_a_table(settle_header(as_sheet(data, options, "Y")), options, picks, model)
+        found = of_a_table(as_sheet(data, options, "Y"), options, picks, model)
 
     places, (name, unit) = found.places, name_and_unit(found.title)
     if places is not None and DATES in found.units:
@@ -82,9 +84,8 @@ def read_observations(
 
     values, deviations = found.values, found.noise if noise is None else as_numbers("noise", noise)
     gaps = _are_codes(values, model, factor)
-    said = (
-        f"Read {np.sum(np.isfinite(values) & ~gaps):,} observations{f' of {name}' * bool(name)} from {data.path.name}"
-    )
+    count = np.sum(np.isfinite(values) & ~gaps)
+    said = f"Read {count:,} observation{'s' * int(count != 1)}{f' of {name}' * bool(name)} from {data.path.name}"
     said += f", with the standard deviations of {found.noise_title}" * (found.noise is not None)
     said += f", at known {', '.join(found.fixed)}" * bool(found.fixed) + f", times {factor:g}" * (factor != 1)
     notes = (
@@ -98,15 +99,46 @@ def read_observations(
     )
 
 
-def _of_arrays(arrays: NamedArrays, options: ReadOptions, picks: Picks, usual: str) -> Measured:
+def _of_arrays(arrays: NamedArrays, options: ReadOptions, picks: Picks, labels: Labels) -> Measured:
     if picks.inputs:
         raise InputError(f"{arrays.path} is no table, so it has no input_columns; give those inputs as fixed.")
-    curve = read_run(arrays, options, Choice(quantity=picks.quantity or (usual if arrays.find(usual) else None)))
-    grid, noise = curve.grid, None
-    if picks.noise not in (None, "none"):
-        noise = read_run(arrays, options, Choice(quantity=picks.noise)).values
-    places, units = (grid.values, grid.units) if grid else (None, ())
-    return Measured(curve.values, places, units, curve.title, noise, str(picks.noise))
+    usual, noises = name_and_unit(labels.output)[0], [name for name in arrays.variables if NOISE.search(fold(name))]
+    if picks.noise is None and noises:
+        raise InputError(
+            f"{arrays.path}: {listing(noises)} may hold standard deviations. Name that in the option noise_column, or "
+            "set it to none."
+        )
+    others = {
+        name: one
+        for name, one in arrays.variables.items()
+        if name not in (*noises, picks.noise) or name == picks.quantity
+    }
+    try:
+        wanted = picks.quantity or (usual if arrays.find(usual) else None)
+        curve = read_run(replace(arrays, variables=others), options, Choice(quantity=wanted))
+    except ChoiceError as error:  # its advice is for a study
+        raise InputError(f"{str(error).partition(' A study')[0]} Set the option quantity to the surrogate's.") from None
+    noise = None if picks.noise in (None, "none") else read_run(arrays, options, Choice(quantity=picks.noise))
+    if noise and noise.grid and curve.grid and not np.array_equal(noise.grid.values, curve.grid.values):
+        raise InputError(f"{arrays.path}: {picks.noise} lies on other axes than the values; store both alike.")
+    found = Measured(curve.values, None, (), curve.title, noise.values if noise else None, str(picks.noise))
+    if not (grid := curve.grid) or grid.values.ndim == 1:
+        return replace(found, places=grid.values, units=grid.units) if grid else found
+    order = _axes_in_order([fold(name) for name in grid.names], labels, arrays.path.name) or list(
+        range(grid.values.shape[1])
+    )
+    return replace(found, places=grid.values[:, order], units=tuple(grid.units[k] for k in order if grid.units))
+
+
+def _axes_in_order(names: list[str], labels: Labels, file: str) -> list[int] | None:
+    """A file's axes as the surrogate has them. Without names there, it has x, y and z."""
+    wanted = [fold(name_and_unit(title)[0]) for title in labels.axes] or list("xyz"[: len(names)])
+    for cut in (None, 3):  # lat is latitude
+        if sorted(name[:cut] for name in names) == sorted(name[:cut] for name in wanted):
+            return [[name[:cut] for name in names].index(name[:cut]) for name in wanted]
+    message = f"The axes of {file} ({listing(names)}) are taken in that order for the surrogate's ({listing(wanted)})."
+    warnings.warn(f"{message} Check that, or give them its names.", BispectralWarning, stacklevel=4)
+    return None
 
 
 def _are_codes(values: Array, model: BispectralSurrogate, factor: float) -> Array:

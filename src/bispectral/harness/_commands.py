@@ -100,7 +100,7 @@ def write_suggestion(model_path: str, runs: int, output: str, seed: int, posteri
     )
     # An earlier list stays, since its runs may have been made and moved to another table.
     while record.exists():
-        record = record.with_stem(f"{record.stem}-{found.run_ids[0]}")
+        record = record.with_stem(f"{record.stem}-2")
     _write_runs(output, found.run_ids.tolist(), laws, found.X)
     said = (
         f"Wrote {runs} runs to {output}: {found.chosen.sum()} chosen, and {np.sum(~found.chosen)} drawn to check them."
@@ -116,7 +116,7 @@ def _check_is_new(output: str) -> None:
         raise InputError(f"{output} exists, and runs may have been made from it; remove it, or choose another name.")
 
 
-def _write_runs(path: str | Path, ids: Iterable[int], laws: dict[str, "Law"], X: Array) -> None:
+def _write_runs(path: str | Path, ids: Iterable[object], laws: dict[str, "Law"], X: Array) -> None:
     columns = [
         map(law._as_written, column) if law._is_discrete else column
         for law, column in zip(laws.values(), X.T.tolist(), strict=True)

@@ -198,10 +198,10 @@ def _known_keys(config_name: str, overrides: list[str]) -> list[str]:
     return [*values, *flatten(values)]
 
 
-def _compose(config_name: str, overrides: list[str], **options: Any) -> DictConfig:
+def _compose(config_name: str, overrides: list[str], return_hydra_config: bool = False) -> DictConfig:
     GlobalHydra.instance().clear()
     with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        return hydra.compose(config_name, overrides, **options)
+        return hydra.compose(config_name, overrides, return_hydra_config)
 
 
 def composed(overrides: list[str], config_dir: str | None = None) -> dict[str, Any]:

@@ -58,8 +58,7 @@ def run_study(
             model = adapted(surrogate, ensemble, analysis.assume_independent)
             seen = _seen_in_the_paper(ensemble) if protocol == "paper" else {}
             model.fit(training.X, training.Y, run_ids=training.run_ids, **of_the_inputs(ensemble), **seen)
-            about = {"labels": vars(ensemble.labels), "scaled": ensemble.scaled, "field": ensemble._field}
-            model._trained = replace(model._state, about=about)
+            _tell(model, ensemble)
             if save_to:
                 model.save(save_to)
         with stage("test"):
@@ -96,6 +95,18 @@ def of_the_inputs(ensemble: Ensemble) -> dict[str, Any]:
         "levels": ensemble.levels,
         "chosen": ensemble.chosen_inputs,
     }
+
+
+def _tell(model: BispectralSurrogate, ensemble: Ensemble) -> None:
+    """Leave in the surrogate what `calibrate` and `suggest` need to know of the ensemble."""
+    state = model._state
+    assert state.others is not None
+    pending = 0 if ensemble.pending_inputs is None else len(ensemble.pending_inputs)
+    model._trained = replace(
+        state,
+        about={"labels": vars(ensemble.labels), "scaled": ensemble.scaled, "field": ensemble._field},
+        others=state.others.after([*ensemble.failures, *ensemble.run_ids], pending),
+    )
 
 
 def _seen_in_the_paper(ensemble: Ensemble) -> dict[str, Any]:

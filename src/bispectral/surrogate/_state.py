@@ -1,7 +1,9 @@
 """All that a fitted estimator knows."""
 
 import math
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,19 +23,39 @@ _MOST_OTHERS = 500
 
 @dataclass(frozen=True)
 class OtherRuns(Stored):
-    """Inputs of runs that `failed`, and of those `unfitted`: held back or not yet made. `next_id` is free."""
+    """Inputs of runs that `failed`, and of those `unfitted`: held back or not yet made.
+
+    `next_id` is a free number for a run, which is written after `id_prefix` with `id_digits`.
+    """
 
     failed: Array
     unfitted: Array
     next_id: int
+    id_prefix: str = ""
+    id_digits: int = 1
 
     @classmethod
     def of(cls, X: Array, planned: Array, failed: Array, ids: Array) -> "OtherRuns":
         """From the inputs of the training runs, of all and of the failed, and the ids of the first."""
         known = {row.tobytes() for row in (*X, *failed)}
         unfitted = [k for k, row in enumerate(planned) if row.tobytes() not in known]
-        highest = max((int(one) for one in map(str, ids) if one.isdecimal()), default=0)
-        return cls(failed[-_MOST_OTHERS:], planned[unfitted[-_MOST_OTHERS:]], max(len(planned), highest) + 1)
+        return cls(failed[-_MOST_OTHERS:], planned[unfitted[-_MOST_OTHERS:]], len(planned) + 1).after(ids)
+
+    def after(self, ids: Iterable[object], more: int = 0) -> "OtherRuns":
+        """With ids that follow these, and so many `more`, in the form of the last that ends in a number."""
+        parts = [found.groups() for one in ids if (found := re.fullmatch(r"(.*?)([0-9]{1,15})", str(one)))]
+        if not parts:
+            return self
+        prefix = parts[-1][0]
+        numbers = [digits for start, digits in parts if start == prefix]
+        free = max(max(map(int, numbers)) + more + 1, self.next_id)
+        return replace(self, next_id=free, id_prefix=prefix, id_digits=min(map(len, numbers)))
+
+    def ids(self, count: int) -> Array:
+        """For so many further runs."""
+        numbers = np.arange(count) + self.next_id
+        is_plain = not self.id_prefix and len(str(self.next_id)) >= self.id_digits
+        return numbers if is_plain else np.array([f"{self.id_prefix}{one:0{self.id_digits}}" for one in numbers])
 
 
 @dataclass(frozen=True)

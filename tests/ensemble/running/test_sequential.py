@@ -103,3 +103,10 @@ def test_it_beats_a_latin_hypercube_and_its_evidence_holds():
     )
     assert np.prod((1 - sequential[:, 0]) / (1 - plain[:, 0])) ** 0.25 < 0.8
     assert abs(sequential[:, 1]).max() < 0.05 and 0.8 < sequential[:, 2].mean() < 0.99
+
+
+def test_discrete_inputs_are_not_run_twice_by_choice(tmp_path):
+    laws = {name: {"law": "integer", "low": 0, "high": 5} for name in "ab"}
+    settings = EnsembleSettings(200, design="sequential", jobs=1, cache_dir=str(tmp_path), progress=False)
+    runs = run_ensemble(FunctionSimulator(f"{MODELS}:field"), laws, settings)
+    assert len(np.unique(runs.X, axis=0)) == 36 and len(runs) < 60 and "every combination" in runs.notes[-1]

@@ -98,5 +98,17 @@ def test_suggest_run_elsewhere_and_fit_again(tmp_path):
     assert sorted(map(int, runs.run_ids[runs.chosen])) == [run for run in range(61, 81) if run % 4]
     assert not run_study(runs, model, analysis=AnalysisSettings(enabled=False)).test.chosen.any()
     said = cli(tmp_path, "fit", "inputs.csv", "outputs.csv", "surrogate=gaussian_process", *QUICK).stdout
-    assert "15 runs were chosen, says next.chosen" in said
+    assert "15 runs are among the 15 chosen ones of next.chosen" in said
     assert not read_ensemble(tmp_path / "inputs.csv", tmp_path / "outputs.csv", chosen=[]).chosen.any()
+
+
+def test_ids_go_on_as_they_began_and_a_table_of_mixed_ones_loses_no_run(tmp_path):
+    X = np.random.default_rng(0).random((46, 2))
+    ids = [f"run_{k:03}" for k in range(30)]
+    assert suggest(fitted(X[:30], run_ids=ids), 2).run_ids.tolist() == ["run_031", "run_032"]
+    index = pd.Index([*ids, *range(31, 47)], name="id")
+    pd.DataFrame(X, index, ["a", "b"]).to_csv(tmp_path / "inputs.csv")
+    pd.DataFrame(curves(X), index, T).to_csv(tmp_path / "outputs.csv")
+    pd.DataFrame(np.random.default_rng(1).random((300, 2)), columns=["a", "b"]).to_csv(tmp_path / "stale.chosen")
+    runs = read_ensemble(tmp_path / "inputs.csv", tmp_path / "outputs.csv")
+    assert np.array_equal(runs.X, X) and np.array_equal(runs.grid, T) and not runs.chosen.any()

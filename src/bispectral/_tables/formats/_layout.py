@@ -154,6 +154,9 @@ def find_layout(head: list[Row], header: bool | None, source: str) -> Layout:
 
     first = next((row for row in rows if is_data(row) and any(map(is_number, row.cells))), numeric[-1])
     index = rows.index(first)
+    above = [row.cells[:width] for row in rows[max(index - 3, 0) : index]]
+    if len(above) == 3 and all(len(cells) == width > 1 and all(map(is_number, cells[1:])) for cells in above):
+        text |= {0}  # these are no header, but runs whose ids are words, where later ones have numbers
     while index and is_data(rows[index - 1]):
         index -= 1
     # A run that failed may have nothing but its id.

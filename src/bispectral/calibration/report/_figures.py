@@ -66,6 +66,11 @@ def _marginals(posterior: Posterior) -> Figure:
                     label=words,
                 )
             ax.set_xticks(range(len(levels)), [name(str(law._as_written(level))) for level in levels])
+        elif before.min() > 0 and np.quantile(before, 0.95) > 50 * np.quantile(before, 0.05):
+            for draws, colour, words in ((before, GREY, "prior"), (after, BLUE, "posterior")):
+                heights, edges = np.histogram(np.log(draws), 24, density=True)
+                ax.stairs(heights, np.exp(edges), fill=True, color=colour, alpha=0.6, label=words)
+            ax.set(xscale="log", yticks=[])
         else:
             ax.hist(before, 16, density=True, color=GREY, alpha=0.5, label="prior")
             ax.hist(after, 30, density=True, color=BLUE, alpha=0.8, label="posterior")
@@ -116,6 +121,14 @@ def _bands(ax: Any, grid: Array, before: Array, after: Array | None, apart: bool
             ax.plot(grid[order], levels[1, order], color=colour, linewidth=1)
 
 
+def _along(ax: Any, model: BispectralSurrogate) -> str:
+    """The title of the grid's axis. A scalar has none."""
+    if len(model.grid_) > 1:
+        return along(ax.xaxis, labels_of(model))
+    ax.set_xticks([])
+    return ""
+
+
 def _is_line(model: BispectralSurrogate) -> bool:
     return (
         model.grid_.ndim == 1
@@ -127,7 +140,7 @@ def _is_line(model: BispectralSurrogate) -> bool:
 def _fit(posterior: Posterior, experiments: list[Experiment]) -> Figure:
     count, model = len(experiments), experiments[0].model
     columns, rows = 2 if count == 4 else min(count, 3), 1 + posterior.converged
-    blocks, labels = -(-count // columns), labels_of(model)
+    blocks = -(-count // columns)
     figure, axes = panels(
         columns, rows * blocks, height=3.4 - 0.9 * posterior.converged, height_ratios=[2, 1][:rows] * blocks
     )
@@ -154,6 +167,7 @@ def _fit(posterior: Posterior, experiments: list[Experiment]) -> Figure:
             "markersize": 4 if len(at) < 40 else 1.5,
             "elinewidth": 0.7 if len(at) < 100 else 0.2,
         }
+        style |= {"zorder": 0.5, "alpha": 0.5} if len(at) >= 100 else {}  # else they hide the bands
         own[0].errorbar(at, one.values, 2 * bars, label="observed", **style)
         setting = ", ".join(
             f"{key} = {model.laws_[model.input_names_.index(key)]._as_written(value)}"
@@ -165,7 +179,7 @@ def _fit(posterior: Posterior, experiments: list[Experiment]) -> Figure:
             own[1].errorbar(at, one.values - np.median(curves[1] @ one.operator.T, axis=0), 2 * bars, **style)
             own[1].axhline(0, color=BLUE, linewidth=1)
             own[1].set(xlim=own[0].get_xlim(), ylabel="left over")
-        titles = [along(ax.xaxis, labels) if flat else "observation" for ax in own]
+        titles = [_along(ax, model) if flat else "observation" for ax in own]
         own[-1].set_xlabel(text(titles[-1]))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     return figure
@@ -210,7 +224,7 @@ def _forecast(forecast: Forecast) -> Figure:
     shown = list(forecast.observables.items())[:2]
     figure, axes = panels(1 + len(shown))
     _bands(axes[0], model.grid_, forecast.before, forecast.after, not _is_line(model))
-    label(axes[0], along(axes[0].xaxis, labels), labels.output)
+    label(axes[0], _along(axes[0], model), labels.output)
     for ax, (title, found) in zip(axes[1:], shown, strict=True):
         ax.hist(found.values, 30, density=True, color=BLUE, alpha=0.8)
         ax.set_yticks([])

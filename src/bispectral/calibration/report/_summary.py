@@ -76,9 +76,10 @@ def findings(posterior: Posterior, forecasts: Sequence[Forecast]) -> Iterator[st
     if prior.by_experiment:
         yield f"Fixed for each experiment: {listing(prior.by_experiment)}. The samples have the values of the first."
     yield from _errors(posterior)
-    for forecast in forecasts:
+    for k, forecast in enumerate(forecasts, 1):
+        called_so = f"prediction {k}" if forecast.title == "output" and len(forecasts) > 1 else forecast.title
         for name, found in forecast.observables.items():
-            line = f"Under the posterior, the {name} of {forecast.title} is {_central(found.values)}"
+            line = f"Under the posterior, the {name} of {called_so} is {_central(found.values)}"
             if name in forecast.chances:
                 threshold, *chance = forecast.chances[name]
                 line += f"; the chance that it exceeds {threshold:g} is {supported(*chance)}"
@@ -116,6 +117,8 @@ def _errors(posterior: Posterior) -> Iterator[str]:
 def in_words(posterior: Posterior, name: str, values: Array) -> str:
     """The median and the 90% interval of draws of an input; or a category's likeliest levels."""
     law = posterior._likelihood.prior.laws[name]
+    if law._is_discrete and law.name != "categorical":
+        return "{1:g} ({0:g} to {2:g})".format(*np.quantile(values, LEVELS, method="nearest"))
     if law.name != "categorical":
         return _central(values)
     levels, counts = np.unique(values, return_counts=True)

@@ -1,12 +1,13 @@
 """Which of a user's runs were chosen, by the tables that `bispectral suggest` leaves."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from bispectral._checks import listing
-from bispectral._errors import InputError
+from bispectral._errors import BispectralWarning, InputError
 from bispectral._inputs import among
 from bispectral._tables import ReadOptions, read_inputs
 from bispectral.ensemble._ensemble import Ensemble
@@ -26,7 +27,8 @@ def with_chosen(ensemble: Ensemble, given: list[str] | None, inputs: Path | None
         except InputError as error:
             if given is not None:
                 raise
-            notes.append(f"{path.name} is not taken for a list of chosen runs: {error}")
+            remedy = "If it is another study's, move it or set the option chosen to []."
+            warnings.warn(f"{path.name} is not taken for a list of chosen runs: {error} {remedy}", BispectralWarning, 2)
             continue
         if among(planned, rows).any():
             tables[path] = rows
@@ -35,7 +37,8 @@ def with_chosen(ensemble: Ensemble, given: list[str] | None, inputs: Path | None
     if tables:
         ensemble = replace(ensemble, chosen_inputs=np.vstack([*tables.values()]))
         notes.append(
-            f"{ensemble.chosen.sum()} runs were chosen, says {listing(path.name for path in tables)}. They are fitted, "
+            f"{ensemble.chosen.sum()} runs are among the {sum(map(len, tables.values()))} chosen ones of "
+            f"{listing(path.name for path in tables)}. They are fitted, "
             "and the laws, Q2 and the band rest on the others."
         )
     return replace(ensemble, notes=(*ensemble.notes, *notes))

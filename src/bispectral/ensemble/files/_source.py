@@ -100,7 +100,8 @@ class FileSource:
                     ensemble = reader.read()
             except InputError as error:
                 raise self._advised(error, reader.form) from None
-        ensemble = with_chosen(ensemble, self.chosen, path_of(self.inputs))
+        with recorded_warnings() as more:
+            ensemble = with_chosen(ensemble, self.chosen, path_of(self.inputs))
         if self.scale:
             ensemble = replace(ensemble, weights=scaling_weights(ensemble.Y), scaled=True)
         labels = ensemble.labels
@@ -110,7 +111,7 @@ class FileSource:
             + (f", of {labels.output}." if labels.output != "output" else ".")
         )
         notes = (summary, *ensemble.notes, *["Each output is scaled by its own spread."] * self.scale)
-        return replace(ensemble, notes=tuple(dict.fromkeys(notes)), warnings=tuple(found))
+        return replace(ensemble, notes=tuple(dict.fromkeys(notes)), warnings=(*found, *more))
 
     def _advised(self, error: InputError, form: str) -> InputError:
         """The error with the form that the outputs were taken for, and with settings that work."""

@@ -21,6 +21,7 @@ from bispectral._errors import BispectralWarning
 from bispectral._inputs import MAX_BATCH, candidates_for, drawn_places
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.ensemble.running._filling import Filler
+from bispectral.ensemble.running._settings import EnsembleSettings
 
 _START, _LEAST_BATCH = 12, 4
 _FEWEST_TO_STOP = 15  # drawn runs
@@ -54,6 +55,14 @@ def run_in_batches(filler: Filler, test: int | None, surrogate: Any) -> Ensemble
         if settings.target_q2 and len(runs) - runs.chosen.sum() >= _FEWEST_TO_STOP:
             q2 = planner.q2(runs)
             logging.getLogger("bispectral").info("After %d runs, Q2 is at least %.4f.", len(X), q2)
+        if _is_exhaustive(filler, X):
+            return _with_tests(
+                filler,
+                X,
+                start,
+                test or 0,
+                f"The sequential design has met every combination of the inputs, in {len(X)} runs.",
+            )
         if len(X) == budget or q2 >= (settings.target_q2 or 1):
             break
         batch = filler.cache(X).batch(
@@ -63,10 +72,19 @@ def run_in_batches(filler: Filler, test: int | None, surrogate: Any) -> Ensemble
 
     if test is None:
         test = settings.size - budget if len(X) == budget else usual_test(len(X) * 5 // 4)
-    if test:
-        runs = _fill(filler, X, start, filler.draw(test, _seed(settings.seed, 0)))
-    outcome = _outcome(settings.target_q2, q2, len(X), _chosen(len(X), start).sum(), test)
-    return replace(runs, notes=(*runs.notes, outcome))
+    return _with_tests(filler, X, start, test, _outcome(settings, q2, len(X), _chosen(len(X), start).sum()))
+
+
+def _with_tests(filler: Filler, X: Array, start: int, test: int, outcome: str) -> Ensemble:
+    runs = _fill(filler, X, start, filler.draw(test, _seed(filler.settings.seed, 0)) if test else None)
+    return replace(runs, notes=(*runs.notes, outcome + f" Then {test} were drawn for the test." * bool(test)))
+
+
+def _is_exhaustive(filler: Filler, X: Array) -> bool:
+    laws = filler.inputs.values()
+    return all(law._is_discrete for law in laws) and len(np.unique(X, axis=0)) >= math.prod(
+        len(law._atoms[0]) for law in laws
+    )
 
 
 def _chosen(count: int, start: int) -> Array:
@@ -94,14 +112,23 @@ def _next_batch(filler: Filler, planner: Planner, runs: Ensemble, before: int, s
     drawn, new = filler.draw(int((~chosen).sum()), settings.seed, "sobol"), chosen[before:]
     candidates = filler.draw(candidates_for(size), _seed(settings.seed, before))
     seen = chosen[runs.run_ids // 2] | (runs.run_ids // 2 < start)
-    X = candidates[:size].copy()
+    X, quantity = candidates[:size].copy(), filler.simulator._quantity()
+    if settings.plan not in (None, quantity):
+        message = f"The cache lacks runs that were chosen for {settings.plan}, so they are now chosen for {quantity}."
+        warnings.warn(f"{message} Check ensemble.plan, or study that quantity first.", BispectralWarning, 2)
     X[~new] = drawn[(~chosen[:before]).sum() :]
     if seen.sum() >= MIN_RUNS:
         X[new] = candidates[planner.pick(runs, seen, candidates, int(new.sum()))]
     return X
 
 
-def _outcome(target: float | None, q2: float, runs: int, chosen: int, test: int) -> str:
+def _outcome(settings: EnsembleSettings, q2: float, runs: int, chosen: int) -> str:
+    target = settings.target_q2
+    if not chosen and not q2 >= (target or 1):
+        first = f"the first {max(_START, settings.batch or 0)} are drawn"
+        warnings.warn(
+            f"No run was chosen, since {first}; raise ensemble.size, or lower ensemble.batch.", BispectralWarning, 4
+        )
     if target and not q2 >= target:
         found = "too few runs were drawn to tell" if math.isnan(q2) else f"it may be as low as {q2:.4f}"
         warnings.warn(
@@ -111,7 +138,4 @@ def _outcome(target: float | None, q2: float, runs: int, chosen: int, test: int)
             stacklevel=4,
         )
     ended = f"stopped at a Q2 of at least {q2:.4f}, after" if target and q2 >= target else "made"
-    tests = f" Then {test} were drawn for the test." * bool(test)
-    return (
-        f"The sequential design {ended} {runs} runs: {chosen} chosen, and {runs - chosen} drawn to check them.{tests}"
-    )
+    return f"The sequential design {ended} {runs} runs: {chosen} chosen, and {runs - chosen} drawn to check them."

@@ -54,9 +54,16 @@ class PredictKeys:
     thresholds: dict[str, float] | None = None
 
     def __post_init__(self) -> None:
+        if (self.thresholds or self.fixed) and not self.models:
+            raise InputError("models must list the surrogates to predict with, such as [surrogate.npz].")
         for name in self.thresholds or ():
             if name not in [one.rpartition(":")[2] for one in self.observables]:
                 raise InputError(f"thresholds names {name}, which is not among predict.observables; add it there.")
+
+
+def _inherited(first: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Either way to give the noise replaces both."""
+    return first | {"noise": None, "noise_column": None} | own if {"noise", "noise_column"} & set(own) else first | own
 
 
 def read_calibration(config: dict[str, Any]) -> tuple[list[QuantityKeys], SamplerKeys, PredictKeys, TrackingSettings]:
@@ -71,7 +78,10 @@ def read_calibration(config: dict[str, Any]) -> tuple[list[QuantityKeys], Sample
         for one in also
     ):
         raise InputError("Two surrogates would get one column; give each entry of also its own quantity.")
-    quantities = [build("", first, QuantityKeys), *(build("also", first | one, QuantityKeys) for one in also)]
+    quantities = [
+        build("", first, QuantityKeys),
+        *(build("also", _inherited(first, one), QuantityKeys) for one in also),
+    ]
     sampler = build("", split(config, SamplerKeys)[0], SamplerKeys)
     with in_section("laws", ()):
         for law in (sampler.laws or {}).values():

@@ -80,7 +80,8 @@ def _of_the_fit(study: Study) -> Iterator[Captioned]:
         yield Captioned(
             "eigenvalues",
             _fitting.eigenvalues(spectra, state.fit.expansion.shares, model.n_modes_),
-            f"Eigenvalues of the {'' if plain else 'aligned or weighted '}output's covariance, and the share of the "
+            f"Eigenvalues of the {'' if plain else 'transformed or weighted '}output's covariance, and the share of "
+            "the "
             "variance in the first k modes. Fast decay means that few modes describe the output.",
         )
     rows = model.cross_validation_

@@ -42,7 +42,11 @@ def pick(
     with one_blas_thread():
         covariance, need, nugget = _uncertainty(runs, features, unfitted, candidates)
         chance = _chance_of_success(worked, failed, runs.laws, candidates)
-        return _greedy(covariance, need * chance, nugget, chance**4, count)
+        # Discrete inputs repeat, and a repeat is only picked when there is nothing else.
+        earlier = np.vstack([worked, failed, unfitted])
+        first = np.unique(np.vstack([earlier, candidates]), axis=0, return_index=True)[1] - len(earlier)
+        worth = chance**4 * np.where(np.isin(np.arange(len(candidates)), first), 1, 1e-30)
+        return _greedy(covariance, need * chance, nugget, worth, count)
 
 
 def _uncertainty(

@@ -50,7 +50,7 @@ def suggest(model: BispectralSurrogate, runs: int, *, posterior: Any = None, see
             raise InputError(f"The posterior has only {len(candidates)} different samples; ask for fewer runs.")
     seen = {"worked": known.X, "failed": others.failed, "unfitted": others.unfitted}
     X[chosen] = candidates[pick(known, model._projection, candidates, int(chosen.sum()), **seen)]
-    return Suggestion(X, chosen, np.arange(runs) + others.next_id)
+    return Suggestion(X, chosen, others.ids(runs))
 
 
 def _within_the_runs(X: Array, domain: Domain) -> Array:
