@@ -110,7 +110,7 @@ def main() -> None:
         if "errors" in given.parts:
             errors(sources, given.data, given.seeds, Path(scratch))
         if "times" in given.parts:
-            times(sources, 5, Path(scratch))
+            times(sources, 3, Path(scratch))
     return None
 
 
