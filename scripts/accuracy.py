@@ -1,11 +1,9 @@
-"""The test error of each surrogate on the paper's five QoIs, the coverage of its bands, and two public ensembles.
+"""The test error of each surrogate on the paper's five QoIs, and the coverage of its bands.
 
 Methods and settings were chosen on other random fields than these seeds give. It takes about twenty minutes.
 """
 
-import argparse
 import warnings
-from pathlib import Path
 
 import joblib
 import numpy as np
@@ -16,12 +14,10 @@ from bispectral.study._accuracy import measure_accuracy
 
 SEEDS = range(11, 16)
 FEATURES = "gaussian_process surrogate.features=true"
-KINDS = ["l1_chaos", "adaptive_chaos", "gaussian_process", "auto"]
+KINDS = ["l1_chaos", "adaptive_chaos", "gaussian_process"]
 SURROGATES = [
-    *((kind, 350) for kind in KINDS[:3]),
+    *((kind, 350) for kind in KINDS),
     (FEATURES, 350),
-    (f"{FEATURES} surrogate.bounds=[0,null]", 350),
-    (f"{FEATURES} surrogate.bounds=[0,null] surrogate.align=true", 350),
     ("auto", 350),
     ("auto", 60),
 ]
@@ -40,34 +36,8 @@ def on_the_flow_problem(surrogate: str, runs: int, qoi: str, seed: int) -> tuple
     return test.e_rel, fresh.band_coverage, fresh.band_width
 
 
-def on_files(inputs: Path, outputs: Path, runs: int, surrogate: str) -> str:
-    """sqrt(1 - Q2) on the rows after the first `runs`."""
-    warnings.simplefilter("ignore")
-    keys = ["source=files", f"source.inputs='{inputs}'", f"source.outputs='{outputs}'", f"surrogate={surrogate}"]
-    model, ensemble = fitted(runs, *keys)
-    accuracy = measure_accuracy(model, ensemble.take(slice(runs)), ensemble.take(slice(runs, None)), NO_CURVE)
-    return f"{np.sqrt(1 - accuracy.q2):.3f}" + (f" ({model.description_})" if surrogate == "auto" else "")
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="a folder that holds reaction_diffusion/ and cu_flyer/")
-    data, parallel = parser.parse_args().data, joblib.Parallel(n_jobs=-1)
-
-    if data:
-        public = {
-            "reaction_diffusion": (
-                data / "reaction_diffusion/parameters.csv",
-                data / "reaction_diffusion/outputs.csv",
-                40,
-            ),
-            "cu_flyer": (data / "cu_flyer/cu_flyer.npz", data / "cu_flyer/cu_flyer.npz", 350),
-        }
-        rows = [
-            [name, *parallel(joblib.delayed(on_files)(*case, kind) for kind in KINDS)] for name, case in public.items()
-        ]
-        print(markdown(["sqrt(1 - Q2)", *KINDS], rows), end="\n\n", flush=True)
-
+    parallel = joblib.Parallel(n_jobs=-1)
     cases = [(*surrogate, qoi, seed) for surrogate in SURROGATES for qoi in PAPER for seed in SEEDS]
     results = np.reshape(
         parallel(joblib.delayed(on_the_flow_problem)(*case) for case in cases), (-1, len(PAPER), len(SEEDS), 3)

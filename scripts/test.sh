@@ -3,7 +3,7 @@
 set -euo pipefail
 source "$(dirname "$0")/_environment.sh"
 cd "$root"
-export OPENBLAS_NUM_THREADS=1  # idle threads of one process would spin on the cores of the others
+export OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1  # threads of one process would only take the cores of the others
 python -m compileall -q src  # the tests start the package some hundreds of times
 python -c 'import bispectral.flow as flow; flow.solve([0.15] * 8)'  # compiled once, and not by each worker
 # Many tests wait for other processes, so three workers fill two cores.

@@ -44,6 +44,7 @@ def test_independent_errors_get_shares_by_their_precision():
 
 
 def test_an_average_is_the_same_on_one_core_and_from_its_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(_threads, "cores", lambda: 2)
     problem = PROBLEMS["switch"]
     X, new = design(problem.laws, 130), design(problem.laws, 600, seed=1)
     model = BispectralSurrogate(T, regression="auto").fit(X, problem(X))
