@@ -20,7 +20,6 @@ PARTS = {
     "chaos": against_peers.chaos,
     "workers": workers.workers,
     "predict": own.predict,
-    "auto": own.auto,
     "commands": own.commands,
     "growth": growth.tenfold,
     "reading": reading.reading,

@@ -102,7 +102,7 @@ def _errors(posterior: Posterior) -> Iterator[str]:
         misses, noise = np.sqrt(np.maximum(np.hstack(squares[quantity]).mean(axis=1), 0))
         scaled = " of each output's spread" * bool(one.model._state.about.get("scaled"))
         sizes = {
-            kind: _central(size.deviation(u)) + scaled
+            kind: "{1:.2g} ({0:.2g} to {2:.2g})".format(*np.quantile(size.deviation(u), LEVELS)) + scaled
             for (kind, k), size in likelihood.inferred.items()
             if k == quantity
         }
