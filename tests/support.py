@@ -1,6 +1,7 @@
 """Helpers shared by the tests."""
 
 import contextlib
+import itertools
 import json
 import os
 import socket
@@ -75,10 +76,17 @@ def runs_of(folder):
     return client.search_runs([e.experiment_id for e in client.search_experiments()], order_by=["start_time ASC"])
 
 
+_FIRST_PORT = 20_000 + 200 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 200))
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """One of this worker's own, below those that the system hands out: another test's server could take such a one."""
+    for port in itertools.islice(_PORTS, 200):
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no port is free")
 
 
 def listens(port):
