@@ -13,7 +13,7 @@ from bispectral._errors import BispectralWarning, InputError, recorded_warnings
 from bispectral._threads import one_blas_thread
 from bispectral.calibration import _doubts
 from bispectral.calibration._likelihood import Likelihood
-from bispectral.calibration._observations import Experiment, Observations
+from bispectral.calibration._observations import Experiment, Observations, check_fixed
 from bispectral.calibration._posterior import Posterior
 from bispectral.calibration._prior import Prior
 from bispectral.calibration._sampler import ISLANDS, Sampler
@@ -100,8 +100,7 @@ def _observations(model: Any, grid: Any, values: Any, noise: Any, fixed: Any, di
     if not data or not all(isinstance(one, Observations) for one in data) or grid is not None or values is not None:
         raise InputError("For several quantities, give one list of Observations(model, grid, values), and no more.")
     names = {name: None for one in data for name in getattr(one.model, "input_names_", ())}
-    if unknown := [name for name in fixed or {} if name not in names]:
-        raise InputError(f"{listing(unknown)} cannot be fixed: the inputs are {listing(names, 12)}. Mend the name.")
+    check_fixed(fixed or (), names)
     if twice := [name for name in fixed or {} if any(name in (one.fixed or {}) for one in data)]:
         raise InputError(f"{listing(twice)} is given with the observations and in fixed too; give it only once.")
     return [

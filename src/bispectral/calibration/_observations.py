@@ -1,7 +1,7 @@
 """Measurements of one quantity, and how they lie on its surrogate's grid."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -165,9 +165,14 @@ def input_values(law: Law, name: str, given: Any) -> Array:
     return values
 
 
+def check_fixed(fixed: Iterable[str], names: Collection[str]) -> None:
+    """That each is the name of an input."""
+    if unknown := [name for name in fixed if name not in names]:
+        raise InputError(f"{listing(unknown)} cannot be fixed: the inputs are {listing(names, 12)}. Mend the name.")
+
+
 def _setting(model: BispectralSurrogate, name: str, given: Any) -> Array:
-    if name not in model.input_names_:
-        raise InputError(f"{name} cannot be fixed: the inputs are {listing(model.input_names_, 12)}. Mend the name.")
+    check_fixed([name], model.input_names_)
     return input_values(model.laws_[model.input_names_.index(name)], name, given)
 
 
