@@ -1,9 +1,12 @@
 """Checks of settings and arrays, made once where they enter."""
 
+import contextlib
+import functools
 import math
 import numbers
 import operator
 from collections.abc import Collection, Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -62,6 +65,26 @@ def check_size(runs: int, inputs: int, points: int) -> None:
     ):
         if count > limit:
             raise InputError(f"{count:,} {what} is past the limit of {limit:,}; use fewer runs, inputs or grid points.")
+
+
+@functools.cache
+def _memory() -> float:
+    """The machine's memory in bytes, or the limit of this process or of its container if that is less."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    if hasattr(psutil, "RLIMIT_AS"):
+        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def check_room(size: float, what: str, remedy: str) -> None:
+    """Refuse work of this many bytes, before any are spent, if it would leave too little memory for all else."""
+    if size > 0.8 * _memory():
+        raise InputError(f"{what} needs {size / 1e9:,.1f} GB of memory, of {_memory() / 1e9:,.1f} GB in all; {remedy}.")
 
 
 def finite_array(name: str, values: Any) -> Array:

@@ -9,8 +9,8 @@ import numpy as np
 
 from bispectral.fields import PorosityField
 from bispectral.flow import solve
-from bispectral.flow._column import WIDTH
-from bispectral.flow._lanes import anywhere, load, preceding, spread, store, total, where
+from bispectral.flow._mesh import WIDTH
+from bispectral.flow.kernels._lanes import anywhere, load, preceding, spread, store, total, where
 
 
 def test_operations_are_numpys():

@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
+from bispectral.flow._scheme import assemble
 from support import distance
 
 from bispectral.fields import kozeny_carman
 from bispectral.flow import FlowModel
-from bispectral.flow._cells import cell_state
-from bispectral.flow._column import WIDTH, discretize
+from bispectral.flow._mesh import WIDTH, discretize
 from bispectral.flow._model import YEAR
-from bispectral.flow._scheme import assemble
-from bispectral.flow._time_stepping import workspace
-from bispectral.flow._tridiagonal import solve_in_place
 from bispectral.flow._van_genuchten import laws
+from bispectral.flow.kernels._cells import cell_state
+from bispectral.flow.kernels._time_stepping import workspace
+from bispectral.flow.kernels._tridiagonal import solve_in_place
 
 
 def dense(flat, cells):

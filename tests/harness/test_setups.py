@@ -150,7 +150,7 @@ def test_a_long_fit_shows_its_step(capsys):
 def test_compilation_is_announced_once(caplog):
     import numba
 
-    from bispectral.flow._jit import announcing_compilation
+    from bispectral.flow.kernels._jit import announcing_compilation
 
     caplog.set_level("INFO", "bispectral")
     double = numba.njit(lambda x: 2 * x)

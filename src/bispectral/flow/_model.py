@@ -36,13 +36,15 @@ _POSITIVE = (
 
 @dataclass(frozen=True, kw_only=True)
 class FlowModel:
-    """A column of rock, with hydrogen injected at x = 0 and pure water held at x = `length`.
+    """Rock with hydrogen injected at x = 0 and pure water held at x = `length`: a column, or with `height` a section.
 
     The defaults are Table 1 of the paper. `FlowModel(van_genuchten_n=1.49, temperature=303)` is the MoMaS
     benchmark. Times are in years, and all else is in SI units.
     """
 
     length: float = 200.0  # m
+    height: float | None = None  # m along y; both edges y = 0 and y = `height` are closed
+    inlet_share: float = 1.0  # of the height, from y = 0 upwards; the rest of that edge is closed
     porosity: float = 0.15  # nominal: where Kozeny-Carman gives `permeability`
     permeability: float = 5e-20  # m2
     entry_pressure: float = 2e6  # p_r, Pa
@@ -57,11 +59,13 @@ class FlowModel:
     water_density: float = 1e3  # kg/m3
     temperature: float = 299.4  # K; gives the paper's C = 52.51
     gravity: float = 0.0  # m/s2 along x, so -9.81 puts the inlet at the bottom
-    initial_pressure: float = 1e6  # Pa, at the outlet; hydrostatic elsewhere
-    injection_rate: float = 5.57e-6  # kg/m2/year
+    gravity_y: float = 0.0  # m/s2 along y, so -9.81 puts y = 0 at the bottom
+    initial_pressure: float = 1e6  # Pa, at the top of the outlet; hydrostatic elsewhere
+    injection_rate: float = 5.57e-6  # kg/year over a m2 of inlet
     injection_time: float = 5e5
     final_time: float = 1e6
 
+    mobility: str | None = None  # at a face: "upwind", or "centred" as far as is safe; None centres in a section only
     scheme: str = "bdf2"
     nonlinear: str = "newton"
     tolerance: float = 1e-4  # local time error in stored mass, over the solubility
@@ -82,6 +86,14 @@ class FlowModel:
         check_number("residual_gas_saturation", self.residual_gas_saturation, at_least=0, below=mobile)
         check_number("injection_rate", self.injection_rate, at_least=0)
         check_number("gravity", self.gravity)
+        check_number("gravity_y", self.gravity_y)
+        check_number("inlet_share", self.inlet_share, above=0, at_most=1)
+        if self.height is not None:
+            check_number("height", self.height, above=0)
+        elif self.inlet_share != 1 or self.gravity_y:
+            key = "gravity_y" if self.gravity_y else "inlet_share"
+            raise InputError(f"{key} applies to a section, and a column has no y; set solver.height too, in m.")
+        check_choice("mobility", self.mobility, ("upwind", "centred", None))
         check_choice("scheme", self.scheme, ("bdf2", "euler"))
         check_choice("nonlinear", self.nonlinear, ("newton", "fixed_point"))
         check_number("max_iterations", self.max_iterations, at_least=1, whole=True)

@@ -78,7 +78,7 @@ class FlowSimulator(Simulator):
 
     def check(self, names: tuple[str, ...]) -> None:
         """Compile the solver once, here, and not in every worker behind the progress bar."""
-        compile_once()
+        compile_once(self.model)
 
     def laws(self) -> dict[str, Law]:
         return {f"xi_{j + 1}": Law("norm") for j in range(self.field.terms)}

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral.flow._column import Fluids
-from bispectral.flow._jit import kernel
-from bispectral.flow._lanes import Values, load
+from bispectral.flow._mesh import Fluids
 from bispectral.flow._van_genuchten import HIGHEST_PRESSURE, LOWEST_OCTAVE, LOWEST_PRESSURE, PIECE_BITS
+from bispectral.flow.kernels._jit import kernel
+from bispectral.flow.kernels._lanes import Values, load
 
 Pair = tuple[Values, Values]
 Block = tuple[Values, Values, Values, Values]
@@ -62,9 +62,9 @@ def cell_state(pressure: float, density: float, table: Array, fluids: Fluids) ->
 
 
 @kernel
-def outlet_state(fluids: Fluids) -> Cell:
+def outlet_state(pressure: float, fluids: Fluids) -> Cell:
     """Pure water at the outlet's pressure."""
-    return Cell(fluids.outlet_pressure, 0.0, 0.0, 0.0, fluids.liquid_fluidity, 0.0, 0.0, 0.0)
+    return Cell(pressure, 0.0, 0.0, 0.0, fluids.liquid_fluidity, 0.0, 0.0, 0.0)
 
 
 @kernel
@@ -80,6 +80,18 @@ def look_up_saturation(unknowns: Array, table: Array, fluids: Fluids, laws: Arra
     """As `look_up_laws`, for the saturation alone."""
     for i in range(unknowns.shape[1]):
         laws[0, i] = cell_state(unknowns[0, i], unknowns[1, i], table, fluids).gas_saturation
+
+
+@kernel
+def pairs_from(i: int, array: Array) -> Pair:
+    """Of an array (2, padded cells), place i and those after it."""
+    return load(array[0], i), load(array[1], i)
+
+
+@kernel
+def cell_at(i: int, unknowns: Array, laws: Array) -> Cell:
+    """Cell i."""
+    return Cell(unknowns[0, i], unknowns[1, i], laws[0, i], laws[1, i], laws[2, i], laws[3, i], laws[4, i], laws[5, i])
 
 
 @kernel

@@ -9,10 +9,10 @@ The matrix is flat, in the order (rows / WIDTH, 3 bands, 4 entries, WIDTH): the 
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral.flow._cells import Block, Pair
-from bispectral.flow._column import WIDTH
-from bispectral.flow._jit import kernel
-from bispectral.flow._lanes import store
+from bispectral.flow._mesh import WIDTH
+from bispectral.flow.kernels._cells import Block, Pair
+from bispectral.flow.kernels._jit import kernel
+from bispectral.flow.kernels._lanes import load, store
 
 LOWER, DIAGONAL, UPPER = 0, 1, 2
 ROW_SIZE = 12
@@ -32,7 +32,26 @@ def put_blocks(matrix: Array, first_row: int, band: int, blocks: Block) -> None:
 
 
 @kernel
-def _get(matrix: Array, row: int, band: int) -> Block:
+def blocks_from(matrix: Array, first_row: int, band: int) -> Block:
+    """What `put_blocks` set."""
+    return (
+        load(matrix, _place(first_row, band, 0)),
+        load(matrix, _place(first_row, band, 1)),
+        load(matrix, _place(first_row, band, 2)),
+        load(matrix, _place(first_row, band, 3)),
+    )
+
+
+@kernel
+def add_block(matrix: Array, row: int, band: int, block: Block) -> None:
+    """Add to a band of one row."""
+    for entry in range(4):
+        matrix[_place(row, band, entry)] += block[entry]
+
+
+@kernel
+def block_at(matrix: Array, row: int, band: int) -> Block:
+    """A band of one row."""
     return (
         matrix[_place(row, band, 0)],
         matrix[_place(row, band, 1)],
@@ -52,7 +71,8 @@ def _set_side(vector: Array, row: int, values: Pair) -> None:
 
 
 @kernel
-def _apply(a: Block, x: Pair) -> Pair:
+def product(a: Block, x: Pair) -> Pair:
+    """a x."""
     return a[0] * x[0] + a[1] * x[1], a[2] * x[0] + a[3] * x[1]
 
 
@@ -76,13 +96,13 @@ def _eliminate(
 ) -> tuple[Block, Pair]:
     """Remove the band `behind` from a row and normalise it, leaving its coupling in the band `ahead`."""
     diagonal, side = _subtract_row(
-        _get(matrix, row, DIAGONAL), _side(vector, row), _get(matrix, row, behind), previous[0], previous[1]
+        block_at(matrix, row, DIAGONAL), _side(vector, row), block_at(matrix, row, behind), previous[0], previous[1]
     )
     scale = 1 / (diagonal[0] * diagonal[3] - diagonal[1] * diagonal[2])
     adjugate = (diagonal[3], -diagonal[1], -diagonal[2], diagonal[0])
-    band = _get(matrix, row, ahead)
-    first, second = _apply(adjugate, (band[0], band[2])), _apply(adjugate, (band[1], band[3]))
-    side = _apply(adjugate, side)
+    band = block_at(matrix, row, ahead)
+    first, second = product(adjugate, (band[0], band[2])), product(adjugate, (band[1], band[3]))
+    side = product(adjugate, side)
     coupling = (scale * first[0], scale * second[0], scale * first[1], scale * second[1])
     solved = (scale * side[0], scale * side[1])
     for entry in range(4):
@@ -93,7 +113,7 @@ def _eliminate(
 
 @kernel
 def _substitute(matrix: Array, vector: Array, row: int, band: int, known: Pair) -> Pair:
-    solved = less_product(_side(vector, row), _get(matrix, row, band), known)
+    solved = less_product(_side(vector, row), block_at(matrix, row, band), known)
     _set_side(vector, row, solved)
     return solved
 
@@ -108,11 +128,11 @@ def solve_in_place(matrix: Array, vector: Array, rows: int) -> None:
         if rows - 1 - k > middle:
             from_bottom = _eliminate(matrix, vector, rows - 1 - k, UPPER, LOWER, from_bottom)
 
-    diagonal, side = _get(matrix, middle, DIAGONAL), _side(vector, middle)
-    diagonal, side = _subtract_row(diagonal, side, _get(matrix, middle, LOWER), from_top[0], from_top[1])
-    diagonal, side = _subtract_row(diagonal, side, _get(matrix, middle, UPPER), from_bottom[0], from_bottom[1])
+    diagonal, side = block_at(matrix, middle, DIAGONAL), _side(vector, middle)
+    diagonal, side = _subtract_row(diagonal, side, block_at(matrix, middle, LOWER), from_top[0], from_top[1])
+    diagonal, side = _subtract_row(diagonal, side, block_at(matrix, middle, UPPER), from_bottom[0], from_bottom[1])
     determinant = diagonal[0] * diagonal[3] - diagonal[1] * diagonal[2]
-    side = _apply((diagonal[3], -diagonal[1], -diagonal[2], diagonal[0]), side)
+    side = product((diagonal[3], -diagonal[1], -diagonal[2], diagonal[0]), side)
     upwards = downwards = (side[0] / determinant, side[1] / determinant)
     _set_side(vector, middle, upwards)
 

@@ -11,14 +11,17 @@ import numba
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral.flow._cells import LAWS
-from bispectral.flow._column import WIDTH, Column, Fluids, Stepping, padded_zeros
-from bispectral.flow._history import History, extrapolate, lagrange, shift
-from bispectral.flow._iteration import Scratch, iterate
-from bispectral.flow._jit import kernel
-from bispectral.flow._lanes import load, spread, total
-from bispectral.flow._outputs import Outputs, record_curves, record_profile
-from bispectral.flow._tridiagonal import ROW_SIZE
+from bispectral.flow._mesh import WIDTH, Fluids, Mesh, Stepping, padded_zeros
+from bispectral.flow.kernels._assembly import CROSSING, System
+from bispectral.flow.kernels._cells import LAWS
+from bispectral.flow.kernels._fluxes import last_of
+from bispectral.flow.kernels._history import History, extrapolate, lagrange, shift
+from bispectral.flow.kernels._iteration import iterate
+from bispectral.flow.kernels._jit import kernel
+from bispectral.flow.kernels._krylov import Krylov, empty_krylov
+from bispectral.flow.kernels._lanes import load, spread, total
+from bispectral.flow.kernels._outputs import Outputs, record_curves, record_profile
+from bispectral.flow.kernels._tridiagonal import ROW_SIZE
 
 FINISHED, STEP_TOO_SMALL, TOO_MANY_STEPS = 0, 1, 2
 
@@ -29,7 +32,8 @@ class Workspace(NamedTuple):
     unknowns: History
     stored: History
     past: Array
-    scratch: Scratch
+    system: System
+    krylov: Krylov | None
 
 
 class Outcome(NamedTuple):
@@ -44,48 +48,54 @@ class Outcome(NamedTuple):
     hydrogen_balance: float
 
 
-def workspace(column: Column, fluids: Fluids) -> Workspace:
-    """A column of pure water at rest."""
-    memory = padded_zeros(20 + LAWS + ROW_SIZE, column.cells)
+def workspace(mesh: Mesh) -> Workspace:
+    """Pure water at rest."""
+    first = 20 + LAWS + ROW_SIZE
+    memory = padded_zeros(first + (CROSSING if mesh.line else 0), mesh.cells + mesh.line)
     pairs = tuple(memory[:20].reshape(10, 2, -1))
-    memory[0:8:2] = fluids.outlet_pressure - fluids.water_density * column.head[::-1].cumsum()[::-1]
-    scratch = Scratch(memory[20 : 20 + LAWS], pairs[9], memory[20 + LAWS :].ravel())
-    return Workspace(pairs[:4], pairs[4:8], pairs[8], scratch)
+    memory[0:8:2] = mesh.at_rest
+    system = System(memory[20 : 20 + LAWS], pairs[9], memory[20 + LAWS : first].ravel(), memory[first:])
+    return Workspace(pairs[:4], pairs[4:8], pairs[8], system, empty_krylov(mesh) if mesh.line else None)
 
 
 @kernel
-def _surprise(stored: Array, expected: Array, cells: int, fluids: Fluids, stepping: Stepping) -> float:
+def _surprise(stored: Array, expected: Array, mesh: Mesh, fluids: Fluids, stepping: Stepping) -> float:
     """How far the new storage is from its extrapolation, as a root mean square that counts the inlet more.
 
-    The difference is smoothed over a twentieth of the column first. Each cell that the front enters has a kink
+    The difference is smoothed over a twentieth of the length first. Each cell that the front enters has a kink
     in time, which moves mass between neighbours but would hold the steps to the pace of the mesh.
     """
-    per_density, uptake = 1 / stepping.density_scale, min(1.0, 20 / cells)
-    gas = hydrogen = gas_squares = hydrogen_squares = 0.0
-    for k in range(cells):
-        i = np.uint64(cells - 1 - k)
-        gas = stored[0, i] - expected[0, i] + (1 - uptake) * gas
-        hydrogen = stored[1, i] - expected[1, i] + (1 - uptake) * hydrogen
-        gas_squares, hydrogen_squares = gas_squares + gas * gas, hydrogen_squares + hydrogen * hydrogen
-    gas = uptake**2 * gas_squares / cells + 0.02 * (stored[0, 0] - expected[0, 0]) ** 2
-    hydrogen = uptake**2 * hydrogen_squares / cells + 0.02 * (stored[1, 0] - expected[1, 0]) ** 2
+    per_density, uptake = 1 / stepping.density_scale, min(1.0, 20 / mesh.shape[0])
+    gas_squares = hydrogen_squares = inlet_gas = inlet_hydrogen = 0.0
+    for row in range(mesh.shape[1]):
+        gas = hydrogen = 0.0
+        for k in range(mesh.shape[0]):
+            i = np.uint64(last_of(row, mesh) - k * mesh.strides[0])
+            gas = stored[0, i] - expected[0, i] + (1 - uptake) * gas
+            hydrogen = stored[1, i] - expected[1, i] + (1 - uptake) * hydrogen
+            gas_squares, hydrogen_squares = gas_squares + gas * gas, hydrogen_squares + hydrogen * hydrogen
+        first = row * mesh.strides[1]
+        inlet_gas += mesh.inlet[row] * (stored[0, first] - expected[0, first]) ** 2
+        inlet_hydrogen += mesh.inlet[row] * (stored[1, first] - expected[1, first]) ** 2
+    gas = uptake**2 * gas_squares / mesh.cells + 0.02 * inlet_gas
+    hydrogen = uptake**2 * hydrogen_squares / mesh.cells + 0.02 * inlet_hydrogen
     return math.sqrt(gas * fluids.density_ratio**2 + hydrogen * per_density**2)
 
 
 @kernel
-def _totals(stored: Array, column: Column) -> tuple[float, float]:
+def _totals(stored: Array, mesh: Mesh) -> tuple[float, float]:
     water = hydrogen = spread(0.0)
-    for i in range(0, column.cells, WIDTH):
-        volume = load(column.pore_volume, i)
+    for i in range(0, mesh.cells, WIDTH):
+        volume = load(mesh.pore_volume, i)
         water, hydrogen = water + volume * load(stored[0], i), hydrogen + volume * load(stored[1], i)
     return total(water), total(hydrogen)
 
 
 @kernel
-def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
+def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
     # Balances are relative to all the hydrogen injected, and to the water it would displace as gas.
     injected = stepping.injection_rate * stepping.injection_time
-    hydrogen_scale = injected if injected > 0 else stepping.density_scale * column.pore_volume[0]
+    hydrogen_scale = injected if injected > 0 else stepping.density_scale * mesh.pore_volume[0]
     water_scale = hydrogen_scale * fluids.pressure_per_density / (fluids.density_ratio * fluids.outlet_pressure)
     water_out = earlier_water_out = hydrogen_out = earlier_hydrogen_out = water_balance = hydrogen_balance = 0.0
 
@@ -118,10 +128,11 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
             implicit_step,
             stepping.injection_rate if injecting else 0.0,
             (water_scale, hydrogen_scale),
-            column,
+            mesh,
             fluids,
             stepping,
-            work.scratch,
+            work.system,
+            work.krylov,
         )
         iterations += result.iterations
         if not result.converged:
@@ -133,7 +144,7 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
         order = min(stepping.order, max(levels - 1, 1))
         span = new_time - (t2 if order == 2 else t1)
         extrapolate(stored, predictor, work.past)
-        error = _surprise(stored[0], work.past, column.cells, fluids, stepping) / stepping.tolerance
+        error = _surprise(stored[0], work.past, mesh, fluids, stepping) / stepping.tolerance
         error *= implicit_step / (span + implicit_step) if levels > 1 else 0.1
         factor = min(2.0, max(0.2, 0.85 * (error + 1e-12) ** (-1 / (order + 1))))
         if error > 1.5:
@@ -149,7 +160,7 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
             hydrogen_out + memory * (hydrogen_out - earlier_hydrogen_out) + implicit_step * result.outflow[1],
             hydrogen_out,
         )
-        water, hydrogen = _totals(stored[0], column)
+        water, hydrogen = _totals(stored[0], mesh)
         hydrogen_in = stepping.injection_rate * min(new_time, stepping.injection_time)
         water_balance = max(water_balance, abs(water + result.imbalance[0] + water_out) / water_scale)
         hydrogen_balance = max(
@@ -161,11 +172,11 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
         steps, levels, step = steps + 1, min(levels + 1, 3), min(step * factor, stepping.max_step)
         while next_curve < len(outputs.times) and outputs.times[next_curve] <= time:
             weights = lagrange(outputs.times[next_curve], time, t1, t2, levels)
-            record_curves(unknowns, weights, column, fluids, outputs.curves[:, next_curve])
+            record_curves(unknowns, weights, mesh, fluids, outputs.curves[:, next_curve])
             next_curve += 1
         while next_profile < len(outputs.profile_times) and outputs.profile_times[next_profile] <= time:
             weights = lagrange(outputs.profile_times[next_profile], time, t1, t2, levels)
-            record_profile(unknowns, weights, column, fluids, outputs.profiles[next_profile])
+            record_profile(unknowns, weights, mesh, fluids, outputs.profiles[next_profile])
             next_profile += 1
         if lands:  # the injection jumps here, so the history is no guide
             step, levels = min(stepping.first_step, stepping.max_step), 1
@@ -173,16 +184,17 @@ def _march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, 
 
 
 @functools.cache
-def compiled_march() -> Callable[[Column, Fluids, Stepping, Workspace, Outputs], Outcome]:
-    """The march from time zero to the end, compiled on first use and cached on disk where that is possible."""
+def compiled_march(kind: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Outputs], Outcome]:
+    """The march from time zero to the end, compiled on first use and cached on disk, under `kind`, if possible."""
     # numba notices edits to this file only, but keys its cache on a closure's variables too.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     digest = int(hashlib.sha256(sources).hexdigest()[:15], 16)
 
-    def march(column: Column, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
+    def march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
         _ = digest
-        return _march(column, fluids, stepping, work, outputs)
+        return _march(mesh, fluids, stepping, work, outputs)
 
+    march.__qualname__ = kind
     try:
         return numba.njit(march, cache=True, nogil=True)
     except RuntimeError:  # no writable folder for the cache

@@ -14,18 +14,18 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from bispectral.flow._column import WIDTH
+from bispectral.flow._mesh import WIDTH
 
 Values = Any  # a float, or one for each of WIDTH cells
 
 _intrinsic: Any = extending.intrinsic  # kernels call these without the first argument
-_INDEX = ir.IntType(32)
+_INDEX, _DOUBLE = ir.IntType(32), ir.DoubleType()
 _ARITHMETIC = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul", operator.truediv: "fdiv"}
 _COMPARISONS = {operator.gt: ">", operator.ge: ">="}
 
 
 class _Floats(types.Type):
-    layout = ir.VectorType(ir.DoubleType(), WIDTH)
+    layout = ir.VectorType(_DOUBLE, WIDTH)
 
 
 class _Flags(types.Type):
@@ -137,6 +137,22 @@ def preceding(_: Any, earlier: Any, values: Any) -> Any:
     return _FLOATS(_FLOATS, _FLOATS), emit
 
 
+@_intrinsic
+def swapped(_: Any, values: Any) -> Any:
+    """Lanes 0 and 1 change places, and 2 and 3, and so on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffle(builder, arguments[0], arguments[0], [lane ^ 1 for lane in range(WIDTH)])
+
+    return _FLOATS(_FLOATS), emit
+
+
+@_intrinsic
+def lane_numbers(_: Any) -> Any:
+    """0, 1, 2, and so on."""
+    return _FLOATS(), lambda *_: ir.Constant(_Floats.layout, [float(lane) for lane in range(WIDTH)])
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.bitcast(builder.gep(data, [arguments[1]]), _Floats.layout.as_pointer())
@@ -144,6 +160,16 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 def _is_row(array: Any) -> bool:
     return (array.dtype, array.ndim, array.layout) == (types.float64, 1, "C")
+
+
+@_intrinsic
+def number(_: Any, array: Any, index: Any) -> Any:
+    """`array[index]`, without the test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(builder.bitcast(_address(context, builder, signature, arguments), _DOUBLE.as_pointer()))
+
+    return (types.float64(array, types.intp), emit) if _is_row(array) else None
 
 
 @_intrinsic

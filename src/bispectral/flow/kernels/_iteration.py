@@ -3,23 +3,16 @@
 from typing import NamedTuple
 
 from bispectral._arrays import Array
-from bispectral.flow._cells import Pair, cell_state, cells_from, look_up_saturation, storage
-from bispectral.flow._column import WIDTH, Column, Fluids, Stepping
-from bispectral.flow._jit import kernel
-from bispectral.flow._lanes import Values, anywhere, load, spread, store, total, where
-from bispectral.flow._scheme import assemble, outlet_flux
-from bispectral.flow._tridiagonal import less_product, solve_in_place
+from bispectral.flow._mesh import WIDTH, Fluids, Mesh, Stepping
+from bispectral.flow.kernels._assembly import System, assemble, outflow_after
+from bispectral.flow.kernels._cells import Pair, cells_from, look_up_saturation, pairs_from, storage
+from bispectral.flow.kernels._jit import kernel
+from bispectral.flow.kernels._krylov import Krylov, solve_reusing
+from bispectral.flow.kernels._lanes import Values, anywhere, load, spread, store, total, where
+from bispectral.flow.kernels._tridiagonal import less_product, solve_in_place
 
 # A step is not converged while its storage differs from what the fluxes delivered by more than this share.
 _BALANCE_TOLERANCE = 5e-7
-
-
-class Scratch(NamedTuple):
-    """The arrays that an iteration works in. `correction` is the residual until the linear solve."""
-
-    laws: Array
-    correction: Array
-    jacobian: Array
 
 
 class Step(NamedTuple):
@@ -37,10 +30,10 @@ def _size(values: Values) -> Values:
 
 
 @kernel
-def _judge(unknowns: Array, correction: Array, fluids: Fluids, stepping: Stepping) -> tuple[bool, bool]:
+def _judge(unknowns: Array, correction: Array, cells: int, fluids: Fluids, stepping: Stepping) -> tuple[bool, bool]:
     """Whether some pressure would change by more than the tolerance, and whether by ten times itself."""
     large = wild = False
-    for i in range(0, unknowns.shape[1] - WIDTH, WIDTH):
+    for i in range(0, cells, WIDTH):
         liquid, gas = _size(load(correction[0], i)), _size(load(correction[1], i)) * fluids.pressure_per_density
         change = where(liquid > gas, liquid, gas)
         large |= anywhere(change > stepping.nonlinear_tolerance * fluids.outlet_pressure)
@@ -49,10 +42,10 @@ def _judge(unknowns: Array, correction: Array, fluids: Fluids, stepping: Steppin
 
 
 @kernel
-def _correct(unknowns: Array, stored: Array, scratch: Scratch, fluids: Fluids) -> None:
+def _correct(unknowns: Array, stored: Array, system: System, cells: int, fluids: Fluids) -> None:
     """Apply the correction to the unknowns, and linearly to their storage."""
-    for i in range(0, unknowns.shape[1] - WIDTH, WIDTH):
-        cell, correction = cells_from(i, unknowns, scratch.laws), _pairs_from(i, scratch.correction)
+    for i in range(0, cells, WIDTH):
+        cell, correction = cells_from(i, unknowns, system.laws), pairs_from(i, system.correction)
         value, slope = storage(cell, fluids)
         water, hydrogen = less_product(value, slope, correction)
         store(stored[0], i, water)
@@ -62,17 +55,22 @@ def _correct(unknowns: Array, stored: Array, scratch: Scratch, fluids: Fluids) -
 
 
 @kernel
-def _pairs_from(i: int, array: Array) -> Pair:
-    return load(array[0], i), load(array[1], i)
+def _book(left_over: Array, step: float, mesh: Mesh, stored: Array) -> None:
+    """Set the storage to what the fluxes delivered, where the linear solve left a residual."""
+    for i in range(0, mesh.cells, WIDTH):
+        volume = load(mesh.pore_volume, i)
+        per_flux = where(volume > 0, step / volume, 0.0)
+        for part in range(2):
+            store(stored[part], i, load(stored[part], i) - per_flux * load(left_over[part], i))
 
 
 @kernel
-def _imbalance(unknowns: Array, stored: Array, column: Column, fluids: Fluids, laws: Array) -> Pair:
-    look_up_saturation(unknowns, column.law_table, fluids, laws)
+def _imbalance(unknowns: Array, stored: Array, mesh: Mesh, fluids: Fluids, laws: Array) -> Pair:
+    look_up_saturation(unknowns, mesh.law_table, fluids, laws)
     water = hydrogen = spread(0.0)
-    for i in range(0, column.cells, WIDTH):
-        (held, _), delivered = storage(cells_from(i, unknowns, laws), fluids), _pairs_from(i, stored)
-        volume = load(column.pore_volume, i)
+    for i in range(0, mesh.cells, WIDTH):
+        (held, _), delivered = storage(cells_from(i, unknowns, laws), fluids), pairs_from(i, stored)
+        volume = load(mesh.pore_volume, i)
         water, hydrogen = water + volume * (held[0] - delivered[0]), hydrogen + volume * (held[1] - delivered[1])
     return total(water), total(hydrogen)
 
@@ -85,33 +83,36 @@ def iterate(
     step: float,
     injection: float,
     mass_scale: Pair,
-    column: Column,
+    mesh: Mesh,
     fluids: Fluids,
     stepping: Stepping,
-    scratch: Scratch,
+    system: System,
+    krylov: Krylov | None,
 ) -> Step:
     """Iterate from the guess in `unknowns`, and leave the solution there and its storage in `stored`.
 
     `stored` is the storage as the last linear solve saw it, which the fluxes balance exactly. The next step
     starts from it, so what the iteration leaves undone is made good there and does not add up.
     """
-    last, (laws, correction, jacobian) = column.cells - 1, scratch
     # What is left over must also be far below the time error, or no step would be short enough to pass.
     allowed = max(min(_BALANCE_TOLERANCE, 0.005 * stepping.tolerance), 1e-13)
     for iteration in range(1, stepping.max_iterations + 1):
-        assemble(unknowns, past, step, injection, column, fluids, stepping.newton, laws, correction, jacobian)
-        solve_in_place(jacobian, correction, column.cells)
-        large, wild = _judge(unknowns, correction, fluids, stepping)
+        assemble(unknowns, past, step, injection, mesh, mesh.across, fluids, stepping.newton, system)
+        if krylov is None:
+            solve_in_place(system.jacobian, system.correction, mesh.cells)
+        else:
+            solve_reusing(system, mesh, fluids.density_ratio * stepping.density_scale, krylov)
+        large, wild = _judge(unknowns, system.correction, mesh.cells, fluids, stepping)
         if wild:
             return Step(False, iteration, (0.0, 0.0), (0.0, 0.0))
-        last_cell = cell_state(unknowns[0, last], unknowns[1, last], column.law_table, fluids)
-        _correct(unknowns, stored, scratch, fluids)
+        outflow = (0.0, 0.0) if large else outflow_after(unknowns, mesh, fluids, stepping.newton, system)
+        _correct(unknowns, stored, system, mesh.cells, fluids)
         if large:
             continue
-        water, hydrogen = _imbalance(unknowns, stored, column, fluids, laws)
+        if krylov is not None:
+            _book(krylov.left_over, step, mesh, stored)
+        water, hydrogen = _imbalance(unknowns, stored, mesh, fluids, system.laws)
         # A NaN anywhere reaches these sums, and fails the comparison.
         if abs(water) <= allowed * mass_scale[0] and abs(hydrogen) <= allowed * mass_scale[1]:
-            flux, slope, _ = outlet_flux(last_cell, column, fluids, stepping.newton)
-            outflow = less_product(flux, slope, (correction[0, last], correction[1, last]))
             return Step(True, iteration, outflow, (water, hydrogen))
     return Step(False, stepping.max_iterations, (0.0, 0.0), (0.0, 0.0))

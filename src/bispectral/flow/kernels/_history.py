@@ -1,9 +1,9 @@
 """The last few time levels, and polynomials in time through them."""
 
 from bispectral._arrays import Array
-from bispectral.flow._column import WIDTH
-from bispectral.flow._jit import kernel
-from bispectral.flow._lanes import Values, load, store
+from bispectral.flow._mesh import WIDTH
+from bispectral.flow.kernels._jit import kernel
+from bispectral.flow.kernels._lanes import Values, load, store
 
 Weights = tuple[float, float, float]
 History = tuple[Array, ...]  # four of (2, padded cells): the step being tried, then the last three

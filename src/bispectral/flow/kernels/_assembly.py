@@ -1,0 +1,153 @@
+"""Cell-centred finite volumes: the residual of  volume (storage - past) / step + outflow - inflow,  and its Jacobian.
+
+The faces within the lines give a block-tridiagonal matrix, and that is all of a column. A section adds the faces
+between its lines, and its two ends.
+"""
+
+from typing import NamedTuple
+
+from bispectral._arrays import Array
+from bispectral.flow._mesh import WIDTH, Faces, Fluids, Mesh
+from bispectral.flow.kernels._cells import Block, Pair, cell_at, cells_from, look_up_laws, storage
+from bispectral.flow.kernels._fluxes import add, face_flux, last_of, outlet_flux
+from bispectral.flow.kernels._jit import kernel
+from bispectral.flow.kernels._lanes import Values, load, preceding, spread, store
+from bispectral.flow.kernels._tridiagonal import (
+    DIAGONAL,
+    LOWER,
+    UPPER,
+    add_block,
+    blocks_from,
+    less_product,
+    put_blocks,
+)
+
+CROSSING = 10  # a flux, and its blocks by the cell before the face and by the cell after it
+
+
+class System(NamedTuple):
+    """What `assemble` fills. `correction` is the residual until the linear solve.
+
+    Place i of `crossing` is the face between cell i and the line before it, so the first line has zeros.
+    """
+
+    laws: Array
+    correction: Array
+    jacobian: Array
+    crossing: Array  # (CROSSING, padded cells), or no rows in a column
+
+
+@kernel
+def _scale(block: Block, factor: Values) -> Block:
+    return factor * block[0], factor * block[1], factor * block[2], factor * block[3]
+
+
+@kernel
+def _faces_from(i: int, faces: Faces) -> Faces:
+    return Faces(load(faces.transmissibility, i), load(faces.conductance, i), load(faces.head, i))
+
+
+@kernel
+def _inward(earlier: Block, block: Block) -> Block:
+    """From the derivatives of each cell's outflow, those of minus its inflow."""
+    return (
+        -preceding(earlier[0], block[0]),
+        -preceding(earlier[1], block[1]),
+        -preceding(earlier[2], block[2]),
+        -preceding(earlier[3], block[3]),
+    )
+
+
+@kernel
+def _along(
+    unknowns: Array, past: Array, step: float, inflow: float, mesh: Mesh, fluids: Fluids, newton: bool, system: System
+) -> None:
+    """Storage and the faces within the lines, with hydrogen flowing into the first cell."""
+    laws, residual, jacobian, _ = system
+    zero, per_step = spread(0.0), 1 / step
+    earlier = (zero, spread(inflow)), (zero, zero, zero, zero), (zero, zero, zero, zero)
+    for i in range(0, mesh.cells, WIDTH):
+        cell = cells_from(i, unknowns, laws)
+        flux = face_flux(cell, cells_from(i + 1, unknowns, laws), _faces_from(i, mesh.along), fluids, newton)
+        outflow, outflow_by_cell, outflow_by_next = flux
+        water_in, hydrogen_in = preceding(earlier[0][0], outflow[0]), preceding(earlier[0][1], outflow[1])
+        stored, stored_by_cell = storage(cell, fluids)
+        rate = load(mesh.pore_volume, i) * per_step
+        store(residual[0], i, rate * (stored[0] - load(past[0], i)) + outflow[0] - water_in)
+        store(residual[1], i, rate * (stored[1] - load(past[1], i)) + outflow[1] - hydrogen_in)
+        net_flow = add(outflow_by_cell, _inward(earlier[2], outflow_by_next))
+        put_blocks(jacobian, i, LOWER, _inward(earlier[1], outflow_by_cell))
+        put_blocks(jacobian, i, DIAGONAL, add(_scale(stored_by_cell, rate), net_flow))
+        put_blocks(jacobian, i, UPPER, outflow_by_next)
+        earlier = flux
+    residual[0, mesh.cells] = residual[1, mesh.cells] = 0.0  # the outlet is held, whatever flows into it
+
+
+@kernel
+def crossing_from(i: int, crossing: Array, first: int) -> Block:
+    """Four rows of `System.crossing`, at place i and those after it."""
+    return (
+        load(crossing[first], i),
+        load(crossing[first + 1], i),
+        load(crossing[first + 2], i),
+        load(crossing[first + 3], i),
+    )
+
+
+@kernel
+def _across(unknowns: Array, faces: Faces, mesh: Mesh, fluids: Fluids, newton: bool, system: System) -> None:
+    laws, residual, jacobian, crossing = system
+    for i in range(0, mesh.cells, WIDTH):
+        cell, beyond = cells_from(i, unknowns, laws), cells_from(i + mesh.line, unknowns, laws)
+        outflow, by_cell, by_beyond = face_flux(cell, beyond, _faces_from(i, faces), fluids, newton)
+        parts = outflow + by_cell + by_beyond
+        for part in range(CROSSING):
+            store(crossing[part], i + mesh.line, parts[part])
+        for part in range(2):
+            store(residual[part], i, load(residual[part], i) + outflow[part] - load(crossing[part], i))
+        net_flow = add(by_cell, _scale(crossing_from(i, crossing, 6), -1.0))
+        put_blocks(jacobian, i, DIAGONAL, add(blocks_from(jacobian, i, DIAGONAL), net_flow))
+
+
+@kernel
+def _ends(unknowns: Array, injection: float, mesh: Mesh, fluids: Fluids, newton: bool, system: System) -> None:
+    laws, residual, jacobian, _ = system
+    for row in range(mesh.shape[1]):
+        last = last_of(row, mesh)
+        outflow, by_cell, _ = outlet_flux(cell_at(last, unknowns, laws), row, mesh, fluids, newton)
+        residual[0, last] += outflow[0]
+        residual[1, last] += outflow[1]
+        residual[1, row * mesh.strides[1]] -= injection * mesh.inlet[row]
+        add_block(jacobian, last, DIAGONAL, by_cell)
+
+
+@kernel
+def assemble(
+    unknowns: Array,
+    past: Array,
+    step: float,
+    injection: float,
+    mesh: Mesh,
+    across: Faces | None,
+    fluids: Fluids,
+    newton: bool,
+    system: System,
+) -> None:
+    """Fill the system. `across` is the mesh's: numba leaves out the code for an argument that is None."""
+    look_up_laws(unknowns, mesh.law_table, fluids, system.laws)
+    _along(unknowns, past, step, 0.0 if mesh.line else injection, mesh, fluids, newton, system)
+    if across is not None:
+        _across(unknowns, across, mesh, fluids, newton, system)
+        _ends(unknowns, injection, mesh, fluids, newton, system)
+
+
+@kernel
+def outflow_after(unknowns: Array, mesh: Mesh, fluids: Fluids, newton: bool, system: System) -> Pair:
+    """What leaves by the outlet once the correction is applied, as the linear solve saw it."""
+    water = hydrogen = 0.0
+    for row in range(mesh.shape[1]):
+        last = last_of(row, mesh)
+        flux, slope, _ = outlet_flux(cell_at(last, unknowns, system.laws), row, mesh, fluids, newton)
+        flux = less_product(flux, slope, (system.correction[0, last], system.correction[1, last]))
+        water, hydrogen = water + flux[0], hydrogen + flux[1]
+    return water, hydrogen
