@@ -4,6 +4,8 @@ defaults:
   - _self_
   - solver: paper
   - field: paper
+  - surrogate: null  # these two are for an experiment to choose, and are not used
+  - qoi: null
   - tracking: mlflow
   - override hydra/help: simulate
 

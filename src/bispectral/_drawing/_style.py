@@ -85,9 +85,19 @@ def along(axis: Any, labels: Labels) -> str:
 
 
 def maps(
-    grid: Array, labels: Labels, fields: dict[str, Array], quantity: str, *, shared: int = 0, columns: int = 3
+    grid: Array,
+    labels: Labels,
+    fields: dict[str, Array],
+    quantity: str,
+    *,
+    shared: int = 0,
+    signed: int = 0,
+    columns: int = 3,
 ) -> Figure:
-    """Fields on two or three coordinates, a panel each. The first `shared` have one colour scale."""
+    """Fields on two or three coordinates, a panel each.
+
+    The first `shared` have one colour scale, and the last `signed` are red above zero and blue below.
+    """
     columns = min(columns, len(fields))
     solid, titles = (
         grid.shape[1] > 2,
@@ -100,6 +110,8 @@ def maps(
     common = np.array(list(fields.values())[:shared])
     for k, (ax, (title, values)) in enumerate(zip(axes, fields.items(), strict=False)):
         scale = {"vmin": np.nanmin(common), "vmax": np.nanmax(common)} if k < shared else {}
+        if k >= len(fields) - signed:
+            scale = {"cmap": "RdBu_r", "vmin": -(most := np.nanmax(np.abs(values)) or 1.0), "vmax": most}
         (xs, column), (ys, row) = (np.unique(grid[:, axis], return_inverse=True) for axis in (0, 1))
         if not solid and len(xs) * len(ys) <= min(len(grid) * 20, len(grid) ** 2 / 9 + len(grid)):  # cells, some masked
             (xs, column), (ys, row) = _with_gaps(xs, column), _with_gaps(ys, row)

@@ -1,8 +1,9 @@
 """Tables and arrays as people save them: read rightly, or refused with the option that settles it."""
 
-from bispectral._tables._curves import curve_columns, read_column, resample
+from bispectral._tables._curves import curve_columns, resample
 from bispectral._tables._dates import DATES, date_text, dates_after, from_stamps, is_date, to_days, to_hours
 from bispectral._tables._inputs import read_inputs
+from bispectral._tables._maps import read_column, read_map
 from bispectral._tables._named import NamedArrays, Variable
 from bispectral._tables._names import (
     fold,

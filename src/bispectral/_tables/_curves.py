@@ -1,36 +1,19 @@
-"""Single vectors and curves: reading them, and moving them to another grid."""
+"""Single curves: finding them in a table, and moving them to another grid."""
 
 import re
 
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral._checks import listing
 from bispectral._errors import InputError
-from bispectral._tables._names import positions
-from bispectral._tables._options import DETECT, ReadOptions
-from bispectral._tables._roles import data_columns, header_or_data, settle_header
+from bispectral._tables._options import ReadOptions
+from bispectral._tables._roles import data_columns, header_or_data
 from bispectral._tables._sheet import Sheet, is_numbering
-from bispectral._tables.formats import PathLike, like_a_number, load_sheet
+from bispectral._tables.formats import like_a_number
 
 # A grid may miss an end by this share of its length, as one printed with six digits does.
 _ROUNDING = 1e-5
 _TIME = re.compile(r"times?\s*(?:$|[(\[])", re.IGNORECASE)
-
-
-def _described(sheet: Sheet) -> str:
-    return f"{sheet.path} has {sheet.width} columns" + (f" ({listing(sheet.names, 12)})" if sheet.names else "")
-
-
-def read_column(path: PathLike, name: str, options: ReadOptions = DETECT) -> Array:
-    """The column called `name` in any letter case, or else the file's only column or row; all finite."""
-    sheet = settle_header(load_sheet(path, options, name, vector=True))
-    columns = data_columns(sheet, options)
-    if positions(name, sheet.names or ()) or (name.isdecimal() and len(columns) > 1):
-        columns = [sheet.find(name, "column")]
-    elif len(columns) > 1 and len(sheet.values) > 1:
-        raise InputError(f"{_described(sheet)}, and none is called {name!r}. Name one so, or keep only one.")
-    return sheet.complete(columns).flatten()
 
 
 def _without_numbering(sheet: Sheet, grid: int | None) -> Sheet:
@@ -80,7 +63,7 @@ def curve_columns(
         others = _grid_first(sheet, *others)
     if value is None:
         if len(others) not in ((1, 2) if grid is None else (1,)):
-            raise InputError(f"{_described(sheet)}. Choose with the options grid_column and value_column.")
+            raise InputError(f"{sheet.described()}. Choose with the options grid_column and value_column.")
         value = others.pop()
     if grid is None:
         grid = others[0] if len(others) == 1 else min(sheet.dated & set(others), default=None)

@@ -99,6 +99,10 @@ class Sheet:
         """A column as a message names it."""
         return f"column {self.names[column]!r}" if self.names and self.names[column] else f"column {column + 1}"
 
+    def described(self) -> str:
+        """The file and its columns, as a message starts."""
+        return f"{self.path} has {self.width} columns" + (f" ({listing(self.names, 12)})" if self.names else "")
+
     def place(self, row: int, column: int) -> str:
         """A cell as a message names it."""
         return f"{self.path}, {'row' if self.shape else 'line'} {self.lines[row]}, {self.title(column)}"

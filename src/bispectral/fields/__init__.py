@@ -3,8 +3,9 @@
 from bispectral.fields._covariance import Covariance, Exponential, Gaussian, Matern
 from bispectral.fields._fixed import FileField, UniformField
 from bispectral.fields._permeability import kozeny_carman
-from bispectral.fields._porosity import PorosityField
+from bispectral.fields._porosity import PorosityField, truncation_notes
 
+# Public. The other names are for the other packages.
 __all__ = [
     "Covariance",
     "Exponential",

@@ -1,7 +1,7 @@
 """Stationary correlation functions of the distance r, with correlation length l."""
 
 import abc
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
@@ -12,12 +12,18 @@ from bispectral._checks import check_number
 
 @dataclass(frozen=True)
 class Covariance(abc.ABC):
-    """A kernel of unit variance. A new one is a frozen dataclass that defines `correlation`."""
+    """A kernel of unit variance. A new one is a frozen dataclass that defines `correlation`.
+
+    In a section, a distance along y counts `correlation_length / correlation_length_y` times.
+    """
 
     correlation_length: float = 10.0  # m
+    correlation_length_y: float | None = field(default=None, kw_only=True)  # m; None is the same as along x
 
     def __post_init__(self) -> None:
         check_number("correlation_length", self.correlation_length, above=0)
+        if self.correlation_length_y is not None:
+            check_number("correlation_length_y", self.correlation_length_y, above=0)
 
     @abc.abstractmethod
     def correlation(self, distance: Array) -> Array:

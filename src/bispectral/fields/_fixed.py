@@ -1,38 +1,51 @@
 """Porosity fields that are given, not random."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._checks import check_number
-from bispectral._tables import ReadOptions, read_column
+from bispectral._tables import ReadOptions, read_column, read_map
+from bispectral.fields._cells import shape_of
 
 
 @dataclass(frozen=True)
 class UniformField:
-    """The same porosity in every cell."""
+    """The same porosity in every cell: of a column, or with a `height` of a section."""
 
     porosity: float = 0.15
     cells: int = 200
+    _: KW_ONLY
+    height: float | None = None  # m
+    cells_y: int | None = None  # None is 12 in a section
 
     def __post_init__(self) -> None:
         check_number("porosity", self.porosity, above=0, below=1)
-        check_number("cells", self.cells, at_least=2, at_most=1_000_000, whole=True)
+        shape_of(self.cells, self.cells_y, self.height, 1)
 
     def realize(self) -> Array:
-        """Porosity (cells,)."""
-        return np.full(self.cells, self.porosity)
+        """Porosity (cells,), or (cells, cells along y)."""
+        return np.full(shape_of(self.cells, self.cells_y, self.height, 1), self.porosity)
 
 
 @dataclass(frozen=True)
 class FileField:
-    """One porosity a cell, from the inlet onwards: a table's column called `column`, or its only one."""
+    """One porosity a cell, from the inlet onwards: a table's column called `column`, or its only one.
+
+    With a `height` it is an array (nx, ny), or a table with the columns x, y and `column`. Coordinates must be those of
+    equal cells that fill `length` by `height`.
+    """
 
     path: str
     column: str = "porosity"
     read: ReadOptions = ReadOptions()  # noqa: RUF009
+    _: KW_ONLY
+    length: float = 200.0  # m
+    height: float | None = None  # m
 
     def realize(self) -> Array:
-        """Porosity (cells,)."""
-        return read_column(self.path, self.column, self.read)
+        """Porosity (cells,), or (nx, ny)."""
+        if self.height is None:
+            return read_column(self.path, self.column, self.read)
+        return read_map(self.path, self.column, (self.length, self.height), self.read)

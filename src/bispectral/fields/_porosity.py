@@ -1,6 +1,7 @@
 """The paper's random porosity field."""
 
 import functools
+import math
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 from bispectral._arrays import Array
 from bispectral._checks import check_number, finite_array
 from bispectral._errors import InputError
-from bispectral.fields._basis import eigenpairs
+from bispectral.fields._basis import eigenpairs, section_eigenpairs
+from bispectral.fields._cells import refuse_in_a_column, shape_of
 from bispectral.fields._covariance import Covariance, Exponential
 
 _TABLE_REACH = 8.0
@@ -21,10 +23,13 @@ _TABLE_POINTS = 2**15 + 1
 class PorosityField:
     """A Gaussian field Z of `terms` standard normal coefficients xi, mapped to a Beta law in each cell.
 
-    The Beta law has the shape `alpha` and its mode at `nominal_porosity`.
+    The Beta law has the shape `alpha` and its mode at `nominal_porosity`. With a `height`, the field fills a section
+    of `cells` by `cells_y` cells.
 
     >>> PorosityField().realize(np.zeros((3, 100))).shape
     (3, 200)
+    >>> PorosityField(cells=40, height=120).realize(np.zeros(100)).shape
+    (40, 12)
     """
 
     covariance: Covariance = field(default_factory=Exponential)
@@ -34,12 +39,16 @@ class PorosityField:
     length: float = 200.0  # m
     nominal_porosity: float = 0.15
     alpha: float = 20.0
+    height: float | None = None  # m
+    cells_y: int | None = None  # None is 12 in a section
 
     def __post_init__(self) -> None:
-        check_number("cells", self.cells, at_least=2, at_most=1_000_000, whole=True)
         check_number("terms", self.terms, at_least=1, whole=True)
-        if self.terms > self.cells:
-            raise InputError(f"terms = {self.terms} is more than cells = {self.cells}; lower terms, or add cells.")
+        if self.terms > (cells := math.prod(self.shape)):
+            raise InputError(f"terms = {self.terms} is more than cells = {cells}; lower terms, or add cells.")
+        if self.height is None:
+            along_y = getattr(self.covariance, "correlation_length_y", None)
+            refuse_in_a_column("covariance.correlation_length_y", along_y)
         check_number("length", self.length, above=0)
         check_number("nominal_porosity", self.nominal_porosity, above=0, below=1)
         check_number("alpha", self.alpha, above=1)
@@ -50,27 +59,37 @@ class PorosityField:
         return (self.alpha - 1) / self.nominal_porosity + 2 - self.alpha
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """(cells,), or in a section (cells, cells along y)."""
+        return shape_of(self.cells, self.cells_y, self.height, 40 + 3 * self.terms)
+
+    @property
     def centres(self) -> Array:
-        """Cell centres, in m."""
-        return (np.arange(self.cells) + 0.5) * self.length / self.cells
+        """Cell centres in m: (cells,), or in a section (all cells, 2), with y running fastest."""
+        x = (np.arange(self.cells) + 0.5) * self.length / self.cells
+        if self.height is None:
+            return x
+        y = (np.arange(self.shape[1]) + 0.5) * self.height / self.shape[1]
+        return np.column_stack([x.repeat(len(y)), np.tile(y, len(x))])
 
     @property
     def eigenvalues(self) -> Array:
-        """Eigenvalues of the covariance operator. All of them, kept or not, add up to `length`."""
-        return _expansion(self.covariance, self.length, self.cells, self.terms)[0]
+        """Eigenvalues of the covariance operator. All of them, kept or not, add up to the length, or to the area."""
+        return _expansion(self.covariance, self.length, self.height, self.shape, self.terms)[0]
 
     @property
     def basis(self) -> Array:
-        """(cells, terms): eigenfunctions times the roots of their eigenvalues, so that Z = basis @ xi."""
-        return _expansion(self.covariance, self.length, self.cells, self.terms)[1]
+        """(all cells, terms): eigenfunctions times the roots of their eigenvalues, so that Z = basis @ xi."""
+        return _expansion(self.covariance, self.length, self.height, self.shape, self.terms)[1]
 
     def realize(self, xi: ArrayLike) -> Array:
-        """Porosity (cells,) or (runs, cells) from coefficients (terms,) or (runs, terms)."""
+        """Porosity of this `shape` from coefficients (terms,), or with a leading axis from (runs, terms)."""
         coefficients = finite_array("xi", xi)
         if coefficients.ndim not in (1, 2) or coefficients.shape[-1] != self.terms:
             raise InputError(f"xi must be ({self.terms},) or (runs, {self.terms}); got {coefficients.shape}.")
         # A matrix product would round each row differently, depending on the rows around it.
-        return self.transform(np.einsum("...k,ck->...c", np.ascontiguousarray(coefficients), self.basis))
+        gaussian = np.einsum("...k,ck->...c", np.ascontiguousarray(coefficients), self.basis)
+        return self.transform(gaussian).reshape(*coefficients.shape[:-1], *self.shape)
 
     def transform(self, gaussian: ArrayLike) -> Array:
         """The porosity at the same quantile as a standard normal value; from a table, to 1e-8."""
@@ -84,6 +103,16 @@ class PorosityField:
         return np.where(far, _quantile(z, self.alpha, self.beta), porosity) if far.any() else porosity
 
 
+def truncation_notes(basis: Array) -> tuple[str, ...]:
+    """A note, if these terms leave out so much variance that the rock is much more even than its law says."""
+    if (share := np.square(basis).sum() / len(basis)) >= 0.8:
+        return ()
+    return (
+        f"The field's {basis.shape[1]} terms hold {share:.0%} of its variance, so the rock is more even than its law "
+        "says; raise field.terms.",
+    )
+
+
 def _quantile(z: Array, alpha: float, beta: float) -> Array:
     # Each tail on its own: the normal CDF rounds to 1 above z = 8.3.
     tail, low, porosity = scipy.special.ndtr(-np.abs(z)), z <= 0, np.empty(z.shape)
@@ -92,15 +121,21 @@ def _quantile(z: Array, alpha: float, beta: float) -> Array:
     return porosity
 
 
-# Cached by value and not on the field, which then travels to a worker as six numbers.
+# Cached by value and not on the field, which then travels to a worker as a few numbers.
 @functools.lru_cache(maxsize=8)
 def _table(alpha: float, beta: float) -> Array:
     return _quantile(np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_POINTS), alpha, beta)
 
 
 @functools.lru_cache(maxsize=8)
-def _expansion(covariance: Covariance, length: float, cells: int, terms: int) -> tuple[Array, Array]:
-    values, functions = eigenpairs(covariance, length, cells, terms)
+def _expansion(
+    covariance: Covariance, length: float, height: float | None, shape: tuple[int, ...], terms: int
+) -> tuple[Array, Array]:
+    values, functions = (
+        eigenpairs(covariance, length, shape[0], terms)
+        if height is None
+        else section_eigenpairs(covariance, (length, height), (shape[0], shape[1]), terms)
+    )
     basis = functions * np.sqrt(values)
     values.flags.writeable = basis.flags.writeable = False
     return values, basis

@@ -1,4 +1,4 @@
-"""One-dimensional flow of water and hydrogen through rock (section 2 of the paper)."""
+"""Flow of water and hydrogen through a column or a section of rock (section 2 of the paper)."""
 
 from bispectral.flow._model import FlowModel
 from bispectral.flow._solve import (
@@ -6,6 +6,7 @@ from bispectral.flow._solve import (
     PAPER_PROFILE_TIMES,
     ConvergenceError,
     Solution,
+    check_memory,
     check_rock,
     compile_once,
     solve,

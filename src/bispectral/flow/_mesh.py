@@ -141,6 +141,8 @@ def discretize(model: FlowModel, porosity: Array, permeability: Array) -> tuple[
     injection_time = min(model.injection_time, model.final_time)
     reach = min(model.length, (model.diffusivity * YEAR * injection_time) ** 0.5)
     built_up = model.injection_rate * reach / (model.porosity * model.diffusivity * YEAR)
+    # Where the entry pressure is low, a small change of pressure is a large one of saturation. A column bears that.
+    softness = 1.0 if model.height is None else min(1.0, model.entry_pressure / model.initial_pressure)
     stepping = Stepping(
         float(model.injection_rate * model.inlet_share),
         float(injection_time),
@@ -149,7 +151,7 @@ def discretize(model: FlowModel, porosity: Array, permeability: Array) -> tuple[
         model.nonlinear == "newton",
         float(model.tolerance),
         float(min(solubility, built_up or solubility)),
-        float(model.nonlinear_tolerance),
+        float(model.nonlinear_tolerance * softness),
         float(model.first_step),
         float(model.max_step),
         int(model.max_iterations),

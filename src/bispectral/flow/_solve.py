@@ -76,7 +76,8 @@ def solve(
     order, times, axes = np.argsort(at), model.output_times(), _axes(model)
     runs, shape = fields.shape[:-axes], fields.shape[-axes:]
     check_memory(shape, math.prod(runs) * (len(at) * math.prod(shape) * 2 + 5 * len(times)))
-    centres = [(np.arange(n) + 0.5) * side / n for n, side in zip(shape, (model.length, model.height), strict=False)]
+    sides = (model.length, model.height or 0.0)
+    centres = [(np.arange(n) + 0.5) * side / n for n, side in zip(shape, sides, strict=False)]
 
     from bispectral.flow import kernels
 

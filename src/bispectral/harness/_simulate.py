@@ -1,13 +1,18 @@
 """`bispectral simulate`: one flow solve as a tracked job."""
 
+import io
 import time
+from typing import Any
 
 import numpy as np
 
+from bispectral._arrays import Array
 from bispectral._checks import MAX_RUNS, check_number
+from bispectral._errors import InputError
+from bispectral._folder import RunFolder
 from bispectral._inputs import Law, design
-from bispectral.fields import PorosityField, kozeny_carman
-from bispectral.flow import check_rock, solve
+from bispectral.fields import PorosityField, truncation_notes
+from bispectral.flow import PAPER_PROFILE_TIMES, Solution, check_memory, check_rock, solve
 from bispectral.harness._job import Job, log
 from bispectral.harness._tracking import track
 from bispectral.harness.config import TrackingSettings, build, check_keys
@@ -20,61 +25,77 @@ _CURVES = (
     "outlet_water_flux",
 )
 _DIAGNOSTICS = ("steps", "rejected_steps", "iterations", "water_balance", "hydrogen_balance")
+_FIGURES = ("inlet", "outlet", "space_time", "plume", "rock")
+_FILES = ("curves.csv", "profiles.csv", "fields.npz", "rock.csv", *(f"figures/{name}.png" for name in _FIGURES))
 
 
 def simulate(job: Job) -> None:
-    """Solve, and write the curves, the profiles and their figures."""
+    """Solve, and write the curves, the saturation and their figures."""
     config = job.config
-    check_keys("", config, ("solver", "field", "tracking", "realization", "ensemble"))
-    check_keys("ensemble", config["ensemble"], ("seed",))
+    # An experiment also chooses a study's surrogate, quantity and runs, which one solve has no use for.
+    of_a_study = ("surrogate", "qoi") if "experiment" in job.choices else ()
+    check_keys("", config, ("solver", "field", "tracking", "realization", "ensemble", *of_a_study))
+    check_keys("ensemble", config["ensemble"], ("seed", "size", "test") if of_a_study else ("seed",))
     model, field = build("solver", config["solver"]), build("field", config["field"])
     tracking = build("tracking", config["tracking"], TrackingSettings)
     check_number("realization", config["realization"], at_least=0, below=MAX_RUNS, whole=True)
+    if getattr(field, "height", model.height) != model.height:
+        raise InputError("The field's height differs from the flow model's; set solver.height alone, or both the same.")
     random = isinstance(field, PorosityField)
     if random:
+        check_memory(field.shape)
         xi = design([Law("norm")] * field.terms, config["realization"] + 4, seed=config["ensemble"]["seed"])
         fields = field.realize(xi[-4:])
-    porosity, _ = check_rock(fields[0] if random else field.realize(), None, model)
+    porosity, permeability = check_rock(fields[0] if random else field.realize(), None, model)
 
     from bispectral._drawing import png
-    from bispectral.study import inlet, outlet, rock, space_time
+    from bispectral.study import inlet, outlet, plume, rock, space_time
 
-    figures = (f"figures/{name}.png" for name in ("inlet", "outlet", "space_time", "rock"))
-    folder = job.folder
-    folder.start(["curves.csv", "profiles.csv", "rock.csv", *figures], job.config_text)
-    with track(tracking, job, tracking.run_name or job.name("simulate"), job.parameters({})) as tracked:
+    folder, section = job.folder, model.height is not None
+    folder.start(_FILES, job.config_text)
+    with track(tracking, job, tracking.run_name or job.name("simulate"), job.parameters({}, of_a_study)) as tracked:
+        regular = np.linspace(0, model.final_time, 51 if section else 201)
+        usual = [time for time in PAPER_PROFILE_TIMES if time <= model.final_time]
         start = time.perf_counter()
-        solution = solve(porosity, model, profile_times=np.linspace(0, model.final_time, 201))
+        solution = solve(porosity, model, profile_times=np.union1d(regular, usual))
         metrics = {name: getattr(solution, name).item() for name in _DIAGNOSTICS}
         metrics |= {f"peak_{name}": float(getattr(solution, name).max()) for name in _CURVES}
         metrics["seconds_solve"] = round(time.perf_counter() - start, 3)
 
-        permeability = kozeny_carman(porosity, model.porosity, model.permeability)
-        folder.write_table(
-            "curves",
-            ["time", *_CURVES],
-            np.column_stack([solution.times, *(getattr(solution, name) for name in _CURVES)]),
-        )
-        folder.write_table(
-            "profiles",
-            ["time", *solution.centres],
-            np.column_stack([solution.profile_times, solution.saturation_profiles]),
-        )
-        folder.write_table(
-            "rock", ["x", "porosity", "permeability"], np.column_stack([solution.centres, porosity, permeability])
-        )
+        _write_solution(folder, solution, porosity, permeability, regular)
         folder.write_metrics(metrics)
         folder.write("figures/inlet.png", png(inlet(solution)))
         folder.write("figures/outlet.png", png(outlet(solution)))
-        folder.write("figures/space_time.png", png(space_time(solution, porosity)))
+        if section:
+            folder.write("figures/plume.png", png(plume(solution, porosity, model)))
+        else:
+            folder.write("figures/space_time.png", png(space_time(solution, porosity)))
         if random:
             folder.write("figures/rock.png", png(rock(field, model, fields)))
 
         summary = (
-            f"Solved {len(porosity)} cells in {solution.steps} steps and {solution.iterations} iterations. "
-            f"Mass balance: water {solution.water_balance:.1e}, hydrogen {solution.hydrogen_balance:.1e}. "
+            f"Solved {' x '.join(map(str, porosity.shape))} cells in {solution.steps} steps and {solution.iterations} "
+            f"iterations. Mass balance: water {solution.water_balance:.1e}, hydrogen {solution.hydrogen_balance:.1e}. "
             f"Peak gas saturation at the inlet: {solution.inlet_saturation.max():.4g}."
         )
-        log.info("%s\nFiles: %s", summary, folder.path)
+        log.info("%s\nFiles: %s", " ".join([summary, *(truncation_notes(field.basis) if random else ())]), folder.path)
         if tracked:
             tracked.log(metrics, {}, {}, summary)
+
+
+def _write_solution(
+    folder: RunFolder, solution: Solution, porosity: Array, permeability: Array, regular: Array
+) -> None:
+    curves = [solution.times, *(getattr(solution, name) for name in _CURVES)]
+    folder.write_table("curves", ["time", *_CURVES], np.column_stack(curves))
+    axes, times, saturation = {"x": solution.centres}, solution.profile_times, solution.saturation_profiles
+    if solution.heights is None:
+        rows = np.column_stack([times, saturation])[np.isin(times, regular)]
+        folder.write_table("profiles", ["time", *solution.centres], rows)
+    else:
+        axes["y"] = solution.heights
+    cells = [*np.meshgrid(*axes.values(), indexing="ij"), porosity, permeability]
+    folder.write_table("rock", [*axes, "porosity", "permeability"], np.column_stack([one.ravel() for one in cells]))
+    arrays: dict[str, Any] = {"times": times, "gas_saturation": np.atleast_3d(saturation), **axes}
+    np.savez_compressed(content := io.BytesIO(), **arrays)
+    folder.write("fields.npz", content.getvalue())

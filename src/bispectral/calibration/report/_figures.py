@@ -15,6 +15,7 @@ from bispectral._drawing import BLUE, GREY, RED, along, label, maps, name, panel
 from bispectral.calibration._observations import Experiment, labels_of
 from bispectral.calibration.report._forecast import LEVELS, Forecast
 from bispectral.calibration.report._summary import called
+from bispectral.ensemble import Labels
 from bispectral.surrogate import BispectralSurrogate
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 MOST_QUANTITIES = 12
 _MOST_INPUTS, _MOST_PANELS = 12, 6
+_LEVEL_NAMES = ("5%", "median", "95%")
 
 
 def figures(posterior: Posterior, forecasts: Sequence[Forecast]) -> Iterator[tuple[str, Figure, str]]:
@@ -204,7 +206,15 @@ def field_bands(posterior: Posterior) -> tuple[dict[str, Any], Array, Array] | N
 
 
 def _field(field: dict[str, Any], before: Array, after: Array) -> Figure:
-    (figure, (ax,)), cells = panels(), field["cells"]
+    if np.ndim(cells := field["cells"]) > 1:
+        return maps(
+            cells,
+            Labels(axes=("x [m]", "y [m]")),
+            dict(zip(_LEVEL_NAMES, after, strict=True)),
+            field["title"],
+            shared=3,
+        )
+    figure, (ax,) = panels()
     _bands(ax, np.arange(after.shape[1]) + 1 if cells is None else cells, before, after)
     label(ax, "cell" if cells is None else "x [m]", field["title"])
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
@@ -214,13 +224,7 @@ def _field(field: dict[str, Any], before: Array, after: Array) -> Figure:
 def _forecast(forecast: Forecast) -> Figure:
     model, labels = forecast.model, labels_of(forecast.model)
     if model.grid_.ndim > 1:
-        return maps(
-            model.grid_,
-            labels,
-            dict(zip(("5%", "median", "95%"), forecast.after, strict=True)),
-            labels.output,
-            shared=3,
-        )
+        return maps(model.grid_, labels, dict(zip(_LEVEL_NAMES, forecast.after, strict=True)), labels.output, shared=3)
     shown = list(forecast.observables.items())[:2]
     figure, axes = panels(1 + len(shown))
     _bands(axes[0], model.grid_, forecast.before, forecast.after, not _is_line(model))

@@ -83,7 +83,11 @@ def _tables(posterior: Posterior, forecasts: Sequence[Forecast]) -> Iterator[tup
     if found := field_bands(posterior):
         cells, (before, after) = found[0]["cells"], found[1:]
         places = np.arange(after.shape[1]) + 1 if cells is None else cells
-        yield "field", ["cell" if cells is None else "x", *levels], np.column_stack([places, *after, *before])
+        yield (
+            "field",
+            [*(["cell"] if cells is None else "xy"[: np.ndim(cells)]), *levels],
+            np.column_stack([places, *after, *before]),
+        )
     observed = []
     for k, one in enumerate(forecasts, 1):
         grid = one.model.grid_.reshape(len(one.model.grid_), -1)

@@ -19,6 +19,7 @@ from bispectral.ensemble.running._assembly import assemble
 from bispectral.ensemble.running._cache import Cache, Writer
 from bispectral.ensemble.running._settings import EnsembleSettings
 from bispectral.ensemble.simulators import ExternalSimulator, Simulator
+from bispectral.fields import truncation_notes
 
 
 @dataclass
@@ -85,6 +86,7 @@ class Filler:
             cache.reject(misfits)
         self._fail(misfits, cache)
 
+        rock = self.simulator._field()
         failed, labels, example = sorted(self._failures), self.simulator.labels(), cache.example
         if example and labels == Labels():
             grid, labels = labelled(replace(example.grid or Grid(grid, ""), values=grid), example.title)
@@ -97,7 +99,8 @@ class Filler:
             design=self.settings.design,
             correlation=self.ranks,
             failed_inputs=X[failed],
-            _field=self.simulator._field(),
+            _field=rock,
+            notes=truncation_notes(rock["basis"]) if rock else (),
             levels={name: law._words for name, law in self.inputs.items() if law._words},
         )
         return without_coded_failures(with_mask(ensemble, mask, grid))

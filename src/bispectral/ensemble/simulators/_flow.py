@@ -1,6 +1,7 @@
 """The paper's flow problem as a simulator."""
 
 import hashlib
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
@@ -14,7 +15,7 @@ from bispectral._inputs import Law
 from bispectral.ensemble._ensemble import Labels
 from bispectral.ensemble.simulators._simulator import Simulator
 from bispectral.fields import PorosityField
-from bispectral.flow import NUMERICS_VERSION, PAPER_PROFILE_TIMES, FlowModel, compile_once, solve
+from bispectral.flow import NUMERICS_VERSION, PAPER_PROFILE_TIMES, FlowModel, check_memory, compile_once, solve
 
 _CURVES = {
     "inlet_saturation": "gas saturation at the inlet [-]",
@@ -25,11 +26,16 @@ _CURVES = {
 }
 _ALWAYS_KEPT = ("inlet_saturation", "outlet_hydrogen_flux", "inlet_gas_pressure")
 PROFILE = "saturation_profile"
+# A column's cache key leaves these out, so that it is the same in every release.
+_OF_A_SECTION = ("height", "inlet_share", "gravity_y", "cells_y", "correlation_length_y")
 
 
 @dataclass(frozen=True)
 class FlowQoI:
-    """A quantity of interest: a curve of `flow.Solution` by its name, or the `saturation_profile` at `time`."""
+    """A quantity of interest: a curve of `flow.Solution` by its name, or the `saturation_profile` at `time`.
+
+    In a section that is a map, with y running fastest.
+    """
 
     output: str = "inlet_saturation"
     time: float | None = None  # years
@@ -58,23 +64,36 @@ class FlowSimulator(Simulator):
                 f"The profile's time, {self.qoi.time:g} years, is past final_time = {self.model.final_time:g}; "
                 "lower qoi.time."
             )
-        if self.field.length != self.model.length:
-            raise InputError("The field's length differs from the flow model's; set solver.length alone.")
+        for side in ("length", "height"):
+            if getattr(self.field, side) != getattr(self.model, side):
+                raise InputError(
+                    f"The field's {side} differs from the flow model's; set solver.{side} alone, or give both the same."
+                )
+        check_memory(self.field.shape)
+        if self.model.height is not None:  # a batch should take under a second, since a run is stored with its batch
+            object.__setattr__(self, "batch_size", max(1, 15_000 // math.prod(self.field.shape)))
 
     def identity(self) -> dict[str, Any]:
-        rock = asdict(self.field) | {"kernel": type(self.field.covariance).__name__}
+        unused = _OF_A_SECTION if self.model.height is None else ()
+
+        def settings(items: list[tuple[str, Any]]) -> dict[str, Any]:
+            return {key: value for key, value in items if key not in unused and (key, value) != ("mobility", None)}
+
+        rock = asdict(self.field, dict_factory=settings) | {"kernel": type(self.field.covariance).__name__}
         if not all(type(part).__module__.startswith("bispectral.") for part in (self.field, self.field.covariance)):
             # A user's class may change under the same name, so a field that it makes is part of the key.
             probe = self.field.realize(np.cos(np.arange(self.field.terms)))
             rock["probe"] = hashlib.sha256(probe.round(6).tobytes()).hexdigest()
-        return {"simulator": "flow", "numerics": NUMERICS_VERSION, "solver": asdict(self.model), "field": rock}
+        solver = asdict(self.model, dict_factory=settings)
+        return {"simulator": "flow", "numerics": NUMERICS_VERSION, "solver": solver, "field": rock}
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
         times = [time for time in {*PAPER_PROFILE_TIMES, self.qoi.time} if time and time <= self.model.final_time]
         xi = np.fromiter(inputs.values(), float, len(inputs))
         solution = solve(self.field.realize(xi), self.model, profile_times=times)
         curves = {name: getattr(solution, name) for name in _CURVES if name in (*_ALWAYS_KEPT, self.qoi.output)}
-        return curves | dict(zip(map(_profile_name, times), solution.saturation_profiles, strict=True))
+        profiles = map(np.ravel, solution.saturation_profiles)
+        return curves | dict(zip(map(_profile_name, times), profiles, strict=True))
 
     def check(self, names: tuple[str, ...]) -> None:
         """Compile the solver once, here, and not in every worker behind the progress bar."""
@@ -89,12 +108,14 @@ class FlowSimulator(Simulator):
     def output_grid(self) -> tuple[Array, Array | None]:
         if self.qoi.time is None:
             return self.model.output_times(), None
-        return self.field.centres, np.full(self.field.cells, self.model.length / self.field.cells)
+        centres = self.field.centres
+        return centres, np.full(len(centres), self.model.length * (self.model.height or 1) / len(centres))
 
     def labels(self) -> Labels:
         if self.qoi.time is None:
             return Labels(_CURVES[self.qoi.output], "time [years]")
-        return Labels(f"gas saturation at {self.qoi.time:,.10g} years [-]", "x [m]")
+        axes = () if self.model.height is None else ("x [m]", "y [m]")
+        return Labels(f"gas saturation at {self.qoi.time:,.10g} years [-]", ", ".join(axes) or "x [m]", axes=axes)
 
     def _field(self) -> dict[str, Any]:
         gaussian = np.linspace(-8, 8, 801) * np.linalg.norm(self.field.basis, axis=1).max()

@@ -115,8 +115,8 @@ def substitute(factors: Factors, line: int, side: Array, into: Array) -> None:
     for k in range(lines):
         store(solution, (k + 2) * stride - WIDTH, spread(0.0))  # a failed step may have left NaN in the padding
         for j in range(line):
-            i, at = np.uint64(k * line + j), np.uint64((k + 1) * stride + 2 * j)
-            solution[at], solution[at + np.uint64(1)] = side[0, i], side[1, i]
+            i, p = np.uint64(k * line + j), np.uint64((k + 1) * stride + 2 * j)
+            solution[p], solution[p + np.uint64(1)] = side[0, i], side[1, i]
     for at in range(stride, (lines + 1) * stride, stride):
         for start in range(0, stride, WIDTH):
             known = _couple(lower, at + start, load(solution, at - stride + start))
@@ -131,5 +131,5 @@ def substitute(factors: Factors, line: int, side: Array, into: Array) -> None:
             store(solution, at + start, load(solution, at + start) - known)
     for k in range(lines):
         for j in range(line):
-            i, at = np.uint64(k * line + j), np.uint64((k + 1) * stride + 2 * j)
-            into[0, i], into[1, i] = solution[at], solution[at + np.uint64(1)]
+            i, p = np.uint64(k * line + j), np.uint64((k + 1) * stride + 2 * j)
+            into[0, i], into[1, i] = solution[p], solution[p + np.uint64(1)]

@@ -18,7 +18,7 @@ class _Announcer(event.Listener):
 
     def on_start(self, _: event.Event) -> None:
         if not self.said:
-            logging.getLogger("bispectral").info("Compiling the flow solver. This takes about 20 s, once.")
+            logging.getLogger("bispectral").info("Compiling the flow solver. This takes 20 to 40 s, once.")
         self.said = True
 
     def on_end(self, _: event.Event) -> None:

@@ -21,6 +21,15 @@ def realizations(grid: Array, curves: Array, labels: Labels) -> Figure:
     return figure
 
 
+def modes(grid: Array, shapes: Array, shares: Array, labels: Labels) -> Figure:
+    """Maps of the leading modes, each with its share of the variance, and turned so that its largest value is red."""
+    fields = {
+        f"mode {k}: {share:.1%}": shape * np.sign(shape[np.abs(shape).argmax()])
+        for k, (shape, share) in enumerate(zip(shapes, shares, strict=False), 1)
+    }
+    return maps(grid, labels, fields, labels.output, signed=len(fields))
+
+
 def predictions(
     grid: Array, titles: list[str], true: Array, predicted: Array, band: tuple[Array, Array] | None, labels: Labels
 ) -> Figure:
@@ -29,7 +38,9 @@ def predictions(
         fields: dict[str, Array] = {}
         for kind, values in (("simulator", true), ("surrogate", predicted), ("error", predicted - true)):
             fields |= {f"{title}: {kind}": field for title, field in zip(titles, values, strict=True)}
-        return maps(grid, labels, fields, labels.output, shared=2 * len(titles), columns=len(titles))
+        return maps(
+            grid, labels, fields, labels.output, shared=2 * len(titles), signed=len(titles), columns=len(titles)
+        )
     figure, axes = panels(len(titles), 2, height=2.7, sharex=True, sharey="row")
     for k, title in enumerate(titles):
         top, bottom = axes[k], axes[len(titles) + k]

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 FIGURES = (
     "predictions", "q2_along", "parity", "sobol", "shapley", "sobol_along_grid", "screening", "linear_model",
     "error_budget", "learning_curve", "moments", "standard_deviation", "densities", "observables", "observable_sobol",
-    "correlation", "realizations", "eigenvalues", "cross_validation",
+    "correlation", "realizations", "modes", "eigenvalues", "cross_validation",
 )  # fmt: skip
 
 
@@ -81,9 +81,16 @@ def _of_the_fit(study: Study) -> Iterator[Captioned]:
             "eigenvalues",
             _fitting.eigenvalues(spectra, state.fit.expansion.shares, model.n_modes_),
             f"Eigenvalues of the {'' if plain else 'transformed or weighted '}output's covariance, and the share of "
-            "the "
-            "variance in the first k modes. Fast decay means that few modes describe the output.",
+            "the variance in the first k modes. Fast decay means that few modes describe the output.",
         )
+        if reduced.grid.ndim > 1:
+            found = (state.fit.expansion if plain else expand(reduced.Y, reduced.weights)).truncate(6)
+            yield Captioned(
+                "modes",
+                _curves.modes(reduced.grid, found.shapes, found.eigenvalues / found.variance, reduced.labels),
+                "The leading modes of the output: what one standard deviation of each adds to the mean, and its share "
+                "of the variance.",
+            )
     rows = model.cross_validation_
     if rows and "tau" in rows[0]:
         caption = "The error on held-out training runs for each polynomial degree and each bound on the coefficients."

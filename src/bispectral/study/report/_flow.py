@@ -5,7 +5,7 @@ import scipy
 from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
-from bispectral._drawing import label, panels
+from bispectral._drawing import RED, label, panels
 from bispectral.fields import PorosityField, kozeny_carman
 from bispectral.flow import FlowModel, Solution
 
@@ -25,7 +25,7 @@ def inlet(solution: Solution) -> Figure:
 
 
 def outlet(solution: Solution) -> Figure:
-    """Water and hydrogen leaving the column."""
+    """Water and hydrogen leaving the rock."""
     figure, axes = panels(2)
     fluxes = {"water": solution.outlet_water_flux, "hydrogen": solution.outlet_hydrogen_flux}
     for ax, (component, flux) in zip(axes, fluxes.items(), strict=True):
@@ -48,8 +48,38 @@ def space_time(solution: Solution, porosity: Array) -> Figure:
     return figure
 
 
+def plume(solution: Solution, porosity: Array, model: FlowModel) -> Figure:
+    """The porosity of a section, and its gas saturation at five times that span the life of the gas."""
+    assert solution.heights is not None and model.height is not None
+    with_gas = np.flatnonzero(solution.saturation_profiles.any(axis=(1, 2)))
+    ends = with_gas[[0, -1]] if with_gas.size else (0, len(solution.profile_times) - 1)
+    chosen = np.rint(np.interp([0.08, 0.25, 0.5, 0.8, 0.95], [0, 1], ends)).astype(int)
+    times, shown = solution.profile_times[chosen], solution.saturation_profiles[chosen]
+    figure, axes = panels(3, 2, height=2.5, sharex=True, sharey=True)
+    edges = np.linspace(0, model.length, porosity.shape[0] + 1), np.linspace(0, model.height, porosity.shape[1] + 1)
+    figure.colorbar(axes[0].pcolormesh(*edges, porosity.T, cmap="copper"), label="porosity [-]", location="top")
+    for ax, saturation in zip(axes[1:], shown, strict=False):
+        gas = np.ma.masked_equal(saturation.T, 0)
+        drawn = ax.pcolormesh(*edges, gas, vmin=0, vmax=shown.max() or 1)
+        ax.set_facecolor("0.92")
+    for k, (ax, title) in enumerate(zip(axes, ["", *(f"{time:,.10g} years" for time in times)], strict=False)):
+        ax.plot(
+            [0, 0],
+            [0, model.inlet_share * model.height],
+            color=RED,
+            linewidth=4,
+            solid_capstyle="butt",
+            clip_on=False,
+            zorder=3,
+        )
+        label(ax, "x [m]" * (k >= 3), "y [m]" * (k % 3 == 0))
+        ax.set_title(title, fontsize="medium")
+    figure.colorbar(drawn, ax=axes, label="gas saturation [-]; grey is no gas, and red the inlet", pad=0.02)
+    return figure
+
+
 def rock(field: PorosityField, model: FlowModel, realizations: Array) -> Figure:
-    """The Kozeny-Carman law, the laws of porosity and permeability in a cell, and a few porosity fields."""
+    """The Kozeny-Carman law, the laws of porosity and permeability in a cell, and fields: of a section, one."""
     figure, axes = panels(2, 2, height=3)
     law = scipy.stats.beta(field.alpha, field.beta)
     porosity = np.linspace(law.ppf(1e-5), law.isf(1e-4), 300)
@@ -57,9 +87,16 @@ def rock(field: PorosityField, model: FlowModel, realizations: Array) -> Figure:
     axes[0].plot(porosity, permeability)
     axes[1].plot(porosity, law.pdf(porosity))
     axes[2].plot(permeability, law.pdf(porosity) / np.gradient(permeability, porosity))
-    axes[3].plot(field.centres, realizations.T, linewidth=1)
     label(axes[0], "porosity [-]", "permeability [m²]")
     label(axes[1], "porosity [-]", "density [-]")
     label(axes[2], "permeability [m²]", "density [1/m²]")
-    label(axes[3], "x [m]", "porosity [-]")
+    if field.height is None:
+        axes[3].plot(field.centres, realizations.T, linewidth=1)
+        label(axes[3], "x [m]", "porosity [-]")
+    else:
+        drawn = axes[3].imshow(
+            realizations[0].T, "copper", aspect="auto", origin="lower", extent=(0, field.length, 0, field.height)
+        )
+        label(axes[3], "x [m]", "y [m]")
+        figure.colorbar(drawn, label="porosity [-]")
     return figure

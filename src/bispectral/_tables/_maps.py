@@ -1,0 +1,110 @@
+"""One value for each cell of a line or of a rectangle."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bispectral._arrays import Array
+from bispectral._errors import InputError
+from bispectral._tables._named import NamedArrays
+from bispectral._tables._names import fold, name_and_unit, positions
+from bispectral._tables._options import DETECT, ReadOptions
+from bispectral._tables._roles import data_columns, settle_header
+from bispectral._tables.formats import PathLike, as_sheet, load, load_sheet
+
+_AXES = (r"(?:n|i)?x(?:c|[ _]\w+)?|i", r"(?:n|i)?[yz](?:c|[ _]\w+)?|j")
+_FORMS = "Give an array (nx, ny), or a table with the columns x, y and {}."
+
+
+def read_column(path: PathLike, name: str, options: ReadOptions = DETECT) -> Array:
+    """The column called `name` in any letter case, or else the file's only column or row; all finite."""
+    sheet = settle_header(load_sheet(path, options, name, vector=True))
+    columns, section = data_columns(sheet, options), "If it is a section, set solver.height, in m."
+    if positions(name, sheet.names or ()) or (name.isdecimal() and len(columns) > 1):
+        places = [np.unique(sheet.values[:, k]).size for k in _axes(sheet.names or (), columns)]
+        if places and min(places) > 1 and places[0] * places[1] == len(sheet.values):
+            raise InputError(f"{sheet.path} holds {places[0]} x {places[1]} cells, not one line of them. {section}")
+        columns = [sheet.find(name, "column")]
+    elif len(columns) > 1 and len(sheet.values) > 1:
+        raise InputError(f"{sheet.described()}, and none is called {name!r}. Name one so, or keep only one. {section}")
+    return sheet.complete(columns).flatten()
+
+
+def read_map(path: PathLike, name: str, sides: tuple[float, float], options: ReadOptions = DETECT) -> Array:
+    """(nx, ny), all finite. Named axes and coordinates, where the file has them, say where each value belongs."""
+    data = load(path, options, name)
+    if isinstance(data, NamedArrays):
+        vectors = [one for one in data.variables.values() if len(one.long_axes) == 1]
+        columns_only = len(vectors) == len(data.variables) > 2 and len({one.size for one in vectors}) == 1
+        if not columns_only:
+            return _from_arrays(data, name, sides, options)
+        data = data.as_columns(vectors)
+    sheet = settle_header(as_sheet(data, options, name))
+    columns = data_columns(sheet, options)
+    if axes := _axes(sheet.names or (), columns):
+        others = [column for column in columns if column not in axes]
+        x, y, values = sheet.complete([*axes, others[0] if len(others) == 1 else sheet.find(name, "column")]).T
+        return _placed(x, y, values, sides, sheet.path)
+    # The columns of an array are named alike, as y0, y1, ... are. Others are different quantities.
+    kinds = {re.sub(r"[-+]?[\d.,]+(?:e[-+]?\d+)?", "", fold(sheet.names[k])) for k in columns} if sheet.names else {""}
+    if len(columns) == 1 or len(kinds) > 1:
+        raise InputError(f"{sheet.described()}, which do not say where a cell is. {_FORMS.format(name)}")
+    return sheet.complete(columns)
+
+
+def _axes(names: Sequence[str], among: Sequence[int]) -> list[int]:
+    """The places of x and of y, if both are named. Of several, the first counts; z may stand for y."""
+    found = [[k for k in among if names and re.fullmatch(axis, fold(name_and_unit(names[k])[0]))] for axis in _AXES]
+    return [places[0] for places in found] if all(found) else []
+
+
+def _from_arrays(data: NamedArrays, name: str, sides: tuple[float, float], options: ReadOptions) -> Array:
+    variable = data.chosen(options.sheet, name)
+    kept = variable.long_axes if len(variable.shape) > 2 else list(range(len(variable.shape)))
+    if len(kept) != 2:
+        raise InputError(f"{data.path} holds an array of shape {variable.shape}. {_FORMS.format(name)}")
+    values = variable.numbers().reshape([variable.shape[axis] for axis in kept])
+    if not np.isfinite(values).all():
+        raise InputError(f"{data.path} has no finite value at {np.argwhere(~np.isfinite(values))[0]}. Fill it in.")
+    titles = [variable.axes[axis] for axis in kept] if variable.axes else ["x", "y"]
+    if _axes(titles, (0, 1)) == [1, 0]:
+        values, titles = values.T, titles[::-1]
+    along_x, along_y = map(data.find, titles)
+    if not along_x or not along_y:
+        return values
+    x, y = along_x.numbers(), along_y.numbers()
+    if x.size == y.size == values.size:  # a coordinate for each cell
+        return _placed(x.ravel(), y.ravel(), values.ravel(), sides, data.path)
+    if (x.size, y.size) not in (values.shape, values.shape[::-1]):
+        raise InputError(
+            f"{data.path} has {x.size} values of x and {y.size} of y for an array of shape {values.shape}. Give the "
+            "centres of the cells, or no coordinates."
+        )
+    values = values if (x.size, y.size) == values.shape else values.T
+    return _placed(x.ravel().repeat(y.size), np.tile(y.ravel(), x.size), values.ravel(), sides, data.path)
+
+
+def _placed(x: Array, y: Array, values: Array, sides: tuple[float, float], path: Path) -> Array:
+    """The values in the order of their coordinates, which are the cells' centres or their numbers."""
+    if not np.isfinite([x, y]).all():
+        raise InputError(f"{path} has a coordinate that is NaN or infinite. Fill it in.")
+    places = []
+    for axis, key, at, side in zip("xy", ("length", "height"), (x, y), sides, strict=True):
+        ordered = np.unique(at)
+        line = ordered[np.diff(ordered, prepend=-np.inf) > 1e-6 * side]
+        width = np.ptp(line) / (len(line) - 1) if len(line) > 1 else side
+        if np.abs(line - line[0] - width * np.arange(len(line))).max() > 0.05 * width:
+            raise InputError(f"{path}: {axis} is not evenly spaced. Interpolate onto equal cells.")
+        if abs(len(line) * width - side) > 0.25 * width and not (width == 1 and line[0] in (0, 1)):
+            raise InputError(
+                f"{path}: {len(line)} cells of {width:.6g} m along {axis} do not fill solver.{key} = {side:g}. Set "
+                f"that to {len(line) * width:.6g}, or give the centres of the cells, in m."
+            )
+        places.append(np.rint((at - line[0]) / width).astype(int))
+    nx, ny = (int(place.max()) + 1 for place in places)
+    cells = places[0] * ny + places[1]
+    if not len(np.unique(cells)) == len(cells) == nx * ny:
+        raise InputError(f"{path} has {len(cells):,} rows for {nx} x {ny} cells. Give each cell exactly once.")
+    return values[np.argsort(cells)].reshape(nx, ny)
