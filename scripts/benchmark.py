@@ -16,6 +16,7 @@ from common import markdown
 
 PARTS = {
     "solver": against_peers.solver,
+    "section": against_peers.section,
     "lasso": against_peers.lasso,
     "chaos": against_peers.chaos,
     "workers": workers.workers,
@@ -31,11 +32,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(PARTS)}; by default all")
     parser.add_argument("--deck", type=Path, help="the OpenGeoSys project file of the benchmark, for `solver`")
+    parser.add_argument("--section-deck", type=Path, help="that of the section on 40 x 12 cells, for `section`")
     parser.add_argument("--peers", type=Path, default=Path(".peers"), help="where the peers are installed")
     arguments = parser.parse_args()
     if not set(arguments.parts) <= PARTS.keys():
         parser.error(f"choose parts from {', '.join(PARTS)}")
-    peers = against_peers.Peers(arguments.peers.resolve(), arguments.deck and arguments.deck.resolve())
+    decks = (deck and deck.resolve() for deck in (arguments.deck, arguments.section_deck))
+    peers = against_peers.Peers(arguments.peers.resolve(), *decks)
     warnings.simplefilter("ignore")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print(markdown(["work", "ours", "baseline", "ratio", "accuracy"], []))

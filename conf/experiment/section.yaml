@@ -5,6 +5,9 @@ defaults:
   - override /surrogate: auto
 ensemble:
   test: 200
+analysis:  # a map costs more to sample than a curve
+  samples: 20000
+  sobol_samples: [1024]
 solver:
   height: 120.0
   inlet_share: 0.5

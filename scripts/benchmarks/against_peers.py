@@ -1,8 +1,11 @@
 """Our solver and regressions beside other codes, each on one thread."""
 
 import json
+import math
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +26,11 @@ HERE = Path(__file__).resolve().parent
 
 @dataclass(frozen=True)
 class Peers:
-    """Where the peers' environments are, and the OpenGeoSys deck."""
+    """Where the peers' environments are, and the OpenGeoSys decks of the column and the section."""
 
     folder: Path
     deck: Path | None
+    section_deck: Path | None = None
 
     def programs(self, requirement: str) -> Path:
         """The programs of an environment that has this package and NumPy."""
@@ -49,24 +53,42 @@ def solver(peers: Peers) -> Rows:
         ).max()
         for name in ("inlet_saturation", "inlet_gas_pressure", "outlet_hydrogen_flux", "saturation_profiles")
     ]
+    times = _beside_opengeosys(lambda: solve(field.realize(xi)), len(xi), peers, peers.deck, "--deck")
+    yield ["one flow solve, mean of 200 fields", *times, f"worst QoI of any field within {max(errors):.1e}"]
+
+
+def section(peers: Peers) -> Rows:
+    """The case of the reference solution."""
+    model = FlowModel(van_genuchten_n=1.49, temperature=303, height=120, inlet_share=0.5, final_time=7e5)
+
+    def rock(nx: int, ny: int) -> np.ndarray:
+        x, y = (np.arange(nx)[:, None] + 0.5) / nx, (np.arange(ny) + 0.5) / ny
+        return 0.15 + 0.04 * np.sin(4 * np.pi * x + np.pi * y) - 0.02 * np.cos(np.pi * y)
+
+    times = _beside_opengeosys(
+        lambda: solve([rock(40, 12)] * 20, model), 20, peers, peers.section_deck, "--section-deck"
+    )
+    yield ["one solve of a section, 40 x 12 cells", *times]
+    for shape in ((20, 6), (40, 12), (80, 24), (100, 20), (160, 48), (200, 50)):
+        found, seconds = solve(rock(*shape), model), best(partial(solve, rock(*shape), model))
+        effort = f"{found.iterations} iterations of {1e9 * seconds / found.iterations / math.prod(shape):.0f} ns a cell"
+        yield ["a section of {} x {} cells".format(*shape), f"{1e3 * seconds:,.1f} ms", "", "", effort]
+
+
+def _beside_opengeosys(
+    call: Callable[[], object], solves: int, peers: Peers, deck: Path | None, flag: str
+) -> list[str]:
     ours, theirs = [], []
     for _ in range(5):  # in turns, so that both meet the same machine
-        ours.append(best(lambda: solve(field.realize(xi)), 2) / len(xi))
-        if peers.deck:
+        ours.append(best(call, 2) / solves)
+        if deck:
             theirs.append(
-                process(peers.programs("ogs==6.4.4") / "ogs", peers.deck, "-o", ".", "-l", "error", env=ONE_THREAD)[0]
+                process(peers.programs("ogs==6.4.4") / "ogs", deck, "-o", ".", "-l", "error", env=ONE_THREAD)[0]
             )
     baseline = (
-        [f"OpenGeoSys 6.4.4: {min(theirs):.2f} s", f"{min(theirs) / min(ours):,.0f}"]
-        if theirs
-        else ["needs --deck", ""]
+        [f"OpenGeoSys 6.4.4: {min(theirs):.2f} s", f"{min(theirs) / min(ours):,.0f}"] if deck else [f"needs {flag}", ""]
     )
-    yield [
-        "one flow solve, mean of 200 fields",
-        f"{1e3 * min(ours):.2f} ms",
-        *baseline,
-        f"worst QoI of any field within {max(errors):.1e}",
-    ]
+    return [f"{1e3 * min(ours):.2f} ms", *baseline]
 
 
 def lasso(peers: Peers) -> Rows:

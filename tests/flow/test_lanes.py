@@ -10,7 +10,18 @@ import numpy as np
 from bispectral.fields import PorosityField
 from bispectral.flow import solve
 from bispectral.flow._mesh import WIDTH
-from bispectral.flow.kernels._lanes import anywhere, load, preceding, spread, store, total, where
+from bispectral.flow.kernels._lanes import (
+    anywhere,
+    lane_numbers,
+    load,
+    number,
+    preceding,
+    spread,
+    store,
+    swapped,
+    total,
+    where,
+)
 
 
 def test_operations_are_numpys():
@@ -20,13 +31,15 @@ def test_operations_are_numpys():
         store(out[0], 0, (2 - a) / b + -a * 0.5)
         store(out[1], 0, where(a > b, a, 7.0) + where(a >= a, spread(1.0), b))
         store(out[2], 0, preceding(a, b))
+        store(out[3], 0, swapped(b) + lane_numbers() * number(values, 1))
         return total(b), anywhere(b > 3), anywhere(a > 3)
 
-    values, out = np.random.default_rng(0).standard_normal(2 * WIDTH), np.empty((3, WIDTH))
+    values, out = np.random.default_rng(0).standard_normal(2 * WIDTH), np.empty((4, WIDTH))
     values[2], values[-1] = np.nan, 4.0
     a, b = values.reshape(2, WIDTH)
     assert compute(values, out) == (np.cumsum(b)[-1], True, False)
     expected = [(2 - a) / b - a / 2, np.where(a > b, a, 7) + np.where(a >= a, 1, b), values[WIDTH - 1 : -1]]
+    expected.append(b[np.arange(WIDTH) ^ 1] + np.arange(WIDTH) * a[1])
     np.testing.assert_allclose(out, expected, rtol=1e-14)
 
 

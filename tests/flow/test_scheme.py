@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from bispectral.flow._scheme import assemble
 from support import distance
 
 from bispectral.fields import kozeny_carman
@@ -8,7 +7,9 @@ from bispectral.flow import FlowModel
 from bispectral.flow._mesh import WIDTH, discretize
 from bispectral.flow._model import YEAR
 from bispectral.flow._van_genuchten import laws
+from bispectral.flow.kernels._assembly import assemble
 from bispectral.flow.kernels._cells import cell_state
+from bispectral.flow.kernels._krylov import solve_reusing
 from bispectral.flow.kernels._time_stepping import workspace
 from bispectral.flow.kernels._tridiagonal import solve_in_place
 
@@ -44,24 +45,59 @@ def test_gas_is_immobile_below_its_residual_saturation():
     np.testing.assert_array_equal(gas > 0, saturation > 0.01)
 
 
-@pytest.mark.parametrize(("gravity", "cells"), [(0.0, 13), (-9.81, 16), (-9.81, 17)])
-def test_jacobian_against_finite_differences(gravity, cells):
+def jacobian_of(system, mesh):
+    matrix = dense(system.jacobian, mesh.cells).reshape(mesh.cells, 2, mesh.cells, 2)
+    for i in range(mesh.line, mesh.cells if mesh.line else 0):
+        matrix[i, :, i - mesh.line] -= system.crossing[2:6, i].reshape(2, 2)
+        matrix[i - mesh.line, :, i] += system.crossing[6:, i].reshape(2, 2)
+    return matrix.reshape(2 * mesh.cells, -1)
+
+
+@pytest.mark.parametrize(
+    ("shape", "settings"),
+    [
+        ((13,), {}),
+        ((16,), {"gravity": -9.81}),
+        ((17,), {"gravity": -9.81, "mobility": "centred"}),
+        ((5, 3), {"height": 120, "inlet_share": 0.5, "gravity_y": -9.81}),
+        ((3, 9), {"height": 120, "gravity": -2.0, "mobility": "upwind"}),
+    ],
+)
+def test_jacobian_against_finite_differences(shape, settings):
     """On a rough state, with and without gas, that flows both ways."""
     rng = np.random.default_rng(1)
-    porosity = rng.uniform(0.1, 0.2, cells)
-    column, fluids, _ = discretize(FlowModel(gravity=gravity), porosity, kozeny_carman(porosity))
-    scale = np.array([1e6, 1e6 / fluids.pressure_per_density])
+    porosity = rng.uniform(0.1, 0.2, shape)
+    mesh, fluids, _ = discretize(FlowModel(**settings), porosity, kozeny_carman(porosity))
+    cells, scale = mesh.cells, np.array([1e6, 1e6 / fluids.pressure_per_density])
     unknowns = rng.uniform([0.8, 0.7], [1.3, 1.8], (cells, 2)) * scale
 
     def evaluate(state):
-        work = workspace(column, fluids)
+        work = workspace(mesh)
         work.unknowns[0][:, :cells] = state.T
-        assemble(work.unknowns[0], work.past, 500.0, 1e-6, column, fluids, True, *work.scratch)
-        return work.scratch.correction[:, :cells].T.ravel(), dense(work.scratch.jacobian, cells)
+        assemble(work.unknowns[0], work.past, 500.0, 1e-6, mesh, mesh.across, fluids, True, work.system)
+        return work.system.correction[:, :cells].T.ravel(), jacobian_of(work.system, mesh)
 
     nudges = 1e-6 * np.eye(2 * cells).reshape(-1, cells, 2) * scale
     differences = np.transpose([evaluate(unknowns + h)[0] - evaluate(unknowns - h)[0] for h in nudges])
     np.testing.assert_allclose(evaluate(unknowns)[1] * 2e-6 * np.tile(scale, cells), differences, rtol=1e-6, atol=1e-19)
+
+
+@pytest.mark.parametrize("shape", [(2, 1), (5, 3), (4, 4), (6, 13), (11, 9)])
+def test_a_sections_linear_solves_against_dense_ones(shape):
+    """The first factorises. The second, of a matrix that has drifted, iterates on those factors."""
+    rng = np.random.default_rng(shape)
+    porosity = rng.uniform(0.1, 0.2, shape)
+    mesh, fluids, _ = discretize(FlowModel(height=120), porosity, kozeny_carman(porosity))
+    work, cells = workspace(mesh), mesh.cells
+    work.unknowns[0][:, :cells] = rng.uniform([0.8e6, 0.01], [1.3e6, 0.03], (cells, 2)).T
+    for step, reduction in (500.0, 1e-11), (600.0, 1e-3):
+        assemble(work.unknowns[0], work.past, step, 1e-6, mesh, mesh.across, fluids, True, work.system)
+        matrix, side = jacobian_of(work.system, mesh), work.system.correction[:, :cells].T.flatten()
+        solve_reusing(work.system, mesh, 1.0, work.krylov)
+        left = side - matrix @ work.system.correction[:, :cells].T.ravel()
+        assert np.linalg.norm(left) <= reduction * np.linalg.norm(side)
+        assert np.linalg.norm(left - work.krylov.left_over[:, :cells].T.ravel()) < 1e-11 * np.linalg.norm(side)
+    assert work.krylov.costs[0] == 2
 
 
 @pytest.mark.parametrize("cells", [2, 3, 8, 9, 20])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support import distance, shared
 
+from bispectral.fields import FileField
 from bispectral.flow import FlowModel, solve
 from bispectral.flow._model import YEAR
 
@@ -107,3 +108,12 @@ def test_outputs_balance_the_injection():
     until = solution.times <= 3e5
     displaced = 1000 * 0.15 * solution.saturation_profiles.sum()
     assert np.trapezoid(solution.outlet_water_flux[until], solution.times[until]) == pytest.approx(displaced, rel=1e-3)
+
+
+def test_a_section_against_opengeosys():
+    porosity = FileField(str(shared("reference/section/porosity.csv")), height=120).realize()
+    reference = np.genfromtxt(shared("reference/section/fields.csv"), delimiter=",", names=True)["gas_saturation"]
+    model = FlowModel(van_genuchten_n=1.49, temperature=303, height=120, inlet_share=0.5, final_time=7e5)
+    solution = solve(porosity, model)
+    assert distance(solution.saturation_profiles.reshape(3, -1), reference.reshape(3, -1)).max() < 0.03
+    assert max(solution.water_balance, solution.hydrogen_balance) < 1e-6

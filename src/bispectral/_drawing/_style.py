@@ -105,16 +105,22 @@ def maps(
     )
     if not solid and re.match(r"(y|lat|latitude|depth|z)\b", titles[0], re.IGNORECASE):
         grid, titles = grid[:, ::-1], titles[1::-1]
-    options: dict[str, Any] = {"subplot_kw": {"projection": "3d"}} if solid else {}
-    figure, axes = panels(columns, -(-len(fields) // columns), height=3.1, **options)
+    (xs, column), (ys, row) = (np.unique(grid[:, axis], return_inverse=True) for axis in (0, 1))
+    in_cells = not solid and len(xs) * len(ys) <= min(len(grid) * 20, len(grid) ** 2 / 9 + len(grid))  # some masked
+    to_scale = not solid and np.ptp(xs) < 3 * np.ptp(ys) < 9 * np.ptp(xs)
+    if in_cells:
+        (xs, column), (ys, row) = _with_gaps(xs, column), _with_gaps(ys, row)
+    options: dict[str, Any] = {"subplot_kw": {"projection": "3d"}} if solid else {"sharex": True, "sharey": True}
+    height = min(3.1, 1.0 + 7 / max(columns, 2) * np.ptp(ys) / np.ptp(xs)) if to_scale else 3.1
+    figure, axes = panels(columns, -(-len(fields) // columns), height=height, **options)
+    figure.set_figheight(figure.get_figheight() + 0.4)
+    figure.set_layout_engine("constrained", rect=(0, 0, 0.98, 1))  # room for the last colour bar's numbers
     common = np.array(list(fields.values())[:shared])
     for k, (ax, (title, values)) in enumerate(zip(axes, fields.items(), strict=False)):
         scale = {"vmin": np.nanmin(common), "vmax": np.nanmax(common)} if k < shared else {}
         if k >= len(fields) - signed:
             scale = {"cmap": "RdBu_r", "vmin": -(most := np.nanmax(np.abs(values)) or 1.0), "vmax": most}
-        (xs, column), (ys, row) = (np.unique(grid[:, axis], return_inverse=True) for axis in (0, 1))
-        if not solid and len(xs) * len(ys) <= min(len(grid) * 20, len(grid) ** 2 / 9 + len(grid)):  # cells, some masked
-            (xs, column), (ys, row) = _with_gaps(xs, column), _with_gaps(ys, row)
+        if in_cells:
             image = np.full((len(ys), len(xs)), np.nan)
             image[row, column] = values
             drawn = ax.pcolormesh(xs, ys, image, shading="nearest", **scale)
@@ -123,16 +129,24 @@ def maps(
             drawn = ax.scatter(
                 *grid[some, :3].T, c=values[some], s=min(60, 2e4 / len(grid[some])), linewidths=0, **scale
             )
-        label(ax, titles[0], titles[1], title)
+        lowest = k + columns >= len(fields)
+        label(ax, titles[0] * (solid or lowest), titles[1] * (solid or k % columns == 0), title)
+        formatter = _Powers(useOffset=False)
+        formatter.set_powerlimits((-3, 4))
         if solid:
             ax.set_zlabel(text(titles[2]))
             ax.locator_params(nbins=2)
             ax.set_box_aspect(None, zoom=0.85)
-        elif np.ptp(xs) < 3 * np.ptp(ys) < 9 * np.ptp(xs):
-            ax.set_aspect("equal")
-        figure.colorbar(drawn, ax=ax, label=text(quantity, 30), pad=0.15 if solid else 0.03, shrink=0.8)
+            figure.colorbar(drawn, ax=ax, pad=0.15, shrink=0.8, format=formatter)
+        else:
+            ax.set_aspect("equal" if to_scale else "auto")
+            ax.tick_params(labelbottom=lowest)
+            figure.colorbar(drawn, ax.inset_axes((1.03, 0, 0.04, 1)), format=formatter).ax.yaxis.set_offset_position(
+                "left"
+            )
     for ax in axes[len(fields) :]:
         ax.set_visible(False)
+    figure.suptitle(text(quantity, 80), fontsize="medium")
     return figure
 
 

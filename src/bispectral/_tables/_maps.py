@@ -10,6 +10,7 @@ from bispectral._arrays import Array
 from bispectral._errors import InputError
 from bispectral._tables._named import NamedArrays
 from bispectral._tables._names import fold, name_and_unit, positions
+from bispectral._tables._numbers import is_number, to_number
 from bispectral._tables._options import DETECT, ReadOptions
 from bispectral._tables._roles import data_columns, settle_header
 from bispectral._tables.formats import PathLike, as_sheet, load, load_sheet
@@ -48,15 +49,24 @@ def read_map(path: PathLike, name: str, sides: tuple[float, float], options: Rea
         x, y, values = sheet.complete([*axes, others[0] if len(others) == 1 else sheet.find(name, "column")]).T
         return _placed(x, y, values, sides, sheet.path)
     # The columns of an array are named alike, as y0, y1, ... are. Others are different quantities.
-    kinds = {re.sub(r"[-+]?[\d.,]+(?:e[-+]?\d+)?", "", fold(sheet.names[k])) for k in columns} if sheet.names else {""}
-    if len(columns) == 1 or len(kinds) > 1:
+    names = [sheet.names[column] for column in columns] if sheet.names else [""]
+    if len(columns) > 2 and (title := _axis_of(names[0])) is not None and all(map(is_number, names[1:])):  # a pivot
+        table = sheet.complete(columns)
+        lines = table[:, 0], np.array([to_number(name.replace(",", ".")) for name in names[1:]])
+        return _on_lines(table[:, 1:], lines, title == 1, sides, sheet.path)
+    if len(columns) == 1 or len({re.sub(r"[-+]?[\d.,]+(?:e[-+]?\d+)?", "", fold(one)) for one in names}) > 1:
         raise InputError(f"{sheet.described()}, which do not say where a cell is. {_FORMS.format(name)}")
     return sheet.complete(columns)
 
 
+def _axis_of(name: str) -> int | None:
+    """0 for a name of x, and 1 for one of y or z."""
+    return next((k for k, axis in enumerate(_AXES) if re.fullmatch(axis, fold(name_and_unit(name)[0]))), None)
+
+
 def _axes(names: Sequence[str], among: Sequence[int]) -> list[int]:
-    """The places of x and of y, if both are named. Of several, the first counts; z may stand for y."""
-    found = [[k for k in among if names and re.fullmatch(axis, fold(name_and_unit(names[k])[0]))] for axis in _AXES]
+    """The places of x and of y, if both are named. Of several, the first counts."""
+    found = [[k for k in among if names and _axis_of(names[k]) == axis] for axis in (0, 1)]
     return [places[0] for places in found] if all(found) else []
 
 
@@ -69,21 +79,27 @@ def _from_arrays(data: NamedArrays, name: str, sides: tuple[float, float], optio
     if not np.isfinite(values).all():
         raise InputError(f"{data.path} has no finite value at {np.argwhere(~np.isfinite(values))[0]}. Fill it in.")
     titles = [variable.axes[axis] for axis in kept] if variable.axes else ["x", "y"]
-    if _axes(titles, (0, 1)) == [1, 0]:
-        values, titles = values.T, titles[::-1]
-    along_x, along_y = map(data.find, titles)
-    if not along_x or not along_y:
-        return values
-    x, y = along_x.numbers(), along_y.numbers()
-    if x.size == y.size == values.size:  # a coordinate for each cell
-        return _placed(x.ravel(), y.ravel(), values.ravel(), sides, data.path)
-    if (x.size, y.size) not in (values.shape, values.shape[::-1]):
-        raise InputError(
-            f"{data.path} has {x.size} values of x and {y.size} of y for an array of shape {values.shape}. Give the "
-            "centres of the cells, or no coordinates."
-        )
-    values = values if (x.size, y.size) == values.shape else values.T
-    return _placed(x.ravel().repeat(y.size), np.tile(y.ravel(), x.size), values.ravel(), sides, data.path)
+    first, second = (
+        one.numbers().ravel() if (one := data.find(title)) else np.arange(count, dtype=float)
+        for title, count in zip(titles, values.shape, strict=True)
+    )
+    if len(first) == len(second) == values.size and not variable.axes:  # as from meshgrid
+        return _placed(first, second, values.ravel(), sides, data.path)
+    if (len(first), len(second)) == values.shape:
+        turned = _axis_of(titles[0]) == 1 or _axis_of(titles[1]) == 0
+        return _on_lines(values, (first, second), turned, sides, data.path)
+    if (len(second), len(first)) == values.shape:
+        return _on_lines(values, (second, first), True, sides, data.path)
+    raise InputError(
+        f"{data.path} has {len(first)} values of {titles[0]} and {len(second)} of {titles[1]} for an array of shape "
+        f"{values.shape}. Give the centres of the cells, or no coordinates."
+    )
+
+
+def _on_lines(values: Array, lines: tuple[Array, Array], turned: bool, sides: tuple[float, float], path: Path) -> Array:
+    """An array with the coordinates of its rows and columns: x and y, or if `turned` y and x."""
+    x, y = (one.ravel() for one in np.meshgrid(*lines, indexing="ij")[:: -1 if turned else 1])
+    return _placed(x, y, values.ravel(), sides, path)
 
 
 def _placed(x: Array, y: Array, values: Array, sides: tuple[float, float], path: Path) -> Array:

@@ -32,8 +32,8 @@ _FILES = ("curves.csv", "profiles.csv", "fields.npz", "rock.csv", *(f"figures/{n
 def simulate(job: Job) -> None:
     """Solve, and write the curves, the saturation and their figures."""
     config = job.config
-    # An experiment also chooses a study's surrogate, quantity and runs, which one solve has no use for.
-    of_a_study = ("surrogate", "qoi") if "experiment" in job.choices else ()
+    # An experiment also chooses settings of a study, which one solve has no use for.
+    of_a_study = ("surrogate", "qoi", "analysis") if "experiment" in job.choices else ()
     check_keys("", config, ("solver", "field", "tracking", "realization", "ensemble", *of_a_study))
     check_keys("ensemble", config["ensemble"], ("seed", "size", "test") if of_a_study else ("seed",))
     model, field = build("solver", config["solver"]), build("field", config["field"])

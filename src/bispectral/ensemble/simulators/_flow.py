@@ -74,10 +74,10 @@ class FlowSimulator(Simulator):
             object.__setattr__(self, "batch_size", max(1, 15_000 // math.prod(self.field.shape)))
 
     def identity(self) -> dict[str, Any]:
-        unused = _OF_A_SECTION if self.model.height is None else ()
-
         def settings(items: list[tuple[str, Any]]) -> dict[str, Any]:
-            return {key: value for key, value in items if key not in unused and (key, value) != ("mobility", None)}
+            if self.model.height is None:
+                return {key: one for key, one in items if key not in _OF_A_SECTION and (key, one) != ("mobility", None)}
+            return {key: float(one) if type(one) is int else one for key, one in items}  # 120 is 120.0
 
         rock = asdict(self.field, dict_factory=settings) | {"kernel": type(self.field.covariance).__name__}
         if not all(type(part).__module__.startswith("bispectral.") for part in (self.field, self.field.covariance)):

@@ -74,7 +74,8 @@ def plume(solution: Solution, porosity: Array, model: FlowModel) -> Figure:
         )
         label(ax, "x [m]" * (k >= 3), "y [m]" * (k % 3 == 0))
         ax.set_title(title, fontsize="medium")
-    figure.colorbar(drawn, ax=axes, label="gas saturation [-]; grey is no gas, and red the inlet", pad=0.02)
+    figure.colorbar(drawn, ax=axes, label="gas saturation [-]", pad=0.02)
+    figure.supxlabel("The bar marks the inlet. Grey is rock without gas.", fontsize="medium")
     return figure
 
 
