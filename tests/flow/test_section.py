@@ -1,5 +1,7 @@
 """The solver on a section, against closed forms, symmetries and the column."""
 
+import signal
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -151,3 +153,15 @@ def test_the_peak_varies_less_in_thin_layers_than_in_a_column():
         for scale in (10, 1e5)
     )
     assert thin < 0.6 * thick
+
+
+def test_an_interrupt_ends_a_long_solve():
+    """Uninterrupted, its million steps would outlast the test run."""
+    solve(rough((4, 2)), SECTION)
+    threading.Timer(0.5, signal.pthread_kill, (threading.main_thread().ident, signal.SIGUSR1)).start()
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(rough((200, 30)), replace(SECTION, max_step=1.0))
+    finally:
+        signal.signal(signal.SIGUSR1, before)

@@ -1,6 +1,5 @@
 """Solve the flow problem for one porosity field or many."""
 
-import contextlib
 import itertools
 import math
 import sys
@@ -88,9 +87,7 @@ def solve(
         mesh, fluids, stepping = discretize(model, fields[run], permeabilities[run])
         outputs = kernels.Outputs(times, curves[run], at[order], profiles[run])
         work = kernels.workspace(mesh)
-        march: Any = kernels.compiled_march(_KINDS[axes])
-        with contextlib.nullcontext() if march.signatures else kernels.announcing_compilation():
-            outcome = march(mesh, fluids, stepping, work, outputs)
+        outcome = kernels.march(_KINDS[axes], mesh, fluids, stepping, work, outputs)
         if outcome.status != kernels.FINISHED:
             change = np.abs(work.system.correction[:, : mesh.cells]) * [[1], [fluids.pressure_per_density]]
             worst = change.max(axis=0).argmax()

@@ -122,12 +122,13 @@ def substitute(factors: Factors, line: int, side: Array, into: Array) -> None:
             known = _couple(lower, at + start, load(solution, at - stride + start))
             store(weights, start, load(solution, at + start) - known)
         for start in range(0, stride, WIDTH):
-            store(solution, at + start, combine_rows(inverses, at * size + start, size, stride, weights))
+            ahead = (at + stride + start) * size
+            store(solution, at + start, combine_rows(inverses, at * size + start, size, stride, weights, ahead))
     for at in range((lines - 1) * stride, 0, -stride):
         for start in range(0, stride, WIDTH):
             store(weights, start, _couple(upper, at + stride + start, load(solution, at + stride + start)))
         for start in range(0, stride, WIDTH):
-            known = combine_rows(inverses, at * size + start, size, stride, weights)
+            known = combine_rows(inverses, at * size + start, size, stride, weights, (at - stride + start) * size)
             store(solution, at + start, load(solution, at + start) - known)
     for k in range(lines):
         for j in range(line):

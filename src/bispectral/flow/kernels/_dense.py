@@ -8,7 +8,7 @@ from bispectral._arrays import Array
 from bispectral.flow._mesh import WIDTH
 from bispectral.flow.kernels._cells import Block, Pair
 from bispectral.flow.kernels._jit import kernel
-from bispectral.flow.kernels._lanes import Values, lane_numbers, load, number, spread, store, where
+from bispectral.flow.kernels._lanes import Values, lane_numbers, load, number, prefetch, spread, store, where
 from bispectral.flow.kernels._tridiagonal import less_product, product
 
 Rows = tuple[Values, Values, Values, Values]
@@ -94,10 +94,12 @@ def _unit(lane: Values) -> Values:
 
 
 @kernel
-def combine_rows(matrix: Array, first: int, size: int, stride: int, weights: Array) -> Values:
-    """One vector of the sum of the rows, each times its weight."""
+def combine_rows(matrix: Array, first: int, size: int, stride: int, weights: Array, ahead: int) -> Values:
+    """One vector of the sum of the rows, each times its weight. It also fetches `size` vectors from `ahead`."""
     a = b = c = d = spread(0.0)
     for k in range(0, size, 4):
+        for j in range(4):
+            prefetch(matrix, ahead + (k + j) * WIDTH)
         rows = _rows_from(matrix, first + k * stride, stride)
         a, b = a + number(weights, k) * rows[0], b + number(weights, k + 1) * rows[1]
         c, d = c + number(weights, k + 2) * rows[2], d + number(weights, k + 3) * rows[3]

@@ -190,3 +190,16 @@ def store(_: Any, array: Any, start: Any, values: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
     return (types.none(array, types.intp, _FLOATS), emit) if _is_row(array) else None
+
+
+@_intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Ask for `array[start : start + WIDTH]` to be brought near. Past the end, that does nothing."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])  # to read, into the second level, as data
+
+    return (types.none(array, types.intp), emit) if _is_row(array) else None

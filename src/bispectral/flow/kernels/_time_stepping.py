@@ -1,11 +1,13 @@
 """Variable-step BDF2 and implicit Euler."""
 
+import contextlib
 import functools
 import hashlib
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -17,13 +19,14 @@ from bispectral.flow.kernels._cells import LAWS
 from bispectral.flow.kernels._fluxes import last_of
 from bispectral.flow.kernels._history import History, extrapolate, lagrange, shift
 from bispectral.flow.kernels._iteration import iterate
-from bispectral.flow.kernels._jit import kernel
+from bispectral.flow.kernels._jit import announcing_compilation, kernel
 from bispectral.flow.kernels._krylov import Krylov, empty_krylov
 from bispectral.flow.kernels._lanes import load, spread, total
 from bispectral.flow.kernels._outputs import Outputs, record_curves, record_profile
 from bispectral.flow.kernels._tridiagonal import ROW_SIZE
 
 FINISHED, STEP_TOO_SMALL, TOO_MANY_STEPS = 0, 1, 2
+_LONG = 5000  # cells, from which a march may take over a second
 
 
 class Workspace(NamedTuple):
@@ -34,6 +37,7 @@ class Workspace(NamedTuple):
     past: Array
     system: System
     krylov: Krylov | None
+    stop: Array  # (1,): another thread sets it to end the march
 
 
 class Outcome(NamedTuple):
@@ -55,7 +59,7 @@ def workspace(mesh: Mesh) -> Workspace:
     pairs = tuple(memory[:20].reshape(10, 2, -1))
     memory[0:8:2] = mesh.at_rest
     system = System(memory[20 : 20 + LAWS], pairs[9], memory[20 + LAWS : first].ravel(), memory[first:])
-    return Workspace(pairs[:4], pairs[4:8], pairs[8], system, empty_krylov(mesh) if mesh.line else None)
+    return Workspace(pairs[:4], pairs[4:8], pairs[8], system, empty_krylov(mesh) if mesh.line else None, np.zeros(1))
 
 
 @kernel
@@ -103,7 +107,7 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
     time = t1 = t2 = 0.0
     step, levels = min(stepping.first_step, stepping.max_step), 1
     status, steps, rejected, iterations, next_curve, next_profile = FINISHED, 0, 0, 0, 0, 0
-    while time < stepping.final_time:
+    while time < stepping.final_time and not work.stop[0]:
         if steps + rejected >= stepping.max_steps or step < 1e-13 * max(time, min(stepping.first_step, 1.0)):
             status = TOO_MANY_STEPS if steps + rejected >= stepping.max_steps else STEP_TOO_SMALL
             break
@@ -184,7 +188,7 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
 
 
 @functools.cache
-def compiled_march(kind: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Outputs], Outcome]:
+def _compiled(kind: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Outputs], Outcome]:
     """The march from time zero to the end, compiled on first use and cached on disk, under `kind`, if possible."""
     # numba notices edits to this file only, but keys its cache on a closure's variables too.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
@@ -199,3 +203,16 @@ def compiled_march(kind: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Ou
         return numba.njit(march, cache=True, nogil=True)
     except RuntimeError:  # no writable folder for the cache
         return numba.njit(march, nogil=True)
+
+
+def march(kind: str, mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
+    """Compiled code hears no Ctrl-C, so a large mesh gets a thread of its own while this one listens."""
+    compiled: Any = _compiled(kind)
+    with contextlib.nullcontext() if compiled.signatures else announcing_compilation():
+        if mesh.cells < _LONG:
+            return compiled(mesh, fluids, stepping, work, outputs)
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                return pool.submit(compiled, mesh, fluids, stepping, work, outputs).result()
+            finally:
+                work.stop[0] = 1.0
