@@ -54,7 +54,7 @@ def solver(peers: Peers) -> Rows:
         for name in ("inlet_saturation", "inlet_gas_pressure", "outlet_hydrogen_flux", "saturation_profiles")
     ]
     times = _beside_opengeosys(lambda: solve(field.realize(xi)), len(xi), peers, peers.deck, "--deck")
-    yield ["one flow solve, mean of 200 fields", *times, f"worst QoI of any field within {max(errors):.1e}"]
+    yield ["one solve of the column, mean of 200 fields", *times, f"worst QoI of any field within {max(errors):.1e}"]
 
 
 def section(peers: Peers) -> Rows:
