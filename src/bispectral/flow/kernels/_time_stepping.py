@@ -208,7 +208,7 @@ def _compiled(kind: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Outputs
 def march(kind: str, mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
     """Compiled code hears no Ctrl-C, so a large mesh gets a thread of its own while this one listens."""
     compiled: Any = _compiled(kind)
-    with contextlib.nullcontext() if compiled.signatures else announcing_compilation():
+    with contextlib.nullcontext() if compiled.overloads else announcing_compilation():
         if mesh.cells < _LONG:
             return compiled(mesh, fluids, stepping, work, outputs)
         with ThreadPoolExecutor(1) as pool:
