@@ -1,5 +1,6 @@
 """One value for each cell of a line or of a rectangle."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,10 +10,11 @@ import numpy as np
 from bispectral._arrays import Array
 from bispectral._errors import InputError
 from bispectral._tables._named import NamedArrays
-from bispectral._tables._names import fold, name_and_unit, positions
+from bispectral._tables._names import fold, is_unnamed, name_and_unit, name_parts, positions
 from bispectral._tables._numbers import is_number, to_number
 from bispectral._tables._options import DETECT, ReadOptions
 from bispectral._tables._roles import data_columns, settle_header
+from bispectral._tables._sheet import Sheet
 from bispectral._tables.formats import PathLike, as_sheet, load, load_sheet
 
 _AXES = (r"(?:n|i)?x(?:c|[ _]\w+)?|i", r"(?:n|i)?[yz](?:c|[ _]\w+)?|j")
@@ -43,20 +45,40 @@ def read_map(path: PathLike, name: str, sides: tuple[float, float], options: Rea
             return _from_arrays(data, name, sides, options)
         data = data.as_columns(vectors)
     sheet = settle_header(as_sheet(data, options, name))
+    if sheet.first_row and not sheet.first_row[0] and (sheet.values[0] >= 1).any():
+        sheet = sheet.with_header()  # coordinates, after an empty corner
     columns = data_columns(sheet, options)
     if axes := _axes(sheet.names or (), columns):
         others = [column for column in columns if column not in axes]
         x, y, values = sheet.complete([*axes, others[0] if len(others) == 1 else sheet.find(name, "column")]).T
         return _placed(x, y, values, sides, sheet.path)
-    # The columns of an array are named alike, as y0, y1, ... are. Others are different quantities.
-    names = [sheet.names[column] for column in columns] if sheet.names else [""]
-    if len(columns) > 2 and (title := _axis_of(names[0])) is not None and all(map(is_number, names[1:])):  # a pivot
-        table = sheet.complete(columns)
-        lines = table[:, 0], np.array([to_number(name.replace(",", ".")) for name in names[1:]])
-        return _on_lines(table[:, 1:], lines, title == 1, sides, sheet.path)
-    if len(columns) == 1 or len({re.sub(r"[-+]?[\d.,]+(?:e[-+]?\d+)?", "", fold(one)) for one in names}) > 1:
+    if sheet.names is None and len(columns) > 1:
+        return sheet.complete(columns)
+    return _from_headed(sheet, columns, name, sides)
+
+
+def _from_headed(sheet: Sheet, columns: list[int], name: str, sides: tuple[float, float]) -> Array:
+    """An array whose columns are named alike, as y0, y1, ... or 5, 15, ... are. Each row may start with its place."""
+    names = sheet.names or ("",) * sheet.width
+    corner = _axis_of(names[0])
+    has_margin = is_unnamed(names[0]) or (corner is not None and not name_parts(names[0]))
+    columns = [column for column in columns if column or not has_margin]
+    parts = [("", names[k]) if is_number(names[k]) else name_parts(names[k]) for k in columns]
+    stems = {part and part[0] for part in parts}
+    if len(columns) < 2 or len(stems) > 1 or (stem := stems.pop()) is None:
         raise InputError(f"{sheet.described()}, which do not say where a cell is. {_FORMS.format(name)}")
-    return sheet.complete(columns)
+    values = sheet.complete(columns)
+    is_placed = has_margin and not sheet.words(0) and np.isfinite(sheet.values[:, 0]).any()
+    rows = sheet.complete([0])[:, 0] if is_placed else np.arange(len(values), dtype=float)
+    lines = rows, np.array([to_number(part[1].replace(",", ".")) for part in parts if part])
+    if corner is not None and has_margin:
+        return _on_lines(values, lines, corner == 1, sides, sheet.path)
+    try:  # a capital X is what R calls any column
+        return _on_lines(values, lines, stem == "x", sides, sheet.path)
+    except InputError:
+        with contextlib.suppress(InputError):  # nothing names the axes, so the one way round that fits is meant
+            return _on_lines(values, lines, stem != "x", sides, sheet.path)
+        raise
 
 
 def _axis_of(name: str) -> int | None:
