@@ -118,6 +118,7 @@ def test_a_stored_section_is_read_the_right_way_round(tmp_path, name):
         (LONG, None, "5 x 3 cells, not one line .* solver.height"),
         (pd.DataFrame(ROCK), None, "solver.height"),
         (LONG, 100, "do not fill solver.height = 100. Set that to 120"),
+        (pd.DataFrame({"x": [50, 150, "mean"], 30: 0.1, 90: 0.2}), 120, "'mean' is not a number"),
         (LONG[1:], 120, "14 rows for 5 x 3 cells"),
         (LONG.iloc[[0, *range(14)]], 120, "exactly once"),
         (LONG.replace(60.0, 50.0), 120, "not evenly spaced"),

@@ -68,7 +68,7 @@ def _from_headed(sheet: Sheet, columns: list[int], name: str, sides: tuple[float
     if len(columns) < 2 or len(stems) > 1 or (stem := stems.pop()) is None:
         raise InputError(f"{sheet.described()}, which do not say where a cell is. {_FORMS.format(name)}")
     values = sheet.complete(columns)
-    is_placed = has_margin and not sheet.words(0) and np.isfinite(sheet.values[:, 0]).any()
+    is_placed = has_margin and np.isfinite(sheet.values[:, 0]).any()
     rows = sheet.complete([0])[:, 0] if is_placed else np.arange(len(values), dtype=float)
     lines = rows, np.array([to_number(part[1].replace(",", ".")) for part in parts if part])
     if corner is not None and has_margin:

@@ -1,19 +1,92 @@
 """The tables that the estimator is given, as plain arrays: words become numbers, and masked points go."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bispectral._arrays import Array
-from bispectral._artefacts import missing_everywhere
-from bispectral._checks import MIN_RUNS, finite_array, listing
+from bispectral._artefacts import coded_failures, missing_everywhere
+from bispectral._checks import MIN_RUNS, check_size, finite_array, listing
 from bispectral._errors import InputError
 from bispectral._inputs import among
 from bispectral._quadrature import grid_and_weights
 from bispectral.surrogate._domain import declared_laws
 
 Levels = Mapping[str, tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class CheckedTables:
+    """The arguments of `fit`. Runs that hold a failure code are among the `failed`, and all those are `planned`."""
+
+    X: Array
+    Y: Array
+    ids: Array
+    names: tuple[str, ...]
+    levels: Levels
+    mask: Array | None
+    scalar: bool
+    planned: Array
+    failed: Array
+    chosen: Array | None
+    screen_on: tuple[Array, Array] | None
+    reduce_on: Array | None
+    warnings: tuple[str, ...]
+
+
+def checked_tables(
+    model: Any,
+    X: Any,
+    y: Any,
+    screen_on: Any,
+    reduce_on: Any,
+    planned: Any,
+    failed: Any,
+    run_ids: Any,
+    levels: Levels | None,
+    chosen: Any,
+) -> CheckedTables:
+    """Those of an estimator's `fit`. As scikit-learn asks, this notes the inputs' count and names on the estimator."""
+    run_ids = X.index if run_ids is None and hasattr(X, "columns") and hasattr(X, "index") else run_ids
+    if model.input_names is not None and hasattr(X, "columns") and set(model.input_names) == set(X.columns):
+        X = np.asarray(X[list(model.input_names)])
+    names = names_of(X, model.input_names)
+    levels = levels_of(X, names, levels or {}, model.laws)
+    points, (y, mask) = getattr(y, "columns", None), without_masked(y, model.mask)
+    X, y = model._validated(numbered(X, names, levels), y, multi_output=True, y_numeric=True, ensure_min_samples=2)
+    Y: Array = np.asarray(y, dtype=float).reshape(len(X), -1)
+    if len(names) != X.shape[1] or len(set(names)) != len(names):
+        raise InputError(f"input_names must be {X.shape[1]} different names, one an input; got {listing(names)}.")
+    check_size(len(X), X.shape[1], Y.shape[1])
+    ids = np.arange(len(X)) if run_ids is None else np.asarray(run_ids)
+    if ids.shape != (len(X),):
+        raise InputError(f"run_ids must hold one id for each of the {len(X)} runs.")
+    columns = names if model.input_names is not None or hasattr(model, "feature_names_in_") else None
+
+    def inputs(name: str, table: Any) -> Array:
+        return like(X, name, table, columns, levels)
+
+    def outputs(name: str, table: Any) -> Array:
+        return like(Y, name, without_masked(in_order(table, points), mask)[0])
+
+    screen_on = screen_on and (inputs("screen_on", screen_on[0]), outputs("screen_on", screen_on[1]))
+    reduce_on = None if reduce_on is None else outputs("reduce_on", reduce_on)
+    planned = X if planned is None else inputs("planned", planned)
+    failed = X[:0] if failed is None else inputs("failed", failed)
+    planned = np.vstack([planned, failed]) if len(failed) else planned
+    chosen = chosen_inputs(X, chosen, columns, levels)
+
+    failures = coded_failures(Y)
+    failed = np.vstack([failed, X[list(failures)]])
+    left_out = [f"{ids[row]} ({reason})" for row, reason in failures.items()]
+    dropped = (f"Left out as failed: run {listing(left_out, 3)}. Run them again.",) * bool(failures)
+    if failures:
+        X, Y, ids = (np.delete(values, list(failures), axis=0) for values in (X, Y, ids))
+    return CheckedTables(
+        X, Y, ids, names, levels, mask, y.ndim == 1, planned, failed, chosen, screen_on, reduce_on, dropped
+    )
 
 
 def _columns(X: Any) -> dict[int, Array]:

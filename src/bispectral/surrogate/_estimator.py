@@ -12,31 +12,28 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bispectral._arrays import Array
-from bispectral._artefacts import coded_failures
-from bispectral._checks import MIN_RUNS, check_size, listing
+from bispectral._checks import MIN_RUNS, listing
 from bispectral._errors import BispectralWarning, InputError
 from bispectral._inputs import Law, among, rank_correlation, structure_of
 from bispectral._tables import dates_after
 from bispectral.surrogate import _format
 from bispectral.surrogate._arguments import (
+    CheckedTables,
     Levels,
-    chosen_inputs,
+    checked_tables,
     chosen_rows,
-    in_order,
-    levels_of,
     like,
-    names_of,
     numbered,
     quadrature,
     without_masked,
 )
 from bispectral.surrogate._domain import Domain, check_categories
-from bispectral.surrogate._recipe import TrainingSet
+from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._settings import check_settings
 from bispectral.surrogate._state import OtherRuns, SavedSurrogate, SurrogateState
 from bispectral.surrogate.regression import FieldFeatures, FieldProjection, Row
 from bispectral.surrogate.screening import Screening, ScreeningResult
-from bispectral.surrogate.training import Trial, fit_values, train, with_doubts_of_the_laws, without_rounding
+from bispectral.surrogate.training import Auto, Trial, fit_values, train, with_doubts_of_the_laws, without_rounding
 from bispectral.surrogate.validation import q2
 
 
@@ -154,7 +151,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         """
         before = vars(self).copy()
         try:
-            self._fit(X, y, screen_on, reduce_on, planned, failed, run_ids, levels, chosen)
+            recipe, auto = check_settings(self)
+            given = checked_tables(self, X, y, screen_on, reduce_on, planned, failed, run_ids, levels, chosen)
+            self._fit(given, recipe, auto)
         except BaseException:  # else the last fit would stand under the new table's column names
             self.__dict__ = before
             raise
@@ -162,52 +161,14 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             warnings.warn(message, BispectralWarning, stacklevel=2)
         return self
 
-    def _fit(
-        self,
-        X: Any,
-        y: Any,
-        screen_on: Any,
-        reduce_on: Any,
-        planned: Any,
-        failed: Any,
-        run_ids: Any,
-        levels: Levels | None,
-        chosen: Any,
-    ) -> None:
-        recipe, auto = check_settings(self)
-        run_ids = X.index if run_ids is None and hasattr(X, "columns") and hasattr(X, "index") else run_ids
-        if self.input_names is not None and hasattr(X, "columns") and set(self.input_names) == set(X.columns):
-            X = np.asarray(X[list(self.input_names)])
-        names = names_of(X, self.input_names)
-        levels = levels_of(X, names, levels or {}, self.laws)
-        points = getattr(y, "columns", None)
-        screen_on = screen_on and (screen_on[0], in_order(screen_on[1], points))
-        reduce_on, (y, mask) = in_order(reduce_on, points), without_masked(y, self.mask)
-        X, y = self._validated(numbered(X, names, levels), y, multi_output=True, y_numeric=True, ensure_min_samples=2)
-        Y: Array = np.asarray(y, dtype=float).reshape(len(X), -1)
-        if len(names) != X.shape[1] or len(set(names)) != len(names):
-            raise InputError(f"input_names must be {X.shape[1]} different names, one an input; got {listing(names)}.")
-        check_size(len(X), X.shape[1], Y.shape[1])
-        labels = np.arange(len(X)) if run_ids is None else np.asarray(run_ids)
-        if labels.shape != (len(X),):
-            raise InputError(f"run_ids must hold one id for each of the {len(X)} runs.")
-        columns = names if self.input_names is not None or hasattr(self, "feature_names_in_") else None
-        planned = X if planned is None else like(X, "planned", planned, columns, levels)
-        failed = X[:0] if failed is None else like(X, "failed", failed, columns, levels)
-        planned = np.vstack([planned, failed]) if len(failed) else planned
-        chosen = chosen_inputs(X, chosen, columns, levels)
-
-        failures = coded_failures(Y)
-        failed = np.vstack([failed, X[list(failures)]])
-        left_out = [f"{labels[row]} ({reason})" for row, reason in failures.items()]
-        if failures:
-            X, Y, labels = (np.delete(values, list(failures), axis=0) for values in (X, Y, labels))
+    def _fit(self, given: CheckedTables, recipe: Recipe, auto: Auto | None) -> None:
+        X, Y, planned, failed, chosen, labels = given.X, given.Y, given.planned, given.failed, given.chosen, given.ids
         layout = structure_of(X)
         if (distinct := layout.copy.max() + 1) < MIN_RUNS:
             raise InputError(
                 f"{distinct} different runs are too few to fit and check a surrogate; give {MIN_RUNS} or more."
             )
-        full_grid, grid, weights = quadrature(self.grid, self.weights, mask, Y.shape[1])
+        full_grid, grid, weights = quadrature(self.grid, self.weights, given.mask, Y.shape[1])
         if self.origin is not None:
             dates_after(self.origin, grid[:0])
         others = OtherRuns.of(X, planned, failed, labels)
@@ -215,7 +176,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         planned = planned if picked is None else planned[~among(planned, chosen)]
         whole = layout if planned is X else structure_of(planned)
         domain, doubts = Domain.of(
-            X, failed, planned, whole, names, self.laws, self.assume_independent, self.correlation, levels
+            X, failed, planned, whole, given.names, self.laws, self.assume_independent, self.correlation, given.levels
         )
         if isinstance(self.features, FieldFeatures):
             recipe = replace(recipe, features=clone(self.features).fit(X)._projection)
@@ -227,24 +188,19 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             domain.laws,
             layout.group,
             layout.copy,
-            screen_on
-            and (
-                like(X, "screen_on", screen_on[0], columns, levels),
-                like(Y, "screen_on", without_masked(screen_on[1], mask)[0]),
-            ),
-            None if reduce_on is None else like(Y, "reduce_on", without_masked(reduce_on, mask)[0]),
+            given.screen_on,
+            given.reduce_on,
             picked,
         )
         state = train(recipe, auto, runs, domain, self.validation_folds, labels)
         state = with_doubts_of_the_laws(
             state, unsampled + doubts, self.assume_independent, self.correlation is not None
         )
-        dropped = [f"Left out as failed: run {listing(left_out, 3)}. Run them again."] * bool(failures)
         self._trained = replace(
             state,
-            scalar=y.ndim == 1,
-            warnings=(*dropped, *state.warnings),
-            mask=mask,
+            scalar=given.scalar,
+            warnings=(*given.warnings, *state.warnings),
+            mask=given.mask,
             full_grid=full_grid,
             others=others,
         )
