@@ -68,6 +68,7 @@ class Stepping(NamedTuple):
     tolerance: float
     density_scale: float  # the dissolved density that errors are measured against
     nonlinear_tolerance: float
+    strictest: float  # the share of that to which rejected steps may tighten it
     first_step: float
     max_step: float
     max_iterations: int
@@ -152,6 +153,7 @@ def discretize(model: FlowModel, porosity: Array, permeability: Array) -> tuple[
         float(model.tolerance),
         float(min(solubility, built_up or solubility)),
         float(model.nonlinear_tolerance * softness),
+        1.0 if model.height is None else 1e-3,
         float(model.first_step),
         float(model.max_step),
         int(model.max_iterations),

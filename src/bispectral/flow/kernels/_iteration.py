@@ -30,13 +30,13 @@ def _size(values: Values) -> Values:
 
 
 @kernel
-def _judge(unknowns: Array, correction: Array, cells: int, fluids: Fluids, stepping: Stepping) -> tuple[bool, bool]:
+def _judge(unknowns: Array, correction: Array, cells: int, fluids: Fluids, tolerance: float) -> tuple[bool, bool]:
     """Whether some pressure would change by more than the tolerance, and whether by ten times itself."""
     large = wild = False
     for i in range(0, cells, WIDTH):
         liquid, gas = _size(load(correction[0], i)), _size(load(correction[1], i)) * fluids.pressure_per_density
         change = where(liquid > gas, liquid, gas)
-        large |= anywhere(change > stepping.nonlinear_tolerance * fluids.outlet_pressure)
+        large |= anywhere(change > tolerance * fluids.outlet_pressure)
         wild |= anywhere(change >= 10 * (_size(load(unknowns[0], i)) + fluids.outlet_pressure))
     return large, wild
 
@@ -82,6 +82,7 @@ def iterate(
     past: Array,
     step: float,
     injection: float,
+    tolerance: float,
     mass_scale: Pair,
     mesh: Mesh,
     fluids: Fluids,
@@ -102,7 +103,7 @@ def iterate(
             solve_in_place(system.jacobian, system.correction, mesh.cells)
         else:
             solve_reusing(system, mesh, fluids.density_ratio * stepping.density_scale, krylov)
-        large, wild = _judge(unknowns, system.correction, mesh.cells, fluids, stepping)
+        large, wild = _judge(unknowns, system.correction, mesh.cells, fluids, tolerance)
         if wild:
             return Step(False, iteration, (0.0, 0.0), (0.0, 0.0))
         outflow = (0.0, 0.0) if large else outflow_after(unknowns, mesh, fluids, stepping.newton, system)

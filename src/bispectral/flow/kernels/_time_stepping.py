@@ -26,6 +26,8 @@ from bispectral.flow.kernels._outputs import Outputs, record_curves, record_prof
 from bispectral.flow.kernels._tridiagonal import ROW_SIZE
 
 FINISHED, STEP_TOO_SMALL, TOO_MANY_STEPS = 0, 1, 2
+# More rejected steps than this show that what the iteration leaves undone is upsetting the next steps.
+_USUAL = 25
 _LONG = 5000  # cells, from which a march may take over a second
 
 
@@ -131,6 +133,7 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
             work.past,
             implicit_step,
             stepping.injection_rate if injecting else 0.0,
+            stepping.nonlinear_tolerance * max(stepping.strictest, (_USUAL / max(rejected, _USUAL)) ** 3),
             (water_scale, hydrogen_scale),
             mesh,
             fluids,
