@@ -93,6 +93,31 @@ def failures(count: int = 2000) -> str:
     return markdown([f"{count:,} fields", "failed", "most steps", "worst balance"], rows)
 
 
+def wide_settings(count: int = 1000) -> str:
+    """Meshes, physics and rock drawn far around the defaults. Neighbouring cells differ up to 1,500 times in K."""
+    generator, outcomes = np.random.default_rng(23), []
+    ranges = {
+        "height": (1, 1000),
+        "length": (20, 1000),
+        "inlet_share": (0.02, 1),
+        "injection_rate": (1e-7, 3e-4),
+        "permeability": (1e-21, 1e-16),
+        "entry_pressure": (1e5, 1.5e7),
+        "van_genuchten_n": (1.3, 3),
+        "initial_pressure": (3e5, 8e6),
+    }
+    for _ in range(count):
+        settings = {name: np.exp(generator.uniform(*np.log(ends))) for name, ends in ranges.items()}
+        model = FlowModel(**settings, gravity=generator.choice([0, 0, -9.81]), gravity_y=generator.choice([0, -9.81]))
+        try:
+            found = solve(generator.choice([0.02, 0.1, 0.2], generator.integers([2, 1], [45, 20])), model)
+        except ConvergenceError:
+            continue
+        outcomes.append([found.steps, max(found.water_balance, found.hydrogen_balance)])
+    steps, balance = np.max(outcomes, axis=0)
+    return f"{count - len(outcomes)} of {count:,} failed; most steps {steps:.0f}, worst balance {balance:.0e}"
+
+
 def spread(count: int = 1000, lengths: tuple[float, ...] = (5, 10, 20, 40, 80, 320)) -> str:
     """With every term of the field, since a truncated one would lose more variance at the shorter lengths."""
     cases = {
@@ -116,7 +141,7 @@ def spread(count: int = 1000, lengths: tuple[float, ...] = (5, 10, 20, 40, 80, 3
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (orders, against_converged, failures, spread)}
+    parts = {part.__name__: part for part in (orders, against_converged, failures, wide_settings, spread)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(parts)}; by default all")
     parser.add_argument("--reference", type=Path, help="a folder with the OpenGeoSys solution, as CSV files")

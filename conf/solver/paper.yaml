@@ -27,7 +27,7 @@ mobility: null                   # upwind or centred; null is upwind in a column
 scheme: bdf2                     # or euler
 nonlinear: newton                # or fixed_point
 tolerance: 1.0e-4                # local time error in stored mass, over the solubility
-nonlinear_tolerance: 1.0e-2      # last change of either pressure, over initial_pressure
+nonlinear_tolerance: 1.0e-2      # last change of either pressure, over initial_pressure; a section may tighten it
 first_step: 20.0
 max_step: 5.0e+4
 max_iterations: 20               # in one step, before the step is cut

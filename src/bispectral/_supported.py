@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 
-def supported(value: float, low: float, high: float, finest: float = 0.0) -> str:
-    """A number and its interval, to the digits that the interval supports.
+def supported(value: float, low: float, high: float, finest: float = 0.0, parts: float = 3) -> str:
+    """A number and its interval, to the digits that the interval supports: it spans at least `parts` of the last.
 
     >>> supported(0.63761, 0.5893, 0.6871), supported(27741.2, 27410.0, 28391.0), supported(5.2, 4.93, np.inf)
     ('0.64 (0.58 to 0.69)', '27,700 (27,400 to 28,400)', '5.2 (4.9 or more)')
@@ -16,7 +16,7 @@ def supported(value: float, low: float, high: float, finest: float = 0.0) -> str
         return f"{value:.2f}" if finest else f"{value:.3g}"
     gaps = [gap for gap in (value - low, high - value) if math.isfinite(gap)]
     width = max(2 * np.mean(gaps) if gaps else abs(value) / 10, 3 * finest, 1e-6 * abs(value)) or 1.0
-    digits = -math.floor(math.log10(width / 3))
+    digits = -math.floor(math.log10(width / parts))
     step = 10.0**-digits
 
     def text(number: float, rounded: Callable[[float], float]) -> str:

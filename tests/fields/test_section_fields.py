@@ -101,6 +101,13 @@ FORMS = {
     "shuffled.csv": lambda path: LONG.sample(frac=1, random_state=0).to_csv(path, sep=";", decimal=",", index=False),
     "indices.csv": lambda path: pd.DataFrame({"j": LONG.y // 40, "i": LONG.x // 40, "phi": ROCK.ravel()}).to_csv(path),
     "from_the_top.nc": lambda path: ARRAY.T[::-1].to_netcdf(path),
+    "depth.nc": lambda path: ARRAY.assign_coords(y=500 - Y).rename(y="depth").T.to_netcdf(path),
+    "down.nc": lambda path: ARRAY.assign_coords(y=("y", 120 - Y, {"positive": "down"})).rename(y="z").to_netcdf(path),
+    "elevation.nc": lambda path: ARRAY.assign_coords(y=Y - 600).rename(x="distance", y="elevation").T.to_netcdf(path),
+    "nameless.nc": lambda path: xr.DataArray(ROCK, name="porosity").to_netcdf(path),
+    "depth.npz": lambda path: np.savez(path, porosity=ROCK[:, ::-1], x=X, depth=Y),
+    "depth.csv": lambda path: LONG.assign(y=120 - LONG.y).rename(columns={"y": "y depth [m]"}).to_csv(path),
+    "slice.csv": lambda path: LONG.assign(z=LONG.y, y=7.0).to_csv(path),
     "bare.nc": lambda path: ARRAY.T.drop_vars(["x", "y"]).to_netcdf(path),
     "one_coordinate.nc": lambda path: ARRAY.T[::-1].drop_vars("x").to_netcdf(path),
 }
@@ -119,11 +126,12 @@ def test_a_stored_section_is_read_the_right_way_round(tmp_path, name):
         (pd.DataFrame(ROCK), None, "solver.height"),
         (LONG, 100, "do not fill solver.height = 100. Set that to 120"),
         (pd.DataFrame({"x": [50, 150, "mean"], 30: 0.1, 90: 0.2}), 120, "'mean' is not a number"),
+        (LONG.replace(ROCK[1, 2], -999), 120, r"-999 in cell \[1 2\]"),
         (LONG[1:], 120, "14 rows for 5 x 3 cells"),
         (LONG.iloc[[0, *range(14)]], 120, "exactly once"),
         (LONG.replace(60.0, 50.0), 120, "not evenly spaced"),
-        (LONG[["porosity"]], 120, "do not say where"),
-        (LONG[["porosity"]].assign(permeability=1e-20), 120, "do not say where"),
+        (LONG[["porosity"]], 120, "does not say where"),
+        (LONG[["porosity"]].assign(permeability=1e-20), 120, "does not say where"),
         (LONG.replace(ROCK[1, 1], np.nan), 120, "line 6.* is empty"),
     ],
 )
@@ -131,3 +139,13 @@ def test_a_table_that_does_not_fit_is_refused(tmp_path, table, height, message):
     table.to_csv(tmp_path / "rock.csv", index=False)
     with pytest.raises(InputError, match=message):
         FileField(str(tmp_path / "rock.csv"), height=height).realize()
+
+
+def test_the_reader_says_which_way_it_read_and_guesses_no_layers(tmp_path, caplog):
+    LONG.rename(columns={"y": "depth"}).assign(permeability=1e-18).to_csv(tmp_path / "rock.csv", index=False)
+    with caplog.at_level("INFO", "bispectral"):
+        FileField(str(tmp_path / "rock.csv"), height=120).realize()
+    assert "y falls with depth" in caplog.text and "not permeability" in caplog.text
+    ARRAY.T.rename(y="layer").to_netcdf(tmp_path / "rock.nc")
+    with pytest.raises(InputError, match="which way is up"):
+        FileField(str(tmp_path / "rock.nc"), height=120).realize()

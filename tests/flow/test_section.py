@@ -165,3 +165,32 @@ def test_an_interrupt_ends_a_long_solve():
             solve(rough((200, 30)), replace(SECTION, max_step=1.0))
     finally:
         signal.signal(signal.SIGUSR1, before)
+
+
+@pytest.mark.parametrize(
+    ("shape", "settings"),
+    [
+        (
+            (20, 12),
+            {"height": 2.4, "inlet_share": 0.04, "gravity_y": -9.81, "permeability": 5e-17, "entry_pressure": 9e5},
+        ),
+        (
+            (9, 12),
+            {
+                "height": 90,
+                "length": 830,
+                "permeability": 2e-21,
+                "entry_pressure": 2e5,
+                "van_genuchten_n": 2.5,
+                "initial_pressure": 4e5,
+            },
+        ),
+    ],
+    ids=["thin cells that let gas through at once", "tight cells that gas enters and leaves in a step"],
+)
+def test_hard_cases_end_near_their_converged_answer(shape, settings):
+    porosity = np.where(np.random.default_rng(2).random(shape) < 0.3, 0.02, 0.2)
+    model = FlowModel(injection_rate=1.7e-4, max_steps=5000, **settings)
+    found, converged = solve(porosity, model), solve(porosity, replace(model, tolerance=1e-5, nonlinear_tolerance=1e-6))
+    assert distance(found.saturation_profiles, converged.saturation_profiles) < 5e-3
+    assert max(found.water_balance, found.hydrogen_balance) < 1e-6

@@ -1,14 +1,19 @@
-"""A section from the command line: one solve, and a study of its map."""
+"""A section from the command line: one solve, a study of its map, and what follows from those."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import cli, metrics_of
+from support import cli, metrics_of, runs_of
 
 import bispectral
-from bispectral.ensemble import EnsembleSettings, FlowQoI, FlowSimulator, run_ensemble
+from bispectral import InputError
+from bispectral.calibration import calibrate
+from bispectral.ensemble import EnsembleSettings, FlowQoI, FlowSimulator, Law, design, run_ensemble
 from bispectral.fields import Exponential, PorosityField
 from bispectral.flow import FlowModel, solve
+from bispectral.study import AnalysisSettings, run_study
 
 MODEL = FlowModel(height=120, inlet_share=0.5)
 FIELD = PorosityField(Exponential(40, correlation_length_y=20), terms=6, cells=16, cells_y=4, height=120)
@@ -18,7 +23,7 @@ SMALL = ["+experiment=section", "field.terms=6", "field.cells=16", "field.cells_
 def test_simulate_takes_its_mesh_from_an_array(tmp_path):
     porosity = np.random.default_rng(0).uniform(0.1, 0.2, (14, 6))
     np.save(tmp_path / "rock.npy", porosity)
-    keys = ["solver.height=120", "solver.inlet_share=0.5", "solver.final_time=7e5", "tracking=none"]
+    keys = ["+experiment=section", "solver.final_time=7e5", "tracking=none"]
     done = cli(tmp_path, "simulate", "field=file", "field.path=rock.npy", *keys, "hydra.run.dir=out")
     expected = solve(porosity, FlowModel(height=120, inlet_share=0.5, final_time=7e5)).saturation_profiles
     with np.load(tmp_path / "out/fields.npz") as fields:
@@ -67,3 +72,38 @@ def test_every_setting_of_a_section_is_in_its_cache_key():
     assert (key["solver"]["inlet_share"], key["solver"]["gravity_y"], key["field"]["cells_y"]) == (0.5, 0, 4)
     assert key["field"]["covariance"]["correlation_length_y"] == 20
     assert FlowSimulator(FlowModel(mobility="centred")).identity() != FlowSimulator().identity()
+
+
+def test_rerun_keeps_the_field_with_the_solver(tmp_path):
+    cli(tmp_path, "simulate", *SMALL[:-1])
+    cli(
+        tmp_path,
+        "rerun",
+        runs_of(tmp_path)[0].info.run_id,
+        "solver.porosity=0.25",
+        "solver.height=60",
+        "hydra.run.dir=again",
+    )
+    xi = design([Law("norm")] * 6, 1)[0]
+    expected = replace(FIELD, nominal_porosity=0.25, height=60).realize(xi).ravel()
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "again/rock.csv")["porosity"], expected)
+
+
+@pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
+def test_a_posterior_is_of_one_random_field(study, tmp_path):
+    def fitted(model, field):
+        settings = EnsembleSettings(20, jobs=1, cache_dir=str(tmp_path), progress=False)
+        runs = run_ensemble(FlowSimulator(model, field), None, settings)
+        surrogate = bispectral.BispectralSurrogate(regression="adaptive_chaos")
+        return run_study(runs, surrogate, analysis=AnalysisSettings(enabled=False)).model
+
+    model, xi = bispectral.load(study / "out/surrogate.npz"), np.array([[1.0, -0.5, 0.5, 0, 0, 0]])
+    posterior = calibrate(model, None, model.predict(xi)[0], noise=5e-4, draws=400)
+    finer = fitted(MODEL, replace(FIELD, cells=48, cells_y=12))
+    peak = solve(FIELD.realize(xi), MODEL).inlet_saturation.max()
+    assert np.median(posterior.predict(finer).max(axis=1)) == pytest.approx(peak, rel=0.1)
+    for other in (FlowModel(), PorosityField(terms=6, cells=16)), (MODEL, replace(FIELD, covariance=Exponential(40))):
+        with pytest.raises(InputError, match="different random fields"):
+            posterior.predict(fitted(*other))
+    posterior.write(tmp_path / "posterior")
+    assert list(pd.read_csv(tmp_path / "posterior/field.csv"))[:3] == ["x", "y", "q05"]

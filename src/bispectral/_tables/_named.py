@@ -39,6 +39,7 @@ class Variable:
     words: bool = False
     chunks: tuple[int, ...] | None = None
     as_stored: bool = False
+    downward: bool = False  # a vertical coordinate with positive = "down"
 
     @classmethod
     def of(cls, name: str, values: Array) -> Variable:

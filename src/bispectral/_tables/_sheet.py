@@ -101,7 +101,9 @@ class Sheet:
 
     def described(self) -> str:
         """The file and its columns, as a message starts."""
-        return f"{self.path} has {self.width} columns" + (f" ({listing(self.names, 12)})" if self.names else "")
+        return f"{self.path} has {self.width} column{'s' * (self.width != 1)}" + (
+            f" ({listing(self.names, 12)})" if self.names else ""
+        )
 
     def place(self, row: int, column: int) -> str:
         """A cell as a message names it."""

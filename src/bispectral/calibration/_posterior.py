@@ -19,7 +19,7 @@ from bispectral.analysis import Distribution, Observables, by_name, observe
 from bispectral.calibration._likelihood import Likelihood
 from bispectral.calibration._misses import held_out_runs
 from bispectral.calibration._observations import check_fixed, input_values, table_for
-from bispectral.calibration._prior import check_shared
+from bispectral.calibration._prior import check_one_field, check_shared
 from bispectral.calibration._sampler import GOOD_R_HAT, ISLANDS, Draws, agreement
 from bispectral.surrogate import BispectralSurrogate
 
@@ -174,6 +174,7 @@ class Posterior:
             dict(zip(model.input_names_, model.laws_, strict=True)),
         )
         check_shared(model, prior.laws, fixed)
+        check_one_field([model, *(one.model for one in self._likelihood.experiments)])
         check_fixed(fixed or (), laws)
         if unset := [name for name in prior.by_experiment if name in laws and name not in (fixed or {})]:
             raise InputError(

@@ -1,5 +1,6 @@
 """The inputs' law, as a map from independent standard normal numbers."""
 
+import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -91,7 +92,27 @@ def check_shared(model: BispectralSurrogate, laws: Mapping[str, Law], fixed: Map
             raise InputError(f"{name} is {laws[name]} in one place and {law} in another; give it the same levels.")
 
 
+def check_one_field(models: Sequence[BispectralSurrogate]) -> None:
+    """Inputs are shared by name, and xi_1 of one random field says nothing of another. A finer mesh is no other."""
+    fields = sorted(filter(None, (one._state.about.get("field") for one in models)), key=lambda one: len(one["cells"]))
+    for coarse, fine in itertools.pairwise(fields):
+        ours, theirs = (one["cells"].reshape(len(one["cells"]), -1) for one in (coarse, fine))
+        if ours.shape[1] == theirs.shape[1]:
+            terms, nearest = (
+                min(5, coarse["basis"].shape[1], fine["basis"].shape[1]),
+                scipy.spatial.KDTree(theirs).query(ours)[1],
+            )
+            gap = np.linalg.norm(coarse["basis"][:, :terms] - fine["basis"][nearest, :terms])
+            if gap <= (1e-3 if ours.shape == theirs.shape else 0.2) * np.linalg.norm(coarse["basis"][:, :terms]):
+                continue
+        raise InputError(
+            "The surrogates are of different random fields, so their inputs xi do not mean the same. Fit them with the "
+            "same keys of field, solver.length and solver.height."
+        )
+
+
 def _laws(models: list[BispectralSurrogate], given: Mapping[str, Any]) -> dict[str, Law]:
+    check_one_field(models)
     laws: dict[str, Law] = {}
     declared: dict[str, Law] = {}
     for model in models:

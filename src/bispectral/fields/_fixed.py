@@ -6,6 +6,7 @@ import numpy as np
 
 from bispectral._arrays import Array
 from bispectral._checks import check_number
+from bispectral._errors import InputError
 from bispectral._tables import ReadOptions, read_column, read_map
 from bispectral.fields._cells import shape_of
 
@@ -48,4 +49,10 @@ class FileField:
         """Porosity (cells,), or (nx, ny)."""
         if self.height is None:
             return read_column(self.path, self.column, self.read)
-        return read_map(self.path, self.column, (self.length, self.height), self.read)
+        porosity = read_map(self.path, self.column, (self.length, self.height), self.read)
+        if len(outside := np.argwhere((porosity <= 0) | (porosity >= 1))):
+            raise InputError(
+                f"{self.path} has the porosity {porosity[*outside[0]]:g} in cell {outside[0]}, where it must be "
+                "between 0 and 1. Give fractions, fill in missing cells, and name any columns of coordinates x and y."
+            )
+        return porosity

@@ -44,7 +44,8 @@ class PorosityField:
 
     def __post_init__(self) -> None:
         check_number("terms", self.terms, at_least=1, whole=True)
-        if self.terms > (cells := math.prod(self.shape)):
+        if self.terms > math.prod(self.shape):
+            cells = " x ".join(map(str, self.shape))
             raise InputError(f"terms = {self.terms} is more than cells = {cells}; lower terms, or add cells.")
         if self.height is None:
             along_y = getattr(self.covariance, "correlation_length_y", None)

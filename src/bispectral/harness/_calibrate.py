@@ -12,6 +12,7 @@ from bispectral.calibration import (
     Forecast,
     Observations,
     calibrate as infer,
+    check_one_field,
     check_shared,
     read_observations,
     text,
@@ -39,6 +40,7 @@ def calibrate(job: Job) -> None:
             laws = {
                 name: law for one in data for name, law in zip(one.model.input_names_, one.model.laws_, strict=True)
             }
+            check_one_field([*(one.model for one in data), *targets])
             settings = _settings(predict.fixed or {}, targets)
             for model, fixed in zip(targets, settings, strict=True):
                 check_shared(model, laws, fixed)

@@ -144,6 +144,9 @@ def calibrate(paths: list[str], arguments: list[str]) -> None:
     launch("calibrate", "calibrate", [*keys, *arguments])
 
 
+_FOLLOW_THE_SOLVER = {"length": "length", "height": "height", "porosity": "porosity", "nominal_porosity": "porosity"}
+
+
 def rerun(run_id: str, folder: str, arguments: list[str]) -> None:
     """Run a logged job again from the config it logged."""
     from omegaconf import OmegaConf
@@ -170,6 +173,9 @@ def rerun(run_id: str, folder: str, arguments: list[str]) -> None:
                 ) from None
         Path(scratch, "config.yaml").unlink()
         logged.tracking.update(escaped({"dir": folder, "uri": None, "run_name": f"{name} again"}))
+        for key, source in _FOLLOW_THE_SOLVER.items():  # the logged config has these links resolved
+            if "field" in logged and key in logged.field and logged.field[key] == logged.solver.get(source, ...):
+                logged.field[key] = f"${{solver.{source}}}"
         logged.defaults = ["_hydra", "_self_"]
         OmegaConf.save(logged, Path(scratch, "logged.yaml"))
         os.environ[RERUN_VARIABLE] = run_id

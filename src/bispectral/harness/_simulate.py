@@ -1,5 +1,6 @@
 """`bispectral simulate`: one flow solve as a tracked job."""
 
+import dataclasses
 import io
 import time
 from typing import Any
@@ -15,7 +16,7 @@ from bispectral.fields import PorosityField, truncation_notes
 from bispectral.flow import PAPER_PROFILE_TIMES, Solution, check_memory, check_rock, solve
 from bispectral.harness._job import Job, log
 from bispectral.harness._tracking import track
-from bispectral.harness.config import TrackingSettings, build, check_keys
+from bispectral.harness.config import TrackingSettings, build, check_keys, target_class
 
 _CURVES = (
     "inlet_saturation",
@@ -32,10 +33,10 @@ _FILES = ("curves.csv", "profiles.csv", "fields.npz", "rock.csv", *(f"figures/{n
 def simulate(job: Job) -> None:
     """Solve, and write the curves, the saturation and their figures."""
     config = job.config
-    # An experiment also chooses settings of a study, which one solve has no use for.
-    of_a_study = ("surrogate", "qoi", "analysis") if "experiment" in job.choices else ()
-    check_keys("", config, ("solver", "field", "tracking", "realization", "ensemble", *of_a_study))
-    check_keys("ensemble", config["ensemble"], ("seed", "size", "test") if of_a_study else ("seed",))
+    if "experiment" in job.choices:
+        _drop_the_study(job)
+    check_keys("", config, ("solver", "field", "tracking", "realization", "ensemble"))
+    check_keys("ensemble", config["ensemble"], ("seed",))
     model, field = build("solver", config["solver"]), build("field", config["field"])
     tracking = build("tracking", config["tracking"], TrackingSettings)
     check_number("realization", config["realization"], at_least=0, below=MAX_RUNS, whole=True)
@@ -53,13 +54,16 @@ def simulate(job: Job) -> None:
 
     folder, section = job.folder, model.height is not None
     folder.start(_FILES, job.config_text)
-    with track(tracking, job, tracking.run_name or job.name("simulate"), job.parameters({}, of_a_study)) as tracked:
+    with track(
+        tracking, job, tracking.run_name or job.name("simulate"), job.parameters({}, ("surrogate", "qoi"))
+    ) as tracked:
         regular = np.linspace(0, model.final_time, 51 if section else 201)
         usual = [time for time in PAPER_PROFILE_TIMES if time <= model.final_time]
         start = time.perf_counter()
         solution = solve(porosity, model, profile_times=np.union1d(regular, usual))
         metrics = {name: getattr(solution, name).item() for name in _DIAGNOSTICS}
         metrics |= {f"peak_{name}": float(getattr(solution, name).max()) for name in _CURVES}
+        metrics["peak_cell_saturation"] = float(solution.saturation_profiles.max())
         metrics["seconds_solve"] = round(time.perf_counter() - start, 3)
 
         _write_solution(folder, solution, porosity, permeability, regular)
@@ -76,11 +80,22 @@ def simulate(job: Job) -> None:
         summary = (
             f"Solved {' x '.join(map(str, porosity.shape))} cells in {solution.steps} steps and {solution.iterations} "
             f"iterations. Mass balance: water {solution.water_balance:.1e}, hydrogen {solution.hydrogen_balance:.1e}. "
-            f"Peak gas saturation at the inlet: {solution.inlet_saturation.max():.4g}."
+            f"Peak gas saturation at the inlet: {solution.inlet_saturation.max():.4g}"
+            + (f", and in any cell at the stored times: {metrics['peak_cell_saturation']:.4g}." if section else ".")
         )
         log.info("%s\nFiles: %s", " ".join([summary, *(truncation_notes(field.basis) if random else ())]), folder.path)
         if tracked:
             tracked.log(metrics, {}, {}, summary)
+
+
+def _drop_the_study(job: Job) -> None:
+    """Remove what an experiment sets and this solve has no use for. A key that was typed stays, to be refused."""
+    own = [one.name for one in dataclasses.fields(target_class("field", job.config["field"]))]
+    unused = [f"field.{key}" for key in ("covariance", "cells", "cells_y") if key not in own]
+    for key in ("surrogate", "qoi", "analysis", "ensemble.size", "ensemble.test", *unused):
+        if not any(f"{typed}.".startswith(f"{key}.") for typed in job.overrides):
+            section, _, name = key.rpartition(".")
+            (job.config[section] if section else job.config).pop(name, None)
 
 
 def _write_solution(

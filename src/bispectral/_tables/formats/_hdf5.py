@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -103,6 +104,7 @@ def _of_dataset(path: Path, name: str, dataset: Any) -> Iterator[Variable]:
             unit = attribute(dataset, "units", "unit") * (field is None)
             title = f"{name}/{field}" if field else name
             variable = Variable(title, dataset.shape, read, axes * any(axes), unit, words, dataset.chunks)
+            variable = replace(variable, downward=attribute(dataset, "positive").lower() == "down")
             yield variable.dated(attribute(dataset, "calendar") or "standard")
     for key in _NAME_ATTRIBUTES:
         if key in dataset.attrs and (names := np.asarray(dataset.attrs[key])).dtype.kind in "OSU":

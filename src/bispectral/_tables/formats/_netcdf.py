@@ -73,6 +73,7 @@ def _arrays(path: Path, form: str, groups: Mapping[str, Any], close: Callable[[]
                 ]
                 if ours and "chunksizes" in array.encoding and array.encoding.get("dtype") == np.float64:
                     one = replace(one, as_stored=all(np.isnan(fill).all() for fill in fills))
+                one = replace(one, downward=str(array.attrs.get("positive")).lower() == "down")
                 variables[name] = one.dated(str(array.attrs.get("calendar", "standard")))
     return NamedArrays(path, form, variables, frozenset(coordinates))
 

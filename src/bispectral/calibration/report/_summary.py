@@ -127,7 +127,7 @@ def in_words(posterior: Posterior, name: str, values: Array) -> str:
 
 def _central(values: Array) -> str:
     low, middle, high = np.quantile(values, LEVELS)
-    return supported(middle, low, high)
+    return supported(middle, low, high, parts=10)
 
 
 def rows(posterior: Posterior) -> Iterator[dict[str, Any]]:

@@ -76,6 +76,16 @@ def _imbalance(unknowns: Array, stored: Array, mesh: Mesh, fluids: Fluids, laws:
 
 
 @kernel
+def reconcile(unknowns: Array, stored: Array, mesh: Mesh, fluids: Fluids, laws: Array) -> None:
+    """Set the storage to that of the unknowns. The balances then show what this gains or loses."""
+    look_up_saturation(unknowns, mesh.law_table, fluids, laws)
+    for i in range(0, mesh.cells, WIDTH):
+        held, _ = storage(cells_from(i, unknowns, laws), fluids)
+        store(stored[0], i, held[0])
+        store(stored[1], i, held[1])
+
+
+@kernel
 def iterate(
     unknowns: Array,
     stored: Array,

@@ -18,7 +18,7 @@ from bispectral.flow.kernels._assembly import CROSSING, System
 from bispectral.flow.kernels._cells import LAWS
 from bispectral.flow.kernels._fluxes import last_of
 from bispectral.flow.kernels._history import History, extrapolate, lagrange, shift
-from bispectral.flow.kernels._iteration import iterate
+from bispectral.flow.kernels._iteration import iterate, reconcile
 from bispectral.flow.kernels._jit import announcing_compilation, kernel
 from bispectral.flow.kernels._krylov import Krylov, empty_krylov
 from bispectral.flow.kernels._lanes import load, spread, total
@@ -110,7 +110,11 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
     step, levels = min(stepping.first_step, stepping.max_step), 1
     status, steps, rejected, iterations, next_curve, next_profile = FINISHED, 0, 0, 0, 0, 0
     while time < stepping.final_time and not work.stop[0]:
-        if steps + rejected >= stepping.max_steps or step < 1e-13 * max(time, min(stepping.first_step, 1.0)):
+        stuck = step < 1e-13 * max(time, min(stepping.first_step, 1.0))
+        if stuck and levels > 1:  # the last step may have booked less than no gas in a cell, which no short one mends
+            reconcile(unknowns[1], stored[1], mesh, fluids, work.system.laws)
+            step, levels = min(stepping.first_step, stepping.max_step), 1
+        elif stuck or steps + rejected >= stepping.max_steps:
             status = TOO_MANY_STEPS if steps + rejected >= stepping.max_steps else STEP_TOO_SMALL
             break
         injecting = time < stepping.injection_time

@@ -100,13 +100,18 @@ def _two_parts(section: str, config: dict[str, Any], shared: type, schema: type 
 
 
 def _source(config: dict[str, Any]) -> tuple[str, Any, SourceKeys]:
+    is_flow = target_class("source", config["source"]) is FlowSimulator
+    if (
+        is_flow
+        and isinstance(config["field"], dict)
+        and not issubclass(target_class("field", config["field"]), PorosityField)
+    ):
+        raise InputError(
+            "A study needs a random field, such as field=paper; solve this one with `bispectral simulate`."
+        )
     model, field = build("solver", config["solver"]), build("field", config["field"])
     qoi_keys, qoi = _two_parts("qoi", config, QoiKeys, FlowQoI)
-    if target_class("source", config["source"]) is FlowSimulator:
-        if not isinstance(field, PorosityField):
-            raise InputError(
-                "A study needs a random field, such as field=paper; solve this one with `bispectral simulate`."
-            )
+    if is_flow:
         return qoi_keys.name, FlowSimulator(model, field, qoi), build("source", config["source"], SourceKeys)
     keys, source = _two_parts("source", config, SourceKeys)
     if quantity := getattr(source, "quantity", None):

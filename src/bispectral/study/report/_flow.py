@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy
+from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from bispectral._arrays import Array
@@ -57,7 +58,8 @@ def plume(solution: Solution, porosity: Array, model: FlowModel) -> Figure:
     times, shown = solution.profile_times[chosen], solution.saturation_profiles[chosen]
     figure, axes = panels(3, 2, height=2.5, sharex=True, sharey=True)
     edges = np.linspace(0, model.length, porosity.shape[0] + 1), np.linspace(0, model.height, porosity.shape[1] + 1)
-    figure.colorbar(axes[0].pcolormesh(*edges, porosity.T, cmap="copper"), label="porosity [-]", location="top")
+    rock_map = axes[0].pcolormesh(*edges, porosity.T, cmap="copper")
+    figure.colorbar(rock_map, label="porosity [-]", location="top", ticks=ticker.MaxNLocator(3))
     for ax, saturation in zip(axes[1:], shown, strict=False):
         gas = np.ma.masked_equal(saturation.T, 0)
         drawn = ax.pcolormesh(*edges, gas, vmin=0, vmax=shown.max() or 1)
