@@ -35,9 +35,10 @@ def test_each_failed_job_is_reported_and_the_others_run(tmp_path):
 @pytest.mark.parametrize("preset", sorted(path.stem for path in (ROOT / "conf/experiment").glob("*.yaml")))
 def test_every_preset_runs(tmp_path, preset):
     small = [*SMALL[1:], "ensemble.size=60,40"] if preset == "ensemble_size" else SMALL
+    small = [*small, "surrogate=l1_chaos"]
     cli(tmp_path, "run", f"+experiment={preset}", *small, *SMALL_FIT, *QUICK)
     errors = [metrics_of(path.parent)["e_rel_test"] for path in tmp_path.rglob("metrics.json")]
-    assert len(errors) == {"paper": 1, "ensemble_size": 2}.get(preset, 5)
+    assert len(errors) == {"paper": 1, "section": 1, "ensemble_size": 2}.get(preset, 5)
     assert max(errors) < 0.15 and len(set(errors)) >= min(len(errors), 2)
 
 

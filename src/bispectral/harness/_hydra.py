@@ -191,7 +191,7 @@ def _explain(error: Exception, config_name: str, overrides: list[str]) -> InputE
 
 def _known_keys(config_name: str, overrides: list[str]) -> list[str]:
     """The keys of the config with the built-in options that these overrides choose."""
-    groups = [word for word in overrides if (CONF / f"{word.replace('=', '/', 1)}.yaml").is_file()]
+    groups = [word for word in overrides if (CONF / f"{word.lstrip('+').replace('=', '/', 1)}.yaml").is_file()]
     values: Any = OmegaConf.to_container(
         _compose(config_name if (CONF / f"{config_name}.yaml").is_file() else "config", groups)
     )
