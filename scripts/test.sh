@@ -9,4 +9,4 @@ python -c 'import bispectral.flow as flow; flow.solve([0.15] * 8)' &  # compiled
 python -c 'import bispectral.flow as flow; flow.solve([[0.15]] * 8, flow.FlowModel(height=1))'
 wait $!
 # Many tests wait for other processes, so three workers fill two cores.
-exec python -m pytest --numprocesses 3 --dist loadfile "$@"
+exec python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder "$@"

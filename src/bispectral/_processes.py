@@ -40,7 +40,8 @@ def end_run(pid: int, environment: Mapping[str, str]) -> None:
             with contextlib.suppress(psutil.Error):
                 if process.environ().get(_MARK) == environment[_MARK]:
                     found.add(process)
-        return list(found)
+        # Parents first: a shell whose child ended first would finish without running its trap.
+        return sorted(found, key=_age_order)
 
     def send(number: int, processes: list[psutil.Process]) -> None:
         for process in processes:
@@ -52,6 +53,12 @@ def end_run(pid: int, environment: Mapping[str, str]) -> None:
     while any(map(is_alive, asked)) and time.monotonic() < deadline:
         time.sleep(0.02)
     send(getattr(signal, "SIGKILL", signal.SIGTERM), asked + members())
+
+
+def _age_order(process: psutil.Process) -> tuple[float, int]:
+    with contextlib.suppress(psutil.Error):
+        return process.create_time(), process.pid
+    return 0.0, process.pid
 
 
 def is_alive(process: psutil.Process) -> bool:

@@ -10,7 +10,7 @@ from support import cli, metrics_of, runs_of
 import bispectral
 from bispectral import InputError
 from bispectral.calibration import calibrate
-from bispectral.ensemble import EnsembleSettings, FlowQoI, FlowSimulator, Law, design, run_ensemble
+from bispectral.ensemble import EnsembleSettings, FlowQoI, FlowSimulator, run_ensemble
 from bispectral.fields import Exponential, PorosityField
 from bispectral.flow import FlowModel, solve
 from bispectral.study import AnalysisSettings, run_study
@@ -59,12 +59,18 @@ def test_the_study_predicts_the_solvers_map_and_draws_it(study):
         assert (study / f"out/figures/{name}.png").exists()
 
 
-def test_simulate_solves_a_run_of_the_experiment(study):
-    cli(study, "simulate", *SMALL, "realization=3", "hydra.run.dir=one")
+def test_simulate_solves_a_run_of_the_experiment_and_a_rerun_keeps_its_field_with_the_solver(study):
+    cli(study, "simulate", *SMALL[:-1], "realization=3", "hydra.run.dir=one")
     settings = EnsembleSettings(80, cache_dir=str(study / "ensembles"))
     runs = run_ensemble(FlowSimulator(MODEL, FIELD, FlowQoI()), None, settings)
     assert runs.n_runs_solved == 0
     np.testing.assert_allclose(pd.read_csv(study / "one/curves.csv")["inlet_saturation"], runs.Y[3], atol=1e-12)
+
+    cli(
+        study, "rerun", runs_of(study)[0].info.run_id, "solver.porosity=0.25", "solver.height=60", "hydra.run.dir=again"
+    )
+    expected = replace(FIELD, nominal_porosity=0.25, height=60).realize(runs.X[3]).ravel()
+    np.testing.assert_allclose(pd.read_csv(study / "again/rock.csv")["porosity"], expected)
 
 
 def test_every_setting_of_a_section_is_in_its_cache_key():
@@ -72,21 +78,6 @@ def test_every_setting_of_a_section_is_in_its_cache_key():
     assert (key["solver"]["inlet_share"], key["solver"]["gravity_y"], key["field"]["cells_y"]) == (0.5, 0, 4)
     assert key["field"]["covariance"]["correlation_length_y"] == 20
     assert FlowSimulator(FlowModel(mobility="centred")).identity() != FlowSimulator().identity()
-
-
-def test_rerun_keeps_the_field_with_the_solver(tmp_path):
-    cli(tmp_path, "simulate", *SMALL[:-1])
-    cli(
-        tmp_path,
-        "rerun",
-        runs_of(tmp_path)[0].info.run_id,
-        "solver.porosity=0.25",
-        "solver.height=60",
-        "hydra.run.dir=again",
-    )
-    xi = design([Law("norm")] * 6, 1)[0]
-    expected = replace(FIELD, nominal_porosity=0.25, height=60).realize(xi).ravel()
-    np.testing.assert_allclose(pd.read_csv(tmp_path / "again/rock.csv")["porosity"], expected)
 
 
 @pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
