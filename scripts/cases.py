@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from problems import DEVELOPED_ON, UNSEEN, Problem
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.ensemble import Ensemble, design, read_ensemble
 
 

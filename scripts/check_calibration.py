@@ -12,7 +12,7 @@ from common import fitted, markdown
 from problems import PROBLEMS, Problem, T
 
 from bispectral import BispectralSurrogate
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.calibration import calibrate
 from bispectral.ensemble import design
 from bispectral.fields import PorosityField

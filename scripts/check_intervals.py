@@ -12,7 +12,7 @@ from common import markdown
 from problems import PROBLEMS, T
 
 from bispectral import BispectralSurrogate, analysis
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.ensemble import design
 
 TUNED_ON = ("quadratic", "Ishigami", "oscillator", "ridge")

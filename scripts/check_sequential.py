@@ -14,7 +14,7 @@ from common import PAPER, configured, markdown
 from problems import PROBLEMS, T
 
 from bispectral import BispectralSurrogate
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.ensemble import EnsembleSettings, Simulator, design, run_ensemble
 from bispectral.surrogate import relative_error, suggest
 

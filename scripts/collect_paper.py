@@ -11,8 +11,9 @@ from common import PAPER, markdown
 
 import bispectral
 from bispectral import analysis
+from bispectral._report import png
 from bispectral.harness._store import Store
-from bispectral.study.report import _curves, png
+from bispectral.study.report import _curves
 
 CURVE = ["realizations", "linear_model", "screening", "eigenvalues", "cross_validation", "standard_deviation"]
 USE = ["densities", "observables", "correlation", "sobol", "observable_sobol"]

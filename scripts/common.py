@@ -4,10 +4,9 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from bispectral import BispectralSurrogate
-from bispectral.ensemble import Ensemble
+from bispectral.ensemble import Ensemble, surrogate_for
 from bispectral.harness._hydra import composed
 from bispectral.harness.config import read_config
-from bispectral.study._study import adapted
 
 
 class Published(NamedTuple):
@@ -31,7 +30,7 @@ def configured(*overrides: str) -> tuple[Ensemble, BispectralSurrogate]:
     """The runs of `bispectral run` with these keys, and its surrogate before the fit."""
     source, arguments, _ = read_config(composed(["ensemble.progress=false", *overrides]))
     ensemble = source.load()
-    return ensemble, adapted(arguments["surrogate"], ensemble)
+    return ensemble, surrogate_for(arguments["surrogate"], ensemble)
 
 
 def fitted(runs: int, *overrides: str) -> tuple[BispectralSurrogate, Ensemble]:

@@ -9,7 +9,7 @@ import scipy
 from common import fitted, markdown
 
 from bispectral import analysis
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.analysis._observables import observe
 from bispectral.analysis._pick_freeze import mean_and_error, pick_freeze
 from bispectral.ensemble import design

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.ensemble import Law, design
 
 T = np.linspace(0, 1, 40)

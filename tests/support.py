@@ -14,11 +14,12 @@ import numpy as np
 import psutil
 import pytest
 
-from bispectral._tables._options import DETECT
-from bispectral._tables._roles import settle_header
-from bispectral._tables._table import to_table
-from bispectral._tables.formats._loading import load, load_sheet
-from bispectral.ensemble.files import Choice, read_run
+from bispectral._files._options import DETECT
+from bispectral._files._roles import settle_header
+from bispectral._files._table import to_table
+from bispectral._files.formats._loading import load, load_sheet
+from bispectral._files.runs.forms._choice import Choice
+from bispectral._files.runs.forms._one_run import read_run
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "bispectral"]

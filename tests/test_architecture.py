@@ -1,10 +1,15 @@
-"""Imports run downwards, and enter a package through its door."""
+"""Imports run downwards, never in a circle, and enter a package through its door."""
 
 import ast
+import graphlib
 import importlib
+import re
 
 import pytest
-from support import ROOT
+from sklearn.base import BaseEstimator
+from support import ROOT, toy
+
+from bispectral import BispectralSurrogate
 
 PACKAGE = ROOT / "src" / "bispectral"
 # In each list, a part may import those after it, and none before.
@@ -13,17 +18,19 @@ LAYERS = {
         "harness",
         "study",
         "calibration",
-        "_drawing",
         "analysis",
-        "surrogate",
         "ensemble",
+        "surrogate",
         "flow",
         "fields",
+        "_files",
+        "_report",
         "_inputs",
-        "_tables",
+        "_support",
     ],
     "surrogate": ["planning", "training", "screening", "regression", "validation", "output"],
-    "ensemble": ["running", "simulators", "files"],
+    "ensemble": ["running", "simulators"],
+    "_files": ["observations", "runs", "formats"],
 }
 SOURCES = [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyi")]
 
@@ -61,10 +68,10 @@ def test_no_import_passes_a_door():
         ("from bispectral.surrogate import _estimator", False),
         ("from bispectral.surrogate.output import expand", False),
         ("from ..ensemble._ensemble import Labels", False),
-        ("import bispectral._tables._names", False),
+        ("import bispectral._files._names", False),
         ("from bispectral.surrogate import expand", True),
         ("from bispectral.analysis._sobol import SobolIndices", True),
-        ("from bispectral._errors import InputError", True),
+        ("from bispectral._support.errors import InputError", True),
     ],
 )
 def test_that_rule_on_examples(line, allowed):
@@ -87,6 +94,86 @@ def test_the_surrogate_and_its_analysis_know_no_simulator():
         assert not {name[1:2] for name in imports(path)} & {("ensemble",), ("flow",), ("fields",)}, path
 
 
+def test_the_top_level_has_no_loose_modules():
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
+
+
+def module_name(path):
+    parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
+    return parts[:-1] if parts[-1] == "__init__" else parts
+
+
+def import_circle(changed=None):
+    """A circle of modules that import one another, or None. `changed` adds lines to the sources, by their path.
+
+    Imports in a function or under TYPE_CHECKING count, and so do the names that a lazy door lists.
+    """
+    graph = {module_name(path): set() for path in SOURCES}
+    for path in SOURCES:
+        for name in imports(path, path.read_text() + (changed or {}).get(path, "")):
+            module = name if name in graph else name[:-1]
+            if module in graph and module != module_name(path):
+                graph[module_name(path)].add(module)
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return [".".join(module) for module in error.args[1]]
+    return None
+
+
+def test_no_imports_form_a_circle():
+    assert import_circle() is None
+
+
+@pytest.mark.parametrize(
+    ("path", "lines"),
+    [
+        ("harness/_hydra.py", "from bispectral.harness._cli import main"),
+        ("study/_summary.py", "if TYPE_CHECKING:\n    from bispectral.study._views import Study"),
+        ("_files/_names.py", "def late():\n    from . import _sheet"),
+        ("_support/checks.py", "import bispectral.flow"),
+        ("calibration/_prior.py", "from bispectral.calibration import Posterior"),
+    ],
+)
+def test_a_circle_is_found(path, lines):
+    assert ".".join(module_name(PACKAGE / path)) in import_circle({PACKAGE / path: lines})
+
+
+def test_no_module_is_loaded_by_its_name_from_below():
+    """A name in a string would get round the rules above. The harness is on top, so it may name any module."""
+    for path in SOURCES:
+        if module_name(path)[1:2] != ("harness",):
+            texts = [node.value for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Constant)]
+            assert not [text for text in texts if re.fullmatch(r"bispectral(\.\w+)+(:\w+)?", str(text))], path
+
+
+@pytest.fixture(scope="module")
+def estimator_privates():
+    X, Y, _ = toy(20)
+    names = set(dir(BispectralSurrogate().fit(X, Y))) - set(dir(BaseEstimator))
+    return {name for name in names if re.match("_[a-z]", name)}
+
+
+def reaches(text, names):
+    """Those of the names that the text uses as an attribute, or quotes as getattr and vars would need."""
+    return names & set(re.findall(r"""(?<!\bself)[."'](_\w+)""", text))
+
+
+def test_the_estimators_state_is_read_only_inside_its_package(estimator_privates):
+    for path in [*SOURCES, *PACKAGE.rglob("*.jinja")]:
+        if not path.is_relative_to(PACKAGE / "surrogate"):
+            code = re.sub(r"(?m)^\s*from \S+ import", "", path.read_text())
+            assert not reaches(code, estimator_privates), f"{path}: use, or add to, surrogate/_interface.py"
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["model._state.domain", "one.model._trained = None", "getattr(model, '_state')", "{{ study.model._projection }}"],
+)
+def test_a_reach_into_the_state_is_found(line, estimator_privates):
+    assert reaches(line, estimator_privates)
+
+
 def test_every_name_at_a_lazy_door_is_there():
     for stub in PACKAGE.rglob("__init__.pyi"):
         package = importlib.import_module(".".join(stub.parent.relative_to(PACKAGE.parent).parts))
@@ -105,3 +192,12 @@ def test_only_the_harness_imports_hydra_or_mlflow_and_nothing_imports_pickle():
             set() if "harness" in path.parts[-3:] else {"hydra", "omegaconf", "mlflow"}
         )
         assert not barred & {name[0] for name in imports(path)}, path
+
+
+def test_the_scripts_import_only_names_that_exist():
+    """Most scripts take too long to run here, so a rename would break them unseen."""
+    for path in (ROOT / "scripts").rglob("*.py"):
+        for *module, name in imports(path):
+            if module[:1] == ["bispectral"]:
+                home = importlib.import_module(".".join(module))
+                assert hasattr(home, name) or importlib.import_module(f"{home.__name__}.{name}"), path

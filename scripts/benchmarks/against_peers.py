@@ -16,6 +16,7 @@ from benchmarks.timing import ONE_THREAD, Rows, best, process
 from bispectral.ensemble import Law, design
 from bispectral.fields import PorosityField
 from bispectral.flow import FlowModel, solve
+from bispectral.surrogate import reduced_model_of
 from bispectral.surrogate.regression._lasso import LassoPath
 from bispectral.surrogate.regression._polynomials import basis_size, factor, products, total_degree, univariate
 from bispectral.surrogate.validation._folds import split_folds
@@ -94,7 +95,7 @@ def _beside_opengeosys(
 def lasso(peers: Peers) -> Rows:
     """The paper's grid for inlet saturation: ten inputs, five modes, four degrees, 31 bounds, ten folds."""
     model, ensemble = fitted(350, "surrogate.modes=5", "surrogate.max_degree=1")
-    scores, taus = model._trained.fit.expansion.scores(ensemble.Y[:350]), np.arange(10, 41) / 10
+    scores, taus = reduced_model_of(model).expansion.scores(ensemble.Y[:350]), np.arange(10, 41) / 10
     basis = products(univariate(ensemble.X[:350, :10], [Law("norm")] * 10, 4), *factor(total_degree(10, 4)))
     sizes, folds = (
         [basis_size(10, degree) for degree in (1, 2, 3, 4)],

@@ -12,11 +12,10 @@ import numpy as np
 
 from benchmarks.timing import SCRIPTS, Rows, process
 from bispectral import BispectralSurrogate
-from bispectral.ensemble import Law
+from bispectral.ensemble import Law, surrogate_for
 from bispectral.harness._hydra import composed
 from bispectral.harness.config import read_config
 from bispectral.study._split import split_runs
-from bispectral.study._study import adapted
 
 TENFOLD = {
     "the default sizes": [],
@@ -56,7 +55,7 @@ def _study(keys: list[str], and_fit: bool) -> str:
         size = sum(path.stat().st_size for path in Path("growth").rglob("*.npz"))
         return f"{solved - start:.0f} s, {len(ensemble.failures)} failed, {size / 1e9:.2f} GB on disk"
     training, _ = split_runs(ensemble, arguments["test"], 0)
-    adapted(arguments["surrogate"], ensemble).fit(training.X, training.Y)
+    surrogate_for(arguments["surrogate"], ensemble).fit(training.X, training.Y)
     return f"{solved - start:.1f} s + {time.perf_counter() - solved:.1f} s"
 
 

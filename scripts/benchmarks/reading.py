@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 _TIMED = """
-import json, sys, time, numpy, xarray, h5netcdf, h5py, scipy.io, scipy.stats, bispectral.ensemble.files
+import json, sys, time, numpy, xarray, h5netcdf, h5py, scipy.io, scipy.stats, bispectral._files.runs
 def peak():
     return int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]) / 1024
 path, X = sys.argv[1], numpy.random.default_rng(0).random((250, 3))

@@ -15,7 +15,7 @@ import zlib
 from dataclasses import dataclass
 
 from benchmarks.timing import SCRIPTS, Rows
-from bispectral._processes import collect_seldom
+from bispectral._support.processes import collect_seldom
 from bispectral.ensemble import EnsembleSettings, FlowSimulator, run_ensemble
 
 RUNS = 20_000

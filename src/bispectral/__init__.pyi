@@ -7,7 +7,7 @@ from . import (
     study as study,
     surrogate as surrogate,
 )
-from ._errors import (
+from ._support.errors import (
     BispectralError as BispectralError,
     BispectralWarning as BispectralWarning,
     InputError as InputError,

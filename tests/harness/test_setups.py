@@ -9,7 +9,7 @@ import pytest
 from support import COMMAND, QUICK, UNIT_SOURCE, background, cli, client_of, metrics_of, runs_of, wait_for
 
 import bispectral
-from bispectral import _progress
+from bispectral._support import progress as _progress
 from bispectral.harness._hydra import composed
 from bispectral.harness._store import Store
 

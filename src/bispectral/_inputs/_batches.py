@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 
 MAX_BATCH = 1000
 _DRAWN_EVERY = 4

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 
 _COARSEST = 0.1  # rounding, as a share of an input's range
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number, finite_array, listing
-from bispectral._errors import InputError
 from bispectral._inputs._dependence import dependent_pairs
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number, finite_array
+from bispectral._support.errors import InputError
+from bispectral._support.text import listing
 
 
 def declared_copula(correlation: Any, names: Sequence[str]) -> Array | None:

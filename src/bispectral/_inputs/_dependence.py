@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
 from bispectral._inputs._inference import LEVEL
 from bispectral._inputs._sobol_points import sobol_points
+from bispectral._support.arrays import Array
 
 # Weaker ties than these change no result much, and designs that keep their points apart have them. The kinds are
 # rank with rank, rank with distance from the middle, and distance with distance.

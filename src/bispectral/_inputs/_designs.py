@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import check_choice, check_number, check_size
 from bispectral._inputs._copula import correlate, declared_copula
 from bispectral._inputs._laws import Law
 from bispectral._inputs._sobol_points import sobol_points
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_choice, check_number, check_size
 
 DESIGNS = ("random", "latin_hypercube", "sobol")
 

@@ -4,8 +4,8 @@ import fnmatch
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bispectral._checks import listing
-from bispectral._errors import InputError
+from bispectral._support.errors import InputError
+from bispectral._support.text import listing
 
 
 def members(groups: Any, names: Sequence[str]) -> dict[str, list[int]]:

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
 from bispectral._inputs._laws import Law
+from bispectral._support.arrays import Array
 
 # Each test is run at this level for the whole table, so that a hundred inputs raise no false alarm.
 LEVEL = 1e-3

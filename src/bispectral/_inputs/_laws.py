@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number, finite_array, listing
-from bispectral._errors import InputError
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number, finite_array
+from bispectral._support.errors import InputError
+from bispectral._support.text import listing
 
 _ALIASES = {"normal": "norm", "lognormal": "lognorm", "reciprocal": "loguniform"}
 _LISTED = {"discrete": "values", "categorical": "levels"}

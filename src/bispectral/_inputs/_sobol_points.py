@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 
 
 def sobol_points(size: int, inputs: int, seed: int) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array, squared_distances
+from bispectral._support.arrays import Array, squared_distances
 
 SCATTERED, ONE_AT_A_TIME, FACTORIAL = "scattered", "one at a time", "factorial"
 _CHANCE = 0.002  # about the share of independent draws that lie near enough to another to be grouped with it

@@ -5,10 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import finite_array
-from bispectral._errors import InputError
-from bispectral.surrogate import BispectralSurrogate, energy, relative_error, without_masked
+from bispectral._support.arrays import Array
+from bispectral._support.checks import finite_array
+from bispectral._support.errors import InputError
+from bispectral.surrogate import (
+    BispectralSurrogate,
+    checked_inputs,
+    energy,
+    reduced_model_of,
+    relative_error,
+    without_masked,
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,7 @@ class ErrorBudget:
 
 def checked_runs(model: BispectralSurrogate, X: Any, Y: Any) -> tuple[Array, Array]:
     """Runs as (runs, inputs) and (runs, points) arrays that suit the surrogate."""
-    X, Y = model._validated(X, reset=False), finite_array("Y", without_masked(Y, model.mask_)[0])
+    X, Y = checked_inputs(model, X), finite_array("Y", without_masked(Y, model.mask_)[0])
     if len(X) != len(Y) or Y.size != len(X) * len(model.grid_) or len(X) < 2:
         raise InputError(
             f"Y must hold {len(model.grid_)} values for each of the {len(X)} rows of X, and of 2 rows at least."
@@ -40,7 +47,7 @@ def checked_runs(model: BispectralSurrogate, X: Any, Y: Any) -> tuple[Array, Arr
 def error_budget(model: BispectralSurrogate, X: Any, Y: Any) -> ErrorBudget:
     """Split the error on test runs `X`, `Y` that the surrogate has not seen."""
     X, Y = checked_runs(model, X, Y)
-    fit, weights = model._state.fit, model.weights_
+    fit, weights = reduced_model_of(model), model.weights_
     predicted, projected = fit.predict(X), fit.project(Y)
     total = energy(Y - predicted, weights).mean()
     if not total > 0:

@@ -9,13 +9,17 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
-from bispectral._errors import BispectralWarning
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
+from bispectral._support.errors import BispectralWarning
 from bispectral.analysis._observables import Observables, Observer, active_inputs, observers, predict_values
 from bispectral.analysis._sampling import draw, fit_of
 from bispectral.analysis._tail_check import TailCheck
-from bispectral.surrogate import DETERMINED, BispectralSurrogate
+from bispectral.surrogate import (
+    DETERMINED,
+    BispectralSurrogate,
+    evidence_of,
+)
 
 
 @dataclass(frozen=True)
@@ -93,13 +97,13 @@ def sample(model: BispectralSurrogate, found: Sequence[Observer], samples: int, 
     """The distribution of each observer's values."""
     batches = draw(model, active_inputs(model, found), samples, len(model.grid_), seed)
     values = np.vstack([predict_values(model, found, X) for X in batches])
-    result, state = {}, model._state
+    result, evidence = {}, evidence_of(model)
     for observer, column in zip(found, values.T, strict=True):
         runs, check = observer.held_out, None
         if runs:
-            own = observer.q2 < DETERMINED and state.sampled
+            own = observer.q2 < DETERMINED and evidence.follows_the_laws
             column = runs.Y[:, 0] if own else column
-            draws = len(np.unique(runs.groups)) * state.sampled
-            check = TailCheck(runs.Y[:, 0], None if own else runs.predicted[:, 0], draws, state.law_error)
+            draws = len(np.unique(runs.groups)) * evidence.follows_the_laws
+            check = TailCheck(runs.Y[:, 0], None if own else runs.predicted[:, 0], draws, evidence.law_error)
         result[observer.name] = Distribution(np.sort(column), q2=observer.q2, _check=check)
     return result

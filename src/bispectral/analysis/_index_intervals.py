@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
 from bispectral._inputs import Law
+from bispectral._support.arrays import Array
 from bispectral.analysis._observables import ObservableError
 from bispectral.analysis._sampling import filled
 from bispectral.surrogate import HeldOut

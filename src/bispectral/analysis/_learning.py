@@ -7,12 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import MIN_RUNS
-from bispectral._errors import InputError
 from bispectral._inputs import structure_of
+from bispectral._support.arrays import Array
+from bispectral._support.checks import MIN_RUNS
+from bispectral._support.errors import InputError
 from bispectral.analysis._budget import checked_runs
-from bispectral.surrogate import BispectralSurrogate, refit, relative_error, shuffled_rows
+from bispectral.surrogate import (
+    BispectralSurrogate,
+    domain_of,
+    recipe_of,
+    reduced_model_of,
+    refit_to,
+    relative_error,
+    shuffled_rows,
+)
 
 
 @dataclass(frozen=True)
@@ -35,13 +43,19 @@ def learning_curve(model: BispectralSurrogate, X: Any, Y: Any, X_test: Any, Y_te
 
     The regression and the settings that the surrogate chose are kept; screening and the expansion are redone.
     """
-    state, errors = model._state, {}
+    n_fitted, errors = domain_of(model).runs, {}
     (X, Y), (X_test, Y_test) = checked_runs(model, X, Y), checked_runs(model, X_test, Y_test)
-    order = shuffled_rows(structure_of(X).group, state.recipe.seed)  # the first rows of a sorted table are no sample
+    order = shuffled_rows(
+        structure_of(X).group, recipe_of(model).seed
+    )  # the first rows of a sorted table are no sample
     for count in (len(X) // share for share in (8, 4, 2, 1)):
         # Few runs may keep so many inputs that the basis is refused; that size is then left out.
         with contextlib.suppress(InputError):
-            if count == state.domain.runs or count >= 2 * MIN_RUNS:
-                fit = state.fit if count == state.domain.runs else refit(state, X[order[:count]], Y[order[:count]])
-                errors[count] = relative_error(Y_test, fit.predict(X_test), state.weights)
+            if count == n_fitted or count >= 2 * MIN_RUNS:
+                fit = (
+                    reduced_model_of(model)
+                    if count == n_fitted
+                    else refit_to(model, X[order[:count]], Y[order[:count]])
+                )
+                errors[count] = relative_error(Y_test, fit.predict(X_test), model.weights_)
     return LearningCurve(np.array(list(errors)), np.array(list(errors.values())))

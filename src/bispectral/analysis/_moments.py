@@ -5,13 +5,19 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
-from bispectral._errors import InputError
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
+from bispectral._support.errors import InputError
 from bispectral.analysis._index_intervals import standard_error, unseen
 from bispectral.analysis._observables import active_inputs
 from bispectral.analysis._sampling import closed_form, determined, draw, fit_of
-from bispectral.surrogate import BispectralSurrogate, ReducedModel, Term
+from bispectral.surrogate import (
+    BispectralSurrogate,
+    ReducedModel,
+    Term,
+    domain_of,
+    evidence_of,
+)
 
 
 @dataclass(frozen=True)
@@ -35,18 +41,20 @@ def moments(model: BispectralSurrogate, *, samples: int = 20_000, seed: int = 0)
 
     Where the surrogate explains under half of the variance (`q2_along_`), they are those of the runs themselves.
     """
-    found, state = own_moments(model, samples, seed), model._state
-    if not (state.held_out and state.sampled):
-        mean, std = np.full((2, len(found.mean), 2), [[[-np.inf, np.inf]], [[0, np.inf]]] if state.held_out else np.nan)
+    found, evidence = own_moments(model, samples, seed), evidence_of(model)
+    if not (evidence.held_out and evidence.follows_the_laws):
+        mean, std = np.full(
+            (2, len(found.mean), 2), [[[-np.inf, np.inf]], [[0, np.inf]]] if evidence.held_out else np.nan
+        )
         return replace(found, mean_interval=mean, std_interval=std)
-    runs, poor = state.held_out, state.undetermined
+    runs, poor = evidence.held_out, evidence.undetermined
     mean, std = np.where(poor, [runs.Y.mean(axis=0), runs.Y.std(axis=0, ddof=1)], [found.mean, found.std])
     # The held-out runs measure what the surrogate's mean and variance lack. Where it is set aside, that is all of them.
     predicted, true = np.where(poor, 0, runs.predicted - mean), runs.Y - mean
     squares = true**2 - predicted**2
     centres = mean + (true - predicted).mean(axis=0), np.where(poor, 0, std**2) + squares.mean(axis=0)
     reach = scipy.stats.t.isf(0.025, max(len(np.unique(runs.groups)) - 1, 1))
-    unsure = state.law_error + (1 / found.samples if found.samples else 0)
+    unsure = evidence.law_error + (1 / found.samples if found.samples else 0)
     spreads = std * np.sqrt(unsure), np.maximum((true**2).std(axis=0), 2**0.5 * std**2) * np.sqrt(unsure)
     limits = []
     for value, centre, terms, spread in zip((mean, std**2), centres, (true - predicted, squares), spreads, strict=True):
@@ -125,7 +133,7 @@ def _second_moments(
 ) -> tuple[Array, Array, Array]:
     """The cross-covariance, and each standard deviation with NaN for none."""
     check_number("stride", stride, at_least=1, whole=True)
-    one, two = first._state.domain, second._state.domain
+    one, two = domain_of(first), domain_of(second)
     tied_alike = np.array_equal(one.copula, two.copula) and np.array_equal(one.sample, two.sample)  # type: ignore[arg-type]
     if (one.names, one.laws) != (two.names, two.laws) or not tied_alike:
         raise InputError(

@@ -8,11 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._artefacts import varies
-from bispectral._checks import check_choice
-from bispectral._errors import BispectralWarning, InputError
-from bispectral.surrogate import DETERMINED, RELIABLE, BispectralSurrogate, HeldOut, ReducedModel, first_crossing
+from bispectral._support.arrays import Array, varies
+from bispectral._support.checks import check_choice
+from bispectral._support.errors import BispectralWarning, InputError
+from bispectral.surrogate import (
+    DETERMINED,
+    RELIABLE,
+    BispectralSurrogate,
+    HeldOut,
+    ReducedModel,
+    evidence_of,
+    first_crossing,
+    fit_observable,
+    reduced_model_of,
+)
 
 # A built-in's name, the index of a grid point, or a function of one curve and the grid.
 Observable = str | int | Callable[[Array, Array], float]
@@ -120,21 +129,21 @@ def observers(model: BispectralSurrogate, observables: Observables, *, warn: boo
 
 
 def _observer(model: BispectralSurrogate, name: str, observable: Observable) -> Observer:
-    state, kept = model._state, model.screening_.kept
-    if not state.held_out:
+    evidence, kept = evidence_of(model), model.screening_.kept
+    if not evidence.held_out:
         return Observer(name, observable, kept)
-    runs, read_off = state.held_out, None
-    true = observe({name: observable}, runs.Y, state.grid, state.weights)[:, 0]
+    runs, read_off = evidence.held_out, None
+    true = observe({name: observable}, runs.Y, model.grid_, model.weights_)[:, 0]
     with contextlib.suppress(ObservableError):  # a predicted curve may lack what every run has, such as an onset
-        predicted = observe({name: observable}, runs.predicted, state.grid, state.weights)[:, 0]
+        predicted = observe({name: observable}, runs.predicted, model.grid_, model.weights_)[:, 0]
         read_off = Observer(name, observable, kept, runs.of_values(true, predicted))
         exact = not varies(np.append(true, predicted)[:, None]).any()
         if exact or read_off.q2 >= _GOOD_ENOUGH or len(np.unique(true)) == 2:  # a yes or no must stay one
             return read_off
     with contextlib.suppress(InputError):  # its basis may be too large
-        if state.chosen:
-            true = np.append(true, observe({name: observable}, state.chosen[1], state.grid, state.weights))
-        trial = None if state.paper_protocol else model._fit_values(true)
+        if evidence.chosen_runs:
+            true = np.append(true, observe({name: observable}, evidence.chosen_runs[1], model.grid_, model.weights_))
+        trial = None if evidence.saw_test_runs else fit_observable(model, true)
         if trial and not (read_off and 1 - trial.q2 >= 0.8 * (1 - read_off.q2)):
             return Observer(name, observable, trial.screening.kept, trial.held_out, trial.model, trial.fold_models)
     return read_off or Observer(name, observable, kept)
@@ -149,7 +158,7 @@ def predict_values(
         if observer.direct:
             values[:, k] = observer.direct.predict(X)[:, 0]
         else:
-            curves = model._state.fit.predict(X) if curves is None else curves
+            curves = reduced_model_of(model).predict(X) if curves is None else curves
             values[:, k] = observe({observer.name: observer.observable}, curves, model.grid_, model.weights_)[:, 0]
     return values
 
@@ -166,4 +175,4 @@ def by_fold(model: BispectralSurrogate, observer: Observer) -> list[Callable[[Ar
     def read_off(fit: ReducedModel) -> Callable[[Array], Array]:
         return lambda X: observe({observer.name: observer.observable}, fit.predict(X), model.grid_, model.weights_)
 
-    return [fit.predict for fit in observer.direct_by_fold] or [read_off(fit) for fit in model._state.models]
+    return [fit.predict for fit in observer.direct_by_fold] or [read_off(fit) for fit in evidence_of(model).fold_models]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
 from bispectral._inputs import Law
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
 from bispectral.analysis._sampling import filled, uniform
 
 _REPLICATES = 8

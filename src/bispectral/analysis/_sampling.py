@@ -1,15 +1,23 @@
 """Drawing a surrogate's inputs, a batch at a time."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
-from bispectral._errors import BispectralWarning, InputError
 from bispectral._inputs import Law, from_probabilities, sobol_batches
-from bispectral.surrogate import DETERMINED, BispectralSurrogate, ChaosExpansion, ReducedModel
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
+from bispectral._support.errors import InputError
+from bispectral._support.findings import warn
+from bispectral.surrogate import (
+    DETERMINED,
+    BispectralSurrogate,
+    ChaosExpansion,
+    ReducedModel,
+    domain_of,
+    evidence_of,
+    reduced_model_of,
+)
 
 _BATCH_VALUES = 250_000
 
@@ -19,7 +27,7 @@ def fit_of(model: BispectralSurrogate, *, independent: bool = False) -> ReducedM
 
     The warnings that bear on analysis under that law are given again, since the surrogate may have come from a file.
     """
-    domain = model._state.domain
+    domain = domain_of(model)
     if domain.dependent and domain.copula is None and domain.sample is None:
         raise InputError(f"{domain.dependence()} This file is too old to hold their joint law; fit it again.")
     if domain.dependent and independent:
@@ -27,14 +35,14 @@ def fit_of(model: BispectralSurrogate, *, independent: bool = False) -> ReducedM
             f"{domain.dependence()} Sobol' indices assume independent inputs. Use shapley_effects, or fit with "
             "assume_independent=True if the independent laws are the question."
         )
-    for caveat in model._state.caveats:
-        warnings.warn(caveat, BispectralWarning, stacklevel=3)
-    return model._state.fit
+    for caveat in evidence_of(model).caveats:
+        warn(caveat, stacklevel=3)
+    return reduced_model_of(model)
 
 
 def closed_form(model: BispectralSurrogate) -> ChaosExpansion | None:
     """The chaos expansion, if moments and indices follow from its coefficients."""
-    return None if model._state.domain.dependent else model._state.fit.chaos
+    return None if domain_of(model).dependent else reduced_model_of(model).chaos
 
 
 def batch_size(points: int) -> int:
@@ -59,7 +67,7 @@ def filled(laws: Sequence[Law], active: Array, probabilities: Array) -> Array:
 
 def draw(model: BispectralSurrogate, active: Array, samples: int, points: int, seed: int) -> Iterator[Array]:
     """Batches (runs, inputs) from the joint law: `samples` in all, or each of the runs' own inputs once."""
-    domain, size = model._state.domain, max(points, model.n_features_in_)
+    domain, size = domain_of(model), max(points, model.n_features_in_)
     if domain.sample is not None:
         return iter(np.array_split(domain.sample, -(-len(domain.sample) // batch_size(size))))
     if domain.dependent:
@@ -69,6 +77,6 @@ def draw(model: BispectralSurrogate, active: Array, samples: int, points: int, s
 
 def determined(model: BispectralSurrogate, variance: Array, mean: Array) -> Array:
     """Where the runs vary and held-out ones bear the surrogate out. With none, where its `variance` is not tiny."""
-    along = model._state.q2_along
+    along = evidence_of(model).q2_along
     trusted = variance > 1e-8 * variance.max() if along is None else along >= DETERMINED
     return trusted & (variance > 1e-24 * mean**2)

@@ -10,10 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
 from bispectral.analysis._sampling import batch_size, filled, fit_of
-from bispectral.surrogate import BispectralSurrogate, energy
+from bispectral.surrogate import (
+    BispectralSurrogate,
+    domain_of,
+    energy,
+    evidence_of,
+)
 
 _EVALUATIONS = 600_000
 _DRAWS = 16  # for each order
@@ -37,18 +42,18 @@ class ShapleyEffects:
 
 def shapley_effects(model: BispectralSurrogate, *, samples: int | None = None, seed: int = 0) -> ShapleyEffects:
     """The effects under the inputs' joint law. An input that is idle, but tied to one that is not, gets a share."""
-    fit, state = fit_of(model), model._state
-    active = np.flatnonzero(state.domain.low < state.domain.high if state.domain.dependent else model.screening_.kept)
-    most = 65_536 if state.domain.sample is None else 16 * len(state.domain.sample)  # more would only repeat runs
+    fit, domain, evidence = fit_of(model), domain_of(model), evidence_of(model)
+    active = np.flatnonzero(domain.low < domain.high if domain.dependent else model.screening_.kept)
+    most = 65_536 if domain.sample is None else 16 * len(domain.sample)  # more would only repeat runs
     samples = max(512, min(_EVALUATIONS // (len(active) + 1), most)) if samples is None else samples
     check_number("samples", samples, at_least=8 * _DRAWS, whole=True)
     check_number("seed", seed, at_least=0, whole=True)
     count, generator = samples // (2 * _DRAWS), np.random.default_rng([seed, 2])
     credits = np.zeros((count, model.n_features_in_))
-    if not (state.gives_indices and model.n_modes_ and len(active)):
+    if not (evidence.gives_indices and model.n_modes_ and len(active)):
         return ShapleyEffects(model.input_names_, credits[0] * np.nan, credits[0] * np.nan, 0, model.q2_cv_)
 
-    chains = _given_the_runs if state.domain.sample is not None else _given_the_copula
+    chains = _given_the_runs if domain.sample is not None else _given_the_copula
     # Distances between curves are those between their scores in this basis, however many points there are.
     basis = np.linalg.qr((fit.expansion.shapes * np.sqrt(model.weights_)).T).R.T if fit.linear else None
     weights = model.weights_ if basis is None else np.ones(basis.shape[1])
@@ -71,8 +76,8 @@ def shapley_effects(model: BispectralSurrogate, *, samples: int | None = None, s
     effects = credits.sum(axis=0) / whole.sum()
     errors = 1.96 * (credits - np.outer(whole, effects)).std(axis=0, ddof=1) * np.sqrt(count) / whole.sum()
     effects = np.maximum(effects, 0) / np.maximum(effects, 0).sum()  # only noise makes one negative
-    if state.domain.dependent and state.law_error:  # the joint law is itself from a sample
-        errors = np.hypot(errors, 1.96 * np.sqrt(effects * (1 - effects) * state.law_error))
+    if domain.dependent and evidence.law_error:  # the joint law is itself from a sample
+        errors = np.hypot(errors, 1.96 * np.sqrt(effects * (1 - effects) * evidence.law_error))
     return ShapleyEffects(model.input_names_, effects, errors, 2 * _DRAWS * count, model.q2_cv_)
 
 
@@ -80,7 +85,7 @@ def _given_the_copula(
     model: BispectralSurrogate, orders: Iterator[Array], generator: np.random.Generator
 ) -> Iterator[tuple[Array, Array]]:
     """Each order with (inputs + 1, draws, inputs): entry k shares the first k inputs with the last entry."""
-    copula = model._state.domain.copula
+    copula = domain_of(model).copula
     for order in orders:
         size = len(order)
         first, again = generator.standard_normal((2, _DRAWS, size))
@@ -95,7 +100,7 @@ def _given_the_runs(
     model: BispectralSurrogate, orders: Iterator[Array], generator: np.random.Generator
 ) -> Iterator[tuple[Array, Array]]:
     """The same, with the unknown inputs taken from the run that is nearest in the known ones (Broto et al., 2020)."""
-    runs = model._state.domain.sample
+    runs = domain_of(model).sample
     assert runs is not None
     runs = runs[:: len(runs) // _MOST_ROWS + 1]
     ranks = scipy.stats.rankdata(runs, axis=0).astype(np.float32)

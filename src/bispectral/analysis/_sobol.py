@@ -9,15 +9,21 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
 from bispectral._inputs import ONE_AT_A_TIME, members
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
 from bispectral.analysis._index_intervals import index_intervals
 from bispectral.analysis._moments import own_moments
 from bispectral.analysis._observables import Observables, Observer, active_inputs, by_fold, observers, predict_values
 from bispectral.analysis._pick_freeze import PickFreeze, mean_and_error, pick_freeze
 from bispectral.analysis._sampling import closed_form, determined, fit_of
-from bispectral.surrogate import DETERMINED, BispectralSurrogate
+from bispectral.surrogate import (
+    DETERMINED,
+    BispectralSurrogate,
+    domain_of,
+    evidence_of,
+    reduced_model_of,
+)
 
 Sets = dict[str, list[int]]
 _EVALUATIONS = 200_000
@@ -112,7 +118,8 @@ def estimate(
     intervals: bool = True,
 ) -> tuple[SobolIndices, dict[str, SobolIndices]]:
     """The indices of the curves and of the observables, from one set of evaluations."""
-    state, columns, points = model._state, list(sets.values()), len(model.grid_)
+    domain, evidence = domain_of(model), evidence_of(model)
+    columns, points = list(sets.values()), len(model.grid_)
     found, count = (_exact(model, columns), 0) if exact else _sampled(model, scalars, columns, samples, seed)
     indices, errors = mean_and_error(found.replicates)
     variance, mean = found.variance[:points], found.mean[:points]
@@ -120,16 +127,16 @@ def estimate(
 
     results = []
     for k, one in enumerate([None, *scalars]):
-        q2, held_out = (one.q2, one.held_out) if one else (model.q2_cv_, state.held_out)
-        shown = state.domain.design != ONE_AT_A_TIME and not q2 < DETERMINED if one else state.gives_indices
+        q2, held_out = (one.q2, one.held_out) if one else (model.q2_cv_, evidence.held_out)
+        shown = domain.design != ONE_AT_A_TIME and not q2 < DETERMINED if one else evidence.gives_indices
         limits = np.full((2, len(sets), 2), np.nan)
         if held_out and math.isfinite(q2) and intervals:
             limits[:] = 0, 1
-            if shown and state.sampled and np.isfinite(indices[..., k]).all():
-                folds = by_fold(model, one) if one else [fit.predict for fit in state.models]
-                evidence = held_out, state.law_error, columns, folds, model.laws_, seed
-                limits = index_intervals(indices[..., k], errors[..., k], *evidence)
-                limits[:, [(state.domain.low == state.domain.high)[inputs].all() for inputs in columns]] = 0
+            if shown and evidence.follows_the_laws and np.isfinite(indices[..., k]).all():
+                folds = by_fold(model, one) if one else [fit.predict for fit in evidence.fold_models]
+                arguments = held_out, evidence.law_error, columns, folds, model.laws_, seed
+                limits = index_intervals(indices[..., k], errors[..., k], *arguments)
+                limits[:, [(domain.low == domain.high)[inputs].all() for inputs in columns]] = 0
         hidden = 1.0 if shown else np.nan
         kept = np.array([(one.kept if one else model.screening_.kept)[inputs].any() for inputs in columns])
         (first, total), (first_error, total_error) = hidden * indices[..., k], hidden * errors[..., k]
@@ -143,7 +150,7 @@ def leading_pairs(
     model: BispectralSurrogate, singles: SobolIndices, count: int, samples: int | None, seed: int
 ) -> PairIndices:
     """`pair_indices`, given the indices of single inputs."""
-    state, names = model._state, model.input_names_
+    evidence, names = evidence_of(model), model.input_names_
     ranked = np.argsort(singles.first - singles.total, kind="stable").tolist()
     chosen = sorted([j for j in ranked if singles.kept[j] and np.isfinite(singles.total[j])][:_PAIRED])
     pairs = list(itertools.combinations(range(len(chosen)), 2))
@@ -154,10 +161,10 @@ def leading_pairs(
     closed, (left, right) = found.replicates[:, 0, :, 0], np.array(pairs).T
     indices, errors = mean_and_error(closed[:, len(chosen) :] - closed[:, left] - closed[:, right])
     limits = np.full((len(pairs), 2), np.nan)
-    if state.held_out:
+    if evidence.held_out:
         limits[:] = 0, 1
-        if state.sampled:
-            limits = index_intervals(np.array([indices] * 2), errors, state.held_out, state.law_error)[0]
+        if evidence.follows_the_laws:
+            limits = index_intervals(np.array([indices] * 2), errors, evidence.held_out, evidence.law_error)[0]
     order = np.argsort(-indices, kind="stable")[:count]
     named = tuple((names[chosen[left[k]]], names[chosen[right[k]]]) for k in order)
     return PairIndices(named, indices[order], limits[order])
@@ -165,7 +172,7 @@ def leading_pairs(
 
 def _exact(model: BispectralSurrogate, sets: Sequence[Sequence[int]]) -> PickFreeze:
     """A term counts in the total of each set that it touches, and in the first order of each that holds it."""
-    fit, found = model._state.fit, own_moments(model)
+    fit, found = reduced_model_of(model), own_moments(model)
     assert fit.chaos is not None
     shapes, present = fit.expansion.shapes, fit.chaos.degrees > 0
     partial = np.zeros((2, len(sets), shapes.shape[1]))
@@ -189,7 +196,7 @@ def _sampled(
     )
 
     def evaluate(X: Array) -> Array:
-        curves = model._state.fit.predict(X)
+        curves = reduced_model_of(model).predict(X)
         return np.hstack([curves, predict_values(model, scalars, X, curves)]) if scalars else curves
 
     def run(part: list[list[int]], count: int) -> PickFreeze:

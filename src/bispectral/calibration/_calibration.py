@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._checks import check_number, listing
-from bispectral._errors import BispectralWarning, InputError, recorded_warnings
-from bispectral._threads import one_blas_thread
+from bispectral._support.checks import check_number
+from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.findings import Finding, recorded_findings, sentences, warn
+from bispectral._support.text import listing
+from bispectral._support.threads import one_blas_thread
 from bispectral.calibration import _doubts
 from bispectral.calibration._likelihood import Likelihood
 from bispectral.calibration._observations import Experiment, Observations, check_fixed
 from bispectral.calibration._posterior import Posterior
 from bispectral.calibration._prior import Prior
 from bispectral.calibration._sampler import ISLANDS, Sampler
+from bispectral.calibration._samples import NOT_CONVERGED
 from bispectral.surrogate import BispectralSurrogate
 
 _MANY_INPUTS = 30
@@ -58,7 +61,7 @@ def calibrate(
     """
     start = time.perf_counter()
     data = _observations(model, grid, values, noise, fixed, discrepancy)
-    with recorded_warnings() as found, one_blas_thread():
+    with recorded_findings() as found, one_blas_thread():
         experiments = [one for k, observations in enumerate(data) for one in Experiment.all_of(k, observations)]
         prior = Prior.of(experiments, laws)
         draws, budget = _effort(draws, max_evaluations, len(prior.free), seed)
@@ -73,12 +76,12 @@ def calibrate(
         sampler = Sampler(likelihood, prior.discrete, prior.bounded, draws, budget, seed)
         posterior = Posterior(likelihood, sampler.run(), before, seed)
         if not posterior.converged:
-            _warn([posterior._why_not])
+            warn(Finding(NOT_CONVERGED, "{reason}", facts={"reason": posterior._why_not}), stacklevel=2)
         elif not far:  # which is the cause of these
             _warn(_doubts.of_the_fit(likelihood, posterior._draws.u))
             _warn(_doubts.of_the_range(experiments, prior, posterior._inputs))
             _warn(_doubts.of_the_edges(experiments, prior, posterior._inputs, before))
-    return replace(posterior, warnings=tuple(found), _seconds=time.perf_counter() - start)
+    return replace(posterior, warnings=sentences(found), _findings=tuple(found), _seconds=time.perf_counter() - start)
 
 
 def _warn(doubts: Iterable[str]) -> list[str]:

@@ -6,11 +6,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import listing
+from bispectral._support.arrays import Array
+from bispectral._support.text import listing
 from bispectral.calibration._likelihood import Group, Likelihood
 from bispectral.calibration._observations import Experiment, table_for
 from bispectral.calibration._prior import Prior
+from bispectral.surrogate import (
+    domain_of,
+    evidence_of,
+)
 
 _EDGE = 0.03  # of an input's training range
 
@@ -18,14 +22,14 @@ _EDGE = 0.03  # of an input's training range
 def of_the_surrogates(experiments: Sequence[Experiment]) -> Iterator[str]:
     """No evidence of their errors, or a fixed input that they were not fitted at."""
     for one in experiments:
-        state = one.model._state
-        if not state.held_out:
+        domain = domain_of(one.model)
+        if not evidence_of(one.model).held_out:
             yield (
                 f"The surrogate of {one.title} has no held-out runs, so its own error is left out and the posterior is "
                 "too narrow. Fit it again, with validation_folds of 2 or more."
             )
-        X = table_for(one.model, dict(zip(state.domain.names, state.domain.low, strict=True)) | one.fixed)
-        if outside := state.domain.outside(X, state.screening.kept):
+        X = table_for(one.model, dict(zip(domain.names, domain.low, strict=True)) | one.fixed)
+        if outside := domain.outside(X, one.model.screening_.kept):
             yield f"A fixed input is outside the training range, where no error is known: {listing(outside, 3)}."
 
 
@@ -100,8 +104,8 @@ def of_the_edges(
 ) -> list[str]:
     """Inputs whose posterior piles up at an end of the training range, or beyond it, as their prior does not."""
     found = {}
-    for state in (one.model._state for one in experiments):
-        for name, low, high in zip(state.domain.names, state.domain.low, state.domain.high, strict=True):
+    for domain in (domain_of(one.model) for one in experiments):
+        for name, low, high in zip(domain.names, domain.low, domain.high, strict=True):
             if name not in prior.free or prior.laws[name]._is_discrete or low == high:
                 continue
             for sign, end, side in ((1, low, "lower"), (-1, high, "upper")):
@@ -119,10 +123,10 @@ def of_the_edges(
 def of_the_range(experiments: Sequence[Experiment], prior: Prior, after: dict[str, Array]) -> Iterator[str]:
     """A fifth of the posterior or more where a surrogate extrapolates, as it may under a prior wider than its runs."""
     for one in {one.quantity: one for one in experiments}.values():
-        state = one.model._state
+        domain = domain_of(one.model)
         X = np.quantile(table_for(one.model, after), [0.2, 0.8], axis=0, method="nearest")
-        X = np.where(np.isin(state.domain.names, prior.free), X, state.domain.low)
-        if outside := state.domain.outside(X, state.screening.kept):
+        X = np.where(np.isin(domain.names, prior.free), X, domain.low)
+        if outside := domain.outside(X, one.model.screening_.kept):
             yield (
                 f"The posterior lies past the edge of the training range of {one.title}, where no error is known: "
                 f"{listing(outside, 3)}. It may be far off. Add runs there, as `bispectral suggest --posterior` gives."

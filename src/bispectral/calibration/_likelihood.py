@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array, squared_distances
+from bispectral._support.arrays import Array, squared_distances
 from bispectral.calibration._misses import Misses, held_out_runs
 from bispectral.calibration._observations import Experiment
 from bispectral.calibration._prior import Prior

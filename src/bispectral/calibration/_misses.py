@@ -11,9 +11,12 @@ from typing import Self
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.calibration._observations import Experiment
-from bispectral.surrogate import BispectralSurrogate
+from bispectral.surrogate import (
+    BispectralSurrogate,
+    evidence_of,
+)
 
 _FOLDS, _MOST_RUNS = 10, 400
 _CAUTION = 4 / 3  # on the variance, for shapes that are far from normal; set by the coverage on test problems
@@ -22,10 +25,13 @@ _FAR_SHARE = 0.25  # of the covariance, from the runs that are not near
 
 def held_out_runs(model: BispectralSurrogate) -> tuple[Array, Array, Array]:
     """Inputs, outputs and predictions of all the runs that were held out, whether drawn or chosen."""
-    state = model._state
-    if not state.held_out:
+    evidence = evidence_of(model)
+    if not evidence.held_out:
         return np.empty((0, model.n_features_in_)), np.empty((0, len(model.grid_))), np.empty((0, len(model.grid_)))
-    parts = [(state.held_out.X, state.held_out.Y, state.held_out.predicted), *filter(None, [state.chosen])]
+    parts = [
+        (evidence.held_out.X, evidence.held_out.Y, evidence.held_out.predicted),
+        *filter(None, [evidence.chosen_runs]),
+    ]
     X, Y, predicted = map(np.vstack, zip(*parts, strict=True))
     return X, Y, predicted
 

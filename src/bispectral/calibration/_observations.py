@@ -8,13 +8,19 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number, listing
-from bispectral._errors import BispectralWarning, InputError
 from bispectral._inputs import Law, takes
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
+from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.labels import Labels
+from bispectral._support.text import listing
 from bispectral.calibration._placing import as_places, interpolation
-from bispectral.ensemble import Labels
-from bispectral.surrogate import BispectralSurrogate
+from bispectral.surrogate import (
+    BispectralSurrogate,
+    domain_of,
+    ensemble_info_of,
+    reduced_model_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +88,7 @@ class Experiment:
             )
         places = np.concatenate([places] * (len(values) // len(places)))
         noise = None if data.noise is None else _for_each("noise", as_numbers("noise", data.noise), shape)
-        known = {**model._state.domain.constants, **(data.fixed or {})}
+        known = {**domain_of(model).constants, **(data.fixed or {})}
         fixed = {name: _for_each(name, _setting(model, name, given), shape) for name, given in known.items()}
 
         kept = ~np.isnan(values)
@@ -124,13 +130,13 @@ class Experiment:
         """Of an inferred noise and of a discrepancy: one, or each output's spread if the study was scaled."""
         return (
             self.operator @ self.model.weights_**-0.5
-            if self.model._state.about.get("scaled")
+            if ensemble_info_of(self.model).scaled
             else np.ones(len(self.values))
         )
 
     def curves(self, inputs: Mapping[str, Array]) -> Array:
         """(runs, points) for these columns of inputs."""
-        return self.model._state.fit.predict(table_for(self.model, {**inputs, **self.fixed}))
+        return reduced_model_of(self.model).predict(table_for(self.model, {**inputs, **self.fixed}))
 
     def predict(self, inputs: Mapping[str, Array]) -> Array:
         """(runs, values)."""
@@ -149,7 +155,7 @@ def table_for(model: BispectralSurrogate, inputs: Mapping[str, Any]) -> Array:
 
 def labels_of(model: BispectralSurrogate) -> Labels:
     """Those that its study left in it."""
-    return Labels(**{"origin": model.origin} | model._state.about.get("labels", {}))
+    return ensemble_info_of(model).labels
 
 
 def input_values(law: Law, name: str, given: Any) -> Array:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._errors import InputError
-from bispectral._tables import from_stamps, to_days
+from bispectral._files import from_stamps, to_days
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
 from bispectral.surrogate import BispectralSurrogate
 
 _ROUNDING = 1e-5  # of the grid's extent

@@ -9,12 +9,16 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import listing
-from bispectral._errors import BispectralWarning, InputError
 from bispectral._inputs import Law
+from bispectral._support.arrays import Array
+from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.text import listing
 from bispectral.calibration._observations import Experiment
-from bispectral.surrogate import BispectralSurrogate
+from bispectral.surrogate import (
+    BispectralSurrogate,
+    domain_of,
+    ensemble_info_of,
+)
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,7 @@ class Prior:
 def check_shared(model: BispectralSurrogate, laws: Mapping[str, Law], fixed: Mapping[str, Any] | None = None) -> None:
     """That a surrogate can take a posterior of inputs with these laws."""
     if lacking := [
-        name for name in model.input_names_ if name not in (*laws, *(fixed or {}), *model._state.domain.constants)
+        name for name in model.input_names_ if name not in (*laws, *(fixed or {}), *domain_of(model).constants)
     ]:
         raise InputError(f"The surrogate also takes {listing(lacking)}, which were not calibrated; give them as fixed.")
     for name, law in zip(model.input_names_, model.laws_, strict=True):
@@ -94,7 +98,7 @@ def check_shared(model: BispectralSurrogate, laws: Mapping[str, Law], fixed: Map
 
 def check_one_field(models: Sequence[BispectralSurrogate]) -> None:
     """Inputs are shared by name, and xi_1 of one random field says nothing of another. A finer mesh is no other."""
-    fields = sorted(filter(None, (one._state.about.get("field") for one in models)), key=lambda one: len(one["cells"]))
+    fields = sorted(filter(None, (ensemble_info_of(one).field for one in models)), key=lambda one: len(one["cells"]))
     for coarse, fine in itertools.pairwise(fields):
         ours, theirs = (one["cells"].reshape(len(one["cells"]), -1) for one in (coarse, fine))
         if ours.shape[1] == theirs.shape[1]:
@@ -116,7 +120,7 @@ def _laws(models: list[BispectralSurrogate], given: Mapping[str, Any]) -> dict[s
     laws: dict[str, Law] = {}
     declared: dict[str, Law] = {}
     for model in models:
-        for name, law, sure in zip(model.input_names_, model.laws_, model._state.domain.declared, strict=True):
+        for name, law, sure in zip(model.input_names_, model.laws_, domain_of(model).declared, strict=True):
             laws.setdefault(name, law)
             if sure and declared.setdefault(name, law) != law and name not in given:
                 raise InputError(
@@ -133,7 +137,7 @@ def _laws(models: list[BispectralSurrogate], given: Mapping[str, Any]) -> dict[s
 def _ties(models: list[BispectralSurrogate], names: list[str], free: int) -> Array | None:
     """The copula of these inputs, by the first surrogate that ties any of the first `free` to another."""
     for model in models:
-        domain, ties = model._state.domain, np.eye(len(names))
+        domain, ties = domain_of(model), np.eye(len(names))
         pairs = [{domain.names[j] for j in pair} for pair in domain.dependent]
         if not any(pair <= set(names) and pair & set(names[:free]) for pair in pairs):
             continue

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 from sklearn.mixture import GaussianMixture
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 
 _FREEDOM = 12  # degrees of it; the tails must not be lighter than the target's
 _MOST_PARTS = 16

@@ -7,15 +7,35 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number, listing
-from bispectral._errors import BispectralWarning, ChoiceError, InputError
-from bispectral._tables import DATES, NamedArrays, ReadOptions, as_sheet, fold, load, name_and_unit
-from bispectral.calibration._columns import NOISE, Measured, Picks, of_a_table
+from bispectral._files import (
+    DATES,
+    NOISE,
+    Choice,
+    Measured,
+    NamedArrays,
+    Picks,
+    ReadOptions,
+    Target,
+    as_sheet,
+    fold,
+    is_table,
+    load,
+    name_and_unit,
+    of_a_table,
+    read_run,
+)
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
+from bispectral._support.errors import BispectralWarning, ChoiceError, InputError
+from bispectral._support.labels import Labels
+from bispectral._support.text import listing
 from bispectral.calibration._observations import Observations, as_numbers, checked_model, labels_of
 from bispectral.calibration._placing import since_origin
-from bispectral.ensemble import Choice, Labels, is_table, read_run
-from bispectral.surrogate import BispectralSurrogate
+from bispectral.surrogate import (
+    BispectralSurrogate,
+    domain_of,
+    evidence_of,
+)
 
 _GAP_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.25, -9999, -99999, 9999, 99999)
 
@@ -56,7 +76,12 @@ def read_observations(
     if isinstance(data, NamedArrays) and not (is_table(data) or grid_column or columns or options.sheet):
         found = _of_arrays(data, options, picks, labels)
     else:
-        found = of_a_table(as_sheet(data, options, "Y"), options, picks, model)
+        found = of_a_table(
+            as_sheet(data, options, "Y"),
+            options,
+            picks,
+            Target(model.full_grid_, labels, model.origin, model.input_names_, tuple(domain_of(model).levels)),
+        )
 
     places, (name, unit) = found.places, name_and_unit(found.title)
     if places is not None and DATES in found.units:
@@ -144,7 +169,7 @@ def _axes_in_order(names: list[str], labels: Labels, file: str) -> list[int] | N
 def _are_codes(values: Array, model: BispectralSurrogate, factor: float) -> Array:
     """Numbers that stand for no value, and lie far from the runs and from the other values."""
     suspects = np.isin(values, _GAP_CODES) | (np.abs(values) >= 1e20)
-    held_out = model._state.held_out
+    held_out = evidence_of(model).held_out
     others = np.append(values[~suspects & np.isfinite(values)], held_out.Y / factor if held_out else [])
     if not (suspects.any() and others.size):
         return suspects

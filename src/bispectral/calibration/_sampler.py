@@ -11,8 +11,8 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._progress import step
+from bispectral._support.arrays import Array
+from bispectral._support.progress import step
 from bispectral.calibration._proposal import Chart, Proposal
 
 ISLANDS = 8

@@ -2,8 +2,9 @@
 
 import lazy_loader
 
+from bispectral._files import ReadOptions
 from bispectral._inputs import Law, design
-from bispectral._tables import ReadOptions
+from bispectral._support.labels import Labels
 
 # Public. The other names of __init__.pyi are for the other packages. Each is imported on first use.
 __all__ = [

@@ -5,26 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._artefacts import coded_failures, varies
+from bispectral._files import coded_failures
 from bispectral._inputs import Law, among
-
-
-@dataclass(frozen=True)
-class Labels:
-    """What an output and its grid are called in figures, each with its unit.
-
-    With an `origin`, the grid counts the days since that date. `axes` are the titles of a field's coordinates, `points`
-    the names of outputs that have no grid, and `inputs` what a file calls inputs that are named x1, x2, ...
-    """
-
-    output: str = "output"
-    grid: str = "grid"
-    _: KW_ONLY
-    origin: str | None = None
-    axes: tuple[str, ...] = ()
-    points: tuple[str, ...] = ()
-    inputs: tuple[str, ...] = ()
+from bispectral._support.arrays import Array, varies
+from bispectral._support.labels import Labels
 
 
 @dataclass(frozen=True)
@@ -50,7 +34,7 @@ class Ensemble:
     input_names: tuple[str, ...]
     run_ids: Array
     laws: tuple[Law, ...] | None = None
-    labels: Labels = Labels()
+    labels: Labels = field(default_factory=Labels)
     failures: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     n_runs_solved: int = 0

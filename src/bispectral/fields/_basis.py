@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from threadpoolctl import threadpool_limits
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.fields._covariance import Covariance
 
 _LARGEST_DENSE = 1000

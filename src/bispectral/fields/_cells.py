@@ -1,7 +1,7 @@
 """The cells of a field: those of a column, or with a height those of a section."""
 
-from bispectral._checks import check_number, check_room
-from bispectral._errors import InputError
+from bispectral._support.checks import check_number, check_room
+from bispectral._support.errors import InputError
 
 _USUAL_ROWS = 12
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
 
 
 @dataclass(frozen=True)

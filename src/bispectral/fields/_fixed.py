@@ -4,10 +4,10 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
-from bispectral._errors import InputError
-from bispectral._tables import ReadOptions, read_column, read_map
+from bispectral._files import ReadOptions, read_column, read_map
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
+from bispectral._support.errors import InputError
 from bispectral.fields._cells import shape_of
 
 

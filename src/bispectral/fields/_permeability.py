@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 
 
 def kozeny_carman(porosity: ArrayLike, nominal_porosity: float = 0.15, nominal_permeability: float = 5e-20) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number, finite_array
-from bispectral._errors import InputError
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number, finite_array
+from bispectral._support.errors import InputError
 from bispectral.fields._basis import eigenpairs, section_eigenpairs
 from bispectral.fields._cells import refuse_in_a_column, shape_of
 from bispectral.fields._covariance import Covariance, Exponential

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._model import YEAR, FlowModel
 from bispectral.flow._van_genuchten import tabulate
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_choice, check_number
-from bispectral._errors import InputError
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_choice, check_number
+from bispectral._support.errors import InputError
 
 YEAR = 365.25 * 86400  # s
 GAS_CONSTANT = 8.314462618  # J/mol/K

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bispectral._arrays import Array
-from bispectral._checks import check_room, finite_array
-from bispectral._errors import InputError, SimulationError
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_room, finite_array
+from bispectral._support.errors import InputError, SimulationError
 from bispectral.fields import kozeny_carman
 from bispectral.flow._mesh import discretize
 from bispectral.flow._model import FlowModel

@@ -8,7 +8,7 @@ import functools
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._model import YEAR, FlowModel
 
 PIECE_BITS = 4  # 16 pieces an octave

@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import bispectral
-from bispectral._errors import BispectralWarning, InputError, recorded_warnings
-from bispectral._progress import shown
+from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.findings import recorded_findings, sentences
+from bispectral._support.progress import shown
 from bispectral.calibration import (
     FILES,
     Forecast,
@@ -34,7 +35,7 @@ def calibrate(job: Job) -> None:
     name, folder = tracking.run_name or job.name("calibrate", Path(quantities[0].observations).stem), job.folder
     folder.start(FILES, job.config_text)
     with track(tracking, job, name, job.parameters({})) as tracked, warnings_only_on_failure():
-        with recorded_warnings() as found, shown():
+        with recorded_findings() as found, shown():
             data, targets = [_observations(keys) for keys in quantities], [*map(bispectral.load, predict.models)]
             log.info("%s\n", "\n".join(note for one in data for note in one.notes))
             laws = {
@@ -54,7 +55,7 @@ def calibrate(job: Job) -> None:
                     forecasts.append(Forecast.of(posterior, model, observables, predict.thresholds or {}, fixed))
                 except InputError as error:  # no reason to lose the posterior
                     warnings.warn(f"A prediction is left out: {error}", BispectralWarning, stacklevel=1)
-        posterior = replace(posterior, warnings=tuple(found))
+        posterior = replace(posterior, warnings=sentences(found), _findings=tuple(found))
         metrics, summary = write(posterior, folder, name, forecasts), text(posterior, forecasts)
         if tracked:
             tracked.log(metrics, {}, {DATA_TAG: digest}, summary.partition("\n")[0])

@@ -2,21 +2,17 @@
 
 import argparse
 import dataclasses
-import functools
 import importlib.metadata
-import io
 import os
 import shlex
 import signal
 import sys
-import warnings
 
-from bispectral._errors import BispectralError, BispectralWarning
-from bispectral._processes import collect_seldom
-from bispectral._tables import ReadOptions
+from bispectral._files import ReadOptions
+from bispectral._support.errors import BispectralError
+from bispectral._support.processes import collect_seldom
+from bispectral.harness._terminal import COMMAND_VARIABLE, VALUE_FLAGS, prepare_output
 
-COMMAND_VARIABLE = "BISPECTRAL_COMMAND"  # the arguments as typed, for errors to build on; workers inherit it
-VALUE_FLAGS = ("--cfg", "-c", "--package", "-p", "--config-path", "-cp", "--config-name", "-cn", "--config-dir", "-cd")
 _HYDRA_APPS = {"run": "config", "simulate": "simulate"}
 _COMMANDS = {
     "run": ("one study: ensemble, surrogate, test, analysis and report", ["run surrogate=auto qoi=outlet_flux"]),
@@ -151,17 +147,6 @@ def _dispatch(arguments: list[str]) -> None:
         from bispectral.harness._ui import serve
 
         serve(given.store, given.port)
-
-
-@functools.cache
-def prepare_output() -> None:
-    """Print our warnings plainly, and a name that the terminal's encoding lacks with an escape."""
-    usual = warnings.formatwarning
-    warnings.formatwarning = lambda message, category, *rest, **more: (
-        f"Warning: {message}\n" if issubclass(category, BispectralWarning) else usual(message, category, *rest, **more)
-    )
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
-        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def main() -> None:

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._errors import InputError
-from bispectral._tables import ReadOptions, dates_after, read_inputs, write_csv
+from bispectral._files import ReadOptions, dates_after, read_inputs
+from bispectral._report import write_csv
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
 
 if TYPE_CHECKING:
     from bispectral._inputs import Law
@@ -22,9 +23,10 @@ _BATCH_VALUES = 2_000_000
 def predict(model_path: str, inputs: str, output: str, level: float | None, options: dict[str, Any], ids: bool) -> None:
     """Write a header of the grid, then a row for each input row; with `level`, the band in two files beside it."""
     import bispectral
+    from bispectral.surrogate import domain_of
 
     model = bispectral.load(model_path)
-    table = read_inputs(inputs, model.input_names_, ReadOptions(**options), model._state.domain.levels)
+    table = read_inputs(inputs, model.input_names_, ReadOptions(**options), domain_of(model).levels)
     target, grid = Path(output), model.full_grid_
     if any(target.exists() and target.samefile(path) for path in (model_path, inputs)):
         raise InputError(f"{output} is one of the files being read; choose another name with -o.")
@@ -81,7 +83,7 @@ def write_suggestion(model_path: str, runs: int, output: str, seed: int, posteri
     """Write the next runs, and beside them those that were chosen, for `fit` to find."""
     import bispectral
     from bispectral.ensemble import CHOSEN_SUFFIX
-    from bispectral.surrogate import suggest
+    from bispectral.surrogate import domain_of, suggest
 
     _check_is_new(output)
     model, record = bispectral.load(model_path), Path(output).with_suffix(CHOSEN_SUFFIX)
@@ -90,9 +92,7 @@ def write_suggestion(model_path: str, runs: int, output: str, seed: int, posteri
     if posterior and Path(posterior).stem == "unconverged_samples":
         raise InputError(f"{posterior} is from a calibration that did not converge; mend that first.")
     samples = (
-        read_inputs(posterior, model.input_names_, ReadOptions(), model._state.domain.levels).values
-        if posterior
-        else None
+        read_inputs(posterior, model.input_names_, ReadOptions(), domain_of(model).levels).values if posterior else None
     )
     found, laws = (
         suggest(model, runs, posterior=samples, seed=seed),

@@ -23,10 +23,10 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from bispectral._atomic import write_text
-from bispectral._errors import BispectralError, ChoiceError, InputError
-from bispectral.harness._cli import COMMAND_VARIABLE, VALUE_FLAGS, prepare_output
+from bispectral._support.atomic import write_text
+from bispectral._support.errors import BispectralError, ChoiceError, InputError
 from bispectral.harness._job import SWEEP_VARIABLE, Job, log
+from bispectral.harness._terminal import COMMAND_VARIABLE, VALUE_FLAGS, prepare_output
 from bispectral.harness.config import (
     FREE,
     decoded,

@@ -14,8 +14,9 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
-from bispectral._errors import BispectralError, BispectralWarning, recorded_warnings
-from bispectral._folder import RunFolder
+from bispectral._report import RunFolder
+from bispectral._support.errors import BispectralError, BispectralWarning
+from bispectral._support.findings import recorded_findings
 from bispectral.harness.config import decoded, escaped, flatten
 
 SWEEP_VARIABLE = "BISPECTRAL_SWEEP"  # an id, then the keys swept on the command line; workers inherit it
@@ -33,7 +34,7 @@ def warnings_only_on_failure() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BispectralWarning)
         try:
-            with recorded_warnings() as found:
+            with recorded_findings() as found:
                 yield
         except BispectralError:
             for line in found:

@@ -6,8 +6,8 @@ import math
 from dataclasses import asdict, replace
 from typing import Any
 
-from bispectral._errors import InputError
-from bispectral._progress import shown
+from bispectral._support.errors import InputError
+from bispectral._support.progress import shown
 from bispectral.ensemble import Ensemble, EnsembleSettings, FlowSimulator
 from bispectral.flow import FlowModel
 from bispectral.harness._job import Job, log, warnings_only_on_failure

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import MAX_RUNS, check_number
-from bispectral._errors import InputError
-from bispectral._folder import RunFolder
 from bispectral._inputs import Law, design
+from bispectral._report import RunFolder
+from bispectral._support.arrays import Array
+from bispectral._support.checks import MAX_RUNS, check_number
+from bispectral._support.errors import InputError
 from bispectral.fields import PorosityField, truncation_notes
 from bispectral.flow import PAPER_PROFILE_TIMES, Solution, check_memory, check_rock, solve
 from bispectral.harness._job import Job, log
@@ -49,7 +49,7 @@ def simulate(job: Job) -> None:
         fields = field.realize(xi[-4:])
     porosity, permeability = check_rock(fields[0] if random else field.realize(), None, model)
 
-    from bispectral._drawing import png
+    from bispectral._report import png
     from bispectral.study import inlet, outlet, plume, rock, space_time
 
     folder, section = job.folder, model.height is not None

@@ -14,9 +14,9 @@ from typing import Any
 import filelock
 import psutil
 
-from bispectral._atomic import cannot_write, write_text
-from bispectral._errors import InputError, StorageError
-from bispectral._processes import is_alive
+from bispectral._support.atomic import cannot_write, write_text
+from bispectral._support.errors import InputError, StorageError
+from bispectral._support.processes import is_alive
 from bispectral.harness._job import without_secrets
 
 UI_PORT = 5000

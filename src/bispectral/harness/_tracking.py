@@ -17,7 +17,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bispectral._errors import BispectralError, InputError, StorageError
+from bispectral._support.errors import BispectralError, InputError, StorageError
 from bispectral.harness._job import Job, log, without_secrets
 from bispectral.harness._store import Store, this_process
 from bispectral.harness.config import TrackingSettings

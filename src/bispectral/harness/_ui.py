@@ -10,9 +10,9 @@ import sys
 import tempfile
 import time
 
-from bispectral._checks import check_number
-from bispectral._errors import BispectralError, InputError
-from bispectral._processes import kill_descendants
+from bispectral._support.checks import check_number
+from bispectral._support.errors import BispectralError, InputError
+from bispectral._support.processes import kill_descendants
 from bispectral.harness._store import Store
 
 _HOST = "127.0.0.1"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import bispectral
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 
 
 def input_schema(names: Sequence[str], words: Collection[str]) -> Any:
@@ -25,8 +25,10 @@ def signature(model: bispectral.BispectralSurrogate) -> Any:
     from mlflow.models import ModelSignature
     from mlflow.types import Schema, TensorSpec
 
+    from bispectral.surrogate import domain_of
+
     outputs = Schema([TensorSpec(np.dtype(float), (-1, len(model.full_grid_)))])
-    return ModelSignature(input_schema(model.input_names_, model._state.domain.levels), outputs)
+    return ModelSignature(input_schema(model.input_names_, domain_of(model).levels), outputs)
 
 
 class _Model:

@@ -1,13 +1,13 @@
 # Public.
-from ._result import Study as Study
 from ._settings import AnalysisSettings as AnalysisSettings
 from ._study import run_study as run_study
+from ._views import Study as Study
 
 # isort: split
 # For the other packages.
-from ._planning import Planner as Planner, field_features as field_features
-from ._result import Stopwatch as Stopwatch, study_files as study_files
+from ._result import Stopwatch as Stopwatch
 from ._settings import PROTOCOLS as PROTOCOLS, check_test as check_test
 from ._summary import abstract as abstract, text as text
 from ._tables import series as series
+from ._views import study_files as study_files
 from .report import inlet as inlet, outlet as outlet, plume as plume, rock as rock, space_time as space_time

@@ -3,14 +3,16 @@
 import math
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
 
 from bispectral import analysis
-from bispectral._arrays import Array
-from bispectral._errors import BispectralWarning, InputError
 from bispectral._inputs import structure_of
+from bispectral._support.arrays import Array
+from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.findings import Finding, warn
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import AnalysisSettings
 from bispectral.surrogate import (
@@ -18,11 +20,15 @@ from bispectral.surrogate import (
     RELIABLE,
     BispectralSurrogate,
     HeldOut,
+    evidence_of,
     of_runs,
     q2,
+    recipe_of,
+    reduced_model_of,
     relative_error,
     split_folds,
     stand_out,
+    unchecked_band,
 )
 
 
@@ -54,21 +60,18 @@ def measure_accuracy(
     if settings.learning_curve and len(training) >= 25:
         fitted, left = training, test
         if not len(test):
-            state = model._state
-            folds = split_folds(structure_of(training.X).group, 5, state.recipe.seed, state.chosen and training.chosen)
+            chosen = training.chosen if evidence_of(model).chosen_runs else None
+            folds = split_folds(structure_of(training.X).group, 5, recipe_of(model).seed, chosen)
             fitted, left = map(training.take, folds[0])
         learning = analysis.learning_curve(model, fitted.X, fitted.Y, left.X, left.Y)
     if not len(test):
         return Accuracy(learning=learning)
 
-    weights, mean, predicted = test.weights, training.Y.mean(axis=0), model._state.fit.predict(test.X)
+    weights, mean, predicted = test.weights, training.Y.mean(axis=0), reduced_model_of(model).predict(test.X)
     band, coverage, width = None, math.nan, math.nan
     if model.validation_folds:
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Predicting outside")  # on test runs the error is measured
-                lower, upper = model.predict_band(test.X, settings.band_level)
-            band = lower[:, ~model.mask_], upper[:, ~model.mask_]
+            band = unchecked_band(model, test.X, settings.band_level)  # on test runs, extrapolation is measured
         except InputError as error:
             warnings.warn(str(error), BispectralWarning, stacklevel=2)
     if band:
@@ -88,26 +91,29 @@ def measure_accuracy(
         band,
         analysis.error_budget(model, test.X, test.Y),
         learning,
-        _is_short(coverage, settings.band_level, held_out, model._state.held_out),
+        _is_short(coverage, settings.band_level, held_out, evidence_of(model).held_out),
     )
     for doubt in _doubts(model, found, test.run_ids, settings.band_level):
-        warnings.warn(doubt, BispectralWarning, stacklevel=2)
+        warn(doubt if isinstance(doubt, Finding) else Finding.from_sentence(doubt), stacklevel=2)
     return found
 
 
-def _doubts(model: BispectralSurrogate, found: Accuracy, run_ids: Array, level: float) -> list[str]:
+def _doubts(model: BispectralSurrogate, found: Accuracy, run_ids: Array, level: float) -> list[Any]:
     """Where the test runs contradict the cross-validation."""
-    test, usual, doubts = found.held_out, model._state.held_out, []
+    test, usual, doubts = found.held_out, evidence_of(model).held_out, list[Any]()
     assert test is not None
     outliers = stand_out(test, usual) if usual else np.zeros(len(run_ids), dtype=bool)
     if 0 < outliers.sum() <= max(1, len(outliers) // 15) and len(outliers) > 2:
         doubts.append(of_runs(run_ids[outliers], test.take(~outliers).q2))
-    elif NO_BETTER < found.q2 < RELIABLE * (1 - np.nan_to_num(model._state.noise)) and not model._state.caveats:
+    elif (
+        NO_BETTER < found.q2 < RELIABLE * (1 - np.nan_to_num(evidence_of(model).noise_share))
+        and not evidence_of(model).caveats
+    ):
         doubts.append(
             f"Q2 is only {found.q2:.2f} on the test runs, so indices and densities are rough. If those runs come from "
             "another part of the inputs than the others, fit them too (ensemble.test=0); else add runs."
         )
-    elif usual and found.q2 > usual.q2_least + 0.15 and not model._state.caveats:
+    elif usual and found.q2 > usual.q2_least + 0.15 and not evidence_of(model).caveats:
         doubts.append(
             f"The test runs flatter the surrogate: by cross-validation Q2 is {usual.q2:.2f}, and may be as low as "
             f"{usual.q2_least:.2f}. Rely on that, or add runs."

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from bispectral._checks import listing
-from bispectral._errors import InputError
 from bispectral._inputs import members
+from bispectral._support.errors import InputError
+from bispectral._support.text import listing
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import AnalysisSettings
 from bispectral.surrogate import BispectralSurrogate, declared_laws

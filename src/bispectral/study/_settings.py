@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from bispectral._checks import MIN_RUNS, check_choice, check_number
-from bispectral._errors import InputError
+from bispectral._support.checks import MIN_RUNS, check_choice, check_number
+from bispectral._support.errors import InputError
 
 PROTOCOLS = ("strict", "paper")
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import MIN_RUNS, usual_test
-from bispectral._errors import InputError
 from bispectral._inputs import structure_of
+from bispectral._support.arrays import Array
+from bispectral._support.checks import MIN_RUNS, usual_test
+from bispectral._support.errors import InputError
 from bispectral.ensemble import SEQUENTIAL, Ensemble
 from bispectral.study._settings import check_test
 

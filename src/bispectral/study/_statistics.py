@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bispectral import analysis
-from bispectral._arrays import Array
-from bispectral._artefacts import varies
-from bispectral._errors import BispectralWarning
-from bispectral._progress import step
+from bispectral._support.arrays import Array, varies
+from bispectral._support.errors import BispectralWarning
+from bispectral._support.progress import step
 from bispectral.analysis import (
     Observable,
     ObservableError,

@@ -5,18 +5,23 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
-from bispectral._checks import check_choice, check_number
-from bispectral._errors import InputError, recorded_warnings
-from bispectral.ensemble import Ensemble, scaling_weights, without_coded_failures
+from bispectral._support.checks import check_choice, check_number
+from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding, recorded_findings, sentences
+from bispectral.ensemble import Ensemble, input_arguments, scaling_weights, surrogate_for, without_coded_failures
 from bispectral.study._accuracy import measure_accuracy
 from bispectral.study._agreement import agreed
-from bispectral.study._result import Stopwatch, Study
+from bispectral.study._result import Stopwatch
 from bispectral.study._settings import PROTOCOLS, AnalysisSettings
 from bispectral.study._split import split_runs
 from bispectral.study._statistics import analyse
-from bispectral.surrogate import BispectralSurrogate
+from bispectral.study._views import Study
+from bispectral.surrogate import (
+    BispectralSurrogate,
+    EnsembleInfo,
+    record_ensemble,
+)
 
 
 def run_study(
@@ -48,16 +53,16 @@ def run_study(
     _check(ensemble, surrogate, seed, protocol, analysis)
     ensemble, surrogate, analysis = agreed(ensemble, surrogate, analysis)
 
-    with recorded_warnings() as found:
+    with recorded_findings() as found:
         ensemble = without_coded_failures(ensemble)
         training, held_out = split_runs(ensemble, test, seed)
         if ensemble.scaled:
             weights = scaling_weights(training.Y)
             ensemble, training, held_out = (replace(runs, weights=weights) for runs in (ensemble, training, held_out))
         with stage("fit"):
-            model = adapted(surrogate, ensemble, analysis.assume_independent)
+            model = surrogate_for(surrogate, ensemble, analysis.assume_independent)
             seen = _seen_in_the_paper(ensemble) if protocol == "paper" else {}
-            model.fit(training.X, training.Y, run_ids=training.run_ids, **of_the_inputs(ensemble), **seen)
+            model.fit(training.X, training.Y, run_ids=training.run_ids, **input_arguments(ensemble), **seen)
             _tell(model, ensemble)
             if save_to:
                 model.save(save_to)
@@ -65,48 +70,27 @@ def run_study(
             accuracy = measure_accuracy(model, training, held_out, analysis)
         with stage("analysis"):
             statistics = analyse(model, ensemble, held_out, analysis)
-    warnings = (*ensemble.warnings, *found)
-    return Study(ensemble, training, held_out, model, warnings, analysis, protocol, accuracy, statistics, stage)
-
-
-def adapted(surrogate: BispectralSurrogate, ensemble: Ensemble, independent: bool = False) -> BispectralSurrogate:
-    """A copy of the settings, with what the ensemble knows of its grid and its inputs."""
-    laws, names = ensemble.laws if surrogate.laws is None else surrogate.laws, ensemble.input_names
-    independent = independent or surrogate.assume_independent or ensemble.design is not None
-    return clone(surrogate).set_params(
-        grid=ensemble.grid if ensemble.mask is None else ensemble.full_grid,
-        mask=ensemble.mask,
-        origin=ensemble.labels.origin,
-        weights=ensemble.weights,
-        input_names=names,
-        laws=laws,
-        correlation=ensemble.correlation if surrogate.correlation is None else surrogate.correlation,
-        assume_independent=independent,
+    findings = (*map(Finding.from_sentence, ensemble.warnings), *found)
+    return Study(
+        ensemble,
+        training,
+        held_out,
+        model,
+        sentences(findings),
+        findings,
+        analysis,
+        protocol,
+        accuracy,
+        statistics,
+        stage,
     )
-
-
-def of_the_inputs(ensemble: Ensemble) -> dict[str, Any]:
-    """What a fit may know of all the runs, also of those that it does not fit: their inputs, and no output."""
-    pending = [] if ensemble.pending_inputs is None else [ensemble.pending_inputs]
-    planned = np.vstack([ensemble.X, *pending])
-    return {
-        "planned": planned,
-        "failed": ensemble.failed_inputs,
-        "levels": ensemble.levels,
-        "chosen": ensemble.chosen_inputs,
-    }
 
 
 def _tell(model: BispectralSurrogate, ensemble: Ensemble) -> None:
     """Leave in the surrogate what `calibrate` and `suggest` need to know of the ensemble."""
-    state = model._state
-    assert state.others is not None
-    pending = 0 if ensemble.pending_inputs is None else len(ensemble.pending_inputs)
-    model._trained = replace(
-        state,
-        about={"labels": vars(ensemble.labels), "scaled": ensemble.scaled, "field": ensemble._field},
-        others=state.others.after([*ensemble.failures, *ensemble.run_ids], pending),
-    )
+    n_pending = 0 if ensemble.pending_inputs is None else len(ensemble.pending_inputs)
+    info = EnsembleInfo(ensemble.labels, ensemble.scaled, ensemble._field)
+    record_ensemble(model, info, [*ensemble.failures, *ensemble.run_ids], n_pending)
 
 
 def _seen_in_the_paper(ensemble: Ensemble) -> dict[str, Any]:

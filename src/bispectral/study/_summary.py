@@ -1,27 +1,31 @@
 """A study in plain sentences, for the terminal and the top of the report."""
 
-from __future__ import annotations
-
 import json
 import math
 import re
 from collections.abc import Collection
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 import yaml
 
-from bispectral._arrays import Array
-from bispectral._checks import listing
 from bispectral._inputs import FACTORIAL, ONE_AT_A_TIME, SCATTERED
-from bispectral._supported import supported
-from bispectral.surrogate import DETERMINED, NO_BETTER, RELIABLE, USELESS, stretches
+from bispectral._support.arrays import Array
+from bispectral._support.text import listing, supported
+from bispectral.study._result import StudyResult
+from bispectral.surrogate import (
+    CONSTANT_OUTPUT,
+    DETERMINED,
+    NO_BETTER,
+    NO_BETTER_THAN_THE_MEAN,
+    RELIABLE,
+    domain_of,
+    evidence_of,
+    stretches,
+)
 
-if TYPE_CHECKING:
-    from bispectral.study._result import Study
 
-
-def text(study: Study, said: Collection[str] = ()) -> str:
+def text(study: StudyResult, said: Collection[str] = ()) -> str:
     """The whole summary, less the notes that were `said` before."""
     lines = [headline(study), *backing(study), *(f"Warning: {line}" for line in doubts(study))]
     lines += [
@@ -36,28 +40,28 @@ def text(study: Study, said: Collection[str] = ()) -> str:
     return "\n".join(lines)
 
 
-def titles(study: Study) -> tuple[str, ...]:
+def titles(study: StudyResult) -> tuple[str, ...]:
     """What the user calls the inputs."""
     return study.ensemble.labels.inputs or study.model.input_names_
 
 
-def as_titled(study: Study, line: str) -> str:
+def as_titled(study: StudyResult, line: str) -> str:
     """A line with those in place of x1, x2, ..."""
     known = dict(zip(study.model.input_names_, study.ensemble.labels.inputs, strict=False))
     return re.sub(r"\bx\d+\b", lambda found: known.get(found[0], found[0]), line)
 
 
-def abstract(study: Study) -> str:
+def abstract(study: StudyResult) -> str:
     """The summary's first lines."""
     return f"{headline(study)} {influence(study)}"
 
 
-def title(study: Study) -> str:
+def title(study: StudyResult) -> str:
     """What a study that has no name is called."""
     return f"A study of {study.ensemble.labels.output}"
 
 
-def settings(study: Study) -> str:
+def settings(study: StudyResult) -> str:
     """The arguments of `run_study` as YAML. It is a record, and no config for the command line."""
     model = study.model.get_params(deep=False)
     given = {key: repr(value) for key, value in model.items() if key not in ("grid", "weights", "mask", "input_names")}
@@ -67,7 +71,7 @@ def settings(study: Study) -> str:
     return f"# The settings of a call of run_study.\n{yaml.safe_dump(plain, sort_keys=False, default_flow_style=None)}"
 
 
-def headline(study: Study) -> str:
+def headline(study: StudyResult) -> str:
     """How good the surrogate is. If it is useless, that comes first."""
     model, accuracy = study.model, study._accuracy
     if not model.n_modes_:
@@ -82,29 +86,29 @@ def headline(study: Study) -> str:
             model.q2_cv_,
             model.e_rel_cv_,
             f"{np.sum(~study.training.chosen)} drawn runs, by cross-validation"
-            if model._state.chosen
+            if evidence_of(model).chosen_runs
             else f"{len(study.training)} runs, by cross-validation",
             "",
         )
     numbers = f"e_rel = {e_rel:.3g}{baseline} and Q2 = {q2:.4f} on {basis}."
-    design, noise = model._state.domain.design, model._state.noise
+    design, noise = domain_of(model).design, evidence_of(model).noise_share
     if design != SCATTERED:
         numbers = f"{numbers[:-1]}, on the {'levels' if design == FACTORIAL else 'lines'} of the design alone."
     if noise > 1e-4:
         numbers += f" The noise floor between replicates is {noise:.2%}, so Q2 can reach about {1 - noise:.4f}."
-    if not q2 > NO_BETTER:
-        return f"{USELESS}: {numbers} Do not rely on what follows."
+    if _is_useless(study):
+        return f"The surrogate does no better than the mean curve: {numbers} Do not rely on what follows."
     return f"The surrogate explains {math.floor(1000 * q2) / 10:g}% of the variance: {numbers}"
 
 
-def backing(study: Study) -> list[str]:
+def backing(study: StudyResult) -> list[str]:
     """Which results the held-out runs bear out, and which they do not."""
-    model, state, accuracy = study.model, study.model._state, study._accuracy
-    if not (state.held_out and model.n_modes_):
+    model, evidence, accuracy = study.model, evidence_of(study.model), study._accuracy
+    if not (evidence.held_out and model.n_modes_):
         return []
-    spans, poor = state.domain.design != ONE_AT_A_TIME, state.undetermined
-    least = min(state.held_out.q2_least, np.nan_to_num(accuracy.q2, nan=1))
-    sound = spans and least >= RELIABLE * (1 - np.nan_to_num(state.noise))
+    spans, poor = domain_of(model).design != ONE_AT_A_TIME, evidence.undetermined
+    least = min(evidence.held_out.q2_least, np.nan_to_num(accuracy.q2, nan=1))
+    sound = spans and least >= RELIABLE * (1 - np.nan_to_num(evidence.noise_share))
     items = {"the predicted curves" if len(poor) > 1 else "the predictions": sound}
     if sound and poor.any():
         items[f"{stretches(study.ensemble.grid, poor)}, where Q2 is under {DETERMINED:g} and indices are masked"] = (
@@ -115,15 +119,15 @@ def backing(study: Study) -> list[str]:
         items[f"{band} of the test curves whole"] = spans and not accuracy.band_is_short
     if study._statistics:
         vague = (np.ptp(shares(study)[2], axis=1) > 0.6).any()
-        items["moments and indices"] = sound and not state.caveats and not vague
+        items["moments and indices"] = sound and not evidence.caveats and not vague
         for name, one in study._statistics.observables.items():
             if math.isfinite(one.observer.q2):
-                items[f"{name} (Q2 {_floor(one.observer.q2)})"] = state.sampled and not one.observer.doubt
+                items[f"{name} (Q2 {_floor(one.observer.q2)})"] = evidence.follows_the_laws and not one.observer.doubt
     backed, others = ([words for words, holds in items.items() if holds == side] for side in (True, False))
     lines = [
         f"{lead}: {'; '.join(words)}." for lead, words in (("Rely on", backed), ("Do not rely on", others)) if words
     ]
-    draws = len(np.unique(state.held_out.groups)) + len(
+    draws = len(np.unique(evidence.held_out.groups)) + len(
         np.unique(accuracy.held_out.groups if accuracy.held_out else [])
     )
     if sound and draws < 30:  # the share that so many draws all miss, one time in twenty
@@ -138,15 +142,26 @@ def _floor(q2: float) -> str:
     return f"{max(math.floor(1000 * q2), 0) / 1000:.3f}"
 
 
-def doubts(study: Study) -> list[str]:
+def doubts(study: StudyResult) -> list[str]:
     """The warnings, less what the headline has said."""
-    lines = [
-        as_titled(study, line) for line in study.warnings if not line.startswith("The output is the same in every run")
-    ]
-    return [line.replace(f"{USELESS}: its", "The") for line in lines] if headline(study).startswith(USELESS) else lines
+    lines = []
+    for finding in study._findings:
+        if finding.kind == CONSTANT_OUTPUT:
+            continue
+        if finding.kind == NO_BETTER_THAN_THE_MEAN and _is_useless(study):
+            finding = replace(finding, statement="The cross-validated Q2 is {q2:.3f}, and Sobol' indices are withheld.")
+        lines.append(as_titled(study, str(finding)))
+    return lines
 
 
-def shares(study: Study) -> tuple[str, Array, Array]:
+def _is_useless(study: StudyResult) -> bool:
+    """True if the surrogate does no better than the mean curve: on the test runs, or else by cross-validation."""
+    if len(study.test):
+        return not study._accuracy.q2 > NO_BETTER
+    return study.model.q2_cv_ <= NO_BETTER
+
+
+def shares(study: StudyResult) -> tuple[str, Array, Array]:
     """The best measure of each input's influence that the study has, its values, and their limits (inputs, 2)."""
     found, screening = study._statistics, study.model.screening_
     if found and found.sobol and np.isfinite(found.sobol.total).all():
@@ -161,7 +176,7 @@ def shares(study: Study) -> tuple[str, Array, Array]:
     return "screening index", screening.indices, np.full((len(screening.indices), 2), np.nan)
 
 
-def influence(study: Study) -> str:
+def influence(study: StudyResult) -> str:
     """Which inputs matter, and how far their order is settled."""
     (measure, values, limits), names = shares(study), titles(study)
     order = np.argsort(-values, kind="stable").tolist()
@@ -176,7 +191,7 @@ def influence(study: Study) -> str:
     return text
 
 
-def details(study: Study) -> list[str]:
+def details(study: StudyResult) -> list[str]:
     """The groups, a pair that surely interacts, and the chances that were asked for."""
     found, lines = study._statistics, []
     if not found:
@@ -195,7 +210,7 @@ def details(study: Study) -> list[str]:
     return lines
 
 
-def outline(study: Study) -> list[str]:
+def outline(study: StudyResult) -> list[str]:
     """What was run and what was fitted."""
     model, ensemble = study.model, study.ensemble
     chosen = next((row for row in model.cross_validation_ if row.get("chosen") and "tau" in row), None)
@@ -218,7 +233,7 @@ def _gain(share: float) -> str:
     return f"{1 - math.sqrt(1 - share):.0%}"
 
 
-def advice(study: Study) -> list[str]:
+def advice(study: StudyResult) -> list[str]:
     """What would lower the error, by the error budget and the learning curve."""
     budget, learning = study._accuracy.budget, study._accuracy.learning
     lines: list[str] = []

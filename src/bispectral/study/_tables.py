@@ -1,22 +1,21 @@
 """The numbers and tables that a study leaves."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from bispectral._arrays import Array
-from bispectral._tables import dates_after
+from bispectral._files import dates_after
+from bispectral._support.arrays import Array
 from bispectral.analysis import SobolIndices
 from bispectral.ensemble import Ensemble
+from bispectral.study._result import StudyResult
 from bispectral.study._statistics import Observed, Statistics
-from bispectral.surrogate import DETERMINED
-
-if TYPE_CHECKING:
-    from bispectral.study._result import Study
-
+from bispectral.surrogate import (
+    DETERMINED,
+    evidence_of,
+    reduced_model_of,
+)
 
 QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
 Table = tuple[list[str], Iterable[Iterable[Any]]]
@@ -37,17 +36,17 @@ TABLES = (
 )
 
 
-def metrics(study: Study) -> dict[str, float]:
+def metrics(study: StudyResult) -> dict[str, float]:
     """The flat summary. Every study has the first group of names; NaN stands for what was not measured."""
-    model, accuracy = study.model, study._accuracy
+    model, accuracy, evidence = study.model, study._accuracy, evidence_of(study.model)
     found = {
         "e_rel_test": accuracy.e_rel,
         "q2_test": accuracy.q2,
         "e_rel_mean_curve": accuracy.e_rel_mean,
         "e_rel_cv": model.e_rel_cv_,
         "q2_cv": model.q2_cv_,
-        "q2_cv_least": model._state.held_out.q2_least if model._state.held_out else math.nan,
-        "share_undetermined": float(model._state.undetermined.mean()) if model._state.held_out else math.nan,
+        "q2_cv_least": evidence.held_out.q2_least if evidence.held_out else math.nan,
+        "share_undetermined": float(evidence.undetermined.mean()) if evidence.held_out else math.nan,
         "q2_screening": model.screening_.q2,
         "band_coverage": accuracy.band_coverage,
         "band_width": accuracy.band_width,
@@ -59,8 +58,8 @@ def metrics(study: Study) -> dict[str, float]:
         "n_runs_solved": study.ensemble.n_runs_solved,
         "n_runs_failed": len(study.ensemble.failures),
     }
-    if math.isfinite(model._state.noise):
-        found["noise_share"] = model._state.noise
+    if math.isfinite(evidence.noise_share):
+        found["noise_share"] = evidence.noise_share
     for part in ("truncation", "screening", "fit"):
         found[f"error_share_{part}"] = getattr(accuracy.budget, part, math.nan)
     found |= {
@@ -79,7 +78,7 @@ def metrics(study: Study) -> dict[str, float]:
     return found
 
 
-def series(study: Study) -> dict[str, list[float]]:
+def series(study: StudyResult) -> dict[str, list[float]]:
     """Metrics with steps, which count from one: inputs, modes, or the values of tau."""
     model = study.model
     found = {"screening_index": model.screening_.indices.tolist(), "eigenvalue": model.eigenvalues_[:30].tolist()}
@@ -89,11 +88,11 @@ def series(study: Study) -> dict[str, list[float]]:
     return found
 
 
-def tables(study: Study) -> dict[str, Table]:
+def tables(study: StudyResult) -> dict[str, Table]:
     """Each CSV file's header and rows, by its name."""
     model, screening, learning = study.model, study.model.screening_, study._accuracy.learning
     rows = model.cross_validation_ or ({"candidate": model.description_, "e_rel": model.e_rel_cv_, "chosen": True},)
-    expansion = model._state.fit.expansion
+    expansion = reduced_model_of(model).expansion
     found: dict[str, Table] = {
         "screening": _columns(
             input=model.input_names_,
@@ -141,12 +140,12 @@ def _point_names(runs: Ensemble) -> list[str]:
     return [name for name, gone in zip(runs.labels.points, masked, strict=False) if not gone]
 
 
-def _statistics(study: Study) -> dict[str, Table]:
+def _statistics(study: StudyResult) -> dict[str, Table]:
     assert study._statistics is not None
     found, runs, thresholds = study._statistics, study.ensemble, study._analysis.thresholds
     quantiles = [f"quantile_{p}" for p in QUANTILES]
     limits = [f"{name}_{side}" for name in (*quantiles, "exceedance") for side in ("lower", "upper")]
-    sampled = study.model._state.sampled
+    sampled = evidence_of(study.model).follows_the_laws
     made = {
         "moments": _columns(
             **_places(runs.grid),

@@ -19,6 +19,23 @@ from .training import Auto as Auto
 from ._arguments import without_masked as without_masked
 from ._domain import declared_laws as declared_laws
 from ._estimator import BispectralSurrogate as BispectralSurrogate, load as load
+from ._interface import (
+    EnsembleInfo as EnsembleInfo,
+    Evidence as Evidence,
+    checked_inputs as checked_inputs,
+    domain_of as domain_of,
+    ensemble_info_of as ensemble_info_of,
+    evidence_of as evidence_of,
+    features_of as features_of,
+    fit_observable as fit_observable,
+    projection_of as projection_of,
+    recipe_of as recipe_of,
+    record_ensemble as record_ensemble,
+    reduced_model_of as reduced_model_of,
+    refit_to as refit_to,
+    unchecked_band as unchecked_band,
+    with_masked_points as with_masked_points,
+)
 from ._model import ReducedModel as ReducedModel
 from ._recipe import TrainingSet as TrainingSet
 from ._settings import check_settings as check_settings
@@ -26,9 +43,9 @@ from .output import expand as expand, first_crossing as first_crossing
 from .planning import pick as pick
 from .regression import ChaosExpansion as ChaosExpansion, Term as Term
 from .training import (
-    USELESS as USELESS,
+    CONSTANT_OUTPUT as CONSTANT_OUTPUT,
+    NO_BETTER_THAN_THE_MEAN as NO_BETTER_THAN_THE_MEAN,
     of_runs as of_runs,
-    refit as refit,
     stand_out as stand_out,
     stretches as stretches,
     without_rounding as without_rounding,

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._artefacts import coded_failures, missing_everywhere
-from bispectral._checks import MIN_RUNS, check_size, finite_array, listing
-from bispectral._errors import InputError
+from bispectral._files import coded_failures, missing_everywhere
 from bispectral._inputs import among
-from bispectral._quadrature import grid_and_weights
+from bispectral._support.arrays import Array
+from bispectral._support.checks import MIN_RUNS, check_size, finite_array
+from bispectral._support.errors import InputError
+from bispectral._support.grids import grid_and_weights
+from bispectral._support.text import listing
 from bispectral.surrogate._domain import declared_laws
 
 Levels = Mapping[str, tuple[str, ...]]

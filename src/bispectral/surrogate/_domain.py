@@ -6,9 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import listing
-from bispectral._errors import InputError
 from bispectral._inputs import (
     FACTORIAL,
     ONE_AT_A_TIME,
@@ -30,6 +27,9 @@ from bispectral._inputs import (
     ties_beyond,
     uncovered,
 )
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
+from bispectral._support.text import listing
 from bispectral.surrogate._format import Stored
 
 

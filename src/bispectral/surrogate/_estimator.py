@@ -11,11 +11,13 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from bispectral._arrays import Array
-from bispectral._checks import MIN_RUNS, listing
-from bispectral._errors import BispectralWarning, InputError
+from bispectral._files import dates_after
 from bispectral._inputs import Law, among, rank_correlation, structure_of
-from bispectral._tables import dates_after
+from bispectral._support.arrays import Array
+from bispectral._support.checks import MIN_RUNS
+from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.findings import Finding, sentences, warn
+from bispectral._support.text import listing
 from bispectral.surrogate import _format
 from bispectral.surrogate._arguments import (
     CheckedTables,
@@ -157,8 +159,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         except BaseException:  # else the last fit would stand under the new table's column names
             self.__dict__ = before
             raise
-        for message in self._trained.warnings:
-            warnings.warn(message, BispectralWarning, stacklevel=2)
+        for finding in self._trained.warnings:
+            warn(finding, stacklevel=2)
         return self
 
     def _fit(self, given: CheckedTables, recipe: Recipe, auto: Auto | None) -> None:
@@ -194,12 +196,15 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         )
         state = train(recipe, auto, runs, domain, self.validation_folds, labels)
         state = with_doubts_of_the_laws(
-            state, unsampled + doubts, self.assume_independent, self.correlation is not None
+            state,
+            [*map(Finding.from_sentence, unsampled + doubts)],
+            self.assume_independent,
+            self.correlation is not None,
         )
         self._trained = replace(
             state,
             scalar=given.scalar,
-            warnings=(*given.warnings, *state.warnings),
+            warnings=(*map(Finding.from_sentence, given.warnings), *state.warnings),
             mask=given.mask,
             full_grid=full_grid,
             others=others,
@@ -217,11 +222,16 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         The probability is over new inputs drawn like the training inputs, not at each given input. The band widens
         away from them.
         """
-        (X, predicted), band = self._predict(X), self._trained.band
+        lower, upper = self._band(*self._predict(X), level)
+        return self._shaped(lower), self._shaped(upper)
+
+    def _band(self, X: Array, predicted: Array, level: float) -> tuple[Array, Array]:
+        """Return the lower and upper curves round `predicted`, on the unmasked grid."""
+        band = self._trained.band
         if band is None:
             raise InputError("This surrogate has no band; fit it with validation_folds of 2 or more.")
         reach, bounds = band.half_width(X, predicted, level), self._trained.fit.bounds or (-np.inf, np.inf)
-        return self._shaped(np.clip(predicted - reach, *bounds)), self._shaped(np.clip(predicted + reach, *bounds))
+        return np.clip(predicted - reach, *bounds), np.clip(predicted + reach, *bounds)
 
     def score(self, X: Any, y: Any, sample_weight: None = None) -> float:
         """Q2: the share of the curves' variance that is explained, in the norm of the grid."""
@@ -384,7 +394,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     @property
     def warnings_(self) -> tuple[str, ...]:
         """The warnings of the fit, which a saved surrogate keeps."""
-        return self._state.warnings
+        return sentences(self._state.warnings)
 
 
 def load(path: str | os.PathLike[str]) -> BispectralSurrogate:
@@ -393,7 +403,13 @@ def load(path: str | os.PathLike[str]) -> BispectralSurrogate:
     if not isinstance(saved, SavedSurrogate):
         raise InputError(f"{path} holds no surrogate; give a file that BispectralSurrogate.save wrote.")
     model = BispectralSurrogate(**saved.settings)
-    model._trained, model._projection, model._of_values = saved.trained, saved.settings["features"], {}
+    stored: Any = saved.trained  # its findings are only sentences
+    model._trained = replace(
+        stored,
+        warnings=tuple(map(Finding.from_sentence, stored.warnings)),
+        caveats=tuple(map(Finding.from_sentence, stored.caveats)),
+    )
+    model._projection, model._of_values = saved.settings["features"], {}
     model.n_features_in_ = len(saved.trained.domain.names)
     if saved.columns is not None:
         model.feature_names_in_ = np.array(saved.columns, dtype=object)

@@ -11,10 +11,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bispectral._archive import read_archive, write_archive
-from bispectral._arrays import Array
-from bispectral._errors import InputError
 from bispectral._inputs import Law
+from bispectral._support.archive import read_archive, write_archive
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding
 
 FORMAT, VERSION = "bispectral surrogate", 2
 
@@ -47,6 +48,8 @@ def _encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
     if isinstance(value, np.ndarray):
         arrays[place] = value
         return {"array": place}
+    if isinstance(value, Finding):  # a file keeps only its sentence
+        return str(value)
     if isinstance(value, Law):
         return {"law": value.as_dict()}
     if isinstance(value, Stored) and dataclasses.is_dataclass(value):

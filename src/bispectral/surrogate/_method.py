@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bispectral._arrays import Array
 from bispectral._inputs import Law
-from bispectral._threads import spread
+from bispectral._support.arrays import Array
+from bispectral._support.threads import spread
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.output import Alignment, Logarithm, Reduction, emphasise, expand

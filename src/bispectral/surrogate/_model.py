@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._threads import spread
+from bispectral._support.arrays import Array
+from bispectral._support.threads import spread
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output import Alignment, Logarithm, OutputExpansion
 from bispectral.surrogate.regression import ChaosExpansion, FieldProjection, Predictor

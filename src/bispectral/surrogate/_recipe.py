@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bispectral._arrays import Array
 from bispectral._inputs import Law
+from bispectral._support.arrays import Array
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.regression import FieldProjection, Regression
 from bispectral.surrogate.screening import Screening

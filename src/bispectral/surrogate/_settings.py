@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import check_random_state
 
-from bispectral._checks import check_choice, check_number
-from bispectral._errors import InputError
+from bispectral._support.checks import check_choice, check_number
+from bispectral._support.errors import InputError
 from bispectral.surrogate._recipe import Recipe
 from bispectral.surrogate.regression import (
     AdaptiveChaos,

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._inputs import ONE_AT_A_TIME, structure_of
+from bispectral._inputs import structure_of
+from bispectral._support.arrays import Array
+from bispectral._support.findings import Finding
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.regression import Row
 from bispectral.surrogate.screening import ScreeningResult
-from bispectral.surrogate.validation import DETERMINED, NO_BETTER, Band, HeldOut
+from bispectral.surrogate.validation import Band, HeldOut
 
 _MOST_OTHERS = 500
 
@@ -80,12 +81,12 @@ class SurrogateState(Stored, stored_as="Trained"):
     band: Band | None
     e_rel_cv: float
     q2_cv: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
     held_out: HeldOut | None = None
     fold_models: tuple[ReducedModel, ...] = ()  # without their features, which are those of `fit`
     q2_along: Array | None = None
     noise: float = math.nan
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Finding, ...] = ()
     sampled: bool = False
     paper_protocol: bool = False
     mask: Array | None = None  # the points of `full_grid` that `grid` leaves out
@@ -107,27 +108,6 @@ class SurrogateState(Stored, stored_as="Trained"):
                 np.arange(len(groups)) >= len(X),
             )
         return TrainingSet(X, Y, self.grid, self.weights, self.domain.laws, groups, structure_of(X).copy, chosen=chosen)
-
-    @property
-    def models(self) -> tuple[ReducedModel, ...]:
-        """The model of each fold."""
-        return tuple(model.with_features(one.features for one in self.fit.members) for model in self.fold_models)
-
-    @property
-    def law_error(self) -> float:
-        """What inferring the laws adds to the variance of an output's mean, over the variance of the output."""
-        weights = self.screening._importance
-        return 0.0 if self.domain.law_error is None else float(self.domain.law_error @ weights / weights.sum())
-
-    @property
-    def gives_indices(self) -> bool:
-        """Whether the runs can show how the variance divides."""
-        return self.domain.design != ONE_AT_A_TIME and not (self.held_out and self.q2_cv <= NO_BETTER)
-
-    @property
-    def undetermined(self) -> Array:
-        """The grid points that vary, and of whose variance the held-out predictions explain under half."""
-        return np.zeros(len(self.grid), dtype=bool) if self.q2_along is None else self.q2_along < DETERMINED
 
 
 @dataclass(frozen=True)

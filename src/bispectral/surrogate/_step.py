@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, Self
 
-from bispectral._checks import check_choice
+from bispectral._support.checks import check_choice
 from bispectral.surrogate._format import Stored
 
 

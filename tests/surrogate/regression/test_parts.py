@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special
 from sklearn.gaussian_process.kernels import RBF, Matern, RationalQuadratic
 
-from bispectral._arrays import squared_distances
+from bispectral._support.arrays import squared_distances
 from bispectral.ensemble import Law
 from bispectral.surrogate import FieldFeatures
 from bispectral.surrogate.output._expansion import expand

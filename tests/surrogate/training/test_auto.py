@@ -5,7 +5,8 @@ import pytest
 from problems import PROBLEMS, T
 
 import bispectral
-from bispectral import BispectralSurrogate, _threads, analysis
+from bispectral import BispectralSurrogate, analysis
+from bispectral._support import threads as _threads
 from bispectral.ensemble import design
 from bispectral.surrogate import GaussianProcess
 from bispectral.surrogate.training._averaging import shares

@@ -1,32 +1,32 @@
 """The figures of a calibration."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy
 from matplotlib.figure import Figure
 
-from bispectral._arrays import Array
-from bispectral._drawing import BLUE, GREY, RED, along, label, maps, name, panels, text
+from bispectral._report import BLUE, GREY, RED, along, label, maps, name, panels, text
+from bispectral._support.arrays import Array
+from bispectral._support.labels import Labels
 from bispectral.calibration._observations import Experiment, labels_of
+from bispectral.calibration._samples import PosteriorSamples
 from bispectral.calibration.report._forecast import LEVELS, Forecast
 from bispectral.calibration.report._summary import called
-from bispectral.ensemble import Labels
-from bispectral.surrogate import BispectralSurrogate
-
-if TYPE_CHECKING:
-    from bispectral.calibration._posterior import Posterior
+from bispectral.surrogate import (
+    BispectralSurrogate,
+    ensemble_info_of,
+    features_of,
+)
 
 MOST_QUANTITIES = 12
 _MOST_INPUTS, _MOST_PANELS = 12, 6
 _LEVEL_NAMES = ("5%", "median", "95%")
 
 
-def figures(posterior: Posterior, forecasts: Sequence[Forecast]) -> Iterator[tuple[str, Figure, str]]:
+def figures(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Iterator[tuple[str, Figure, str]]:
     """Each with its name and caption. Without convergence, the data are shown beside the prior alone."""
     experiments = posterior._likelihood.experiments
     if posterior.converged:
@@ -53,7 +53,7 @@ def _grid_of_panels(count: int, columns: int, height: float = 2.3) -> tuple[Figu
     return figure, axes
 
 
-def _marginals(posterior: Posterior) -> Figure:
+def _marginals(posterior: PosteriorSamples) -> Figure:
     shown, laws = list(posterior._gains)[:_MOST_INPUTS], posterior._likelihood.prior.laws
     figure, axes = _grid_of_panels(len(shown), 2 if len(shown) == 4 else 3 if len(shown) < 10 else 4)
     for ax, one in zip(axes, shown, strict=False):
@@ -85,7 +85,7 @@ def _marginals(posterior: Posterior) -> Figure:
     return figure
 
 
-def _pairs(posterior: Posterior) -> Figure:
+def _pairs(posterior: PosteriorSamples) -> Figure:
     leading = list(posterior._gains)[:8]
     with np.errstate(invalid="ignore", divide="ignore"):
         ties = np.nan_to_num(np.corrcoef(scipy.stats.rankdata([posterior._inputs[one] for one in leading], axis=1)))
@@ -98,7 +98,7 @@ def _pairs(posterior: Posterior) -> Figure:
     return figure
 
 
-def _learned(posterior: Posterior) -> Figure:
+def _learned(posterior: PosteriorSamples) -> Figure:
     free, (figure, (ax,)) = posterior._likelihood.prior.free, panels(width=10, height=3)
     ratios = [posterior._inputs[one].std() / (posterior._before[one].std() or np.nan) for one in free]
     ax.bar(range(len(free)), ratios, color=[BLUE if one in posterior.learned else GREY for one in free])
@@ -139,7 +139,7 @@ def _is_line(model: BispectralSurrogate) -> bool:
     )
 
 
-def _fit(posterior: Posterior, experiments: list[Experiment]) -> Figure:
+def _fit(posterior: PosteriorSamples, experiments: list[Experiment]) -> Figure:
     count, model = len(experiments), experiments[0].model
     columns, rows = 2 if count == 4 else min(count, 3), 1 + posterior.converged
     blocks = -(-count // columns)
@@ -187,10 +187,10 @@ def _fit(posterior: Posterior, experiments: list[Experiment]) -> Figure:
     return figure
 
 
-def field_bands(posterior: Posterior) -> tuple[dict[str, Any], Array, Array] | None:
+def field_bands(posterior: PosteriorSamples) -> tuple[dict[str, Any], Array, Array] | None:
     """The random field behind the first surrogate's inputs, if it has one, at `LEVELS` before and after."""
     model = posterior._likelihood.experiments[0].model
-    field, features = model._state.about.get("field"), model._projection
+    field, features = ensemble_info_of(model).field, features_of(model)
     if field:
         columns = np.arange(field["basis"].shape[1])
     elif features:

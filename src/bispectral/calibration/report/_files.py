@@ -1,22 +1,17 @@
 """The tables and the page of a calibration."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from bispectral._drawing import Image, png, rendered
-from bispectral._folder import RunFolder
-from bispectral._tables import dates_after
+from bispectral._files import dates_after
+from bispectral._report import Image, RunFolder, png, rendered
+from bispectral.calibration._samples import PosteriorSamples
 from bispectral.calibration.report import _summary
 from bispectral.calibration.report._figures import MOST_QUANTITIES, field_bands, figures
 from bispectral.calibration.report._forecast import LEVELS, Forecast
-
-if TYPE_CHECKING:
-    from bispectral.calibration._posterior import Posterior
 
 _NUMBERS = range(1, MOST_QUANTITIES + 1)
 _TABLES = [
@@ -37,7 +32,9 @@ _FIGURES = [
 FILES = ["report.html", *(f"{name}.csv" for name in _TABLES), *(f"figures/{name}.png" for name in _FIGURES)]
 
 
-def write(posterior: Posterior, folder: RunFolder, title: str, forecasts: Sequence[Forecast]) -> dict[str, float]:
+def write(
+    posterior: PosteriorSamples, folder: RunFolder, title: str, forecasts: Sequence[Forecast]
+) -> dict[str, float]:
     """Write them all, and give the metrics."""
     for name, header, rows in _tables(posterior, forecasts):
         folder.write_table(name, header, rows)
@@ -55,24 +52,29 @@ def write(posterior: Posterior, folder: RunFolder, title: str, forecasts: Sequen
     return metrics
 
 
-def embedded(posterior: Posterior) -> str:
+def embedded(posterior: PosteriorSamples) -> str:
     """The page's content, for a notebook."""
     return _page(posterior, [], _summary.title(posterior), _images(posterior, []), _summary.settings(posterior), True)
 
 
-def _images(posterior: Posterior, forecasts: Sequence[Forecast]) -> list[Image]:
+def _images(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> list[Image]:
     return [Image(name, png(figure), caption) for name, figure, caption in figures(posterior, forecasts)]
 
 
 def _page(
-    posterior: Posterior, forecasts: Sequence[Forecast], title: str, images: list[Image], config: str, embedded: bool
+    posterior: PosteriorSamples,
+    forecasts: Sequence[Forecast],
+    title: str,
+    images: list[Image],
+    config: str,
+    embedded: bool,
 ) -> str:
     notes = dict.fromkeys(note for one in posterior._likelihood.experiments for note in one.source.notes)
     values = {"posterior": posterior, "forecasts": forecasts, "summary": _summary, "notes": notes, "title": title}
     return rendered(Path(__file__).with_name("page.html.jinja"), images, config=config, embedded=embedded, **values)
 
 
-def _tables(posterior: Posterior, forecasts: Sequence[Forecast]) -> Iterator[tuple[str, Any, Any]]:
+def _tables(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Iterator[tuple[str, Any, Any]]:
     frame = posterior.to_frame()
     yield "samples" if posterior.converged else "unconverged_samples", frame.columns, frame.itertuples(index=False)
     if not posterior.converged:

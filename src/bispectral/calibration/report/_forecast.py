@@ -1,21 +1,21 @@
 """Another quantity under the posterior."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.analysis import Distribution, Observable, observe
 from bispectral.calibration._observations import input_values, labels_of, table_for
-from bispectral.surrogate import BispectralSurrogate
-
-if TYPE_CHECKING:
-    from bispectral.calibration._posterior import Posterior
+from bispectral.calibration._samples import PosteriorSamples
+from bispectral.surrogate import (
+    BispectralSurrogate,
+    domain_of,
+    reduced_model_of,
+)
 
 LEVELS = (0.05, 0.5, 0.95)
 
@@ -36,7 +36,7 @@ class Forecast:
     @classmethod
     def of(
         cls,
-        posterior: Posterior,
+        posterior: PosteriorSamples,
         model: BispectralSurrogate,
         observables: Mapping[str, Observable],
         thresholds: Mapping[str, float],
@@ -45,8 +45,8 @@ class Forecast:
         """At these `fixed` inputs."""
         curves, laws = posterior._curves(model, fixed), dict(zip(model.input_names_, model.laws_, strict=True))
         known = {name: input_values(laws[name], name, value) for name, value in fixed.items()}
-        before = model._state.fit.predict(
-            table_for(model, model._state.domain.constants | posterior._before | known)[:500]
+        before = reduced_model_of(model).predict(
+            table_for(model, domain_of(model).constants | posterior._before | known)[:500]
         )
         values = np.sort(observe(observables, curves, model.grid_, model.weights_), axis=0)
         found, draws = (

@@ -1,35 +1,33 @@
 """A calibration in words."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import yaml
 
-from bispectral._arrays import Array
-from bispectral._checks import listing
-from bispectral._supported import supported
+from bispectral._support.arrays import Array
+from bispectral._support.text import listing, supported
 from bispectral.calibration._observations import labels_of
+from bispectral.calibration._samples import NOT_CONVERGED, PosteriorSamples
 from bispectral.calibration.report._forecast import LEVELS, Forecast
+from bispectral.surrogate import (
+    ensemble_info_of,
+)
 
-if TYPE_CHECKING:
-    from bispectral.calibration._posterior import Posterior
 
-
-def text(posterior: Posterior, forecasts: Sequence[Forecast]) -> str:
+def text(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> str:
     """The whole summary."""
     warnings = (f"Warning: {line}" for line in doubts(posterior))
     return "\n".join([headline(posterior), *warnings, *findings(posterior, forecasts)])
 
 
-def title(posterior: Posterior) -> str:
+def title(posterior: PosteriorSamples) -> str:
     """What a calibration that has no name is called."""
     return f"A calibration to {listing(dict.fromkeys(one.title for one in posterior._likelihood.experiments))}"
 
 
-def settings(posterior: Posterior) -> str:
+def settings(posterior: PosteriorSamples) -> str:
     """As YAML. It is a record, and no config for the command line."""
     prior = posterior._likelihood.prior
     values = {
@@ -40,13 +38,13 @@ def settings(posterior: Posterior) -> str:
     return f"# The settings of a call of calibrate.\n{yaml.safe_dump(values, sort_keys=False, allow_unicode=True)}"
 
 
-def called(posterior: Posterior, name: str) -> str:
+def called(posterior: PosteriorSamples, name: str) -> str:
     """What the user's file calls an input that is named x1, x2, ..."""
     model = posterior._likelihood.experiments[0].model
     return dict(zip(model.input_names_, labels_of(model).inputs, strict=False)).get(name, name)
 
 
-def headline(posterior: Posterior) -> str:
+def headline(posterior: PosteriorSamples) -> str:
     """What was learned, unless the sampler failed."""
     if not posterior.converged:
         return posterior._why_not
@@ -58,12 +56,12 @@ def headline(posterior: Posterior) -> str:
     )
 
 
-def doubts(posterior: Posterior) -> list[str]:
+def doubts(posterior: PosteriorSamples) -> list[str]:
     """The warnings, less the one that is the headline."""
-    return [line for line in posterior.warnings if line != posterior._why_not]
+    return [str(finding) for finding in posterior._findings if finding.kind != NOT_CONVERGED]
 
 
-def findings(posterior: Posterior, forecasts: Sequence[Forecast]) -> Iterator[str]:
+def findings(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Iterator[str]:
     """The inputs, the sizes of the errors, and the forecasts."""
     if not posterior.converged:
         return
@@ -86,7 +84,7 @@ def findings(posterior: Posterior, forecasts: Sequence[Forecast]) -> Iterator[st
             yield f"{line}."
 
 
-def _errors(posterior: Posterior) -> Iterator[str]:
+def _errors(posterior: PosteriorSamples) -> Iterator[str]:
     """Of each quantity, as root mean squares over its observations."""
     likelihood, u = posterior._likelihood, posterior._draws.u
     squares: dict[int, list[Array]] = {}
@@ -100,7 +98,7 @@ def _errors(posterior: Posterior) -> Iterator[str]:
             squares.setdefault(one.quantity, []).append(own)
     for quantity, one in {one.quantity: one for one in likelihood.experiments}.items():
         misses, noise = np.sqrt(np.maximum(np.hstack(squares[quantity]).mean(axis=1), 0))
-        scaled = " of each output's spread" * bool(one.model._state.about.get("scaled"))
+        scaled = " of each output's spread" * bool(ensemble_info_of(one.model).scaled)
         sizes = {
             kind: "{1:.2g} ({0:.2g} to {2:.2g})".format(*np.quantile(size.deviation(u), LEVELS)) + scaled
             for (kind, k), size in likelihood.inferred.items()
@@ -114,7 +112,7 @@ def _errors(posterior: Posterior) -> Iterator[str]:
         yield f"{line}, and the surrogate misses by about {misses:.2g}, which the posterior allows for.{advice}"
 
 
-def in_words(posterior: Posterior, name: str, values: Array) -> str:
+def in_words(posterior: PosteriorSamples, name: str, values: Array) -> str:
     """The median and the 90% interval of draws of an input; or a category's likeliest levels."""
     law = posterior._likelihood.prior.laws[name]
     if law._is_discrete and law.name != "categorical":
@@ -130,7 +128,7 @@ def _central(values: Array) -> str:
     return supported(middle, low, high, parts=10)
 
 
-def rows(posterior: Posterior) -> Iterator[dict[str, Any]]:
+def rows(posterior: PosteriorSamples) -> Iterator[dict[str, Any]]:
     """One for each input, the best learned first and the fixed last."""
     prior, learned = posterior._likelihood.prior, posterior.learned
     for name in (*learned, *(name for name in prior.free if name not in learned), *prior.fixed):

@@ -6,12 +6,10 @@ from collections import Counter
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_size
-from bispectral._errors import BispectralWarning, InputError
-from bispectral._quadrature import grid_and_weights
-from bispectral._tables import resample
-from bispectral.ensemble._grids import common_grid, grid_of_shape, is_monotone
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_size
+from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.grids import common_grid, grid_and_weights, grid_of_shape, is_monotone, resample
 from bispectral.ensemble.running._cache import Block
 
 Shape = tuple[int, ...]

@@ -19,12 +19,12 @@ from typing import Any
 import filelock
 import numpy as np
 
-from bispectral._archive import DamagedFileError, read_archive, write_archive
-from bispectral._arrays import Array
-from bispectral._atomic import cannot_write, remove_partial_files, write_text
-from bispectral._checks import listing
-from bispectral._errors import BispectralWarning, InputError
-from bispectral.ensemble.files import Curve
+from bispectral._files import Curve
+from bispectral._support.archive import DamagedFileError, read_archive, write_archive
+from bispectral._support.arrays import Array
+from bispectral._support.atomic import cannot_write, remove_partial_files, write_text
+from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.text import listing
 from bispectral.ensemble.running._settings import SEQUENTIAL
 from bispectral.ensemble.simulators import ExternalSimulator, Simulator
 

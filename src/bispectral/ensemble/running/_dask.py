@@ -16,7 +16,7 @@ import distributed
 from distributed.protocol.pickle import dumps, loads
 from joblib.parallel import ParallelBackendBase
 
-from bispectral._errors import SimulationError
+from bispectral._support.errors import SimulationError
 
 
 class DaskBackend(ParallelBackendBase):

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from bispectral._arrays import Array
-from bispectral._artefacts import missing_everywhere
-from bispectral._errors import ChoiceError, SimulationError
+from bispectral._files import Grid, NoneChosenError, labelled, missing_everywhere
 from bispectral._inputs import Law, design
-from bispectral.ensemble._ensemble import Ensemble, Labels, with_mask, without_coded_failures
-from bispectral.ensemble.files import Grid, NoneChosenError, labelled
+from bispectral._support.arrays import Array
+from bispectral._support.errors import ChoiceError, SimulationError
+from bispectral._support.labels import Labels
+from bispectral.ensemble._ensemble import Ensemble, with_mask, without_coded_failures
 from bispectral.ensemble.running._assembly import assemble
 from bispectral.ensemble.running._cache import Cache, Writer
 from bispectral.ensemble.running._settings import EnsembleSettings

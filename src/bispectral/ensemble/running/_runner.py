@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bispectral._checks import check_size
-from bispectral._errors import InputError, recorded_warnings
 from bispectral._inputs import Law, declared_copula, rank_correlation
+from bispectral._support.checks import check_size
+from bispectral._support.errors import InputError
+from bispectral._support.findings import recorded_findings, sentences
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.ensemble.running._filling import Filler
-from bispectral.ensemble.running._sequential import run_in_batches
 from bispectral.ensemble.running._settings import SEQUENTIAL, EnsembleSettings
 from bispectral.ensemble.simulators import Simulator
 
@@ -51,10 +51,13 @@ def run_ensemble(
     grid = simulator.output_grid()[0]
     check_size(settings.size, len(inputs), 1 if grid is None else len(grid))
     ranks = rank_correlation(declared_copula(correlation, tuple(inputs)))
-    with recorded_warnings() as found, contextlib.ExitStack() as stack:
+    with recorded_findings() as found, contextlib.ExitStack() as stack:
         filler = Filler(simulator, inputs, ranks, settings, stack)
         if settings.design == SEQUENTIAL:
+            # Imported only here, since it fits surrogates and so needs scikit-learn, which is slow to import.
+            from bispectral.ensemble.running._sequential import run_in_batches
+
             ensemble = run_in_batches(filler, test, surrogate)
         else:
             ensemble = filler.fill(filler.draw(settings.size, settings.seed, settings.design))
-    return replace(ensemble, warnings=tuple(dict.fromkeys(found)))
+    return replace(ensemble, warnings=sentences(found))

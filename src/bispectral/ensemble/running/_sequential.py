@@ -8,42 +8,28 @@ new input is. Test runs are independent draws, made last.
 import functools
 import logging
 import math
-import pkgutil
 import warnings
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import MIN_RUNS, check_number, usual_test
-from bispectral._errors import BispectralWarning
 from bispectral._inputs import MAX_BATCH, candidates_for, drawn_places
+from bispectral._support.arrays import Array
+from bispectral._support.checks import MIN_RUNS, check_number, usual_test
+from bispectral._support.errors import BispectralWarning
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.ensemble.running._filling import Filler
+from bispectral.ensemble.running._planner import Planner
 from bispectral.ensemble.running._settings import EnsembleSettings
 
 _START, _LEAST_BATCH = 12, 4
 _FEWEST_TO_STOP = 15  # drawn runs
-_PLANNER = "bispectral.study:Planner"  # named and not imported, since it fits surrogates
-
-
-class Planner(Protocol):
-    """What the design asks of the layers above."""
-
-    def key(self) -> str | None:
-        """Whatever else the picks depend on."""
-
-    def pick(self, runs: Ensemble, seen: Array, candidates: Array, count: int) -> Array:
-        """Rows of the candidates, in the light of the outputs of the runs `seen`."""
-
-    def q2(self, runs: Ensemble) -> float:
-        """The lower limit of a surrogate's Q2."""
 
 
 def run_in_batches(filler: Filler, test: int | None, surrogate: Any) -> Ensemble:
     """Go on to the budget or the target. The design's runs get the even numbers, and the test's the odd ones."""
-    settings, planner = filler.settings, pkgutil.resolve_name(_PLANNER)(filler.simulator, surrogate)
+    settings, planner = filler.settings, Planner(filler.simulator, surrogate)
     if test is not None:
         check_number("test", test, at_least=0, below=settings.size, whole=True)
     budget = settings.size - (usual_test(settings.size) if test is None else test)

@@ -3,9 +3,9 @@
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from bispectral._checks import MAX_RUNS, check_choice, check_number
-from bispectral._errors import InputError
 from bispectral._inputs import DESIGNS, MAX_BATCH
+from bispectral._support.checks import MAX_RUNS, check_choice, check_number
+from bispectral._support.errors import InputError
 
 SEQUENTIAL = "sequential"
 

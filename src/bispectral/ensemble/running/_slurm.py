@@ -13,7 +13,7 @@ from typing import Any
 
 import distributed
 
-from bispectral._errors import InputError, SimulationError
+from bispectral._support.errors import InputError, SimulationError
 from bispectral.ensemble.running._dask import DaskBackend
 
 # Importing dask-jobqueue would make Ctrl-C a silent exit with status 0, and fails outside the main thread.

@@ -13,10 +13,10 @@ from typing import Any
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from bispectral._arrays import Array
-from bispectral._errors import ChoiceError, InputError, SimulationError
 from bispectral._inputs import Law
-from bispectral._processes import follow_parent
+from bispectral._support.arrays import Array
+from bispectral._support.errors import ChoiceError, InputError, SimulationError
+from bispectral._support.processes import follow_parent
 from bispectral.ensemble.running._cache import Result, Writer
 from bispectral.ensemble.running._settings import EnsembleSettings
 from bispectral.ensemble.simulators import RunError, Simulator

@@ -14,13 +14,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import listing
-from bispectral._errors import InputError
-from bispectral._processes import describe_exit, end_run, marked_environment
-from bispectral._tables import ReadOptions, load
-from bispectral._walking import files_under, walk
-from bispectral.ensemble.files import Choice, Curve, NoneChosenError, read_run
+from bispectral._files import Choice, Curve, NoneChosenError, ReadOptions, load, read_run
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
+from bispectral._support.paths import files_under, walk
+from bispectral._support.processes import describe_exit, end_run, marked_environment
+from bispectral._support.text import listing
 from bispectral.ensemble.simulators._external import ExternalSimulator, plain_curve
 from bispectral.ensemble.simulators._simulator import RunError, file_digest
 

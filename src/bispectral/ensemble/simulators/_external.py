@@ -13,12 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
-from bispectral._errors import InputError
-from bispectral._tables import ReadOptions
-from bispectral._walking import files_under
-from bispectral.ensemble.files import Curve, Grid, NoneChosenError, read_grid, read_weights
+from bispectral._files import Curve, Grid, NoneChosenError, ReadOptions, read_grid, read_weights
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
+from bispectral._support.errors import InputError
+from bispectral._support.paths import files_under
 from bispectral.ensemble.simulators._simulator import RunError, Simulator, as_arrays, file_digest
 
 

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_choice, check_number
-from bispectral._errors import InputError
 from bispectral._inputs import Law
-from bispectral.ensemble._ensemble import Labels
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_choice, check_number
+from bispectral._support.errors import InputError
+from bispectral._support.labels import Labels
 from bispectral.ensemble.simulators._simulator import Simulator
 from bispectral.fields import PorosityField
 from bispectral.flow import NUMERICS_VERSION, PAPER_PROFILE_TIMES, FlowModel, check_memory, compile_once, solve

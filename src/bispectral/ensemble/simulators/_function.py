@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import listing
-from bispectral._errors import InputError
-from bispectral._tables import DATES
-from bispectral.ensemble.files import Curve, choose
+from bispectral._files import DATES, Curve, choose
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
+from bispectral._support.text import listing
 from bispectral.ensemble.simulators._external import ExternalSimulator, plain_curve
 from bispectral.ensemble.simulators._importing import source_files
 from bispectral.ensemble.simulators._sandbox import Sandbox, reuse

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from bispectral._errors import InputError
+from bispectral._support.errors import InputError
 
 
 def locate(target: str, folder: Path) -> tuple[Path, str, str]:

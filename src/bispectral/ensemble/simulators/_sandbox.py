@@ -19,9 +19,9 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._processes import describe_exit, end_run, follow_parent, kill_descendants, marked_environment
-from bispectral._tables import from_stamps
+from bispectral._files import from_stamps
+from bispectral._support.arrays import Array
+from bispectral._support.processes import describe_exit, end_run, follow_parent, kill_descendants, marked_environment
 from bispectral.ensemble.simulators._importing import import_function, own_files
 from bispectral.ensemble.simulators._simulator import RunError, as_arrays
 

@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._errors import InputError, SimulationError
 from bispectral._inputs import Law
-from bispectral.ensemble._ensemble import Labels
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError, SimulationError
+from bispectral._support.labels import Labels
 
 
 class RunError(SimulationError):

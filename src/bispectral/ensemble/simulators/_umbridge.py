@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import listing
-from bispectral._errors import BispectralWarning, InputError
-from bispectral.ensemble.files import Curve, choose
+from bispectral._files import Curve, choose
+from bispectral._support.arrays import Array
+from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.text import listing
 from bispectral.ensemble.simulators._external import ExternalSimulator, plain_curve
 from bispectral.ensemble.simulators._queue import in_turn
 from bispectral.ensemble.simulators._sandbox import Sandbox, reuse

@@ -6,7 +6,7 @@ between its lines, and its two ends.
 
 from typing import NamedTuple
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH, Faces, Fluids, Mesh
 from bispectral.flow.kernels._cells import Block, Pair, cell_at, cells_from, look_up_laws, storage
 from bispectral.flow.kernels._fluxes import add, face_flux, last_of, outlet_flux

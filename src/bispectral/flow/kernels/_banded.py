@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH, Mesh, padded_zeros
 from bispectral.flow.kernels._assembly import System
 from bispectral.flow.kernels._dense import combine_rows, invert

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._mesh import Fluids
 from bispectral.flow._van_genuchten import HIGHEST_PRESSURE, LOWEST_OCTAVE, LOWEST_PRESSURE, PIECE_BITS
 from bispectral.flow.kernels._jit import kernel

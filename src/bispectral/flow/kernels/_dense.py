@@ -4,7 +4,7 @@ A matrix is flat and starts at `first`. It has `size` rows, a multiple of four, 
 whole number of vectors.
 """
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH
 from bispectral.flow.kernels._cells import Block, Pair
 from bispectral.flow.kernels._jit import kernel

@@ -1,6 +1,6 @@
 """The last few time levels, and polynomials in time through them."""
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH
 from bispectral.flow.kernels._jit import kernel
 from bispectral.flow.kernels._lanes import Values, load, store

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH, Fluids, Mesh, Stepping
 from bispectral.flow.kernels._assembly import System, assemble, outflow_after
 from bispectral.flow.kernels._cells import Pair, cells_from, look_up_saturation, pairs_from, storage

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH, Mesh, padded_zeros
 from bispectral.flow.kernels._assembly import System, crossing_from
 from bispectral.flow.kernels._banded import Factors, empty_factors, factorise, substitute

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._mesh import Fluids, Mesh
 from bispectral.flow.kernels._cells import Cell, cell_state
 from bispectral.flow.kernels._fluxes import last_of, outlet_flux

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH, Fluids, Mesh, Stepping, padded_zeros
 from bispectral.flow.kernels._assembly import CROSSING, System
 from bispectral.flow.kernels._cells import LAWS

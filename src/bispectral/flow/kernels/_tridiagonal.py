@@ -8,7 +8,7 @@ The matrix is flat, in the order (rows / WIDTH, 3 bands, 4 entries, WIDTH): the 
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH
 from bispectral.flow.kernels._cells import Block, Pair
 from bispectral.flow.kernels._jit import kernel

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from bispectral._checks import check_number
-from bispectral._errors import InputError
+from bispectral._files import ReadOptions
 from bispectral._inputs import Law
-from bispectral._tables import ReadOptions
+from bispectral._support.checks import check_number
+from bispectral._support.errors import InputError
 from bispectral.harness.config._schema import build, check_keys, in_section, split
 from bispectral.harness.config._settings import TrackingSettings
 

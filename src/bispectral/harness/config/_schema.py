@@ -11,7 +11,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from bispectral._errors import InputError
+from bispectral._support.errors import InputError
 
 
 def plain(config: DictConfig) -> dict[str, Any]:

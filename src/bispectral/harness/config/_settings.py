@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bispectral._checks import check_number
-from bispectral._errors import InputError
+from bispectral._support.checks import check_number
+from bispectral._support.errors import InputError
 
 
 @dataclass(frozen=True)

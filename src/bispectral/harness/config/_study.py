@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bispectral._checks import check_choice
-from bispectral._errors import InputError
 from bispectral._inputs import Law, declared_copula, members
+from bispectral._support.checks import check_choice
+from bispectral._support.errors import InputError
 from bispectral.ensemble import (
     SEQUENTIAL,
     Ensemble,
@@ -152,7 +152,7 @@ def _surrogate(config: dict[str, Any], source: Any, source_keys: SourceKeys) -> 
 
 
 def _features(source: Any, keys: SourceKeys) -> FieldFeatures | None:
-    from bispectral.study import field_features
+    from bispectral.ensemble import field_features
 
     return _user_function("source.features", keys.features)() if keys.features else field_features(source)
 

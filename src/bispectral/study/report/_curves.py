@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bispectral._arrays import Array
-from bispectral._drawing import BLUE, GREY, RED, along, label, maps, panels, text
-from bispectral.ensemble import Labels
+from bispectral._report import BLUE, GREY, RED, along, label, maps, panels, text
+from bispectral._support.arrays import Array
+from bispectral._support.labels import Labels
 
 
 def realizations(grid: Array, curves: Array, labels: Labels) -> Figure:

@@ -1,23 +1,19 @@
 """The figures of a study, each with its caption."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from bispectral._arrays import Array
-from bispectral._tables import dates_after
+from bispectral._files import dates_after
+from bispectral._support.arrays import Array
 from bispectral.ensemble import Ensemble
+from bispectral.study._result import StudyResult
 from bispectral.study._statistics import Observed, Statistics, telling_points
 from bispectral.study.report import _curves, _fitting, _statistics
-from bispectral.surrogate import DETERMINED, LinearScreening, energy, expand
-
-if TYPE_CHECKING:
-    from bispectral.study._result import Study
+from bispectral.surrogate import DETERMINED, LinearScreening, energy, expand, recipe_of, reduced_model_of
 
 FIGURES = (
     "predictions", "q2_along", "parity", "sobol", "shapley", "sobol_along_grid", "screening", "linear_model",
@@ -34,7 +30,7 @@ class Captioned(NamedTuple):
     caption: str
 
 
-def figures(study: Study) -> Iterator[Captioned]:
+def figures(study: StudyResult) -> Iterator[Captioned]:
     """All that apply to this study, made one at a time."""
     ensemble = study.ensemble
     if len(ensemble.grid) > 1:
@@ -60,9 +56,9 @@ def _place(ensemble: Ensemble, point: int) -> str:
     )
 
 
-def _of_the_fit(study: Study) -> Iterator[Captioned]:
-    model, state = study.model, study.model._state
-    tolerance = state.recipe.screening.tolerance if state.recipe.drops_inputs else 0
+def _of_the_fit(study: StudyResult) -> Iterator[Captioned]:
+    model, recipe, fit = study.model, recipe_of(study.model), reduced_model_of(study.model)
+    tolerance = recipe.screening.tolerance if recipe.drops_inputs else 0
     yield Captioned(
         "screening",
         _fitting.screening(study.ensemble.labels.inputs or model.input_names_, model.screening_, tolerance),
@@ -71,7 +67,7 @@ def _of_the_fit(study: Study) -> Iterator[Captioned]:
     )
     if len(study.ensemble.grid) > 1:
         reduced = study.ensemble if study._protocol == "paper" else study.training
-        plain = not (state.fit.alignment or state.recipe.emphasised)
+        plain = not (fit.alignment or recipe.emphasised)
         sizes = [size for size in (100, 200, 350) if size < len(reduced) and plain]
         spectra = {size: expand(reduced.Y[:size], reduced.weights).spectrum for size in sizes}
         spectra = {size: spectrum for size, spectrum in spectra.items() if len(spectrum)} | {
@@ -79,12 +75,12 @@ def _of_the_fit(study: Study) -> Iterator[Captioned]:
         }
         yield Captioned(
             "eigenvalues",
-            _fitting.eigenvalues(spectra, state.fit.expansion.shares, model.n_modes_),
+            _fitting.eigenvalues(spectra, fit.expansion.shares, model.n_modes_),
             f"Eigenvalues of the {'' if plain else 'transformed or weighted '}output's covariance, and the share of "
             "the variance in the first k modes. Fast decay means that few modes describe the output.",
         )
         if reduced.grid.ndim > 1:
-            found = (state.fit.expansion if plain else expand(reduced.Y, reduced.weights)).truncate(6)
+            found = (fit.expansion if plain else expand(reduced.Y, reduced.weights)).truncate(6)
             yield Captioned(
                 "modes",
                 _curves.modes(reduced.grid, found.shapes, found.eigenvalues / found.variance, reduced.labels),
@@ -100,7 +96,7 @@ def _of_the_fit(study: Study) -> Iterator[Captioned]:
         yield Captioned("cross_validation", _fitting.candidates(rows), caption)
 
 
-def _of_the_test(study: Study) -> Iterator[Captioned]:
+def _of_the_test(study: StudyResult) -> Iterator[Captioned]:
     test, accuracy, labels = study.test, study._accuracy, study.ensemble.labels
     curves = {"cross-validated": study.model.q2_along_} | (
         {"test runs": accuracy.held_out.q2_along} if accuracy.held_out else {}

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from bispectral._arrays import Array
-from bispectral._drawing import BLUE, DASHES, GREY, RED, label, name, panels, text
+from bispectral._report import BLUE, DASHES, GREY, RED, label, name, panels, text
+from bispectral._support.arrays import Array
 from bispectral.analysis import ErrorBudget, LearningCurve
 from bispectral.surrogate import ScreeningResult
 

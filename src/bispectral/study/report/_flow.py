@@ -5,8 +5,8 @@ import scipy
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from bispectral._arrays import Array
-from bispectral._drawing import RED, label, panels
+from bispectral._report import RED, label, panels
+from bispectral._support.arrays import Array
 from bispectral.fields import PorosityField, kozeny_carman
 from bispectral.flow import FlowModel, Solution
 

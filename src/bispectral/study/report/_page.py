@@ -1,31 +1,29 @@
 """The report of a study."""
 
-from __future__ import annotations
-
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bispectral._drawing import Image, png, rendered
+from bispectral._report import Image, png, rendered
 from bispectral.study import _summary
+from bispectral.study._result import StudyResult
 from bispectral.study.report._figures import FIGURES, figures
-
-if TYPE_CHECKING:
-    from bispectral.study._result import Study
+from bispectral.surrogate import (
+    domain_of,
+)
 
 _MOST_ROWS = 20
 
 
-def images(study: Study) -> list[Image]:
+def images(study: StudyResult) -> list[Image]:
     """The study's figures, in the order of the page."""
     wanted = figures(study) if study._analysis.figures else ()
     drawn = [Image(name, png(figure), caption) for name, figure, caption in wanted]
     return sorted(drawn, key=lambda image: FIGURES.index(image.name))
 
 
-def page(study: Study, title: str, images: list[Image], config: str, *, embedded: bool = False) -> str:
+def page(study: StudyResult, title: str, images: list[Image], config: str, *, embedded: bool = False) -> str:
     """The page, or with `embedded` its content for a notebook. Every text is escaped."""
     model, found = study.model, study._statistics
     (measure, shares, limits), screening = _summary.shares(study), model.screening_
@@ -35,7 +33,7 @@ def page(study: Study, title: str, images: list[Image], config: str, *, embedded
     inputs = [
         {
             "name": _summary.titles(study)[j],
-            "law": f"{model.laws_[j]}, {'declared' if model._state.domain.declared[j] else 'inferred'}",
+            "law": f"{model.laws_[j]}, {'declared' if domain_of(model).declared[j] else 'inferred'}",
             "screening": screening.indices[j],
             "kept": screening.kept[j],
             "shares": {title: _share(x[j], *ends[j]) for title, (x, ends) in columns.items()},
@@ -43,6 +41,7 @@ def page(study: Study, title: str, images: list[Image], config: str, *, embedded
         for j in np.lexsort([-screening.indices, -shares])[:_MOST_ROWS]
     ]
     values = {"title": title, "study": study, "summary": _summary, "inputs": inputs}
+    values["n_inferred"] = int(np.sum(~domain_of(model).declared))
     return rendered(Path(__file__).with_name("page.html.jinja"), images, config=config, embedded=embedded, **values)
 
 

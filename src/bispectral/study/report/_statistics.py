@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from bispectral._arrays import Array
-from bispectral._drawing import BLUE, DASHES, RED, along, label, maps, name, panels
+from bispectral._report import BLUE, DASHES, RED, along, label, maps, name, panels
+from bispectral._support.arrays import Array
+from bispectral._support.labels import Labels
 from bispectral.analysis import Distribution, Moments, ShapleyEffects, SobolIndices
-from bispectral.ensemble import Labels
 
 _MOST_INPUTS = 12
 

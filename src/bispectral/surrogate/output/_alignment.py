@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.surrogate._format import Stored
 
 _LEVEL = 0.02

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.surrogate._format import Stored
 
 _LARGEST_EXACT = 1500  # runs or points, whichever is fewer

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.surrogate.output._alignment import Alignment
 from bispectral.surrogate.output._expansion import OutputExpansion
 from bispectral.surrogate.output._logarithm import Logarithm

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
 from bispectral._inputs import Law
-from bispectral._threads import one_blas_thread
+from bispectral._support.arrays import Array
+from bispectral._support.threads import one_blas_thread
 from bispectral.surrogate._method import mode_data, reduce, screen
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.planning._process import Process

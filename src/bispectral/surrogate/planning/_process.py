@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array, squared_distances
+from bispectral._support.arrays import Array, squared_distances
 from bispectral.surrogate.regression import Kernel, correlation
 
 

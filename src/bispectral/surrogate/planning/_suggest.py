@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
-from bispectral._errors import InputError
 from bispectral._inputs import MAX_BATCH, candidates_for, drawn_places
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
+from bispectral._support.errors import InputError
 from bispectral.surrogate._arguments import like
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._estimator import BispectralSurrogate

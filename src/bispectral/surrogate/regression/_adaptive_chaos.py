@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
 from bispectral.surrogate.regression._chaos import ChaosExpansion
 from bispectral.surrogate.regression._greedy import SparseFit, forward_select
 from bispectral.surrogate.regression._polynomials import (

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from bispectral._arrays import Array
 from bispectral._inputs import Law
+from bispectral._support.arrays import Array
 from bispectral.surrogate.regression._polynomials import Term, factor, products, standardize_columns, univariate
 from bispectral.surrogate.regression._regression import Predictor
 

@@ -8,9 +8,9 @@ import numpy as np
 import scipy
 from sklearn.base import BaseEstimator, TransformerMixin
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number, finite_array
-from bispectral._errors import InputError
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number, finite_array
+from bispectral._support.errors import InputError
 from bispectral.surrogate._format import Stored
 
 _TABLE_POINTS = 4097

@@ -5,10 +5,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bispectral._arrays import Array, squared_distances
-from bispectral._checks import check_choice, check_number
-from bispectral._errors import InputError
-from bispectral._threads import spread
+from bispectral._support.arrays import Array, squared_distances
+from bispectral._support.checks import check_choice, check_number
+from bispectral._support.errors import InputError
+from bispectral._support.threads import spread
 from bispectral.surrogate.output import OutputExpansion
 from bispectral.surrogate.regression._kernel import KERNELS, correlation
 from bispectral.surrogate.regression._kernel_expansion import KernelExpansion, KernelInputs

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 
 _SMALLEST = 48  # rows of a triangle that is still worth halving
 

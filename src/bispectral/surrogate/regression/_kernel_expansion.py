@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from bispectral._arrays import Array, squared_distances
 from bispectral._inputs import Law, nearest_level
+from bispectral._support.arrays import Array, squared_distances
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.regression._kernel import Metric, correlation
 from bispectral.surrogate.regression._regression import Predictor

@@ -5,9 +5,9 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
-from bispectral._errors import InputError
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
+from bispectral._support.errors import InputError
 from bispectral.surrogate.regression._chaos import ChaosExpansion
 from bispectral.surrogate.regression._lasso import LassoPath
 from bispectral.surrogate.regression._polynomials import (

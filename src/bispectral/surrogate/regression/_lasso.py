@@ -7,8 +7,8 @@ The lasso path is piecewise linear in the norm, so one walk along it serves ever
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from bispectral._arrays import Array
-from bispectral._errors import BispectralError
+from bispectral._support.arrays import Array
+from bispectral._support.errors import BispectralError
 
 
 class LassoPath:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.surrogate.regression._inversion import Inverter
 from bispectral.surrogate.regression._kernel import Metric, values_and_slopes
 

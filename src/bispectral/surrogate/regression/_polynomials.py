@@ -18,8 +18,8 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
 from bispectral._inputs import Law, nearest_level
+from bispectral._support.arrays import Array
 
 Term = tuple[int, ...]
 

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bispectral._arrays import Array
 from bispectral._inputs import Law
+from bispectral._support.arrays import Array
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate._step import Step
 from bispectral.surrogate.output import OutputExpansion

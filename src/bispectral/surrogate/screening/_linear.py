@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
 from bispectral.surrogate.regression import Term
 from bispectral.surrogate.screening._screening import CheapModel, Screening, sparse_model
 

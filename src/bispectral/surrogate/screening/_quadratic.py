@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 from bispectral.surrogate.regression import Term, basis_size
 from bispectral.surrogate.screening._screening import CheapModel, Screening, sparse_model
 

@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
 from bispectral._inputs import Law
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate._step import Step
 from bispectral.surrogate.regression import Term, forward_select, linear_columns

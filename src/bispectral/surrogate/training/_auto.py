@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._checks import check_number
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_number
 from bispectral.surrogate._method import reduce, screen
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._step import Step

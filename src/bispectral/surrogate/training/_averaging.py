@@ -7,7 +7,7 @@ error of an average with weights w is then w . products . w.
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 
 _RESAMPLES = 24
 _MOST, _LEAST_SHARE = 4, 0.08

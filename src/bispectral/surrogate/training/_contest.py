@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._errors import InputError
-from bispectral._threads import spread
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
+from bispectral._support.threads import spread
 from bispectral.surrogate._method import threaded
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet

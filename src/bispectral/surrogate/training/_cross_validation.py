@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._progress import step
-from bispectral._threads import spread
+from bispectral._support.arrays import Array
+from bispectral._support.progress import step
+from bispectral._support.threads import spread
 from bispectral.surrogate._method import fit, threaded
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet

@@ -6,40 +6,50 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import scipy
 
-from bispectral._arrays import Array
-from bispectral._checks import listing
 from bispectral._inputs import ONE_AT_A_TIME
-from bispectral._threads import spread
+from bispectral._support.arrays import Array
+from bispectral._support.findings import Finding
+from bispectral._support.text import listing
+from bispectral._support.threads import spread
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate.training._trials import Trial
 from bispectral.surrogate.validation import DETERMINED, NO_BETTER, RELIABLE, HeldOut, energy
 
-USELESS = "The surrogate does no better than the mean curve"
+# The kinds of finding that a study's summary treats apart, since its headline says the same.
+CONSTANT_OUTPUT, NO_BETTER_THAN_THE_MEAN = "constant_output", "no_better_than_the_mean"
 _SHUFFLES = 40
 
 
-def of_accuracy(trial: Trial, noise: float, remedy: str) -> list[str]:
+def of_accuracy(trial: Trial, noise: float, remedy: str) -> list[Finding]:
     """A Q2 that is low, or that the runs do not settle. `noise` is the share that no surrogate can explain."""
     held_out = trial.held_out
+    facts = {"q2": held_out.q2, "q2_least": max(held_out.q2_least, 0), "q2_fit": trial.q2}
     if trial.falls_short:
-        return [
-            f"The fit of all the runs explains less of them (Q2 {trial.q2:.3f}) than the folds did of runs they had "
-            f"not seen ({held_out.q2:.3f}), so the lower figure is reported. {remedy}"
-        ]
+        statement = (
+            "The fit of all the runs explains less of them (Q2 {q2_fit:.3f}) than the folds did of runs they had "
+            "not seen ({q2:.3f}), so the lower figure is reported."
+        )
+        return [Finding("fit_worse_than_folds", statement, remedy, facts)]
     if held_out.q2 <= NO_BETTER:
-        return [f"{USELESS}: its cross-validated Q2 is {held_out.q2:.3f}, and Sobol' indices are withheld. {remedy}"]
+        statement = (
+            "The surrogate does no better than the mean curve: its cross-validated Q2 is {q2:.3f}, and Sobol' indices "
+            "are withheld."
+        )
+        return [Finding(NO_BETTER_THAN_THE_MEAN, statement, remedy, facts)]
     if held_out.q2_least < max(RELIABLE * (1 - np.nan_to_num(noise)), held_out.q2 - 0.15):
-        return [
-            f"The cross-validated Q2 is {held_out.q2:.2f}, and may be as low as {max(held_out.q2_least, 0):.2f}, so "
-            f"indices and densities are rough. {remedy}"
-        ]
+        statement = (
+            "The cross-validated Q2 is {q2:.2f}, and may be as low as {q2_least:.2f}, so indices and densities are "
+            "rough."
+        )
+        return [Finding("low_q2", statement, remedy, facts)]
     if (draws := len(np.unique(held_out.groups))) < 10 and held_out.q2_least < 0.85:
-        return [f"Q2 rests on only {draws} runs, or blocks of runs, that are independent of one another. Add more."]
+        statement = "Q2 rests on only {draws} runs, or blocks of runs, that are independent of one another."
+        return [Finding("few_independent_runs", statement, "Add more.", {"draws": draws})]
     return []
 
 
-def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[str]:
+def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[Finding]:
     """A fit that leaves the folds' fits at new inputs, as a polynomial may: their Q2 then does not speak for it."""
     if domain.design == ONE_AT_A_TIME or not trial.q2 > 0:
         return []
@@ -55,21 +65,25 @@ def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[str]:
     variance = held_out.spreads.mean()
     apart = np.median([energy(own - one, held_out.weights).mean() for one in folds]) / variance
     alone = energy(own - np.median(folds, axis=0), held_out.weights).mean() / variance
-    return [
-        f"At new inputs the fit differs from those of the folds by {apart:.0%} of the variance, so their Q2 of "
-        f"{trial.q2:.2f} does not speak for it. {remedy}"
-    ] * bool(apart > 1 - trial.q2 + 0.03 and alone > 0.075)
+    if not (apart > 1 - trial.q2 + 0.03 and alone > 0.075):
+        return []
+    statement = (
+        "At new inputs the fit differs from those of the folds by {apart:.0%} of the variance, so their Q2 of "
+        "{q2:.2f} does not speak for it."
+    )
+    return [Finding("fit_differs_from_folds", statement, remedy, {"apart": apart, "q2": trial.q2})]
 
 
-def of_the_grid(held_out: HeldOut, grid: Array) -> list[str]:
+def of_the_grid(held_out: HeldOut, grid: Array) -> list[Finding]:
     """A sixth of the grid or more that the pooled Q2 hides."""
     poor = (held_out.evenness > 0.5) & (held_out.q2_along < DETERMINED)
     if poor.mean() < 1 / 6 or not held_out.q2 > RELIABLE:
         return []
-    return [
-        f"The surrogate explains under half of the variance at {stretches(grid, poor)}. Indices and correlations are "
-        "masked there. If that part matters, study it on its own, or add runs."
-    ]
+    statement = (
+        "The surrogate explains under half of the variance at {points}. Indices and correlations are masked there."
+    )
+    remedy = "If that part matters, study it on its own, or add runs."
+    return [Finding("low_q2_on_part_of_the_grid", statement, remedy, {"points": stretches(grid, poor)})]
 
 
 def stretches(grid: Array, marked: Array) -> str:
@@ -86,41 +100,52 @@ def stretches(grid: Array, marked: Array) -> str:
     return f"{words} ({listing(spans, 3)})"
 
 
-def of_screening(trial: Trial, better: Trial, names: Sequence[str]) -> str:
+def of_screening(trial: Trial, better: Trial, names: Sequence[str]) -> Finding:
     """Inputs that were dropped, though the `better` trial shows that they matter."""
     missed = [names[j] for j in np.flatnonzero(better.screening.kept & ~trial.screening.kept).tolist()]
-    name = trial.recipe.screening.name
-    return (
-        f"The {name} screening model explains only {max(trial.screening.q2, 0):.0%} of the variance, and inputs that "
-        f"matter are among those it dropped: {listing(missed)}. Their indices of zero are wrong. Set "
-        f"screening={better.recipe.screening.name if better.recipe.drops_inputs else 'none'}, which raises Q2 "
-        f"from {trial.q2:.3f} to {better.q2:.3f}."
+    return Finding(
+        "screening_dropped_inputs",
+        "The {screening} screening model explains only {explained:.0%} of the variance, and inputs that matter are "
+        "among those it dropped: {inputs}. Their indices of zero are wrong.",
+        "Set screening={better}, which raises Q2 from {q2:.3f} to {better_q2:.3f}.",
+        {
+            "screening": trial.recipe.screening.name,
+            "explained": max(trial.screening.q2, 0),
+            "inputs": listing(missed),
+            "better": better.recipe.screening.name if better.recipe.drops_inputs else "none",
+            "q2": trial.q2,
+            "better_q2": better.q2,
+        },
     )
 
 
-def of_dependence(domain: Domain) -> str:
+def of_dependence(domain: Domain) -> Finding:
     """Dependence that was found and not declared."""
     law = (
         "a Gaussian copula that fits the runs; declare it in source.correlation if you know it"
         if domain.sample is None
         else f"the inputs of {len(domain.sample):,} runs as they are, since no Gaussian copula fits them"
     )
-    return (
-        f"{domain.dependence()} Shapley effects stand in for Sobol' indices. They, the moments and the densities "
-        f"follow {law}. If the inputs are independent by design, set analysis.assume_independent=true."
+    return Finding(
+        "dependent_inputs",
+        "{dependence} Shapley effects stand in for Sobol' indices. They, the moments and the densities follow {law}.",
+        "If the inputs are independent by design, set analysis.assume_independent=true.",
+        {"dependence": domain.dependence(), "law": law},
     )
 
 
-def of_runs(labels: Iterable[object], q2_without: float) -> str:
+def of_runs(labels: Iterable[object], q2_without: float) -> Finding:
     """Runs that no fit explains."""
-    return (
-        f"No fit of the other runs explains run {listing(labels, 20)}; without, Q2 is {q2_without:.3f}. Nothing was "
-        "left out. Look for a failed solve, another unit or a swapped row, and remove such a run; if it is right, "
-        "the simulator does there what the other runs do not show, so add runs near it."
+    return Finding(
+        "unexplained_runs",
+        "No fit of the other runs explains run {runs}; without, Q2 is {q2_without:.3f}. Nothing was left out.",
+        "Look for a failed solve, another unit or a swapped row, and remove such a run; if it is right, the simulator "
+        "does there what the other runs do not show, so add runs near it.",
+        {"runs": listing(labels, 20), "q2_without": q2_without},
     )
 
 
-def of_the_spread(model: ReducedModel, domain: Domain, held_out: HeldOut, shuffle: bool) -> list[str]:
+def of_the_spread(model: ReducedModel, domain: Domain, held_out: HeldOut, shuffle: bool) -> list[Finding]:
     """A mean or a spread under the laws that is not what the runs have, whatever the cause.
 
     The surrogate stands for the simulator on both sides, so that its own error cancels. With `shuffle`, the runs
@@ -156,9 +181,11 @@ def of_the_spread(model: ReducedModel, domain: Domain, held_out: HeldOut, shuffl
                 if kind == "pairs"
                 else "A law may be wrong, or the surrogate wild in its tails; check source.laws"
             )
-            return [
-                f"Under the inputs' laws the output's standard deviation is {np.sqrt(variances.mean()):.3g}, but in "
-                f"the runs themselves it is {np.sqrt(variance):.3g}, and the means are {off:.1f} of that apart. So "
-                f"moments, densities and Sobol' indices may not describe these runs. {cause}."
-            ]
+            statement = (
+                "Under the inputs' laws the output's standard deviation is {under_laws:.3g}, but in the runs "
+                "themselves it is {in_runs:.3g}, and the means are {shift:.1f} of that apart. So moments, densities "
+                "and Sobol' indices may not describe these runs."
+            )
+            facts = {"under_laws": np.sqrt(variances.mean()), "in_runs": np.sqrt(variance), "shift": off}
+            return [Finding("spread_unlike_the_runs", statement, f"{cause}.", facts)]
     return []

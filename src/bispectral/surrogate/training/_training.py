@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._artefacts import varies
-from bispectral._checks import listing
-from bispectral._errors import InputError
 from bispectral._inputs import structure_of
-from bispectral._threads import one_blas_thread
+from bispectral._support.arrays import Array, varies
+from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding
+from bispectral._support.text import listing
+from bispectral._support.threads import one_blas_thread
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._method import fit
 from bispectral.surrogate._model import ReducedModel
@@ -95,7 +95,7 @@ def train(
             state = _with_evidence(state, trial, runs)
             state = replace(state, caveats=tuple(_caveats(state, trial, better, runs, folds, labels, bool(auto))))
     # Advice is only on a recipe that is the user's own, and that leaves something to gain.
-    advice = () if auto or recipe.emphasised or state.q2_cv > 0.97 else tuning.warnings
+    advice = () if auto or recipe.emphasised or state.q2_cv > 0.97 else map(Finding.from_sentence, tuning.warnings)
     return replace(state, warnings=(*state.caveats, *_remarks(state, trial), *advice))
 
 
@@ -123,7 +123,7 @@ def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> Su
 
 def _caveats(
     state: SurrogateState, trial: Trial, better: Trial | None, runs: TrainingSet, folds: int, labels: Array, auto: bool
-) -> list[str]:
+) -> list[Finding]:
     """What the held-out runs show to be wrong. A cause that is found stands for its symptoms."""
     if better:
         return [_doubts.of_screening(trial, better, state.domain.names)]
@@ -134,29 +134,34 @@ def _caveats(
     return _doubts.of_accuracy(trial, state.noise, remedy) or _doubts.of_agreement(trial, state.domain, remedy)
 
 
-def _remarks(state: SurrogateState, trial: Trial | None) -> list[str]:
+def _remarks(state: SurrogateState, trial: Trial | None) -> list[Finding]:
     found, domain, recipe, screening = [], state.domain, state.recipe, state.screening
     modes = len(state.fit.expansion.functions)
     if not modes:
-        found.append("The output is the same in every run, up to rounding, so the surrogate is that one curve.")
+        statement = "The output is the same in every run, up to rounding, so the surrogate is that one curve."
+        found.append(Finding(_doubts.CONSTANT_OUTPUT, statement))
     if domain.constants:
-        found.append(f"Constant inputs are set aside: {listing(domain.constants)}.")
+        facts: dict[str, object] = {"inputs": listing(domain.constants)}
+        found.append(Finding("constant_inputs", "Constant inputs are set aside: {inputs}.", facts=facts))
     if trial and not state.caveats:
         found += _doubts.of_the_grid(trial.held_out, state.grid)
     unchecked = not trial or (not state.caveats and trial.q2 < 0.9 and len(domain.names) > FEW_INPUTS)
     if modes and unchecked and screening.q2 < TRUSTED and (screening.kept != (domain.low < domain.high)).any():
         other = "screening=quadratic or " if recipe.screening.name == "linear" else ""
-        found.append(
-            f"The {recipe.screening.name} screening model explains only {max(screening.q2, 0):.0%} of the variance, "
-            f"so inputs that matter may have been dropped; try {other}screening=none."
+        statement = (
+            "The {screening} screening model explains only {explained:.0%} of the variance, so inputs that matter may "
+            "have been dropped;"
         )
+        facts = {"screening": recipe.screening.name, "explained": max(screening.q2, 0)}
+        found.append(Finding("weak_screening", statement, f"try {other}screening=none.", facts))
     if recipe.modes and 0 < modes < recipe.modes:
-        found.append(f"The outputs have only {modes} modes, not the {recipe.modes} asked for.")
+        statement = "The outputs have only {modes} modes, not the {wanted} asked for."
+        found.append(Finding("fewer_modes", statement, facts={"modes": modes, "wanted": recipe.modes}))
     return found
 
 
 def with_doubts_of_the_laws(
-    state: SurrogateState, doubts: list[str], independent: bool, declared: bool
+    state: SurrogateState, doubts: list[Finding], independent: bool, declared: bool
 ) -> SurrogateState:
     """Add these reasons why the runs are no sample of the laws; without any, look for one in the mean and spread.
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._errors import InputError
-from bispectral._progress import step
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
+from bispectral._support.progress import step
 from bispectral.surrogate._method import fit
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet

@@ -12,9 +12,9 @@ from typing import Self
 
 import numpy as np
 
-from bispectral._arrays import Array, squared_distances
-from bispectral._checks import check_number
-from bispectral._errors import InputError
+from bispectral._support.arrays import Array, squared_distances
+from bispectral._support.checks import check_number
+from bispectral._support.errors import InputError
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output import OutputExpansion, expand
 from bispectral.surrogate.validation._held_out import HeldOut

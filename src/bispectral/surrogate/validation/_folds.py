@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 
 
 def shuffled_rows(groups: Array, seed: int) -> Array:

@@ -7,8 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from bispectral._arrays import Array
-from bispectral._artefacts import varies
+from bispectral._support.arrays import Array, varies
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.validation._metrics import energy, q2, relative_error
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bispectral._arrays import Array
+from bispectral._support.arrays import Array
 
 
 def energy(curves: Array, weights: Array) -> Array:

@@ -1,0 +1,73 @@
+"""What a user may say about a file, where it cannot be detected."""
+
+import io
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from bispectral._support.checks import check_choice, check_number
+from bispectral._support.errors import InputError
+
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
+DECIMALS = {"point": ".", "comma": ","}
+
+
+def _option(text: str) -> Any:
+    return field(default=None, metadata={"help": text})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read a table. Whatever is None is detected."""
+
+    encoding: str | None = _option("text encoding of a file with no byte-order mark, such as cp1250")
+    delimiter: str | None = _option("between cells: comma, semicolon, tab, space, pipe, or one character")
+    decimal: str | None = _option("decimal mark: point or comma")
+    header: bool | None = _option("whether the first row is a header")
+    skip_rows: int | None = _option("number of lines to pass over at the top")
+    sheet: str | None = _option("sheet of a workbook, or array of a file that has several")
+    id_column: str | None = _option("name or number of the column of run ids, or none")
+    ignore_columns: str | None = _option("names or numbers of columns to leave out, separated by commas")
+    dates: str | None = _option("for dates such as 01/02/2024: day_first or month_first")
+
+    def __post_init__(self) -> None:
+        for name in ("encoding", "delimiter", "decimal", "sheet", "id_column", "ignore_columns"):
+            if not isinstance(value := getattr(self, name), str | None) or value == "":
+                raise InputError(f"The option {name} must be text, and not empty; got {value!r}.")
+        if self.encoding is not None:
+            try:
+                io.TextIOWrapper(io.BytesIO(), self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"The option encoding must be a name such as utf-8 or cp1252; got {self.encoding!r}."
+                ) from None
+        if (mark := self._separator) is not None and (len(mark) != 1 or mark.isalnum() or mark in '"+-.\r\n'):
+            raise InputError(
+                f"The option delimiter must be one of {', '.join(DELIMITERS)}, or one character that is no "
+                f"part of a number; got {self.delimiter!r}."
+            )
+        if self._decimal_mark not in (None, ".", ","):
+            raise InputError(f"The option decimal must be point or comma; got {self.decimal!r}.")
+        if not isinstance(self.header, bool | None):
+            raise InputError(f"The option header must be true or false; got {self.header!r}.")
+        if self.dates is not None:
+            check_choice("The option dates", self.dates, ("day_first", "month_first"))
+        if self.skip_rows is not None:
+            check_number("The option skip_rows", self.skip_rows, at_least=0, whole=True)
+
+    @property
+    def _separator(self) -> str | None:
+        """The delimiter as one character; a space stands for any run of whitespace."""
+        return self.delimiter and {**DELIMITERS, "\\t": "\t"}.get(self.delimiter, self.delimiter)
+
+    @property
+    def _decimal_mark(self) -> str | None:
+        """The decimal mark as one character."""
+        return self.decimal and DECIMALS.get(self.decimal, self.decimal)
+
+    def _updated(self, other: "ReadOptions") -> "ReadOptions":
+        """These options, overridden by those that `other` sets."""
+        given = {item.name: getattr(other, item.name) for item in fields(other)}
+        return replace(self, **{name: value for name, value in given.items() if value is not None})
+
+
+DETECT = ReadOptions()

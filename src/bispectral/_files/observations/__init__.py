@@ -1,0 +1,3 @@
+"""Measurements."""
+
+from bispectral._files.observations._table import NOISE, Measured, Picks, Target, of_a_table

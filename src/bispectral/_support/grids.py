@@ -1,0 +1,118 @@
+"""The grid of an output: its quadrature weights, and moving curves from one grid to another."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bispectral._support.arrays import Array
+from bispectral._support.checks import finite_array
+from bispectral._support.errors import BispectralWarning, InputError
+
+# A run that falls short of the usual range by more than this share of it has stopped early.
+_SHORTFALL = 0.05
+# A grid may miss an end by this share of its length, as one printed with six digits does.
+_ROUNDING = 1e-5
+
+
+def grid_and_weights(grid: Any, weights: Any, points: int) -> tuple[Array, Array]:
+    """Check a grid, (points,) or (points, dimensions), and its weights; fill in whichever is None.
+
+    A line gets the trapezoid rule. Coordinates in more dimensions, or no grid at all, get equal weights.
+
+    >>> grid_and_weights([0, 1, 3], None, 3)[1]
+    array([0.5, 1.5, 1. ])
+    """
+    nodes = np.arange(points, dtype=float) if grid is None else finite_array("grid", grid)
+    if nodes.ndim == 2 and nodes.shape[1] == 1:
+        nodes = nodes[:, 0]
+    if nodes.ndim not in (1, 2) or len(nodes) != points:
+        raise InputError(
+            f"The grid has shape {nodes.shape}, but each output has {points} values; give one grid point a value."
+        )
+    if weights is not None:
+        given = finite_array("weights", weights)
+        if given.shape != (points,) or (given <= 0).any():
+            raise InputError(f"weights must be {points} positive numbers, one for each grid point.")
+        return nodes, given
+    if grid is None or nodes.ndim == 2 or points == 1:
+        return nodes, np.ones(points)
+    steps = np.diff(nodes)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        raise InputError("The grid must rise or fall throughout, with no repeats; sort it, or give weights.")
+    halves = np.abs(steps) / 2
+    return nodes, np.append(halves, 0) + np.append(0, halves)
+
+
+def is_monotone(values: Array) -> Array:
+    """Whether values only rise or only fall, along the last axis."""
+    later, earlier = values[..., 1:], values[..., :-1]
+    return np.asarray((later > earlier).all(axis=-1) | (later < earlier).all(axis=-1))
+
+
+def grid_of_shape(shape: Sequence[int], points: int) -> Array:
+    """Cell numbers (points, dimensions) of a field stored in row-major order, one column for each axis.
+
+    >>> grid_of_shape([2, 2], 4).tolist()
+    [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]]
+    """
+    if math.prod(shape) != points:
+        raise InputError(
+            f"The option shape, {list(shape)}, makes {math.prod(shape)} points, but each output has {points} "
+            "values. Give the field's number of cells along each axis."
+        )
+    return np.indices(tuple(shape), dtype=float).reshape(len(shape), -1).T
+
+
+def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
+    """The grid of a typical run, within the range that all runs cover that did not stop early."""
+    if points is None and is_monotone(grids[0]) and all(np.array_equal(grid, grids[0]) for grid in grids):
+        return grids[0], "All files have the same grid."
+    starts, ends = np.array([(grid.min(), grid.max()) for grid in grids]).T
+    start, end = np.quantile(starts, 0.5, method="lower"), np.quantile(ends, 0.5, method="higher")
+    slack = _SHORTFALL * (end - start)
+    whole = np.flatnonzero((starts <= start + slack) & (ends >= end - slack))
+    if not whole.size or starts[whole].max() >= ends[whole].min():
+        raise InputError("The runs' grids share no range. Check which column holds the grid, or set the option grid.")
+    start, end = starts[whole].max(), ends[whole].min()
+    longer = int(((starts < start - 2 * slack) | (ends > end + 2 * slack)).sum())
+    if longer:
+        warnings.warn(
+            f"The study covers only {start:.6g} to {end:.6g} of the grid, as most runs do; {longer} of the "
+            f"{len(grids)} reach further, from {starts.min():.6g} to {ends.max():.6g}. If the others stopped early, "
+            "give the whole grid in source.grid, and they count as failures.",
+            BispectralWarning,
+            stacklevel=2,
+        )
+    if points is None:
+        typical = sorted((grids[i] for i in whole), key=len)[len(whole) // 2]
+        onto, kind = np.unique(typical.clip(start, end)), "the points of a typical run"
+    else:
+        onto, kind = np.linspace(start, end, points), "even steps"
+    return onto, f"Each run is interpolated linearly to {kind}, within the range that the runs share."
+
+
+def resample(grid: Array, values: Array, onto: Array) -> Array:
+    """Interpolate `values` linearly from `grid`, which rises or falls, to the points `onto` within it.
+
+    >>> resample(np.array([0.0, 2.0]), np.array([0.0, 4.0]), np.array([0.5, 2.0]))
+    array([1., 4.])
+    """
+    grid, values, onto = (np.asarray(array, dtype=float) for array in (grid, values, onto))
+    if grid.ndim != 1 or grid.shape != values.shape or not grid.size:
+        raise InputError(f"A grid of shape {grid.shape} does not fit values of shape {values.shape}; give one each.")
+    if np.array_equal(grid, onto):
+        return values.copy()
+    if grid[0] > grid[-1]:
+        grid, values = grid[::-1], values[::-1]
+    if (wrong := np.flatnonzero(~(np.diff(grid) >= 0))).size:
+        raise InputError(f"The grid turns back after {grid[wrong[0]]:.10g}. Sort it, or check the option grid_column.")
+    slack = _ROUNDING * (grid[-1] - grid[0]) + 4 * np.spacing(np.abs(grid).max())
+    if not (onto.min() >= grid[0] - slack and onto.max() <= grid[-1] + slack):
+        raise InputError(
+            f"The values cover {grid[0]:.10g} to {grid[-1]:.10g}, but are needed from {onto.min():.10g} to "
+            f"{onto.max():.10g}. Give a grid within that of every run."
+        )
+    return np.interp(onto, grid, values)

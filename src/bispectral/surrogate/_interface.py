@@ -1,0 +1,179 @@
+"""What the other packages may ask of a fitted surrogate, beyond its public attributes.
+
+These are functions and not methods, so that they do not become part of the estimator's released interface. No code
+outside this package reads the estimator's private attributes.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from bispectral._inputs import ONE_AT_A_TIME
+from bispectral._support.arrays import Array
+from bispectral._support.findings import Finding
+from bispectral._support.labels import Labels
+from bispectral.surrogate._domain import Domain
+from bispectral.surrogate._estimator import BispectralSurrogate
+from bispectral.surrogate._model import ReducedModel
+from bispectral.surrogate._recipe import Recipe
+from bispectral.surrogate.regression import FieldFeatures, FieldProjection
+from bispectral.surrogate.training import Trial, refit
+from bispectral.surrogate.validation import DETERMINED, NO_BETTER, HeldOut
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What cross-validation showed about a surrogate.
+
+    Attributes
+    ----------
+    held_out
+        The randomly drawn runs, each predicted by a fit that had not seen it. None without cross-validation.
+    chosen_runs
+        Inputs, outputs and held-out predictions of the runs that a sequential design chose, if there are any. They are
+        no sample of the inputs' laws, so no score rests on them.
+    fold_models
+        The model that was fitted in each fold.
+    q2_along : (points,)
+        Q2 at each grid point, or None without cross-validation.
+    undetermined : (points,)
+        True where the runs vary, and the held-out predictions explain less than `DETERMINED` of their variance.
+    noise_share
+        The share of the variance that lies between replicates, or NaN without replicates.
+    law_error
+        The variance that inferring the inputs' laws adds to an output's mean, over the variance of that output.
+    follows_the_laws
+        True if the runs pass for a sample of the inputs' laws.
+    gives_indices
+        True if the runs can show how the variance divides between the inputs.
+    saw_test_runs
+        True under the paper's protocol, in which screening and the output expansion use the test runs too.
+    caveats
+        The warnings of the fit that also apply to moments, densities and indices.
+    """
+
+    held_out: HeldOut | None
+    chosen_runs: tuple[Array, Array, Array] | None
+    fold_models: tuple[ReducedModel, ...]
+    q2_along: Array | None
+    undetermined: Array
+    noise_share: float
+    law_error: float
+    follows_the_laws: bool
+    gives_indices: bool
+    saw_test_runs: bool
+    caveats: tuple[Finding, ...]
+
+
+@dataclass(frozen=True)
+class EnsembleInfo:
+    """What a study knew of the ensemble that a surrogate was fitted to.
+
+    `scaled` is True if each output was weighted by its own spread. `field` describes the random field whose
+    coefficients are the inputs, if there is one; see `Simulator._field`.
+    """
+
+    labels: Labels
+    scaled: bool
+    field: dict[str, Any] | None
+
+
+def domain_of(model: BispectralSurrogate) -> Domain:
+    """Return the inputs' names, laws, dependence and training ranges."""
+    return model._state.domain
+
+
+def recipe_of(model: BispectralSurrogate) -> Recipe:
+    """Return the settings of the fit, narrowed to the choices that cross-validation made."""
+    return model._state.recipe
+
+
+def reduced_model_of(model: BispectralSurrogate) -> ReducedModel:
+    """Return the fitted map from inputs to curves. It checks no input, never warns, and leaves out masked points."""
+    return model._state.fit
+
+
+def features_of(model: BispectralSurrogate) -> FieldProjection | None:
+    """Return the field features that the fit was given, whether or not it came to use them."""
+    return model._projection
+
+
+def evidence_of(model: BispectralSurrogate) -> Evidence:
+    """Return what cross-validation showed."""
+    state = model._state
+    features = [member.features for member in state.fit.members]  # the folds' models are stored without them
+    undetermined = np.zeros(len(state.grid), dtype=bool)
+    if state.q2_along is not None:
+        undetermined = state.q2_along < DETERMINED
+    law_error = 0.0
+    if state.domain.law_error is not None:
+        importance = state.screening._importance
+        law_error = float(state.domain.law_error @ importance / importance.sum())
+    is_useless = state.held_out is not None and state.q2_cv <= NO_BETTER
+    return Evidence(
+        held_out=state.held_out,
+        chosen_runs=state.chosen,
+        fold_models=tuple(fold.with_features(features) for fold in state.fold_models),
+        q2_along=state.q2_along,
+        undetermined=undetermined,
+        noise_share=state.noise,
+        law_error=law_error,
+        follows_the_laws=state.sampled,
+        gives_indices=state.domain.design != ONE_AT_A_TIME and not is_useless,
+        saw_test_runs=state.paper_protocol,
+        caveats=state.caveats,
+    )
+
+
+def ensemble_info_of(model: BispectralSurrogate) -> EnsembleInfo:
+    """Return what `record_ensemble` stored, or the defaults for a surrogate that was fitted outside a study."""
+    about = model._state.about
+    labels = Labels(**{"origin": model.origin} | about.get("labels", {}))
+    return EnsembleInfo(labels, bool(about.get("scaled")), about.get("field"))
+
+
+def record_ensemble(model: BispectralSurrogate, info: EnsembleInfo, run_ids: Iterable[object], n_pending: int) -> None:
+    """Store in the surrogate what `calibrate` and `suggest` need to know of its ensemble.
+
+    Suggested runs are numbered after all of `run_ids`, and after `n_pending` runs that are planned but not yet made.
+    """
+    state = model._state
+    assert state.others is not None
+    about = {"labels": vars(info.labels), "scaled": info.scaled, "field": info.field}
+    model._trained = replace(state, about=about, others=state.others.after(run_ids, n_pending))
+
+
+def checked_inputs(model: BispectralSurrogate, X: Any) -> Array:
+    """Return any table that `predict` takes as an array (runs, inputs), in the surrogate's order of inputs."""
+    return model._validated(X, reset=False)
+
+
+def with_masked_points(model: BispectralSurrogate, curves: Array) -> Array:
+    """Return curves of the reduced model in the shape that `predict` gives, with NaN at the masked points."""
+    return model._shaped(curves)
+
+
+def unchecked_band(model: BispectralSurrogate, X: Array, level: float) -> tuple[Array, Array]:
+    """Return the curves of `predict_band` without the masked points, and without a warning of extrapolation."""
+    return model._band(X, model._state.fit.predict(X), level)
+
+
+def refit_to(model: BispectralSurrogate, X: Array, Y: Array) -> ReducedModel:
+    """Fit the surrogate's recipe to other runs. The surrogate stays as it is."""
+    return refit(model._state, X, Y)
+
+
+def fit_observable(model: BispectralSurrogate, values: Array) -> Trial:
+    """Fit and cross-validate a scalar surrogate of `values`, by the surrogate's settings. The result is cached.
+
+    `values` has one number for each run of the `Evidence`: first the `held_out` ones, and then the `chosen_runs`.
+    """
+    return model._fit_values(values)
+
+
+def projection_of(features: FieldFeatures | FieldProjection | None, X: Array) -> FieldProjection | None:
+    """Return an estimator's `features` as a fit to the inputs `X` would compute them."""
+    return clone(features).fit(X)._projection if isinstance(features, FieldFeatures) else features
