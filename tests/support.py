@@ -14,12 +14,11 @@ import numpy as np
 import psutil
 import pytest
 
+from bispectral._files._header import settle_header
 from bispectral._files._options import DETECT
-from bispectral._files._roles import settle_header
 from bispectral._files._table import to_table
 from bispectral._files.formats._loading import load, load_sheet
-from bispectral._files.runs.forms._choice import Choice
-from bispectral._files.runs.forms._one_run import read_run
+from bispectral._files.runs import Choice, read_run
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "bispectral"]

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from support import read_table
 
 from bispectral._files._options import ReadOptions
-from bispectral._files.formats import _parsing
+from bispectral._files.formats.text import _parsing
 from bispectral._support.errors import InputError
 
 CLEAN = "porosité,k\n0.15,-2.5e-20\n1250.5,3\n"

@@ -1,35 +1,60 @@
-"""Named arrays with named axes: what each self-describing format becomes. Nothing is read until it is asked for."""
+"""Named arrays with named axes: what NetCDF, HDF5, MATLAB and NumPy files become. No value is read until asked for."""
 
 from __future__ import annotations
 
-import contextlib
+import enum
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from bispectral._files._dates import DATES, counted_from
-from bispectral._files._names import positions, tidy
-from bispectral._files._sheet import Sheet, words_sheet
+from bispectral._files._dates import DATES, parse_time_unit
+from bispectral._files._gaps import NETCDF_DEFAULT_FILL
+from bispectral._files._names import find_name, tidy
+from bispectral._files._options import OptionError
+from bispectral._files._sheet import Sheet
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MAX_RUNS, MAX_VALUES
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 
-_SLAB_VALUES = 2_000_000
-_NEVER_WRITTEN = 9.969209968386869e36  # NetCDF's default fill value, which a file need not declare
+RECORD_AXES = ("record",)  # those of a field of a NumPy record array, which is a column of a table
+_SLAB_VALUES = 2_000_000  # read at a time: 16 MB, which is quick to read and small beside a large array
+
+
+class Format(enum.StrEnum):
+    """Where named arrays come from, as a message says it."""
+
+    NETCDF = "NetCDF"
+    HDF5 = "HDF5"
+    MATLAB = "a MATLAB file"
+    NUMPY = "a NumPy file"
+    DATASET = "an xarray Dataset"
+    ARRAY = "an array"
 
 
 @dataclass(frozen=True)
 class Variable:
-    """An array of numbers, or of `words`. `axes` is empty where the format names none.
+    """One array of a file.
 
-    `read` gives the part that a slice for each axis cuts out, with NaN for no value. `chunks` is the shape of
-    the pieces in which the file stores it, or the whole shape if it can only be read whole. `as_stored` says that
-    reading it whole gives floats of its own, with no copy on the way.
+    Attributes
+    ----------
+    name
+        With the groups that hold it, as in "outputs/flux".
+    read
+        Takes a slice for each axis, and returns that part of the array, with NaN for no value.
+    axes
+        The names of its axes; empty where the format has none.
+    is_text
+        True if it holds words, and False if numbers.
+    chunks
+        The shape of the pieces in which the file stores it, or its whole shape if it can only be read whole.
+    needs_no_decoding
+        True if the file holds plain float64 values, so that reading it whole makes no copy on the way.
+    points_down
+        True for a vertical coordinate with the CF attribute positive = "down".
     """
 
     name: str
@@ -37,40 +62,42 @@ class Variable:
     read: Callable[[tuple[slice, ...]], Array]
     axes: tuple[str, ...] = ()
     unit: str = ""
-    words: bool = False
+    is_text: bool = False
     chunks: tuple[int, ...] | None = None
-    as_stored: bool = False
-    downward: bool = False  # a vertical coordinate with positive = "down"
+    needs_no_decoding: bool = False
+    points_down: bool = False
 
     @classmethod
-    def of(cls, name: str, values: Array) -> Variable:
-        """An array that is in memory."""
-        return cls(name, values.shape, lambda part: values[part], words=values.dtype.kind in "OSU")
+    def in_memory(cls, name: str, values: Array) -> Variable:
+        """Wrap an array that has been read already."""
+        return cls(name, values.shape, lambda part: values[part], is_text=values.dtype.kind in "OSU")
 
     @property
     def size(self) -> int:
+        """The number of values."""
         return math.prod(self.shape)
 
     @property
     def long_axes(self) -> list[int]:
-        """Axes of length one change nothing, so a column is a vector."""
+        """The axes whose length is not one. Only those count, so that an (n, 1) column is a vector."""
         return [axis for axis, length in enumerate(self.shape) if length != 1]
 
     @property
     def short_name(self) -> str:
-        """Without the groups that hold it."""
+        """The name without the groups that hold it."""
         return self.name.rpartition("/")[2]
 
-    def dated(self, calendar: str) -> Variable:
-        """The same in `DATES`, if its unit counts from a date."""
-        if self.words or not (found := counted_from(self.unit, calendar)):
+    def with_dates(self, calendar: str) -> Variable:
+        """Return the variable in days since 1970 if its unit counts from a date in this calendar, or else as it is."""
+        time_unit = None if self.is_text else parse_time_unit(self.unit, calendar)
+        if time_unit is None:
             return self
-        return replace(
-            self, unit=DATES, read=lambda part: np.asarray(self.read(part), float) / (1 / found[0]) + found[1]
-        )
+        length, start = time_unit
+        steps_a_day = 1 / length  # dividing by 24 is exact where multiplying by 1/24 is not
+        return replace(self, unit=DATES, read=lambda part: np.asarray(self.read(part), float) / steps_a_day + start)
 
     def at(self, axis: int, index: int, name: str) -> Variable:
-        """The part at one index of an axis, which keeps the length one."""
+        """Return the part at one `index` of an `axis`, as a variable of this `name`. That axis keeps the length one."""
 
         def read(part: tuple[slice, ...]) -> Array:
             return self.read((*part[:axis], slice(index, index + 1), *part[axis + 1 :]))
@@ -78,36 +105,41 @@ class Variable:
         return replace(self, name=name, shape=(*self.shape[:axis], 1, *self.shape[axis + 1 :]), read=read)
 
     def text(self) -> tuple[str, ...]:
-        """Its values as ids or names."""
-        if not self.words:
+        """Read all the values as text, in row-major order, to serve as ids or names."""
+        if not self.is_text:
             return tuple(f"{value:.15g}" for value in self.numbers().ravel())
-        self._check(MAX_RUNS)
+        self._check_size(MAX_RUNS)
         cells = np.ravel(self.read((slice(None),) * len(self.shape))).tolist()
         return tuple(tidy(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)) for cell in cells)
 
-    def numbers(self, first: int | None = None) -> Array:
-        """Its values as floats, with the axis `first` in front. It is read in slabs, so that it is in memory once."""
-        self._check(MAX_VALUES)
-        if self.words:
+    def numbers(self, first_axis: int | None = None) -> Array:
+        """Read all the values as floats, with `first_axis` moved to the front.
+
+        They are read in slabs, so that the array is in memory only once.
+        """
+        self._check_size(MAX_VALUES)
+        if self.is_text:
             raise InputError(f"{self.name} holds words, not numbers; choose another variable.")
-        order = sorted(range(len(self.shape)), key=lambda axis: axis != first)
-        if self.as_stored and order == sorted(order) and self.size > _SLAB_VALUES:
-            return self.read((slice(None),) * len(order))  # what was never written is then found as a fill value
+        order = sorted(range(len(self.shape)), key=lambda axis: axis != first_axis)
+        if self.needs_no_decoding and order == sorted(order) and self.size > _SLAB_VALUES:
+            return self.read((slice(None),) * len(order))  # a default fill stays, and is found later as a gap code
         try:
             values = np.empty([self.shape[axis] for axis in order])
         except MemoryError:
             raise InputError(f"{self.name}, of shape {self.shape}, does not fit in memory; save a part.") from None
+        in_file_order = values.transpose(np.argsort(order))
         for part in self._slabs():
             with np.errstate(all="ignore"):
                 slab = np.asarray(self.read(part))
-                if slab.dtype.kind == "f" and (unwritten := slab == _NEVER_WRITTEN).any():
-                    slab = np.where(unwritten, np.nan, slab)
-                values.transpose(np.argsort(order))[part or ...] = slab
+                if slab.dtype.kind == "f" and (slab == NETCDF_DEFAULT_FILL).any():
+                    slab = np.where(slab == NETCDF_DEFAULT_FILL, np.nan, slab)
+                in_file_order[part or ...] = slab  # a scalar has no slices
         return values
 
     def _slabs(self) -> Iterator[tuple[slice, ...]]:
-        """Whole chunks, along the first axis that has several."""
-        whole, chunks = (slice(None),) * len(self.shape), self.chunks or (1,) * len(self.shape)
+        """Yield parts that cover the array, each of whole chunks, cut along the first axis that has several chunks."""
+        whole = (slice(None),) * len(self.shape)
+        chunks = self.chunks or (1,) * len(self.shape)
         axis = next((axis for axis, length in enumerate(self.shape) if length > chunks[axis]), None)
         if axis is None:
             yield whole
@@ -116,7 +148,8 @@ class Variable:
         for start in range(0, self.shape[axis], step):
             yield (*whole[:axis], slice(start, start + step), *whole[axis + 1 :])
 
-    def _check(self, limit: int) -> None:
+    def _check_size(self, limit: int) -> None:
+        """Raise if the array is empty, or has more values than `limit`."""
         if not 0 < self.size <= limit:
             raise InputError(
                 f"{self.name or 'The array'}, of shape {self.shape}, is {'past the limit' if self.size else 'empty'}; "
@@ -126,65 +159,57 @@ class Variable:
 
 @dataclass(frozen=True)
 class NamedArrays:
-    """The `variables` of a file of some `form`. `coordinates` names those that only describe the others."""
+    """The `variables` of a file, by name. `coordinates` names those that only describe the others."""
 
     path: Path
-    form: str
+    format: Format
     variables: Mapping[str, Variable]
     coordinates: frozenset[str] = frozenset()
 
-    def find(self, *names: str) -> Variable | None:
-        """The first of these that one variable is called, in any letter case, with or without its groups."""
-        variables = list(self.variables.values())
-        for name in names:
-            for known in ([one.name for one in variables], [one.short_name for one in variables]):
-                if len(found := positions(name, known)) == 1:
-                    return variables[found[0]]
-        return None
+    @property
+    def numeric(self) -> list[Variable]:
+        """The variables that hold numbers, and are no coordinates."""
+        return [var for var in self.variables.values() if not var.is_text and var.name not in self.coordinates]
 
-    def chosen(self, chosen: str | None, preferred: str | None) -> Variable:
-        """The `chosen`, `preferred` or only array."""
-        numeric = [one for one in self.variables.values() if not one.words and one.name not in self.coordinates]
-        found = self.find(chosen or preferred or "") or (numeric[0] if len(numeric) == 1 and not chosen else None)
-        if found is None:
-            names = [one.name for one in numeric]
-            raise InputError(
-                f"{self.path} holds the arrays {listing(names, 12) or 'none'}; set the option sheet to one of them."
-            )
-        return found
+    @property
+    def vectors(self) -> list[Variable]:
+        """The variables that have one long axis, and are not empty."""
+        return [var for var in self.variables.values() if len(var.long_axes) == 1 and var.size]
+
+    @property
+    def are_records(self) -> bool:
+        """True if all the variables are fields of NumPy record arrays."""
+        return all(var.axes == RECORD_AXES for var in self.variables.values())
+
+    def find(self, name: str) -> Variable | None:
+        """Return the variable of this name, which may lack its groups; or None unless exactly one is called so."""
+        variables = list(self.variables.values())
+        matches = find_name(name, [var.name for var in variables], group_optional=True)
+        return variables[matches[0]] if len(matches) == 1 else None
+
+    def select(self, requested: str | None, usual_name: str | None) -> Variable:
+        """Return the `requested` array. If none is, return the one with the `usual_name`, or the only numeric one."""
+        variable = self.find(requested or usual_name or "")
+        if variable:
+            return variable
+        if len(self.numeric) == 1 and not requested:
+            return self.numeric[0]
+        names = [var.name for var in self.numeric]
+        message = f"{self.path} holds the arrays {listing(names, 12) or 'none'}; set the option sheet to one of them."
+        raise OptionError(message, "sheet", path=self.path, value=names[0] if names else None)
 
     def as_sheet(self, variable: Variable) -> Sheet:
-        """A table with a row for each index of the first axis."""
+        """Read one variable as a table, with a row for each index of its first axis."""
         values = np.atleast_1d(variable.numbers())
         rows = len(values)
-        dated = frozenset(range(values[0].size if variable.unit == DATES else 0))
-        sheet = Sheet(self.path, values.reshape(rows, -1), np.arange(1, rows + 1), shape=values.shape, dated=dated)
-        return sheet.noting(f"read the array {variable.name}.") if variable.name else sheet
+        sheet = Sheet(self.path, values.reshape(rows, -1), np.arange(1, rows + 1), array_shape=values.shape)
+        if variable.unit == DATES:
+            sheet = replace(sheet, date_columns=frozenset(range(sheet.width)))
+        return sheet.with_note(f"read the array {variable.name}.") if variable.name else sheet
 
-    def as_columns(self, variables: list[Variable]) -> Sheet:
-        """A table with a column for each of these vectors."""
-        columns = [one.text() if one.words else one.numbers().ravel() for one in variables]
-        dated = frozenset(column for column, one in enumerate(variables) if one.unit == DATES)
-        sheet = words_sheet(self.path, [one.short_name for one in variables], columns)
-        return replace(sheet, dated=dated, units=tuple(one.unit for one in variables))
-
-
-@contextlib.contextmanager
-def reading(path: Path, form: str) -> Iterator[None]:
-    """Turn whatever a format's library raises for a damaged file into one error, and its absence into another."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except InputError:
-        raise
-    except ImportError as error:
-        raise InputError(
-            f"{path} is {form}, whose reader is missing ({str(error).splitlines()[0]}). Install the extra formats: "
-            "pip install '.[formats]' in bispectral's folder."
-        ) from None
-    except Exception as error:
-        reason = " ".join(f"{type(error).__name__}: {error}".split())[:200]
-        raise InputError(
-            f"{path} is damaged, or is {form} of a kind that cannot be read ({reason}). Copy or save it again."
-        ) from None
+    def as_columns(self, vectors: list[Variable]) -> Sheet:
+        """Read vectors of one length as a table, with a column for each."""
+        columns = [var.text() if var.is_text else var.numbers().ravel() for var in vectors]
+        sheet = Sheet.from_columns(self.path, [var.short_name for var in vectors], columns)
+        date_columns = frozenset(column for column, var in enumerate(vectors) if var.unit == DATES)
+        return replace(sheet, date_columns=date_columns, units=tuple(var.unit for var in vectors))

@@ -1,4 +1,8 @@
-"""Dates as people write them, turned into days. To the rest of the readers they are one more unit, `DATES`."""
+"""Dates as people write them, turned into days since 1970. To the other readers that is one more unit, `DATES`.
+
+pandas is not used here. It guesses where the order of day and month is unclear, and it is slow to import for a question
+that is asked of the header of every file.
+"""
 
 import contextlib
 import re
@@ -7,132 +11,136 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from bispectral._files._numbers import is_missing
+from bispectral._files._gaps import is_missing
+from bispectral._files._options import OptionError
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 
 DATES = "days since 1970-01-01"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(
-        (
-            "january",
-            "february",
-            "march",
-            "april",
-            "may",
-            "june",
-            "july",
-            "august",
-            "september",
-            "october",
-            "november",
-            "december",
-        ),
-        1,
-    )
-    for length in (3, 4, 9)
-}
-_CLOCK = r"(\d{1,2}):(\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?"
-_STAMP = re.compile(rf"(.+?)(?:[T ,_]+{_CLOCK} ?([ap]m)? ?(?:z|utc|gmt|([+-])(\d\d?):?(\d\d)?)?| ?(?:z|utc))?", re.I)
+_MONTH_NAMES = "january february march april may june july august september october november december"
+# Whole, or cut to three or four letters.
+_MONTHS = {name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, None)}
+_CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>\d{1,2})(?::(?P<second>\d{1,2}(?:[.,]\d+)?))? ?(?P<half>[ap]m)?"
+_ZONE = r"z|utc|gmt|(?P<sign>[+-])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?"
+_TIMESTAMP = re.compile(rf"(?P<day>.+?)(?:[T ,_]+{_CLOCK} ?(?:{_ZONE})?| ?(?:z|utc))?", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)|(\d{4})-(\d\d)|((?:19|20|21)\d\d)(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
-_SPELT = re.compile(r"(?:(\d\d?)\.?[- ]?)?([a-z]{3,9})\.?(?: (\d\d?),?(?= ))?[- ]?(\d{4}|\d\d)", re.I)
+_MONTH_BY_NAME = re.compile(r"(?:(\d\d?)\.?[- ]?)?([a-z]{3,9})\.?(?: (\d\d?),?(?= ))?[- ]?(\d{4}|\d\d)", re.IGNORECASE)
+_LONGEST_TIMESTAMP = 59  # characters; longer text is not worth matching
+_FIRST_YEAR_OF_THE_1900S = 69  # of two digits, as in POSIX's strptime
+
+# The length in days of each unit of time, by its name without a final s. So the unit "s" is "".
 _DAYS_IN = {"d": 1.0, "day": 1.0, "h": 1 / 24, "hr": 1 / 24, "hour": 1 / 24, "min": 1 / 1440, "minute": 1 / 1440}
 _DAYS_IN |= {f"{part}second": 1e-3**k / 86400 for k, part in enumerate(("", "milli", "micro", "nano"))}
 _DAYS_IN |= {"sec": 1 / 86400, "": 1 / 86400, "week": 7.0}
 
 
-def _year(text: str) -> int:
-    return int(text) if len(text) == 4 else int(text) + (2000 if int(text) < 69 else 1900)
+def _full_year(digits: str) -> int:
+    """Return a year of two or four digits as one of four."""
+    if len(digits) == 4:
+        return int(digits)
+    return int(digits) + (2000 if int(digits) < _FIRST_YEAR_OF_THE_1900S else 1900)
 
 
-def _calendar_day(text: str, day_first: bool) -> tuple[int, int, int] | None:
-    if found := _YEAR_FIRST.fullmatch(text):
-        year, month, *day = (int(part) for part in found.groups() if part and part.isdecimal())
+def _year_month_day(text: str, day_first: bool) -> tuple[int, int, int] | None:
+    """Split a date without a time, or return None. A month with no day stands for its first day."""
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, month, *day = (int(part) for part in match.groups() if part and part.isdecimal())
         return year, month, day[0] if day else 1
-    if found := _YEAR_LAST.fullmatch(text):
-        first, second = int(found[1]), int(found[3])
-        return (_year(found[4]), second, first) if day_first else (_year(found[4]), first, second)
-    if (found := _SPELT.fullmatch(text)) and found[2].lower() in _MONTHS:
-        return _year(found[4]), _MONTHS[found[2].lower()], int(found[1] or found[3] or 1)
+    if match := _YEAR_LAST.fullmatch(text):
+        year, first, second = _full_year(match[4]), int(match[1]), int(match[3])
+        return (year, second, first) if day_first else (year, first, second)
+    match = _MONTH_BY_NAME.fullmatch(text)
+    if match and match[2].lower() in _MONTHS:
+        return _full_year(match[4]), _MONTHS[match[2].lower()], int(match[1] or match[3] or 1)
     return None
 
 
-def _day(cell: str, day_first: bool) -> float | None:
-    stamp = _STAMP.fullmatch(cell.strip()) if len(cell) < 60 else None
-    if not (stamp and (day := _calendar_day(stamp[1], day_first))):
+def _parse_date(cell: str, day_first: bool) -> float | None:
+    """Return a date, with any time and zone, as days since 1970 in UTC; or None if the cell is no date."""
+    stamp = _TIMESTAMP.fullmatch(cell.strip()) if len(cell) <= _LONGEST_TIMESTAMP else None
+    day = _year_month_day(stamp["day"], day_first) if stamp else None
+    if not (stamp and day):
         return None
-    hours = int(stamp[2] or 0)
-    if stamp[5]:
-        hours = hours % 12 + 12 * (stamp[5].lower() == "pm")
-    seconds = 3600 * hours + 60 * int(stamp[3] or 0) + float((stamp[4] or "0").replace(",", "."))
-    if stamp[6]:
-        seconds -= int(f"{stamp[6]}1") * (3600 * int(stamp[7]) + 60 * int(stamp[8] or 0))
-    with contextlib.suppress(ValueError):
+    hours = int(stamp["hour"] or 0)
+    if stamp["half"]:
+        hours = hours % 12 + (12 if stamp["half"].lower() == "pm" else 0)
+    seconds = 3600 * hours + 60 * int(stamp["minute"] or 0) + float((stamp["second"] or "0").replace(",", "."))
+    if stamp["sign"]:
+        offset = 3600 * int(stamp["zone_hours"]) + 60 * int(stamp["zone_minutes"] or 0)
+        seconds -= offset if stamp["sign"] == "+" else -offset
+    with contextlib.suppress(ValueError):  # such as 30 February
         return (datetime(*day, tzinfo=UTC) - _EPOCH).days + seconds / 86400
     return None
 
 
 def is_date(cell: str) -> bool:
-    """Whether a cell is a date, with the day or the month first."""
-    return _day(cell, True) is not None or _day(cell, False) is not None
+    """True if a cell is a date, with either the day or the month first."""
+    return _parse_date(cell, True) is not None or _parse_date(cell, False) is not None
 
 
 def to_days(cells: Sequence[str], order: str | None, source: object) -> Array | None:
-    """The cells in `DATES`, with NaN for no value; None unless all the others are dates.
+    """Return the cells as days since 1970, with NaN for no value; or None unless all the other cells are dates.
+
+    `order` is "day_first" or "month_first". With None the dates themselves must settle it, or the error names `source`.
 
     >>> to_days(["1970-01-02 12:00", "3 Jan 1970", "31.01.1970", ""], None, "").tolist()
     [1.5, 2.0, 30.0, nan]
     """
-    written = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
-    if not written or not all(map(is_date, written)):
+    dates = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
+    if not dates or not all(map(is_date, dates)):
         return None
-    orders = (True, False) if order is None else (order == "day_first",)
-    readings = [days for first in orders if None not in (days := [_day(cell, first) for cell in written])]
+    readings = []  # one for each order in which all the dates can be read
+    for day_first in (True, False) if order is None else (order == "day_first",):
+        days = [_parse_date(date, day_first) for date in dates]
+        if None not in days:
+            readings.append(days)
     if not readings:
         raise InputError(f"{source}: its dates do not all have the day and the month in one order, or in that given.")
-    doubtful = [cell for cell, one, other in zip(written, readings[0], readings[-1], strict=True) if one != other]
-    if doubtful and not re.match(r"\s*\d+\.", doubtful[0]):  # with points, the day comes first everywhere
-        raise InputError(
-            f"{source}: the date {doubtful[0].strip()!r} may have the day or the month first. Set the option dates "
-            "to day_first or month_first."
+    ambiguous = [date for date, one, other in zip(dates, readings[0], readings[-1], strict=True) if one != other]
+    if ambiguous and not re.match(r"\s*\d+\.", ambiguous[0]):  # with points, the day comes first everywhere
+        raise OptionError(
+            f"{source}: the date {ambiguous[0].strip()!r} may have the day or the month first. Set the option dates "
+            "to day_first or month_first.",
+            "dates",
+            path=source,
         )
-    known = dict(zip(written, readings[0], strict=True))
-    return np.array([known.get(cell, np.nan) for cell in cells], dtype=float)
+    days_of = dict(zip(dates, readings[0], strict=True))
+    return np.array([days_of.get(cell, np.nan) for cell in cells], dtype=float)
 
 
 def to_hours(cells: Sequence[str]) -> Array | None:
-    """Times such as 01:30 or 36:00:15 in hours; None unless all are such."""
-    found = [re.fullmatch(r"(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?", cell.strip()) for cell in cells]
-    if not all(found):
+    """Return times such as 01:30 or 36:00:15 in hours; or None unless all the cells are such times."""
+    matches = [re.fullmatch(r"(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?", cell.strip()) for cell in cells]
+    if not all(matches):
         return None
-    return np.array([[float(part or 0) for part in one.groups()] for one in found if one]) @ [1, 1 / 60, 1 / 3600]
+    parts = [[float(part or 0) for part in match.groups()] for match in matches if match]
+    return np.array(parts) @ [1, 1 / 60, 1 / 3600]
 
 
 def from_stamps(stamps: Array) -> Array:
-    """NumPy's dates in `DATES`, to the same digits as the same dates in text."""
+    """Return NumPy's datetime64 values as days since 1970, rounded exactly as the same dates in text are."""
     days = stamps.astype("datetime64[D]")
     seconds = (stamps - days) / np.timedelta64(1, "s")
     return (days - np.datetime64("1970-01-01")) / np.timedelta64(1, "D") + seconds / 86400
 
 
-def counted_from(unit: str, calendar: str = "standard") -> tuple[float, float] | None:
-    """For a unit such as "hours since 2000-01-01": its length in days, and its start in `DATES`.
+def parse_time_unit(unit: str, calendar: str = "standard") -> tuple[float, float] | None:
+    """For a CF unit such as "hours since 2000-01-01", return its length in days, and its start in days since 1970.
 
-    None for other units, and for a model's own calendar, whose days are no real dates.
+    Return None for other units, and for a model's own calendar, whose days are no real dates.
     """
     step, _, start = unit.strip().lower().partition(" since ")
-    length, first = _DAYS_IN.get(step.removesuffix("s")), _day(start, True)
-    real = calendar.lower() == "proleptic_gregorian" or (
+    length, first_day = _DAYS_IN.get(step.removesuffix("s")), _parse_date(start, True)
+    is_gregorian = calendar.lower() == "proleptic_gregorian" or (
         calendar.lower() in ("standard", "gregorian") and start >= "1583"  # before that, days are Julian
     )
-    return (length, first) if real and length and first is not None else None
+    return (length, first_day) if is_gregorian and length and first_day is not None else None
 
 
 def date_text(days: float) -> str:
-    """A number of `DATES` as ISO 8601, to the millisecond.
+    """Return a number of days since 1970 in ISO 8601, to the millisecond.
 
     >>> date_text(1.0), date_text(1.5)
     ('1970-01-02', '1970-01-02T12:00:00')
@@ -142,8 +150,8 @@ def date_text(days: float) -> str:
 
 
 def dates_after(origin: str, days: Array) -> list[str]:
-    """The dates so many days after `origin`."""
-    start = _day(origin, True)
+    """Return, in ISO 8601, the dates that lie so many `days` after the date `origin`."""
+    start = _parse_date(origin, True)
     if start is None:
         raise InputError(f"origin must be a date such as 2020-03-02; got {origin!r}.")
     return [date_text(start + day) for day in np.ravel(days).tolist()]

@@ -1,95 +1,173 @@
-"""Column names: how they are compared, and how they are kept from running as spreadsheet formulas."""
+"""The names of columns and arrays: how they are spelt, split into parts, and looked up."""
 
+import fnmatch
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from bispectral._files._dates import is_date
 from bispectral._files._numbers import is_number
-from bispectral._support.text import unprotect
+from bispectral._support.errors import InputError
+from bispectral._support.text import listing, unprotect
 
-_ID = re.compile(
-    r"(?:run|sample|case|sim|simulation|reali[sz]ation|member|trial|experiment|eval|job|design|row|file"
-    r"|real|instance|ens|ensemble[ _.-]?member)"
-    r"[ _.-]?(?:id|no|nr|num|number|index|name|#)?\.?|id|idx|index|no\.?|nr\.?|name|label|uuid|#"
+# Joins a quantity and a grid point into one name, where a header of two rows has given both: "flux @ 0.5".
+AT = " @ "
+_NAME_AND_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
+_QUANTITY_AND_POINT = re.compile(
+    r"(.*?[^\W\d_]|.*?[^\W_](?=[ _:(\[=@]))"  # the quantity ends in a letter, or in a digit before a separator
+    r"(?:[ _:(\[]+t(?=[=\d]))?[ _.:(\[=@]*"  # separators, perhaps round a t, as in p_t=5
+    r"(\d{4}-\d\d-\d\d[\dT :]*|(?:(?<=[ _:(\[=@])-)?\d+(?:\.\d+)?(?:e[+-]\d+)?)[)\]]?"  # a date or a number
 )
-_TIME = re.compile(
-    r"t|(?:time|date|datetime|timestamp|day|week|month|year|hour|minute|second|tick|(?:time[ _]?)?step)"
-    r"s?(?:[ _]\w+)?|t_\w+"
-)
-_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
-_JOINT = " @ "
 
 
 def tidy(text: str) -> str:
-    """A name or an id without invisible characters, and with its accents and spaces in one form."""
+    """Return a name or an id without invisible characters, and with its accents and spaces in one form."""
     text = re.sub("[\ufeff\u200b\u200e\u200f]", "", unprotect(text.strip()))
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def fold(name: str) -> str:
-    """What is left of a name when letter case does not count."""
+    """Return the form in which names are compared when letter case does not count."""
     return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
-def positions(name: str, names: Sequence[str]) -> list[int]:
-    """The columns called `name`: exactly so if there are any, or else in another letter case."""
+def plain_id(run_id: str) -> str:
+    """Return the form in which ids are compared: letter case and leading zeros do not count, and 1.0 is 1."""
+    return re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", fold(run_id))
+
+
+def find_name(
+    name: str, names: Sequence[str], *, unit_optional: bool = False, group_optional: bool = False
+) -> list[int]:
+    """Return the positions in `names` of those called `name`. All look-ups of a column, array or sheet come here.
+
+    The closest kind of match wins: as written, then in another letter case. After that, if allowed, `name` may lack the
+    unit, as "flux" for "flux [kg/s]", and then the groups of a file, as "flux" for "outputs/flux". Only a name that the
+    user typed should be allowed that. Names from two files may differ in their units, and "km/h" is not in a group.
+
+    >>> find_name("t", ["T", "t"]), find_name("flux", ["time", "Flux [kg/s]"], unit_optional=True)
+    ([1], [1])
+    """
+
+    def spellings() -> Iterator[Sequence[str]]:
+        """Yield the names whole, and then shortened as far as is allowed."""
+        yield names
+        shortened = names
+        if unit_optional:
+            shortened = [without_unit(other) for other in names]
+            yield shortened
+        if group_optional:
+            yield [other.rpartition("/")[2] for other in shortened]
+
     exact, folded = tidy(name), fold(name)
-    return [i for i, other in enumerate(names) if other == exact] or [
-        i for i, other in enumerate(names) if fold(other) == folded
-    ]
+    for spelling in spellings():
+        if matches := [k for k, other in enumerate(spelling) if other == exact]:
+            return matches
+        if matches := [k for k, other in enumerate(spelling) if fold(other) == folded]:
+            return matches
+    return []
 
 
-def is_id_name(name: str) -> bool:
-    """Whether a column of this name usually holds run ids."""
-    return bool(_ID.fullmatch(fold(name)))
+def find_patterns(patterns: Sequence[str], names: Sequence[str], option: str) -> list[int]:
+    """Return the positions in `names` that the value of an `option` asks for, each once and in the order asked.
+
+    Each pattern is a name, a number from 1, a wildcard such as p_*, or a range FIRST:LAST of names or numbers.
+
+    >>> find_patterns(["b", "p*", "5:6"], ["a", "b", "p1", "p2", "y", "z"], "columns")
+    [1, 2, 3, 4, 5]
+    """
+
+    def by_name_or_number(word: str) -> list[int]:
+        if matches := find_name(word, names, unit_optional=True, group_optional=True):
+            return matches
+        return [int(word) - 1] if word.isdecimal() and 0 < int(word) <= len(names) else []
+
+    positions: list[int] = []
+    for pattern in map(str, patterns):
+        matches = by_name_or_number(pattern)
+        if not matches:
+            matches = [k for k, name in enumerate(names) if fnmatch.fnmatchcase(fold(name), fold(pattern))]
+        if not matches:
+            first_word, _, last_word = pattern.partition(":")
+            first, last = by_name_or_number(first_word), by_name_or_number(last_word)
+            if first and last:
+                matches = list(range(first[0], last[-1] + 1))
+        if not matches:
+            raise InputError(
+                f"The option {option} names {pattern!r}, but the columns are {listing(names, 20)}; mend it."
+            )
+        positions += matches
+    return list(dict.fromkeys(positions))
 
 
 def is_unnamed(name: str) -> bool:
-    """Whether a header cell is empty, or is what pandas and R make of an empty one."""
+    """True if a header cell is empty, or is what pandas and R make of an empty one."""
     return bool(re.fullmatch(r"|Unnamed: \d+(?:_level_\d)?|\.\.\.1", name))
 
 
+def is_numbering(cells: Sequence[str] | None) -> bool:
+    """True if the cells go "0", "1", "2", ... or "1", "2", "3", ..., and so only number their columns."""
+    if cells is None:
+        return False
+    return any(all(cell == str(number) for number, cell in enumerate(cells, first)) for first in (0, 1))
+
+
+def is_grid_point(cell: str) -> bool:
+    """True if a header cell is a number or a date."""
+    return is_number(cell) or is_date(cell)
+
+
 def name_and_unit(name: str) -> tuple[str, str]:
-    """A name without the unit that ends it, and that unit.
+    """Split off the unit in brackets that ends a name. An index such as [3], or a setting such as (t=5), is no unit.
 
     >>> name_and_unit("flux (Gt year-1)"), name_and_unit("y[3]")
     (('flux', 'Gt year-1'), ('y[3]', ''))
     """
-    found = _UNIT.fullmatch(name)
-    unit = (found[2] or found[3] or "").strip() if found else ""
-    return (found[1], unit) if found and re.search(r"[^\d\s.,+=-]|^-$", unit) and "=" not in unit else (name, "")
+    match = _NAME_AND_UNIT.fullmatch(name)
+    if match:
+        unit = (match[2] or match[3] or "").strip()
+        if re.search(r"[^\d\s.,+=-]|^-$", unit) and "=" not in unit:
+            return match[1], unit
+    return name, ""
 
 
-def is_time_name(name: str) -> bool:
-    """Whether a column of this name usually holds the time. T is a temperature."""
-    bare = name_and_unit(name)[0]
-    return bool(_TIME.fullmatch(fold(bare))) and bare.partition("_")[0] != "T"
+def without_unit(name: str) -> str:
+    """Return a name without the unit in brackets that ends it."""
+    return name_and_unit(name)[0]
+
+
+def with_unit(name: str, unit: str) -> str:
+    """Return a name with its unit, as figures show it."""
+    return f"{name} [{unit}]" if unit else name
 
 
 def joined_name(*parts: str) -> str:
-    """One name for a column that has a quantity and a grid point, in either order. Of words alone, the last."""
-    words = list(filter(None, parts))
-    points = [word for word in words if is_number(word) or is_date(word)]
-    return (
-        _JOINT.join([".".join(word for word in words if word not in points[-1:]) or "output", points[-1]])
-        if points
-        else "".join(words[-1:])
-    )
+    """Return one name for a column whose header has several levels, in any order.
 
+    The last level that is a grid point goes after `AT`. If there is none, the name is the last level alone.
 
-def name_parts(name: str) -> tuple[str, str] | None:
-    """The quantity and the grid point in a column's name.
-
-    >>> name_parts("p @ 2020-03-02"), name_parts("p_0.5"), name_parts("p[3] (bar)"), name_parts("pressure")
-    (('p', '2020-03-02'), ('p', '0.5'), ('p (bar)', '3'), None)
+    >>> joined_name("0.5", "flux"), joined_name("inputs", "gain")
+    ('flux @ 0.5', 'gain')
     """
-    if _JOINT in name:
-        return name.rpartition(_JOINT)[::2]
+    levels = [part for part in parts if part]
+    points = [level for level in levels if is_grid_point(level)]
+    if not points:
+        return levels[-1] if levels else ""
+    quantity = ".".join(level for level in levels if level != points[-1]) or "output"
+    return f"{quantity}{AT}{points[-1]}"
+
+
+def quantity_and_point(name: str) -> tuple[str, str] | None:
+    """Split a column's name into a quantity and a grid point; or return None if it does not end in a point.
+
+    >>> [quantity_and_point(name) for name in ("p @ 2020-03-02", "p_0.5", "p[3] (bar)", "pressure")]
+    [('p', '2020-03-02'), ('p', '0.5'), ('p (bar)', '3'), None]
+    """
+    if AT in name:
+        quantity, _, point = name.rpartition(AT)
+        return quantity, point
     bare, unit = name_and_unit(name)
-    found = re.fullmatch(
-        r"(.*?[^\W\d_]|.*?[^\W_](?=[ _:(\[=@]))(?:[ _:(\[]+t(?=[=\d]))?[ _.:(\[=@]*"
-        r"(\d{4}-\d\d-\d\d[\dT :]*|(?:(?<=[ _:(\[=@])-)?\d+(?:\.\d+)?(?:e[+-]\d+)?)[)\]]?",
-        bare,
-    )
-    return (found[1] + f" ({unit})" * bool(unit), found[2]) if found else None
+    match = _QUANTITY_AND_POINT.fullmatch(bare)
+    if not match:
+        return None
+    return (f"{match[1]} ({unit})" if unit else match[1]), match[2]

@@ -1,4 +1,4 @@
-"""What a user may say about a file, where it cannot be detected."""
+"""What a user may say about a file, where it cannot be detected, and the error that asks for it."""
 
 import io
 from dataclasses import dataclass, field, fields, replace
@@ -7,12 +7,28 @@ from typing import Any
 from bispectral._support.checks import check_choice, check_number
 from bispectral._support.errors import InputError
 
-DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
-DECIMALS = {"point": ".", "comma": ","}
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
-def _option(text: str) -> Any:
-    return field(default=None, metadata={"help": text})
+class OptionError(InputError):
+    """A refusal that setting some `options` may settle. `runs/_advice.py` tries them, and suggests those that work.
+
+    An option is a field of `ReadOptions`, which then applies to the file at `path`, or else a key of `FileSource`, such
+    as "match" or "read_inputs.header". All the options get the same value: `value` if the error knows it, or else each
+    of their usual values in turn.
+    """
+
+    def __init__(self, message: str, *options: str, path: object = None, value: object = None) -> None:
+        super().__init__(message)
+        self.options = options
+        self.path = path
+        self.value = value
+
+
+def _option(help_text: str) -> Any:
+    """Return a field that is None by default, with its text for `bispectral predict --help`."""
+    return field(default=None, metadata={"help": help_text})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +47,8 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name in ("encoding", "delimiter", "decimal", "sheet", "id_column", "ignore_columns"):
-            if not isinstance(value := getattr(self, name), str | None) or value == "":
+            value = getattr(self, name)
+            if not isinstance(value, str | None) or value == "":
                 raise InputError(f"The option {name} must be text, and not empty; got {value!r}.")
         if self.encoding is not None:
             try:
@@ -40,9 +57,10 @@ class ReadOptions:
                 raise InputError(
                     f"The option encoding must be a name such as utf-8 or cp1252; got {self.encoding!r}."
                 ) from None
-        if (mark := self._separator) is not None and (len(mark) != 1 or mark.isalnum() or mark in '"+-.\r\n'):
+        mark = self._separator
+        if mark is not None and (len(mark) != 1 or mark.isalnum() or mark in '"+-.\r\n'):
             raise InputError(
-                f"The option delimiter must be one of {', '.join(DELIMITERS)}, or one character that is no "
+                f"The option delimiter must be one of {', '.join(_DELIMITERS)}, or one character that is no "
                 f"part of a number; got {self.delimiter!r}."
             )
         if self._decimal_mark not in (None, ".", ","):
@@ -57,17 +75,19 @@ class ReadOptions:
     @property
     def _separator(self) -> str | None:
         """The delimiter as one character; a space stands for any run of whitespace."""
-        return self.delimiter and {**DELIMITERS, "\\t": "\t"}.get(self.delimiter, self.delimiter)
+        if self.delimiter is None:
+            return None
+        return {**_DELIMITERS, "\\t": "\t"}.get(self.delimiter, self.delimiter)
 
     @property
     def _decimal_mark(self) -> str | None:
         """The decimal mark as one character."""
-        return self.decimal and DECIMALS.get(self.decimal, self.decimal)
+        return None if self.decimal is None else _DECIMAL_MARKS.get(self.decimal, self.decimal)
 
     def _updated(self, other: "ReadOptions") -> "ReadOptions":
-        """These options, overridden by those that `other` sets."""
+        """Return these options, overridden by those that `other` sets."""
         given = {item.name: getattr(other, item.name) for item in fields(other)}
         return replace(self, **{name: value for name, value in given.items() if value is not None})
 
 
-DETECT = ReadOptions()
+DETECT = ReadOptions()  # nothing is set, so everything is detected

@@ -1,4 +1,4 @@
-"""A file's cells as numbers, before it is decided which rows and columns are data."""
+"""A table's cells as numbers, before it is decided which rows and columns are data."""
 
 from __future__ import annotations
 
@@ -9,8 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from bispectral._files._dates import DATES, is_date, to_days
-from bispectral._files._names import fold, is_id_name, is_time_name, name_and_unit, positions
-from bispectral._files._numbers import is_missing, is_number, to_number
+from bispectral._files._gaps import is_missing, is_missing_word
+from bispectral._files._names import find_name, fold, is_numbering, name_and_unit, tidy
+from bispectral._files._numbers import is_number, to_number
+from bispectral._files._options import OptionError
+from bispectral._files._roles import Role, has_role
 from bispectral._support.arrays import Array
 from bispectral._support.errors import ChoiceError, InputError
 from bispectral._support.text import listing
@@ -18,163 +21,241 @@ from bispectral._support.text import listing
 
 @dataclass(frozen=True)
 class Sheet:
-    """`values` (rows, columns), with the header's `names` and each row's line number in `lines`.
+    """A table from any format. Columns and rows are numbered from 0, and a column never changes its number.
 
-    `labels` holds, as written, the columns that have words or may be ids. `first_row` is the first row as
-    written, for as long as it may yet be a header. `gaps` are the rows that had an empty row before them.
-    `shape` is set for a NumPy array, which has no header or ids unless the options say so. `units` are from a
-    row below the header. The columns `skipped` are not to be read, those `dated` hold `DATES`, and those with `levels`
-    hold the number of a word among them.
+    Attributes
+    ----------
+    values : (rows, columns)
+        NaN where a cell is empty or holds a word.
+    lines : (rows,)
+        Each row's line in the file, for messages.
+    names
+        The header, or None if there is none.
+    written
+        The cells as text, of those columns that hold words or may be ids.
+    first_row
+        The first row as text, for as long as it may yet turn out to be a header of numbers.
+    empty_rows
+        For each empty row that was passed over, the number of the row that follows it.
+    array_shape
+        The shape of the array that the table was made from, if any. An array has no header or ids unless the options
+        say so.
+    notes
+        The decisions that were taken in reading, for the user.
+    units
+        The row of units below the header, if there is one.
+    skipped
+        The columns that are not to be read.
+    date_columns
+        The columns that hold dates, as days since 1970.
+    levels
+        The words of each column that is a category. Its values are then positions among them.
+    worksheet
+        The title of the table in its workbook, if it is from one.
     """
 
     path: Path
     values: Array
     lines: Array
     names: tuple[str, ...] | None = None
-    labels: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    written: dict[int, tuple[str, ...]] = field(default_factory=dict)
     first_row: tuple[str, ...] | None = None
-    gaps: tuple[int, ...] = ()
-    shape: tuple[int, ...] | None = None
+    empty_rows: tuple[int, ...] = ()
+    array_shape: tuple[int, ...] | None = None
     notes: tuple[str, ...] = ()
     units: tuple[str, ...] | None = None
     skipped: frozenset[int] = frozenset()
-    dated: frozenset[int] = frozenset()
+    date_columns: frozenset[int] = frozenset()
     levels: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    worksheet: str | None = None
+
+    @classmethod
+    def from_columns(cls, path: Path, names: Sequence[str], columns: Sequence[Array | tuple[str, ...]]) -> Sheet:
+        """Make a sheet of columns that are each an array of numbers or a tuple of text. The header counts as line 1."""
+        values = np.empty((len(columns[0]), len(columns)))
+        written = {}
+        for k, (name, column) in enumerate(zip(names, columns, strict=True)):
+            if isinstance(column, tuple):
+                numbers = {cell: to_number(cell) for cell in set(column)}
+                values[:, k] = np.array([numbers[cell] for cell in column], dtype=float)
+                written[k] = column
+            else:
+                values[:, k] = column
+                if k == 0 or has_role(name, Role.ID):
+                    written[k] = tuple(f"{value:.17g}" for value in column.tolist())
+        return cls(path, values, np.arange(2, len(values) + 2), tuple(names), written)
 
     @property
     def width(self) -> int:
+        """The number of columns, with the skipped ones."""
         return self.values.shape[1]
 
-    def noting(self, note: str) -> Sheet:
-        """The same, with one more note."""
-        return replace(self, notes=(*self.notes, f"{self.path.name}: {note}"))
+    @property
+    def names_or_numbers(self) -> tuple[str, ...]:
+        """What a user can call the columns: by the header, or else "1", "2", ..."""
+        return self.names or tuple(str(column + 1) for column in range(self.width))
 
-    def with_header(self) -> Sheet:
-        """The same, with the first row as its header."""
-        if len(self.values) < 2:
-            raise InputError(f"{self.path} has no rows below its header; set the option header to false.")
-        return replace(
-            self,
-            values=self.values[1:],
-            lines=self.lines[1:],
-            names=self.first_row or tuple(map(repr, self.values[0].tolist())),
-            labels={column: cells[1:] for column, cells in self.labels.items()},
-            first_row=None,
-            gaps=tuple(max(row - 1, 0) for row in self.gaps),
-        )
-
-    def without(self, columns: Iterable[int]) -> Sheet:
-        """The same, with these columns skipped too. The others keep their numbers."""
-        return replace(self, skipped=self.skipped | frozenset(columns))
-
-    def with_numbers(self, columns: Mapping[int, Array]) -> Sheet:
-        """The same, with numbers in place of these columns' words."""
-        values = self.values.copy() if columns else self.values
-        for column, numbers in columns.items():
-            values[:, column] = numbers
-        return replace(self, values=values, labels={k: cells for k, cells in self.labels.items() if k not in columns})
-
-    def with_dates(self, order: str | None, columns: Iterable[int]) -> Sheet:
-        """The same, with those of these columns that hold dates as `DATES`. Plain numbers are so only if named so."""
-        found = {}
-        for column in columns:
-            named = self.names is not None and fold(self.names[column]) == "date"
-            if column not in self.dated and (named or self.words(column)):
-                cells = self.labels.get(column) or [f"{value:.9g}" for value in self.values[:, column]]
-                if (days := to_days(cells, order, self.path)) is not None:
-                    found[column] = days
-                elif (
-                    self.words(column) and is_date(cells[0]) and is_time_name(self.names[column] if self.names else "")
-                ):
-                    row = next(row for row, cell in enumerate(cells) if not (is_date(cell) or is_missing(cell)))
-                    raise InputError(f"{self.place(row, column)}: {cells[row][:40]!r} is no date. Mend or remove it.")
-        return replace(self.with_numbers(found), dated=self.dated | found.keys())
+    def name(self, column: int) -> str:
+        """Return a column's name, or "" if there is no header."""
+        return self.names[column] if self.names else ""
 
     def unit(self, column: int) -> str:
-        """A column's unit, from its name or from the row below that."""
-        below = self.units[column].strip("()[] ") if self.units and column < len(self.units) else ""
-        return DATES if column in self.dated else below or name_and_unit(self.names[column] if self.names else "")[1]
+        """Return a column's unit, from the row of units or else from its name. That of dates is `DATES`."""
+        if column in self.date_columns:
+            return DATES
+        from_row = self.units[column].strip("()[] ") if self.units and column < len(self.units) else ""
+        return from_row or name_and_unit(self.name(column))[1]
 
-    def title(self, column: int) -> str:
-        """A column as a message names it."""
-        return f"column {self.names[column]!r}" if self.names and self.names[column] else f"column {column + 1}"
+    def find_column(self, key: str | int, option: str) -> int:
+        """Return the column that the value `key` of an `option` asks for, by its name or by its number from 1.
 
-    def described(self) -> str:
-        """The file and its columns, as a message starts."""
-        return f"{self.path} has {self.width} column{'s' * (self.width != 1)}" + (
-            f" ({listing(self.names, 12)})" if self.names else ""
-        )
-
-    def place(self, row: int, column: int) -> str:
-        """A cell as a message names it."""
-        return f"{self.path}, {'row' if self.shape else 'line'} {self.lines[row]}, {self.title(column)}"
-
-    def find(self, key: str | int, option: str) -> int:
-        """The column with this name, or else with this number, counted from 1."""
-        named = isinstance(key, str) and not (key.isdecimal() and is_numbering(self.names))
-        found = positions(str(key), self.names or ()) if named else []
-        if len(found) > 1:
-            raise InputError(f"{self.path} has {len(found)} columns called {key!r}; rename all but one.")
-        if found:
-            return found[0]
-        if str(key).isdecimal() and 1 <= int(key) <= self.width:
+        A whole number is taken for a name only if a column is called just that, in a header that is no mere numbering.
+        """
+        is_whole = str(key).isdecimal()
+        matches = []
+        if isinstance(key, str) and not (is_whole and is_numbering(self.names)):
+            matches = find_name(key, self.names or (), unit_optional=not is_whole)
+        if len(matches) > 1:
+            raise InputError(f"{self.path} has {len(matches)} columns called {key!r}; rename all but one.")
+        if matches:
+            return matches[0]
+        if is_whole and 1 <= int(key) <= self.width:
             return int(key) - 1
         choices = f"one of {listing(self.names, 12)}, or " if self.names else ""
         raise ChoiceError(
             f"{self.path} has no column {key!r}. Set the option {option} to {choices}a number from 1 to {self.width}."
         )
 
-    def words(self, column: int) -> list[int]:
-        """The rows in which a column has text that is no number."""
-        cells = self.labels.get(column, ())
+    def rows_with_words(self, column: int) -> list[int]:
+        """Return the rows in which a column has text that is neither a number nor a sign for no value."""
+        cells = self.written.get(column, ())
         missing = set(filter(is_missing, set(cells)))
         rows = np.flatnonzero(np.isnan(self.values[: len(cells), column])).tolist()
         return [row for row in rows if cells[row] not in missing]
 
-    def numbers(self, columns: list[int], remedy: str = "") -> Array:
-        """These columns, (rows, columns), which must hold no words. Adjacent ones are not copied."""
-        for column in sorted(self.labels.keys() & set(columns)):
-            if rows := self.words(column):
-                if is_number(cell := self.labels[column][rows[0]]):
-                    raise InputError(
-                        f"{self.place(rows[0], column)}: {cell!r} does not fit the file's decimal mark. "
-                        "Write all numbers one way, or set the option decimal to point or comma."
-                    )
-                raise InputError(
-                    f"{self.place(rows[0], column)}: {cell[:40]!r} is not a number. Write "
-                    f"plain numbers, with no units{remedy}."
-                )
+    def has_words(self, column: int) -> bool:
+        """True if a column holds a word in any row."""
+        return bool(self.rows_with_words(column))
+
+    def has_numbers(self, column: int) -> bool:
+        """True if a column holds a number in any row."""
+        return not np.isnan(self.values[:, column]).all()
+
+    def has_only_words(self, column: int) -> bool:
+        """True if a column holds words, and no number."""
+        return self.has_words(column) and not self.has_numbers(column)
+
+    def as_ids(self, column: int) -> tuple[str, ...]:
+        """Return a column as text, in which numbers keep all their digits."""
+        if column not in self.written:
+            return tuple(f"{value:.17g}" for value in self.values[:, column])
+        tidied = {cell: tidy(cell) for cell in set(self.written[column])}
+        return tuple(tidied[cell] for cell in self.written[column])
+
+    def as_words(self, column: int) -> tuple[str, ...]:
+        """Return a column as the levels of a category, with "" for no value."""
+        cells = self.written.get(column) or self.as_ids(column)
+        words = {cell: "" if is_missing_word(cell) else tidy(cell) for cell in set(cells)}
+        return tuple(words[cell] for cell in cells)
+
+    def numbers(self, columns: list[int], *, may_leave_out: bool = False) -> Array:
+        """Return these columns as (rows, columns), or raise if one holds a word. Adjacent columns are not copied.
+
+        With `may_leave_out`, the error also tells of the options that leave a column out.
+        """
+        for column in sorted(self.written.keys() & set(columns)):
+            if rows := self.rows_with_words(column):
+                raise self._not_a_number(rows[0], column, may_leave_out)
         if columns and columns == list(range(columns[0], columns[-1] + 1)):
             return self.values[:, columns[0] : columns[-1] + 1]
         return self.values[:, columns]
 
-    def complete(self, columns: list[int]) -> Array:
-        """These columns, which must hold a finite number in every row."""
+    def _not_a_number(self, row: int, column: int, may_leave_out: bool) -> InputError:
+        """Return the error for a cell that could not be read as a number."""
+        cell, place = self.written[column][row], self.describe_cell(row, column)
+        if is_number(cell):
+            return OptionError(
+                f"{place}: {cell!r} does not fit the file's decimal mark. Write all numbers one way, or set the option "
+                "decimal to point or comma.",
+                "decimal",
+                path=self.path,
+            )
+        message = f"{place}: {cell[:40]!r} is not a number. Write plain numbers, with no units"
+        if may_leave_out:
+            remedy = "or name the column in the option ignore_columns or id_column"
+            return OptionError(f"{message}, {remedy}.", "id_column", path=self.path)
+        return InputError(f"{message}.")
+
+    def finite_numbers(self, columns: list[int]) -> Array:
+        """Return these columns as (rows, columns), or raise unless every cell holds a finite number."""
         values = self.numbers(columns)
         if not np.isfinite(values).all():
-            row, column = np.argwhere(~np.isfinite(values))[0]
+            row, k = np.argwhere(~np.isfinite(values))[0]
             raise InputError(
-                f"{self.place(row, columns[column])} is empty, NaN or infinite. Fill it in, or remove the row."
+                f"{self.describe_cell(row, columns[k])} is empty, NaN or infinite. Fill it in, or remove the row."
             )
         return values
 
+    def with_note(self, note: str) -> Sheet:
+        """Return a copy with one more note, which starts with the file's name."""
+        return replace(self, notes=(*self.notes, f"{self.path.name}: {note}"))
 
-def words_sheet(path: Path, names: Sequence[str], columns: Sequence[Array | tuple[str, ...]]) -> Sheet:
-    """A sheet of columns that are each numbers or text. Its rows are numbered as if below a header."""
-    values, labels = np.empty((len(columns[0]), len(columns))), {}
-    for number, (name, column) in enumerate(zip(names, columns, strict=True)):
-        if isinstance(column, tuple):
-            read = {cell: to_number(cell) for cell in set(column)}
-            labels[number], values[:, number] = column, np.array([read[cell] for cell in column], dtype=float)
-        else:
-            values[:, number] = column
-            if number == 0 or is_id_name(name):
-                labels[number] = tuple(f"{value:.17g}" for value in column.tolist())
-    return Sheet(path, values, np.arange(2, len(values) + 2), tuple(names), labels)
+    def with_header(self) -> Sheet:
+        """Return a copy whose first row has become its header."""
+        if len(self.values) < 2:
+            message = f"{self.path} has no rows below its header; set the option header to false."
+            raise OptionError(message, "header", path=self.path)
+        return replace(
+            self,
+            values=self.values[1:],
+            lines=self.lines[1:],
+            names=self.first_row or tuple(map(repr, self.values[0].tolist())),
+            written={column: cells[1:] for column, cells in self.written.items()},
+            first_row=None,
+            empty_rows=tuple(max(row - 1, 0) for row in self.empty_rows),
+        )
 
+    def without(self, columns: Iterable[int]) -> Sheet:
+        """Return a copy in which these columns are skipped too."""
+        return replace(self, skipped=self.skipped | frozenset(columns))
 
-def is_numbering(cells: tuple[str, ...] | None) -> bool:
-    """Whether a row only numbers its columns, from 0 or from 1."""
-    return cells is not None and any(
-        all(cell == str(number) for number, cell in enumerate(cells, first)) for first in (0, 1)
-    )
+    def with_numbers(self, columns: Mapping[int, Array]) -> Sheet:
+        """Return a copy in which these columns hold the given numbers, in place of their words."""
+        values = self.values.copy() if columns else self.values
+        for column, numbers in columns.items():
+            values[:, column] = numbers
+        written = {column: cells for column, cells in self.written.items() if column not in columns}
+        return replace(self, values=values, written=written)
+
+    def with_dates(self, order: str | None, columns: Iterable[int]) -> Sheet:
+        """Return a copy in which those of `columns` that hold dates have days since 1970. `order` is as for `to_days`.
+
+        Plain numbers such as 20240131 are dates only in a column called "date".
+        """
+        converted = {}
+        for column in columns:
+            if column in self.date_columns or not (fold(self.name(column)) == "date" or self.has_words(column)):
+                continue
+            cells = self.written.get(column) or [f"{value:.9g}" for value in self.values[:, column]]
+            days = to_days(cells, order, self.path)
+            if days is not None:
+                converted[column] = days
+            elif self.has_words(column) and is_date(cells[0]) and has_role(self.name(column), Role.TIME):
+                row = next(row for row, cell in enumerate(cells) if not (is_date(cell) or is_missing(cell)))
+                place = self.describe_cell(row, column)
+                raise InputError(f"{place}: {cells[row][:40]!r} is no date. Mend or remove it.")
+        return replace(self.with_numbers(converted), date_columns=self.date_columns | converted.keys())
+
+    def describe(self) -> str:
+        """Return the start of a message that names the file and lists its columns."""
+        noun = "column" if self.width == 1 else "columns"
+        names = f" ({listing(self.names, 12)})" if self.names else ""
+        return f"{self.path} has {self.width} {noun}{names}"
+
+    def describe_column(self, column: int) -> str:
+        """Return a column as a message names it: "column 'flux'", or "column 3"."""
+        return f"column {self.name(column)!r}" if self.name(column) else f"column {column + 1}"
+
+    def describe_cell(self, row: int, column: int) -> str:
+        """Return a cell as a message names it: by its file, line and column."""
+        return f"{self.path}, {'row' if self.array_shape else 'line'} {self.lines[row]}, {self.describe_column(column)}"

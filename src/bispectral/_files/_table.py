@@ -1,14 +1,13 @@
-"""A table of numbers with its names and ids."""
+"""A table of numbers alone, with its ids set apart."""
 
 from dataclasses import dataclass
 
-from bispectral._files._options import ReadOptions
-from bispectral._files._roles import data_columns, id_columns, ids_in
+from bispectral._files._columns import data_columns, id_columns
+from bispectral._files._options import OptionError, ReadOptions
 from bispectral._files._sheet import Sheet
 from bispectral._support.arrays import Array
-from bispectral._support.errors import InputError
 
-_SUMMARIES = ("total", "totals", "sum", "mean", "average")
+_SUMMARY_ROWS = ("total", "totals", "sum", "mean", "average")  # as people add below a table in a spreadsheet
 
 
 @dataclass(frozen=True)
@@ -25,18 +24,17 @@ class Table:
 
 
 def to_table(sheet: Sheet, options: ReadOptions) -> Table:
-    """A sheet without its id columns and those to be ignored."""
-    ids, columns = id_columns(sheet, options), data_columns(sheet, options)
-    if ids and options.id_column is None and (last := ids_in(sheet, ids[0])[-1]).casefold() in _SUMMARIES:
-        raise InputError(
-            f"{sheet.path}, line {sheet.lines[-1]}: {last!r} looks like a summary of the rows above. Remove "
-            f"the row, or set the option id_column to {ids[0] + 1} if it is data."
+    """Return the sheet's columns of data. Raise if one holds a word, or if the last row looks like a total."""
+    columns_of_ids, columns = id_columns(sheet, options), data_columns(sheet, options)
+    ids = sheet.as_ids(columns_of_ids[0]) if columns_of_ids else None
+    if ids and options.id_column is None and ids[-1].casefold() in _SUMMARY_ROWS:
+        raise OptionError(
+            f"{sheet.path}, line {sheet.lines[-1]}: {ids[-1]!r} looks like a summary of the rows above. Remove "
+            f"the row, or set the option id_column to {columns_of_ids[0] + 1} if it is data.",
+            "id_column",
+            path=sheet.path,
         )
-    for column in ids:
-        sheet = sheet.noting(f"{sheet.title(column)} holds ids, not data.")
-    return Table(
-        sheet.numbers(columns, ", or name the column in the option ignore_columns or id_column"),
-        tuple(sheet.names[column] for column in columns) if sheet.names else None,
-        ids_in(sheet, ids[0]) if ids else None,
-        sheet.notes,
-    )
+    for column in columns_of_ids:
+        sheet = sheet.with_note(f"{sheet.describe_column(column)} holds ids, not data.")
+    names = tuple(sheet.names[column] for column in columns) if sheet.names else None
+    return Table(sheet.numbers(columns, may_leave_out=True), names, ids, sheet.notes)

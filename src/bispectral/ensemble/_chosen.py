@@ -1,6 +1,5 @@
-"""Which of a user's runs were chosen, by the tables that `bispectral suggest` leaves."""
+"""Which of a user's runs were chosen and not drawn at random, by the lists that `bispectral suggest` leaves."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,37 +7,55 @@ import numpy as np
 
 from bispectral._files import ReadOptions, read_inputs
 from bispectral._inputs import among
-from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
 from bispectral.ensemble._ensemble import Ensemble
 
 CHOSEN_SUFFIX = ".chosen"
 
 
-def with_chosen(ensemble: Ensemble, given: list[str] | None, inputs: Path | None) -> Ensemble:
-    """By the tables `given`, or else by those beside the `inputs` and in the working folder that have these inputs."""
-    folders = dict.fromkeys([inputs.resolve().parent, Path.cwd()] if inputs else [])
-    found = [path for folder in folders for path in sorted(folder.glob(f"*{CHOSEN_SUFFIX}")) if path.is_file()]
-    others = [rows for rows in (ensemble.failed_inputs, ensemble.pending_inputs) if rows is not None]
-    planned, tables, notes = np.vstack([ensemble.X, *others]), {}, []
-    for path in found if given is None else [Path(one).expanduser() for one in given]:
+def with_chosen_runs(ensemble: Ensemble, requested: list[str] | None, inputs_path: Path | None) -> Ensemble:
+    """Return the ensemble with its `chosen_inputs` set from the `requested` lists, each of which must apply to it.
+
+    With None, the lists are those beside the inputs and in the working folder. One of another study is passed over.
+    """
+    paths = _lists_nearby(inputs_path) if requested is None else [Path(path).expanduser() for path in requested]
+    unfinished = [rows for rows in (ensemble.failed_inputs, ensemble.pending_inputs) if rows is not None]
+    planned = np.vstack([ensemble.X, *unfinished])
+    lists = {}
+    for path in paths:
         try:
             rows = read_inputs(path, ensemble.input_names, ReadOptions(), ensemble.levels).values
         except InputError as error:
-            if given is not None:
+            if requested is not None:
                 raise
-            remedy = "If it is another study's, move it or set the option chosen to []."
-            warnings.warn(f"{path.name} is not taken for a list of chosen runs: {error} {remedy}", BispectralWarning, 2)
+            finding = Finding(
+                "unreadable_list_of_chosen_runs",
+                "{file} is not taken for a list of chosen runs: {reason}",
+                "If it is another study's, move it or set the option chosen to [].",
+                {"file": path.name, "reason": str(error)},
+            )
+            warn(finding, stacklevel=2)
             continue
         if among(planned, rows).any():
-            tables[path] = rows
-        elif given is not None:
+            lists[path] = rows
+        elif requested is not None:
             raise InputError(f"No run has the inputs of any row of {path}; leave it out of the option chosen.")
-    if tables:
-        ensemble = replace(ensemble, chosen_inputs=np.vstack([*tables.values()]))
-        notes.append(
-            f"{ensemble.chosen.sum()} runs are among the {sum(map(len, tables.values()))} chosen ones of "
-            f"{listing(path.name for path in tables)}. They are fitted, "
-            "and the laws, Q2 and the band rest on the others."
-        )
-    return replace(ensemble, notes=(*ensemble.notes, *notes))
+    if not lists:
+        return ensemble
+    chosen_inputs = np.vstack(list(lists.values()))
+    ensemble = replace(ensemble, chosen_inputs=chosen_inputs)
+    note = (
+        f"{ensemble.chosen.sum()} runs are among the {len(chosen_inputs)} chosen ones of "
+        f"{listing(path.name for path in lists)}. They are fitted, and the laws, Q2 and the band rest on the others."
+    )
+    return replace(ensemble, notes=(*ensemble.notes, note))
+
+
+def _lists_nearby(inputs_path: Path | None) -> list[Path]:
+    """Return the lists of chosen runs beside the inputs and in the working folder; none for inputs in memory."""
+    if inputs_path is None:
+        return []
+    folders = dict.fromkeys([inputs_path.resolve().parent, Path.cwd()])
+    return [path for folder in folders for path in sorted(folder.glob(f"*{CHOSEN_SUFFIX}")) if path.is_file()]

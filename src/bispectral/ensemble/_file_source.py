@@ -5,76 +5,125 @@ from typing import Any, Self
 
 import numpy as np
 
-from bispectral._files import Reader, RunFiles, describe, path_of, working
+from bispectral._files import Reader, RunFiles, dates_after, path_of, settings_that_work
 from bispectral._support.errors import ChoiceError, InputError
 from bispectral._support.findings import recorded_findings, sentences
 from bispectral._support.paths import matching
 from bispectral._support.text import listing
-from bispectral.ensemble._chosen import with_chosen
+from bispectral.ensemble._chosen import with_chosen_runs
 from bispectral.ensemble._ensemble import Ensemble, scaling_weights
-from bispectral.ensemble._joining import join
+from bispectral.ensemble._joining import joined_ensemble
 
-_MOST_BYTES_TRIED = 30e6  # past this, the settings that an error suggests are not tried first
+_MOST_BYTES_TRIED = 30e6  # trying a setting reads the files again, and past this size that keeps the user waiting
 
 
 @dataclass(frozen=True)
 class FileSource(RunFiles):
-    """Runs that exist: their `inputs` and `outputs`, each a path, a DataFrame, an xarray Dataset or an array.
+    """Runs that already exist. Whatever is None is detected.
 
-    Both may be the same; `input_columns` then names the inputs. `outputs` may be a folder with one file a run.
-    `quantity` picks one of several, `columns` those of a table that make a curve, and `scale` weighs each column by
-    its own spread. `grid` and `weights` are files with a row for each output value; `shape` lays a field out in
-    row-major order without coordinates. `inputs_by` and `outputs_by` say whether a run is a "row" or a "column", and
-    `run_axis` along which axis of an array the runs lie. `match` says whether outputs go to inputs by "id" or in
-    "order", and `first_run` which number the first row of inputs has. In a folder `pattern` picks the files; there
-    and in a long table, `grid_column` and `value_column` pick columns, and `points` asks for an evenly spaced grid.
-    `chosen` lists tables of the inputs of runs that were chosen, and not drawn.
-    `read` holds for all files; `read_inputs` and `read_outputs` override it. Whatever is None is detected.
+    Parameters
+    ----------
+    inputs, outputs
+        Each a path, a DataFrame, an xarray Dataset or an array. Both may be the same, and `outputs` may be a folder
+        with one file a run.
+    quantity
+        The one to study, where there are several.
+    columns
+        The columns of a table that make a curve.
+    scale
+        Weigh each column by its own spread.
+    input_columns
+        The inputs, where one table holds both sides or has columns that are no inputs.
+    run_axis
+        The name or the number of the axis of an array along which the runs lie.
+    grid, weights
+        Files with a row for each output value.
+    shape
+        The cells along each axis of a field that has no coordinates, and is stored in row-major order.
+    inputs_by, outputs_by
+        Whether a run is a "row" or a "column".
+    match
+        Whether outputs go to inputs by "id" or in "order".
+    first_run
+        The number of the first row of inputs, where the outputs are numbered.
+    pattern
+        The files of a folder that are runs.
+    grid_column, value_column, points
+        In a folder or a long table: the columns of the grid and of the values, and a number of evenly spaced points to
+        interpolate to.
+    chosen
+        Tables of the inputs of runs that were chosen in the light of others, and not drawn at random.
+    read, read_inputs, read_outputs
+        `ReadOptions` for all the files, and those that override them for one side.
     """
 
     def load(self) -> Ensemble:
-        """The runs, less those with NaN or empty cells, which are listed in `failures`."""
+        """Read the runs. Those with NaN or empty cells are left out, and listed in `failures`."""
         reader = Reader(self)
         # The tests that tell a grid from a run may overflow or take the logarithm of 0, and then say no.
         with np.errstate(all="ignore"):
             try:
-                with recorded_findings() as found:
-                    ensemble = join(*reader.read())
+                with recorded_findings() as of_reading:
+                    ensemble = joined_ensemble(reader.read())
             except InputError as error:
-                raise self._advised(error, reader.form) from None
-        with recorded_findings() as more:
-            ensemble = with_chosen(ensemble, self.chosen, path_of(self.inputs))
+                raise self._with_advice(error, reader.form) from None
+        with recorded_findings() as of_chosen_runs:
+            ensemble = with_chosen_runs(ensemble, self.chosen, path_of(self.inputs))
+        notes = [_summary(ensemble), *ensemble.notes]
         if self.scale:
             ensemble = replace(ensemble, weights=scaling_weights(ensemble.Y), scaled=True)
-        labels = ensemble.labels
-        summary = (
-            f"Read {len(ensemble):,} runs of {len(ensemble.input_names):,} inputs "
-            f"({listing(labels.inputs or ensemble.input_names)}) and {describe(ensemble.grid, labels.origin)}"
-            + (f", of {labels.output}." if labels.output != "output" else ".")
-        )
-        notes = (summary, *ensemble.notes, *["Each output is scaled by its own spread."] * self.scale)
-        return replace(ensemble, notes=tuple(dict.fromkeys(notes)), warnings=sentences([*found, *more]))
+            notes.append("Each output is scaled by its own spread.")
+        return replace(ensemble, notes=tuple(dict.fromkeys(notes)), warnings=sentences([*of_reading, *of_chosen_runs]))
 
-    def _advised(self, error: InputError, form: str) -> InputError:
-        """The error with the form that the outputs were taken for, and with settings that work."""
-        settings = getattr(error, "settings", ())
-        paths = [path for path in map(path_of, (self.inputs, self.outputs)) if path]
-        files = [file for path in paths for file in (matching(path, self.pattern) if path.is_dir() else [path])]
-        is_plain = all(file.is_file() or file.is_dir() for file in files)  # a pipe can be read only once
-        if is_plain and sum(file.stat().st_size for file in files) < _MOST_BYTES_TRIED:
-            inputs = str(path_of(self.inputs) or "inputs")
-            settings = working(error, inputs, lambda setting: join(*Reader(self._with(setting)).read()), {}) or settings
+    def _with_advice(self, error: InputError, form: str) -> InputError:
+        """Return the error with the `form` that the outputs were taken for, and with settings that read the files."""
+
+        def load_with(setting: dict[str, Any]) -> Ensemble:
+            return joined_ensemble(Reader(self._with_setting(setting)).read())
+
+        settings = list(error.settings) if isinstance(error, ChoiceError) else []
+        if self._is_quick_to_read_again():
+            settings = settings_that_work(error, str(path_of(self.inputs) or "inputs"), load_with) or settings
         message = f"{error} The outputs were taken for {form}." if form else str(error)
         return ChoiceError(message, *settings) if settings else InputError(message)
 
-    def _with(self, setting: dict[str, Any]) -> Self:
+    def _is_quick_to_read_again(self) -> bool:
+        """True if the files are small, and none is missing or a pipe, which can be read only once."""
+        files = []
+        for path in map(path_of, (self.inputs, self.outputs)):
+            if path:
+                files += matching(path, self.pattern) if path.is_dir() else [path]
+        return all(file.is_file() for file in files) and sum(file.stat().st_size for file in files) < _MOST_BYTES_TRIED
+
+    def _with_setting(self, setting: dict[str, Any]) -> Self:
+        """Return a copy with these options changed. A key such as "read_inputs.header" is one within another."""
         source = self
         for key, value in setting.items():
-            name, _, part = key.partition(".")
-            source = replace(source, **{name: replace(getattr(source, name), **{part: value}) if part else value})
+            name, _, inner_name = key.partition(".")
+            if inner_name:
+                value = replace(getattr(source, name), **{inner_name: value})
+            source = replace(source, **{name: value})
         return source
 
 
 def read_ensemble(inputs: Any, outputs: Any = None, **options: Any) -> Ensemble:
-    """`FileSource(inputs, outputs, ...).load()`. Without `outputs`, one file, DataFrame or Dataset holds both sides."""
+    """Return `FileSource(inputs, outputs, ...).load()`. Without `outputs`, `inputs` holds both sides."""
     return FileSource(inputs, inputs if outputs is None else outputs, **options).load()
+
+
+def _summary(ensemble: Ensemble) -> str:
+    """Return the sentence that tells the user what was read."""
+    labels, grid = ensemble.labels, ensemble.grid
+    if len(grid) == 1:
+        output = "a scalar output"
+    elif grid.ndim == 2:
+        output = f"a field of {len(grid):,} points in {grid.shape[1]} dimensions"
+    elif labels.origin:
+        first, last = dates_after(labels.origin, grid[[0, -1]])
+        output = f"{len(grid):,} dates from {first} to {last}"
+    else:
+        output = f"{len(grid):,} grid points from {grid[0]:.6g} to {grid[-1]:.6g}"
+    if labels.output != "output":
+        output += f", of {labels.output}"
+    names = listing(labels.inputs or ensemble.input_names)
+    return f"Read {len(ensemble):,} runs of {len(ensemble.input_names):,} inputs ({names}) and {output}."

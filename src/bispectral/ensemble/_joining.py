@@ -1,4 +1,4 @@
-"""Matched inputs and outputs as an ensemble, with the runs and the points that cannot be used left out."""
+"""Inputs and outputs that were read from files, as an ensemble without the runs and points that cannot be used."""
 
 from collections import Counter
 from dataclasses import replace
@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from bispectral._files import (
-    Matching,
-    Reading,
+    MatchedRuns,
+    RunTable,
     is_numbering,
     is_unnamed,
     labelled,
     missing_everywhere,
     name_and_unit,
-    titled,
+    with_unit,
 )
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_size
@@ -23,111 +23,42 @@ from bispectral._support.labels import Labels
 from bispectral._support.text import listing
 from bispectral.ensemble._ensemble import Ensemble, with_mask, without_coded_failures
 
-
-def _input_names(inputs: Reading) -> tuple[str, ...]:
-    header = inputs.names if inputs.names and not is_numbering(inputs.names) else [""] * inputs.values.shape[1]
-    names = tuple(f"x{number}" if is_unnamed(name) else name for number, name in enumerate(header, 1))
-    if repeats := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"{inputs.path} has more than one input called {listing(repeats)}; rename them.")
-    return names
+_LARGE_TABLE = 1e6  # values; a copy of fewer takes under 8 MB, and is quicker than rearranging in place
+_BANDS = 16  # of columns, in which a large table's rows are reordered, so that a sixteenth is copied at a time
 
 
-def _without_empty_columns(inputs: Reading) -> Reading:
-    empty = np.isnan(inputs.values).all(axis=0)
-    if empty.all() or not empty.any():
-        return inputs
-    names = _input_names(inputs)
-    inputs = inputs.noting(f"passed over {listing(repr(names[k]) for k in np.flatnonzero(empty))}, which is empty.")
-    return replace(inputs, names=names).with_columns(np.flatnonzero(~empty).tolist())
+def joined_ensemble(runs: MatchedRuns) -> Ensemble:
+    """Return the ensemble, in the order of the inputs. The outputs' values may be overwritten on the way.
 
-
-def _run_labels(inputs: Reading) -> Array:
-    """The ids, if they tell the runs apart, or else the row numbers."""
-    distinct = inputs.ids and len(set(inputs.ids)) == len(inputs)
-    return np.array(inputs.ids) if distinct else np.arange(1, len(inputs) + 1)
-
-
-def _quadrature(outputs: Reading, mask: Array, weights: Array | None) -> tuple[Array, Array, Labels, str]:
-    """The grid and its weights, with the given ones first; their labels; and a note on where they came from."""
-    grid, names = outputs.grid, outputs.names
-    title = outputs.title or (
-        titled(name_and_unit(names[0])[0], "".join(outputs.units)) if names and len(names) == 1 else ""
-    )
-    labels = Labels(title or "output")
-    weights = grid.weights if weights is None and grid else weights
-    is_line = grid is not None and grid.values.ndim == 1
-    rule = "the cells' own weights" if weights is not None else "trapezoid weights" if is_line else "equal weights"
-    if weights is not None and len(weights) == len(mask):
-        weights = np.where(mask, 1, weights)
-    if grid is None:
-        nodes, weights = grid_and_weights(None, weights, len(mask))
-        named = names if names and len(names) > 1 and not is_numbering(names) else ()
-        note = f"No grid is given: the outputs are numbered, with {rule}."
-        return nodes + bool(names and names[0] == "1"), weights, replace(labels, points=named), note
-    values, labels = labelled(grid, labels.output)
-    try:
-        nodes, weights = grid_and_weights(values, weights, len(mask))
-    except InputError as error:
-        raise InputError(f"The grid from {grid.source} cannot be used. {error}") from None
-    return nodes, weights, labels, f"The grid is from {grid.source}, with {rule}."
-
-
-def _taken(Y: Array, rows: Array, columns: Array) -> Array:
-    """`Y[rows][:, columns]`. A large table that is ours is rearranged in its own memory."""
-    if columns.all() and np.array_equal(rows, np.arange(len(Y))):
-        return np.ascontiguousarray(Y)
-    if Y.size < 1e6 or not (Y.flags.c_contiguous and Y.flags.writeable):
-        return Y[np.ix_(rows, columns)]
-    taken = Y.reshape(-1)[: len(rows) * columns.sum()].reshape(len(rows), -1)
-    kept = np.flatnonzero(columns)
-    for place, row in enumerate(np.sort(rows)):
-        taken[place] = Y[row].take(kept)
-    order, step = np.argsort(np.argsort(rows)), taken.shape[1] // 16 + 1
-    for start in range(0, taken.shape[1], step) if (np.diff(rows) < 0).any() else ():
-        taken[:, start : start + step] = taken[order, start : start + step]
-    return taken
-
-
-def join(inputs: Reading, outputs: Reading, matching: Matching, weights: Array | None) -> Ensemble:
-    """The ensemble, in the order of the inputs. The outputs' values are used up."""
-    titles = tuple(f"column {name}" for name in inputs.names or ()) if is_numbering(inputs.names) else ()
-    inputs = _without_empty_columns(inputs)
+    A run with a gap in its inputs or outputs is a failure. Rows after the last output have not been run yet.
+    """
+    outputs, inputs = runs.outputs, _without_empty_columns(runs.inputs)
     X, Y = inputs.values, outputs.values
     check_size(len(X), X.shape[1], Y.shape[1])
-    names, runs, mask = _input_names(inputs), _run_labels(inputs), missing_everywhere(Y)
-    grid, weights, labels, note = _quadrature(outputs, mask, weights)
-    notes = [*inputs.notes, *outputs.notes, note, matching.note]
-    if len(titles) == len(names) and titles[0] == "column 0":
-        labels = replace(labels, inputs=titles)
+    names, run_ids, mask = _input_names(inputs), _run_ids(inputs), missing_everywhere(Y)
+    grid, weights, labels, grid_note = _grid_and_labels(outputs, mask, runs.weights)
+    notes = [*inputs.notes, *outputs.notes, grid_note, runs.matching.note]
+    header = runs.inputs.names or ()
+    if is_numbering(header) and len(header) == len(names) and header[0] == "0":  # as pandas numbers columns
+        labels = replace(labels, inputs=tuple(f"column {number}" for number in header))
         notes.append(f"In Python and in tables, the inputs in columns 0 to {len(names) - 1} are x1 to {names[-1]}.")
-    output_of = np.full(len(X), -1)
-    for number, target in enumerate(matching.rows):
-        if target is not None:
-            output_of[target] = number
-    if strays := [name for name, row in zip(outputs.ids or (), matching.rows, strict=False) if row is None]:
-        notes.append(f"Left out, with no inputs: {listing(strays)}.")
-    # Rows after the last output have not been run yet, which is no failure.
-    done = np.flatnonzero(output_of >= 0)[-1] + 1
-    if done < len(X):
-        waiting = f"The last {len(X) - done:,} rows of inputs have no outputs"
-        notes.append(f"{waiting} and are left out: {listing(runs[done:], 3)}.")
-    holes = np.zeros(len(Y), dtype=int)
-    for row in np.flatnonzero(~np.isfinite(Y @ np.ones(len(mask)))).tolist():
-        holes[row] = len(mask) - np.count_nonzero(np.isfinite(Y[row]) | mask)
-    whole = np.asarray(np.isfinite(X).all(axis=1))
-    usable: Array = (output_of >= 0) & whole & (holes[output_of] == 0)
-    failures = {}
-    for row in np.flatnonzero(~usable[:done]).tolist():
-        number = int(output_of[row])
-        if number < 0:
-            reason = f"no output in {outputs.path.name}"
-        elif not whole[row]:
-            lacking = listing(names[i] for i in np.flatnonzero(~np.isfinite(X[row])))
-            reason = f"NaN, inf or an empty cell in the input {lacking}"
-        else:
-            reason = f"NaN, inf or an empty cell in {holes[number]} of its {np.sum(~mask)} outputs"
-        failures[str(runs[row])] = outputs.unread.get(number, reason)
-    if not usable.any():
+
+    output_of_run = np.full(len(X), -1)  # the row of Y, or -1 for none
+    for output, row in enumerate(runs.matching.rows):
+        if row is not None:
+            output_of_run[row] = output
+    if unmatched := [name for name, row in zip(outputs.ids or (), runs.matching.rows, strict=False) if row is None]:
+        notes.append(f"Left out, with no inputs: {listing(unmatched)}.")
+    n_run = np.flatnonzero(output_of_run >= 0)[-1] + 1
+    if n_run < len(X):
+        notes.append(
+            f"The last {len(X) - n_run:,} rows of inputs have no outputs and are left out: "
+            f"{listing(run_ids[n_run:], 3)}."
+        )
+
+    reasons = _reasons_for_failure(X[:n_run], names, outputs, output_of_run[:n_run], mask)
+    failures = {str(run_ids[row]): reason for row, reason in reasons.items()}
+    if len(reasons) == n_run:
         run, reason = next(iter(failures.items()))
         raise InputError(
             f"No run of {inputs.path} and {outputs.path} is complete. Run {run}: {reason.rstrip('.')}. "
@@ -135,13 +66,126 @@ def join(inputs: Reading, outputs: Reading, matching: Matching, weights: Array |
         )
     if failures:
         notes.append(f"Left out {len(failures):,} incomplete runs: {listing(failures)}.")
-    Y = _taken(Y, output_of[usable], ~mask)
-    ensemble = Ensemble(X[usable], Y, grid[~mask], weights[~mask], names, runs[usable], None, labels, failures)
-    ensemble = replace(
-        ensemble,
+    usable = np.delete(np.arange(n_run), list(reasons))
+    ensemble = Ensemble(
+        X[usable],
+        _submatrix(Y, output_of_run[usable], ~mask),
+        grid[~mask],
+        weights[~mask],
+        names,
+        run_ids[usable],
+        labels=labels,
+        failures=failures,
         notes=tuple(notes),
-        failed_inputs=X[:done][(whole & ~usable)[:done]],
-        pending_inputs=X[done:][whole[done:]],
+        failed_inputs=_complete_rows(X[list(reasons)]),
+        pending_inputs=_complete_rows(X[n_run:]),
         levels={name: levels for name, levels in zip(names, inputs.levels, strict=False) if levels},
     )
     return without_coded_failures(with_mask(ensemble, mask, grid))
+
+
+def _input_names(inputs: RunTable) -> tuple[str, ...]:
+    """Return the names in the header, with x1, x2, ... where it has none. Raise if two are the same."""
+    header = inputs.names if inputs.names and not is_numbering(inputs.names) else [""] * inputs.values.shape[1]
+    names = tuple(f"x{number}" if is_unnamed(name) else name for number, name in enumerate(header, 1))
+    if repeats := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{inputs.path} has more than one input called {listing(repeats)}; rename them.")
+    return names
+
+
+def _without_empty_columns(inputs: RunTable) -> RunTable:
+    """Drop the inputs that no run has a value for. The others keep their names, also those such as x3."""
+    is_empty = np.isnan(inputs.values).all(axis=0)
+    if is_empty.all() or not is_empty.any():
+        return inputs
+    names = _input_names(inputs)
+    inputs = inputs.with_note(
+        f"passed over {listing(repr(names[k]) for k in np.flatnonzero(is_empty))}, which is empty."
+    )
+    return replace(inputs, names=names).with_columns(np.flatnonzero(~is_empty).tolist())
+
+
+def _run_ids(inputs: RunTable) -> Array:
+    """Return the ids if they tell the runs apart, and otherwise the row numbers from 1."""
+    are_distinct = inputs.ids and len(set(inputs.ids)) == len(inputs)
+    return np.array(inputs.ids) if are_distinct else np.arange(1, len(inputs) + 1)
+
+
+def _grid_and_labels(outputs: RunTable, mask: Array, weights: Array | None) -> tuple[Array, Array, Labels, str]:
+    """Return the grid and its weights, with the masked points; their labels; and a note on where they came from.
+
+    `weights` are those that the user has given, which come before the grid's own.
+    """
+    grid, names, points = outputs.grid, outputs.names or (), len(mask)
+    title = outputs.title
+    if not title and len(names) == 1:
+        title = with_unit(name_and_unit(names[0])[0], "".join(outputs.units))
+    if weights is None and grid:
+        weights = grid.weights
+    if weights is not None:
+        rule = "the cells' own weights"
+        if len(weights) == points:
+            weights = np.where(mask, 1, weights)  # a masked cell may have no weight of its own
+    else:
+        rule = "trapezoid weights" if grid and grid.values.ndim == 1 else "equal weights"
+
+    if grid is None:
+        nodes, weights = grid_and_weights(None, weights, points)
+        if names[:1] == ("1",):
+            nodes = nodes + 1
+        labels = Labels(title or "output", points=names if len(names) > 1 and not is_numbering(names) else ())
+        return nodes, weights, labels, f"No grid is given: the outputs are numbered, with {rule}."
+    coordinates, labels = labelled(grid, title)
+    try:
+        nodes, weights = grid_and_weights(coordinates, weights, points)
+    except InputError as error:
+        raise InputError(f"The grid from {grid.source} cannot be used. {error}") from None
+    return nodes, weights, labels, f"The grid is from {grid.source}, with {rule}."
+
+
+def _reasons_for_failure(
+    X: Array, names: tuple[str, ...], outputs: RunTable, output_of_run: Array, mask: Array
+) -> dict[int, str]:
+    """Return, by the row of `X`, why a run cannot be used: it has no output, or a gap outside the `mask`."""
+    Y = outputs.values
+    n_gaps = np.zeros(len(Y), dtype=int)
+    for output in np.flatnonzero(~np.isfinite(Y @ np.ones(len(mask)))).tolist():  # a sum needs no copy of Y
+        n_gaps[output] = len(mask) - np.count_nonzero(np.isfinite(Y[output]) | mask)
+    has_all_inputs = np.asarray(np.isfinite(X).all(axis=1))
+    is_usable = (output_of_run >= 0) & has_all_inputs & (n_gaps[output_of_run] == 0)
+    reasons = {}
+    for row in np.flatnonzero(~is_usable).tolist():
+        output = int(output_of_run[row])
+        if output in outputs.read_errors:
+            reasons[row] = outputs.read_errors[output]
+        elif output < 0:
+            reasons[row] = f"no output in {outputs.path.name}"
+        elif not has_all_inputs[row]:
+            lacking = listing(names[k] for k in np.flatnonzero(~np.isfinite(X[row])))
+            reasons[row] = f"NaN, inf or an empty cell in the input {lacking}"
+        else:
+            reasons[row] = f"NaN, inf or an empty cell in {n_gaps[output]} of its {np.sum(~mask)} outputs"
+    return reasons
+
+
+def _complete_rows(X: Array) -> Array:
+    """Return the rows in which every value is finite."""
+    return X[np.isfinite(X).all(axis=1)]
+
+
+def _submatrix(Y: Array, rows: Array, is_kept: Array) -> Array:
+    """Return `Y[rows][:, is_kept]`. A large table is rearranged in its own memory, which overwrites it."""
+    if is_kept.all() and np.array_equal(rows, np.arange(len(Y))):
+        return np.ascontiguousarray(Y)
+    if Y.size < _LARGE_TABLE or not (Y.flags.c_contiguous and Y.flags.writeable):
+        return Y[np.ix_(rows, is_kept)]
+    # In rising order, each row moves towards the front, and so never overwrites one that is still needed.
+    columns = np.flatnonzero(is_kept)
+    result = Y.reshape(-1)[: len(rows) * len(columns)].reshape(len(rows), -1)
+    for position, row in enumerate(np.sort(rows)):
+        result[position] = Y[row].take(columns)
+    if (np.diff(rows) < 0).any():
+        order, band = np.argsort(np.argsort(rows)), len(columns) // _BANDS + 1
+        for start in range(0, len(columns), band):
+            result[:, start : start + band] = result[order, start : start + band]
+    return result

@@ -15,7 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stored_forms import FLUX, FORMS, HEAD, IDS, NAMES, RUNS, SHUFFLED, T, X, dataset, design, long, two_rows
 
 from bispectral import BispectralSurrogate, InputError
-from bispectral._files.formats import _frames, _workbooks
+from bispectral._files.formats import _frames
+from bispectral._files.formats.text import _workbooks
 from bispectral.ensemble import ReadOptions, read_ensemble
 
 DATES = pd.Timestamp("2020-02-27") + pd.to_timedelta(2 * T, "D")

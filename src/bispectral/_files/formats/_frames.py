@@ -1,4 +1,4 @@
-"""Parquet files, and the DataFrames of pandas."""
+"""The DataFrames of pandas, and Parquet files, which are read as those."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._files._arrays import reading
 from bispectral._files._dates import date_text, from_stamps
 from bispectral._files._names import joined_name, tidy
-from bispectral._files._sheet import Sheet, words_sheet
+from bispectral._files._sheet import Sheet
+from bispectral._files.formats._libraries import library_errors
+from bispectral._support.arrays import Array
 from bispectral._support.checks import MAX_RUNS, MAX_VALUES
 from bispectral._support.errors import InputError
 
 
 def parquet_sheet(path: Path) -> Sheet:
-    """Its size is checked from the footer, before any column is unpacked."""
-    with reading(path, "a Parquet file"), path.open("rb") as stream:
+    """Read a Parquet file. Its size is checked from the footer, before any column is unpacked."""
+    with library_errors(path, "a Parquet file"), path.open("rb") as stream:
         import pyarrow.parquet
 
         file = pyarrow.parquet.ParquetFile(stream)
@@ -30,38 +31,55 @@ def parquet_sheet(path: Path) -> Sheet:
 
 
 def frame_sheet(frame: Any, path: Path) -> Sheet:
-    """The index comes first, unless it only counts. A column of arrays is a curve, with a column for each point."""
+    """Convert a DataFrame or a Series, which messages call `path`.
+
+    The index becomes the first columns, unless it only counts the rows. A column whose cells are arrays holds curves,
+    and becomes a column for each of their points.
+    """
     import pandas as pd
 
-    frame = frame.to_frame() if frame.ndim == 1 else frame
+    if frame.ndim == 1:
+        frame = frame.to_frame()
     if frame.empty:
         raise InputError(f"{path} has no rows or no columns. Check that it is the right table.")
     index = frame.index
-    counts = index.names == [None] and index.equals(pd.RangeIndex(len(index)))
-    parts = [] if counts else [(name, index.get_level_values(k).to_series()) for k, name in enumerate(index.names)]
-    names, columns, dated = [], [], set()
-    for key, series in (*parts, *frame.items()):
-        name = joined_name(*map(_text, key)) if isinstance(key, tuple) else _text(key)
-        kind, first = series.dtype.kind, next(iter(series.dropna()), None) if series.dtype == object else None
-        if isinstance(first, np.ndarray | list):
-            points = pd.DataFrame([[] if np.ndim(cell) == 0 else list(cell) for cell in series]).to_numpy(float).T
-            names += [joined_name(name, str(point)) for point in range(len(points))]
-            columns += list(points)
+    all_series = list(frame.items())
+    if not (index.names == [None] and index.equals(pd.RangeIndex(len(index)))):
+        all_series[:0] = [(name, index.get_level_values(k).to_series()) for k, name in enumerate(index.names)]
+
+    names: list[str] = []
+    columns: list[Array | tuple[str, ...]] = []
+    date_columns = set()
+    for key, series in all_series:
+        name = joined_name(*map(_as_text, key)) if isinstance(key, tuple) else _as_text(key)
+        if series.dtype == object and isinstance(next(iter(series.dropna()), None), np.ndarray | list):
+            curves = pd.DataFrame([[] if np.ndim(cell) == 0 else list(cell) for cell in series]).to_numpy(float)
+            names += [joined_name(name, str(point)) for point in range(curves.shape[1])]
+            columns += list(curves.T)
             continue
+        if series.dtype.kind == "M":
+            date_columns.add(len(columns))
         names.append(name)
-        if kind in "iuf":
-            columns.append(series.to_numpy(float, na_value=np.nan))
-        elif kind == "m":
-            columns.append(series.dt.total_seconds().to_numpy(float))
-        elif kind == "M":
-            dated.add(len(columns))
-            columns.append(from_stamps(pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy()))
-        else:
-            columns.append(tuple("" if pd.isna(cell) is True else _text(cell) for cell in series))
-    return replace(words_sheet(path, names, columns), dated=frozenset(dated))
+        columns.append(_numbers_or_text(series))
+    return replace(Sheet.from_columns(path, names, columns), date_columns=frozenset(date_columns))
 
 
-def _text(value: Any) -> str:
+def _numbers_or_text(series: Any) -> Array | tuple[str, ...]:
+    """Convert one column: durations to seconds, dates to days since 1970, and all but numbers to text."""
+    import pandas as pd
+
+    kind = series.dtype.kind
+    if kind in "iuf":
+        return series.to_numpy(float, na_value=np.nan)
+    if kind == "m":
+        return series.dt.total_seconds().to_numpy(float)
+    if kind == "M":
+        return from_stamps(pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy())
+    return tuple("" if pd.isna(cell) is True else _as_text(cell) for cell in series)
+
+
+def _as_text(value: Any) -> str:
+    """Return a label or a cell as a text file would hold it."""
     if isinstance(value, np.datetime64):
         return date_text(float(from_stamps(np.array(value))))
     return "" if value is None else tidy(str(value))

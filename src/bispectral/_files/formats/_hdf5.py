@@ -1,4 +1,4 @@
-"""HDF5 files. NetCDF 4 and MATLAB 7.3 files are such too, with conventions of their own."""
+"""HDF5 files. NetCDF 4 and MATLAB 7.3 files are HDF5 too, with conventions of their own."""
 
 import contextlib
 import faulthandler
@@ -7,123 +7,163 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bispectral._files._arrays import NamedArrays, Variable, reading
+from bispectral._files._arrays import Format, NamedArrays, Variable
+from bispectral._files.formats._fill_values import decode
+from bispectral._files.formats._libraries import library_errors
 from bispectral._files.formats._netcdf import netcdf_arrays
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.processes import describe_exit
 
-_FORM = "HDF5"
-_PATIENCE = 30  # seconds
+_SECONDS_FOR_A_NODE = 30  # a sound group or dataset is opened in milliseconds, even on a slow file system
+_SMALL_DATASET = 10_000  # values; such a one, as of ids or names, is cheap to read twice
 _FILL_ATTRIBUTES = ("_FillValue", "missing_value", "fill_value")
-_NAME_ATTRIBUTES = ("names", "columns", "labels", "column_names")
+_COLUMN_NAME_ATTRIBUTES = ("names", "columns", "labels", "column_names")
 
 
 def hdf5_arrays(path: Path) -> NamedArrays:
-    """Each dataset, by its path in the file; and each attribute of a group that is a single value."""
-    with reading(path, "HDF5 or NetCDF 4"):
+    """List each dataset by its path in the file, and each attribute of a group that is a single value."""
+    with library_errors(path, "HDF5 or NetCDF 4"):
         import h5py
 
-        survey(path)
+        check_in_child_process(path)
         with h5py.File(path, "r") as file:
-            nodes = dict(walk(file))
+            nodes = dict(all_nodes(file))
             if "_NCProperties" in file.attrs or any("_Netcdf4Dimid" in node.attrs for node in nodes.values()):
                 return netcdf_arrays(path, classic=False)
             if any("pandas_type" in node.attrs for node in nodes.values()):
                 raise InputError(f"{path} is a store of pandas, which may hold pickles. Save it with to_parquet.")
-            found = [
-                variable
-                for name, node in {"": file, **nodes}.items()
-                for variable in (_of_dataset(path, name, node) if hasattr(node, "dtype") else _of_group(name, node))
-            ]
+            variables: list[Variable] = []
+            for name, node in {"": file, **nodes}.items():
+                variables += _dataset_variables(path, name, node) if is_dataset(node) else _group_scalars(name, node)
             scales = frozenset(name for name, node in nodes.items() if getattr(node, "is_scale", False))
-    return NamedArrays(path, _FORM, {variable.name: variable for variable in found}, scales)
+    return NamedArrays(path, Format.HDF5, {var.name: var for var in variables}, scales)
 
 
-def survey(path: Path) -> None:
-    """Read a file's structure in a child first: on a damaged one, the HDF5 library can crash or never return."""
+def check_in_child_process(path: Path) -> None:
+    """Read a file's structure in a forked child, and raise if that kills it.
+
+    On a damaged file the HDF5 library can crash or never return. Ordinary exceptions are left for the real reading.
+    """
     import h5py
 
     if sys.platform != "linux":  # elsewhere a fork is not safe
         return
-    if not (child := os.fork()):
+    child = os.fork()
+    if child == 0:
         try:
             faulthandler.disable()
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
-            signal.alarm(_PATIENCE)
+            signal.alarm(_SECONDS_FOR_A_NODE)
             with h5py.File(path, "r") as file:
-                for _, node in (("", file), *walk(file)):
-                    signal.alarm(_PATIENCE)
-                    for key in node.attrs:
-                        with contextlib.suppress(Exception):
-                            node.attrs[key]
-                    if hasattr(node, "dtype"):
-                        _ = node.fillvalue, node[()] if (node.size or 0) < 10_000 else None
+                for _, node in (("", file), *all_nodes(file)):
+                    signal.alarm(_SECONDS_FOR_A_NODE)
+                    _touch(node)
         finally:
             os._exit(0)
-    if (code := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) < 0:
-        raise OSError(f"its reader {describe_exit(code)}")
+    exit_code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    if exit_code < 0:
+        raise OSError(f"its reader {describe_exit(exit_code)}")
 
 
-def walk(file: Any) -> list[tuple[str, Any]]:
-    """The groups and datasets of a file. Links to other files are not followed."""
+def _touch(node: Any) -> None:
+    """Read and discard a node's attributes and fill value, and its values if they are few."""
+    for key in node.attrs:
+        with contextlib.suppress(Exception):
+            _ = node.attrs[key]
+    if is_dataset(node):
+        _ = node.fillvalue
+        if (node.size or 0) < _SMALL_DATASET:
+            _ = node[()]
+
+
+def is_dataset(node: Any) -> bool:
+    """True for a node that holds values, and False for a group."""
+    return hasattr(node, "dtype")
+
+
+def all_nodes(file: Any) -> list[tuple[str, Any]]:
+    """Return the groups and datasets of an open file, each with its path. Links to other files are not followed."""
     nodes: list[tuple[str, Any]] = []
     file.visititems(lambda name, node: nodes.append((name.decode() if isinstance(name, bytes) else name, node)))
     return nodes
 
 
-def attribute(node: Any, *names: str) -> str:
-    """The first of these attributes, as text."""
+def text_attribute(node: Any, *names: str) -> str:
+    """Return the first of these attributes that a node has, as text; or "" if it has none."""
     value = next((np.ravel(node.attrs[name])[0] for name in names if name in node.attrs), "")
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _of_group(name: str, group: Any) -> Iterator[Variable]:
+def _group_scalars(name: str, group: Any) -> Iterator[Variable]:
+    """Yield the attributes of a group that are single values. A run's group may have its inputs there."""
     for key, value in group.attrs.items():
         if np.size(value) == 1 and np.asarray(value).dtype.kind in "biufSU":
-            yield Variable.of(f"{name}/{key}".lstrip("/"), np.asarray(value))
+            yield Variable.in_memory(f"{name}/{key}".lstrip("/"), np.asarray(value))
 
 
-def _of_dataset(path: Path, name: str, dataset: Any) -> Iterator[Variable]:
+def _dataset_variables(path: Path, name: str, dataset: Any) -> Iterator[Variable]:
+    """Yield a dataset, or each field of a compound one; and its columns' names, if an attribute has them."""
     import h5py
 
     if dataset.shape is None:
         return
-    axes = tuple(axis[0].name.rpartition("/")[2] if len(axis) else axis.label for axis in dataset.dims)
-    axes = (name.rpartition("/")[2],) if dataset.is_scale and dataset.ndim == 1 else axes
     for field in dataset.dtype.names or [None]:
-        kind = dataset.dtype[field] if field else dataset.dtype
-        if (words := h5py.check_string_dtype(kind) is not None) or kind.kind in "biuf":
-            read = functools.partial(read_part, path, name, field)
-            unit = attribute(dataset, "units", "unit") * (field is None)
-            title = f"{name}/{field}" if field else name
-            variable = Variable(title, dataset.shape, read, axes * any(axes), unit, words, dataset.chunks)
-            variable = replace(variable, downward=attribute(dataset, "positive").lower() == "down")
-            yield variable.dated(attribute(dataset, "calendar") or "standard")
-    for key in _NAME_ATTRIBUTES:
-        if key in dataset.attrs and (names := np.asarray(dataset.attrs[key])).dtype.kind in "OSU":
-            yield Variable.of(f"{name}/names", names)
+        dtype = dataset.dtype[field] if field else dataset.dtype
+        is_text = h5py.check_string_dtype(dtype) is not None
+        if is_text or dtype.kind in "biuf":
+            variable = Variable(
+                f"{name}/{field}" if field else name,
+                dataset.shape,
+                functools.partial(read_part, path, name, field),
+                axes=_axis_names(name, dataset),
+                unit="" if field else text_attribute(dataset, "units", "unit"),
+                is_text=is_text,
+                chunks=dataset.chunks,
+                points_down=text_attribute(dataset, "positive").lower() == "down",
+            )
+            yield variable.with_dates(text_attribute(dataset, "calendar") or "standard")
+    for key in _COLUMN_NAME_ATTRIBUTES:
+        if key in dataset.attrs:
+            column_names = np.asarray(dataset.attrs[key])
+            if column_names.dtype.kind in "OSU":
+                yield Variable.in_memory(f"{name}/names", column_names)
+
+
+def _axis_names(name: str, dataset: Any) -> tuple[str, ...]:
+    """Name a dataset's axes after their dimension scales, or else their labels. Return () if none has a name."""
+    if dataset.is_scale and dataset.ndim == 1:
+        return (name.rpartition("/")[2],)
+    names = tuple(axis[0].name.rpartition("/")[2] if len(axis) else axis.label for axis in dataset.dims)
+    return names if any(names) else ()
 
 
 def read_part(path: Path, name: str, field: str | None, part: tuple[slice, ...]) -> Array:
-    """Part of a dataset, with fill values as NaN and packing undone."""
+    """Read part of a dataset, or of one `field` of it, with fill values as NaN and packing undone."""
     import h5py
 
-    with reading(path, _FORM), h5py.File(path, "r") as file:
+    with library_errors(path, Format.HDF5), h5py.File(path, "r") as file:
         dataset = file[name]
         values = np.asarray((dataset.fields(field) if field else dataset)[part])
         if field or values.dtype.kind not in "iuf":
             return values
-        fills = [np.ravel(dataset.attrs[key]) for key in _FILL_ATTRIBUTES if key in dataset.attrs]
-        fills += [np.ravel(dataset.fillvalue)] * bool(dataset.fillvalue)
-        if fills:
-            values = np.where(np.isin(values, np.concatenate(fills).astype(values.dtype)), np.nan, values)
-        if dataset.attrs.keys() & {"scale_factor", "add_offset"}:
-            return values * np.float64(dataset.attrs.get("scale_factor", 1)) + dataset.attrs.get("add_offset", 0)
-        return values
+        return decode(values, _cf_attributes(dataset))
+
+
+def _cf_attributes(dataset: Any) -> dict[str, Any]:
+    """Return a dataset's fill values and packing in the terms of the CF conventions, to be unpacked as float64."""
+    attributes: dict[str, Any] = {}
+    fills = [np.ravel(dataset.attrs[key]) for key in _FILL_ATTRIBUTES if key in dataset.attrs]
+    if dataset.fillvalue:  # HDF5's default of zero is an ordinary value
+        fills.append(np.ravel(dataset.fillvalue))
+    if fills:
+        attributes["missing_value"] = np.concatenate(fills).astype(dataset.dtype)
+    if dataset.attrs.keys() & {"scale_factor", "add_offset"}:
+        attributes["scale_factor"] = np.float64(dataset.attrs.get("scale_factor", 1))
+        attributes["add_offset"] = np.float64(dataset.attrs.get("add_offset", 0))
+    return attributes

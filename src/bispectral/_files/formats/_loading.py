@@ -1,7 +1,7 @@
-"""From a file of any supported format, or a table in memory, to a sheet or to named arrays."""
+"""From a file of any supported format, or from data in memory, to a sheet or to named arrays."""
 
-import contextlib
 import csv
+import functools
 import os
 import shutil
 import tempfile
@@ -12,31 +12,30 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._files._arrays import NamedArrays, Variable
+from bispectral._files._arrays import Format, NamedArrays, Variable
 from bispectral._files._options import ReadOptions
 from bispectral._files._sheet import Sheet
-from bispectral._files.formats._decoding import find_encoding, read_lines
 from bispectral._files.formats._frames import frame_sheet, parquet_sheet
 from bispectral._files.formats._hdf5 import hdf5_arrays
 from bispectral._files.formats._matlab import matlab_arrays
 from bispectral._files.formats._netcdf import dataset_arrays, netcdf_arrays
-from bispectral._files.formats._numpy_files import array_names, numpy_arrays
-from bispectral._files.formats._parsing import parse_rows
-from bispectral._files.formats._splitting import split_rows
-from bispectral._files.formats._workbooks import workbook_rows
+from bispectral._files.formats._numpy import npz_members, numpy_arrays
+from bispectral._files.formats.text import text_sheet, workbook_sheet
 from bispectral._support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-_SHEET_NAMES = {"X": "inputs", "Y": "outputs"}
+_LONG_NAMES = {"X": "inputs", "Y": "outputs"}  # for the sheets of a workbook, and for data in memory
 _HDF5, _ZIP = b"\x89HDF\r\n\x1a\n", b"PK\x03\x04"
+_USER_BLOCK = 512  # bytes of the writer's own, which may come before an HDF5 file
+# By the bytes that a file starts with.
 _READERS: dict[bytes, Callable[[Path], Sheet | NamedArrays]] = {
     b"\x93NUMPY": numpy_arrays,
-    b"CDF\x01": lambda path: netcdf_arrays(path, classic=True),
-    b"CDF\x02": lambda path: netcdf_arrays(path, classic=True),
+    b"CDF\x01": functools.partial(netcdf_arrays, classic=True),
+    b"CDF\x02": functools.partial(netcdf_arrays, classic=True),
     _HDF5: hdf5_arrays,
-    b"MATLAB 7.3": lambda path: matlab_arrays(path, hdf5=True),
-    b"MATLAB 5.0": lambda path: matlab_arrays(path, hdf5=False),
+    b"MATLAB 7.3": functools.partial(matlab_arrays, hdf5=True),
+    b"MATLAB 5.0": functools.partial(matlab_arrays, hdf5=False),
     b"PAR1\x15": parquet_sheet,
 }
 _REFUSED = {
@@ -50,69 +49,79 @@ _REFUSED = {
 }
 
 
-def _load(path: Path, options: ReadOptions, array: str | None, vector: bool) -> Sheet | NamedArrays:
-    """The format is told from the first bytes, since a simulator's files have any suffix."""
+def load(
+    source: Any, options: ReadOptions, usual_name: str | None = None, *, vector: bool = False
+) -> Sheet | NamedArrays:
+    """Load a path, a DataFrame, a Dataset or an array: a table as a sheet, and anything else as named arrays.
+
+    `usual_name` is what the wanted sheet of a workbook is usually called: "X" stands for inputs, and "Y" for outputs.
+    `vector` says that one column is expected, which settles whether a line such as 1,5 is one number or two.
+    """
+    if not isinstance(source, str | os.PathLike):
+        return _load_from_memory(source, _LONG_NAMES.get(usual_name or "", usual_name or "data"))
+    path = Path(os.path.expanduser(source))
+    try:
+        if not path.is_fifo():
+            return _load_file(path, options, usual_name, vector)
+        with tempfile.TemporaryDirectory() as folder:  # a pipe can be read only once
+            copy = Path(folder, path.name)
+            with path.open("rb") as pipe, copy.open("wb") as file:
+                shutil.copyfileobj(pipe, file)
+            return replace(as_sheet(_load_file(copy, options, usual_name, vector), options, usual_name), path=path)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}. Give the path of a readable file.") from None
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table ({error}). Check its quotation marks.") from None
+
+
+def as_sheet(data: Sheet | NamedArrays, options: ReadOptions, usual_name: str | None) -> Sheet:
+    """Return what `load` gave as a sheet, with the option `header` applied.
+
+    The fields of a record array become its columns. Of other arrays one is read: that of the option `sheet`, that with
+    the `usual_name`, or the only one.
+    """
+    if isinstance(data, NamedArrays):
+        variables = list(data.variables.values())
+        if data.are_records and len({var.shape for var in variables}) == 1:
+            data = data.as_columns(variables)
+        else:
+            data = data.as_sheet(data.select(options.sheet, usual_name))
+    if options.header and data.names is None:
+        return data.with_header()
+    return replace(data, first_row=None) if options.header is False else data
+
+
+def load_sheet(source: Any, options: ReadOptions, usual_name: str | None = None, *, vector: bool = False) -> Sheet:
+    """Call `load`, and then `as_sheet`."""
+    return as_sheet(load(source, options, usual_name, vector=vector), options, usual_name)
+
+
+def _load_file(path: Path, options: ReadOptions, usual_name: str | None, vector: bool) -> Sheet | NamedArrays:
+    """Read a file by the format that its first bytes show, since a simulator's files may have any suffix."""
     with path.open("rb") as file:
-        start = file.read(520)
-    for mark, reader in _READERS.items():
-        if start.startswith(mark):
+        start = file.read(_USER_BLOCK + len(_HDF5))
+    for signature, reader in _READERS.items():
+        if start.startswith(signature):
             return reader(path)
-    for mark, reason in _REFUSED.items():
-        if start.startswith(mark):
+    for signature, reason in _REFUSED.items():
+        if start.startswith(signature):
             raise InputError(f"{path} is {reason}")
-    if start[512:] == _HDF5:  # after a block of the writer's own
+    if start[_USER_BLOCK:] == _HDF5:
         return hdf5_arrays(path)
-    notes: list[str] = []
-    if start.startswith(_ZIP):
-        if array_names(path):
-            return numpy_arrays(path)
-        sheet = parse_rows(workbook_rows(path, options, _SHEET_NAMES.get(array or "", array), notes), path, options)
-    else:
-        with contextlib.closing(read_lines(path, find_encoding(path, options.encoding, notes))) as lines:
-            sheet = parse_rows(split_rows(lines, options, vector, str(path)), path, options)
-    return replace(sheet, notes=(*notes, *sheet.notes))
+    if not start.startswith(_ZIP):
+        return text_sheet(path, options, vector)
+    if npz_members(path):
+        return numpy_arrays(path)
+    return workbook_sheet(path, options, _LONG_NAMES.get(usual_name or "", usual_name))
 
 
-def _in_memory(data: Any, name: str) -> Sheet | NamedArrays:
+def _load_from_memory(data: Any, name: str) -> Sheet | NamedArrays:
+    """Convert data of xarray, pandas or NumPy, which messages call `name`."""
     if hasattr(data, "dims") and hasattr(data, "coords"):
         return dataset_arrays(data, name)
     if hasattr(data, "iloc"):
         return frame_sheet(data, Path(name))
     if isinstance(data, np.ndarray) and data.dtype.kind in "biuf":
         values = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data
-        return NamedArrays(Path(name), "an array", {"": Variable.of("", values)})
+        return NamedArrays(Path(name), Format.ARRAY, {"": Variable.in_memory("", values)})
     raise InputError(f"{name} must be a path, a DataFrame, an xarray Dataset or an array; got {type(data).__name__}.")
-
-
-def load(source: Any, options: ReadOptions, array: str | None = None, *, vector: bool = False) -> Sheet | NamedArrays:
-    """A table as a sheet, or else the arrays. `array` is the preferred sheet; `vector` says that it has one column."""
-    if not isinstance(source, str | os.PathLike):
-        return _in_memory(source, _SHEET_NAMES.get(array or "", array or "data"))
-    file = Path(os.path.expanduser(source))
-    try:
-        if not file.is_fifo():
-            return _load(file, options, array, vector)
-        with tempfile.TemporaryDirectory() as folder, file.open("rb") as pipe:  # a pipe can be read only once
-            with (Path(folder) / file.name).open("wb") as copy:
-                shutil.copyfileobj(pipe, copy)
-            return replace(as_sheet(_load(Path(copy.name), options, array, vector), options, array), path=file)
-    except OSError as error:
-        raise InputError(f"Cannot read {file}: {error.strerror or error}. Give the path of a readable file.") from None
-    except csv.Error as error:
-        raise InputError(f"{file} is not a table ({error}). Check its quotation marks.") from None
-
-
-def as_sheet(data: Sheet | NamedArrays, options: ReadOptions, array: str | None) -> Sheet:
-    """What was loaded as a sheet, with the option `header` applied. The fields of records are its columns."""
-    if isinstance(data, NamedArrays):
-        fields = list(data.variables.values())
-        is_table = all(one.axes == ("record",) for one in fields) and len({one.shape for one in fields}) == 1
-        data = data.as_columns(fields) if is_table else data.as_sheet(data.chosen(options.sheet, array))
-    if options.header and data.names is None:
-        return data.with_header()
-    return replace(data, first_row=None) if options.header is False else data
-
-
-def load_sheet(path: Any, options: ReadOptions, array: str | None = None, *, vector: bool = False) -> Sheet:
-    """A file's sheet; of several arrays, the one called `array`."""
-    return as_sheet(load(path, options, array, vector=vector), options, array)

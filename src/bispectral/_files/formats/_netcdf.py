@@ -1,4 +1,4 @@
-"""NetCDF 3 and 4 files, and the Datasets of xarray, which reads them."""
+"""NetCDF 3 and 4 files, which xarray opens, and the Datasets of xarray in memory."""
 
 import contextlib
 import functools
@@ -9,81 +9,115 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._files._arrays import NamedArrays, Variable, reading
+from bispectral._files._arrays import Format, NamedArrays, Variable
 from bispectral._files._dates import DATES, from_stamps
+from bispectral._files.formats._fill_values import changes_values, decode
+from bispectral._files.formats._libraries import library_errors
 from bispectral._support.arrays import Array
 
-_FORM = "NetCDF"
+# Without indexes, nothing is read before its size is checked. Fill values and times are decoded as each part is read.
+_OPEN_LAZILY: dict[str, Any] = {
+    "mask_and_scale": False,
+    "decode_times": False,
+    "decode_timedelta": False,
+    "cache": False,
+    "create_default_indexes": False,
+}
+_TEXT_KINDS = "OSUT"  # of NumPy's dtypes
+_READABLE_KINDS = "biufMm" + _TEXT_KINDS
+
+# Makes a `Variable` of this name from a variable of xarray.
+Converter = Callable[[str, Any], Variable]
 
 
 def netcdf_arrays(path: Path, *, classic: bool) -> NamedArrays:
-    """Fill values and packing are undone. SciPy reads the classic files: it notices one that is cut short."""
-    # Without indexes, nothing is read before its size is checked.
-    options: dict[str, Any] = {
-        "decode_times": False,
-        "decode_timedelta": False,
-        "cache": False,
-        "create_default_indexes": False,
-    }
-    with reading(path, _FORM):
+    """List the variables of all a file's groups. SciPy reads a `classic` file, since it notices a truncated one."""
+    with library_errors(path, Format.NETCDF):
         import xarray
 
         if classic:
             with contextlib.closing(xarray.backends.ScipyDataStore(str(path.absolute()))) as store:
-                return _arrays(path, _FORM, {"/": xarray.open_dataset(store, **options)}, store.close)
-        import h5netcdf  # noqa: F401
+                groups = {"/": xarray.open_dataset(store, **_OPEN_LAZILY)}
+                return _named_arrays(path, Format.NETCDF, groups, functools.partial(_of_a_file, path, store.close))
+        import h5netcdf  # noqa: F401  (so that its absence is an ImportError)
 
-        groups = xarray.open_groups(path.absolute(), engine="h5netcdf", phony_dims="sort", **options)
+        groups = xarray.open_groups(path.absolute(), engine="h5netcdf", phony_dims="sort", **_OPEN_LAZILY)
         with contextlib.ExitStack() as stack:
-            return _arrays(path, _FORM, {name: stack.enter_context(one) for name, one in groups.items()}, lambda: None)
+            for group in groups.values():
+                stack.enter_context(group)
+            return _named_arrays(path, Format.NETCDF, groups, functools.partial(_of_a_file, path, lambda: None))
 
 
 def dataset_arrays(dataset: Any, name: str) -> NamedArrays:
-    """A Dataset or a DataArray."""
+    """List the variables of a Dataset or a DataArray, which messages call `name`."""
     if not hasattr(dataset, "data_vars"):
         dataset = dataset.to_dataset(name=dataset.name or name)
-    return _arrays(Path(name), "an xarray Dataset", {"/": dataset}, None)
+    return _named_arrays(Path(name), Format.DATASET, {"/": dataset}, functools.partial(_of_a_dataset, Path(name)))
 
 
-def _arrays(path: Path, form: str, groups: Mapping[str, Any], close: Callable[[], None] | None) -> NamedArrays:
-    variables, coordinates, ours = {}, set(), close is not None
+def _named_arrays(path: Path, format: Format, groups: Mapping[str, Any], convert: Converter) -> NamedArrays:
+    """Collect the variables of Datasets that are given by their group's path, and note which are coordinates."""
+    variables: dict[str, Variable] = {}
+    coordinates = set()
     for group, dataset in groups.items():
         prefix = f"{group.strip('/')}/".lstrip("/")
-        bounds = [one.attrs.get("bounds") or one.encoding.get("bounds") for one in dataset.variables.values()]
+        bounds = [array.attrs.get("bounds") or array.encoding.get("bounds") for array in dataset.variables.values()]
         coordinates |= {f"{prefix}{name}" for name in (*dataset.coords, *bounds) if isinstance(name, str)}
         for key, value in dataset.attrs.items():  # a run's own file may have its inputs here
             if np.size(value) == 1 and np.asarray(value).dtype.kind in "iuf" and key not in dataset.variables:
-                variables[f"{prefix}{key}"] = Variable.of(f"{prefix}{key}", np.asarray(value))
+                variables[f"{prefix}{key}"] = Variable.in_memory(f"{prefix}{key}", np.asarray(value))
                 coordinates.add(f"{prefix}{key}")
         for key, array in dataset.variables.items():
-            name, kind, unit = f"{prefix}{key}", array.dtype.kind, str(array.attrs.get("units", ""))
-            first: Any = array.values.flat[0] if kind == "O" and array.size and not ours else None
-            if hasattr(first, "calendar"):  # cftime's dates
-                days = [(one - first).total_seconds() / 86400 for one in array.values.flat]
-                array = array.copy(data=np.reshape(days, array.shape))
-                kind, unit, array.attrs["calendar"] = "f", f"days since {first}", first.calendar
-            if kind in "biufMmOSUT":
-                read = functools.partial(_read, path, close, array)
-                chunks = array.encoding.get("chunksizes") if ours else None
-                unit = {"M": DATES, "m": "s"}.get(kind, unit)
-                one = Variable(name, array.shape, read, tuple(map(str, array.dims)), unit, kind in "OSUT", chunks)
-                fills = [
-                    array.encoding.get(key, np.nan)
-                    for key in ("_FillValue", "missing_value", "scale_factor", "add_offset")
-                ]
-                if ours and "chunksizes" in array.encoding and array.encoding.get("dtype") == np.float64:
-                    one = replace(one, as_stored=all(np.isnan(fill).all() for fill in fills))
-                one = replace(one, downward=str(array.attrs.get("positive")).lower() == "down")
-                variables[name] = one.dated(str(array.attrs.get("calendar", "standard")))
-    return NamedArrays(path, form, variables, frozenset(coordinates))
+            if array.dtype.kind in _READABLE_KINDS:
+                variables[f"{prefix}{key}"] = convert(f"{prefix}{key}", array)
+    return NamedArrays(path, format, variables, frozenset(coordinates))
 
 
-def _read(path: Path, close: Callable[[], None] | None, array: Any, part: tuple[slice, ...]) -> Array:
-    """xarray opens a closed file again when it needs to. Closing it lets go of the pages that SciPy has mapped."""
-    with reading(path, _FORM):
-        values = np.asarray(array[part].values)
-        if close:
-            close()
-    if values.dtype.kind == "m":
-        return values / np.timedelta64(1, "s")
-    return from_stamps(values) if values.dtype.kind == "M" else values
+def _of_a_file(path: Path, close: Callable[[], None], name: str, array: Any) -> Variable:
+    """Convert a variable whose values are still in the file. `close` is called after each read of them."""
+
+    def read(part: tuple[slice, ...]) -> Array:
+        with library_errors(path, Format.NETCDF):
+            values = decode(np.asarray(array[part].values), array.attrs)
+            close()  # this lets go of the pages that SciPy has mapped; xarray opens the file again when it needs to
+        return values
+
+    is_hdf5_of_doubles = "chunksizes" in array.encoding and array.encoding.get("dtype") == np.float64
+    return replace(
+        _variable(name, array, read),
+        chunks=array.encoding.get("chunksizes"),
+        needs_no_decoding=is_hdf5_of_doubles and not changes_values(array.attrs),
+    )
+
+
+def _of_a_dataset(path: Path, name: str, array: Any) -> Variable:
+    """Convert a variable that the user's xarray has decoded. Durations become seconds, and dates become days."""
+    first = array.values.flat[0] if array.dtype.kind == "O" and array.size else None
+    if first is not None and hasattr(first, "calendar"):  # cftime's dates
+        days = [(date - first).total_seconds() / 86400 for date in array.values.flat]
+        array = array.copy(data=np.reshape(days, array.shape))
+        array.attrs.update(units=f"days since {first}", calendar=first.calendar)
+
+    def read(part: tuple[slice, ...]) -> Array:
+        with library_errors(path, Format.NETCDF):
+            values = np.asarray(array[part].values)
+        if values.dtype.kind == "m":
+            return values / np.timedelta64(1, "s")
+        return from_stamps(values) if values.dtype.kind == "M" else values
+
+    return _variable(name, array, read)
+
+
+def _variable(name: str, array: Any, read: Callable[[tuple[slice, ...]], Array]) -> Variable:
+    """Describe a variable of xarray by its axes and its CF attributes."""
+    kind = array.dtype.kind
+    variable = Variable(
+        name,
+        array.shape,
+        read,
+        axes=tuple(map(str, array.dims)),
+        unit={"M": DATES, "m": "s"}.get(kind, str(array.attrs.get("units", ""))),
+        is_text=kind in _TEXT_KINDS,
+        points_down=str(array.attrs.get("positive")).lower() == "down",
+    )
+    return variable.with_dates(str(array.attrs.get("calendar", "standard")))

@@ -1,24 +1,13 @@
-"""Runs that a user already has: reading the files, and finding which output belongs to which inputs."""
+"""Runs that a user already has: reading the files, and finding which output belongs to which inputs.
 
-from bispectral._files.runs._advice import working
-from bispectral._files.runs._matching import Matching
-from bispectral._files.runs._reader import Reader, path_of
-from bispectral._files.runs._run_files import RunFiles
-from bispectral._files.runs.forms import (
-    Choice,
-    Curve,
-    Grid,
-    NoneChosenError,
-    Reading,
-    choose,
-    describe,
-    grid_in_header,
-    is_place_name,
-    is_table,
-    labelled,
-    picked,
-    read_grid,
-    read_run,
-    read_weights,
-    titled,
-)
+Start at `_reader.py`. It turns each side into a `RunTable` by one of the `forms`. Where a file can be read in several
+ways, `_pairing` picks the one that fits the other file, and `_matching` then finds each output's row of inputs.
+"""
+
+from bispectral._files.runs._advice import settings_that_work
+from bispectral._files.runs._grid import Curve, Grid, grid_in_header, labelled, read_grid, read_weights
+from bispectral._files.runs._reader import MatchedRuns, Reader
+from bispectral._files.runs._request import Choice, NoneChosenError, choose
+from bispectral._files.runs._run_files import RunFiles, path_of
+from bispectral._files.runs._run_table import RunTable
+from bispectral._files.runs.forms import is_table, read_run

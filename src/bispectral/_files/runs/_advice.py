@@ -1,16 +1,17 @@
-"""After a refusal: the settings that do read the files, found by trying those that the error names."""
+"""After a refusal: the settings that do read the files, found by trying those that the error carries."""
 
-import re
 import warnings
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
+from bispectral._files._options import OptionError, ReadOptions
 from bispectral._support.errors import ChoiceError, InputError
 
-Setting = dict[str, Any]
+Setting = dict[str, Any]  # values by their keys in `FileSource`, such as {"read_inputs.header": True}
 
-# Matching in order is never offered: it always "works".
-_TRIED: dict[str, tuple[Any, ...]] = {
+# What to try for an option, if the error knows no value. Matching in order is never offered: it always "works".
+_USUAL_VALUES: dict[str, tuple[Any, ...]] = {
     "header": (True, False),
     "decimal": ("point", "comma"),
     "dates": ("day_first", "month_first"),
@@ -20,39 +21,41 @@ _TRIED: dict[str, tuple[Any, ...]] = {
     "first_run": (0, 1),
     "match": ("id",),
 }
-_OF_THE_SOURCE = ("outputs_by", "first_run", "match")
-_DEPTH = 3
+_MOST_KEYS = 3  # a setting with more is not built on, since each further key multiplies the readings tried
+_MOST_SUGGESTIONS = 2  # as many as most questions have answers, and few enough to print as whole commands
 
 
-def _candidates(error: InputError, inputs: str) -> list[Setting]:
-    if isinstance(error, ChoiceError):
-        return list(error.settings)
-    text = str(error)
-    side = "read_inputs" if text.startswith(inputs) else "read_outputs"
-    if found := re.search(r"option skip_rows to (\d+)", text):
-        return [{f"{side}.skip_rows": int(found[1])}]
-    if found := re.search(r"has the sheets ([^,;]+)", text) or re.search(r"holds the arrays ([^,;]+)", text):
-        return [{f"{side}.sheet": found[1]}]
-    remedy = text.partition(" option")[2]
-    for name, values in _TRIED.items():
-        if keys := re.findall(rf"\b(?:read_\w+\.)?{name}\b", remedy):
-            keys = [key if "." in key or name in _OF_THE_SOURCE else f"{side}.{key}" for key in keys]
-            return [dict.fromkeys(keys, value) for value in values]
-    return []
+def settings_that_work(
+    error: InputError, inputs_path: str, load: Callable[[Setting], object], so_far: Setting | None = None
+) -> list[Setting]:
+    """Return settings with which `load` succeeds, where it raised `error` with the setting `so_far`.
 
-
-def working(error: InputError, inputs: str, load: Callable[[Setting], object], so_far: Setting) -> list[Setting]:
-    """Up to two settings with which `load` succeeds, each with whatever the errors after this one ask for."""
-    found = []
-    for candidate in _candidates(error, inputs):
+    Where a setting only leads to another error, that error's settings are tried on top of it.
+    """
+    so_far = so_far or {}
+    working = []
+    for candidate in _candidates(error, inputs_path):
         setting = so_far | candidate
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 load(setting)
-        except InputError as later:
-            if len(so_far) < len(setting) <= _DEPTH:
-                found += working(later, inputs, load, setting)[:1]
+        except InputError as next_error:
+            if len(so_far) < len(setting) <= _MOST_KEYS:
+                working += settings_that_work(next_error, inputs_path, load, setting)[:1]
         else:
-            found.append(setting)
-    return found[:2]
+            working.append(setting)
+    return working[:_MOST_SUGGESTIONS]
+
+
+def _candidates(error: InputError, inputs_path: str) -> list[Setting]:
+    """Return the settings that an error asks for. An option of one file goes to the side that the file is on."""
+    if isinstance(error, ChoiceError):
+        return list(error.settings)
+    if not isinstance(error, OptionError):
+        return []
+    side = "read_inputs" if str(error.path) == inputs_path else "read_outputs"
+    options_of_a_file = {option.name for option in fields(ReadOptions)}
+    keys = [f"{side}.{option}" if option in options_of_a_file else option for option in error.options]
+    values = _USUAL_VALUES.get(keys[0].rpartition(".")[2], ()) if error.value is None else (error.value,)
+    return [dict.fromkeys(keys, value) for value in values]

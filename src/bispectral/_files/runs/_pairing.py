@@ -1,160 +1,216 @@
-"""The one reading of the inputs and of the outputs on which both files agree."""
+"""Picking, from the ways in which each file can be read, those on which the inputs and the outputs agree.
+
+A file alone may not show whether runs are rows or columns, whether a first row of numbers is a header, whether empty
+rows are runs, or whether a first column is an index. The number of runs in the other file usually does.
+"""
 
 import itertools
 from dataclasses import replace
 
 import numpy as np
 
+from bispectral._files._columns import counts_rows
+from bispectral._files._names import is_numbering
 from bispectral._files._numbers import is_number
-from bispectral._files._options import ReadOptions
-from bispectral._files._roles import counts
-from bispectral._files._sheet import Sheet, is_numbering
-from bispectral._files.runs.forms import Reading, names_runs
+from bispectral._files._options import OptionError, ReadOptions
+from bispectral._files._sheet import Sheet
+from bispectral._files.runs._run_table import RunTable
+from bispectral._files.runs.forms import names_are_runs
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.grids import is_monotone
 
-Pair = tuple[Reading, Reading]
+Pair = tuple[RunTable, RunTable]  # inputs and outputs
+
+_CORNER = 200  # rows and columns on which roughness is judged, which keeps it quick for any table
+_CLEARLY_SMOOTHER = 0.5  # steps along a curve, over those between runs; a ratio nearer to 1 could be chance
+# A column that steps by one may be an index from this many runs on. In any order, more are needed to rule out chance.
+_RUNS_FOR_AN_INDEX, _RUNS_FOR_A_SHUFFLED_INDEX = 3, 6
 
 
-def _with_gaps(candidates: list[Reading], gaps: tuple[int, ...]) -> list[Reading]:
-    """The readings again, with the empty rows as runs: all of them, or those before the last row."""
-    more = []
-    for reading in candidates:
-        if reading.by == "row":
-            places = tuple(max(row - reading.guessed_header, 0) for row in gaps)
-            inner = tuple(row for row in places if row < len(reading))
-            more += [replace(reading, empty=empty) for empty in sorted({places, inner}) if empty]
-    return more
+def select_inputs(sheet: Sheet, candidates: list[RunTable], n_outputs: int) -> RunTable:
+    """Return the reading of the inputs' `sheet` that goes with outputs whose number of runs is certain.
+
+    Such outputs are the files of a folder, or the runs of a long table. Raise if more than one reading could.
+    """
+    candidates = [table for table in candidates if table.run_is == candidates[0].run_is]
+    candidates = [table for table in candidates if len(table) == n_outputs] or candidates
+    inputs = candidates[0]
+    if len(candidates) > 1:
+        raise OptionError(
+            f"The first {inputs.run_is} of {sheet.path} may be a header or a run. Set the option "
+            "read_inputs.header to true or false.",
+            "read_inputs.header",
+        )
+    if inputs.ids is None and len(inputs) != n_outputs and any(row < len(sheet.values) for row in sheet.empty_rows):
+        raise InputError(
+            f"{sheet.path} has empty rows, which may or may not be runs. Remove them, or write NaN in them."
+        )
+    return inputs
+
+
+def select_pair(
+    inputs: list[RunTable],
+    outputs: list[RunTable],
+    empty_input_rows: tuple[int, ...],
+    empty_output_rows: tuple[int, ...],
+) -> Pair:
+    """Return the readings of the two sides that have as many runs as each other. Raise if several pairs could be meant.
+
+    Each list starts with the plainest reading. The plainest pair is returned if its sides share ids, or if no pair has
+    equal numbers of runs, so that only ids can match it.
+    """
+    usual_layout = inputs[0].run_is, outputs[0].run_is
+    sound_outputs = (table for table in outputs if not table.objection and table.run_is == usual_layout[1])
+    plainest = inputs[0], next(sound_outputs, outputs[0])
+    share_ids = bool(set(inputs[0].ids or ()) & set(outputs[0].ids or ()))
+    if share_ids and all(table.has_real_ids and table.run_is == "row" for table in plainest):
+        return plainest
+    if empty_input_rows != empty_output_rows:
+        inputs = inputs + _counting_empty_rows(inputs, empty_input_rows)
+        outputs = outputs + _counting_empty_rows(outputs, empty_output_rows)
+    pairs = [(x, y) for x, y in itertools.product(inputs, outputs) if len(x) == len(y)]
+    if not pairs:
+        return plainest
+
+    without_objection = [(x, y) for x, y in pairs if not (x.objection or y.objection)]
+    pairs = _of_one_layout(without_objection or pairs, usual_layout)
+    without_empty_runs = [(x, y) for x, y in pairs if not (x.empty_runs or y.empty_runs)]
+    if any(y.header_is_guessed for _, y in without_empty_runs):  # a grid is likelier than an empty row that is a run
+        pairs = without_empty_runs
+    _refuse_if_unclear(pairs)
+    x, y = pairs[0]
+    return x.with_empty_runs_inserted(), y.with_empty_runs_inserted()
+
+
+def _counting_empty_rows(candidates: list[RunTable], empty_rows: tuple[int, ...]) -> list[RunTable]:
+    """Return further readings in which a file's empty rows are runs: all of them, or those before its last row."""
+    further = []
+    for table in candidates:
+        if table.run_is != "row":
+            continue
+        header_rows = 1 if table.header_is_guessed else 0
+        all_rows = tuple(max(row - header_rows, 0) for row in empty_rows)
+        inner_rows = tuple(row for row in all_rows if row < len(table))
+        further += [replace(table, empty_runs=rows) for rows in sorted({all_rows, inner_rows}) if rows]
+    return further
+
+
+def _of_one_layout(pairs: list[Pair], usual_layout: tuple[str, str]) -> list[Pair]:
+    """Return those of the pairs whose runs lie the same way, as rows or as columns. Raise if nothing shows which way.
+
+    That is the `usual_layout` if no other fits, and otherwise the one that the outputs themselves show.
+    """
+    usual_inputs, usual_outputs = usual_layout
+    if any(x.run_is == usual_inputs and y.run_is != usual_outputs for x, y in pairs):
+        pairs = [(x, y) for x, y in pairs if x.run_is == usual_inputs]
+    # Inputs are transposed unasked only along with their outputs.
+    likely = [(x, y) for x, y in pairs if x.run_is == usual_inputs or y.run_is == "column" or y.orientation_is_known]
+    if {(x.run_is, y.run_is) for x, y in likely} == {usual_layout}:
+        return likely
+    confirmed = [(x, y) for x, y in likely if _orientation_is_confirmed(x, y)]
+    if len({(x.run_is, y.run_is) for x, y in confirmed}) == 1:
+        return confirmed
+    x, y = pairs[-1]
+    raise OptionError(
+        f"{y.path} has {len(y)} {y.run_is}s of numbers and {x.path.name} has {len(x)} {x.run_is}s, but nothing else "
+        "shows that these are the runs. Set the options inputs_by and outputs_by to row or column.",
+        "outputs_by",
+    )
+
+
+def _orientation_is_confirmed(inputs: RunTable, outputs: RunTable) -> bool:
+    """True if more than their number shows that the rows of `outputs` are runs: ids, a header, or smooth curves."""
+    values = outputs.values
+    if outputs.orientation_is_known or values.shape[1] == 1 or names_are_runs(outputs.ids):
+        return True
+    if outputs.run_is == "row" and outputs.has_real_ids:
+        return True
+    if outputs.names and not is_numbering(outputs.names):
+        return outputs.run_is == "row" or all(map(is_number, outputs.names))
+    # Curves change less from point to point than from run to run, unless the design is sorted.
+    design_is_sorted = is_monotone(inputs.values.T).any()
+    return not design_is_sorted and _roughness(values) < _CLEARLY_SMOOTHER * _roughness(values.T)
 
 
 def _roughness(values: Array) -> float:
-    steps = np.abs(np.diff(values[:200, :200]))
+    """Return the mean size of a step along the rows; infinite if there is no finite step."""
+    steps = np.abs(np.diff(values[:_CORNER, :_CORNER]))
     steps = steps[np.isfinite(steps)]
     return float(steps.mean()) if steps.size else np.inf
 
 
-def _runs_lie_so(inputs: Reading, outputs: Reading) -> bool:
-    """Whether more than their number shows that the runs lie along the axis that the reading takes."""
-    values = outputs.values
-    if (
-        outputs.settled
-        or values.shape[1] == 1
-        or names_runs(outputs.ids)
-        or (outputs.by == "row" and outputs.ids and not outputs.index)
-    ):
-        return True
-    if outputs.names and not is_numbering(outputs.names):
-        return outputs.by == "row" or all(map(is_number, outputs.names))
-    # Curves change less from point to point than from run to run, unless the design is sorted.
-    return not is_monotone(inputs.values.T).any() and _roughness(values) < 0.5 * _roughness(values.T)
-
-
-def _one_orientation(pairs: list[Pair], usual: tuple[str, str]) -> list[Pair]:
-    """Of the pairs that fit, those that lie the `usual` way if no others do, or else as the data show."""
-    if any(x.by == usual[0] and y.by != usual[1] for x, y in pairs):
-        pairs = [pair for pair in pairs if pair[0].by == usual[0]]
-    # Inputs are turned unasked only along with their outputs.
-    likely = [(x, y) for x, y in pairs if x.by == usual[0] or y.by == "column" or y.settled]
-    if {(x.by, y.by) for x, y in likely} == {usual}:
-        return likely
-    shown = [pair for pair in likely if _runs_lie_so(*pair)]
-    if len({(x.by, y.by) for x, y in shown}) == 1:
-        return shown
-    x, y = pairs[-1]
-    raise InputError(
-        f"{y.path} has {len(y)} {y.by}s of numbers and {x.path.name} has {len(x)} {x.by}s, but nothing else "
-        "shows that these are the runs. Set the options inputs_by and outputs_by to row or column."
-    )
-
-
-def choose_inputs(sheet: Sheet, inputs: list[Reading], files: int) -> Reading:
-    """The reading of the inputs that go with a folder of this many files."""
-    inputs = [reading for reading in inputs if reading.by == inputs[0].by]
-    chosen, *others = [reading for reading in inputs if len(reading) == files] or inputs
-    if others:
-        raise InputError(
-            f"The first {chosen.by} of {sheet.path} may be a header or a run. Set the option "
-            "read_inputs.header to true or false."
-        )
-    if chosen.ids is None and len(chosen) != files and any(row < len(sheet.values) for row in sheet.gaps):
-        raise InputError(
-            f"{sheet.path} has empty rows, which may or may not be runs. Remove them, or write NaN in them."
-        )
-    return chosen
-
-
-def choose_pair(gaps: tuple[tuple[int, ...], tuple[int, ...]], inputs: list[Reading], outputs: list[Reading]) -> Pair:
-    """The readings with as many runs as each other; or the plainest, which only ids can then match."""
-    plainest = inputs[0], next((y for y in outputs if not y.doubt and y.by == outputs[0].by), outputs[0])
-    if all(reading.ids and not reading.index and reading.by == "row" for reading in plainest) and set(
-        inputs[0].ids or ()
-    ) & set(outputs[0].ids or ()):
-        return plainest
-    if gaps[0] != gaps[1]:
-        inputs = inputs + _with_gaps(inputs, gaps[0])
-        outputs = outputs + _with_gaps(outputs, gaps[1])
-    pairs = [(x, y) for x, y in itertools.product(inputs, outputs) if len(x) == len(y)]
-    if not pairs:
-        return plainest
-    sure = [(x, y) for x, y in pairs if not (x.doubt or y.doubt)]
-    pairs = _one_orientation(sure or pairs, (inputs[0].by, outputs[0].by))
-    whole = [(x, y) for x, y in pairs if not (x.empty or y.empty)]
-    if any(y.guessed_header for _, y in whole):  # likelier than an empty row that is a run
-        pairs = whole
+def _refuse_if_unclear(pairs: list[Pair]) -> None:
+    """Raise if the first pair has an objection, or if the others read a header or the empty rows differently."""
     x, y = pairs[0]
-    if doubt := x.doubt or y.doubt:
-        raise InputError(doubt)
-    if any(
-        other.guessed_header != one.guessed_header for pair in pairs for one, other in zip((x, y), pair, strict=True)
-    ):
-        raise InputError(
-            f"The first {y.by} of {x.path} and of {y.path} may each be a header or a run. Set the options "
-            "read_inputs.header and read_outputs.header to true or false."
+    if objection := x.objection or y.objection:
+        raise objection
+    if len({(a.header_is_guessed, b.header_is_guessed) for a, b in pairs}) > 1:
+        raise OptionError(
+            f"The first {y.run_is} of {x.path} and of {y.path} may each be a header or a run. Set the options "
+            "read_inputs.header and read_outputs.header to true or false.",
+            "read_inputs.header",
+            "read_outputs.header",
         )
-    if any(a.empty != b.empty and a.empty and b.empty for a, b in pairs) and len(pairs) > 1:
+    if len(pairs) > 1 and any(a.empty_runs and b.empty_runs and a.empty_runs != b.empty_runs for a, b in pairs):
         raise InputError(
             f"{x.path} and {y.path} have empty rows in different places, which may or may not be runs. "
             "Remove the rows, or write NaN in them."
         )
-    return x.with_empty_rows(), y.with_empty_rows()
 
 
-def _may_be_index(reading: Reading, options: ReadOptions) -> bool:
-    """Whether the first column, which nothing marks as ids, steps by one as they do."""
-    runs, width = reading.values.shape
-    if options.id_column or reading.by == "column" or width == 1 or runs < 3 or any(reading.levels[:1]):
+def without_index_columns(
+    inputs: RunTable, outputs: RunTable, input_options: ReadOptions, output_options: ReadOptions
+) -> Pair:
+    """Return both sides, with a first column that counts the runs as their ids.
+
+    In the outputs, such a column is an index unless it is on their grid. In the inputs it may as well be an input. So
+    it is an index only if the outputs have the same ids, and the column has no name or the name of theirs.
+    """
+    header = outputs.names or ("",)
+    has_grid = outputs.grid or (is_number(header[0]) and not is_numbering(header))
+    if not (has_grid or outputs.orientation_is_known) and _first_column_may_be_index(outputs, output_options):
+        outputs = _with_first_column_as_ids(outputs)
+    if not inputs.ids and _first_column_may_be_index(inputs, input_options):
+        indexed = _with_first_column_as_ids(inputs)
+        if set(outputs.ids or ()) == set(indexed.ids or ()) and _first_name(inputs) in ("", header[0]):
+            return indexed, outputs
+    refuse_possible_index(inputs, input_options)
+    return inputs, outputs
+
+
+def refuse_possible_index(inputs: RunTable, options: ReadOptions) -> None:
+    """Raise if the first column of the inputs counts the runs, and so may be either an index or an input."""
+    if _first_column_may_be_index(inputs, options):
+        name = f" ({_first_name(inputs)!r})" if _first_name(inputs) else ""
+        raise OptionError(
+            f"{inputs.path}: the first column{name} counts the rows, and may be an index or an input. Set the option "
+            "read_inputs.id_column to 1 for an index, or to none for an input.",
+            "read_inputs.id_column",
+        )
+
+
+def _first_name(table: RunTable) -> str:
+    """Return the name of the first column, or "" if the header is missing or only numbers the columns."""
+    return table.names[0] if table.names and not is_numbering(table.names) else ""
+
+
+def _first_column_may_be_index(table: RunTable, options: ReadOptions) -> bool:
+    """True if the first column, which nothing marks as ids, steps by one as they do."""
+    runs, width = table.values.shape
+    is_category = any(table.levels[:1])
+    if options.id_column or table.has_real_ids or table.run_is == "column" or is_category:
         return False
-    if reading.ids and not reading.index:
+    if width == 1 or runs < _RUNS_FOR_AN_INDEX:
         return False
-    first = reading.values[:, 0]
-    return (first[0] == np.round(first[0]) and bool((np.diff(first) == 1).all())) or (runs > 5 and counts(first))
+    first = table.values[:, 0]
+    steps_by_one = first[0] == np.round(first[0]) and bool((np.diff(first) == 1).all())
+    return steps_by_one or (runs >= _RUNS_FOR_A_SHUFFLED_INDEX and counts_rows(first))
 
 
-def _first_as_ids(reading: Reading) -> Reading:
-    ids = tuple(f"{value:.0f}" for value in reading.values[:, 0])
-    reading = replace(reading.with_columns(list(range(1, reading.values.shape[1]))), ids=ids, index=not reading.names)
-    return reading.noting("the first column counts the runs, and is not data.")
-
-
-def take_off_indices(
-    inputs: Reading, outputs: Reading | None, options: tuple[ReadOptions, ReadOptions]
-) -> tuple[Reading, Reading | None]:
-    """A counting first column is an index in the outputs; in the inputs, only if the outputs have it too."""
-    if outputs is not None:
-        header = outputs.names or ("",)
-        on_grid = is_number(header[0]) and not is_numbering(header)
-        if not (on_grid or outputs.settled or outputs.grid) and _may_be_index(outputs, options[1]):
-            outputs = _first_as_ids(outputs)
-    if not _may_be_index(inputs, options[0]):
-        return inputs, outputs
-    counted = _first_as_ids(inputs)
-    shared = outputs is not None and not inputs.ids and set(outputs.ids or ()) == set(counted.ids or ())
-    name = inputs.names[0] if inputs.names and not is_numbering(inputs.names) else ""
-    # A column with a name of its own may be an input, unless the outputs call it the same.
-    if shared and name in ("", header[0]):
-        return counted, outputs
-    raise InputError(
-        f"{inputs.path}: the first column{f' ({name!r})' if name else ''} counts the rows, and may be an "
-        "index or an input. Set the option read_inputs.id_column to 1 for an index, or to none for an input."
-    )
+def _with_first_column_as_ids(table: RunTable) -> RunTable:
+    """Move the first column from the values to the ids."""
+    ids = tuple(f"{value:.0f}" for value in table.values[:, 0])
+    others = table.with_columns(list(range(1, table.values.shape[1])))
+    others = replace(others, ids=ids, ids_are_index=not table.names)
+    return others.with_note("the first column counts the runs, and is not data.")

@@ -1,274 +1,326 @@
-"""From the two sides of a `FileSource`, each in whatever form, to readings that are matched run by run."""
-
-from __future__ import annotations
+"""From the two sides of a `FileSource`, each in whatever form, to tables that are matched run by run."""
 
 import contextlib
 import functools
-import os
-import zipfile
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
 
-from bispectral._files._arrays import NamedArrays
-from bispectral._files._names import is_id_name
+from bispectral._files._arrays import Format, NamedArrays
+from bispectral._files._columns import data_columns, id_columns
+from bispectral._files._header import settle_header
+from bispectral._files._names import find_patterns
 from bispectral._files._options import ReadOptions
-from bispectral._files._roles import data_columns, id_columns, settle_header
+from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
 from bispectral._files.formats import as_sheet, load
 from bispectral._files.runs import forms
+from bispectral._files.runs._grid import Curve, Grid, grid_in_header, read_grid, read_weights
 from bispectral._files.runs._matching import Matching, match_files, match_tables
-from bispectral._files.runs._pairing import choose_inputs, choose_pair, take_off_indices
-from bispectral._files.runs._run_files import RunFiles
-from bispectral._files.runs.forms import Choice, Curve, Grid, LongTable, Reading
+from bispectral._files.runs._pairing import refuse_possible_index, select_inputs, select_pair, without_index_columns
+from bispectral._files.runs._request import Choice
+from bispectral._files.runs._run_files import RunFiles, path_of
+from bispectral._files.runs._run_table import RunTable
+from bispectral._files.runs._stacking import stack_curves
+from bispectral._files.runs.forms import LongTable
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.grids import grid_of_shape
 from bispectral._support.text import listing
 
 Data = Sheet | NamedArrays
+RunLoaders = Mapping[str, Callable[[], Data]]  # by each run's name, a function that loads its own file or group
+
+_WIDEST_LONG_INPUTS = 4  # columns: a run, a parameter and a value, and perhaps a saved index
 
 
-def path_of(source: Any) -> Path | None:
-    """None for data in memory."""
-    return Path(os.path.expanduser(source)) if isinstance(source, str | os.PathLike) else None
+@dataclass(frozen=True)
+class MatchedRuns:
+    """Both sides as they were read, which output belongs to which row, and the weights that the user has given."""
+
+    inputs: RunTable
+    outputs: RunTable
+    matching: Matching
+    weights: Array | None
 
 
 class Reader:
-    """One reading of a source. `form` says what its outputs were taken for, as far as it got."""
+    """Reads a source once. `form` says in words what its outputs were taken for, so that an error can tell the user.
+
+    `read` tells the form, and each `_read_...` method reads one form. Those may set the `id_column` of the two sides'
+    options, once they have found it.
+    """
 
     def __init__(self, source: RunFiles) -> None:
-        self.source, self.form = source, ""
-        self.of_inputs = source.read._updated(source.read_inputs)
-        self.of_outputs = source.read._updated(source.read_outputs)
-        self.choice = Choice(**{name: getattr(source, name) for name in vars(Choice())})
-        paths = path_of(source.inputs), path_of(source.outputs)
-        self.same = source.inputs is source.outputs or (paths[0] is not None and paths[0] == paths[1])
-        self.one_file = self.same and self.of_inputs == self.of_outputs
+        self.source = source
+        self.form = ""
+        self.input_options = source.read._updated(source.read_inputs)
+        self.output_options = source.read._updated(source.read_outputs)
+        self.request = Choice(**{option.name: getattr(source, option.name) for option in fields(Choice)})
+        path = path_of(source.inputs)
+        self.is_one_file = source.inputs is source.outputs or (path is not None and path == path_of(source.outputs))
+        # With options of their own, as for two sheets, the sides of one file are already told apart.
+        self.must_split = self.is_one_file and self.input_options == self.output_options
 
-    def read(self) -> tuple[Reading, Reading, Matching, Array | None]:
+    def read(self) -> MatchedRuns:
+        """Read both sides, by the form that the outputs have."""
         source, path = self.source, path_of(self.source.outputs)
         if path and path.is_dir():
-            self.form = "a folder with one file a run"
-            others = filter(None, map(path_of, (source.inputs, source.grid, source.weights)))
-            files = {
-                file.relative_to(path).as_posix(): file for file in forms.run_files(path, source.pattern, [*others])
-            }
-            loading = functools.partial(load, options=self.of_outputs, array="Y", vector=bool(source.shape))
-            return self._of_runs(path, {name: functools.partial(loading, file) for name, file in files.items()})
-        outputs = self._load(source.outputs, self.of_outputs, "Y", source.outputs_by)
+            return self._read_folder(path)
+        options = _for_loading(self.output_options, source.outputs_by)
+        outputs = load(source.outputs, options, "Y")
         if isinstance(outputs, NamedArrays):
-            self.form = f"the arrays of {outputs.form}" if " " in outputs.form else f"{outputs.form} variables"
-            if groups := forms.run_groups(outputs):
+            has_variables = outputs.format in (Format.NETCDF, Format.HDF5)
+            self.form = f"{outputs.format} variables" if has_variables else f"the arrays of {outputs.format}"
+            if groups := forms.groups_of_runs(outputs):
                 self.form += ", with a group for each run"
-                names = sorted(groups, key=forms.natural)
-                return self._of_runs(
-                    outputs.path, {name: functools.partial(groups.__getitem__, name) for name in names}, outputs
-                )
-            if any(one.axes != ("record",) for one in outputs.variables.values()):
-                return self._of_arrays(outputs)
-        outputs = as_sheet(outputs, self._of_rows(self.of_outputs, source.outputs_by), "Y")
-        if self.one_file and path and zipfile.is_zipfile(path):  # a workbook may have a sheet for each side
-            self.one_file = self._inputs().notes == outputs.notes
-        return self._of_one_table(outputs) if self.one_file else self._of_two_tables(self._inputs(), outputs)
+                loaders = {name: functools.partial(groups.__getitem__, name) for name in groups}
+                return self._read_run_by_run(outputs.path, loaders, outputs)
+            if not outputs.are_records:
+                return self._read_arrays(outputs)
+        sheet = as_sheet(outputs, options, "Y")
+        if not self.must_split:
+            return self._read_two_tables(self._load_inputs(), sheet)
+        if sheet.worksheet is not None:  # a workbook may have a sheet for each side
+            inputs = self._load_inputs()
+            if inputs.worksheet != sheet.worksheet:
+                return self._read_two_tables(inputs, sheet)
+        return self._read_one_table(sheet)
 
-    @staticmethod
-    def _of_rows(options: ReadOptions, by: str | None) -> ReadOptions:
-        """Where runs are columns, the option header speaks of the first column, and the rows are detected."""
-        return replace(options, header=None) if by == "column" else options
-
-    def _load(self, source: Any, options: ReadOptions, array: str, by: str | None) -> Data:
-        return load(source, self._of_rows(options, by), array)
-
-    def _inputs(self) -> Sheet:
-        data = self._load(self.source.inputs, self.of_inputs, "X", self.source.inputs_by)
-        options = self._of_rows(self.of_inputs, self.source.inputs_by)
-        if isinstance(data, NamedArrays):
-            return forms.inputs_of_arrays(data, options, self.choice.run_axis)[0]
-        sheet = as_sheet(data, options, "X")
-        may_be_long = sheet.names and sheet.width < 5 and not options.id_column
-        with contextlib.suppress(InputError):  # replicates may share an id
-            if may_be_long and (long := LongTable.of(sheet, options, Choice())):
-                return long.pivoted() or sheet
-        return sheet
-
-    def _readings_of_inputs(self, sheet: Sheet, wanted: list[str] | None) -> list[Reading]:
-        if self.source.inputs_by != "column":
-            sheet = forms.inputs_only(sheet, self.of_inputs, wanted)
-        return forms.readings(sheet, self.of_inputs, "inputs", self.source.inputs_by)
-
-    def _split(self, sheet: Sheet, *, outputs_apart: bool = False) -> tuple[Sheet, list[int]]:
-        """A table that holds both sides, with its inputs alone; and their columns."""
-        if wanted := self.source.input_columns:
-            columns = forms.picked(wanted, sheet.names or [str(k + 1) for k in range(sheet.width)], "input_columns")
-        else:
-            columns = forms.input_columns(sheet, self.of_inputs, self.choice, outputs_apart=outputs_apart)
-        others = set(data_columns(sheet, self.of_inputs)) - set(columns)
-        return sheet.without(others), columns
-
-    def _of_one_table(self, sheet: Sheet) -> tuple[Reading, Reading, Matching, Array | None]:
+    def _read_one_table(self, sheet: Sheet) -> MatchedRuns:
+        """Read a table that holds both sides."""
         sheet = settle_header(sheet)
-        has_a_grid = "output" in forms.curves_in(sheet.names or (), range(len(sheet.names or ())))
-        if not has_a_grid and (long := LongTable.of(sheet, self.of_outputs, self.choice)):
+        names = sheet.names or ()
+        has_grid = forms.UNNAMED_CURVE in forms.curves_in_header(names, range(len(names)))
+        long = None if has_grid else LongTable.detect(sheet, self.output_options, self.request)
+        if long:
             self.form = "a long table, with the inputs in it"
-            self.of_inputs = ReadOptions(id_column="1")
-            if (inputs := long.of_each_run()).width == 1:
+            self.input_options = ReadOptions(id_column="1")
+            per_run = long.constants_of_runs()
+            if per_run.width == 1:
                 raise InputError(f"{sheet.path} has no column with one value a run; give the inputs in a file too.")
-            inputs, columns = self._split(inputs, outputs_apart=True)
-            return self._of_long(inputs, long, tuple((inputs.names or ())[k] for k in columns))
+            inputs, columns = self._split_off_inputs(per_run, outputs_are_elsewhere=True)
+            return self._read_long(inputs, long, tuple(map(inputs.name, columns)))
         self.form = "a table with one row a run, and the inputs in it"
-        inputs, columns = self._split(replace(sheet, first_row=None))
-        outputs = replace(sheet, first_row=None).without(columns)
-        return self._of_wide(inputs.noting("holds both the inputs and the outputs."), outputs, "row")
+        sheet = replace(sheet, first_row=None)
+        inputs, columns = self._split_off_inputs(sheet)
+        inputs = inputs.with_note("holds both the inputs and the outputs.")
+        return self._read_wide(inputs, sheet.without(columns), "row")
 
-    def _of_two_tables(self, inputs: Sheet, outputs: Sheet) -> tuple[Reading, Reading, Matching, Array | None]:
+    def _read_two_tables(self, inputs: Sheet, outputs: Sheet) -> MatchedRuns:
+        """Read a table of inputs and one of outputs, which may be long or wide."""
         source = self.source
-        if not (self.of_inputs.id_column or self.of_outputs.id_column or source.match == "order"):
-            key = forms.shared_key(inputs, outputs, self.of_inputs)
-            if key and not is_id_name(key):
-                self.of_inputs = replace(self.of_inputs, id_column=key)
-                self.of_outputs = replace(self.of_outputs, id_column=key)
-        may_be_long = len(outputs.values) != len(inputs.values) and source.outputs_by != "column"
-        if may_be_long and (long := LongTable.of(outputs, self.of_outputs, self.choice, max(len(inputs.values), 2))):
-            self.form = "a long table"
-            return self._of_long(inputs, long, inputs.names or ())
+        if not (self.input_options.id_column or self.output_options.id_column or source.match == "order"):
+            key = forms.shared_id_column(inputs, outputs, self.input_options)
+            if key and not has_role(key, Role.ID):  # a name such as "run" is found without being set
+                self.input_options = replace(self.input_options, id_column=key)
+                self.output_options = replace(self.output_options, id_column=key)
+        if len(outputs.values) != len(inputs.values) and source.outputs_by != "column":
+            long = LongTable.detect(outputs, self.output_options, self.request, max(len(inputs.values), 2))
+            if long:
+                self.form = "a long table"
+                return self._read_long(inputs, long, inputs.names or ())
         self.form = "a table with one row or one column a run"
-        return self._of_wide(inputs, outputs, source.outputs_by)
+        return self._read_wide(inputs, outputs, source.outputs_by)
 
-    def _of_long(
-        self, sheet: Sheet, long: LongTable, taken: tuple[str, ...]
-    ) -> tuple[Reading, Reading, Matching, Array | None]:
-        outputs = long.reading(self.choice, self._given_grid(), self.source.points, taken)
-        inputs = choose_inputs(sheet, self._readings_of_inputs(sheet, self.source.input_columns), len(outputs))
-        inputs, _ = take_off_indices(inputs, outputs, (self.of_inputs, self.of_outputs))
+    def _read_long(self, sheet: Sheet, long: LongTable, input_names: tuple[str, ...]) -> MatchedRuns:
+        """Read the inputs in `sheet`, and the outputs in a long table, in which the `input_names` are no quantities."""
+        outputs = long.quantity(self.request, self._given_grid(), self.source.points, input_names)
+        inputs = select_inputs(sheet, self._candidate_inputs(sheet), len(outputs))
+        inputs, outputs = without_index_columns(inputs, outputs, self.input_options, self.output_options)
         # The order of a long table's rows says nothing, so only its ids can match it.
-        match = self.source.match or (None if inputs.ids and not inputs.index else "id")
+        match = self.source.match or (None if inputs.has_real_ids else "id")
         matching = match_tables(inputs, outputs, match, self.source.first_run)
-        return self._joined(inputs, outputs, matching, replace(self.choice, quantity=None))
+        return self._finish(inputs, outputs, matching, replace(self.request, quantity=None))
 
-    def _of_wide(
-        self, inputs: Sheet, outputs: Sheet, by: str | None
-    ) -> tuple[Reading, Reading, Matching, Array | None]:
-        for name in ("grid_column", "value_column", "points"):
-            if getattr(self.source, name) is not None:
+    def _read_wide(self, inputs: Sheet, outputs: Sheet, run_is: str | None) -> MatchedRuns:
+        """Read outputs in which a run is a "row" or a "column". With None, `run_is` is detected."""
+        source, options = self.source, self.output_options
+        for option in ("grid_column", "value_column", "points"):
+            if getattr(source, option) is not None:
                 raise InputError(
-                    f"The option {name} is for a folder of outputs or a long table, which {outputs.path} is not; "
+                    f"The option {option} is for a folder of outputs or a long table, which {outputs.path} is not; "
                     "unset it."
                 )
-        found = self._readings_of_inputs(inputs, self.source.input_columns)
-        ids = () if found[0].index else found[0].ids or ()
-        outputs, choice, title = forms.outputs_only(outputs, self.of_outputs), self.choice, ""
-        runs = len(found[0])
-        in_columns = by == "column" or (outputs.width - runs in (0, 1) and len(outputs.values) != runs and not ids)
-        is_one = (in_columns or self.source.grid or self.source.shape or self.source.weights) and not choice.quantity
-        if not (is_one or forms.heads_runs(outputs, self.of_outputs, ids)):
-            outputs, choice, title = forms.one_quantity(outputs, self.of_outputs, choice)
-        others = [replace(one, title=title) for one in forms.readings(outputs, self.of_outputs, "outputs", by, ids)]
-        return self._paired((inputs.gaps, outputs.gaps), found, others, choice)
+        input_tables = self._candidate_inputs(inputs)
+        runs = len(input_tables[0])
+        ids = () if input_tables[0].ids_are_index else input_tables[0].ids or ()
+        outputs = forms.outputs_only(outputs, options)
 
-    def _of_arrays(self, arrays: NamedArrays) -> tuple[Reading, Reading, Matching, Array | None]:
-        taken: tuple[str, ...] = ()
-        choice = self.choice
-        if self.one_file:
-            sheet, taken, unsure = forms.inputs_of_arrays(arrays, self.of_inputs, choice.run_axis)
-            if unsure:
-                sheet, columns = self._split(
-                    sheet, outputs_apart=any(len(one.long_axes) > 1 for one in arrays.variables.values())
-                )
-                taken = tuple(taken[k] for k in (*id_columns(sheet, self.of_inputs), *columns))
-            axes = [
-                one.axes[one.long_axes[0]]
-                for one in map(arrays.variables.get, taken)
-                if one and one.axes and len(one.long_axes) == 1
-            ]
-            choice = replace(choice, run_axis=choice.run_axis or next(iter(axes), None))
-        elif self.same:
-            sheet, taken, _ = forms.inputs_of_arrays(arrays, self.of_inputs, choice.run_axis)
+        # The header is searched for quantities, unless it is of runs, or all the columns are known to be one output.
+        has_column_a_run = outputs.width - runs in (0, 1) and len(outputs.values) != runs and not ids
+        is_one_output = run_is == "column" or has_column_a_run or source.grid or source.shape or source.weights
+        request, title = self.request, ""
+        if (request.quantity or not is_one_output) and not forms.header_holds_ids(outputs, options, ids):
+            outputs, request, title = forms.with_one_quantity(outputs, options, request)
+        output_tables = [
+            replace(table, title=title) for table in forms.candidate_tables(outputs, options, "outputs", run_is, ids)
+        ]
+        pair = select_pair(input_tables, output_tables, inputs.empty_rows, outputs.empty_rows)
+        return self._finish(*self._matched(*pair), request)
+
+    def _read_arrays(self, arrays: NamedArrays) -> MatchedRuns:
+        """Read outputs that are a named array. The inputs may be among the same arrays."""
+        request = self.request
+        if self.is_one_file:
+            sheet, input_names, may_hold_outputs = forms.inputs_of_arrays(arrays, self.input_options, request.run_axis)
         else:
-            sheet = self._inputs()
-            taken = sheet.names or ()
-        found = self._readings_of_inputs(sheet, self.source.input_columns)
-        counts = {len(reading) for reading in found}
-        others = forms.readings_of_arrays(arrays, self.of_outputs, choice, counts, taken, self.source.outputs_by)
-        return self._paired((sheet.gaps, ()), found, others, replace(choice, quantity=None), arrays)
+            sheet = self._load_inputs()
+            input_names, may_hold_outputs = sheet.names or (), False
+        if self.must_split:
+            if may_hold_outputs:
+                has_curves = any(len(var.long_axes) > 1 for var in arrays.variables.values())
+                sheet, columns = self._split_off_inputs(sheet, outputs_are_elsewhere=has_curves)
+                input_names = tuple(input_names[k] for k in (*id_columns(sheet, self.input_options), *columns))
+            request = replace(request, run_axis=request.run_axis or _axis_of_vectors(arrays, input_names))
+        input_tables = self._candidate_inputs(sheet)
+        run_counts = {len(table) for table in input_tables}
+        output_tables = forms.outputs_of_arrays(
+            arrays, self.output_options, request, run_counts, input_names, self.source.outputs_by
+        )
+        pair = select_pair(input_tables, output_tables, sheet.empty_rows, ())
+        return self._finish(*self._matched(*pair), replace(request, quantity=None), arrays)
 
-    def _paired(
-        self, gaps: Any, inputs: list[Reading], outputs: list[Reading], choice: Choice, arrays: Data | None = None
-    ) -> tuple[Reading, Reading, Matching, Array | None]:
-        first, second = take_off_indices(*choose_pair(gaps, inputs, outputs), (self.of_inputs, self.of_outputs))
-        assert second is not None
-        matching = match_tables(first, second, self.source.match, self.source.first_run)
-        return self._joined(first, second, matching, choice, arrays)
+    def _read_folder(self, folder: Path) -> MatchedRuns:
+        """Read outputs that have a file for each run."""
+        source = self.source
+        self.form = "a folder with one file a run"
+        other_files = [path for path in map(path_of, (source.inputs, source.grid, source.weights)) if path]
+        loaders = {
+            file.relative_to(folder).as_posix(): functools.partial(
+                load, file, self.output_options, "Y", vector=bool(source.shape)
+            )
+            for file in forms.files_of_runs(folder, source.pattern, other_files)
+        }
+        return self._read_run_by_run(folder, loaders)
 
-    def _of_runs(
-        self, path: Path, runs: Mapping[str, Callable[[], Data]], arrays: NamedArrays | None = None
-    ) -> tuple[Reading, Reading, Matching, Array | None]:
-        source, names = self.source, tuple(runs)
-        sheet = self._inputs_among(path, runs, arrays) if self.one_file else self._inputs()
-        inputs = choose_inputs(sheet, self._readings_of_inputs(sheet, source.input_columns), len(runs))
-        inputs, _ = take_off_indices(inputs, None, (self.of_inputs, self.of_outputs))
+    def _read_run_by_run(self, path: Path, loaders: RunLoaders, arrays: NamedArrays | None = None) -> MatchedRuns:
+        """Read the files of the folder `path`, or else the groups of the file `arrays`."""
+        source, names = self.source, tuple(loaders)
+        sheet = self._inputs_within_runs(path, loaders, arrays) if self.must_split else self._load_inputs()
+        inputs = select_inputs(sheet, self._candidate_inputs(sheet), len(names))
+        refuse_possible_index(inputs, self.input_options)
         matching = match_files(inputs, names, path, source.match, source.first_run)
-        kept = [name for name, row in zip(names, matching.rows, strict=True) if row is not None]
-        places = [path / name for name in kept]
-        outputs = forms.stack(path, places, lambda k: self._curve(runs[kept[k]]()), self._given_grid(), source.points)
-        if strays := [name for name, row in zip(names, matching.rows, strict=True) if row is None]:
-            outputs = replace(outputs, notes=(*outputs.notes, f"Left out, with no inputs: {listing(strays)}."))
+        matched = [name for name, row in zip(names, matching.rows, strict=True) if row is not None]
+        unmatched = [name for name, row in zip(names, matching.rows, strict=True) if row is None]
+
+        def read_curve(k: int) -> Curve:
+            return self._curve_of_run(loaders[matched[k]]())
+
+        outputs = stack_curves(path, [path / name for name in matched], read_curve, self._given_grid(), source.points)
+        if unmatched:
+            outputs = replace(outputs, notes=(*outputs.notes, f"Left out, with no inputs: {listing(unmatched)}."))
         matching = replace(matching, rows=[row for row in matching.rows if row is not None])
-        return self._joined(inputs, outputs, matching, replace(self.choice, quantity=None))
+        return self._finish(inputs, outputs, matching, replace(self.request, quantity=None))
 
-    def _inputs_among(self, path: Path, runs: Mapping[str, Callable[[], Data]], arrays: NamedArrays | None) -> Sheet:
-        """The single values in each run's own file or group; or else a table beside the groups."""
-        own = {}
-        for name, loading in runs.items():
-            with contextlib.suppress(InputError):  # it is listed as a failure later
-                if isinstance(data := loading(), NamedArrays):
-                    own[name] = data
-        if sheet := forms.scalars_of_runs(own):
-            self.of_inputs = replace(self.of_inputs, id_column="1")
-            return self._split(sheet, outputs_apart=True)[0]
-        if arrays is None:
-            raise InputError(f"The files in {path} hold no single values that could be inputs; give a table of those.")
-        grouped = {one.read for run in own.values() for one in run.variables.values()}
-        beside = {name: one for name, one in arrays.variables.items() if one.read not in grouped}
-        return forms.inputs_of_arrays(replace(arrays, variables=beside), self.of_inputs, None)[0]
-
-    def _curve(self, data: Data) -> Curve:
-        options, choice = self.of_outputs, self.choice
+    def _curve_of_run(self, data: Data) -> Curve:
+        """Return the output in one run's own data. With the option `shape` it has no grid of its own."""
+        options, request = self.output_options, self.request
         if self.source.shape is None:
-            return forms.read_run(data, options, choice)
-        if choice.value_column or choice.quantity:
-            return replace(forms.read_run(data, options, replace(choice, grid_column=None)), grid=None)
+            return forms.read_run(data, options, request)
+        if request.value_column or request.quantity:
+            return replace(forms.read_run(data, options, replace(request, grid_column=None)), grid=None)
         sheet = as_sheet(data, options, "Y")
         return Curve(sheet.numbers(list(range(sheet.width))).ravel())
 
+    def _load_inputs(self) -> Sheet:
+        """Load the inputs' own file as a table. A long one, of a parameter and a value, gets a column for each."""
+        options = _for_loading(self.input_options, self.source.inputs_by)
+        data = load(self.source.inputs, options, "X")
+        if isinstance(data, NamedArrays):
+            return forms.inputs_of_arrays(data, options, self.request.run_axis).sheet
+        sheet = as_sheet(data, options, "X")
+        if sheet.names and sheet.width <= _WIDEST_LONG_INPUTS and not options.id_column:
+            with contextlib.suppress(InputError):  # replicates may share an id
+                if long := LongTable.detect(sheet, options, Choice()):
+                    return long.pivoted() or sheet
+        return sheet
+
+    def _inputs_within_runs(self, path: Path, loaders: RunLoaders, arrays: NamedArrays | None) -> Sheet:
+        """Return the inputs: the single values in each run's own file or group, or else a table beside the groups."""
+        runs = {}
+        for name, loader in loaders.items():
+            with contextlib.suppress(InputError):  # the run is listed as a failure later
+                data = loader()
+                if isinstance(data, NamedArrays):
+                    runs[name] = data
+        if scalars := forms.scalars_of_runs(runs):
+            self.input_options = replace(self.input_options, id_column="1")
+            return self._split_off_inputs(scalars, outputs_are_elsewhere=True)[0]
+        if arrays is None:
+            raise InputError(f"The files in {path} hold no single values that could be inputs; give a table of those.")
+        # A variable has another name within its run's group, but the same function to read it.
+        in_groups = {var.read for run in runs.values() for var in run.variables.values()}
+        beside = {name: var for name, var in arrays.variables.items() if var.read not in in_groups}
+        return forms.inputs_of_arrays(replace(arrays, variables=beside), self.input_options, None).sheet
+
+    def _split_off_inputs(self, sheet: Sheet, *, outputs_are_elsewhere: bool = False) -> tuple[Sheet, list[int]]:
+        """Return a table of both sides with its outputs skipped, and the columns of its inputs."""
+        if self.source.input_columns:
+            columns = find_patterns(self.source.input_columns, sheet.names_or_numbers, "input_columns")
+        else:
+            columns = forms.find_input_columns(sheet, self.input_options, self.request, outputs_are_elsewhere)
+        return sheet.without(set(data_columns(sheet, self.input_options)) - set(columns)), columns
+
+    def _candidate_inputs(self, sheet: Sheet) -> list[RunTable]:
+        """Return the ways in which the inputs' table can be read, the plainest first."""
+        if self.source.inputs_by != "column":
+            sheet = forms.inputs_only(sheet, self.input_options, self.source.input_columns)
+        return forms.candidate_tables(sheet, self.input_options, "inputs", self.source.inputs_by)
+
+    def _matched(self, inputs: RunTable, outputs: RunTable) -> tuple[RunTable, RunTable, Matching]:
+        """Return two tables without their index columns, and the row of inputs for each output."""
+        inputs, outputs = without_index_columns(inputs, outputs, self.input_options, self.output_options)
+        return inputs, outputs, match_tables(inputs, outputs, self.source.match, self.source.first_run)
+
     def _given_grid(self) -> Array | None:
+        """Return the coordinates in the file of the option `grid`, if that is set."""
         path = path_of(self.source.grid)
-        return forms.read_grid(path, self.source.read, None).values if path else None
+        return read_grid(path, self.source.read, None).values if path else None
 
-    def _joined(
-        self, inputs: Reading, outputs: Reading, matching: Matching, choice: Choice, arrays: Data | None = None
-    ) -> tuple[Reading, Reading, Matching, Array | None]:
-        """With the grid and the weights that the options give, or that lie under those names among the arrays."""
-        source, order = self.source, self.of_outputs.dates
+    def _finish(
+        self,
+        inputs: RunTable,
+        outputs: RunTable,
+        matching: Matching,
+        request: Choice,
+        arrays: NamedArrays | None = None,
+    ) -> MatchedRuns:
+        """Keep the output columns that `request` still asks for, and add the grid and the weights.
 
-        def file(given: str | None, name: str) -> Path | None:
-            found = arrays.find(name) if isinstance(arrays, NamedArrays) else None
-            return path_of(given) or (arrays.path if arrays and found and not found.axes else None)
-
+        Those come from the options, or from `arrays` that are called so. Failing both, a header may hold the grid.
+        """
+        source = self.source
+        grid_path = path_of(source.grid) or _path_if_it_has(arrays, "grid")
+        weights_path = path_of(source.weights) or _path_if_it_has(arrays, "weights")
         if not (outputs.grid or source.grid or source.shape):
-            outputs = replace(outputs, grid=forms.grid_in_header(outputs.names, outputs.path, order))
-        has_grid = bool(source.grid or source.shape or source.weights or file(None, "grid"))
-        outputs = forms.with_columns_picked(outputs, choice, has_grid)
-        grid, points = outputs.grid, outputs.values.shape[1]
+            outputs = replace(outputs, grid=grid_in_header(outputs.names, outputs.path, self.output_options.dates))
+        is_one_curve = bool(grid_path or source.shape or source.weights)
+        outputs = forms.with_requested_columns(outputs, request, is_one_curve)
+        points = outputs.values.shape[1]
         if source.shape:
-            grid = Grid(grid_of_shape(source.shape, points), f"the shape {list(source.shape)}, in row-major order")
-        elif path := file(source.grid, "grid"):
-            grid = forms.read_grid(path, source.read, points)
-        path = file(source.weights, "weights")
-        return (
-            inputs,
-            replace(outputs, grid=grid),
-            matching,
-            forms.read_weights(path, source.read, points) if path else None,
-        )
+            description = f"the shape {list(source.shape)}, in row-major order"
+            outputs = replace(outputs, grid=Grid(grid_of_shape(source.shape, points), description))
+        elif grid_path:
+            outputs = replace(outputs, grid=read_grid(grid_path, source.read, points))
+        weights = read_weights(weights_path, source.read, points) if weights_path else None
+        return MatchedRuns(inputs, outputs, matching, weights)
+
+
+def _for_loading(options: ReadOptions, run_is: str | None) -> ReadOptions:
+    """Return the options to load a file with. Where runs are columns, `header` is about the first column."""
+    return replace(options, header=None) if run_is == "column" else options
+
+
+def _axis_of_vectors(arrays: NamedArrays, names: tuple[str, ...]) -> str | None:
+    """Return the name of the axis of the first of these variables that is a vector with a named axis, or None."""
+    for variable in map(arrays.variables.get, names):
+        if variable and variable.axes and len(variable.long_axes) == 1:
+            return variable.axes[variable.long_axes[0]]
+    return None
+
+
+def _path_if_it_has(arrays: NamedArrays | None, name: str) -> Path | None:
+    """Return the path of `arrays` if they include one of this name, and no named axis already ties it to the output."""
+    variable = arrays.find(name) if arrays else None
+    return arrays.path if arrays and variable and not variable.axes else None

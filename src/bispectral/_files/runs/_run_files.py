@@ -1,5 +1,6 @@
 """Where a user's runs are stored, and how to read them."""
 
+import os
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,10 @@ from bispectral._support.errors import InputError
 
 @dataclass(frozen=True)
 class RunFiles:
-    """The options of `bispectral.ensemble.FileSource`, which describes them, and their checks."""
+    """The `inputs` and `outputs` of existing runs, and the options for reading them, checked when they are set.
+
+    The public subclass `bispectral.ensemble.FileSource` describes each option.
+    """
 
     inputs: Any
     outputs: Any
@@ -48,7 +52,7 @@ class RunFiles:
         for name in ("columns", "input_columns", "chosen"):
             if isinstance(getattr(self, name), str):
                 raise InputError(f"{name} must be a list of names, such as [a,b].")
-        if self.match is None and _is_shuffled(self.inputs, self.outputs):
+        if self.match is None and _only_inputs_are_shuffled(self.inputs, self.outputs):
             raise InputError(
                 "The inputs' index is shuffled, and the outputs' only counts. Call sort_index() on the inputs if they "
                 "go by index, or set the option match to order."
@@ -66,12 +70,19 @@ class RunFiles:
         if sum(option is not None for option in (self.grid, self.shape, self.points)) > 1:
             raise InputError("The options grid, shape and points each set the grid; give only one of them.")
         parts = Path(self.pattern).parts
-        if not parts or Path(self.pattern).anchor or ".." in parts or any("**" in p and p != "**" for p in parts):
+        leaves_the_folder = Path(self.pattern).anchor or ".." in parts
+        if not parts or leaves_the_folder or any("**" in part and part != "**" for part in parts):
             raise InputError(f"pattern must pick files within the folder, as '*.csv' does; got {self.pattern!r}.")
 
 
-def _is_shuffled(inputs: Any, outputs: Any) -> bool:
+def path_of(source: Any) -> Path | None:
+    """Return a source as a path, or None if it is data in memory."""
+    return Path(os.path.expanduser(source)) if isinstance(source, str | os.PathLike) else None
+
+
+def _only_inputs_are_shuffled(inputs: Any, outputs: Any) -> bool:
+    """True for two DataFrames, if the outputs' index counts 0, 1, 2, ..., and the inputs' has that in another order."""
     if not (hasattr(inputs, "iloc") and hasattr(outputs, "iloc")):
         return False
-    first, count = inputs.index.tolist(), list(range(len(outputs)))
-    return outputs.index.tolist() == count != first and set(first) == set(count)
+    input_index, counting = inputs.index.tolist(), list(range(len(outputs)))
+    return outputs.index.tolist() == counting and input_index != counting and set(input_index) == set(counting)

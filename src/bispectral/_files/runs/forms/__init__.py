@@ -1,22 +1,20 @@
-"""The forms in which runs are stored. Each turns a sheet or named arrays into a `Reading` of one quantity."""
+"""The forms in which runs are stored: wide and long tables, named arrays, and a file or a group for each run.
 
-from bispectral._files.runs.forms._arrays import inputs_of_arrays, readings_of_arrays, run_groups, scalars_of_runs
-from bispectral._files.runs.forms._choice import Choice, NoneChosenError, choose, picked
-from bispectral._files.runs.forms._folder import natural, run_files, stack
-from bispectral._files.runs.forms._grid import (
-    Curve,
-    Grid,
-    describe,
-    grid_in_header,
-    is_place_name,
-    labelled,
-    read_grid,
-    read_weights,
-    titled,
-)
-from bispectral._files.runs.forms._long import LongTable, shared_key
-from bispectral._files.runs.forms._one_file import input_columns
+Each form turns a sheet or named arrays into a `RunTable`, or into several where the file alone cannot settle which.
+"""
+
+from bispectral._files.runs.forms._array_inputs import inputs_of_arrays
+from bispectral._files.runs.forms._array_outputs import outputs_of_arrays
+from bispectral._files.runs.forms._both_sides import find_input_columns
+from bispectral._files.runs.forms._long import LongTable
+from bispectral._files.runs.forms._long_layout import shared_id_column
 from bispectral._files.runs.forms._one_run import is_table, read_run
-from bispectral._files.runs.forms._readings import Reading, heads_runs, names_runs, readings
-from bispectral._files.runs.forms._wide import curves_in, one_quantity, with_columns_picked
+from bispectral._files.runs.forms._orientation import candidate_tables, header_holds_ids, names_are_runs
+from bispectral._files.runs.forms._per_run import files_of_runs, groups_of_runs, scalars_of_runs
+from bispectral._files.runs.forms._wide import (
+    UNNAMED_CURVE,
+    curves_in_header,
+    with_one_quantity,
+    with_requested_columns,
+)
 from bispectral._files.runs.forms._words import inputs_only, outputs_only

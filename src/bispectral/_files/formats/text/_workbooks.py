@@ -1,0 +1,87 @@
+"""Excel workbooks, whose cells are turned into text and then parsed like those of a text file."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bispectral._files._names import find_name
+from bispectral._files._options import OptionError, ReadOptions
+from bispectral._files._sheet import Sheet
+from bispectral._files.formats.text._parsing import parse_rows
+from bispectral._files.formats.text._splitting import Row, comment_mark
+from bispectral._support.errors import InputError
+from bispectral._support.text import listing
+
+_MOST_BYTES = 2e9  # unpacked, since a sheet is held in memory whole
+_ROWS_SEARCHED = 100  # for a number, to tell a sheet of data from one of notes
+
+
+def workbook_sheet(path: Path, options: ReadOptions, usual_title: str | None) -> Sheet:
+    """Read one worksheet, with formulas as their last computed values. `_select_worksheet` says which."""
+    import openpyxl
+
+    try:
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            with zipfile.ZipFile(file) as archive:
+                unpacked_bytes = sum(member.file_size for member in archive.infolist())
+            if unpacked_bytes > _MOST_BYTES:
+                raise InputError(f"{path} unpacks to over {_MOST_BYTES / 1e9:g} GB, past the limit; save it as CSV.")
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            worksheet = _select_worksheet(book.worksheets, options.sheet, usual_title, path)
+            table = list(worksheet.iter_rows(values_only=True))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
+        raise InputError(f"{path} is not a readable .xlsx or .npz file ({error}). Save it again.") from None
+    sheet = replace(parse_rows(_rows(table, options), path, options), worksheet=worksheet.title)
+    if len(book.worksheets) > 1:
+        sheet = replace(sheet, notes=(f"{path.name}: read the sheet {worksheet.title!r}.", *sheet.notes))
+    return sheet
+
+
+def _select_worksheet(worksheets: list[Any], requested: str | None, usual_title: str | None, path: Path) -> Any:
+    """Return the `requested` sheet. If none is, return that with the `usual_title`, or the only one with data."""
+    for worksheet in worksheets:
+        worksheet.reset_dimensions()  # some programs state them wrongly, which would cut the table short
+    titles = [worksheet.title for worksheet in worksheets]
+    if matches := find_name(requested or usual_title or "", titles):
+        return worksheets[matches[0]]
+    candidates = list(filter(_shows_numbers, worksheets)) or worksheets
+    if requested is None and len(candidates) == 1:
+        return candidates[0]
+    message = f"{path} has the sheets {listing(titles, 12)}; set the option sheet to one of them."
+    raise OptionError(message, "sheet", path=path, value=titles[0] if titles else None)
+
+
+def _shows_numbers(worksheet: Any) -> bool:
+    """True if a sheet is visible, and has a number in its first rows."""
+    if worksheet.sheet_state != "visible":
+        return False
+    rows = worksheet.iter_rows(max_row=_ROWS_SEARCHED, values_only=True)
+    return any(isinstance(value, int | float) for row in rows for value in row)
+
+
+def _rows(table: list[tuple[Any, ...]], options: ReadOptions) -> Iterator[Row]:
+    """Yield a sheet's rows as text, all of one length, and without any empty columns on the left."""
+    width = max(map(len, table), default=0)
+    margin = min((column for row in table for column, value in enumerate(row) if value is not None), default=0)
+    for line, values in enumerate(table, 1):
+        if line <= (options.skip_rows or 0):
+            continue
+        cells = [_as_text(value, options._decimal_mark) for value in values[margin:]]
+        cells += [""] * (width - margin - len(cells))
+        mark = comment_mark(cells[0]) if cells else ""
+        if mark:
+            cells[0] = cells[0][len(mark) :]
+        yield Row(line, cells, mark)
+
+
+def _as_text(value: Any, decimal: str | None) -> str:
+    """Return a cell as a text file would hold it. Numbers get the `decimal` mark that the options ask for."""
+    if isinstance(value, float):
+        return repr(value).replace(".", decimal or ".")
+    return "" if value is None else " ".join(str(value).split())

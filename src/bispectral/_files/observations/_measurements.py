@@ -1,0 +1,75 @@
+"""What the readers of measurements are given, and what they return."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from bispectral._support.arrays import Array
+from bispectral._support.labels import Labels
+
+NO_NOISE = "none"  # as the option `noise_column`: no column holds the noise, whatever its name
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a reader needs to know of the surrogate whose quantity was measured.
+
+    `grid` is (points,) or (points, dimensions), with any masked points. `has_dates` is True if it counts the days since
+    a date. `categories` names those of the inputs whose values are words.
+    """
+
+    grid: Array
+    labels: Labels
+    has_dates: bool
+    input_names: tuple[str, ...]
+    categories: Collection[str]
+
+    @property
+    def dimensions(self) -> int:
+        """The number of coordinates of a grid point."""
+        return self.grid[0].size
+
+
+@dataclass(frozen=True)
+class MeasurementRequest:
+    """The options of `read_observations` that name columns, which that function describes. None is to be detected."""
+
+    quantity: str | None
+    columns: Sequence[str] | None
+    grid_column: str | None
+    noise_column: str | None
+    input_columns: Mapping[str, str | int]
+
+    @property
+    def named_noise(self) -> str | None:
+        """The column that the user has named for the noise, or None if that is to be detected or there is none."""
+        return None if self.noise_column == NO_NOISE else self.noise_column
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Measured `values`, (values,) or (curves, values), as the file has them.
+
+    Attributes
+    ----------
+    places : (values,) or (values, dimensions)
+        Where they were measured; None stands for the surrogate's own grid.
+    units
+        Those of the places' coordinates.
+    title
+        What was measured, with its unit.
+    noise, noise_source
+        Standard deviations that broadcast to the values, if the file has them, and in words where it has them.
+    fixed
+        The known value of some inputs, by name, for each value or each curve.
+    notes
+        The decisions that were taken in reading, for the user.
+    """
+
+    values: Array
+    places: Array | None
+    units: tuple[str, ...] = ()
+    title: str = ""
+    noise: Array | None = None
+    noise_source: str = ""
+    fixed: dict[str, Array] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,124 @@
+"""Runs that are read one at a time, each perhaps on a grid of its own, stacked on one grid."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bispectral._files._names import name_and_unit
+from bispectral._files.runs._grid import Curve
+from bispectral._files.runs._request import NoneChosenError
+from bispectral._files.runs._run_table import RunTable
+from bispectral._support.arrays import Array
+from bispectral._support.checks import check_size
+from bispectral._support.errors import InputError
+from bispectral._support.grids import common_grid, resample
+from bispectral._support.text import listing
+
+
+def stack_curves(
+    path: Path, names: Sequence[object], read: Callable[[int], Curve], grid: Array | None, points: int | None
+) -> RunTable:
+    """Return the curves `read(0)`, `read(1)`, ... as a table. Errors call the runs by their `names`.
+
+    Curves on a line are interpolated to `grid`, to `points` even steps, or else to a grid that suits them all. A run
+    that cannot be read, or does not fit the others, is a row of NaN with an entry in `read_errors`.
+    """
+    curves, read_errors = _read_all(len(names), read)
+    alike = _largest_group(list(curves.values()))
+    typical = sorted(alike, key=lambda curve: len(curve.values))[len(alike) // 2]
+    notes = []
+    is_mesh = typical.grid is not None and typical.grid.values.ndim > 1
+    if typical.grid is None or is_mesh or (grid is not None and grid.ndim > 1):  # nothing can be interpolated
+        if points is not None:
+            raise InputError("The option points needs files with a grid; set the option grid_column.")
+        grid = typical.grid.values if typical.grid and is_mesh else None
+    elif grid is None:
+        grid, note = common_grid([curve.grid.values for curve in alike if curve.grid], points)
+        notes.append(note)
+    else:
+        notes.append("Each run is interpolated linearly to the given grid.")
+
+    size = Counter(len(curve.values) for curve in alike).most_common(1)[0][0] if grid is None else len(grid)
+    check_size(len(names), 0, size)
+    values = np.empty((len(names), size))
+    del alike  # so that each curve is freed once it is stacked
+    for row in list(curves):
+        try:
+            values[row] = _on_grid(curves.pop(row), typical, grid, size)
+        except InputError as error:
+            read_errors[row] = f"{names[row]}: {error}"
+    values[list(read_errors)] = np.nan
+
+    table = RunTable(
+        path, values, notes=tuple(notes), orientation_is_known=True, title=typical.title, read_errors=read_errors
+    )
+    if typical.grid is None or grid is None:
+        return table
+    weights = typical.grid.weights if np.array_equal(grid, typical.grid.values) else None
+    return replace(table, grid=replace(typical.grid, values=grid, weights=weights))
+
+
+def _read_all(count: int, read: Callable[[int], Curve]) -> tuple[dict[int, Curve], dict[int, str]]:
+    """Return the curves that can be read, and why the others cannot, both by the run's position.
+
+    If most runs fail, or no quantity was requested, the options are at fault and not the runs, so the error is raised.
+    """
+    curves: dict[int, Curve] = {}
+    errors: dict[int, InputError] = {}
+    n_values, last_grid = 0, None
+    for row in range(count):
+        try:
+            curve = read(row)
+        except InputError as error:
+            errors[row] = error
+            if len(errors) > count / 2:
+                raise next(iter(errors.values())) from None
+            if isinstance(error, NoneChosenError):
+                raise
+            continue
+        grid = curve.grid
+        if last_grid and grid and last_grid.units == grid.units and np.array_equal(last_grid.values, grid.values):
+            curve = replace(curve, grid=last_grid)  # so that a mesh is in memory once
+        curves[row], last_grid = curve, curve.grid
+        n_values += len(curve.values)
+        check_size(len(curves), 0, n_values // len(curves))
+    return curves, {row: str(error) for row, error in errors.items()}
+
+
+def _units(curve: Curve) -> tuple[str, str]:
+    """Return the units of a curve's values and of its grid, each "none" if not stated. Without a grid, that is ""."""
+    of_values = name_and_unit(curve.title)[1] or "none"
+    if curve.grid is None:
+        return of_values, ""
+    return of_values, " ".join(curve.grid.units).strip() or "none"
+
+
+def _largest_group(curves: list[Curve]) -> list[Curve]:
+    """Return the curves that have the most common units and kind of grid."""
+    kinds = [(_units(curve), curve.grid.values.shape[1:] if curve.grid else None) for curve in curves]
+    commonest = Counter(kinds).most_common(1)[0][0]
+    return [curve for curve, kind in zip(curves, kinds, strict=True) if kind == commonest]
+
+
+def _on_grid(curve: Curve, typical: Curve, grid: Array | None, points: int) -> Array:
+    """Return a curve's values on the common `grid` of so many `points`. Raise if it is unlike the `typical` curve."""
+    if np.isinf(curve.values).any() or np.isnan(curve.values).all():
+        raise InputError("NaN, inf or an empty cell among its values.")
+    if curve.grid and typical.grid and _units(curve) != _units(typical):
+        raise InputError(f"Its units, {listing(_units(curve))}, are not the others', {listing(_units(typical))}.")
+    if grid is None:
+        if len(curve.values) != points:
+            raise InputError(
+                f"It has {len(curve.values)} values and the other files {points}; set the option grid_column."
+            )
+        return curve.values
+    if curve.grid is None:
+        raise InputError("It has no grid, unlike the other files.")
+    if grid.ndim == 1:
+        return resample(curve.grid.values, curve.values, grid)
+    if not np.array_equal(curve.grid.values, grid):
+        raise InputError("Its mesh differs from that of the other files.")
+    return curve.values

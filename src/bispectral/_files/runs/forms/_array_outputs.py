@@ -1,0 +1,173 @@
+"""The output among named arrays: which variable it is, and along which of its axes the runs lie."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from bispectral._files._arrays import Format, NamedArrays, Variable
+from bispectral._files._columns import counts_rows
+from bispectral._files._names import fold, with_unit
+from bispectral._files._options import ReadOptions
+from bispectral._files._roles import Role, has_role
+from bispectral._files.runs._grid import Curve
+from bispectral._files.runs._request import Choice, choose
+from bispectral._files.runs._run_table import RunTable
+from bispectral._files.runs.forms._axes import axis_coordinate, describes_a_grid, ids_along, with_grid_of
+from bispectral._files.runs.forms._orientation import candidate_tables
+from bispectral._support.checks import check_size
+from bispectral._support.errors import ChoiceError
+from bispectral._support.text import listing
+
+_GENERIC_NAMES = ("y", "outputs")  # of an output; they say nothing of what it is
+
+
+def outputs_of_arrays(
+    arrays: NamedArrays,
+    options: ReadOptions,
+    request: Choice,
+    run_counts: Collection[int],
+    input_names: Collection[str],
+    run_is: str | None,
+) -> list[RunTable]:
+    """Return the ways to read the requested quantity of all the runs.
+
+    The inputs have one of the `run_counts`, and the variables with the `input_names` are no outputs. `run_is` is "row"
+    or "column" if the user has said which.
+    """
+    requested_axis = request.run_axis or {"row": "first", "column": "last", None: None}[run_is]
+    numeric = [var for var in arrays.numeric if var.size and var.name not in input_names]
+    run_axes = {var.name: _possible_run_axes(var, run_counts, requested_axis) for var in numeric}
+    results = [var for var in numeric if not has_role(var.short_name, Role.RUN_AXIS)]
+    results = [var for var in results if not describes_a_grid(var) or var.name == "Y"]
+    results.sort(key=lambda var: len(var.long_axes) < 2)  # curves before scalars
+    results = [var for var in results if run_axes[var.name]] or results
+    quantities = _quantities(arrays, results, run_axes, request.quantity)
+    variable = _select(arrays, quantities, numeric, request.quantity or options.sheet)
+    if variable.shape:
+        check_size(1, 0, variable.size // max(variable.shape))
+    title = "" if fold(variable.name) in ("", *_GENERIC_NAMES) and not variable.unit else _title(variable)
+
+    axes = _possible_run_axes(variable, run_counts, requested_axis)
+    # A bare matrix of NumPy may be a saved table, with a header or ids among its numbers.
+    may_be_a_table = arrays.format in (Format.NUMPY, Format.ARRAY) and variable.name in ("", "Y")
+    axis_is_clear = _has_ids_for_one_axis(arrays, variable, run_counts) or (len(axes) == 1 and not may_be_a_table)
+    if not (variable.axes or request.run_axis or axis_is_clear) and len(variable.shape) <= 2:
+        tables = candidate_tables(arrays.as_sheet(variable), options, "outputs", run_is)
+        return [
+            with_grid_of(
+                replace(table, title=title), arrays, variable, 1 if table.run_is == "column" else 0, input_names
+            )
+            for table in tables
+        ]
+    if not variable.axes and arrays.format is Format.NUMPY and requested_axis is None and (0 in axes or not axes):
+        axes = [0]  # as is usual in NumPy
+    if len(axes) != 1:
+        raise _unclear_run_axis(arrays, variable, axes, min(run_counts))
+    table = replace(_read_along(arrays, variable, axes[0]), title=title)
+    return [with_grid_of(table, arrays, variable, axes[0], input_names)]
+
+
+def curve_of_arrays(arrays: NamedArrays, requested: str | None) -> Curve:
+    """Return the `requested` quantity, or the only one, of arrays that hold a single run."""
+    numeric = [var for var in arrays.numeric if var.size]
+    time_lengths = {var.size for var in arrays.vectors if has_role(var.short_name, Role.TIME)}
+
+    def is_result(variable: Variable) -> bool:
+        """True unless it is a coordinate. A height or a position with one value for each time is a result."""
+        moves = has_role(variable.short_name, Role.PLACE) and variable.size in time_lengths
+        return moves or not describes_a_grid(variable)
+
+    results = list(filter(is_result, numeric)) or [var for var in numeric if fold(var.name) == "y"]
+    results = [var for var in results if var.size > 1] or results or numeric
+    variable = _select(arrays, _quantities(arrays, results, {}, requested), numeric, requested)
+    check_size(1, 0, variable.size)
+    table = with_grid_of(RunTable(arrays.path, variable.numbers().reshape(1, -1)), arrays, variable, None, ())
+    return Curve(table.values[0], table.grid, _title(variable))
+
+
+def _title(variable: Variable) -> str:
+    """Return a variable's name with its unit, for figures."""
+    return with_unit(variable.short_name, variable.unit)
+
+
+def _possible_run_axes(variable: Variable, run_counts: Collection[int], requested: str | None) -> list[int]:
+    """Return the axes along which the runs may lie: the `requested` one, or else by the axes' names and lengths.
+
+    An axis is requested by its name, by its number from 1, or as "first" or "last".
+    """
+    names = variable.axes or ("",) * len(variable.shape)
+    if requested is not None:
+        positions = {"first": 0, "last": len(names) - 1, **{str(axis + 1): axis for axis in range(len(names))}}
+        return [axis for axis, name in enumerate(names) if name == requested or axis == positions.get(requested)][:1]
+    named_so = [axis for axis in variable.long_axes if has_role(names[axis], Role.RUN_AXIS)]
+    as_long = [axis for axis in variable.long_axes if variable.shape[axis] in run_counts]
+    both = [axis for axis in named_so if axis in as_long]
+    no_grid = [axis for axis in as_long if not (has_role(names[axis], Role.TIME) or has_role(names[axis], Role.PLACE))]
+    return both or named_so or no_grid or as_long
+
+
+def _has_ids_for_one_axis(arrays: NamedArrays, variable: Variable, run_counts: Collection[int]) -> bool:
+    """True if the file has ids for exactly one of the axes along which the runs may lie."""
+    axes = _possible_run_axes(variable, run_counts, None)
+    return sum(ids_along(arrays, variable, axis) is not None for axis in axes) == 1
+
+
+def _quantities(
+    arrays: NamedArrays, variables: list[Variable], run_axes: Mapping[str, list[int]], requested: str | None
+) -> dict[str, Variable]:
+    """Return the quantities in these variables, by name. `run_axes` has each variable's possible axes of runs.
+
+    A variable is one quantity, unless an axis of words, such as "species", lies beside those of its grid. It is then a
+    quantity for each word. If that is its only axis, it is split only if one of the words is `requested`.
+    """
+    quantities = {}
+    for variable in variables:
+        axes = [axis for axis in variable.long_axes if axis not in run_axes.get(variable.name, [])[:1]]
+        has_grid_too = len(axes) > 1
+        coordinates = ((axis, axis_coordinate(arrays, variable, axis)) for axis in axes)
+        axis, words = next(((axis, var) for axis, var in coordinates if var and var.is_text), (0, None))
+        if words is None or describes_a_grid(words) or not (has_grid_too or requested in words.text()):
+            quantities[variable.name] = variable
+            continue
+        for index, word in enumerate(words.text()):
+            name = f"{variable.name}.{word}" if has_grid_too and len(variables) > 1 else word
+            quantities[name] = variable.at(axis, index, name)
+    return quantities
+
+
+def _select(
+    arrays: NamedArrays, quantities: dict[str, Variable], numeric: list[Variable], requested: str | None
+) -> Variable:
+    """Return the `requested` one of the `quantities`, or of the other `numeric` variables; or else the evident one."""
+    if requested is None:
+        for variable in quantities.values():
+            if fold(variable.name) in _GENERIC_NAMES and not variable.axes:
+                return variable
+    unlisted = {var.name: var for var in numeric if var.name not in quantities}
+    return (quantities | unlisted)[choose(list(quantities), requested, arrays.path, list(unlisted))]
+
+
+def _unclear_run_axis(arrays: NamedArrays, variable: Variable, possible_axes: list[int], runs: int) -> ChoiceError:
+    """Return the error that asks for the option `run_axis`, with up to two settings of it."""
+    names = variable.axes or tuple(str(axis + 1) for axis in range(len(variable.shape)))
+    axes = listing(f"{name} ({length})" for name, length in zip(names, variable.shape, strict=True))
+    return ChoiceError(
+        f"{arrays.path}: {variable.name} has the axes {axes or 'none'}, and the inputs have {runs} runs, which does "
+        "not show along which the runs lie. Set the option run_axis to its name or number.",
+        *({"run_axis": names[axis]} for axis in possible_axes[:2]),
+    )
+
+
+def _read_along(arrays: NamedArrays, variable: Variable, run_axis: int) -> RunTable:
+    """Read a variable as (runs, points), with the ids that lie beside it."""
+    runs = variable.shape[run_axis]
+    check_size(runs, 0, variable.size // runs)
+    ids = ids_along(arrays, variable, run_axis)
+    only_count = False
+    if ids is not None and all(map(str.isdecimal, ids)):
+        only_count = counts_rows(np.array(ids, dtype=float)) and ids == tuple(sorted(ids, key=int))
+    values = variable.numbers(run_axis).reshape(runs, -1)
+    table = RunTable(arrays.path, values, ids=ids, ids_are_index=only_count, orientation_is_known=True)
+    axis_name = variable.axes[run_axis] if variable.axes else f"number {run_axis + 1}"
+    return table.with_note(f"read {variable.name or 'the array'}, with the runs along the axis {axis_name}.")

@@ -1,0 +1,145 @@
+"""Which columns of a long table say what run a row belongs to, where on the grid it lies, and what it is of.
+
+Columns are compared by their codes: a number from 0 for each distinct value.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from bispectral._files._columns import are_whole, columns_with_role, id_columns, time_columns
+from bispectral._files._names import find_name, fold, is_unnamed
+from bispectral._files._options import ReadOptions
+from bispectral._files._roles import Role, has_role
+from bispectral._files._sheet import Sheet
+from bispectral._files.runs._request import Choice
+from bispectral._support.arrays import Array
+
+_ROWS_A_VALUE = 1.5  # on average, for a column to count as repeating; under 2, since some runs may have a single row
+_ROWS_A_COMMON_LABEL = 4  # a column of words that repeats less may be remarks, so others are tried before it
+_COLUMNS_SEARCHED = 20  # for ids with an unusual name. They stand near the front, and each try sorts a column.
+_WEAK_ID_NAMES = ("name", "label", "index", "file", "case", "experiment")  # beside "run", these may be the variable
+
+
+class RowKeys(NamedTuple):
+    """The columns that, with the run, tell the rows apart: numeric `coordinates`, and `labels` that are words.
+
+    `combinations` (rows,) is a code for each row's run, coordinates and labels together.
+    """
+
+    coordinates: list[int]
+    labels: list[int]
+    combinations: Array
+
+
+def codes_of(sheet: Sheet, column: int) -> Array:
+    """Return a number from 0 for each row, equal where the column's values are."""
+    cells = np.array(sheet.as_words(column)) if sheet.has_words(column) else sheet.values[:, column]
+    return np.unique(cells, return_inverse=True)[1]
+
+
+def joint_codes(first: Array, second: Array) -> Array:
+    """Return a number from 0 for each row, equal where both sets of codes are."""
+    return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+
+
+def count_distinct(sheet: Sheet, column: int) -> int:
+    """Return the number of different values in a column."""
+    return int(codes_of(sheet, column).max()) + 1
+
+
+def shared_id_column(inputs: Sheet, outputs: Sheet, options: ReadOptions) -> str | None:
+    """Return the name of a column that both tables have, and whose words or whole numbers tell the inputs' rows apart.
+
+    If the inputs have columns of ids, only those count.
+    """
+    if not inputs.names:
+        return None
+    ids = id_columns(inputs, options)
+    for column in sorted(ids) or range(inputs.width):
+        name = inputs.names[column]
+        is_a_word = re.search(r"[^\W\d]{2}", name) and not is_unnamed(name)  # x1 or 0 may be shared by chance
+        if is_a_word and len(find_name(name, outputs.names or ())) == 1:
+            may_be_ids = ids or inputs.has_words(column) or are_whole(inputs.values[:, column])
+            if may_be_ids and count_distinct(inputs, column) == len(inputs.values):
+                return name
+    return None
+
+
+def possible_run_columns(sheet: Sheet, options: ReadOptions, columns: list[int], runs: int | None) -> list[int]:
+    """Return the columns that may hold the runs' ids, the likeliest first: by the options, or else by their names.
+
+    Failing both, a column of words or whole numbers will do if it alone has as many values as there are `runs`.
+    """
+    candidates = id_columns(sheet, options) if options.id_column else columns_with_role(sheet, Role.ID, columns)
+    if not candidates and runs and 1 < runs <= len(sheet.values) / 2:
+        for column in columns[:_COLUMNS_SEARCHED]:
+            is_coordinate = has_role(sheet.name(column), Role.TIME) or has_role(sheet.name(column), Role.PLACE)
+            has_fractions = (sheet.values[:, column] % 1 > 0).any()
+            if not is_coordinate and not has_fractions and count_distinct(sheet, column) == runs:
+                candidates.append(column)
+        if len(candidates) > 1:
+            return []
+    return sorted(candidates, key=lambda column: fold(sheet.name(column)) in _WEAK_ID_NAMES)
+
+
+def repeats_its_values(sheet: Sheet, column: int) -> bool:
+    """True if a column has several values, each in several rows, as the ids of a long table do."""
+    return 1 < count_distinct(sheet, column) <= len(sheet.values) / _ROWS_A_VALUE
+
+
+def find_row_keys(sheet: Sheet, run_of_row: Array, columns: list[int], request: Choice) -> RowKeys:
+    """Pick, from the likely `columns` in turn, those that tell more rows of a run apart than the ones before them.
+
+    The order is the time, the labels, and then the places. Requested coordinates are always taken, and come first.
+    """
+    rows, n_runs = len(run_of_row), run_of_row.max() + 1
+    words = [column for column in columns if sheet.has_only_words(column)]
+    numbers = [k for k in columns if k not in words and sheet.name(k) not in (request.quantity, request.value_column)]
+    keys = RowKeys([], [], run_of_row)
+
+    def with_column(column: int) -> Array:
+        """Return the rows' combinations if `column` were a key too."""
+        return joint_codes(keys.combinations, codes_of(sheet, column))
+
+    def tells_more_apart(column: int) -> bool:
+        return bool(with_column(column).max() > keys.combinations.max())
+
+    def repeats(column: int, rows_a_value: float) -> bool:
+        """True if the column's values stand, on average, in about so many rows or more."""
+        return count_distinct(sheet, column) - 1 < rows / rows_a_value
+
+    def is_last_resort(column: int) -> tuple[bool, bool]:
+        """Return a key that sorts units, and then words that seldom repeat, after the other labels."""
+        return has_role(sheet.name(column), Role.UNIT), count_distinct(sheet, column) - 1 > rows / _ROWS_A_COMMON_LABEL
+
+    labels = [column for column in sorted(words, key=is_last_resort) if repeats(column, 2)]
+    requested = _requested_coordinates(sheet, request.grid_column)
+    if requested:
+        candidates = [*requested, *labels]
+    else:
+        # The finest of the times, such as the day beside the week. A clock time beside the model's is not shared.
+        times = time_columns(sheet, numbers)
+        shared_times = [column for column in times if n_runs == 1 or repeats(column, _ROWS_A_VALUE)] or times
+        finest_time = [max(shared_times, key=lambda column: with_column(column).max())] if times else []
+        candidates = [*finest_time, *labels, *columns_with_role(sheet, Role.PLACE, numbers)]
+    for column in candidates:
+        if column in requested or tells_more_apart(column):
+            if column in words:
+                keys = RowKeys(keys.coordinates, [*keys.labels, column], with_column(column))
+            else:
+                keys = RowKeys([*keys.coordinates, column], keys.labels, with_column(column))
+    if not keys.coordinates:  # none is named like one, so take those whose values most runs share, but not the last
+        for column in numbers[:-1]:
+            if tells_more_apart(column) and repeats(column, max(_ROWS_A_VALUE, n_runs / 2)):
+                keys = RowKeys([*keys.coordinates, column], keys.labels, with_column(column))
+    return keys
+
+
+def _requested_coordinates(sheet: Sheet, grid_column: str | None) -> list[int]:
+    """Return the columns of the option `grid_column`, which is one name, or several with commas between them."""
+    if not grid_column:
+        return []
+    keys = [grid_column] if find_name(grid_column, sheet.names or ()) else grid_column.split(",")
+    return [sheet.find_column(key.strip(), "grid_column") for key in keys]
