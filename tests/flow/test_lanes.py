@@ -12,11 +12,11 @@ from bispectral.flow import solve
 from bispectral.flow._mesh import WIDTH
 from bispectral.flow.kernels._lanes import (
     anywhere,
+    broadcast,
     lane_numbers,
     load,
-    number,
+    load_scalar,
     preceding,
-    spread,
     store,
     swapped,
     total,
@@ -29,9 +29,9 @@ def test_operations_are_numpys():
     def compute(values, out):
         a, b = load(values, 0), load(values, WIDTH)
         store(out[0], 0, (2 - a) / b + -a * 0.5)
-        store(out[1], 0, where(a > b, a, 7.0) + where(a >= a, spread(1.0), b))
+        store(out[1], 0, where(a > b, a, 7.0) + where(a >= a, broadcast(1.0), b))
         store(out[2], 0, preceding(a, b))
-        store(out[3], 0, swapped(b) + lane_numbers() * number(values, 1))
+        store(out[3], 0, swapped(b) + lane_numbers() * load_scalar(values, 1))
         return total(b), anywhere(b > 3), anywhere(a > 3)
 
     values, out = np.random.default_rng(0).standard_normal(2 * WIDTH), np.empty((4, WIDTH))

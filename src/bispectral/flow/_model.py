@@ -13,6 +13,11 @@ from bispectral._support.errors import InputError
 YEAR = 365.25 * 86400  # s
 GAS_CONSTANT = 8.314462618  # J/mol/K
 
+# The outputs change fastest just after the injection starts or stops. For this share of the final time after each,
+# the output times are this many times closer.
+_TRANSIENT_SHARE = 0.03
+_TRANSIENT_REFINEMENT = 5
+
 _POSITIVE = (
     "length",
     "permeability",
@@ -111,17 +116,22 @@ class FlowModel:
         return 1 / (self.henry_constant * GAS_CONSTANT * self.temperature)
 
     def output_times(self) -> Array:
-        """Times spaced by `final_time / output_intervals`, and five times closer after each change of injection."""
+        """Return the times of the curves, in years.
+
+        They are spaced by `final_time / output_intervals`, and five times closer after each change of injection.
+        """
         return _output_times(self.injection_time, self.final_time, self.output_intervals).copy()
 
 
 @functools.lru_cache(maxsize=8)
 def _output_times(injection_time: float, final_time: float, output_intervals: int) -> Array:
+    """Return the times of `FlowModel.output_times`. The array is cached, so it must not be changed."""
     coarse = final_time / output_intervals
     stop = min(injection_time, final_time)
     pieces = [np.zeros(1)]
     for start, end in ((0.0, stop), (stop, final_time)):
-        settled = min(start + 0.03 * final_time, end)
-        for low, high, step in ((start, settled, coarse / 5), (settled, end, coarse)):
-            pieces.append(np.linspace(low, high, math.ceil((high - low) / step - 1e-9) + 1)[1:])
+        settled = min(start + _TRANSIENT_SHARE * final_time, end)
+        for low, high, step in ((start, settled, coarse / _TRANSIENT_REFINEMENT), (settled, end, coarse)):
+            intervals = math.ceil((high - low) / step - 1e-9)  # rounding must not add an interval
+            pieces.append(np.linspace(low, high, intervals + 1)[1:])
     return np.concatenate(pieces)

@@ -14,13 +14,17 @@ from bispectral._support.arrays import Array
 from bispectral._support.checks import check_room, finite_array
 from bispectral._support.errors import InputError, SimulationError
 from bispectral.fields import kozeny_carman
-from bispectral.flow._mesh import discretize
+from bispectral.flow._mesh import Fluids, Mesh, discretize
 from bispectral.flow._model import FlowModel
 
 # Part of the key of cached ensembles. Raise it with any change that alters what `solve` returns.
 NUMERICS_VERSION = 1
-PAPER_PROFILE_TIMES = (1e5, 3e5, 6e5)
-_KINDS = {1: "column", 2: "section"}
+PAPER_PROFILE_TIMES = (1e5, 3e5, 6e5)  # years
+# By the number of space dimensions. Each is compiled apart, and numba's cache files carry its name.
+_GEOMETRIES = {1: "column", 2: "section"}
+_N_CURVES = 5  # the rows of `kernels.Outputs.curves`
+# An allowance for the arrays of one solve, in numbers a cell, without the factors of a section's Jacobian.
+_NUMBERS_PER_CELL = 150
 
 
 class ConvergenceError(SimulationError):
@@ -71,64 +75,80 @@ def solve(
     """
     model = model or FlowModel()
     fields, permeabilities = check_rock(porosity, permeability, model)
-    at = _check_profile_times(profile_times, model)
-    order, times, axes = np.argsort(at), model.output_times(), _axes(model)
-    runs, shape = fields.shape[:-axes], fields.shape[-axes:]
-    check_memory(shape, math.prod(runs) * (len(at) * math.prod(shape) * 2 + 5 * len(times)))
+    profile_times = _check_profile_times(profile_times, model)
+    n_profiles = len(profile_times)
+    order = np.argsort(profile_times)  # the kernels need rising times
+    times = model.output_times()
+    dimensions = _dimensions(model)
+    runs, shape = fields.shape[:-dimensions], fields.shape[-dimensions:]  # `runs` is () for a single field
+    check_memory(shape, math.prod(runs) * (n_profiles * math.prod(shape) * 2 + _N_CURVES * len(times)))
     sides = (model.length, model.height or 0.0)
     centres = [(np.arange(n) + 0.5) * side / n for n, side in zip(shape, sides, strict=False)]
 
-    from bispectral.flow import kernels
+    from bispectral.flow import kernels  # imported late, since it loads numba
 
-    curves, profiles = np.empty((*runs, 5, len(times))), np.empty((*runs, len(at), *(*shape, 1)[:2]))
-    counts, balances = np.empty((3, *runs), dtype=int), np.empty((2, *runs))
+    nx, ny = (*shape, 1)[:2]
+    curves = np.empty((*runs, _N_CURVES, len(times)))
+    profiles = np.empty((*runs, n_profiles, nx, ny))
+    counts = np.empty((3, *runs), dtype=int)
+    balances = np.empty((2, *runs))
     run: Any
     for run in itertools.product(*map(range, runs)):
         mesh, fluids, stepping = discretize(model, fields[run], permeabilities[run])
-        outputs = kernels.Outputs(times, curves[run], at[order], profiles[run])
+        outputs = kernels.Outputs(times, curves[run], profile_times[order], profiles[run])
         work = kernels.workspace(mesh)
-        outcome = kernels.march(_KINDS[axes], mesh, fluids, stepping, work, outputs)
+        outcome = kernels.march(_GEOMETRIES[dimensions], mesh, fluids, stepping, work, outputs)
         if outcome.status != kernels.FINISHED:
-            change = np.abs(work.system.correction[:, : mesh.cells]) * [[1], [fluids.pressure_per_density]]
-            worst = change.max(axis=0).argmax()
-            place = [f"{'xy'[k]} = {centres[k][worst // mesh.strides[k] % shape[k]]:.4g} m" for k in range(axes)]
-            cause = (
-                f"it took max_steps = {model.max_steps} steps. Raise max_steps or tolerance"
-                if outcome.status == kernels.TOO_MANY_STEPS
-                else "its step shrank to nothing. Check the physical values, or change max_iterations or tolerance"
-            )
+            which = f" of row {run[0]}" if run else ""
+            place = _place_of_largest_correction(work.system.correction, mesh, fluids, centres)
+            if outcome.status == kernels.TOO_MANY_STEPS:
+                cause = f"it took max_steps = {model.max_steps} steps. Raise max_steps or tolerance"
+            else:
+                cause = "its step shrank to nothing. Check the physical values, or change max_iterations or tolerance"
             raise ConvergenceError(
-                f"The flow solve{f' of row {run[0]}' if run else ''} stopped at t = {outcome.time:.6g} years, "
-                f"struggling most at {', '.join(place)}: {cause}."
+                f"The flow solve{which} stopped at t = {outcome.time:.6g} years, struggling most at {place}: {cause}."
             )
         counts[:, *run] = outcome.steps, outcome.rejected_steps, outcome.iterations
         balances[:, *run] = outcome.water_balance, outcome.hydrogen_balance
-    profiles = profiles.take(np.argsort(order), axis=-3).reshape(*runs, len(at), *shape)
+    profiles = profiles.take(np.argsort(order), axis=-3).reshape(*runs, n_profiles, *shape)
+    # In the order of the fields of Solution.
     results: list[Any] = [*curves.swapaxes(-2, 0), profiles, *counts, *balances, *centres[1:]]
-    return Solution(times, centres[0], at, *results)
+    return Solution(times, centres[0], profile_times, *results)
 
 
-def _axes(model: FlowModel) -> int:
+def _place_of_largest_correction(correction: Array, mesh: Mesh, fluids: Fluids, centres: list[Array]) -> str:
+    """Return, as text, the coordinates of the cell in which the last iteration changed a pressure most."""
+    pressure_change = np.abs(correction[:, : mesh.cells]) * [[1], [fluids.pressure_per_density]]
+    worst = pressure_change.max(axis=0).argmax()
+    return ", ".join(
+        f"{name} = {along[worst // stride % len(along)]:.4g} m"
+        for name, along, stride in zip("xy", centres, mesh.strides, strict=False)
+    )
+
+
+def _dimensions(model: FlowModel) -> int:
+    """Return the number of space dimensions: 1 for a column, and 2 for a section."""
     return 1 if model.height is None else 2
 
 
 def check_memory(shape: tuple[int, ...], results: int = 0) -> None:
     """Refuse a mesh, (nx,) or (nx, ny), on which a solve and this many numbers of results would not fit in memory."""
-    cells, band = math.prod(shape), min(shape) if len(shape) > 1 else 0
+    factors_per_cell = 4 * min(shape) if len(shape) > 1 else 0  # a dense block for each line of a section
+    numbers = math.prod(shape) * (_NUMBERS_PER_CELL + factors_per_cell) + results
     cause = f"A solve on {' x '.join(f'{count:,}' for count in shape)} cells"
-    check_room(8 * (cells * (150 + 4 * band) + results), cause, "use fewer cells, runs or profile times")
+    check_room(8 * numbers, cause, "use fewer cells, runs or profile times")
 
 
 def check_rock(porosity: ArrayLike, permeability: ArrayLike | None, model: FlowModel) -> tuple[Array, Array]:
-    """The porosity and the permeability as arrays of one shape."""
-    axes, given = _axes(model), np.shape(porosity) if isinstance(porosity, np.ndarray) else ()
-    if len(given) >= axes:
-        check_memory(given[-axes:])
+    """Return the checked porosity and permeability as arrays of one shape. The default is Kozeny-Carman's law."""
+    dimensions = _dimensions(model)
+    if isinstance(porosity, np.ndarray) and porosity.ndim >= dimensions:
+        check_memory(porosity.shape[-dimensions:])  # before the array is copied or scanned
     fields = finite_array("porosity", porosity)
-    if fields.ndim not in (axes, axes + 1) or fields.shape[-axes] < 2 or not fields.shape[-1]:
+    if fields.ndim not in (dimensions, dimensions + 1) or fields.shape[-dimensions] < 2 or not fields.shape[-1]:
         raise InputError(
             f"porosity must be (cells,) or (runs, cells) with 2 cells or more; got {fields.shape}."
-            if axes == 1
+            if dimensions == 1
             else f"With a height, porosity must be (nx, ny) or (runs, nx, ny), with nx at least 2; got {fields.shape}."
         )
     outside = fields[(fields <= 0) | (fields >= 1)]
@@ -137,12 +157,13 @@ def check_rock(porosity: ArrayLike, permeability: ArrayLike | None, model: FlowM
     if permeability is None:
         return fields, kozeny_carman(fields, model.porosity, model.permeability)
     values = finite_array("permeability", permeability)
-    if values.shape not in ((), fields.shape, fields.shape[-axes:]) or (values <= 0).any():
+    if values.shape not in ((), fields.shape, fields.shape[-dimensions:]) or (values <= 0).any():
         raise InputError(f"permeability must be positive: one number, or one a cell like porosity {fields.shape}.")
     return fields, np.broadcast_to(values, fields.shape)
 
 
 def _check_profile_times(profile_times: ArrayLike | None, model: FlowModel) -> Array:
+    """Return the checked times in years. The default is those of the paper's times that the solve reaches."""
     if profile_times is None:
         return np.array([time for time in PAPER_PROFILE_TIMES if time <= model.final_time])
     times = finite_array("profile_times", profile_times).ravel()
@@ -152,9 +173,13 @@ def _check_profile_times(profile_times: ArrayLike | None, model: FlowModel) -> A
 
 
 def compile_once(model: FlowModel) -> None:
-    """Fill numba's cache. Where that is beside the source and newer, save the second that loading numba takes."""
-    folder, axes = Path(__file__).parent, _axes(model)
-    changed = max(path.stat().st_mtime for path in folder.rglob("*.py"))
-    indices = folder.glob(f"kernels/__pycache__/*.{_KINDS[axes]}-*.py3{sys.version_info.minor}.nbi")
-    if not any(path.stat().st_mtime > changed for path in indices):
-        solve(np.full((8, 2)[:axes], 0.15), FlowModel(height=model.height))
+    """Fill numba's cache for the model's geometry, by a tiny solve.
+
+    If the cache lies beside the source and is newer, do nothing: that saves the second that loading numba takes.
+    """
+    folder = Path(__file__).parent
+    dimensions = _dimensions(model)
+    last_edit = max(path.stat().st_mtime for path in folder.rglob("*.py"))
+    index_files = folder.glob(f"kernels/__pycache__/*.{_GEOMETRIES[dimensions]}-*.py3{sys.version_info.minor}.nbi")
+    if not any(path.stat().st_mtime > last_edit for path in index_files):
+        solve(np.full((8, 2)[:dimensions], 0.15), FlowModel(height=model.height))

@@ -11,13 +11,14 @@ import numpy as np
 from bispectral._support.arrays import Array
 from bispectral.flow._model import YEAR, FlowModel
 
-PIECE_BITS = 4  # 16 pieces an octave
+PIECE_BITS = 4  # 16 pieces an octave, which keeps the table within 2e-5 of the formulas
+# Below the table, a cell counts as free of gas. Above it, the saturation is NaN, which fails the step.
 LOWEST_OCTAVE, HIGHEST_OCTAVE = -40, 40
 LOWEST_PRESSURE, HIGHEST_PRESSURE = 2.0**LOWEST_OCTAVE, 2.0**HIGHEST_OCTAVE  # Pa
 
 
 def laws(capillary_pressure: Array, model: FlowModel) -> Array:
-    """Gas saturation and the liquid's and the gas's relative permeabilities at p_c > 0: (3, points).
+    """Return (3, points): the gas saturation and the relative permeabilities of liquid and gas, at p_c > 0 in Pa.
 
     With these unknowns p_c = 0 must mean no gas, so the residual gas saturation enters k_rg alone.
     """
@@ -36,7 +37,7 @@ def laws(capillary_pressure: Array, model: FlowModel) -> Array:
 
 @functools.lru_cache(maxsize=8)
 def tabulate(model: FlowModel) -> Array:
-    """Monotone Hermite cubics of the saturation and the two mobilities, in the distance from each piece's start.
+    """Return the gas saturation and the two mobilities as monotone Hermite cubics in the distance from a piece's start.
 
     The table is flat, in the order (pieces, 3 laws, 4 powers).
     """
@@ -46,6 +47,7 @@ def tabulate(model: FlowModel) -> Array:
     slopes = (laws(nodes * (1 + 1e-4), model) - laws(nodes * (1 - 1e-4), model)) / (2e-4 * nodes)
     width = np.diff(nodes)
     secant = np.diff(values) / width
+    # Fritsch and Carlson's condition: slopes between zero and three times the secant keep a cubic monotone.
     low, high = np.minimum(0, 3 * secant), np.maximum(0, 3 * secant)
     left, right = np.clip(slopes[:, :-1], low, high), np.clip(slopes[:, 1:], low, high)
     powers = [values[:, :-1], left, (3 * secant - 2 * left - right) / width, (left + right - 2 * secant) / width**2]

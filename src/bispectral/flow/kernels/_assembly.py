@@ -1,7 +1,8 @@
 """Cell-centred finite volumes: the residual of  volume (storage - past) / step + outflow - inflow,  and its Jacobian.
 
 The faces within the lines give a block-tridiagonal matrix, and that is all of a column. A section adds the faces
-between its lines, and its two ends.
+between its lines, and its two ends. A line is a run of cells that are neighbours in memory; see `Mesh`. The loops take
+WIDTH cells at once, one in each lane of a vector.
 """
 
 from typing import NamedTuple
@@ -9,9 +10,9 @@ from typing import NamedTuple
 from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH, Faces, Fluids, Mesh
 from bispectral.flow.kernels._cells import Block, Pair, cell_at, cells_from, look_up_laws, storage
-from bispectral.flow.kernels._fluxes import add, face_flux, last_of, outlet_flux
+from bispectral.flow.kernels._fluxes import add, face_flux, outlet_cell, outlet_flux
 from bispectral.flow.kernels._jit import kernel
-from bispectral.flow.kernels._lanes import Values, load, preceding, spread, store
+from bispectral.flow.kernels._lanes import Values, broadcast, load, preceding, store
 from bispectral.flow.kernels._tridiagonal import (
     DIAGONAL,
     LOWER,
@@ -22,18 +23,20 @@ from bispectral.flow.kernels._tridiagonal import (
     put_blocks,
 )
 
-CROSSING = 10  # a flux, and its blocks by the cell before the face and by the cell after it
+# The rows of `System.crossing`: a flux (2), and its Jacobian blocks by the cell before the face (4) and after it (4).
+CROSSING = 10
+BY_CELL_BEFORE, BY_CELL_AFTER = 2, 6  # the first row of each block
 
 
 class System(NamedTuple):
-    """What `assemble` fills. `correction` is the residual until the linear solve.
+    """The linear system that `assemble` fills. `correction` holds the residual until the linear solve.
 
     Place i of `crossing` is the face between cell i and the line before it, so the first line has zeros.
     """
 
-    laws: Array
-    correction: Array
-    jacobian: Array
+    laws: Array  # (LAWS, padded cells): saturation and mobilities with their slopes, as in `Cell`
+    correction: Array  # (2, padded cells): to be subtracted from the unknowns
+    jacobian: Array  # the block-tridiagonal part, flat; see `_tridiagonal.py`
     crossing: Array  # (CROSSING, padded cells), or no rows in a column
 
 
@@ -44,12 +47,16 @@ def _scale(block: Block, factor: Values) -> Block:
 
 @kernel
 def _faces_from(i: int, faces: Faces) -> Faces:
+    """Return the faces after cell i and after the cells that follow it, one in each lane."""
     return Faces(load(faces.transmissibility, i), load(faces.conductance, i), load(faces.head, i))
 
 
 @kernel
-def _inward(earlier: Block, block: Block) -> Block:
-    """From the derivatives of each cell's outflow, those of minus its inflow."""
+def _inflow_derivatives(earlier: Block, block: Block) -> Block:
+    """Return the derivatives of minus each cell's inflow, which is the outflow of the cell before it.
+
+    `block` holds the derivatives of the outflows of this vector's cells, and `earlier` those of the previous vector's.
+    """
     return (
         -preceding(earlier[0], block[0]),
         -preceding(earlier[1], block[1]),
@@ -59,13 +66,13 @@ def _inward(earlier: Block, block: Block) -> Block:
 
 
 @kernel
-def _along(
+def _assemble_within_lines(
     unknowns: Array, past: Array, step: float, inflow: float, mesh: Mesh, fluids: Fluids, newton: bool, system: System
 ) -> None:
-    """Storage and the faces within the lines, with hydrogen flowing into the first cell."""
+    """Set the residual and Jacobian of the storage and the faces within the lines. Hydrogen `inflow` enters cell 0."""
     laws, residual, jacobian, _ = system
-    zero, per_step = spread(0.0), 1 / step
-    earlier = (zero, spread(inflow)), (zero, zero, zero, zero), (zero, zero, zero, zero)
+    zero, per_step = broadcast(0.0), 1 / step
+    earlier = (zero, broadcast(inflow)), (zero, zero, zero, zero), (zero, zero, zero, zero)
     for i in range(0, mesh.cells, WIDTH):
         cell = cells_from(i, unknowns, laws)
         flux = face_flux(cell, cells_from(i + 1, unknowns, laws), _faces_from(i, mesh.along), fluids, newton)
@@ -75,8 +82,8 @@ def _along(
         rate = load(mesh.pore_volume, i) * per_step
         store(residual[0], i, rate * (stored[0] - load(past[0], i)) + outflow[0] - water_in)
         store(residual[1], i, rate * (stored[1] - load(past[1], i)) + outflow[1] - hydrogen_in)
-        net_flow = add(outflow_by_cell, _inward(earlier[2], outflow_by_next))
-        put_blocks(jacobian, i, LOWER, _inward(earlier[1], outflow_by_cell))
+        net_flow = add(outflow_by_cell, _inflow_derivatives(earlier[2], outflow_by_next))
+        put_blocks(jacobian, i, LOWER, _inflow_derivatives(earlier[1], outflow_by_cell))
         put_blocks(jacobian, i, DIAGONAL, add(_scale(stored_by_cell, rate), net_flow))
         put_blocks(jacobian, i, UPPER, outflow_by_next)
         earlier = flux
@@ -85,7 +92,7 @@ def _along(
 
 @kernel
 def crossing_from(i: int, crossing: Array, first: int) -> Block:
-    """Four rows of `System.crossing`, at place i and those after it."""
+    """Return the block in four rows of `System.crossing`, from row `first`, for place i and the places after it."""
     return (
         load(crossing[first], i),
         load(crossing[first + 1], i),
@@ -95,7 +102,10 @@ def crossing_from(i: int, crossing: Array, first: int) -> Block:
 
 
 @kernel
-def _across(unknowns: Array, faces: Faces, mesh: Mesh, fluids: Fluids, newton: bool, system: System) -> None:
+def _assemble_between_lines(
+    unknowns: Array, faces: Faces, mesh: Mesh, fluids: Fluids, newton: bool, system: System
+) -> None:
+    """Add the faces between a section's lines to the residual and the diagonal, and fill `system.crossing`."""
     laws, residual, jacobian, crossing = system
     for i in range(0, mesh.cells, WIDTH):
         cell, beyond = cells_from(i, unknowns, laws), cells_from(i + mesh.line, unknowns, laws)
@@ -105,15 +115,18 @@ def _across(unknowns: Array, faces: Faces, mesh: Mesh, fluids: Fluids, newton: b
             store(crossing[part], i + mesh.line, parts[part])
         for part in range(2):
             store(residual[part], i, load(residual[part], i) + outflow[part] - load(crossing[part], i))
-        net_flow = add(by_cell, _scale(crossing_from(i, crossing, 6), -1.0))
+        net_flow = add(by_cell, _scale(crossing_from(i, crossing, BY_CELL_AFTER), -1.0))
         put_blocks(jacobian, i, DIAGONAL, add(blocks_from(jacobian, i, DIAGONAL), net_flow))
 
 
 @kernel
-def _ends(unknowns: Array, injection: float, mesh: Mesh, fluids: Fluids, newton: bool, system: System) -> None:
+def _assemble_inlet_and_outlet(
+    unknowns: Array, injection: float, mesh: Mesh, fluids: Fluids, newton: bool, system: System
+) -> None:
+    """Add a section's injection, and the flux through its outlet, to the residual and the diagonal."""
     laws, residual, jacobian, _ = system
     for row in range(mesh.shape[1]):
-        last = last_of(row, mesh)
+        last = outlet_cell(row, mesh)
         outflow, by_cell, _ = outlet_flux(cell_at(last, unknowns, laws), row, mesh, fluids, newton)
         residual[0, last] += outflow[0]
         residual[1, last] += outflow[1]
@@ -133,20 +146,23 @@ def assemble(
     newton: bool,
     system: System,
 ) -> None:
-    """Fill the system. `across` is the mesh's: numba leaves out the code for an argument that is None."""
+    """Fill `system` with the residual and the Jacobian at `unknowns`, for an implicit `step` from the storage `past`.
+
+    `across` is `mesh.across`. It is passed apart, since numba leaves out the code for an argument that is None.
+    """
     look_up_laws(unknowns, mesh.law_table, fluids, system.laws)
-    _along(unknowns, past, step, 0.0 if mesh.line else injection, mesh, fluids, newton, system)
+    _assemble_within_lines(unknowns, past, step, 0.0 if mesh.line else injection, mesh, fluids, newton, system)
     if across is not None:
-        _across(unknowns, across, mesh, fluids, newton, system)
-        _ends(unknowns, injection, mesh, fluids, newton, system)
+        _assemble_between_lines(unknowns, across, mesh, fluids, newton, system)
+        _assemble_inlet_and_outlet(unknowns, injection, mesh, fluids, newton, system)
 
 
 @kernel
 def outflow_after(unknowns: Array, mesh: Mesh, fluids: Fluids, newton: bool, system: System) -> Pair:
-    """What leaves by the outlet once the correction is applied, as the linear solve saw it."""
+    """Return the water and hydrogen flux through the outlet after the correction, linearised as in the linear solve."""
     water = hydrogen = 0.0
     for row in range(mesh.shape[1]):
-        last = last_of(row, mesh)
+        last = outlet_cell(row, mesh)
         flux, slope, _ = outlet_flux(cell_at(last, unknowns, system.laws), row, mesh, fluids, newton)
         flux = less_product(flux, slope, (system.correction[0, last], system.correction[1, last]))
         water, hydrogen = water + flux[0], hydrogen + flux[1]

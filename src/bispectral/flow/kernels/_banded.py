@@ -1,9 +1,11 @@
 """The linear system of a section: block elimination, line by line.
 
 The unknowns of a line, each cell's two side by side, make one dense block. Neighbouring lines are coupled cell to
-cell only, so the work is one inverse a line: that of its block, less what the line before passes on.
+cell only, so the work is one inverse a line: that of its block, less what the line before passes on (the Schur
+complement). A line is the cells along the section's shorter side, and the argument `line` is their number.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from bispectral.flow._mesh import WIDTH, Mesh, padded_zeros
 from bispectral.flow.kernels._assembly import System
 from bispectral.flow.kernels._dense import combine_rows, invert
 from bispectral.flow.kernels._jit import kernel
-from bispectral.flow.kernels._lanes import Values, load, number, spread, store, swapped
+from bispectral.flow.kernels._lanes import Values, broadcast, load, load_scalar, store, swapped
 from bispectral.flow.kernels._tridiagonal import DIAGONAL, LOWER, UPPER, block_at
 
 
@@ -21,18 +23,20 @@ class Factors(NamedTuple):
     """A factorised Jacobian. Each vector holds `stride` numbers a line, after one line of zeros."""
 
     lines: int
-    size: int
-    stride: int
-    inverses: Array  # transposed, since a sum of rows needs no sum over lanes
-    lower: Array  # (2, vector): the diagonals of each cell's block by the line before, and its other two entries
-    upper: Array  # the same, for that line by this one
-    solution: Array
-    weights: Array  # one line
+    size: int  # the rows of a line's block: two for each cell, rounded up to a multiple of four
+    stride: int  # the length of such a row, rounded up to a multiple of WIDTH
+    inverses: Array  # of each line's block; transposed, since a sum of rows needs no sum over lanes
+    lower: Array  # (2, vector): each cell's 2x2 block by the line before, as its diagonal and its other two entries
+    upper: Array  # in the same form, the blocks of the line before by this line
+    solution: Array  # scratch: a vector
+    weights: Array  # scratch: one line
 
 
 def empty_factors(mesh: Mesh) -> Factors:
-    """Room for a section's."""
-    lines, size, stride = mesh.cells // mesh.line, -(-2 * mesh.line // 4) * 4, -(-2 * mesh.line // WIDTH) * WIDTH
+    """Allocate the factors for a section."""
+    lines = mesh.cells // mesh.line
+    size = math.ceil(2 * mesh.line / 4) * 4
+    stride = math.ceil(2 * mesh.line / WIDTH) * WIDTH
     vectors = padded_zeros(6, (lines + 2) * stride)
     inverses = padded_zeros(1, (lines + 1) * size * stride)[0]
     return Factors(lines, size, stride, inverses, vectors[:2], vectors[2:4], vectors[4], vectors[5])
@@ -40,12 +44,13 @@ def empty_factors(mesh: Mesh) -> Factors:
 
 @kernel
 def _couple(blocks: Array, at: int, values: Values) -> Values:
-    """Each cell's block, times its pair of the values."""
+    """Return each cell's 2x2 block times its pair of `values`. `blocks` is `Factors.lower` or `Factors.upper`."""
     return load(blocks[0], at) * values + load(blocks[1], at) * swapped(values)
 
 
 @kernel
 def _copy_couplings(crossing: Array, line: int, factors: Factors) -> None:
+    """Fill `factors.lower` and `factors.upper` from the derivatives of the fluxes in `System.crossing`."""
     lower, upper = factors.lower, factors.upper
     for k in range(1, factors.lines):
         for j in range(line):
@@ -66,13 +71,13 @@ def _copy_couplings(crossing: Array, line: int, factors: Factors) -> None:
 
 
 @kernel
-def _pass_on(factors: Factors, k: int) -> None:
-    """Start block k as minus  lower (inverse of the block before) upper,  transposed."""
+def _start_schur_complement(factors: Factors, k: int) -> None:
+    """Set block k to the transpose of  -lower (inverse of block k - 1) upper.  The caller adds the line's own block."""
     _, size, stride, inverses, lower, upper, _, _ = factors
     at, back = k * stride, size * stride
     for j in range(0, size, 2):
-        a, b = number(upper[0], at + j), number(upper[1], at + j)
-        c, d = number(upper[1], at + j + 1), number(upper[0], at + j + 1)
+        a, b = load_scalar(upper[0], at + j), load_scalar(upper[1], at + j)
+        c, d = load_scalar(upper[1], at + j + 1), load_scalar(upper[0], at + j + 1)
         for start in range(0, stride, WIDTH):
             place = k * back + j * stride + start
             first = _couple(lower, at + start, load(inverses, place - back))
@@ -83,6 +88,7 @@ def _pass_on(factors: Factors, k: int) -> None:
 
 @kernel
 def _add_transposed(matrix: Array, at: int, stride: int, block: tuple[float, float, float, float]) -> None:
+    """Add the transpose of a 2x2 block to a flat matrix, with its first entry at `matrix[at]`."""
     matrix[np.uint64(at)] += block[0]
     matrix[np.uint64(at + 1)] += block[2]
     matrix[np.uint64(at + stride)] += block[1]
@@ -95,7 +101,7 @@ def factorise(system: System, line: int, factors: Factors) -> None:
     lines, size, stride, inverses = factors[:4]
     _copy_couplings(system.crossing, line, factors)
     for k in range(1, lines + 1):
-        _pass_on(factors, k)
+        _start_schur_complement(factors, k)
         first = k * size * stride
         for j in range(line):
             i, corner = (k - 1) * line + j, first + 2 * j * (stride + 1)
@@ -103,20 +109,20 @@ def factorise(system: System, line: int, factors: Factors) -> None:
             if j:
                 _add_transposed(inverses, corner - 2 * stride, stride, block_at(system.jacobian, i, LOWER))
                 _add_transposed(inverses, corner - 2, stride, block_at(system.jacobian, i - 1, UPPER))
-        for spare in range(2 * line, size):
+        for spare in range(2 * line, size):  # the padding rows get the identity
             inverses[first + spare * (stride + 1)] = 1.0
         invert(inverses, first, size, stride)
 
 
 @kernel
-def substitute(factors: Factors, line: int, side: Array, into: Array) -> None:
-    """Solve for a right-hand side (2, padded cells), which may be `into` itself."""
+def substitute(factors: Factors, line: int, rhs: Array, into: Array) -> None:
+    """Solve by forward and back substitution for `rhs` (2, padded cells), and write to `into`, which may be `rhs`."""
     lines, size, stride, inverses, lower, upper, solution, weights = factors
     for k in range(lines):
-        store(solution, (k + 2) * stride - WIDTH, spread(0.0))  # a failed step may have left NaN in the padding
+        store(solution, (k + 2) * stride - WIDTH, broadcast(0.0))  # a failed step may have left NaN in the padding
         for j in range(line):
             i, p = np.uint64(k * line + j), np.uint64((k + 1) * stride + 2 * j)
-            solution[p], solution[p + np.uint64(1)] = side[0, i], side[1, i]
+            solution[p], solution[p + np.uint64(1)] = rhs[0, i], rhs[1, i]
     for at in range(stride, (lines + 1) * stride, stride):
         for start in range(0, stride, WIDTH):
             known = _couple(lower, at + start, load(solution, at - stride + start))

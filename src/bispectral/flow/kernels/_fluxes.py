@@ -3,6 +3,12 @@
 What a phase carries, and its mobility, are those of the upwind cell. With `fluids.centred` they move to the mean of
 the two cells, wholly while the cell Peclet number is below two, and above that by no more than at two. So the flux is
 of second order where the mesh resolves the flow, and elsewhere stays monotone. No gas leaves a cell that has none.
+
+A phase's `drive` is the difference of its pressure across the face, with gravity. In names, `left_p` and `left_rho` are
+derivatives by the left cell's liquid pressure and dissolved density, and `by_x` is a derivative by or through x.
+
+The arguments may be vectors of several faces, whose lanes cannot branch apart. So upwinding is written with `where`.
+A factor `1.0 if newton else 0.0` drops the terms that the fixed-point iteration freezes, also without a branch.
 """
 
 from bispectral.flow._mesh import Faces, Fluids, Mesh
@@ -15,9 +21,10 @@ Flux = tuple[Pair, Block, Block]  # from left to right, and its derivatives by t
 
 @kernel
 def _centring(drive: Values, reach: Values) -> tuple[Values, Values, Values]:
-    """min(|drive|, reach) / 2, and its derivatives by both.
+    """Return the centring correction min(|drive|, reach) / 2, and its derivatives by `drive` and by `reach`.
 
-    Times the right cell's value less the left's, it is what  drive * upwind value  lacks of  drive * mean value.
+    While |drive| is within the reach,  drive * upwind value + correction * (right value - left value)  equals
+    drive * mean value.
     """
     half = where(drive >= 0, 0.5, -0.5)
     within = reach / 2 > half * drive
@@ -26,7 +33,7 @@ def _centring(drive: Values, reach: Values) -> tuple[Values, Values, Values]:
 
 @kernel
 def _liquid_flow(left: Cell, right: Cell, face: Faces, fluids: Fluids, newton: bool) -> Flux:
-    """Darcy flow of the liquid, carrying its dissolved hydrogen."""
+    """Return the Darcy flux of the liquid and of its dissolved hydrogen, with the derivatives."""
     transmissibility, conductance, head = face
     drive = left.pressure - right.pressure + (fluids.water_density + (left.density + right.density) / 2) * head
     forward = drive >= 0
@@ -60,7 +67,10 @@ def _liquid_flow(left: Cell, right: Cell, face: Faces, fluids: Fluids, newton: b
 
 @kernel
 def _gas_flow(left: Cell, right: Cell, face: Faces, fluids: Fluids, newton: bool) -> tuple[Values, Pair, Pair]:
-    """Darcy flow of the gas. It carries no water, so this is the hydrogen row alone."""
+    """Return the Darcy flux of the gas, and its derivatives by the left and the right unknowns.
+
+    The gas carries no water, so this is the hydrogen row alone.
+    """
     (transmissibility, _, head), henry, ratio = face, fluids.pressure_per_density, fluids.density_ratio
     weight = ratio / 2 * head
     drive = henry * (left.density - right.density) + (left.density + right.density) * weight
@@ -80,9 +90,9 @@ def _gas_flow(left: Cell, right: Cell, face: Faces, fluids: Fluids, newton: bool
         rise = ratio * transmissibility * (right.density * right.gas_mobility - left.density * left.gas_mobility)
         flux, conductivity = flux + shift * rise, conductivity + by_drive * rise
         # By the capillary pressures, of which the upwind one also sets the reach.
-        shift, by_reach, live = ratio * transmissibility * shift, by_reach * reach * rise, 1.0 if newton else 0.0
-        by_left = live * (where(forward, by_reach, 0.0) - shift * left.density * left.gas_slope)
-        by_right = live * (where(forward, 0.0, by_reach) + shift * right.density * right.gas_slope)
+        shift, by_reach, unfrozen = ratio * transmissibility * shift, by_reach * reach * rise, 1.0 if newton else 0.0
+        by_left = unfrozen * (where(forward, by_reach, 0.0) - shift * left.density * left.gas_slope)
+        by_right = unfrozen * (where(forward, 0.0, by_reach) + shift * right.density * right.gas_slope)
         left_p, left_rho = left_p - by_left, left_rho + by_left * henry - shift * left.gas_mobility
         right_p, right_rho = right_p - by_right, right_rho + by_right * henry + shift * right.gas_mobility
     return (
@@ -94,7 +104,7 @@ def _gas_flow(left: Cell, right: Cell, face: Faces, fluids: Fluids, newton: bool
 
 @kernel
 def _diffusion(left: Cell, right: Cell, conductance: Values, fluids: Fluids, newton: bool) -> Flux:
-    """Fick's law in the liquid: hydrogen moves down its gradient, and the same mass of water moves up it."""
+    """Return the flux by Fick's law in the liquid: hydrogen moves down its gradient, and as much water moves up it."""
     specific_volume = 1 / (fluids.water_density + (left.density + right.density) / 2)
     liquid_saturation = 1 - (left.gas_saturation + right.gas_saturation) / 2
     difference = left.density - right.density
@@ -116,18 +126,19 @@ def _diffusion(left: Cell, right: Cell, conductance: Values, fluids: Fluids, new
 
 @kernel
 def add(a: Block, b: Block) -> Block:
-    """The sum of two blocks."""
+    """Return the sum of two 2x2 blocks."""
     return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
 
 
 @kernel
 def _add_hydrogen(block: Block, row: Pair) -> Block:
+    """Return the block with `row` added to its second row, which is that of hydrogen."""
     return block[0], block[1], block[2] + row[0], block[3] + row[1]
 
 
 @kernel
 def face_flux(left: Cell, right: Cell, face: Faces, fluids: Fluids, newton: bool) -> Flux:
-    """Both Darcy flows, and diffusion."""
+    """Return the whole flux through a face, with its derivatives: both Darcy flows, and diffusion."""
     liquid, liquid_left, liquid_right = _liquid_flow(left, right, face, fluids, newton)
     fick, fick_left, fick_right = _diffusion(left, right, face.conductance, fluids, newton)
     water, hydrogen = liquid[0] + fick[0], liquid[1] + fick[1]
@@ -139,13 +150,13 @@ def face_flux(left: Cell, right: Cell, face: Faces, fluids: Fluids, newton: bool
 
 
 @kernel
-def last_of(row: int, mesh: Mesh) -> int:
-    """The row's cell at the outlet."""
+def outlet_cell(row: int, mesh: Mesh) -> int:
+    """Return the number of the row's last cell, which lies at the outlet."""
     return (mesh.shape[0] - 1) * mesh.strides[0] + row * mesh.strides[1]
 
 
 @kernel
 def outlet_flux(last: Cell, row: int, mesh: Mesh, fluids: Fluids, newton: bool) -> Flux:
-    """The flux out of the last cell of a row."""
+    """Return the flux out of the `last` cell of a row, through the outlet."""
     face = Faces(mesh.outlet.transmissibility[row], mesh.outlet.conductance[row], mesh.outlet.head[row])
     return face_flux(last, outlet_state(mesh.outlet_pressure[row], fluids), face, fluids, newton)

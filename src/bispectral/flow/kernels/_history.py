@@ -11,7 +11,7 @@ History = tuple[Array, ...]  # four of (2, padded cells): the step being tried, 
 
 @kernel
 def lagrange(time: float, t0: float, t1: float, t2: float, levels: int) -> Weights:
-    """Weights at `time` of the polynomial through the newest `levels` of three time levels."""
+    """Return the Lagrange weights at `time` of the newest `levels` of the three time levels t0 > t1 > t2."""
     if levels == 1:
         return 1.0, 0.0, 0.0
     if levels == 2:
@@ -23,13 +23,13 @@ def lagrange(time: float, t0: float, t1: float, t2: float, levels: int) -> Weigh
 
 @kernel
 def blend(newest: Values, older: Values, oldest: Values, weights: Weights) -> Values:
-    """The weighted sum, as differences so that a constant stays exact."""
+    """Return the weighted sum of three time levels. It is written in differences, so that a constant stays exact."""
     return newest + weights[1] * (older - newest) + weights[2] * (oldest - newest)
 
 
 @kernel
 def extrapolate(history: History, weights: Weights, into: Array) -> None:
-    """Blend the last three levels, in every cell."""
+    """Write the weighted sum of the last three time levels to `into`, for every cell."""
     for part in range(2):
         newest, older, oldest = history[1][part], history[2][part], history[3][part]
         for i in range(0, into.shape[1], WIDTH):
@@ -38,5 +38,5 @@ def extrapolate(history: History, weights: Weights, into: Array) -> None:
 
 @kernel
 def shift(history: History) -> History:
-    """Accept the step that was tried, and reuse the oldest level's array for the next."""
+    """Return the history with the tried step accepted. The oldest level's array is reused for the next try."""
     return history[3], history[0], history[1], history[2]

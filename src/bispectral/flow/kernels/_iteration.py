@@ -1,4 +1,8 @@
-"""The nonlinear solve of one implicit step."""
+"""The nonlinear solve of one implicit time step, by Newton's method or the fixed-point iteration.
+
+`unknowns` (2, padded cells) holds the liquid pressure and the dissolved density, and `stored` the water and hydrogen in
+unit pore volume. The loops take WIDTH cells at once, one in each lane of a vector.
+"""
 
 from typing import NamedTuple
 
@@ -8,37 +12,45 @@ from bispectral.flow.kernels._assembly import System, assemble, outflow_after
 from bispectral.flow.kernels._cells import Pair, cells_from, look_up_saturation, pairs_from, storage
 from bispectral.flow.kernels._jit import kernel
 from bispectral.flow.kernels._krylov import Krylov, solve_reusing
-from bispectral.flow.kernels._lanes import Values, anywhere, load, spread, store, total, where
+from bispectral.flow.kernels._lanes import Values, anywhere, broadcast, load, store, total, where
 from bispectral.flow.kernels._tridiagonal import less_product, solve_in_place
 
 # A step is not converged while its storage differs from what the fluxes delivered by more than this share.
 _BALANCE_TOLERANCE = 5e-7
+# The imbalance must also be within this share of the time tolerance, or no step would be short enough to pass.
+_SHARE_OF_TIME_TOLERANCE = 0.005
+# A smaller imbalance is never asked for, since rounding could prevent it.
+_MIN_BALANCE_TOLERANCE = 1e-13
+# A correction of this many times the pressure shows divergence. The step is then cut without more iterations.
+_DIVERGENCE_FACTOR = 10
 
 
-class Step(NamedTuple):
-    """How an iteration ended. Imbalances are the mass at the unknowns less the mass that the fluxes left."""
+class StepResult(NamedTuple):
+    """How the iteration of one step ended. Each pair is (water, hydrogen), and is zero unless it converged."""
 
     converged: bool
     iterations: int
-    outflow: Pair
-    imbalance: Pair
+    outflow: Pair  # the flux through the outlet
+    imbalance: Pair  # the mass at the unknowns, less the mass that the fluxes delivered
 
 
 @kernel
-def _size(values: Values) -> Values:
+def _absolute(values: Values) -> Values:
     return where(values >= 0, values, -values)
 
 
 @kernel
-def _judge(unknowns: Array, correction: Array, cells: int, fluids: Fluids, tolerance: float) -> tuple[bool, bool]:
-    """Whether some pressure would change by more than the tolerance, and whether by ten times itself."""
-    large = wild = False
+def _check_correction(
+    unknowns: Array, correction: Array, cells: int, fluids: Fluids, tolerance: float
+) -> tuple[bool, bool]:
+    """Return whether the correction of some pressure exceeds the tolerance, and whether some correction diverges."""
+    large = diverging = False
     for i in range(0, cells, WIDTH):
-        liquid, gas = _size(load(correction[0], i)), _size(load(correction[1], i)) * fluids.pressure_per_density
+        liquid, gas = _absolute(load(correction[0], i)), _absolute(load(correction[1], i)) * fluids.pressure_per_density
         change = where(liquid > gas, liquid, gas)
         large |= anywhere(change > tolerance * fluids.outlet_pressure)
-        wild |= anywhere(change >= 10 * (_size(load(unknowns[0], i)) + fluids.outlet_pressure))
-    return large, wild
+        diverging |= anywhere(change >= _DIVERGENCE_FACTOR * (_absolute(load(unknowns[0], i)) + fluids.outlet_pressure))
+    return large, diverging
 
 
 @kernel
@@ -55,8 +67,8 @@ def _correct(unknowns: Array, stored: Array, system: System, cells: int, fluids:
 
 
 @kernel
-def _book(left_over: Array, step: float, mesh: Mesh, stored: Array) -> None:
-    """Set the storage to what the fluxes delivered, where the linear solve left a residual."""
+def _subtract_linear_residual(left_over: Array, step: float, mesh: Mesh, stored: Array) -> None:
+    """Set the storage to what the fluxes delivered, where an inexact linear solve left the residual `left_over`."""
     for i in range(0, mesh.cells, WIDTH):
         volume = load(mesh.pore_volume, i)
         per_flux = where(volume > 0, step / volume, 0.0)
@@ -66,27 +78,28 @@ def _book(left_over: Array, step: float, mesh: Mesh, stored: Array) -> None:
 
 @kernel
 def _imbalance(unknowns: Array, stored: Array, mesh: Mesh, fluids: Fluids, laws: Array) -> Pair:
+    """Return the total water and hydrogen at the unknowns, less the totals in `stored`."""
     look_up_saturation(unknowns, mesh.law_table, fluids, laws)
-    water = hydrogen = spread(0.0)
+    water = hydrogen = broadcast(0.0)
     for i in range(0, mesh.cells, WIDTH):
-        (held, _), delivered = storage(cells_from(i, unknowns, laws), fluids), pairs_from(i, stored)
+        (actual, _), delivered = storage(cells_from(i, unknowns, laws), fluids), pairs_from(i, stored)
         volume = load(mesh.pore_volume, i)
-        water, hydrogen = water + volume * (held[0] - delivered[0]), hydrogen + volume * (held[1] - delivered[1])
+        water, hydrogen = water + volume * (actual[0] - delivered[0]), hydrogen + volume * (actual[1] - delivered[1])
     return total(water), total(hydrogen)
 
 
 @kernel
-def reconcile(unknowns: Array, stored: Array, mesh: Mesh, fluids: Fluids, laws: Array) -> None:
-    """Set the storage to that of the unknowns. The balances then show what this gains or loses."""
+def reset_storage(unknowns: Array, stored: Array, mesh: Mesh, fluids: Fluids, laws: Array) -> None:
+    """Set `stored` to the storage at the unknowns. The mass balances then show what this gains or loses."""
     look_up_saturation(unknowns, mesh.law_table, fluids, laws)
     for i in range(0, mesh.cells, WIDTH):
-        held, _ = storage(cells_from(i, unknowns, laws), fluids)
-        store(stored[0], i, held[0])
-        store(stored[1], i, held[1])
+        actual, _ = storage(cells_from(i, unknowns, laws), fluids)
+        store(stored[0], i, actual[0])
+        store(stored[1], i, actual[1])
 
 
 @kernel
-def iterate(
+def solve_step(
     unknowns: Array,
     stored: Array,
     past: Array,
@@ -99,31 +112,33 @@ def iterate(
     stepping: Stepping,
     system: System,
     krylov: Krylov | None,
-) -> Step:
+) -> StepResult:
     """Iterate from the guess in `unknowns`, and leave the solution there and its storage in `stored`.
 
     `stored` is the storage as the last linear solve saw it, which the fluxes balance exactly. The next step
     starts from it, so what the iteration leaves undone is made good there and does not add up.
+
+    `past` is the storage that the implicit `step` starts from. `tolerance` bounds the last change of either pressure,
+    over the outlet's, and the imbalances of water and hydrogen are measured against `mass_scale`.
     """
-    # What is left over must also be far below the time error, or no step would be short enough to pass.
-    allowed = max(min(_BALANCE_TOLERANCE, 0.005 * stepping.tolerance), 1e-13)
+    allowed = max(min(_BALANCE_TOLERANCE, _SHARE_OF_TIME_TOLERANCE * stepping.tolerance), _MIN_BALANCE_TOLERANCE)
     for iteration in range(1, stepping.max_iterations + 1):
         assemble(unknowns, past, step, injection, mesh, mesh.across, fluids, stepping.newton, system)
         if krylov is None:
             solve_in_place(system.jacobian, system.correction, mesh.cells)
         else:
             solve_reusing(system, mesh, fluids.density_ratio * stepping.density_scale, krylov)
-        large, wild = _judge(unknowns, system.correction, mesh.cells, fluids, tolerance)
-        if wild:
-            return Step(False, iteration, (0.0, 0.0), (0.0, 0.0))
+        large, diverging = _check_correction(unknowns, system.correction, mesh.cells, fluids, tolerance)
+        if diverging:
+            return StepResult(False, iteration, (0.0, 0.0), (0.0, 0.0))
         outflow = (0.0, 0.0) if large else outflow_after(unknowns, mesh, fluids, stepping.newton, system)
         _correct(unknowns, stored, system, mesh.cells, fluids)
         if large:
             continue
         if krylov is not None:
-            _book(krylov.left_over, step, mesh, stored)
+            _subtract_linear_residual(krylov.left_over, step, mesh, stored)
         water, hydrogen = _imbalance(unknowns, stored, mesh, fluids, system.laws)
         # A NaN anywhere reaches these sums, and fails the comparison.
         if abs(water) <= allowed * mass_scale[0] and abs(hydrogen) <= allowed * mass_scale[1]:
-            return Step(True, iteration, outflow, (water, hydrogen))
-    return Step(False, stepping.max_iterations, (0.0, 0.0), (0.0, 0.0))
+            return StepResult(True, iteration, outflow, (water, hydrogen))
+    return StepResult(False, stepping.max_iterations, (0.0, 0.0), (0.0, 0.0))

@@ -1,4 +1,4 @@
-"""How the kernels are compiled."""
+"""How the flow solver's kernels are compiled by numba. The decorator `kernel` inlines a function into its callers."""
 
 import contextlib
 import logging
@@ -14,17 +14,19 @@ kernel: Any = numba.njit(**_OPTIONS)
 
 
 class _Announcer(event.Listener):
-    said = False
+    """Logs one line when numba first starts to compile."""
+
+    announced = False
 
     def on_start(self, _: event.Event) -> None:
-        if not self.said:
+        if not self.announced:
             logging.getLogger("bispectral").info("Compiling the flow solver. This takes 20 to 40 s, once.")
-        self.said = True
+        self.announced = True
 
     def on_end(self, _: event.Event) -> None:
         pass
 
 
 def announcing_compilation() -> contextlib.AbstractContextManager[object]:
-    """Say so if anything is compiled in the block, and not loaded from numba's cache."""
+    """Return a context that logs one line if anything in its block is compiled, and not loaded from numba's cache."""
     return event.install_listener("numba:compile", _Announcer())

@@ -5,13 +5,13 @@ from typing import NamedTuple
 from bispectral._support.arrays import Array
 from bispectral.flow._mesh import Fluids, Mesh
 from bispectral.flow.kernels._cells import Cell, cell_state
-from bispectral.flow.kernels._fluxes import last_of, outlet_flux
+from bispectral.flow.kernels._fluxes import outlet_cell, outlet_flux
 from bispectral.flow.kernels._history import History, Weights, blend
 from bispectral.flow.kernels._jit import kernel
 
 
 class Outputs(NamedTuple):
-    """Where `march` writes. Both lists of times rise."""
+    """The arrays that `march` fills, and the times in years at which it does. Both lists of times rise."""
 
     times: Array
     curves: Array  # (5, times): inlet saturation, p_l and p_g; outlet hydrogen and water fluxes
@@ -21,6 +21,7 @@ class Outputs(NamedTuple):
 
 @kernel
 def _interpolated(unknowns: History, weights: Weights, i: int, mesh: Mesh, fluids: Fluids) -> Cell:
+    """Return the state of cell i at an output time, whose Lagrange `weights` blend the last three time levels."""
     pressure = blend(unknowns[1][0, i], unknowns[2][0, i], unknowns[3][0, i], weights)
     density = blend(unknowns[1][1, i], unknowns[2][1, i], unknowns[3][1, i], weights)
     return cell_state(pressure, density, mesh.law_table, fluids)
@@ -28,13 +29,13 @@ def _interpolated(unknowns: History, weights: Weights, i: int, mesh: Mesh, fluid
 
 @kernel
 def record_curves(unknowns: History, weights: Weights, mesh: Mesh, fluids: Fluids, into: Array) -> None:
-    """One column of `Outputs.curves`: means over the inlet and the outlet."""
+    """Write one time of `Outputs.curves` to `into`: the means over the inlet, and the fluxes through the outlet."""
     saturation = pressure = density = water = hydrogen = 0.0
     for row in range(mesh.shape[1]):
         cell, share = _interpolated(unknowns, weights, row * mesh.strides[1], mesh, fluids), mesh.inlet[row]
         saturation += share * cell.gas_saturation
         pressure, density = pressure + share * cell.pressure, density + share * cell.density
-        last = _interpolated(unknowns, weights, last_of(row, mesh), mesh, fluids)
+        last = _interpolated(unknowns, weights, outlet_cell(row, mesh), mesh, fluids)
         flux, _, _ = outlet_flux(last, row, mesh, fluids, True)
         water, hydrogen = water + flux[0], hydrogen + flux[1]
     into[0], into[1], into[2] = saturation, pressure, density * fluids.pressure_per_density
@@ -43,7 +44,7 @@ def record_curves(unknowns: History, weights: Weights, mesh: Mesh, fluids: Fluid
 
 @kernel
 def record_profile(unknowns: History, weights: Weights, mesh: Mesh, fluids: Fluids, into: Array) -> None:
-    """One time of `Outputs.profiles`."""
+    """Write one time of `Outputs.profiles` to `into` (nx, ny)."""
     for row in range(mesh.shape[1]):
         for k in range(mesh.shape[0]):
             i = k * mesh.strides[0] + row * mesh.strides[1]

@@ -1,4 +1,8 @@
-"""Variable-step BDF2 and implicit Euler."""
+"""The march of the flow problem through time, by variable-step BDF2 or implicit Euler.
+
+Each step is predicted by extrapolation and solved by `solve_step`. The gap between the two estimates the local error,
+which accepts or rejects the step and sizes the next. Times are in years.
+"""
 
 import contextlib
 import functools
@@ -16,36 +20,55 @@ from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH, Fluids, Mesh, Stepping, padded_zeros
 from bispectral.flow.kernels._assembly import CROSSING, System
 from bispectral.flow.kernels._cells import LAWS
-from bispectral.flow.kernels._fluxes import last_of
+from bispectral.flow.kernels._fluxes import outlet_cell
 from bispectral.flow.kernels._history import History, extrapolate, lagrange, shift
-from bispectral.flow.kernels._iteration import iterate, reconcile
+from bispectral.flow.kernels._iteration import reset_storage, solve_step
 from bispectral.flow.kernels._jit import announcing_compilation, kernel
 from bispectral.flow.kernels._krylov import Krylov, empty_krylov
-from bispectral.flow.kernels._lanes import load, spread, total
+from bispectral.flow.kernels._lanes import broadcast, load, total
 from bispectral.flow.kernels._outputs import Outputs, record_curves, record_profile
 from bispectral.flow.kernels._tridiagonal import ROW_SIZE
 
 FINISHED, STEP_TOO_SMALL, TOO_MANY_STEPS = 0, 1, 2
-# More rejected steps than this show that what the iteration leaves undone is upsetting the next steps.
-_USUAL = 25
-_LONG = 5000  # cells, from which a march may take over a second
+# More rejected steps than this show that what the iteration leaves undone is upsetting the next steps. A section's
+# nonlinear tolerance then tightens with the cube of their number.
+_TOLERATED_REJECTIONS = 25
+# From this many cells on, a march may take over a second, so it must be possible to interrupt it.
+_MIN_CELLS_FOR_THREAD = 5000
+
+# The error estimate is smoothed over one part in this many of the length; see `_predictor_gap`.
+_SMOOTHING_PARTS = 20
+# The weight of the inlet's own squared error beside the mean over all cells. The curves are read at the inlet.
+_INLET_WEIGHT = 0.02
+# The first step after a restart has no predictor, so this share of its whole change counts as its error.
+_FIRST_STEP_ERROR_SHARE = 0.1
+# The next step is this share of the one that would just meet the tolerance, so that few are rejected.
+_SAFETY = 0.85
+# Limits on the ratio of one step to the last. BDF2 is stable for ratios under 1 + sqrt(2).
+_MIN_STEP_RATIO, _MAX_STEP_RATIO = 0.2, 2.0
+# A step is rejected above this multiple of the tolerance. A lower limit would repeat steps that barely missed it.
+_REJECTED_ERROR = 1.5
+# A step whose iteration fails has no error estimate to size the next try, and is divided by this.
+_CUT_AFTER_FAILURE = 4
+# A step under this share of the time is near the rounding of the time itself, so the march is stuck.
+_STUCK_STEP = 1e-13
 
 
 class Workspace(NamedTuple):
     """The state and the scratch arrays of a march."""
 
-    unknowns: History
-    stored: History
-    past: Array
+    unknowns: History  # the liquid pressure and the dissolved density
+    stored: History  # the water and hydrogen in unit pore volume
+    past: Array  # the storage that an implicit step starts from, and afterwards the predicted storage
     system: System
-    krylov: Krylov | None
+    krylov: Krylov | None  # None in a column, which is solved directly
     stop: Array  # (1,): another thread sets it to end the march
 
 
 class Outcome(NamedTuple):
     """How the march ended, with the largest relative mass imbalance of any step."""
 
-    status: int
+    status: int  # FINISHED, STEP_TOO_SMALL or TOO_MANY_STEPS
     time: float
     steps: int
     rejected_steps: int
@@ -55,42 +78,52 @@ class Outcome(NamedTuple):
 
 
 def workspace(mesh: Mesh) -> Workspace:
-    """Pure water at rest."""
-    first = 20 + LAWS + ROW_SIZE
-    memory = padded_zeros(first + (CROSSING if mesh.line else 0), mesh.cells + mesh.line)
-    pairs = tuple(memory[:20].reshape(10, 2, -1))
-    memory[0:8:2] = mesh.at_rest
-    system = System(memory[20 : 20 + LAWS], pairs[9], memory[20 + LAWS : first].ravel(), memory[first:])
-    return Workspace(pairs[:4], pairs[4:8], pairs[8], system, empty_krylov(mesh) if mesh.line else None, np.zeros(1))
+    """Allocate the arrays of a march in one aligned block, with pure water at rest as the initial state."""
+    # Ten pairs of rows come first: four time levels of the unknowns, four of the storage, `past` and the correction.
+    laws_row = 20
+    jacobian_row = laws_row + LAWS
+    crossing_row = jacobian_row + ROW_SIZE
+    memory = padded_zeros(crossing_row + (CROSSING if mesh.line else 0), mesh.cells + mesh.line)
+    pairs = tuple(memory[:laws_row].reshape(10, 2, -1))
+    memory[0:8:2] = mesh.at_rest  # the pressure at each time level
+    system = System(
+        laws=memory[laws_row:jacobian_row],
+        correction=pairs[9],
+        jacobian=memory[jacobian_row:crossing_row].ravel(),
+        crossing=memory[crossing_row:],
+    )
+    krylov = empty_krylov(mesh) if mesh.line else None
+    return Workspace(pairs[:4], pairs[4:8], pairs[8], system, krylov, np.zeros(1))
 
 
 @kernel
-def _surprise(stored: Array, expected: Array, mesh: Mesh, fluids: Fluids, stepping: Stepping) -> float:
-    """How far the new storage is from its extrapolation, as a root mean square that counts the inlet more.
+def _predictor_gap(stored: Array, expected: Array, mesh: Mesh, fluids: Fluids, stepping: Stepping) -> float:
+    """Return how far the new storage is from its extrapolation, as a root mean square that counts the inlet more.
 
     The difference is smoothed over a twentieth of the length first. Each cell that the front enters has a kink
     in time, which moves mass between neighbours but would hold the steps to the pace of the mesh.
     """
-    per_density, uptake = 1 / stepping.density_scale, min(1.0, 20 / mesh.shape[0])
+    per_density, smoothing = 1 / stepping.density_scale, min(1.0, _SMOOTHING_PARTS / mesh.shape[0])
     gas_squares = hydrogen_squares = inlet_gas = inlet_hydrogen = 0.0
     for row in range(mesh.shape[1]):
         gas = hydrogen = 0.0
         for k in range(mesh.shape[0]):
-            i = np.uint64(last_of(row, mesh) - k * mesh.strides[0])
-            gas = stored[0, i] - expected[0, i] + (1 - uptake) * gas
-            hydrogen = stored[1, i] - expected[1, i] + (1 - uptake) * hydrogen
+            i = np.uint64(outlet_cell(row, mesh) - k * mesh.strides[0])
+            gas = stored[0, i] - expected[0, i] + (1 - smoothing) * gas
+            hydrogen = stored[1, i] - expected[1, i] + (1 - smoothing) * hydrogen
             gas_squares, hydrogen_squares = gas_squares + gas * gas, hydrogen_squares + hydrogen * hydrogen
         first = row * mesh.strides[1]
         inlet_gas += mesh.inlet[row] * (stored[0, first] - expected[0, first]) ** 2
         inlet_hydrogen += mesh.inlet[row] * (stored[1, first] - expected[1, first]) ** 2
-    gas = uptake**2 * gas_squares / mesh.cells + 0.02 * inlet_gas
-    hydrogen = uptake**2 * hydrogen_squares / mesh.cells + 0.02 * inlet_hydrogen
+    gas = smoothing**2 * gas_squares / mesh.cells + _INLET_WEIGHT * inlet_gas
+    hydrogen = smoothing**2 * hydrogen_squares / mesh.cells + _INLET_WEIGHT * inlet_hydrogen
     return math.sqrt(gas * fluids.density_ratio**2 + hydrogen * per_density**2)
 
 
 @kernel
 def _totals(stored: Array, mesh: Mesh) -> tuple[float, float]:
-    water = hydrogen = spread(0.0)
+    """Return the total water and hydrogen of a storage array, over all cells."""
+    water = hydrogen = broadcast(0.0)
     for i in range(0, mesh.cells, WIDTH):
         volume = load(mesh.pore_volume, i)
         water, hydrogen = water + volume * load(stored[0], i), hydrogen + volume * load(stored[1], i)
@@ -99,6 +132,7 @@ def _totals(stored: Array, mesh: Mesh) -> tuple[float, float]:
 
 @kernel
 def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
+    """Step from time zero to the final time, fill `outputs` on the way, and return how the march ended."""
     # Balances are relative to all the hydrogen injected, and to the water it would displace as gas.
     injected = stepping.injection_rate * stepping.injection_time
     hydrogen_scale = injected if injected > 0 else stepping.density_scale * mesh.pore_volume[0]
@@ -106,17 +140,21 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
     water_out = earlier_water_out = hydrogen_out = earlier_hydrogen_out = water_balance = hydrogen_balance = 0.0
 
     unknowns, stored = work.unknowns, work.stored
+    # `time`, `t1` and `t2` are the times of the last three levels. Only the newest `levels` of them are usable.
     time = t1 = t2 = 0.0
     step, levels = min(stepping.first_step, stepping.max_step), 1
     status, steps, rejected, iterations, next_curve, next_profile = FINISHED, 0, 0, 0, 0, 0
     while time < stepping.final_time and not work.stop[0]:
-        stuck = step < 1e-13 * max(time, min(stepping.first_step, 1.0))
-        if stuck and levels > 1:  # the last step may have booked less than no gas in a cell, which no short one mends
-            reconcile(unknowns[1], stored[1], mesh, fluids, work.system.laws)
+        stuck = step < _STUCK_STEP * max(time, min(stepping.first_step, 1.0))
+        if stuck and levels > 1:
+            # The last step may have stored less than no gas in a cell, which no short step repairs. So restart.
+            reset_storage(unknowns[1], stored[1], mesh, fluids, work.system.laws)
             step, levels = min(stepping.first_step, stepping.max_step), 1
         elif stuck or steps + rejected >= stepping.max_steps:
             status = TOO_MANY_STEPS if steps + rejected >= stepping.max_steps else STEP_TOO_SMALL
             break
+
+        # Land exactly on the end of injection and on the final time, and leave no sliver of a step before either.
         injecting = time < stepping.injection_time
         stop = stepping.injection_time if injecting else stepping.final_time
         remaining = stop - time
@@ -126,18 +164,19 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
 
         # BDF2 is implicit Euler from a blend of two levels, over a shortened step.
         ratio = step / (time - t1) if stepping.order == 2 and levels > 1 else 0.0
-        memory = ratio * ratio / (1 + 2 * ratio)
+        history_weight = ratio * ratio / (1 + 2 * ratio)
         implicit_step = step * (1 + ratio) / (1 + 2 * ratio)
-        extrapolate(stored, (1 + memory, -memory, 0.0), work.past)
+        extrapolate(stored, (1 + history_weight, -history_weight, 0.0), work.past)
         predictor = lagrange(new_time, time, t1, t2, min(levels, stepping.order + 1))
         extrapolate(unknowns, predictor, unknowns[0])
-        result = iterate(
+        result = solve_step(
             unknowns[0],
             stored[0],
             work.past,
             implicit_step,
             stepping.injection_rate if injecting else 0.0,
-            stepping.nonlinear_tolerance * max(stepping.strictest, (_USUAL / max(rejected, _USUAL)) ** 3),
+            stepping.nonlinear_tolerance
+            * max(stepping.min_tolerance_factor, (_TOLERATED_REJECTIONS / max(rejected, _TOLERATED_REJECTIONS)) ** 3),
             (water_scale, hydrogen_scale),
             mesh,
             fluids,
@@ -148,27 +187,28 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
         iterations += result.iterations
         if not result.converged:
             rejected += 1
-            step /= 4
+            step /= _CUT_AFTER_FAILURE
             continue
 
         # Milne's estimate of the local error; the first step after a restart is judged by its whole change.
         order = min(stepping.order, max(levels - 1, 1))
         span = new_time - (t2 if order == 2 else t1)
         extrapolate(stored, predictor, work.past)
-        error = _surprise(stored[0], work.past, mesh, fluids, stepping) / stepping.tolerance
-        error *= implicit_step / (span + implicit_step) if levels > 1 else 0.1
-        factor = min(2.0, max(0.2, 0.85 * (error + 1e-12) ** (-1 / (order + 1))))
-        if error > 1.5:
+        error = _predictor_gap(stored[0], work.past, mesh, fluids, stepping) / stepping.tolerance
+        error *= implicit_step / (span + implicit_step) if levels > 1 else _FIRST_STEP_ERROR_SHARE
+        factor = min(_MAX_STEP_RATIO, max(_MIN_STEP_RATIO, _SAFETY * (error + 1e-12) ** (-1 / (order + 1))))
+        if error > _REJECTED_ERROR:
             rejected += 1
             step *= factor
             continue
 
+        # The step is accepted. The outflow is integrated by the same formula as the storage, so that the two balance.
         water_out, earlier_water_out = (
-            water_out + memory * (water_out - earlier_water_out) + implicit_step * result.outflow[0],
+            water_out + history_weight * (water_out - earlier_water_out) + implicit_step * result.outflow[0],
             water_out,
         )
         hydrogen_out, earlier_hydrogen_out = (
-            hydrogen_out + memory * (hydrogen_out - earlier_hydrogen_out) + implicit_step * result.outflow[1],
+            hydrogen_out + history_weight * (hydrogen_out - earlier_hydrogen_out) + implicit_step * result.outflow[1],
             hydrogen_out,
         )
         water, hydrogen = _totals(stored[0], mesh)
@@ -195,8 +235,8 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
 
 
 @functools.cache
-def _compiled(kind: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Outputs], Outcome]:
-    """The march from time zero to the end, compiled on first use and cached on disk, under `kind`, if possible."""
+def _compiled(geometry: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Outputs], Outcome]:
+    """Return `_march`, compiled on first use and, if possible, cached on disk under the name `geometry`."""
     # numba notices edits to this file only, but keys its cache on a closure's variables too.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     digest = int(hashlib.sha256(sources).hexdigest()[:15], 16)
@@ -205,18 +245,21 @@ def _compiled(kind: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Outputs
         _ = digest
         return _march(mesh, fluids, stepping, work, outputs)
 
-    march.__qualname__ = kind
+    march.__qualname__ = geometry
     try:
         return numba.njit(march, cache=True, nogil=True)
     except RuntimeError:  # no writable folder for the cache
         return numba.njit(march, nogil=True)
 
 
-def march(kind: str, mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
-    """Compiled code hears no Ctrl-C, so a large mesh gets a thread of its own while this one listens."""
-    compiled: Any = _compiled(kind)
+def march(geometry: str, mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
+    """Run the compiled march for a "column" or a "section", fill `outputs`, and return how it ended.
+
+    Compiled code hears no Ctrl-C, so a large mesh gets a thread of its own while this thread listens.
+    """
+    compiled: Any = _compiled(geometry)
     with contextlib.nullcontext() if compiled.overloads else announcing_compilation():
-        if mesh.cells < _LONG:
+        if mesh.cells < _MIN_CELLS_FOR_THREAD:
             return compiled(mesh, fluids, stepping, work, outputs)
         with ThreadPoolExecutor(1) as pool:
             try:

@@ -15,112 +15,122 @@ from bispectral.flow.kernels._jit import kernel
 from bispectral.flow.kernels._lanes import load, store
 
 LOWER, DIAGONAL, UPPER = 0, 1, 2
-ROW_SIZE = 12
+ROW_SIZE = 12  # numbers in a block row: 3 bands of 4 entries
 
 
 @kernel
-def _place(row: int, band: int, entry: int) -> np.uint64:
+def _flat_index(row: int, band: int, entry: int) -> np.uint64:
+    """Return the index in the flat matrix of one entry of a block. It is unsigned, to skip numba's sign test."""
     lane = row & (WIDTH - 1)
     return np.uint64(ROW_SIZE * (row - lane) + lane + WIDTH * (4 * band + entry))
 
 
 @kernel
 def put_blocks(matrix: Array, first_row: int, band: int, blocks: Block) -> None:
-    """Set a band of WIDTH rows, of which the first is a multiple of WIDTH."""
+    """Set the blocks of one band in WIDTH rows. `first_row` must be a multiple of WIDTH."""
     for entry in range(4):
-        store(matrix, _place(first_row, band, entry), blocks[entry])
+        store(matrix, _flat_index(first_row, band, entry), blocks[entry])
 
 
 @kernel
 def blocks_from(matrix: Array, first_row: int, band: int) -> Block:
-    """What `put_blocks` set."""
+    """Return the blocks of one band in WIDTH rows, one in each lane. `first_row` must be a multiple of WIDTH."""
     return (
-        load(matrix, _place(first_row, band, 0)),
-        load(matrix, _place(first_row, band, 1)),
-        load(matrix, _place(first_row, band, 2)),
-        load(matrix, _place(first_row, band, 3)),
+        load(matrix, _flat_index(first_row, band, 0)),
+        load(matrix, _flat_index(first_row, band, 1)),
+        load(matrix, _flat_index(first_row, band, 2)),
+        load(matrix, _flat_index(first_row, band, 3)),
     )
 
 
 @kernel
 def add_block(matrix: Array, row: int, band: int, block: Block) -> None:
-    """Add to a band of one row."""
+    """Add a block to one band of one row."""
     for entry in range(4):
-        matrix[_place(row, band, entry)] += block[entry]
+        matrix[_flat_index(row, band, entry)] += block[entry]
 
 
 @kernel
 def block_at(matrix: Array, row: int, band: int) -> Block:
-    """A band of one row."""
+    """Return the block in one band of one row."""
     return (
-        matrix[_place(row, band, 0)],
-        matrix[_place(row, band, 1)],
-        matrix[_place(row, band, 2)],
-        matrix[_place(row, band, 3)],
+        matrix[_flat_index(row, band, 0)],
+        matrix[_flat_index(row, band, 1)],
+        matrix[_flat_index(row, band, 2)],
+        matrix[_flat_index(row, band, 3)],
     )
 
 
 @kernel
-def _side(vector: Array, row: int) -> Pair:
+def _pair_at(vector: Array, row: int) -> Pair:
+    """Return the two values of a vector (2, padded rows) in one block row."""
     return vector[0, np.uint64(row)], vector[1, np.uint64(row)]
 
 
 @kernel
-def _set_side(vector: Array, row: int, values: Pair) -> None:
+def _set_pair(vector: Array, row: int, values: Pair) -> None:
+    """Set the two values of a vector (2, padded rows) in one block row."""
     vector[0, np.uint64(row)], vector[1, np.uint64(row)] = values
 
 
 @kernel
 def product(a: Block, x: Pair) -> Pair:
-    """a x."""
+    """Return a x, for a 2x2 block a."""
     return a[0] * x[0] + a[1] * x[1], a[2] * x[0] + a[3] * x[1]
 
 
 @kernel
 def less_product(y: Pair, a: Block, x: Pair) -> Pair:
-    """y - a x."""
+    """Return y - a x, for a 2x2 block a."""
     return y[0] - a[0] * x[0] - a[1] * x[1], y[1] - a[2] * x[0] - a[3] * x[1]
 
 
 @kernel
-def _subtract_row(diagonal: Block, side: Pair, factor: Block, coupling: Block, solved: Pair) -> tuple[Block, Pair]:
-    """Subtract `factor` times a normalised row (identity, `coupling` | `solved`)."""
+def _subtract_row(diagonal: Block, rhs: Pair, factor: Block, coupling: Block, solved: Pair) -> tuple[Block, Pair]:
+    """Return a row's diagonal block and right-hand side, less `factor` times a normalised row.
+
+    A normalised row has the identity on its diagonal, the block `coupling` beside it, and the right-hand side `solved`.
+    """
     first = less_product((diagonal[0], diagonal[2]), factor, (coupling[0], coupling[2]))
     second = less_product((diagonal[1], diagonal[3]), factor, (coupling[1], coupling[3]))
-    return (first[0], second[0], first[1], second[1]), less_product(side, factor, solved)
+    return (first[0], second[0], first[1], second[1]), less_product(rhs, factor, solved)
 
 
 @kernel
 def _eliminate(
     matrix: Array, vector: Array, row: int, behind: int, ahead: int, previous: tuple[Block, Pair]
 ) -> tuple[Block, Pair]:
-    """Remove the band `behind` from a row and normalise it, leaving its coupling in the band `ahead`."""
-    diagonal, side = _subtract_row(
-        block_at(matrix, row, DIAGONAL), _side(vector, row), block_at(matrix, row, behind), previous[0], previous[1]
+    """Eliminate the band `behind` from a row by the `previous` normalised row, and normalise the result.
+
+    Return its coupling and right-hand side, which are also stored, in the band `ahead` and in `vector`.
+    """
+    diagonal, rhs = _subtract_row(
+        block_at(matrix, row, DIAGONAL), _pair_at(vector, row), block_at(matrix, row, behind), previous[0], previous[1]
     )
     scale = 1 / (diagonal[0] * diagonal[3] - diagonal[1] * diagonal[2])
     adjugate = (diagonal[3], -diagonal[1], -diagonal[2], diagonal[0])
     band = block_at(matrix, row, ahead)
     first, second = product(adjugate, (band[0], band[2])), product(adjugate, (band[1], band[3]))
-    side = product(adjugate, side)
+    rhs = product(adjugate, rhs)
     coupling = (scale * first[0], scale * second[0], scale * first[1], scale * second[1])
-    solved = (scale * side[0], scale * side[1])
+    solved = (scale * rhs[0], scale * rhs[1])
     for entry in range(4):
-        matrix[_place(row, ahead, entry)] = coupling[entry]
-    _set_side(vector, row, solved)
+        matrix[_flat_index(row, ahead, entry)] = coupling[entry]
+    _set_pair(vector, row, solved)
     return coupling, solved
 
 
 @kernel
 def _substitute(matrix: Array, vector: Array, row: int, band: int, known: Pair) -> Pair:
-    solved = less_product(_side(vector, row), block_at(matrix, row, band), known)
-    _set_side(vector, row, solved)
+    """Solve a normalised row, store its solution and return it. Its `band` couples it to the `known` solution."""
+    solved = less_product(_pair_at(vector, row), block_at(matrix, row, band), known)
+    _set_pair(vector, row, solved)
     return solved
 
 
 @kernel
 def solve_in_place(matrix: Array, vector: Array, rows: int) -> None:
-    """Overwrite the first `rows` columns of `vector` (2, padded rows) with the solution. `matrix` is used up."""
+    """Overwrite the right-hand side `vector` (2, padded rows) with the solution of `rows` rows. `matrix` is used up."""
     middle = rows // 2
     from_top = from_bottom = ((0.0, 0.0, 0.0, 0.0), (0.0, 0.0))
     for k in range(middle):
@@ -128,13 +138,13 @@ def solve_in_place(matrix: Array, vector: Array, rows: int) -> None:
         if rows - 1 - k > middle:
             from_bottom = _eliminate(matrix, vector, rows - 1 - k, UPPER, LOWER, from_bottom)
 
-    diagonal, side = block_at(matrix, middle, DIAGONAL), _side(vector, middle)
-    diagonal, side = _subtract_row(diagonal, side, block_at(matrix, middle, LOWER), from_top[0], from_top[1])
-    diagonal, side = _subtract_row(diagonal, side, block_at(matrix, middle, UPPER), from_bottom[0], from_bottom[1])
+    diagonal, rhs = block_at(matrix, middle, DIAGONAL), _pair_at(vector, middle)
+    diagonal, rhs = _subtract_row(diagonal, rhs, block_at(matrix, middle, LOWER), from_top[0], from_top[1])
+    diagonal, rhs = _subtract_row(diagonal, rhs, block_at(matrix, middle, UPPER), from_bottom[0], from_bottom[1])
     determinant = diagonal[0] * diagonal[3] - diagonal[1] * diagonal[2]
-    side = product((diagonal[3], -diagonal[1], -diagonal[2], diagonal[0]), side)
-    upwards = downwards = (side[0] / determinant, side[1] / determinant)
-    _set_side(vector, middle, upwards)
+    rhs = product((diagonal[3], -diagonal[1], -diagonal[2], diagonal[0]), rhs)
+    upwards = downwards = (rhs[0] / determinant, rhs[1] / determinant)
+    _set_pair(vector, middle, upwards)
 
     for k in range(1, middle + 1):
         upwards = _substitute(matrix, vector, middle - k, UPPER, upwards)
