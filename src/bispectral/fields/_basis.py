@@ -1,4 +1,4 @@
-"""The Karhunen-Loeve basis of a stationary Gaussian field, by Nystrom's method on the cell centres."""
+"""The Karhunen-Loeve basis of a stationary Gaussian field, on the cell centres of a line or of a rectangle."""
 
 import numpy as np
 import scipy
@@ -7,14 +7,24 @@ from threadpoolctl import threadpool_limits
 from bispectral._support.arrays import Array
 from bispectral.fields._covariance import Covariance
 
+# A dense eigensolve costs the cube of the cells. On a longer line, Lanczos' method finds just the leading terms, unless
+# a quarter or more of all are wanted.
 _LARGEST_DENSE = 1000
-_COSINES = 600  # of each of a section's four symmetries
+# The cosines in each of a rectangle's four symmetries. They make the basis exact up to 2,400 cells, and on 5,000 cells
+# the eigenvalues are within 1e-5 of a dense solve's.
+_COSINES = 600
+# Equal eigenvalues, as on a square, would leave their functions to rounding. A tilt of this relative size parts them,
+# with the smoother function first. It is far above rounding, and far below any effect on a field.
+_TILT = 1e-7
+# Below this share of the largest eigenvalue, a smooth kernel's eigenvectors are noise that differs between machines.
+_NOISE_FLOOR = 1e-13
 
 
 def eigenpairs(covariance: Covariance, length: float, cells: int, terms: int) -> tuple[Array, Array]:
-    """Falling eigenvalues (terms,) and eigenfunctions (cells, terms), orthonormal on (0, length).
+    """Return falling eigenvalues (terms,) and eigenfunctions (cells, terms) on a line, by Nystrom's method.
 
-    Each eigenfunction is positive in the first cell, so that a seed means one field on every machine.
+    The eigenfunctions are orthonormal on (0, length). Each is positive in the first cell, so that a seed means one
+    field on every machine.
     """
     width = length / cells
     first_row = width * covariance.correlation(width * np.arange(cells))
@@ -34,50 +44,67 @@ def eigenpairs(covariance: Covariance, length: float, cells: int, terms: int) ->
 def section_eigenpairs(
     covariance: Covariance, sides: tuple[float, float], shape: tuple[int, int], terms: int
 ) -> tuple[Array, Array]:
-    """The same on a rectangle, with y running fastest, by Galerkin's method in the cosines that have most variance.
+    """Return falling eigenvalues (terms,) and eigenfunctions (cells, terms) on a rectangle, with y running fastest.
 
-    Each eigenfunction is even or odd along each axis, so there are four small problems. Up to 2,400 cells they take
-    every cosine, and are exact. The covariance is only ever applied, as a convolution.
+    This is Galerkin's method in the cosines that have most variance. Each eigenfunction is even or odd along each axis,
+    so there are four small problems, one for each *family* of cosines. Up to 2,400 cells they take every cosine, and
+    are exact. The covariance is only ever applied, as a convolution.
     """
-    fft, linalg, (nx, ny) = scipy.fft, scipy.linalg, shape
-    area, padded = sides[0] * sides[1] / (nx * ny), (2 * nx, 2 * ny)
-    i, j = np.ix_(*(n - np.abs(np.arange(2 * n) - n) for n in shape))  # lags, on a torus twice as large
+    linalg = scipy.linalg  # loaded before the limit is set, which applies to loaded libraries only
+    nx, ny = shape
+    area = sides[0] * sides[1] / (nx * ny)
+    lag_x, lag_y = np.ix_(*(n - np.abs(np.arange(2 * n) - n) for n in shape))  # in cells, on a torus twice as large
     stretch = covariance.correlation_length / (covariance.correlation_length_y or covariance.correlation_length)
-    distance = np.hypot(i * (sides[0] / nx), j * (stretch * sides[1] / ny))
-    kernel = area * covariance.correlation(distance.ravel()).reshape(padded)
-    spectrum = fft.rfft2(kernel).real
+    distance = np.hypot(lag_x * (sides[0] / nx), lag_y * (stretch * sides[1] / ny))
+    kernel = area * covariance.correlation(distance.ravel()).reshape(2 * nx, 2 * ny)
 
-    # Equal eigenvalues, as on a square, would leave their functions to rounding. A slight tilt puts the smoother first.
-    a, b = np.indices(shape).reshape(2, -1)
-    roughness = 1 + a + np.pi * b
-    tilt = 1 - 1e-7 * np.log(roughness)
-    variances = fft.rfft2(kernel * (1 - i / nx) * (1 - j / ny)).real[a, b]
+    # Rank the cosines, which are numbered like the cells, by an estimate of their variance.
+    wave_x, wave_y = np.indices(shape).reshape(2, -1)
+    roughness = 1 + wave_x + np.pi * wave_y  # with pi, no two cosines tie
+    tilt = 1 - _TILT * np.log(roughness)
+    variances = scipy.fft.rfft2(kernel * (1 - lag_x / nx) * (1 - lag_y / ny)).real[wave_x, wave_y]
+    # The floor lets the tilt order the cosines whose variance is mere rounding.
     ranked = np.argsort(-(variances + 1e-9 * variances.max()) * tilt, kind="stable")
-    symmetry = (2 * (a % 2) + b % 2)[ranked]
+    symmetry = (2 * (wave_x % 2) + wave_y % 2)[ranked]
     families = [ranked[symmetry == k][: max(_COSINES, 2 * terms)] for k in np.unique(symmetry)]
 
-    blocks = [np.empty((len(family), len(family))) for family in families]
-    for k in range(max(map(len, families))):  # one convolution serves a cosine of each symmetry
-        cosines = np.zeros(nx * ny)
-        cosines[[family[k] for family in families if k < len(family)]] = 1.0
-        image = fft.irfft2(spectrum * fft.rfft2(fft.idctn(cosines.reshape(shape), norm="ortho"), padded), padded)
-        image = fft.dctn(image[:nx, :ny], norm="ortho").ravel()
-        for family, block in zip(families, blocks, strict=True):
-            block[k : k + 1] = image[family] * tilt[family] * tilt[family[k : k + 1], None]
-    with threadpool_limits(1):
-        solved = [linalg.eigh(block) for block in blocks]
-    found = [(value, f, k) for f, (values, _) in enumerate(solved) for k, value in enumerate(values)]
-    kept = sorted(found, reverse=True)[:terms]
+    matrices = _galerkin_matrices(kernel, shape, families, tilt)
+    with threadpool_limits(1):  # the rounding must not depend on the number of cores
+        solved = [linalg.eigh(matrix) for matrix in matrices]
+    pairs = [(value, family, k) for family, (values, _) in enumerate(solved) for k, value in enumerate(values)]
+    leading = sorted(pairs, reverse=True)[:terms]
 
-    functions = np.zeros((nx * ny, terms))
-    for term, (_, f, k) in enumerate(kept):
-        vector = solved[f][1][:, k]
+    coefficients = np.zeros((nx * ny, terms))
+    for term, (_, family, k) in enumerate(leading):
+        cosines = families[family]
+        vector = solved[family][1][:, k]
         # A function may vanish in any given cell, so a sum that has no symmetry sets its sign.
-        functions[families[f], term] = vector * np.copysign(area**-0.5, (vector / roughness[families[f]]).sum())
-    functions = fft.idctn(functions.reshape(nx, ny, terms), axes=(0, 1), norm="ortho", overwrite_x=True)
-    return _without_noise(np.array([value for value, _, _ in kept])), functions.reshape(-1, terms)
+        coefficients[cosines, term] = vector * np.copysign(area**-0.5, (vector / roughness[cosines]).sum())
+    functions = scipy.fft.idctn(coefficients.reshape(nx, ny, terms), axes=(0, 1), norm="ortho", overwrite_x=True)
+    return _without_noise(np.array([value for value, _, _ in leading])), functions.reshape(-1, terms)
+
+
+def _galerkin_matrices(kernel: Array, shape: tuple[int, int], families: list[Array], tilt: Array) -> list[Array]:
+    """Return the covariance operator's matrix in each family of cosines, with its rows and columns times `tilt`.
+
+    `kernel` (2 nx, 2 ny) is the correlation at each lag, times a cell's area. A family holds the cosines' numbers.
+    """
+    fft = scipy.fft
+    nx, ny = shape
+    spectrum = fft.rfft2(kernel).real
+    matrices = [np.empty((len(family), len(family))) for family in families]
+    for k in range(max(map(len, families))):  # one convolution serves the k-th cosine of every family
+        coefficients = np.zeros(nx * ny)
+        coefficients[[family[k] for family in families if k < len(family)]] = 1.0
+        cosines = fft.idctn(coefficients.reshape(shape), norm="ortho")
+        convolved = fft.irfft2(spectrum * fft.rfft2(cosines, kernel.shape), kernel.shape)
+        image = fft.dctn(convolved[:nx, :ny], norm="ortho").ravel()
+        for family, matrix in zip(families, matrices, strict=True):
+            if k < len(family):
+                matrix[k] = image[family] * tilt[family] * tilt[family[k]]
+    return matrices
 
 
 def _without_noise(values: Array) -> Array:
-    """Past this, a smooth kernel's eigenvectors are rounding noise that differs between machines."""
-    return np.where(values > 1e-13 * values[0], values, 0.0)
+    """Return falling eigenvalues, with zero for those that are rounding noise."""
+    return np.where(values > _NOISE_FLOOR * values[0], values, 0.0)

@@ -27,7 +27,7 @@ class Covariance(abc.ABC):
 
     @abc.abstractmethod
     def correlation(self, distance: Array) -> Array:
-        """The correlation of two points this far apart, in m."""
+        """Return the correlation of two points that are `distance` apart, in m."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,6 @@ class Matern(Covariance):
 
     def correlation(self, distance: Array) -> Array:
         nu = self.smoothness
-        scaled = np.maximum(np.sqrt(2 * nu) * distance / self.correlation_length, 1e-12)
+        scaled = np.maximum(np.sqrt(2 * nu) * distance / self.correlation_length, 1e-12)  # K_nu is infinite at 0
         value = 2 ** (1 - nu) / scipy.special.gamma(nu) * scaled**nu * scipy.special.kv(nu, scaled)
         return np.where(distance > 0, value, 1.0)

@@ -8,7 +8,7 @@ from bispectral._files import ReadOptions, read_column, read_map
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
-from bispectral.fields._cells import shape_of
+from bispectral.fields._cells import checked_shape
 
 
 @dataclass(frozen=True)
@@ -23,19 +23,19 @@ class UniformField:
 
     def __post_init__(self) -> None:
         check_number("porosity", self.porosity, above=0, below=1)
-        shape_of(self.cells, self.cells_y, self.height, 1)
+        checked_shape(self.cells, self.cells_y, self.height, numbers_per_cell=1)
 
     def realize(self) -> Array:
-        """Porosity (cells,), or (cells, cells along y)."""
-        return np.full(shape_of(self.cells, self.cells_y, self.height, 1), self.porosity)
+        """Return the porosity, as (cells,) or in a section (cells, cells along y)."""
+        return np.full(checked_shape(self.cells, self.cells_y, self.height, numbers_per_cell=1), self.porosity)
 
 
 @dataclass(frozen=True)
 class FileField:
-    """One porosity a cell, from the inlet onwards: a table's column called `column`, or its only one.
+    """One porosity a cell, read from a file. In a column, that is the table's `column`, or its only one.
 
-    With a `height` it is an array (nx, ny), or a table with the columns x, y and `column`. Coordinates must be those of
-    equal cells that fill `length` by `height`.
+    The values run from the inlet onwards. With a `height` the file holds an array (nx, ny), or a table with the columns
+    x, y and `column`. Coordinates must be those of equal cells that fill `length` by `height`.
     """
 
     path: str
@@ -46,11 +46,12 @@ class FileField:
     height: float | None = None  # m
 
     def realize(self) -> Array:
-        """Porosity (cells,), or (nx, ny)."""
+        """Read the file, and return the porosity as (cells,) or (nx, ny)."""
         if self.height is None:
             return read_column(self.path, self.column, self.read)
         porosity = read_map(self.path, self.column, (self.length, self.height), self.read)
-        if len(outside := np.argwhere((porosity <= 0) | (porosity >= 1))):
+        outside = np.argwhere((porosity <= 0) | (porosity >= 1))
+        if len(outside):
             raise InputError(
                 f"{self.path} has the porosity {porosity[*outside[0]]:g} in cell {outside[0]}, where it must be "
                 "between 0 and 1. Give fractions, fill in missing cells, and name any columns of coordinates x and y."

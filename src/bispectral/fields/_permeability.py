@@ -7,7 +7,7 @@ from bispectral._support.arrays import Array
 
 
 def kozeny_carman(porosity: ArrayLike, nominal_porosity: float = 0.15, nominal_permeability: float = 5e-20) -> Array:
-    """K proportional to phi^3 / (1 - phi)^2, through the nominal pair; in m2."""
+    """Return the permeability in m2: proportional to phi^3 / (1 - phi)^2, and nominal at the nominal porosity."""
     porosity = np.asarray(porosity, dtype=float)
     ratio = porosity / nominal_porosity
     return nominal_permeability * ratio * (ratio * (1 - nominal_porosity) / (1 - porosity)) ** 2

@@ -12,11 +12,16 @@ from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number, finite_array
 from bispectral._support.errors import InputError
 from bispectral.fields._basis import eigenpairs, section_eigenpairs
-from bispectral.fields._cells import refuse_in_a_column, shape_of
+from bispectral.fields._cells import checked_shape, refuse_in_a_column
 from bispectral.fields._covariance import Covariance, Exponential
 
+# The map from a standard normal z to porosity is slow, so it is tabulated for |z| up to the reach. The rare values
+# beyond are computed directly. With this many points, linear interpolation is good to 1e-8.
 _TABLE_REACH = 8.0
 _TABLE_POINTS = 2**15 + 1
+# If the terms hold less of the field's variance than this, the summary says so. It is a judgement: the default column
+# holds 97%, the section of the experiment 88%, and that section with a correlation length of 10 m only 64%.
+_ENOUGH_VARIANCE = 0.8
 
 
 @dataclass(frozen=True)
@@ -56,13 +61,13 @@ class PorosityField:
 
     @property
     def beta(self) -> float:
-        """The second shape of the Beta law."""
+        """The Beta law's second shape parameter, which puts its mode at `nominal_porosity`."""
         return (self.alpha - 1) / self.nominal_porosity + 2 - self.alpha
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """(cells,), or in a section (cells, cells along y)."""
-        return shape_of(self.cells, self.cells_y, self.height, 40 + 3 * self.terms)
+        """The shape of one field: (cells,), or in a section (cells, cells along y)."""
+        return checked_shape(self.cells, self.cells_y, self.height, numbers_per_cell=40 + 3 * self.terms)
 
     @property
     def centres(self) -> Array:
@@ -80,11 +85,11 @@ class PorosityField:
 
     @property
     def basis(self) -> Array:
-        """(all cells, terms): eigenfunctions times the roots of their eigenvalues, so that Z = basis @ xi."""
+        """The KL basis (all cells, terms): eigenfunctions times the roots of their eigenvalues, so Z = basis @ xi."""
         return _expansion(self.covariance, self.length, self.height, self.shape, self.terms)[1]
 
     def realize(self, xi: ArrayLike) -> Array:
-        """Porosity of this `shape` from coefficients (terms,), or with a leading axis from (runs, terms)."""
+        """Return the porosity, of this `shape`, for coefficients (terms,); or one field for each of (runs, terms)."""
         coefficients = finite_array("xi", xi)
         if coefficients.ndim not in (1, 2) or coefficients.shape[-1] != self.terms:
             raise InputError(f"xi must be ({self.terms},) or (runs, {self.terms}); got {coefficients.shape}.")
@@ -93,20 +98,21 @@ class PorosityField:
         return self.transform(gaussian).reshape(*coefficients.shape[:-1], *self.shape)
 
     def transform(self, gaussian: ArrayLike) -> Array:
-        """The porosity at the same quantile as a standard normal value; from a table, to 1e-8."""
+        """Return the porosity at the same quantile as each standard normal value; from a table, to 1e-8."""
         z = np.asarray(gaussian, dtype=float)
         far = np.abs(z) > _TABLE_REACH
         position = (np.where(far, 0, z) + _TABLE_REACH) * ((_TABLE_POINTS - 1) / (2 * _TABLE_REACH))
         row = np.minimum(position.astype(int), _TABLE_POINTS - 2)
-        table = _table(self.alpha, self.beta)
+        table = _quantile_table(self.alpha, self.beta)
         below = table[row]
         porosity = below + (position - row) * (table[row + 1] - below)
-        return np.where(far, _quantile(z, self.alpha, self.beta), porosity) if far.any() else porosity
+        return np.where(far, _beta_quantile(z, self.alpha, self.beta), porosity) if far.any() else porosity
 
 
 def truncation_notes(basis: Array) -> tuple[str, ...]:
-    """A note, if these terms leave out so much variance that the rock is much more even than its law says."""
-    if (share := np.square(basis).sum() / len(basis)) >= 0.8:
+    """Return a note if the KL `basis` (cells, terms) leaves out much of the field's variance, and else no note."""
+    share = np.square(basis).sum() / len(basis)
+    if share >= _ENOUGH_VARIANCE:
         return ()
     return (
         f"The field's {basis.shape[1]} terms hold {share:.0%} of its variance, so the rock is more even than its law "
@@ -114,9 +120,12 @@ def truncation_notes(basis: Array) -> tuple[str, ...]:
     )
 
 
-def _quantile(z: Array, alpha: float, beta: float) -> Array:
+def _beta_quantile(z: Array, alpha: float, beta: float) -> Array:
+    """Return the Beta law's values at the same quantiles as the standard normal values z."""
     # Each tail on its own: the normal CDF rounds to 1 above z = 8.3.
-    tail, low, porosity = scipy.special.ndtr(-np.abs(z)), z <= 0, np.empty(z.shape)
+    tail = scipy.special.ndtr(-np.abs(z))
+    low = z <= 0
+    porosity = np.empty(z.shape)
     porosity[low] = scipy.special.betaincinv(alpha, beta, tail[low])
     porosity[~low] = scipy.special.betainccinv(alpha, beta, tail[~low])
     return porosity
@@ -124,19 +133,20 @@ def _quantile(z: Array, alpha: float, beta: float) -> Array:
 
 # Cached by value and not on the field, which then travels to a worker as a few numbers.
 @functools.lru_cache(maxsize=8)
-def _table(alpha: float, beta: float) -> Array:
-    return _quantile(np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_POINTS), alpha, beta)
+def _quantile_table(alpha: float, beta: float) -> Array:
+    """Return `_beta_quantile` at even steps of z across the table's reach."""
+    return _beta_quantile(np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_POINTS), alpha, beta)
 
 
 @functools.lru_cache(maxsize=8)
 def _expansion(
     covariance: Covariance, length: float, height: float | None, shape: tuple[int, ...], terms: int
 ) -> tuple[Array, Array]:
-    values, functions = (
-        eigenpairs(covariance, length, shape[0], terms)
-        if height is None
-        else section_eigenpairs(covariance, (length, height), (shape[0], shape[1]), terms)
-    )
+    """Return the KL eigenvalues (terms,) and the basis (all cells, terms). They are cached, and so read-only."""
+    if height is None:
+        values, functions = eigenpairs(covariance, length, shape[0], terms)
+    else:
+        values, functions = section_eigenpairs(covariance, (length, height), (shape[0], shape[1]), terms)
     basis = functions * np.sqrt(values)
     values.flags.writeable = basis.flags.writeable = False
     return values, basis
