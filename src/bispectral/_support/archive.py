@@ -15,6 +15,21 @@ from bispectral._support.arrays import Array
 from bispectral._support.atomic import atomic_write
 from bispectral._support.errors import BispectralError, InputError
 
+# What NumPy, zipfile and json may raise on a damaged file, and what a reader raises on a header that lacks its keys.
+_SIGNS_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    TokenError,
+    SyntaxError,
+    EOFError,
+    OSError,
+    LookupError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    RuntimeError,
+)
+
 
 class DamagedFileError(InputError):
     """The file is cut short, corrupt, or of another kind."""
@@ -23,7 +38,7 @@ class DamagedFileError(InputError):
 def write_archive(
     path: str | os.PathLike[str], kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Array]
 ) -> None:
-    """Write the file, whole or not at all."""
+    """Write the arrays and the header, whole or not at all. `kind` is the format's name, which a reader checks."""
     text = json.dumps({"format": kind, "version": version, **header}, default=lambda value: value.tolist())
     members: dict[str, Any] = {"header": np.frombuffer(text.encode(), dtype=np.uint8), **arrays}
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
@@ -34,7 +49,11 @@ def write_archive(
 
 @contextlib.contextmanager
 def read_archive(path: str | os.PathLike[str], kind: str, version: int) -> Iterator[tuple[Any, Mapping[str, Array]]]:
-    """Open a file of this `version` or an older one. Arrays are read, and their checksums checked, on access."""
+    """Yield the header and the arrays of a file of this `kind`, and of this `version` or an older one.
+
+    Arrays are read, and their checksums checked, on access. So an error within the caller's block also counts as damage
+    to the file, and becomes a `DamagedFileError`.
+    """
     try:
         file = open(path, "rb")  # noqa: SIM115
     except OSError as error:
@@ -52,19 +71,7 @@ def read_archive(path: str | os.PathLike[str], kind: str, version: int) -> Itera
             yield header, arrays
     except BispectralError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        TokenError,
-        SyntaxError,
-        EOFError,
-        OSError,
-        LookupError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        RuntimeError,
-    ) as error:
+    except _SIGNS_OF_DAMAGE as error:
         raise DamagedFileError(
             f"{path} is damaged or is not a {kind} file ({error}); restore it from a copy, or make it again."
         ) from None

@@ -1,4 +1,4 @@
-"""The array type used throughout, and distances between rows."""
+"""The array type used throughout, distances between rows, and which columns vary by more than rounding."""
 
 from typing import Any
 
@@ -7,9 +7,19 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+# A range under this share of a column's size is the rounding of float64 arithmetic.
+_ROUNDING = 1e-12
+# Near a zero of a curve, as of a sine, the rounding comes from larger terms. So a range under this share of the
+# neighbouring columns' size is rounding too.
+_ROUNDING_OF_NEIGHBOURS = 1e-14
+# A range under this share of the size may be just the last digit of values stored as float32 or with six digits.
+_SHORT_STORAGE = 3e-5
+# Such a range is rounding if it spans at most three steps of that digit. The half allows for uneven steps.
+_LAST_DIGIT_STEPS = 3.5
+
 
 def squared_distances(A: Array, B: Array) -> Array:
-    """Between the rows of A and of B."""
+    """Return the squared Euclidean distances between the rows of A and the rows of B, as (len(A), len(B))."""
     squared = A @ (-2 * B.T)
     squared += np.einsum("ij,ij->i", A, A)[:, None]
     squared += np.einsum("ij,ij->i", B, B)
@@ -17,14 +27,13 @@ def squared_distances(A: Array, B: Array) -> Array:
 
 
 def varies(Y: Array) -> Array:
-    """For each column, whether the runs differ by more than rounding.
-
-    Rounding is 1e-12 of the values, or 1e-14 of their neighbours', as at a zero of a sine. In values that were stored
-    with fewer digits, it is a few steps of the last one.
-    """
-    sizes, ranges = np.maximum(Y.max(axis=0), -Y.min(axis=0)), np.ptp(Y, axis=0)
-    beside = np.pad(sizes, 1, "reflect") if len(sizes) > 2 else np.zeros(len(sizes) + 2)
-    found = ranges > np.maximum(1e-12 * sizes, 1e-14 * np.minimum(beside[:-2], beside[2:]))
-    for point in np.flatnonzero(found & (ranges < 3e-5 * sizes)):
-        found[point] = ranges[point] > 3.5 * np.diff(np.unique(Y[:, point])).min()
-    return found
+    """Return a mask (points,) of the columns of Y (runs, points) in which the runs differ by more than rounding."""
+    sizes = np.maximum(Y.max(axis=0), -Y.min(axis=0))
+    ranges = np.ptp(Y, axis=0)
+    padded = np.pad(sizes, 1, "reflect") if len(sizes) > 2 else np.zeros(len(sizes) + 2)
+    smaller_neighbour = np.minimum(padded[:-2], padded[2:])
+    is_varying = ranges > np.maximum(_ROUNDING * sizes, _ROUNDING_OF_NEIGHBOURS * smaller_neighbour)
+    for point in np.flatnonzero(is_varying & (ranges < _SHORT_STORAGE * sizes)):
+        smallest_step = np.diff(np.unique(Y[:, point])).min()
+        is_varying[point] = ranges[point] > _LAST_DIGIT_STEPS * smallest_step
+    return is_varying

@@ -11,7 +11,7 @@ from bispectral._support.errors import StorageError
 
 
 def cannot_write(path: str | os.PathLike[str], error: OSError) -> StorageError:
-    """The error for a full disk or an unwritable folder."""
+    """Return the error to raise for a full disk or an unwritable folder."""
     return StorageError(
         f"Cannot write {path}: {error.strerror or error}. Free some space, or choose a folder you may write to."
     )
@@ -19,7 +19,7 @@ def cannot_write(path: str | os.PathLike[str], error: OSError) -> StorageError:
 
 @contextlib.contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Write to a hidden file beside `path`, and give it that name only once it is complete."""
+    """Yield a hidden file beside `path` to write to, and rename it to `path` only if the block completes."""
     target = Path(path)
     if target.is_char_device() or target.is_fifo():  # such as /dev/stdout, which must not be replaced
         with target.open("wb") as stream:

@@ -14,11 +14,24 @@ import numpy as np
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 
+# The fewest runs to which a surrogate is fitted.
 MIN_RUNS = 5
+# The documented limits on an ensemble. They refuse a mistyped size, or a damaged file, before it fills the memory.
 MAX_RUNS = 10_000_000
 MAX_INPUTS = 20_000
 MAX_POINTS = 10_000_000
-MAX_VALUES = 2_000_000_000
+MAX_VALUES = 2_000_000_000  # inputs and outputs of all runs: 16 GB of float64
+
+# One piece of work may take this share of the memory. The rest is for Python, the libraries and the system.
+_USABLE_MEMORY = 0.8
+
+# By default, one run in this many is held out for the test.
+_RUNS_PER_TEST_RUN = 5
+# More test runs would hardly sharpen the scores, and are of more use in the fit.
+_MAX_TEST_RUNS = 2000
+# With fewer runs, or fewer groups of related runs, a test would be too small to say much, and would cost the fit dear.
+_MIN_RUNS_FOR_TEST = 50
+_MIN_GROUPS_FOR_TEST = 20
 
 
 def check_number(
@@ -31,7 +44,7 @@ def check_number(
     at_most: float | None = None,
     whole: bool = False,
 ) -> None:
-    """Raise unless `value` is a finite number within the bounds."""
+    """Raise `InputError` unless `value` is a finite number within the bounds, and an integer if `whole`."""
     bounds = [
         (words, holds, bound)
         for words, holds, bound in (
@@ -44,13 +57,14 @@ def check_number(
     ]
     is_number = isinstance(value, numbers.Integral if whole else numbers.Real) and not isinstance(value, bool)
     if not (is_number and math.isfinite(value) and all(holds(value, bound) for _, holds, bound in bounds)):
-        wanted = " and ".join(f"{words} {bound:.10g}" for words, _, bound in bounds)
-        kind = "a whole number" if whole else "a finite number"
-        raise InputError(f"{name} must be {kind}{', ' if wanted else ''}{wanted}; got {value!r}.")
+        wanted = "a whole number" if whole else "a finite number"
+        if bounds:
+            wanted += ", " + " and ".join(f"{words} {bound:.10g}" for words, _, bound in bounds)
+        raise InputError(f"{name} must be {wanted}; got {value!r}.")
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
-    """Raise unless `value` is one of `choices`."""
+    """Raise `InputError` unless `value` is one of `choices`."""
     if value not in list(choices):
         raise InputError(f"{name} must be one of {', '.join(map(str, choices))}; got {value!r}.")
 
@@ -68,27 +82,28 @@ def check_size(runs: int, inputs: int, points: int) -> None:
 
 
 @functools.cache
-def _memory() -> float:
-    """The machine's memory in bytes, or the limit of this process or of its container if that is less."""
+def _memory_limit() -> float:
+    """Return the machine's memory in bytes, or the limit of this process or of its container if that is less."""
     import psutil
 
     limits = [psutil.virtual_memory().total]
     if hasattr(psutil, "RLIMIT_AS"):
         limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # cgroups of version 2 and of version 1
         with contextlib.suppress(OSError, ValueError):
             limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(limit for limit in limits if limit > 0)
 
 
 def check_room(size: float, what: str, remedy: str) -> None:
-    """Refuse work of this many bytes, before any are spent, if it would leave too little memory for all else."""
-    if size > 0.8 * _memory():
-        raise InputError(f"{what} needs {size / 1e9:,.1f} GB of memory, of {_memory() / 1e9:,.1f} GB in all; {remedy}.")
+    """Raise `InputError` if work that needs `size` bytes would leave too little memory. `what` names the work."""
+    limit = _memory_limit()
+    if size > _USABLE_MEMORY * limit:
+        raise InputError(f"{what} needs {size / 1e9:,.1f} GB of memory, of {limit / 1e9:,.1f} GB in all; {remedy}.")
 
 
 def finite_array(name: str, values: Any) -> Array:
-    """`values` as an array of floats, all finite."""
+    """Return `values` as an array of floats; raise `InputError` unless all are finite numbers."""
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -100,6 +115,12 @@ def finite_array(name: str, values: Any) -> Array:
 
 
 def usual_test(runs: int, groups: int | None = None) -> int:
-    """How many of the runs, or of their groups, a test gets by default: a fifth, but none of few, and not too many."""
-    groups = runs if groups is None else groups
-    return min(groups // 5, 2000 * groups // runs) if runs >= 50 and groups >= 20 else 0
+    """Return the default size of the test set: a fifth of the runs, none of a small ensemble, and at most 2,000.
+
+    If the runs fall into `groups` that must stay together, the result counts groups.
+    """
+    if groups is None:
+        groups = runs
+    if runs < _MIN_RUNS_FOR_TEST or groups < _MIN_GROUPS_FOR_TEST:
+        return 0
+    return min(groups // _RUNS_PER_TEST_RUN, _MAX_TEST_RUNS * groups // runs)

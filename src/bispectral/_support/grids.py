@@ -1,7 +1,6 @@
 """The grid of an output: its quadrature weights, and moving curves from one grid to another."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,16 +8,18 @@ import numpy as np
 
 from bispectral._support.arrays import Array
 from bispectral._support.checks import finite_array
-from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding, warn
 
-# A run that falls short of the usual range by more than this share of it has stopped early.
+# A run that falls short of the median range by more than this share of it has stopped early. A larger share would let
+# one short run cut the grid of all; a smaller one would fail runs whose last step merely differs.
 _SHORTFALL = 0.05
 # A grid may miss an end by this share of its length, as one printed with six digits does.
 _ROUNDING = 1e-5
 
 
 def grid_and_weights(grid: Any, weights: Any, points: int) -> tuple[Array, Array]:
-    """Check a grid, (points,) or (points, dimensions), and its weights; fill in whichever is None.
+    """Return a checked grid, (points,) or (points, dimensions), and its quadrature weights. Either may be None.
 
     A line gets the trapezoid rule. Coordinates in more dimensions, or no grid at all, get equal weights.
 
@@ -47,13 +48,13 @@ def grid_and_weights(grid: Any, weights: Any, points: int) -> tuple[Array, Array
 
 
 def is_monotone(values: Array) -> Array:
-    """Whether values only rise or only fall, along the last axis."""
+    """True where the values strictly rise or strictly fall along the last axis."""
     later, earlier = values[..., 1:], values[..., :-1]
     return np.asarray((later > earlier).all(axis=-1) | (later < earlier).all(axis=-1))
 
 
 def grid_of_shape(shape: Sequence[int], points: int) -> Array:
-    """Cell numbers (points, dimensions) of a field stored in row-major order, one column for each axis.
+    """Return the cell indices (points, dimensions) of a field stored in row-major order, one column for each axis.
 
     >>> grid_of_shape([2, 2], 4).tolist()
     [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]]
@@ -67,31 +68,48 @@ def grid_of_shape(shape: Sequence[int], points: int) -> Array:
 
 
 def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
-    """The grid of a typical run, within the range that all runs cover that did not stop early."""
+    """Return one grid for runs that each have their own, and a note that tells the user how it was made.
+
+    The grid spans the range that all runs share, except those that stopped early. It has `points` even steps, or by
+    default the points of the run whose grid has the median length.
+    """
     if points is None and is_monotone(grids[0]) and all(np.array_equal(grid, grids[0]) for grid in grids):
         return grids[0], "All files have the same grid."
     starts, ends = np.array([(grid.min(), grid.max()) for grid in grids]).T
-    start, end = np.quantile(starts, 0.5, method="lower"), np.quantile(ends, 0.5, method="higher")
-    slack = _SHORTFALL * (end - start)
-    whole = np.flatnonzero((starts <= start + slack) & (ends >= end - slack))
-    if not whole.size or starts[whole].max() >= ends[whole].min():
+    median_start = np.quantile(starts, 0.5, method="lower")
+    median_end = np.quantile(ends, 0.5, method="higher")
+    slack = _SHORTFALL * (median_end - median_start)
+    complete = np.flatnonzero((starts <= median_start + slack) & (ends >= median_end - slack))
+    if not complete.size or starts[complete].max() >= ends[complete].min():
         raise InputError("The runs' grids share no range. Check which column holds the grid, or set the option grid.")
-    start, end = starts[whole].max(), ends[whole].min()
-    longer = int(((starts < start - 2 * slack) | (ends > end + 2 * slack)).sum())
-    if longer:
-        warnings.warn(
-            f"The study covers only {start:.6g} to {end:.6g} of the grid, as most runs do; {longer} of the "
-            f"{len(grids)} reach further, from {starts.min():.6g} to {ends.max():.6g}. If the others stopped early, "
-            "give the whole grid in source.grid, and they count as failures.",
-            BispectralWarning,
-            stacklevel=2,
+    start, end = starts[complete].max(), ends[complete].min()
+
+    n_longer = int(((starts < start - 2 * slack) | (ends > end + 2 * slack)).sum())
+    if n_longer:
+        finding = Finding(
+            "grid_cut_short",
+            "The study covers only {start:.6g} to {end:.6g} of the grid, as most runs do; {n_longer} of the "
+            "{n_runs} reach further, from {first:.6g} to {last:.6g}.",
+            "If the others stopped early, give the whole grid in source.grid, and they count as failures.",
+            {
+                "start": start,
+                "end": end,
+                "n_longer": n_longer,
+                "n_runs": len(grids),
+                "first": starts.min(),
+                "last": ends.max(),
+            },
         )
+        warn(finding, stacklevel=2)
+
     if points is None:
-        typical = sorted((grids[i] for i in whole), key=len)[len(whole) // 2]
-        onto, kind = np.unique(typical.clip(start, end)), "the points of a typical run"
+        typical = sorted((grids[i] for i in complete), key=len)[len(complete) // 2]
+        shared = np.unique(typical.clip(start, end))
+        description = "the points of a typical run"
     else:
-        onto, kind = np.linspace(start, end, points), "even steps"
-    return onto, f"Each run is interpolated linearly to {kind}, within the range that the runs share."
+        shared = np.linspace(start, end, points)
+        description = "even steps"
+    return shared, f"Each run is interpolated linearly to {description}, within the range that the runs share."
 
 
 def resample(grid: Array, values: Array, onto: Array) -> Array:
@@ -107,8 +125,9 @@ def resample(grid: Array, values: Array, onto: Array) -> Array:
         return values.copy()
     if grid[0] > grid[-1]:
         grid, values = grid[::-1], values[::-1]
-    if (wrong := np.flatnonzero(~(np.diff(grid) >= 0))).size:
-        raise InputError(f"The grid turns back after {grid[wrong[0]]:.10g}. Sort it, or check the option grid_column.")
+    turns = np.flatnonzero(~(np.diff(grid) >= 0))  # written so that NaN counts too
+    if turns.size:
+        raise InputError(f"The grid turns back after {grid[turns[0]]:.10g}. Sort it, or check the option grid_column.")
     slack = _ROUNDING * (grid[-1] - grid[0]) + 4 * np.spacing(np.abs(grid).max())
     if not (onto.min() >= grid[0] - slack and onto.max() <= grid[-1] + slack):
         raise InputError(

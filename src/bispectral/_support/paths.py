@@ -6,7 +6,10 @@ from pathlib import Path
 
 
 def walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
-    """The files and folders under one. Links are followed, but not back to a folder that they lie in."""
+    """Yield the files and folders under `folder`, at any depth, except `__pycache__`.
+
+    Links are followed, but not back to a folder that they lie in. The recursion keeps those folders in `above`.
+    """
     above |= {folder.resolve()}
     for path in folder.iterdir():
         if path.is_file():
@@ -17,15 +20,18 @@ def walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
 
 
 def files_under(path: Path) -> list[Path]:
-    """The files of a folder in a fixed order, or the file itself."""
+    """Return the files under a folder in sorted order, or just `path` if it is no folder."""
     return sorted(filter(Path.is_file, walk(path))) if path.is_dir() else [path]
 
 
 def matching(folder: Path, pattern: str) -> list[Path]:
-    """The files that match a pattern, in which ** stands for any folders, linked ones too."""
+    """Return the files under `folder` that match a glob pattern. Unlike in `Path.glob`, ** follows linked folders."""
     if "**" not in Path(pattern).parts:
         return list(filter(Path.is_file, folder.glob(pattern)))
     before, after = re.split(r"(?:^|/)\*\*(?:/|$)", Path(pattern).as_posix(), maxsplit=1)
-    roots = [root for root in (folder.glob(before) if before else [folder]) if root.is_dir()]
-    within = [place for root in roots for place in (root, *filter(Path.is_dir, walk(root)))]
-    return list(dict.fromkeys(file for place in within for file in matching(place, after or "*")))
+    roots = folder.glob(before) if before else [folder]
+    subfolders = []
+    for root in filter(Path.is_dir, roots):
+        subfolders += [root, *filter(Path.is_dir, walk(root))]
+    files = [file for subfolder in subfolders for file in matching(subfolder, after or "*")]
+    return list(dict.fromkeys(files))

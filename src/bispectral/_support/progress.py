@@ -1,4 +1,4 @@
-"""What a long computation is doing. Steps are noted always, and shown only within `shown`."""
+"""The progress line of a long computation. Any code may name its `step`, which is printed only within `shown`."""
 
 import contextlib
 import sys
@@ -6,32 +6,53 @@ import threading
 import time
 from collections.abc import Iterator
 
-_current = [""]
+_CLEAR_LINE = "\r\x1b[K"
+_MAX_LINE_LENGTH = 79  # a line that wrapped could not be overwritten
+_TERMINAL_REFRESH_SECONDS = 0.5  # often enough for a count of whole seconds
+
+_current_step = ""
 
 
 def step(words: str) -> None:
-    """Note the step that begins."""
-    _current[0] = words
+    """Record the name of the step that begins, for the progress line."""
+    global _current_step
+    _current_step = words
 
 
 @contextlib.contextmanager
 def shown(after: float = 3, every: float = 10) -> Iterator[None]:
-    """Once the block has taken some seconds, keep its step on one line of a terminal, or print it now and then."""
-    start, done, live = time.monotonic(), threading.Event(), sys.stderr.isatty()
+    """Show the current step and the elapsed time on stderr, once the block has taken `after` seconds.
 
-    def show() -> None:
+    A terminal gets one line that is overwritten, and erased at the end. A log gets a new line each `every` seconds.
+    """
+    start = time.monotonic()
+    done = threading.Event()
+    is_terminal = sys.stderr.isatty()
+
+    def show_until_done() -> None:
         wait = after
         while not done.wait(wait):
-            line = f"[{time.monotonic() - start:.0f} s] {_current[0]}"
-            print(f"\r\x1b[K{line[:79]}" if live else f"{line}\n", end="", file=sys.stderr, flush=True)
-            wait = 0.5 if live else every
-        if live and wait != after:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            line = f"[{time.monotonic() - start:.0f} s] {_current_step}"
+            if is_terminal:
+                _write(_CLEAR_LINE + line[:_MAX_LINE_LENGTH])
+                wait = _TERMINAL_REFRESH_SECONDS
+            else:
+                _write(f"{line}\n")
+                wait = every
+        has_shown = wait != after
+        if is_terminal and has_shown:
+            _write(_CLEAR_LINE)
 
     step("Preparing the runs")
-    (thread := threading.Thread(target=show, daemon=True)).start()
+    thread = threading.Thread(target=show_until_done, daemon=True)
+    thread.start()
     try:
         yield
     finally:
         done.set()
         thread.join()
+
+
+def _write(text: str) -> None:
+    """Print to stderr at once, and add no newline."""
+    print(text, end="", file=sys.stderr, flush=True)

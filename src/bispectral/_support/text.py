@@ -6,11 +6,21 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+# The start of a cell that a spreadsheet may take for a formula: =, +, - or @, also in their full-width forms, or a tab
+# or line end. Apostrophes may come first, so that protecting such text can be undone too.
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
+
+# An interval counts as at least this share of its number wide, so that a narrow one does not print rounding noise.
+_MIN_RELATIVE_WIDTH = 1e-6
+# Outside these counts of decimals, a number would be mostly zeros, and is written with an exponent.
+_MIN_DECIMALS, _MAX_DECIMALS = -3, 6
 
 
 def supported(value: float, low: float, high: float, finest: float = 0.0, parts: float = 3) -> str:
-    """A number and its interval, to the digits that the interval supports: it spans at least `parts` of the last.
+    """Return a number and its interval as text, with only the digits that the interval supports.
+
+    The interval spans at least `parts` units of the last digit, and its limits are rounded outwards. An interval counts
+    as at least three times `finest` wide. A limit may be infinite; if one is NaN, the number stands alone.
 
     >>> supported(0.63761, 0.5893, 0.6871), supported(27741.2, 27410.0, 28391.0), supported(5.2, 4.93, np.inf)
     ('0.64 (0.58 to 0.69)', '27,700 (27,400 to 28,400)', '5.2 (4.9 or more)')
@@ -18,26 +28,32 @@ def supported(value: float, low: float, high: float, finest: float = 0.0, parts:
     if math.isnan(high - low):
         return f"{value:.2f}" if finest else f"{value:.3g}"
     gaps = [gap for gap in (value - low, high - value) if math.isfinite(gap)]
-    width = max(2 * np.mean(gaps) if gaps else abs(value) / 10, 3 * finest, 1e-6 * abs(value)) or 1.0
-    digits = -math.floor(math.log10(width / parts))
-    step = 10.0**-digits
+    width = 2 * np.mean(gaps) if gaps else abs(value) / 10
+    width = max(width, 3 * finest, _MIN_RELATIVE_WIDTH * abs(value)) or 1.0
+    decimals = -math.floor(math.log10(width / parts))
 
-    def text(number: float, rounded: Callable[[float], float]) -> str:
-        number = rounded(round(number / step, 6)) * step + 0.0
-        if -4 < digits < 7 or not number:
-            return f"{number:,.{min(max(digits, 0), 6)}f}"
-        return f"{number:.{max(math.floor(math.log10(abs(number))) + digits, 0)}e}"
-
+    middle = _with_decimals(value, decimals, round)
     if math.isinf(low) and math.isinf(high):
-        return f"{text(value, round)} (unchecked)"
+        return f"{middle} (unchecked)"
+    if math.isinf(high):
+        return f"{middle} ({_with_decimals(low, decimals, math.floor)} or more)"
     if math.isinf(high - low):
-        limit = f"{text(low, math.floor)} or more" if math.isinf(high) else f"{text(high, math.ceil)} or less"
-        return f"{text(value, round)} ({limit})"
-    return f"{text(value, round)} ({text(low, math.floor)} to {text(high, math.ceil)})"
+        return f"{middle} ({_with_decimals(high, decimals, math.ceil)} or less)"
+    return f"{middle} ({_with_decimals(low, decimals, math.floor)} to {_with_decimals(high, decimals, math.ceil)})"
+
+
+def _with_decimals(number: float, decimals: int, rounding: Callable[[float], float]) -> str:
+    """Return the number as text, rounded by `rounding` to this many decimals. -2 decimals round to hundreds."""
+    unit = 10.0**-decimals
+    # The inner round keeps an error in the last bit from moving a limit by a whole unit. Adding 0.0 turns -0.0 to 0.0.
+    number = rounding(round(number / unit, 6)) * unit + 0.0
+    if _MIN_DECIMALS <= decimals <= _MAX_DECIMALS or number == 0:
+        return f"{number:,.{min(max(decimals, 0), _MAX_DECIMALS)}f}"
+    return f"{number:.{max(math.floor(math.log10(abs(number))) + decimals, 0)}e}"
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:
-    """The first few items, for a message.
+    """Return the first `most` items, joined for a message, with a count of the rest.
 
     >>> listing(range(9), most=2)
     '0, 1 and 7 more'
@@ -56,7 +72,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def protect(text: str) -> str:
-    """Text that a spreadsheet shows and does not evaluate; `unprotect` undoes it.
+    """Return the text with an apostrophe in front if a spreadsheet would evaluate it. `unprotect` undoes that.
 
     >>> protect("=A1"), protect("depth")
     ("'=A1", 'depth')
@@ -65,5 +81,5 @@ def protect(text: str) -> str:
 
 
 def unprotect(text: str) -> str:
-    """The text that `protect` was given."""
+    """Return the text that `protect` was given."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

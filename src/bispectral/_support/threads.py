@@ -13,21 +13,28 @@ import numpy as np
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_lock, _helping = threading.Lock(), [0]  # threads at work besides the first
-_limits: list[Any] = []
+# The most threads, unless OMP_NUM_THREADS asks for more. Each holds its own arrays, and all share Python's lock.
+_DEFAULT_MAX_THREADS = 16
+
+_lock = threading.Lock()  # guards the two below
+_n_helpers = 0  # threads at work besides the first
+_blas_limits: list[Any] = []  # one for each open `one_blas_thread`: first the limit to restore, and then None
 
 
 @functools.cache
 def cores() -> int:
-    """Those that this process may use. A worker of joblib, or a job of a batch queue, is told in OMP_NUM_THREADS."""
+    """Return how many cores this process may use. OMP_NUM_THREADS tells a worker of joblib, or a batch job."""
     import joblib
 
-    allowed = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
-    return min(joblib.cpu_count(), int(allowed) if allowed.isdigit() and int(allowed) else 16)
+    requested = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
+    if requested.isdigit() and int(requested) > 0:
+        return min(joblib.cpu_count(), int(requested))
+    return min(joblib.cpu_count(), _DEFAULT_MAX_THREADS)
 
 
 @functools.cache
-def _libraries() -> Any:
+def _thread_pools() -> Any:
+    """Return the controller of the loaded libraries' thread pools. The first call also primes the memory allocator."""
     import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
     from threadpoolctl import ThreadpoolController
 
@@ -38,28 +45,43 @@ def _libraries() -> Any:
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """On small matrices that is faster, and the rounding is then the same on any number of cores."""
+    """Limit BLAS to one thread within the block. Blocks may nest, and may overlap between threads.
+
+    On small matrices one thread is faster, and the rounding is then the same on any number of cores.
+    """
     with _lock:
-        _limits.append(None if _limits else _libraries().limit(limits=1))
+        _blas_limits.append(None if _blas_limits else _thread_pools().limit(limits=1))
     try:
         yield
     finally:
         with _lock:
-            if limit := _limits.pop():
+            if limit := _blas_limits.pop():
                 limit.restore_original_limits()
 
 
-def _count(change: int, most: float = float("inf")) -> bool:
+def _reserve_core() -> bool:
+    """Count one more helper and return True, or return False if every core is busy."""
+    global _n_helpers
+    max_helpers = cores() - 1
     with _lock:
-        if allowed := _helping[0] + change <= most:
-            _helping[0] += change
-        return allowed
+        if _n_helpers >= max_helpers:
+            return False
+        _n_helpers += 1
+        return True
+
+
+def _add_to_helpers(change: int) -> None:
+    """Change the count of busy helpers, whatever the number of cores."""
+    global _n_helpers
+    with _lock:
+        _n_helpers += change
 
 
 def spread(function: Callable[[Item], Value], items: Iterable[Item], worth_it: bool = True) -> list[Value]:
-    """`function` of each item, in order. The caller works through them, and takes a helper whenever a core is idle.
+    """Return `function` of each item, in order, computed on several threads unless `worth_it` is False.
 
-    So calls may nest: an inner one gets the cores that the outer one no longer fills.
+    The calling thread works through the items, and starts a helper thread whenever a core is idle. So calls may nest:
+    an inner call gets the cores that the outer one no longer fills.
 
     >>> spread(lambda k: sum(spread(abs, range(-k, 0))), range(5))
     [0, 1, 3, 6, 10]
@@ -67,21 +89,23 @@ def spread(function: Callable[[Item], Value], items: Iterable[Item], worth_it: b
     if not worth_it:
         return [function(item) for item in items]
     with one_blas_thread():
-        return _spread(function, deque(enumerate(items)))
+        return _map_with_helpers(function, deque(enumerate(items)))
 
 
-def _spread(function: Callable[[Item], Value], waiting: deque[tuple[int, Item]]) -> list[Value]:
+def _map_with_helpers(function: Callable[[Item], Value], waiting: deque[tuple[int, Item]]) -> list[Value]:
+    """Return `function` of each numbered item in `waiting`. If any fail, raise the error of the earliest item."""
     values: list[Any] = [None] * len(waiting)
     errors: dict[int, BaseException] = {}
     helpers: list[threading.Thread] = []
 
     def work() -> None:
+        """Take items until none waits. A failure drops those that wait, so that all threads stop."""
         while waiting:
             try:
                 k, item = waiting.popleft()
-            except IndexError:
+            except IndexError:  # another thread took the last item
                 return
-            if waiting and _count(1, cores() - 1):
+            if waiting and _reserve_core():
                 helper = threading.Thread(target=help_out, daemon=True)
                 helper.start()
                 helpers.append(helper)
@@ -92,21 +116,23 @@ def _spread(function: Callable[[Item], Value], waiting: deque[tuple[int, Item]])
                 waiting.clear()
 
     def help_out() -> None:
+        """Work, and then give back the core that was reserved for this helper."""
         try:
             work()
         finally:
-            _count(-1)
+            _add_to_helpers(-1)
 
     work()
-    if stops := [error for error in errors.values() if not isinstance(error, Exception)]:
-        raise stops[0]  # an interrupt waits for nobody
+    interrupts = [error for error in errors.values() if not isinstance(error, Exception)]
+    if interrupts:
+        raise interrupts[0]  # without waiting for the helpers
     if helpers:
-        _count(-1)
+        _add_to_helpers(-1)  # this thread only waits, so its core is free for others
         try:
             for helper in helpers:
                 helper.join()
         finally:
-            _count(1)
+            _add_to_helpers(1)
     if errors:
         raise errors[min(errors)]
     return values
