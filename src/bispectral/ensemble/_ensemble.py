@@ -13,18 +13,48 @@ from bispectral._support.labels import Labels
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Inputs `X` (runs, inputs) and outputs `Y` (runs, points) of the runs that succeeded.
+    """The inputs and outputs of the runs that succeeded, with what is known of how they were made.
 
-    `grid` is (points,) or (points, dimensions), and `weights` (points,) is its quadrature rule. `run_ids` (runs,)
-    holds each row's number or id, `failures` says why each other run was left out, and `notes` what a reader
-    should know of the data. `laws` is None where they are not known. `n_runs_solved` counts the runs that were
-    not in the cache. `design` names the design that drew the inputs from `laws`, with the rank `correlation` or
-    else independently. `warnings` are those that arose on the way. `failed_inputs` and `pending_inputs`
-    (runs, inputs) are those of the failures and of runs that are planned but not yet made; the laws are inferred
-    from them too. An input with `levels` is a category, and `X` holds the number of its word among them.
-    `mask` marks the points of `full_grid` that no run has, which `Y`, `grid` and `weights` leave out. If `scaled`,
-    the weights are one over each column's variance, and a study takes them from its training runs.
-    `chosen_inputs` are those of runs that were chosen in the light of others, and so are no sample of the laws.
+    Attributes
+    ----------
+    X : (runs, inputs)
+        The inputs.
+    Y : (runs, points)
+        The outputs.
+    grid : (points,) or (points, dimensions)
+        Where the outputs lie.
+    weights : (points,)
+        The grid's quadrature rule.
+    input_names
+        The name of each column of `X`.
+    run_ids : (runs,)
+        Each row's number or id.
+    laws
+        The law of each input, or None if they are not known.
+    labels
+        What the output and its grid are called.
+    failures
+        Why each other run was left out, by its id.
+    notes
+        What a reader should know of the data.
+    n_runs_solved
+        The number of runs that were solved, and not found in the cache.
+    design
+        The name of the design that drew the inputs from `laws`, if it is known.
+    correlation
+        The rank correlations with which the inputs were drawn, or None if they were drawn independently.
+    warnings
+        The warnings that arose while the runs were made or read.
+    failed_inputs, pending_inputs : (runs, inputs)
+        The inputs of the failures, and of runs that are planned but not yet made. Laws are inferred from them too.
+    levels
+        The words of each input that is a category. `X` holds the number of a run's word among them.
+    mask, full_grid
+        `mask` marks the points of `full_grid` that no run has. `Y`, `grid` and `weights` leave them out.
+    scaled
+        True if the weights are one over each column's variance. A study then takes them from its training runs.
+    chosen_inputs : (runs, inputs)
+        The inputs of runs that were chosen in the light of others, and so are no sample of the laws.
     """
 
     X: Array
@@ -53,32 +83,32 @@ class Ensemble:
 
     @property
     def chosen(self) -> Array:
-        """(runs,): whether each is among the `chosen_inputs`."""
+        """A mask (runs,) of the runs that are among the `chosen_inputs`."""
         return among(self.X, self.chosen_inputs)
 
     def __len__(self) -> int:
         return len(self.X)
 
     def take(self, rows: Array | slice) -> Self:
-        """The same ensemble with only these rows."""
+        """Return the ensemble with only these rows of `X`, `Y` and `run_ids`."""
         return replace(self, X=self.X[rows], Y=self.Y[rows], run_ids=self.run_ids[rows])
 
 
 def without_coded_failures(ensemble: Ensemble) -> Ensemble:
-    """The ensemble with its runs that hold a failure code or a fill value moved to its failures."""
-    found = coded_failures(ensemble.Y)
-    if not found:
+    """Return the ensemble with the runs that hold a failure code or a fill value moved to its `failures`."""
+    reasons = coded_failures(ensemble.Y)
+    if not reasons:
         return ensemble
-    earlier = [] if ensemble.failed_inputs is None else [ensemble.failed_inputs]
+    earlier_failures = [] if ensemble.failed_inputs is None else [ensemble.failed_inputs]
     return replace(
-        ensemble.take(np.delete(np.arange(len(ensemble)), list(found))),
-        failures=ensemble.failures | {str(ensemble.run_ids[row]): reason for row, reason in found.items()},
-        failed_inputs=np.vstack([*earlier, ensemble.X[list(found)]]),
+        ensemble.take(np.delete(np.arange(len(ensemble)), list(reasons))),
+        failures=ensemble.failures | {str(ensemble.run_ids[row]): reason for row, reason in reasons.items()},
+        failed_inputs=np.vstack([*earlier_failures, ensemble.X[list(reasons)]]),
     )
 
 
 def with_mask(ensemble: Ensemble, mask: Array, full_grid: Array) -> Ensemble:
-    """An ensemble whose outputs are already without the points of `mask`, with that on record."""
+    """Return the ensemble with `mask` and `full_grid` recorded, and a note. `Y` must already lack those points."""
     if not mask.any():
         return ensemble
     note = f"{mask.sum():,} of the {len(mask):,} grid points have no value in any run, and are masked."
@@ -86,6 +116,9 @@ def with_mask(ensemble: Ensemble, mask: Array, full_grid: Array) -> Ensemble:
 
 
 def scaling_weights(Y: Array) -> Array:
-    """Weights under which each column that varies has a variance of one."""
-    variance = np.where(varies(Y), Y.var(axis=0), np.maximum(Y[0] ** 2, 1e-300))
+    """Return weights (points,) under which each column of Y (runs, points) that varies has a variance of one.
+
+    A constant column is weighted by one over its square instead, and a column of zeros by one.
+    """
+    variance = np.where(varies(Y), Y.var(axis=0), np.maximum(Y[0] ** 2, 1e-300))  # the floor prevents an overflow
     return 1 / np.where(Y.any(axis=0), variance, 1)

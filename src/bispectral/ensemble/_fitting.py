@@ -10,23 +10,28 @@ from bispectral.surrogate import BispectralSurrogate
 
 
 def surrogate_for(surrogate: BispectralSurrogate, ensemble: Ensemble, independent: bool = False) -> BispectralSurrogate:
-    """A copy of the settings, with what the ensemble knows of its grid and its inputs."""
-    laws, names = ensemble.laws if surrogate.laws is None else surrogate.laws, ensemble.input_names
-    independent = independent or surrogate.assume_independent or ensemble.design is not None
+    """Return an unfitted copy of the surrogate, set up with what the ensemble knows of its grid and its inputs.
+
+    The surrogate's own laws and correlation take precedence. `assume_independent` is set if `independent`, and also
+    if the ensemble's design is known, since any dependence is then declared and need not be looked for.
+    """
     return clone(surrogate).set_params(
         grid=ensemble.grid if ensemble.mask is None else ensemble.full_grid,
         mask=ensemble.mask,
         origin=ensemble.labels.origin,
         weights=ensemble.weights,
-        input_names=names,
-        laws=laws,
+        input_names=ensemble.input_names,
+        laws=ensemble.laws if surrogate.laws is None else surrogate.laws,
         correlation=ensemble.correlation if surrogate.correlation is None else surrogate.correlation,
-        assume_independent=independent,
+        assume_independent=independent or surrogate.assume_independent or ensemble.design is not None,
     )
 
 
 def input_arguments(ensemble: Ensemble) -> dict[str, Any]:
-    """What a fit may know of all the runs, also of those that it does not fit: their inputs, and no output."""
+    """Return the keyword arguments of `BispectralSurrogate.fit` that describe the ensemble's inputs.
+
+    They cover all runs, also those that the fit is not given, and hold no output.
+    """
     pending = [] if ensemble.pending_inputs is None else [ensemble.pending_inputs]
     planned = np.vstack([ensemble.X, *pending])
     return {

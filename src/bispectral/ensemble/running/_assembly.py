@@ -1,16 +1,20 @@
-"""Putting the outputs of runs on one grid."""
+"""Putting the outputs of runs on one grid.
+
+A run gives either bare values, or values with a grid of its own. The majority sets the form, and a run that does not
+fit it is a *misfit*, which counts as a failure.
+"""
 
 import math
-import warnings
 from collections import Counter
 
 import numpy as np
 
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_size
-from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding, warn
 from bispectral._support.grids import common_grid, grid_and_weights, grid_of_shape, is_monotone, resample
-from bispectral.ensemble.running._cache import Block
+from bispectral.ensemble.running._results import Block
 
 Shape = tuple[int, ...]
 
@@ -18,14 +22,15 @@ Shape = tuple[int, ...]
 def assemble(
     blocks: list[Block], grid: Array | None, weights: Array | None
 ) -> tuple[Array, Array, Array, Array, dict[int, str]]:
-    """Run numbers in order, their outputs (runs, points), the grid and weights, and why any other run did not fit.
+    """Return the runs' sorted indices, their outputs (runs, points), the grid, its weights, and each misfit's reason.
 
-    Runs on grids of their own are interpolated, never extrapolated. `blocks` is emptied on the way, to free it.
+    If `grid` is None, it is derived from the runs. Runs on grids of their own are interpolated, never extrapolated.
+    Misfits are left out of the indices and outputs. `blocks` is emptied on the way, to free its memory.
     """
-    shape = _usual_shape(blocks)
-    numbered = grid is None and shape is not None
+    shape = _majority_shape(blocks)
+    has_no_coordinates = grid is None and shape is not None  # then the points are merely numbered
     if grid is None:
-        grid = _typical_grid(blocks, shape)
+        grid = _grid_from_runs(blocks, shape)
     points = len(grid) if grid is not None else math.prod(shape or ())
     grid, weights = grid_and_weights(grid, weights, points)
 
@@ -35,80 +40,95 @@ def assemble(
     misfits: dict[int, str] = {}
     while blocks:
         block = blocks.pop()
-        rows, values = np.searchsorted(indices, block.indices), block.values.reshape(len(block.indices), -1)
-        if block.grids is not None and numbered:
+        rows = np.searchsorted(indices, block.indices)
+        values = block.values.reshape(len(block.indices), -1)
+        if block.grids is not None and has_no_coordinates:
             misfits |= dict.fromkeys(block.indices.tolist(), "it has a grid, unlike the other runs")
         elif block.grids is not None:
-            for index, row, own, curve in zip(block.indices.tolist(), rows, block.grids, values, strict=True):
+            for index, row, run_grid, curve in zip(block.indices.tolist(), rows, block.grids, values, strict=True):
                 try:
-                    Y[row] = _interpolated(own, curve, grid)
+                    Y[row] = _interpolated(run_grid, curve, grid)
                 except InputError as error:
                     misfits[index] = str(error)
-        elif reason := _misfit(_shape(block), shape, points):
+        elif reason := _misfit_reason(_output_shape(block), shape, points):
             misfits |= dict.fromkeys(block.indices.tolist(), reason)
         else:
             Y[rows] = values
     if misfits:
         fits = ~np.isin(indices, list(misfits))
         indices, Y = indices[fits], Y[fits]
-    if numbered and shape is not None and len(shape) == 2 and len(Y) > 1:
+    if has_no_coordinates and shape is not None and len(shape) == 2 and len(Y) > 1:
         _warn_of_a_grid_among_the_values(Y.reshape(-1, *shape))
     return indices, Y, grid, weights, misfits
 
 
 def _warn_of_a_grid_among_the_values(fields: Array) -> None:
-    for side, pairs in (("row", fields), ("column", fields.swapaxes(1, 2))):
-        first = pairs[:, 0]
-        if pairs.shape[1] == 2 < pairs.shape[2] and is_monotone(first).all() and not np.ptp(first[:, 0]):
-            warnings.warn(
-                f"The output is taken as a field of shape {fields.shape[1:]}, but its first {side} looks like a "
-                "grid, and would flatter the errors. If it is one, return the tuple (grid, values).",
-                BispectralWarning,
-                stacklevel=4,
+    """Warn if outputs (runs, rows, columns) look like a grid stacked on a curve, and not like a field.
+
+    The signs are exactly two rows (or columns), of which the first is monotone and starts at one value in all runs.
+    """
+    for side, lines in (("row", fields), ("column", fields.swapaxes(1, 2))):
+        first = lines[:, 0]
+        is_pair = lines.shape[1] == 2 and lines.shape[2] > 2
+        if is_pair and is_monotone(first).all() and np.ptp(first[:, 0]) == 0:
+            finding = Finding(
+                "grid_among_the_values",
+                "The output is taken as a field of shape {shape}, but its first {side} looks like a grid, and would "
+                "flatter the errors.",
+                "If it is one, return the tuple (grid, values).",
+                {"shape": fields.shape[1:], "side": side},
             )
+            warn(finding, stacklevel=4)
 
 
-def _shape(block: Block) -> Shape:
-    """The shape of one run's output. Axes of length one change nothing, so a column is a curve."""
+def _output_shape(block: Block) -> Shape:
+    """Return the shape of one run's output, without axes of length one. So a column vector is a curve."""
     return tuple(length for length in block.values.shape[1:] if length != 1)
 
 
-def _usual_shape(blocks: list[Block]) -> Shape | None:
-    """The shape of most runs, or None if most bring a grid. A tie goes to the earliest run."""
-    shapes: Counter[Shape | None] = Counter()
+def _majority_shape(blocks: list[Block]) -> Shape | None:
+    """Return the commonest output shape, or None if bringing a grid is commoner. A tie goes to the earliest run."""
+    counts: Counter[Shape | None] = Counter()
     for block in sorted(blocks, key=lambda block: block.indices.min()):
-        shapes[_shape(block) if block.grids is None else None] += len(block.indices)
-    return shapes.most_common(1)[0][0]
+        shape = _output_shape(block) if block.grids is None else None
+        counts[shape] += len(block.indices)
+    return counts.most_common(1)[0][0]
 
 
-def _typical_grid(blocks: list[Block], shape: Shape | None) -> Array | None:
-    """One for the runs' own grids; or the cell numbers, for a field that has none."""
+def _grid_from_runs(blocks: list[Block], shape: Shape | None) -> Array | None:
+    """Return a grid for runs whose `_majority_shape` is `shape`.
+
+    That is a common grid if they bring their own, the cell indices for a bare field, and None for a bare curve.
+    """
     if shape is not None:
         return grid_of_shape(shape, math.prod(shape)) if len(shape) > 1 else None
-    own = {
-        int(i): grid
-        for block in blocks
-        if block.grids is not None
-        for i, grid in zip(block.indices, block.grids, strict=True)
-    }
-    grids = [own[index] for index in sorted(own)]  # in order, whichever finished first
-    return grids[0] if grids[0].ndim > 1 or len(grids[0]) == 1 else common_grid(grids, None)[0]
+    grid_of_run: dict[int, Array] = {}
+    for block in blocks:
+        if block.grids is not None:
+            grid_of_run.update(zip(block.indices.tolist(), block.grids, strict=True))
+    grids = [grid_of_run[index] for index in sorted(grid_of_run)]  # in the design's order, whichever finished first
+    if grids[0].ndim > 1 or len(grids[0]) == 1:  # a mesh, or a single point, cannot be interpolated
+        return grids[0]
+    return common_grid(grids, None)[0]
 
 
-def _misfit(shape: Shape, usual: Shape | None, points: int) -> str | None:
-    """Why an output that brings no grid cannot stand beside the others."""
-    if usual is None:
+def _misfit_reason(shape: Shape, majority_shape: Shape | None, points: int) -> str | None:
+    """Return why an output of this shape, without a grid, cannot stand beside the others; or None if it can."""
+    if majority_shape is None:
         return "it has no grid, unlike the other runs"
     if math.prod(shape) != points:
         return f"it has {math.prod(shape)} values, where the grid has {points} points"
-    return None if shape == usual else f"its shape is {shape}, and that of the other runs {usual}"
+    if shape != majority_shape:
+        return f"its shape is {shape}, and that of the other runs {majority_shape}"
+    return None
 
 
-def _interpolated(own: Array, values: Array, grid: Array) -> Array:
-    if len(own) != len(values):
-        raise InputError(f"it has {len(values)} values, where its grid has {len(own)} points")
-    if np.array_equal(own, grid):
+def _interpolated(run_grid: Array, values: Array, grid: Array) -> Array:
+    """Return one run's values on the common `grid`; raise `InputError` with the reason if the run is a misfit."""
+    if len(run_grid) != len(values):
+        raise InputError(f"it has {len(values)} values, where its grid has {len(run_grid)} points")
+    if np.array_equal(run_grid, grid):
         return values
-    if own.ndim > 1 or grid.ndim > 1:
+    if run_grid.ndim > 1 or grid.ndim > 1:
         raise InputError("its mesh differs from that of the other runs")
-    return resample(own, values, grid)
+    return resample(run_grid, values, grid)

@@ -1,6 +1,8 @@
 """The ensemble cache: one folder for each simulator, set of laws, design and seed.
 
-Runs are added as new files and never rewritten, so readers need no lock and a crash can spoil nothing.
+Together those are the cache's *identity*, whose digest names the folder. Runs are added as new files and never
+rewritten, so readers need no lock and a crash can spoil nothing. A stored run that turns out to be useless is not
+deleted either: an empty `.rejected` file marks it. docs/formats.md lists the files.
 """
 
 import contextlib
@@ -8,11 +10,8 @@ import hashlib
 import json
 import logging
 import os
-import uuid
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,220 +22,203 @@ from bispectral._files import Curve
 from bispectral._support.archive import DamagedFileError, read_archive, write_archive
 from bispectral._support.arrays import Array
 from bispectral._support.atomic import cannot_write, remove_partial_files, write_text
-from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
+from bispectral.ensemble.running._results import FORMAT, VERSION, Block, RunResult, RunWriter
 from bispectral.ensemble.running._settings import SEQUENTIAL
 from bispectral.ensemble.simulators import ExternalSimulator, Simulator
 
-FORMAT, VERSION = "bispectral ensemble", 2
-BATCH_FORMAT = "bispectral batch"
-# Results wait in memory until they are worth a file of their own, so a crash loses no more finished work than this.
-_UNSAVED_SECONDS = 0.5
-_UNSAVED_BYTES = 32e6
+_BATCH_FORMAT, _BATCH_VERSION = "bispectral batch", 1
+# The hex digits of a digest in the name of a folder, and within the name of a file. Both are part of the format.
+_FOLDER_DIGITS, _FILE_DIGITS = 20, 8
+# A stored run counts only if its inputs match the design's to this share of each input's range. That allows for the
+# rounding of another SciPy's quantiles, and for nothing else.
+_INPUT_TOLERANCE = 1e-10
+# So many of the newest caches are searched for a forerunner of a new one. The search only serves a log message.
+_CACHES_TO_COMPARE = 50
 _log = logging.getLogger("bispectral")
 
 
-@dataclass(frozen=True)
-class Result:
-    """What became of one run: its outputs, none if they are saved already, and the reason and log of any failure.
-
-    A failure is `by_choice` if the run only lacks the column or the quantity that was asked for.
-    """
-
-    index: int
-    seconds: float = 0.0
-    outputs: dict[str, Array] = field(default_factory=dict)
-    failure: str | None = None
-    log: str = ""
-    by_choice: bool = False
-
-
-@dataclass(frozen=True)
-class Block:
-    """One output of some runs: `values` (runs, ...) and, if they brought their own, `grids` (runs, points, ...)."""
-
-    indices: Array
-    values: Array
-    grids: Array | None
-
-
-class Writer:
-    """Gathers successful runs, and adds them to a cache's folder. Leaving its `with` block writes the rest."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._waiting: list[tuple[Result, Array]] = []
-        self._seconds, self._bytes = 0.0, 0
-        self.last_file = ""
-
-    def __enter__(self) -> "Writer":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._flush()
-
-    def add(self, result: Result, inputs: Array) -> None:
-        """Take one run, and write those that wait if they are worth it."""
-        self._waiting.append((result, inputs))
-        self._seconds += result.seconds
-        self._bytes += sum(values.nbytes for values in result.outputs.values())
-        if self._seconds >= _UNSAVED_SECONDS or self._bytes >= _UNSAVED_BYTES:
-            self._flush()
-
-    def _flush(self) -> None:
-        """One file for each set of output shapes."""
-        groups = defaultdict(list)
-        for result, inputs in self._waiting:
-            groups[frozenset((name, values.shape) for name, values in result.outputs.items())].append((result, inputs))
-        self._waiting, self._seconds, self._bytes = [], 0.0, 0
-        for group in groups.values():
-            results, rows = zip(*group, strict=True)
-            indices, names = np.array([result.index for result in results]), sorted(results[0].outputs)
-            arrays = {f"output.{name}": np.array([result.outputs[name] for result in results]) for name in names}
-            arrays |= {"indices": indices, "inputs": np.array(rows)}
-            path = self._folder / f"runs-{indices.min():08d}-{uuid.uuid4().hex[:12]}.npz"
-            write_archive(path, FORMAT, VERSION, {"outputs": names}, arrays)
-            self.last_file = path.stem
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    raise InputError(
-        f"A simulator's identity cannot hold a {type(value).__name__}; use numbers, text, lists and dicts."
-    )
-
-
-def _differences(old: Any, new: Any, key: str = "") -> list[str]:
-    """The dotted keys at which two identities differ."""
-    if not (isinstance(old, dict) and isinstance(new, dict)):
-        return [] if old == new else [key[1:]]
-    return [
-        found for name in sorted(old | new) for found in _differences(old.get(name), new.get(name), f"{key}.{name}")
-    ]
-
-
-def _folder(root: Path, identity: dict[str, Any]) -> tuple[Path, str]:
-    description = json.dumps(identity, sort_keys=True, indent=1, default=_plain)
-    return root / hashlib.sha256(description.encode()).hexdigest()[:20], description
-
-
 class Cache:
-    """The cached runs of the design `X`, as far as they hold the simulator's quantity.
+    """The cached runs of the design `X` (runs, inputs), as far as they hold the simulator's quantity of interest.
 
-    `unusable` are the runs that are stored, but whose quantity cannot be read. `example` is that of one of the others.
+    A run is known by its index, which is its row of `X`. `refresh` fills the last four attributes.
+
+    Attributes
+    ----------
+    folder
+        Where the runs are stored. It may not exist yet.
+    is_loaded : (runs,)
+        True for the runs whose quantity has been read.
+    blocks
+        The quantity of those runs.
+    unusable
+        The error of each run that is stored, but whose quantity cannot be read.
+    example
+        One run's quantity with its title and units, if the simulator is an `ExternalSimulator`.
     """
 
     def __init__(self, root: Path, identity: dict[str, Any], X: Array, simulator: Simulator) -> None:
-        self.folder, self._description = _folder(root, identity)
-        self._X, self._spread, self._simulator = X, np.nanmax(X, axis=0) - np.nanmin(X, axis=0), simulator
-        self._has_plans = identity["design"][0] == SEQUENTIAL
-        self._external = simulator if isinstance(simulator, ExternalSimulator) else None
-        reading = self._external and self._external._reading()
-        earlier = self._external and self._external._earlier_identity()
-        self._earlier = _folder(root, identity | {"simulator": earlier})[0] if earlier else None
-        self._for = f"-for-{_folder(root, reading)[0].name[:8]}" if reading else ""
-        self._seen: set[Path] = set()
-        self.found = np.zeros(len(X), dtype=bool)
+        self._identity_json = _as_json(identity)
+        self.folder = root / _digest(identity, _FOLDER_DIGITS)
+        self.is_loaded = np.zeros(len(X), dtype=bool)
         self.blocks: list[Block] = []
         self.unusable: dict[int, InputError] = {}
         self.example: Curve | None = None
-        self._file_of = np.empty(len(X), dtype=object)
+
+        self._X = X
+        self._input_ranges = np.nanmax(X, axis=0) - np.nanmin(X, axis=0)
+        self._simulator = simulator
+        self._is_sequential = identity["design"][0] == SEQUENTIAL
+        self._files_read: set[Path] = set()
+        self._file_of_run = np.empty(len(X), dtype=object)
+
+        # An external simulator stores all that a run gave, and its quantity is extracted on reading. So a rejection
+        # holds for one set of reading options only, and their digest ends the name of its marker.
+        self._rejection_suffix = ""
+        # A cache of version 1 stored the extracted quantity, under an identity that included those options.
+        self._version_1_folder: Path | None = None
+        if isinstance(simulator, ExternalSimulator):
+            if options := simulator._reading_options():
+                self._rejection_suffix = f"-for-{_digest(options, _FILE_DIGITS)}"
+            if old_identity := simulator._version_1_identity():
+                self._version_1_folder = root / _digest(identity | {"simulator": old_identity}, _FOLDER_DIGITS)
 
     def refresh(self) -> None:
         """Read the files that are new since the last call. A damaged one is set aside, so its runs go missing."""
-        folders = [*filter(None, (self.folder, self._earlier))]
-        rejected = {path.name for folder in folders for path in folder.glob("failed/*.rejected")}
-        for path in sorted({path for folder in folders for path in folder.glob("runs-*.npz")} - self._seen):
-            self._seen.add(path)
+        folders = [folder for folder in (self.folder, self._version_1_folder) if folder is not None]
+        markers = {path.name for folder in folders for path in folder.glob("failed/*.rejected")}
+        files = {path for folder in folders for path in folder.glob("runs-*.npz")}
+        for path in sorted(files - self._files_read):
+            self._files_read.add(path)
             try:
-                self._read(path, rejected)
+                self._load(path, markers)
             except DamagedFileError:
-                warnings.warn(f"The cache file {path} is damaged; its runs are solved again.", BispectralWarning, 2)
+                statement = "The cache file {path} is damaged; its runs are solved again."
+                warn(Finding("damaged_cache_file", statement, facts={"path": path}), stacklevel=2)
                 with contextlib.suppress(OSError):
                     path.rename(path.with_suffix(".damaged"))
 
-    def _read(self, path: Path, rejected: set[str]) -> None:
-        output, as_read = self._simulator.output_name(), path.parent == self._earlier
+    def _load(self, path: Path, markers: set[str]) -> None:
+        """Add one file's runs to `blocks` or to `unusable`. `markers` are the names of all `.rejected` files."""
+        simulator = self._simulator
+        output = simulator.output_name()
+        is_external = isinstance(simulator, ExternalSimulator)
         with read_archive(path, FORMAT, VERSION) as (header, arrays):
-            if not self._external and output not in header["outputs"]:
+            if not is_external and output not in header["outputs"]:
                 return
             indices = arrays["indices"]
             rows = np.flatnonzero(indices < len(self._X))
-            rows = rows[~self.found[indices[rows]]]
-            if rejected:
-                ends = {self._for, "" if header["version"] == 1 else self._for}
-                marks = [{f"run-{index}-in-{path.stem}{end}.rejected" for end in ends} for index in indices[rows]]
-                rows = rows[[rejected.isdisjoint(names) for names in marks]]
-            # A run counts only if it had today's inputs, up to the rounding of another SciPy's quantiles.
-            wanted = self._X[indices[rows]]
-            rows = rows[(np.abs(arrays["inputs"][rows] - wanted) <= 1e-10 * self._spread).all(axis=1)]
+            rows = rows[~self.is_loaded[indices[rows]]]
+            if markers:
+                version = header["version"]
+                rows = rows[[not self._is_rejected(index, path.stem, version, markers) for index in indices[rows]]]
+            differences = np.abs(arrays["inputs"][rows] - self._X[indices[rows]])
+            rows = rows[(differences <= _INPUT_TOLERANCE * self._input_ranges).all(axis=1)]
             if not len(rows):
                 return
-            names = [name for name in header["outputs"] if self._external or name in (output, "grid")]
+            names = [name for name in header["outputs"] if is_external or name in (output, "grid")]
             stored = {name: arrays[f"output.{name}"][rows] for name in names}
-        if self._external and not as_read:
-            blocks = self._picked(self._external, indices[rows], stored, path.stem)
+
+        if isinstance(simulator, ExternalSimulator) and path.parent != self._version_1_folder:
+            blocks = self._extract_quantity(simulator, indices[rows], stored, path.stem)
         else:
             blocks = [Block(indices[rows], stored[output], stored.get("grid"))]
         for block in blocks:
-            self.found[block.indices], self._file_of[block.indices] = True, path.stem
+            self.is_loaded[block.indices] = True
+            self._file_of_run[block.indices] = path.stem
         self.blocks += blocks
-        self.unusable = {index: error for index, error in self.unusable.items() if not self.found[index]}
+        self.unusable = {index: error for index, error in self.unusable.items() if not self.is_loaded[index]}
 
-    def _picked(self, simulator: ExternalSimulator, indices: Array, stored: dict[str, Array], file: str) -> list[Block]:
-        alike = defaultdict(list)
+    def _is_rejected(self, index: int, file: str, version: int, markers: set[str]) -> bool:
+        """True if one of the `markers` rejects this run of a file of this format `version`."""
+        if _marker_name(index, file, self._rejection_suffix) in markers:
+            return True
+        return version == 1 and _marker_name(index, file, "") in markers  # markers of version 1 have no suffix
+
+    def _extract_quantity(
+        self, simulator: ExternalSimulator, indices: Array, stored: dict[str, Array], file: str
+    ) -> list[Block]:
+        """Return the quantity in the `stored` outputs of some runs, in one block for each shape.
+
+        A run whose quantity cannot be read goes to `unusable`. A run that was stored without it is left out.
+        """
+        by_shape = defaultdict(list)
         for row, index in enumerate(indices.tolist()):
             try:
-                curve = simulator._usable({name: values[row] for name, values in stored.items()})
+                curve = simulator._checked_quantity({name: values[row] for name, values in stored.items()})
             except InputError as error:
-                self.unusable[index], self._file_of[index] = error.with_traceback(None), file
+                self.unusable[index] = error.with_traceback(None)  # a traceback would keep the arrays alive
+                self._file_of_run[index] = file
                 continue
-            if curve:
-                self.example = self.example or curve
-                grid = curve.grid.values if curve.grid else None
-                alike[curve.values.shape, grid is None or grid.shape].append((index, curve.values, grid))
-        columns = (list(zip(*runs, strict=True)) for runs in alike.values())
-        return [Block(np.array(i), np.array(y), None if t[0] is None else np.array(t)) for i, y, t in columns]
+            if curve is None:
+                continue
+            if self.example is None:
+                self.example = curve
+            grid = None if curve.grid is None else curve.grid.values
+            grid_shape = None if grid is None else grid.shape
+            by_shape[curve.values.shape, grid_shape].append((index, curve.values, grid))
+
+        blocks = []
+        for runs in by_shape.values():
+            run_indices, values, grids = zip(*runs, strict=True)
+            blocks.append(Block(np.array(run_indices), np.array(values), None if grids[0] is None else np.array(grids)))
+        return blocks
 
     def missing(self, failed: Container[int]) -> list[int]:
-        """The runs that are yet to be solved, other than those that have just `failed`."""
-        wanted = np.flatnonzero(~self.found & ~np.isnan(self._X[:, 0])).tolist()
-        return [index for index in wanted if index not in self.unusable and index not in failed]
+        """Return the runs that are yet to be solved, except those that have just `failed`. A row of NaN is no run."""
+        not_loaded = np.flatnonzero(~self.is_loaded & ~np.isnan(self._X[:, 0])).tolist()
+        return [index for index in not_loaded if index not in self.unusable and index not in failed]
 
-    def batch(self, plan: dict[str, Any], first: int, choose: Callable[[], Array]) -> Array:
-        """The inputs of a sequential design after its `first` runs. They are chosen once for a plan, and stay."""
-        path = self.folder / f"batch-{_folder(self.folder, plan)[0].name[:8]}-{first:08d}.npz"
-        with contextlib.nullcontext() if path.exists() else self.writing():
-            if not path.exists():
-                self._name_other_plans(plan["plan"], path)
-                write_archive(path, BATCH_FORMAT, 1, plan, {"inputs": choose()})
+    def batch(self, plan: dict[str, Any], n_before: int, choose: Callable[[], Array]) -> Array:
+        """Return the inputs of the batch that follows the first `n_before` runs of a sequential design.
+
+        `plan` holds the settings that affect the choice. The first call for a plan stores what `choose` returns, and
+        later calls read that, so a study that is started again makes the same runs.
+        """
+        plan_digest = _digest(plan, _FILE_DIGITS)
+        path = self.folder / f"batch-{plan_digest}-{n_before:08d}.npz"
+        if not path.exists():
+            with self.writing():
+                if not path.exists():  # another study may have stored it while this one waited for the lock
+                    if not any(self.folder.glob(f"batch-{plan_digest}-*.npz")):
+                        self._log_other_plans(plan["plan"], n_before)
+                    write_archive(path, _BATCH_FORMAT, _BATCH_VERSION, plan, {"inputs": choose()})
         try:
-            with read_archive(path, BATCH_FORMAT, 1) as (_, arrays):
+            with read_archive(path, _BATCH_FORMAT, _BATCH_VERSION) as (_, arrays):
                 return arrays["inputs"]
         except DamagedFileError:
-            warnings.warn(f"The cache file {path} is damaged; its runs are chosen again.", BispectralWarning, 2)
+            statement = "The cache file {path} is damaged; its runs are chosen again."
+            warn(Finding("damaged_cache_file", statement, facts={"path": path}), stacklevel=2)
             path.rename(path.with_suffix(".damaged"))
-            return self.batch(plan, first, choose)
+            return self.batch(plan, n_before, choose)
 
-    def _name_other_plans(self, own: str, new: Path) -> None:
-        if any(self.folder.glob(f"{new.name.rpartition('-')[0]}-*.npz")):
-            return
-        for path in sorted(self.folder.glob(f"batch-*-{new.name.rpartition('-')[2]}")):
-            with contextlib.suppress(DamagedFileError), read_archive(path, BATCH_FORMAT, 1) as (header, _):
-                if (other := header["plan"]) != own:
-                    _log.info("Choosing runs for %s. To use those for %s, set ensemble.plan=%s.", own, other, other)
+    def _log_other_plans(self, quantity: str, n_before: int) -> None:
+        """Tell the user of each other quantity for which this batch was chosen, since those runs could be reused."""
+        for path in sorted(self.folder.glob(f"batch-*-{n_before:08d}.npz")):
+            with contextlib.suppress(DamagedFileError), read_archive(path, _BATCH_FORMAT, _BATCH_VERSION) as archive:
+                header, _ = archive
+                other = header["plan"]
+                if other != quantity:
+                    _log.info(
+                        "Choosing runs for %s. To use those for %s, set ensemble.plan=%s.", quantity, other, other
+                    )
 
-    def say_what_changed(self) -> None:
-        """Before a new cache is filled, name the last one of the same inputs, since its runs may have cost hours."""
+    def log_what_changed(self) -> None:
+        """If this cache is new, log how its simulator differs from that of the last cache of the same inputs.
+
+        The runs of that cache may have cost hours, so the user should learn why they are not used.
+        """
         if self.folder.exists():
             return
-        new = json.loads(self._description)
+        new = json.loads(self._identity_json)
         with contextlib.suppress(OSError, ValueError, KeyError):
-            for path in sorted(self.folder.parent.glob("*/identity.json"), key=os.path.getmtime, reverse=True)[:50]:
+            newest_first = sorted(self.folder.parent.glob("*/identity.json"), key=os.path.getmtime, reverse=True)
+            for path in newest_first[:_CACHES_TO_COMPARE]:
                 old = json.loads(path.read_bytes())
                 if (old["inputs"], old["design"]) == (new["inputs"], new["design"]):
-                    changed = listing(_differences(old["simulator"], new["simulator"]) or ["its class"])
+                    changed = listing(_differing_keys(old["simulator"], new["simulator"]) or ["its class"])
                     _log.info("Starting a new cache: the simulator of %s differs in %s.", path.parent, changed)
                     return
 
@@ -253,36 +235,75 @@ class Cache:
         except OSError as error:
             raise cannot_write(self.folder, error) from error
         try:
-            write_text(self.folder / "identity.json", self._description)  # finds a full disk before any solve
+            write_text(self.folder / "identity.json", self._identity_json)  # finds a full disk before any solve
             yield
         finally:
             remove_partial_files(self.folder)
             lock.release()
 
-    def add_failure(self, result: Result) -> None:
-        """Keep a failed run's log, whose first line is the reason."""
+    def add_failure(self, result: RunResult) -> None:
+        """Store a failed run's log, whose first line is the reason, and any outputs that the run left."""
         write_text(self._log_path(result.index), f"{result.failure}\n\n{result.log}")
-        if result.outputs:  # another quantity, or other options, may yet find it whole
-            with Writer(self.folder) as writer:
+        if result.outputs:  # they may yet serve another quantity, or other reading options
+            with RunWriter(self.folder) as writer:
                 writer.add(result, self._X[result.index])
-            if not result.by_choice:
-                self._mark(result.index, writer.last_file)
+            if not result.lacks_quantity:
+                self._mark_rejected(result.index, writer.last_file)
 
     def reject(self, reasons: dict[int, str]) -> None:
-        """Turn stored runs into failures, so that they are tried again like any other."""
+        """Turn stored runs into failures, so that the next study tries them again like any other failure."""
         for index, reason in reasons.items():
-            self.add_failure(Result(index, failure=reason))
-            self._mark(index, self._file_of[index])
+            self.add_failure(RunResult(index, failure=reason))
+            self._mark_rejected(index, self._file_of_run[index])
 
-    def _mark(self, index: int, file: str) -> None:
-        write_text(self.folder / "failed" / f"run-{index}-in-{file}{self._for}.rejected", "")
+    def _mark_rejected(self, index: int, file: str) -> None:
+        """Write the marker that makes `refresh` skip this run of this file."""
+        write_text(self.folder / "failed" / _marker_name(index, file, self._rejection_suffix), "")
 
     def known_failure(self, index: int) -> str | None:
-        """Why this run failed last time, if it did."""
+        """Return the reason in this run's failure log, or None if it has no such log."""
         path = self._log_path(index)
-        return path.read_text(encoding="utf-8", errors="replace").partition("\n")[0] if path.exists() else None
+        if not path.exists():
+            return None
+        return path.read_text(encoding="utf-8", errors="replace").partition("\n")[0]
 
     def _log_path(self, index: int) -> Path:
-        # The plans of a sequential design give one number to different inputs.
-        mark = f"-{hashlib.sha256(self._X[index].tobytes()).hexdigest()[:8]}" if self._has_plans else ""
-        return self.folder / "failed" / f"run-{index}{mark}.log"
+        """Return the path of a run's failure log."""
+        name = f"run-{index}"
+        if self._is_sequential:  # different plans give one index to different inputs
+            name += "-" + hashlib.sha256(self._X[index].tobytes()).hexdigest()[:_FILE_DIGITS]
+        return self.folder / "failed" / f"{name}.log"
+
+
+def _marker_name(index: int, file: str, suffix: str) -> str:
+    """Return the name of the empty file that rejects one run of one file of runs."""
+    return f"run-{index}-in-{file}{suffix}.rejected"
+
+
+def _as_json(identity: dict[str, Any]) -> str:
+    """Return an identity as JSON. Its exact form names the stored files, and so must never change."""
+    return json.dumps(identity, sort_keys=True, indent=1, default=_numpy_to_json)
+
+
+def _numpy_to_json(value: Any) -> Any:
+    """Return a NumPy array or number as Python lists and numbers; raise `InputError` for any other type."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise InputError(
+        f"A simulator's identity cannot hold a {type(value).__name__}; use numbers, text, lists and dicts."
+    )
+
+
+def _digest(identity: dict[str, Any], digits: int) -> str:
+    """Return the first hex digits of the SHA-256 of an identity's JSON."""
+    return hashlib.sha256(_as_json(identity).encode()).hexdigest()[:digits]
+
+
+def _differing_keys(old: Any, new: Any, prefix: str = "") -> list[str]:
+    """Return the dotted keys, such as "solver.length", at which two nested dicts differ."""
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return [] if old == new else [prefix.removeprefix(".")]
+    keys = []
+    for name in sorted(old | new):
+        keys += _differing_keys(old.get(name), new.get(name), f"{prefix}.{name}")
+    return keys

@@ -18,21 +18,30 @@ from joblib.parallel import ParallelBackendBase
 
 from bispectral._support.errors import SimulationError
 
+# A scheduler that runs answers at once. A longer wait would only delay the error for a wrong address.
+_CONNECT_SECONDS = 10
+
 
 class DaskBackend(ParallelBackendBase):
-    """Sends each task whole. A task that Dask gives up on, for killing its workers, returns no results."""
+    """Sends each task to the scheduler with its arguments. `finished` counts the tasks that have returned a result.
+
+    A task that Dask gives up on, for killing its workers, returns no results.
+    """
 
     supports_retrieve_callback = True
 
     def __init__(self, client: distributed.Client) -> None:
         super().__init__(nesting_level=0)
-        self._client, self.finished = client, 0
+        self._client = client
+        self.finished = 0
         self._running: set[distributed.Future] = set()
 
     def effective_n_jobs(self, n_jobs: int) -> int:
-        return 2  # any number but one; the scheduler decides how many run at once
+        """Return any number but one, at which joblib would run the tasks itself. The scheduler sets the real number."""
+        return 2
 
     def submit(self, func: Callable[[], Any], callback: Callable[[Any], None]) -> distributed.Future:
+        """Send one task to the scheduler, and have `callback` called with its future when it is done."""
         # As plain bytes: the scheduler unpacks what it is sent, and need not have this package.
         future = self._client.submit(lambda task: loads(task)(), dumps(func), key=f"run-{uuid.uuid4().hex}")
         self._running.add(future)
@@ -40,12 +49,14 @@ class DaskBackend(ParallelBackendBase):
         return future
 
     def retrieve_result_callback(self, future: distributed.Future) -> Any:
+        """Return a finished task's results, and turn Dask's failures into errors that name the remedy."""
         self._running.discard(future)
         try:
-            self.finished += future.status == "finished"
+            if future.status == "finished":
+                self.finished += 1
             return future.result()
         except distributed.KilledWorker:
-            return [[]]
+            return [[]]  # joblib's batch of one call, which returned no runs
         except ImportError as error:
             raise SimulationError(
                 f"A Dask worker cannot load the simulator ({error}); install this package and your own modules there."
@@ -56,15 +67,16 @@ class DaskBackend(ParallelBackendBase):
             future.release()
 
     def abort_everything(self, ensure_ready: bool = True) -> None:
+        """Cancel the tasks that have not finished."""
         if self._client.status == "running":
             self._client.cancel(list(self._running))
 
 
 @contextlib.contextmanager
 def connect(scheduler: str | None) -> Iterator[distributed.Client]:
-    """A client of a scheduler that has a worker; a batch queue may take a while to start one."""
+    """Yield a client of the scheduler at this address, once it has a worker. A batch queue may be slow to start one."""
     try:
-        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SimulationError(
             f"No Dask scheduler answers at {scheduler} ({error}); check ensemble.scheduler."

@@ -1,4 +1,4 @@
-"""Filling a design: take what the cache has, and solve the rest."""
+"""Filling a design with outputs: take the runs that the cache has, solve the rest, and keep count of failures."""
 
 import contextlib
 import logging
@@ -16,36 +16,61 @@ from bispectral._support.errors import ChoiceError, SimulationError
 from bispectral._support.labels import Labels
 from bispectral.ensemble._ensemble import Ensemble, with_mask, without_coded_failures
 from bispectral.ensemble.running._assembly import assemble
-from bispectral.ensemble.running._cache import Cache, Writer
+from bispectral.ensemble.running._cache import Cache
+from bispectral.ensemble.running._results import RunResult, RunWriter
 from bispectral.ensemble.running._settings import EnsembleSettings
 from bispectral.ensemble.simulators import ExternalSimulator, Simulator
 from bispectral.fields import truncation_notes
 
+# Finished runs are read back from the cache while the workers solve, and not all at the end with the workers idle.
+# Each reading lists the whole folder, so it is done about this many times at most, and only for this many new runs.
+_MAX_READINGS = 16
+_MIN_RUNS_PER_READING = 1000
+# The progress bar shows no rate before each worker has had time for this many runs. Until then, the workers' start
+# would pass for the pace.
+_WARM_UP_RUNS = 2
+
 
 @dataclass
-class Filler:
-    """Fills a design, which may grow between calls. Its workers stay until `stack` closes. No run is tried twice."""
+class DesignFiller:
+    """Turns a design into an ensemble. The design may grow between calls of `fill`; no run is tried twice.
+
+    Attributes
+    ----------
+    simulator
+        What makes the runs.
+    inputs
+        The law of each input, by name.
+    ranks
+        The inputs' matrix of rank correlations, or None if they are independent.
+    settings
+        The design, the workers and the cache's place.
+    stack
+        Holds the workers. They start when a run first has to be solved, and stay until it closes.
+    """
 
     simulator: Simulator
     inputs: dict[str, Law]
     ranks: Array | None
     settings: EnsembleSettings
     stack: contextlib.ExitStack
-    _failures: dict[int, str] = field(default_factory=dict)
-    _solved: int = 0
-    _pool: Any = None
+    _failures: dict[int, str] = field(default_factory=dict)  # the reason, by the run's index
+    _n_solved: int = 0
+    _pool: Any = None  # a `_workers.Pool`, once it is open
 
     def draw(self, size: int, seed: int, method: str = "random") -> Array:
-        """A design of the inputs' joint law."""
+        """Return a design (size, inputs) that follows the inputs' joint law."""
         return design(list(self.inputs.values()), size, seed=seed, method=method, correlation=self.ranks)
 
     def cache(self, X: Array) -> Cache:
-        """That of the design `X`."""
+        """Return the cache of the design `X`, with nothing read yet. The identity made here is a stored format."""
         settings = self.settings
+        # A Latin hypercube of another size has other rows. The other designs only grow, so all sizes share a cache.
+        size = settings.size if settings.design == "latin_hypercube" else None
         identity: dict[str, Any] = {
             "simulator": self.simulator.identity(),
             "inputs": [[name, law.as_dict()] for name, law in self.inputs.items()],
-            "design": [settings.design, settings.seed, settings.size if settings.design == "latin_hypercube" else None],
+            "design": [settings.design, settings.seed, size],
         }
         if self.ranks is not None:
             identity["design"].append(self.ranks.round(10).tolist())
@@ -54,120 +79,154 @@ class Filler:
         return Cache(Path(settings.cache_dir), identity, X, self.simulator)
 
     def fill(self, X: Array) -> Ensemble:
-        """The runs of `X`, numbered by their rows. A row of NaN is no run."""
+        """Return the ensemble of the design `X` (runs, inputs). A run's id is its row, and a row of NaN is no run."""
         cache = self.cache(X)
         cache.refresh()
-        _check_the_choice(cache)
+        _check_requested_quantity(cache)
         if cache.missing(self._failures):
-            if not self._pool:
+            if self._pool is None:
                 self.simulator.check(tuple(self.inputs))
-            cache.say_what_changed()
+            cache.log_what_changed()
             with cache.writing():
-                cache.refresh()
+                cache.refresh()  # another study may have solved runs while this one waited for the lock
                 self._solve_missing(X, cache)
                 cache.refresh()
-            _check_the_choice(cache)
-        return self._assembled(X, cache)
+            _check_requested_quantity(cache)
+        return self._build_ensemble(X, cache)
 
-    def _assembled(self, X: Array, cache: Cache) -> Ensemble:
+    def _solve_missing(self, X: Array, cache: Cache) -> None:
+        """Solve the runs that the cache lacks, and store their outputs or their failures."""
+        from bispectral.ensemble.running._workers import Task, open_pool, run_all  # a full cache needs no joblib
+
+        settings = self.settings
+        if not settings.retry_failed:
+            reasons = {index: cache.known_failure(index) for index in cache.missing(self._failures)}
+            self._record_failures({index: reason for index, reason in reasons.items() if reason}, cache)
+        missing = cache.missing(self._failures)
+        if not missing:
+            return
+        task = Task(
+            simulator=self.simulator,
+            input_names=tuple(self.inputs),
+            discrete_laws={column: law for column, law in enumerate(self.inputs.values()) if law._is_discrete},
+            keep_all_outputs=settings.keep == "all",
+            cache_folder=cache.folder.absolute() if settings.backend == "loky" else None,
+            in_slurm_job=settings.backend == "slurm",
+        )
+        if self._pool is None:
+            self._pool = self.stack.enter_context(open_pool(settings, cache.folder))
+        runs_per_reading = max(_MIN_RUNS_PER_READING, len(missing) // _MAX_READINGS)
+        with (
+            contextlib.closing(run_all(task, X, missing, self._pool)) as results,
+            _progress_bar(len(missing), settings.progress) as bar,
+            RunWriter(cache.folder) as writer,
+        ):
+            for result in results:
+                if bar.n >= _WARM_UP_RUNS * self._pool.workers:
+                    bar.bar_format = None  # tqdm's own, with the rate and the time left
+                bar.update()
+                if result.failure is not None:
+                    cache.add_failure(result)
+                    self._record_failures({result.index: result.failure}, cache)
+                    continue
+                self._n_solved += 1
+                if self._n_solved == 1:
+                    _log_if_no_quantity_is_requested(self.simulator, result)
+                if result.outputs:  # else the worker has saved them
+                    writer.add(result, X[result.index])
+                if self._n_solved % runs_per_reading == 0:
+                    cache.refresh()
+
+    def _build_ensemble(self, X: Array, cache: Cache) -> Ensemble:
+        """Return the ensemble of the cache's runs. Stored runs that cannot be used become failures."""
         unusable = {index: str(error) for index, error in cache.unusable.items() if index not in self._failures}
         cache.reject(unusable)
-        self._fail(unusable, cache)
+        self._record_failures(unusable, cache)
         if not cache.blocks:
-            self._stop(cache, f"All of the first {len(self._failures)} runs failed", "Mend the cause")
-        given, weights = self.simulator.output_grid()
-        indices, Y, grid, weights, misfits = assemble(cache.blocks, given, weights)
-        mask = missing_everywhere(Y) if len(Y) else np.zeros(len(grid), dtype=bool)
-        holes = np.isnan(Y).any(axis=1, where=~mask)
-        misfits |= dict.fromkeys(indices[holes].tolist(), "the output holds NaN, infinite or masked values")
-        if holes.any() or mask.any():
-            indices, Y = indices[~holes], Y[np.ix_(~holes, ~mask)]
-        if given is None:  # else the grid may be what is wrong, and the runs must not be lost to it
-            cache.reject(misfits)
-        self._fail(misfits, cache)
+            raise self._failure_error(cache, f"All of the first {len(self._failures)} runs failed", "Mend the cause")
+        indices, Y, grid, weights, mask = self._outputs_on_one_grid(cache)
 
-        rock = self.simulator._field()
-        failed, labels, example = sorted(self._failures), self.simulator.labels(), cache.example
-        if example and labels == Labels():
-            grid, labels = labelled(replace(example.grid or Grid(grid, ""), values=grid), example.title)
+        random_field = self.simulator._field()
+        failed = sorted(self._failures)
+        labels = self.simulator.labels()
+        if cache.example is not None and labels == Labels():  # the simulator names nothing, but its output may
+            named_grid = cache.example.grid or Grid(grid, "")
+            grid, labels = labelled(replace(named_grid, values=grid), cache.example.title)
         ensemble = Ensemble(
-            *(X[indices], Y, grid[~mask], weights[~mask], tuple(self.inputs), indices),
+            X=X[indices],
+            Y=Y,
+            grid=grid[~mask],
+            weights=weights[~mask],
+            input_names=tuple(self.inputs),
+            run_ids=indices,
             laws=tuple(self.inputs.values()),
             labels=labels,
             failures={str(index): self._failures[index] for index in failed},
-            n_runs_solved=self._solved,
+            n_runs_solved=self._n_solved,
             design=self.settings.design,
             correlation=self.ranks,
             failed_inputs=X[failed],
-            _field=rock,
-            notes=truncation_notes(rock["basis"]) if rock else (),
+            _field=random_field,
+            notes=truncation_notes(random_field["basis"]) if random_field else (),
             levels={name: law._words for name, law in self.inputs.items() if law._words},
         )
         return without_coded_failures(with_mask(ensemble, mask, grid))
 
-    def _solve_missing(self, X: Array, cache: Cache) -> None:
-        from bispectral.ensemble.running._workers import Task, open_pool, run_all  # a full cache needs no joblib
+    def _outputs_on_one_grid(self, cache: Cache) -> tuple[Array, Array, Array, Array, Array]:
+        """Return the usable runs' indices and outputs, the grid, its weights, and the mask of points that no run has.
 
-        settings, simulator = self.settings, self.simulator
-        if not settings.retry_failed:
-            self._fail({k: reason for k in cache.missing(self._failures) if (reason := cache.known_failure(k))}, cache)
-        if not (missing := cache.missing(self._failures)):
-            return
-        task = Task(
-            simulator,
-            tuple(self.inputs),
-            {j: law for j, law in enumerate(self.inputs.values()) if law._is_discrete},
-            settings.keep == "all",
-            cache.folder.absolute() if settings.backend == "loky" else None,
-            settings.backend == "slurm",
-        )
-        pool = self._pool = self._pool or self.stack.enter_context(open_pool(settings, cache.folder))
-        with (
-            contextlib.closing(run_all(task, X, missing, pool)) as results,
-            tqdm(
-                total=len(missing),
-                desc="Solving",
-                unit="run",
-                mininterval=0.5,
-                bar_format="{l_bar}{bar}| {n}/{total} [{elapsed}]",
-                disable=not settings.progress,
-            ) as bar,
-            Writer(cache.folder) as writer,
-        ):
-            for result in results:
-                if bar.n >= 2 * pool.workers:  # before that, the workers' start would pass for the pace
-                    bar.bar_format = None
-                bar.update()
-                if result.failure is None:
-                    self._solved += 1
-                    if self._solved == 1 and isinstance(simulator, ExternalSimulator) and result.outputs:
-                        _say_if_none_is_chosen(simulator, result.outputs)
-                    if result.outputs:
-                        writer.add(result, X[result.index])
-                    if self._solved % max(1000, len(missing) // 16) == 0:
-                        cache.refresh()  # now, and not all at the end with the workers idle
-                else:
-                    cache.add_failure(result)
-                    self._fail({result.index: result.failure}, cache)
+        The outputs leave out the masked points; the grid and the weights do not. A run that does not fit the grid, or
+        that has NaN at another point, is recorded as a failure.
+        """
+        given_grid, given_weights = self.simulator.output_grid()
+        indices, Y, grid, weights, misfits = assemble(cache.blocks, given_grid, given_weights)
+        mask = missing_everywhere(Y) if len(Y) else np.zeros(len(grid), dtype=bool)
+        has_holes = np.isnan(Y).any(axis=1, where=~mask)
+        misfits |= dict.fromkeys(indices[has_holes].tolist(), "the output holds NaN, infinite or masked values")
+        if has_holes.any() or mask.any():
+            indices = indices[~has_holes]
+            Y = Y[np.ix_(~has_holes, ~mask)]
+        if given_grid is None:  # else the grid may be what is wrong, and the runs must not be lost to it
+            cache.reject(misfits)
+        self._record_failures(misfits, cache)
+        return indices, Y, grid, weights, mask
 
-    def _fail(self, reasons: dict[int, str], cache: Cache) -> None:
+    def _record_failures(self, reasons: dict[int, str], cache: Cache) -> None:
+        """Add these runs to the failures; raise `SimulationError` once they exceed `max_failed_share`."""
         self._failures |= reasons
-        count, share, size = len(self._failures), self.settings.max_failed_share, self.settings.size
-        if count > share * size:
-            fault = f"{count} of {size} runs failed, past max_failed_share = {share:g}"
-            self._stop(cache, fault, "Mend the cause or raise ensemble.max_failed_share")
+        count = len(self._failures)
+        share = self.settings.max_failed_share
+        if count > share * self.settings.size:
+            fault = f"{count} of {self.settings.size} runs failed, past max_failed_share = {share:g}"
+            raise self._failure_error(cache, fault, "Mend the cause or raise ensemble.max_failed_share")
 
-    def _stop(self, cache: Cache, fault: str, remedy: str) -> None:
+    def _failure_error(self, cache: Cache, fault: str, remedy: str) -> SimulationError:
+        """Return the error that stops the study, with the reason of the first failed run and the place of the logs."""
         first = min(self._failures)
         logs = f"Logs are in {cache.folder / 'failed'}. " if cache.known_failure(first) else ""
-        raise SimulationError(
+        return SimulationError(
             f"{fault}. Run {first}: {self._failures[first].rstrip('.')}. {logs}{remedy}. "
             "Finished runs stay in the cache."
         )
 
 
-def _check_the_choice(cache: Cache) -> None:
-    """Where no stored run has the quantity, or none was picked, the choice is at fault and not the runs."""
+def _progress_bar(n_runs: int, is_shown: bool) -> tqdm:
+    """Return a progress bar over the runs, which at first shows no rate."""
+    return tqdm(
+        total=n_runs,
+        desc="Solving",
+        unit="run",
+        mininterval=0.5,
+        bar_format="{l_bar}{bar}| {n}/{total} [{elapsed}]",
+        disable=not is_shown,
+    )
+
+
+def _check_requested_quantity(cache: Cache) -> None:
+    """Raise `ChoiceError` if the stored runs that lack the requested quantity outnumber those that have it.
+
+    Then the request is at fault, and not the runs. That includes runs of several quantities, with none requested.
+    """
     errors = [error for error in cache.unusable.values() if isinstance(error, ChoiceError)]
     if errors and len(errors) > sum(len(block.indices) for block in cache.blocks):
         raise ChoiceError(
@@ -176,8 +235,11 @@ def _check_the_choice(cache: Cache) -> None:
         )
 
 
-def _say_if_none_is_chosen(simulator: ExternalSimulator, outputs: dict[str, Array]) -> None:
+def _log_if_no_quantity_is_requested(simulator: Simulator, result: RunResult) -> None:
+    """If a run gave several quantities and none is requested, tell the user at once, and not after the last run."""
+    if not isinstance(simulator, ExternalSimulator) or not result.outputs:
+        return
     try:
-        simulator._pick(outputs)
+        simulator._extract_quantity(result.outputs)
     except NoneChosenError as error:
         logging.getLogger("bispectral").info("%s Solving goes on, since the cache keeps them all.", error)

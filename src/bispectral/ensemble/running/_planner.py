@@ -1,4 +1,4 @@
-"""What a sequential design needs of surrogates."""
+"""The two fits that a sequential design needs: one to choose the next runs, and one to tell when to stop."""
 
 import hashlib
 import warnings
@@ -21,9 +21,16 @@ from bispectral.surrogate import (
     without_rounding,
 )
 
+# The folds in which Q2 is checked if the surrogate's own cross-validation is switched off.
+_FALLBACK_FOLDS = 5
+
 
 class Planner:
-    """Picks runs by a process of its own, with the surrogate's features. So a sweep over surrogates shares a design."""
+    """Chooses the runs of a sequential design, and estimates the Q2 that the runs so far give.
+
+    Runs are chosen by a Gaussian process of the planner's own, which takes only the field features from the surrogate.
+    So a sweep over surrogates shares one design.
+    """
 
     def __init__(self, simulator: Simulator, surrogate: BispectralSurrogate | None) -> None:
         if surrogate is None:
@@ -31,28 +38,36 @@ class Planner:
         if not isinstance(surrogate, BispectralSurrogate):
             raise InputError(f"surrogate must be a BispectralSurrogate(regression=...); got {surrogate!r}.")
         check_settings(surrogate)
-        self._surrogate, self._features = surrogate, surrogate.features or field_features(simulator)
+        self._surrogate = surrogate
+        self._features = surrogate.features or field_features(simulator)
 
-    def key(self) -> str | None:
-        """A digest of the features."""
+    def features_digest(self) -> str | None:
+        """Return a digest of the field features' basis, or None without features. It keys the cached batches."""
         if not self._features:
             return None
-        return hashlib.sha256(np.float32(np.abs(self._features.basis).sum(axis=0)).round(4).tobytes()).hexdigest()[:12]
+        # Rounded, and without signs, so that the last bits of an eigensolve do not change the key.
+        column_sums = np.float32(np.abs(self._features.basis).sum(axis=0)).round(4)
+        return hashlib.sha256(column_sums.tobytes()).hexdigest()[:12]
 
-    def pick(self, runs: Ensemble, seen: Array, candidates: Array, count: int) -> Array:
-        """Rows of the candidates, in the light of the outputs of the runs `seen`."""
+    def choose(self, runs: Ensemble, visible: Array, candidates: Array, count: int) -> Array:
+        """Return the row numbers of the `count` most useful `candidates` (candidates, inputs).
+
+        Only the outputs of the runs in the mask `visible` inform the choice. All runs show where the simulator fails.
+        """
         assert runs.laws and runs.failed_inputs is not None
-        X, Y, features = runs.X[seen], without_rounding(runs.Y[seen]), self._features
-        features = projection_of(features, X)
-        layout = structure_of(X)
-        known = TrainingSet(X, Y, runs.grid, runs.weights, runs.laws, layout.group, layout.copy)
-        return pick(known, features, candidates, count, worked=runs.X, failed=runs.failed_inputs)
+        X = runs.X[visible]
+        Y = without_rounding(runs.Y[visible])
+        features = projection_of(self._features, X)
+        structure = structure_of(X)
+        training = TrainingSet(X, Y, runs.grid, runs.weights, runs.laws, structure.group, structure.copy)
+        return pick(training, features, candidates, count, worked=runs.X, failed=runs.failed_inputs)
 
-    def q2(self, runs: Ensemble) -> float:
-        """The lower limit of the surrogate's Q2."""
-        model = surrogate_for(self._surrogate, runs).set_params(validation_folds=self._surrogate.validation_folds or 5)
+    def q2_lower_limit(self, runs: Ensemble) -> float:
+        """Fit the surrogate to the runs, and return the lower confidence limit of its cross-validated Q2."""
+        folds = self._surrogate.validation_folds or _FALLBACK_FOLDS
+        model = surrogate_for(self._surrogate, runs).set_params(validation_folds=folds)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", BispectralWarning)  # those of the last fit are the study's to give
+            warnings.simplefilter("ignore", BispectralWarning)  # the study gives the warnings of its own, final fit
             held_out = evidence_of(model.fit(runs.X, runs.Y, **input_arguments(runs))).held_out
         assert held_out is not None
         return held_out.q2_least

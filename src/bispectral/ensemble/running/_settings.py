@@ -27,14 +27,14 @@ class EnsembleSettings:
     target_q2: float | None = None
     plan: str | None = None
     jobs: int = -1  # as in joblib: -1 is all cores. On Slurm, the number of jobs
-    backend: str = "loky"
+    backend: str = "loky"  # processes on this machine; or "dask" or "slurm"
     scheduler: str | None = None  # the address of a Dask scheduler
     cluster: dict[str, Any] = field(default_factory=dict)  # for Slurm: the arguments of dask-jobqueue's SLURMCluster
     cache_dir: str = "ensembles"
     keep: str = "all"  # or "qoi": cache the quantity of interest alone
-    max_failed_share: float = 0.1
-    retry_failed: bool = True
-    progress: bool = True
+    max_failed_share: float = 0.1  # the study stops once more than this share of `size` has failed
+    retry_failed: bool = True  # try again the runs that failed in an earlier study
+    progress: bool = True  # show a progress bar
 
     def __post_init__(self) -> None:
         check_number("size", self.size, at_least=1, at_most=MAX_RUNS, whole=True)

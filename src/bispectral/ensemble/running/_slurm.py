@@ -21,28 +21,41 @@ with unittest.mock.patch("signal.signal"):
     from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 
 _LOOPBACK = "127.0.0.1"
-_FRUITLESS = 3  # rounds of jobs that may end with no run finished
+# So many rounds of jobs may end with no run finished. A job may be unlucky, but a wall time that is too short for one
+# run would have jobs submitted for ever.
+_MAX_FRUITLESS_ROUNDS = 3
+# squeue is shared by many users, so the wait between polls grows from one second to this, by a second in every thirty.
+_MAX_POLL_SECONDS = 30
+# An error quotes only the end of a log, or of a library's message, where the cause usually stands.
+_QUOTED_LOG_BYTES = 300
+_QUOTED_ERROR_CHARACTERS = 400
 _log = logging.getLogger("bispectral")
 
 
-def _options(given: dict[str, Any], logs: Path) -> dict[str, Any]:
-    """One run a core. Nothing listens beyond this machine unless an `interface` is given, and all is under TLS."""
-    options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    options = {"cores": 1, "memory": "2GB", "log_directory": str(logs), "job_name": "bispectral", **options}
+def _cluster_options(requested: dict[str, Any], logs: Path) -> dict[str, Any]:
+    """Return the arguments of `SLURMCluster`: the requested ones, over our defaults.
+
+    By default each core makes one run at a time, all connections use TLS, and nothing listens beyond this machine
+    unless an `interface` or the scheduler's `host` is given.
+    """
+    options: dict[str, Any] = {"cores": 1, "memory": "2GB", "log_directory": str(logs), "job_name": "bispectral"}
+    options |= {key: value for key, value in requested.items() if value is not None}
     scheduler = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"} | options.get("scheduler_options", {})
     worker = ["--no-dashboard", "--dashboard-address", f"{_LOOPBACK}:0", *options.get("worker_extra_args", ())]
     if "interface" not in options and not scheduler.keys() & {"host", "interface"}:
-        scheduler["host"], worker = _LOOPBACK, [*worker, "--host", _LOOPBACK]
-    usual = {"job_cls": _Job, "processes": options["cores"], "security": True, "shared_temp_directory": str(logs)}
-    return usual | options | {"scheduler_options": scheduler, "worker_extra_args": worker}
+        scheduler["host"] = _LOOPBACK
+        worker += ["--host", _LOOPBACK]
+    defaults = {"job_cls": _Job, "processes": options["cores"], "security": True, "shared_temp_directory": str(logs)}
+    return defaults | options | {"scheduler_options": scheduler, "worker_extra_args": worker}
 
 
 class _Job(SLURMJob):
-    """Keeps a refusal by sbatch, which the cluster would log and then wait on for ever."""
+    """A Slurm job that records in `refusal` why sbatch refused it. The cluster would log that, and wait for ever."""
 
     refusal = ""
 
     async def start(self) -> None:
+        """Submit the job. If sbatch refuses it, keep the message, and let the job pass for started."""
         try:
             await super().start()
         except (OSError, RuntimeError, ValueError) as error:
@@ -50,60 +63,84 @@ class _Job(SLURMJob):
             await distributed.deploy.spec.ProcessInterface.start(self)
 
     async def close(self) -> None:
+        """Cancel the job, and mark it as closed, which the cluster asserts at its end."""
         await super().close()
-        await distributed.deploy.spec.ProcessInterface.close(self)  # the cluster asserts that at its end
+        await distributed.deploy.spec.ProcessInterface.close(self)
 
 
-class _Keeper(threading.Thread):
-    """Keeps so many jobs in the queue, until they end in vain too often."""
+class _JobKeeper(threading.Thread):
+    """A thread that keeps `n_jobs` jobs in Slurm's queue, by replacing those that end, until `done` is set.
 
-    def __init__(self, cluster: Any, client: distributed.Client, jobs: int, logs: Path) -> None:
+    It gives up if Slurm refuses the jobs, or if too many end with no run finished. It then leaves the cause in `error`,
+    and closes the client, which fails the waiting tasks in the main thread.
+    """
+
+    def __init__(self, cluster: Any, client: distributed.Client, n_jobs: int, logs: Path) -> None:
         super().__init__(daemon=True)
-        self.cluster, self.client, self.backend = cluster, client, DaskBackend(client)
-        self.jobs, self.logs = jobs, logs
+        self.cluster = cluster
+        self.client = client
+        self.backend = DaskBackend(client)
+        self.n_jobs = n_jobs
+        self.logs = logs
         self.done = threading.Event()
         self.error: Exception | None = None
 
-    def _ended(self) -> list[str]:
-        jobs = dict(self.cluster.workers)
-        if jobs and all(job.refusal for job in jobs.values()) and not self.backend.finished:
-            raise InputError(f"Slurm refuses the jobs ({next(iter(jobs.values())).refusal}); check ensemble.cluster")
-        ids = {name: str(job.job_id) for name, job in jobs.items()}
-        listed = subprocess.run(["squeue", "--noheader", "--me", "--format=%A"], capture_output=True, check=False)
-        return [
-            name for name, job in ids.items() if not listed.returncode and job.encode() not in listed.stdout.split()
-        ]
-
     def run(self) -> None:
-        start, finished, in_vain = time.monotonic(), 0, 0
+        """Poll Slurm, and submit a new job for each that has ended."""
+        start = time.monotonic()
+        n_finished_tasks = 0
+        n_fruitless_jobs = 0  # those that have ended since a task last finished
         try:
-            while not self.done.wait(min(30, 1 + (time.monotonic() - start) / 30)):  # squeue is shared by many
-                ended = self._ended()
-                in_vain = len(ended) + in_vain * (self.backend.finished == finished)
-                finished = self.backend.finished
-                if in_vain >= _FRUITLESS * self.jobs + 1:
+            while not self.done.wait(min(_MAX_POLL_SECONDS, 1 + (time.monotonic() - start) / 30)):
+                ended = self._ended_jobs()
+                if self.backend.finished != n_finished_tasks:
+                    n_finished_tasks = self.backend.finished
+                    n_fruitless_jobs = 0
+                n_fruitless_jobs += len(ended)
+                if n_fruitless_jobs > _MAX_FRUITLESS_ROUNDS * self.n_jobs:
                     raise SimulationError(
-                        f"{in_vain} Slurm jobs ended in a row with no run finished. If a run takes longer than their "
-                        f"wall time, raise ensemble.cluster.walltime; on several nodes, set its interface. "
-                        f"Their logs are in {self.logs}, and the last ends in: {self._last_words()}"
+                        f"{n_fruitless_jobs} Slurm jobs ended in a row with no run finished. If a run takes longer "
+                        "than their wall time, raise ensemble.cluster.walltime; on several nodes, set its interface. "
+                        f"Their logs are in {self.logs}, and the last ends in: {self._end_of_last_log()}"
                     )
                 if ended:
                     _log.info("%d of the Slurm jobs ended; submitting as many again.", len(ended))
                     self.cluster.sync(self.cluster.scale_down, ended)
-                self.cluster.scale(jobs=self.jobs)
+                self.cluster.scale(jobs=self.n_jobs)
         except Exception as error:
             self.error = error
             self.client.close()
 
-    def _last_words(self) -> str:
+    def _ended_jobs(self) -> list[str]:
+        """Return the cluster's names of the jobs that squeue no longer lists, or none if squeue fails.
+
+        Raise `InputError` if Slurm has refused every job, and no task has ever finished.
+        """
+        jobs = dict(self.cluster.workers)
+        if jobs and all(job.refusal for job in jobs.values()) and not self.backend.finished:
+            raise InputError(f"Slurm refuses the jobs ({next(iter(jobs.values())).refusal}); check ensemble.cluster")
+        job_ids = {name: str(job.job_id) for name, job in jobs.items()}
+        squeue = subprocess.run(["squeue", "--noheader", "--me", "--format=%A"], capture_output=True, check=False)
+        if squeue.returncode:
+            return []
+        listed = squeue.stdout.split()
+        return [name for name, job_id in job_ids.items() if job_id.encode() not in listed]
+
+    def _end_of_last_log(self) -> str:
+        """Return the end of the newest job's error log, on one line."""
         logs = sorted(self.logs.glob("*.err"), key=lambda path: path.stat().st_mtime)
-        return " ".join(logs[-1].read_bytes()[-300:].decode(errors="replace").split()) if logs else "nothing"
+        if not logs:
+            return "nothing"
+        return " ".join(logs[-1].read_bytes()[-_QUOTED_LOG_BYTES:].decode(errors="replace").split())
 
 
 @contextlib.contextmanager
-def slurm_workers(given: dict[str, Any], jobs: int, logs: Path) -> Iterator[tuple[DaskBackend, int]]:
-    """A backend on `jobs` jobs, and their number of workers. The jobs are cancelled at the end."""
-    options = _options(given, logs)
+def slurm_workers(requested: dict[str, Any], jobs: int, logs: Path) -> Iterator[tuple[DaskBackend, int]]:
+    """Submit `jobs` Slurm jobs, yield a joblib backend on them and their number of workers, and then cancel them.
+
+    `requested` holds the user's arguments of `SLURMCluster`, and `logs` is the default folder for the jobs' logs.
+    """
+    options = _cluster_options(requested, logs)
     if not shutil.which("sbatch"):
         raise InputError("There is no sbatch here; start the study on a login node of the cluster.")
     logs.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -113,10 +150,10 @@ def slurm_workers(given: dict[str, Any], jobs: int, logs: Path) -> Iterator[tupl
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
             cluster.scale(jobs=jobs)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
-            reason = " ".join(str(error).split())[-400:]
+            reason = " ".join(str(error).split())[-_QUOTED_ERROR_CHARACTERS:]
             raise InputError(f"Cannot start workers on Slurm ({reason}); check ensemble.cluster.") from None
         _log.info("Submitting %d jobs to Slurm; their logs are in %s.", jobs, options["log_directory"])
-        keeper = _Keeper(cluster, client, jobs, Path(options["log_directory"]))
+        keeper = _JobKeeper(cluster, client, jobs, Path(options["log_directory"]))
         keeper.start()
         try:
             yield keeper.backend, jobs * options["processes"]

@@ -17,70 +17,112 @@ from bispectral._inputs import Law
 from bispectral._support.arrays import Array
 from bispectral._support.errors import ChoiceError, InputError, SimulationError
 from bispectral._support.processes import follow_parent
-from bispectral.ensemble.running._cache import Result, Writer
+from bispectral.ensemble.running._results import RunResult, RunWriter
 from bispectral.ensemble.running._settings import EnsembleSettings
 from bispectral.ensemble.simulators import RunError, Simulator
+
+# When a Slurm job ends, a run's processes may be stopped before its worker is. A failed run waits this long to be
+# reported: if the job's end was the cause, the worker is gone by then, and the run is made again.
+_JOB_END_SECONDS = 3
+# The tasks queued on a cluster. It is far more than the workers at the start, so that any who join later have work too.
+_QUEUED_TASKS = 2000
+# The last batches, and all after a worker's death, are this many times smaller than the simulator's `batch_size`.
+# Smaller batches let the workers finish closer together and leave fewer suspects, but each costs a dispatch and a file.
+_SMALL_BATCH_DIVISOR = 6
 
 
 @dataclass(frozen=True)
 class Task:
-    """What a worker needs besides the input values.
+    """What a worker needs to make runs, besides their input values.
 
-    Unless it keeps `everything`, only the quantity of interest is stored.
-    `folder` is the cache's, if the workers share its disk.
+    Attributes
+    ----------
+    simulator
+        The simulator to run.
+    input_names
+        The name of each column of the design.
+    discrete_laws
+        The laws of the discrete inputs, by column. They turn a value into the integer or word that the simulator gets.
+    keep_all_outputs
+        False if only the quantity of interest is to be stored.
+    cache_folder
+        The cache's folder if the workers share its disk, and else None.
+    in_slurm_job
+        True if the worker runs in a Slurm job, which may end at any time.
     """
 
     simulator: Simulator
-    names: tuple[str, ...]
-    discrete: dict[int, Law]
-    everything: bool
-    folder: Path | None
-    in_a_job: bool = False
+    input_names: tuple[str, ...]
+    discrete_laws: dict[int, Law]
+    keep_all_outputs: bool
+    cache_folder: Path | None
+    in_slurm_job: bool = False
 
-    def run(self, indices: Sequence[int], rows: Array) -> list[Result]:
-        """Save a batch here if possible: one parent that received every output would hold many workers back."""
+    def run(self, indices: Sequence[int], rows: Array) -> list[RunResult]:
+        """Make the runs with these indices and inputs (runs, inputs), and return a result for each.
+
+        If possible, a batch's successful runs are saved here, and return no outputs: one parent that received every
+        output would hold many workers back.
+        """
         results = (self._run_one(index, row) for index, row in zip(indices, rows.tolist(), strict=True))
-        if self.folder is None or len(indices) == 1:
+        if self.cache_folder is None or len(indices) == 1:
             return list(results)
         reports = []
-        with Writer(self.folder) as writer:
+        with RunWriter(self.cache_folder) as writer:
             for result, row in zip(results, rows, strict=True):
                 if result.failure is None:
                     writer.add(result, row)
-                reports.append(Result(result.index) if result.failure is None else result)
+                    reports.append(RunResult(result.index))
+                else:
+                    reports.append(result)
         return reports
 
-    def _run_one(self, index: int, row: list[Any]) -> Result:
-        for j, law in self.discrete.items():
-            row[j] = law._as_written(row[j])
+    def _run_one(self, index: int, row: list[Any]) -> RunResult:
+        """Make one run. Any exception becomes a failed result."""
+        for column, law in self.discrete_laws.items():
+            row[column] = law._as_written(row[column])
         start = time.perf_counter()
         try:
-            outputs = self.simulator._to_store(dict(zip(self.names, row, strict=True)), self.everything)
+            inputs = dict(zip(self.input_names, row, strict=True))
+            outputs = self.simulator._outputs_to_cache(inputs, self.keep_all_outputs)
         except Exception as error:
-            if self.in_a_job:  # if the job's end stopped the run, it stops this worker too, and the run is made again
-                time.sleep(3)
-            reason = str(error) if isinstance(error, SimulationError) else f"{type(error).__name__}: {error}"
-            values = ", ".join(f"{name} = {value!r}" for name, value in zip(self.names, row, strict=True))
-            log = f"Inputs: {values}\n\n{getattr(error, 'log', None) or traceback.format_exc()}"
-            stored = error.outputs if isinstance(error, RunError) else {}
-            return Result(index, 0.0, stored, " ".join(reason.split()), log, isinstance(error.__cause__, ChoiceError))
-        return Result(index, time.perf_counter() - start, outputs)
+            if self.in_slurm_job:
+                time.sleep(_JOB_END_SECONDS)
+            return _failed_result(index, self.input_names, row, error)
+        return RunResult(index, time.perf_counter() - start, outputs)
+
+
+def _failed_result(index: int, names: tuple[str, ...], row: list[Any], error: Exception) -> RunResult:
+    """Return the result of a run that raised `error`. Call it while the error is handled, for the traceback."""
+    reason = str(error) if isinstance(error, SimulationError) else f"{type(error).__name__}: {error}"
+    values = ", ".join(f"{name} = {value!r}" for name, value in zip(names, row, strict=True))
+    return RunResult(
+        index,
+        outputs=error.outputs if isinstance(error, RunError) else {},
+        failure=" ".join(reason.split()),
+        log=f"Inputs: {values}\n\n{getattr(error, 'log', None) or traceback.format_exc()}",
+        lacks_quantity=isinstance(error.__cause__, ChoiceError),
+    )
 
 
 @dataclass(frozen=True)
 class Pool:
-    """A way to make a `joblib.Parallel`, and its number of workers."""
+    """Some workers: `parallel` makes a fresh `joblib.Parallel` on them, and `workers` is their number."""
 
     parallel: Callable[[], joblib.Parallel]
     workers: int
 
 
+# Results come back as they finish. joblib must not batch the tasks, which are batches already.
 _STREAMING: dict[str, Any] = {"return_as": "generator_unordered", "batch_size": 1}
 
 
 @contextlib.contextmanager
 def open_pool(settings: EnsembleSettings, folder: Path) -> Iterator[Pool]:
-    """Processes on this machine, the workers of a Dask scheduler, or Slurm jobs that log to the cache's `folder`."""
+    """Yield the workers of the settings' backend: local processes, a Dask scheduler's, or Slurm jobs.
+
+    `folder` is the cache's, under which Slurm jobs keep their logs.
+    """
     jobs = settings.jobs
     if settings.backend == "loky":
         # The backend is named: inside another joblib worker the default would be threads.
@@ -104,20 +146,21 @@ def open_pool(settings: EnsembleSettings, folder: Path) -> Iterator[Pool]:
             backend, workers = stack.enter_context(slurm_workers(settings.cluster, jobs, folder.absolute() / "slurm"))
         else:
             client = stack.enter_context(connect(settings.scheduler))
-            backend, workers = DaskBackend(client), max(sum(client.nthreads().values()), 1)
-        # Far more tasks than today's workers are queued, so that workers who join later have work too.
-        options = _STREAMING | {"n_jobs": 2, "pre_dispatch": 2000}
+            backend = DaskBackend(client)
+            workers = max(sum(client.nthreads().values()), 1)
+        options = _STREAMING | {"n_jobs": 2, "pre_dispatch": _QUEUED_TASKS}  # see `DaskBackend.effective_n_jobs`
         yield Pool(lambda: joblib.Parallel(backend=backend, **options), workers)
 
 
 def _batches(indices: list[int], largest: int, workers: int) -> list[list[int]]:
-    """Batches that shrink towards the end, so that the workers finish together.
+    """Split the indices into batches that shrink towards the end, so that the workers finish together.
 
     >>> [len(batch) for batch in _batches(list(range(100)), largest=24, workers=2)]
     [24, 19, 14, 10, 8, 6, 4, 4, 4, 4, 3]
     """
-    smallest = max(1, min(largest // 6, len(indices) // workers))
-    batches, start = [], 0
+    smallest = max(1, min(largest // _SMALL_BATCH_DIVISOR, len(indices) // workers))
+    batches = []
+    start = 0
     while start < len(indices):
         size = min(largest, max(smallest, (len(indices) - start) // (2 * workers)))
         batches.append(indices[start : start + size])
@@ -125,11 +168,15 @@ def _batches(indices: list[int], largest: int, workers: int) -> list[list[int]]:
     return batches
 
 
-def run_all(task: Task, X: Array, indices: list[int], pool: Pool) -> Generator[Result, None, None]:
-    """One result for each index, as they come. Only a run that kills its worker when run alone fails for that."""
-    pending = dict.fromkeys(indices)
+def run_all(task: Task, X: Array, indices: list[int], pool: Pool) -> Generator[RunResult, None, None]:
+    """Run these rows of the design `X`, and yield one result for each, in the order in which they finish.
 
-    def attempt(batches: list[list[int]]) -> Generator[Result, None, bool]:
+    If a worker dies, the unfinished runs are tried again. A run is blamed only if it kills a worker when run alone.
+    """
+    pending = dict.fromkeys(indices)  # an ordered set
+
+    def attempt(batches: list[list[int]]) -> Generator[RunResult, None, bool]:
+        """Yield the results of the batches. Return True if all came, and False if a worker died."""
         stream = pool.parallel()(joblib.delayed(task.run)(batch, X[batch]) for batch in batches)
         try:
             for results in stream:
@@ -144,17 +191,20 @@ def run_all(task: Task, X: Array, indices: list[int], pool: Pool) -> Generator[R
                 stream.close()
         return not any(index in pending for batch in batches for index in batch)
 
-    deaths, size = 0, task.simulator.batch_size
+    deaths = 0
+    batch_size = task.simulator.batch_size
     while pending:
-        if (yield from attempt(_batches(list(pending), size, pool.workers))):
+        all_came = yield from attempt(_batches(list(pending), batch_size, pool.workers))
+        if all_came:
             return
         deaths += 1
         if deaths == 1:
-            size = max(1, size // 6)  # fewer suspects, should it happen again
+            batch_size = max(1, batch_size // _SMALL_BATCH_DIVISOR)  # fewer suspects, should it happen again
             continue  # one death may be no run's fault
         # Tasks start in order, so the culprit is among the first that have not finished.
-        for index in list(pending)[: pool.workers * size]:
-            if not (yield from attempt([[index]])):
+        for index in list(pending)[: pool.workers * batch_size]:
+            survived = yield from attempt([[index]])
+            if not survived:
                 del pending[index]
-                yield Result(index, failure="the run killed its worker process")
+                yield RunResult(index, failure="the run killed its worker process")
                 break

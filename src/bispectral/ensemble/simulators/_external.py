@@ -1,4 +1,8 @@
-"""Settings shared by the simulators that users bring."""
+"""What the simulators that users bring have in common: a function, a program and a UM-Bridge server.
+
+Their runs may give several quantities. The cache stores them all, and the requested one is extracted on reading. The
+files that they depend on are watched, so that an edit during a study cannot mix two models in one cache.
+"""
 
 import abc
 import contextlib
@@ -9,7 +13,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,16 +22,30 @@ from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
 from bispectral._support.paths import files_under
-from bispectral.ensemble.simulators._simulator import RunError, Simulator, as_arrays, file_digest
+from bispectral.ensemble.simulators._simulator import RunError, Simulator, as_float_arrays, file_digest
+
+# The clocks of a cluster's machines may differ. A file whose time is this little before the study's start may still
+# have been edited after it.
+_CLOCK_SKEW_SECONDS = 60
 
 
 @dataclass(kw_only=True)
 class ExternalSimulator(Simulator):
-    """`timeout` is in seconds a run. A change to a file of `depends_on` starts a new cache.
+    """The base class of the simulators that wrap a user's own model.
 
-    `grid` is a file with one row a grid point, and `weights` one with a weight for each. Runs that bring a grid
-    of their own are interpolated to it. `quantity` picks one of several that each run gives. The cache keeps them all,
-    and the choice is made when they are read.
+    Attributes
+    ----------
+    quantity
+        Picks one of several quantities that each run gives. The cache keeps them all, and the choice is made when they
+        are read.
+    timeout
+        The time limit of one run, in seconds.
+    depends_on
+        Further files or folders that affect the results. A change to one starts a new cache.
+    grid
+        A file with one row for each grid point. Runs that bring a grid of their own are interpolated to it.
+    weights
+        A file with a quadrature weight for each point of `grid`.
     """
 
     quantity: str | None = None
@@ -41,92 +59,115 @@ class ExternalSimulator(Simulator):
             check_number("timeout", self.timeout, above=0)
         if self.weights and not self.grid:
             raise InputError("weights belong to the points of a grid; give its file too.")
-        self._since = time.time()
-        self._watched: dict[str, str] = {}
+        self._watched_since = time.time()
+        self._watched: dict[str, str] = {}  # the digest of each file that keys the cache, by its path
 
     def output_grid(self) -> tuple[Array | None, Array | None]:
+        """Read the files `grid` and `weights`, if they are given."""
         if self.grid is None:
             return None, None
         grid = read_grid(Path(self.grid), ReadOptions(), None)
         weights = read_weights(Path(self.weights), ReadOptions(), len(grid.values)) if self.weights else grid.weights
         return grid.values, weights
 
-    def _to_store(self, inputs: Mapping[str, float], everything: bool) -> dict[str, Array]:
-        outputs = as_arrays(self.run(inputs))
+    def _outputs_to_cache(self, inputs: Mapping[str, float], keep_all: bool) -> dict[str, Array]:
+        """Make one run, and return the outputs to store. If its quantity is unusable, the `RunError` carries them."""
+        outputs = as_float_arrays(self.run(inputs))
         try:
-            self._usable(outputs)
-        except NoneChosenError:
+            self._checked_quantity(outputs)
+        except NoneChosenError:  # there are several quantities, and the user has yet to request one
             return outputs
         except InputError as error:
             raise RunError(str(error), outputs=outputs) from error
-        return outputs if everything else self._trimmed(outputs)
+        return outputs if keep_all else self._without_other_quantities(outputs)
 
-    def _trimmed(self, outputs: dict[str, Array]) -> dict[str, Array]:
-        """What `ensemble.keep=qoi` keeps."""
+    def _without_other_quantities(self, outputs: dict[str, Array]) -> dict[str, Array]:
+        """Return the outputs that `ensemble.keep=qoi` keeps. By default that is all of them."""
         return outputs
 
     @abc.abstractmethod
-    def _pick(self, outputs: Mapping[str, Array]) -> Curve | None:
-        """The chosen quantity in a run's stored outputs; None if they were stored without it."""
+    def _extract_quantity(self, outputs: Mapping[str, Array]) -> Curve | None:
+        """Return the requested quantity in a run's stored outputs, or None if they were stored without it."""
 
-    def _usable(self, outputs: Mapping[str, Array]) -> Curve | None:
-        """The same, or an `InputError`. Some values may be NaN: they are a mask, if they are so in every run."""
-        curve = self._pick(outputs)
-        if curve and not curve.values.size:
+    def _checked_quantity(self, outputs: Mapping[str, Array]) -> Curve | None:
+        """Return what `_extract_quantity` does; raise `InputError` if the quantity is empty, infinite or all NaN.
+
+        Some values may be NaN: they are a mask, if they are NaN in every run. The grid must be finite.
+        """
+        curve = self._extract_quantity(outputs)
+        if curve is None:
+            return None
+        if not curve.values.size:
             raise InputError("the output is empty")
-        if curve:
-            on_a_grid = curve.grid is None or np.isfinite(curve.grid.values).all()
-            if np.isinf(curve.values).any() or np.isnan(curve.values).all() or not on_a_grid:
-                raise InputError("the output holds NaN, infinite or masked values")
+        grid_is_finite = curve.grid is None or np.isfinite(curve.grid.values).all()
+        if np.isinf(curve.values).any() or np.isnan(curve.values).all() or not grid_is_finite:
+            raise InputError("the output holds NaN, infinite or masked values")
         return curve
 
-    def _reading(self) -> dict[str, Any]:
-        """The options that bear on how stored outputs are read, as far as they are set."""
+    def _reading_options(self) -> dict[str, Any]:
+        """Return the options that bear on how stored outputs are read, or an empty dict if none is set."""
         return {"quantity": self.quantity} if self.quantity else {}
 
-    def _quantity(self) -> str:
+    def _quantity_name(self) -> str:
         return self.quantity or "output"
 
-    def _earlier_identity(self) -> dict[str, Any] | None:
-        """The identity under which a cache of version 1 holds these runs as they are now read, if it is another."""
+    def _version_1_identity(self) -> dict[str, Any] | None:
+        """Return the identity of a cache of format version 1 that serves these reading options, if it is another."""
         return None
 
-    def _dependencies(self, programs: Iterable[str] = ()) -> list[str]:
-        """The digests of `depends_on`. From now on they, and these programs, must stay as they are."""
-        data = [os.path.abspath(file) for path in map(Path, self.depends_on) for file in files_under(path)]
-        self._since, self._host, paths = time.time(), socket.gethostname(), (*programs, *data)
+    def _watch_dependencies(self, programs: Iterable[str] = ()) -> list[str]:
+        """Start to watch the files of `depends_on` and these `programs`, and return the digests of the former.
+
+        From here on, `_files_unchanged` fails any run that finds one of the files changed.
+        """
+        data_files = [os.path.abspath(file) for path in map(Path, self.depends_on) for file in files_under(path)]
+        self._watched_since = time.time()
+        self._host = socket.gethostname()
+        paths = (*programs, *data_files)
         self._stamps = {path: _stamp(path) for path in paths if os.path.exists(path)}
         self._watched = {path: file_digest(path) for path in paths}
-        return [self._watched[path] for path in data]
+        return [self._watched[path] for path in data_files]
 
     @contextlib.contextmanager
-    def _unchanged(self) -> Iterator[None]:
-        """Fail a run that may have used other files than those that key the cache."""
+    def _files_unchanged(self) -> Iterator[None]:
+        """Check the watched files before and after the block, to fail a run that may have used a changed file."""
         self._check_files()
         yield
         self._check_files()
 
     def _check_files(self) -> None:
+        """Raise `RunError` if a watched file has other contents than those that key the cache."""
         for path, digest in self._watched.items():
             with contextlib.suppress(OSError):  # a cluster's worker may not see the file
                 stamp = _stamp(path)
-                # Another machine may have an old copy of its own. The minute allows for clocks that differ.
-                is_ours = self._host == socket.gethostname() or max(stamp[1:3]) > 1e9 * (self._since - 60)
-                if is_ours and stamp != self._stamps[path] and _digest_at(path, stamp) != digest:
+                # Another machine may have an old copy of its own. There, only an edit during the study counts.
+                is_recent = max(stamp.mtime_ns, stamp.ctime_ns) > 1e9 * (self._watched_since - _CLOCK_SKEW_SECONDS)
+                counts = self._host == socket.gethostname() or is_recent
+                if counts and stamp != self._stamps[path] and _digest_at(path, stamp) != digest:
                     raise RunError(f"{Path(path).name} has changed since the study began; restore it, or start again")
 
 
 def plain_curve(values: Array, grid: Array | None, title: str = "", unit: str = "") -> Curve:
-    """Values and a grid that have no names of their own."""
+    """Return a `Curve` of bare arrays. `title` names the values, and `unit` is that of the grid."""
     return Curve(values, None if grid is None else Grid(grid, "the runs", units=(unit,)), title)
 
 
-def _stamp(path: str) -> tuple[int, ...]:
-    """What an edit changes on any system. On Windows, ctime is when the file was made."""
+class _Stamp(NamedTuple):
+    """A file's metadata, of which an edit changes some on any system. On Windows, ctime is when the file was made."""
+
+    size: int
+    mtime_ns: int
+    ctime_ns: int
+    inode: int
+
+
+def _stamp(path: str) -> _Stamp:
+    """Return a file's stamp, which is far cheaper to get than its digest."""
     status = os.stat(path)
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+    return _Stamp(status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
 
 
 @functools.lru_cache(maxsize=4096)
-def _digest_at(path: str, stamp: tuple[int, ...]) -> str:
+def _digest_at(path: str, stamp: _Stamp) -> str:
+    """Return a file's digest. `stamp` only keys the memo, so that the file is read once for each edit."""
     return file_digest(path)

@@ -17,31 +17,35 @@ from bispectral.ensemble.simulators._simulator import Simulator
 from bispectral.fields import PorosityField
 from bispectral.flow import NUMERICS_VERSION, PAPER_PROFILE_TIMES, FlowModel, check_memory, compile_once, solve
 
-_CURVES = {
+_CURVE_TITLES = {
     "inlet_saturation": "gas saturation at the inlet [-]",
     "outlet_hydrogen_flux": "hydrogen flux at the outlet [kg/m²/year]",
     "inlet_gas_pressure": "gas pressure at the inlet [Pa]",
     "inlet_liquid_pressure": "liquid pressure at the inlet [Pa]",
     "outlet_water_flux": "water flux at the outlet [kg/m²/year]",
 }
+# These curves are cached whatever the quantity of interest, so that a study of one of them solves nothing again.
 _ALWAYS_KEPT = ("inlet_saturation", "outlet_hydrogen_flux", "inlet_gas_pressure")
 PROFILE = "saturation_profile"
 # A column's cache key leaves these out, so that it is the same in every release.
-_OF_A_SECTION = ("height", "inlet_share", "gravity_y", "cells_y", "correlation_length_y")
+_SECTION_SETTINGS = ("height", "inlet_share", "gravity_y", "cells_y", "correlation_length_y")
+# A batch of a section has about this many cells in all. It should take under a second, since a run is stored only with
+# its batch.
+_CELLS_PER_BATCH = 15_000
 
 
 @dataclass(frozen=True)
 class FlowQoI:
     """A quantity of interest: a curve of `flow.Solution` by its name, or the `saturation_profile` at `time`.
 
-    In a section that is a map, with y running fastest.
+    In a section, the profile is a map, with y running fastest.
     """
 
     output: str = "inlet_saturation"
     time: float | None = None  # years
 
     def __post_init__(self) -> None:
-        check_choice("output", self.output, [*_CURVES, PROFILE])
+        check_choice("output", self.output, [*_CURVE_TITLES, PROFILE])
         if self.output == PROFILE:
             check_number("time", self.time, above=0)
         elif self.time is not None:
@@ -50,7 +54,10 @@ class FlowQoI:
 
 @dataclass(frozen=True)
 class FlowSimulator(Simulator):
-    """The coefficients xi of a porosity field in; the quantity of interest and the paper's other outputs out."""
+    """The paper's flow problem on a random porosity field. The inputs are the field's KL coefficients xi.
+
+    A run gives the quantity of interest `qoi`, and the paper's other outputs too, so that they share one cache.
+    """
 
     model: FlowModel = FlowModel()  # noqa: RUF009
     field: PorosityField = PorosityField()  # noqa: RUF009
@@ -70,28 +77,26 @@ class FlowSimulator(Simulator):
                     f"The field's {side} differs from the flow model's; set solver.{side} alone, or give both the same."
                 )
         check_memory(self.field.shape)
-        if self.model.height is not None:  # a batch should take under a second, since a run is stored with its batch
-            object.__setattr__(self, "batch_size", max(1, 15_000 // math.prod(self.field.shape)))
+        if self.model.height is not None:
+            object.__setattr__(self, "batch_size", max(1, _CELLS_PER_BATCH // math.prod(self.field.shape)))
 
     def identity(self) -> dict[str, Any]:
-        def settings(items: list[tuple[str, Any]]) -> dict[str, Any]:
-            if self.model.height is None:
-                return {key: one for key, one in items if key not in _OF_A_SECTION and (key, one) != ("mobility", None)}
-            return {key: float(one) if type(one) is int else one for key, one in items}  # 120 is 120.0
-
-        rock = asdict(self.field, dict_factory=settings) | {"kernel": type(self.field.covariance).__name__}
+        """Return the settings of the solver and of the field, but not the quantity of interest."""
+        as_dict = _column_settings if self.model.height is None else _section_settings
+        rock = asdict(self.field, dict_factory=as_dict) | {"kernel": type(self.field.covariance).__name__}
         if not all(type(part).__module__.startswith("bispectral.") for part in (self.field, self.field.covariance)):
             # A user's class may change under the same name, so a field that it makes is part of the key.
             probe = self.field.realize(np.cos(np.arange(self.field.terms)))
             rock["probe"] = hashlib.sha256(probe.round(6).tobytes()).hexdigest()
-        solver = asdict(self.model, dict_factory=settings)
+        solver = asdict(self.model, dict_factory=as_dict)
         return {"simulator": "flow", "numerics": NUMERICS_VERSION, "solver": solver, "field": rock}
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
+        """Solve on the field of these coefficients, and return the curves and the flattened saturation profiles."""
         times = [time for time in {*PAPER_PROFILE_TIMES, self.qoi.time} if time and time <= self.model.final_time]
         xi = np.fromiter(inputs.values(), float, len(inputs))
         solution = solve(self.field.realize(xi), self.model, profile_times=times)
-        curves = {name: getattr(solution, name) for name in _CURVES if name in (*_ALWAYS_KEPT, self.qoi.output)}
+        curves = {name: getattr(solution, name) for name in _CURVE_TITLES if name in (*_ALWAYS_KEPT, self.qoi.output)}
         profiles = map(np.ravel, solution.saturation_profiles)
         return curves | dict(zip(map(_profile_name, times), profiles, strict=True))
 
@@ -100,12 +105,14 @@ class FlowSimulator(Simulator):
         compile_once(self.model)
 
     def laws(self) -> dict[str, Law]:
+        """Return a standard normal law for each KL coefficient."""
         return {f"xi_{j + 1}": Law("norm") for j in range(self.field.terms)}
 
     def output_name(self) -> str:
         return self.qoi.output if self.qoi.time is None else _profile_name(self.qoi.time)
 
     def output_grid(self) -> tuple[Array, Array | None]:
+        """Return a curve's times, or a profile's cell centres with each cell's length or area as its weight."""
         if self.qoi.time is None:
             return self.model.output_times(), None
         centres = self.field.centres
@@ -113,15 +120,27 @@ class FlowSimulator(Simulator):
 
     def labels(self) -> Labels:
         if self.qoi.time is None:
-            return Labels(_CURVES[self.qoi.output], "time [years]")
+            return Labels(_CURVE_TITLES[self.qoi.output], "time [years]")
         axes = () if self.model.height is None else ("x [m]", "y [m]")
         return Labels(f"gas saturation at {self.qoi.time:,.10g} years [-]", ", ".join(axes) or "x [m]", axes=axes)
 
     def _field(self) -> dict[str, Any]:
+        """Describe the porosity field. Its table spans eight standard deviations of the Gaussian field either way."""
         gaussian = np.linspace(-8, 8, 801) * np.linalg.norm(self.field.basis, axis=1).max()
         table = np.array([gaussian, self.field.transform(gaussian)])
         return {"title": "porosity [-]", "cells": self.field.centres, "basis": self.field.basis, "table": table}
 
 
 def _profile_name(time: float) -> str:
+    """Return the name under which the cache stores the saturation profile at this time, in years."""
     return f"{PROFILE}_{float(time)!r}"
+
+
+def _column_settings(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return a dataclass's items as a dict for a column's identity: without a section's, or an unset `mobility`."""
+    return {key: value for key, value in items if key not in _SECTION_SETTINGS and (key, value) != ("mobility", None)}
+
+
+def _section_settings(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return a dataclass's items as a dict for a section's identity, in which 120 and 120.0 are the same."""
+    return {key: float(value) if type(value) is int else value for key, value in items}

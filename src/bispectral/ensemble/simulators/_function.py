@@ -14,8 +14,11 @@ from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 from bispectral.ensemble.simulators._external import ExternalSimulator, plain_curve
 from bispectral.ensemble.simulators._importing import source_files
-from bispectral.ensemble.simulators._sandbox import Sandbox, reuse
+from bispectral.ensemble.simulators._sandbox import DATES_PREFIX, GRID_PREFIX, Sandbox, reuse_sandbox
 from bispectral.ensemble.simulators._simulator import RunError, file_digest
+
+# The name of a stored output that marks a run whose other quantities `ensemble.keep=qoi` has dropped.
+_TRIMMED = "#trimmed"
 
 
 @dataclass
@@ -35,67 +38,80 @@ class FunctionSimulator(ExternalSimulator):
         if not isinstance(self.function, str):
             raise InputError("function must be a name that a child process can import, such as 'file.py:function'.")
         self._folder = os.getcwd()  # a worker may have another
-        self.identity()
+        self.identity()  # finds a missing file at once, and records what `run` needs
 
-    def _sources(self) -> list[str]:
+    def _source_digests(self) -> list[str]:
+        """Return the digests of the function's file and of the user's files that it imports."""
         return [file_digest(path) for path in source_files(self.function, Path(self._folder))]
 
     def identity(self) -> dict[str, Any]:
+        """Return the function's name and options, and the digests of its files, which runs then check."""
         self._identity: dict[str, Any] = {
             "simulator": "python",
             "function": self.function.rpartition(":")[2],
-            "source": self._sources(),
+            "source": self._source_digests(),
             "options": self.options,
-            "depends_on": self._dependencies(),
+            "depends_on": self._watch_dependencies(),
         }
         return self._identity
 
     def check(self, names: tuple[str, ...]) -> None:
+        """Raise `InputError` if the function cannot be imported, or imports a user's file that the cache misses."""
         try:
             child = Sandbox(self.function, self._folder)
         except RunError as error:
             raise InputError(f"Cannot import {self.function}: {error}") from None
         child.close()
-        followed = {
-            path.resolve() for path in (*map(Path, self._watched), *source_files(self.function, Path(self._folder)))
-        }
-        if missed := [path for path in child.own_files if Path(path) not in followed]:
+        sources = source_files(self.function, Path(self._folder))
+        followed = {path.resolve() for path in (*map(Path, self._watched), *sources)}
+        not_followed = [path for path in child.user_files if Path(path) not in followed]
+        if not_followed:
             raise InputError(
-                f"{self.function} imports {listing(missed)} by a way that the cache cannot follow, so an edit there "
-                "would go unnoticed; list each, or its folder, in source.depends_on."
+                f"{self.function} imports {listing(not_followed)} by a way that the cache cannot follow, so an edit "
+                "there would go unnoticed; list each, or its folder, in source.depends_on."
             )
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
-        with self._unchanged():
-            return reuse(self._identity, self._start).ask([list(inputs.values()), self.options], self.timeout)
+        """Call the function in this thread's child process, and return all the quantities that it gave."""
+        with self._files_unchanged():
+            child = reuse_sandbox(self._identity, self._start_child)
+            return child.call([list(inputs.values()), self.options], self.timeout)
 
-    def _chosen(self, outputs: Mapping[str, Array]) -> str:
+    def _requested_name(self, outputs: Mapping[str, Array]) -> str:
+        """Return the name of the requested quantity: by default "output", or else the only one."""
         names = [name for name in outputs if name != "grid" and not name.startswith("#")]
-        return choose(names, self.quantity or ("output" if "output" in names else None), self.function)
+        default = "output" if "output" in names else None
+        return choose(names, self.quantity or default, self.function)
 
-    def _pick(self, outputs: Mapping[str, Array]) -> Curve | None:
-        if "#trimmed" in outputs and (self.quantity or "output") not in outputs:
+    def _extract_quantity(self, outputs: Mapping[str, Array]) -> Curve | None:
+        """Return the requested quantity, on its own grid or on the shared one if that fits. None if it was dropped."""
+        if _TRIMMED in outputs and (self.quantity or "output") not in outputs:
             return None
-        name = self._chosen(outputs)
-        key, values = f"#grid {name}" if f"#grid {name}" in outputs else "grid", outputs[name]
-        grid = outputs[key] if key in outputs and len(outputs[key]) == values.size else None
-        if (
-            grid is None
-            and key in outputs
-            and not any(len(outputs[key]) in one.shape for n, one in outputs.items() if n != key)
-        ):
-            raise InputError(f"the function returned a grid of {len(outputs[key])} points, which fits no quantity")
-        return plain_curve(values, grid, name, DATES * (f"#dates {key}" in outputs))
+        name = self._requested_name(outputs)
+        values = outputs[name]
+        grid_name = GRID_PREFIX + name if GRID_PREFIX + name in outputs else "grid"
+        grid = outputs.get(grid_name)
+        if grid is not None and len(grid) != values.size:
+            # A shared grid may belong to other quantities only, as when a number stands beside a curve.
+            if not any(len(grid) in array.shape for other, array in outputs.items() if other != grid_name):
+                raise InputError(f"the function returned a grid of {len(grid)} points, which fits no quantity")
+            grid = None
+        unit = DATES if DATES_PREFIX + grid_name in outputs else ""
+        return plain_curve(values, grid, name, unit)
 
-    def _trimmed(self, outputs: dict[str, Array]) -> dict[str, Array]:
+    def _without_other_quantities(self, outputs: dict[str, Array]) -> dict[str, Array]:
+        """Return the requested quantity with its grid and marks, or all outputs unless `quantity` is one's name."""
         if not self.quantity or self.quantity not in outputs:
             return outputs
-        grid = self._pick(outputs)
-        wanted = (self.quantity, f"#grid {self.quantity}", *["grid"] * bool(grid and grid.grid))
-        kept = {name: one for name, one in outputs.items() if name.removeprefix("#dates ") in wanted}
-        return kept | {"#trimmed": np.ones(1)}
+        wanted = [self.quantity, GRID_PREFIX + self.quantity]
+        curve = self._extract_quantity(outputs)
+        if curve is not None and curve.grid is not None:
+            wanted.append("grid")
+        kept = {name: values for name, values in outputs.items() if name.removeprefix(DATES_PREFIX) in wanted}
+        return kept | {_TRIMMED: np.ones(1)}
 
-    def _start(self) -> Sandbox:
-        if self._sources() != self._identity["source"]:
+    def _start_child(self) -> Sandbox:
+        """Start a child that has imported the function, unless its files differ from those that key the cache."""
+        if self._source_digests() != self._identity["source"]:
             raise RunError(f"the source of {self.function} on this worker is not what the study began with")
         return Sandbox(self.function, self._folder)

@@ -1,4 +1,7 @@
-"""Finding and importing a user's function, named as `module:function` or `file.py:function`."""
+"""Finding and importing a user's function, and finding the source files on which it depends.
+
+A `target` names the function, as `module:function` or `file.py:function`. `folder` is the study's working directory.
+"""
 
 import ast
 import importlib
@@ -13,7 +16,7 @@ from bispectral._support.errors import InputError
 
 
 def locate(target: str, folder: Path) -> tuple[Path, str, str]:
-    """The folder to import from, the module and the attribute."""
+    """Return the folder from which to import the target, the name of its module, and the name of its function."""
     module, _, attribute = target.rpartition(":")
     if not module or not attribute:
         raise InputError(f"{target!r} names no function; write module:function, or path/to/file.py:function.")
@@ -26,10 +29,10 @@ def locate(target: str, folder: Path) -> tuple[Path, str, str]:
 
 
 def import_function(target: str, folder: Path) -> Callable[..., Any]:
-    """Import it, with its own folder first on the search path."""
+    """Import and return the target function. Its folder is put first on `sys.path`, and stays there."""
     root, name, attribute = locate(target, folder)
     sys.path.insert(0, str(root))
-    path = _local_file(root, name)
+    path = _module_file(root, name)
     if path is None or "." in name or path.name == "__init__.py":
         module = importlib.import_module(name)
     else:  # by its path, in case a module of that name is loaded already
@@ -43,57 +46,81 @@ def import_function(target: str, folder: Path) -> Callable[..., Any]:
     return function
 
 
-def own_files(modules: Iterable[Any], target: str, folder: Path) -> list[str]:
-    """The files of those modules that lie under `folder` or beside the function, and are no installed library."""
-    homes = (folder.resolve(), locate(target, folder)[0].resolve())
+def user_files(modules: Iterable[Any], target: str, folder: Path) -> list[str]:
+    """Return the sorted paths of the modules that are the user's own code.
+
+    Those lie under `folder` or under the target's folder, and are no part of an installed library or of this package.
+    """
+    user_folders = (folder.resolve(), locate(target, folder)[0].resolve())
     libraries = [path.resolve() for path in (*map(Path, sysconfig.get_paths().values()), Path(__file__).parents[2])]
-    libraries = [path for path in libraries if not any(home.is_relative_to(path) for home in homes)]
-    files = {Path(name).resolve() for module in modules if isinstance(name := vars(module).get("__file__"), str)}
-    return sorted(
-        str(file)
-        for file in files
-        if file.is_file()
-        and not any(map(file.is_relative_to, libraries))
-        and any(file.is_relative_to(home) and not _is_tucked_away(file.relative_to(home)) for home in homes)
-    )
+    # A library's folder that holds the user's own, as /usr may, says nothing about a file.
+    libraries = [path for path in libraries if not any(root.is_relative_to(path) for root in user_folders)]
+
+    def is_user_file(file: Path) -> bool:
+        if not file.is_file() or any(map(file.is_relative_to, libraries)):
+            return False
+        roots = filter(file.is_relative_to, user_folders)
+        return any(not _is_hidden_or_installed(file.relative_to(root)) for root in roots)
+
+    names = [vars(module).get("__file__") for module in modules]
+    files = {Path(name).resolve() for name in names if isinstance(name, str)}
+    return sorted(str(file) for file in files if is_user_file(file))
 
 
-def _is_tucked_away(path: Path) -> bool:
+def _is_hidden_or_installed(path: Path) -> bool:
+    """True if a relative path passes through a hidden name, such as .venv, or through site- or dist-packages."""
     return any(part.startswith(".") or part.endswith("-packages") for part in path.parts)
 
 
 def source_files(target: str, folder: Path) -> list[Path]:
-    """The function's file, and all that it imports from beside it or from `folder`. Nothing is run to find them."""
+    """Return the target's file, and all that it imports from its own package, from beside it or from `folder`.
+
+    The files are found by parsing their import statements, and none of them is run.
+    """
     root, name, _ = locate(target, folder)
-    candidates = (root, *map(Path, sys.path))
-    home = next((place for place in candidates if _local_file(place, name)), None)
-    if home is None:  # compiled, or installed in editable mode
-        try:
-            spec = importlib.util.find_spec(name)
-        except (ImportError, ValueError):
-            spec = None
-        if spec is None:
-            raise InputError(f"Cannot find the module {name}; install it, or give its file as path/to/file.py.")
-        return [Path(spec.origin)] if spec.origin and spec.has_location else []
-    found: dict[Path, None] = {}
-    queue = [name]
-    while queue:
-        module = queue.pop()
-        # Other packages in the same site-packages are libraries, not the user's model.
-        places = [root, folder, *([home] if module.split(".")[0] == name.split(".")[0] else [])]
-        path = next(filter(None, (_local_file(place, module) for place in places)), None)
-        if path and path not in found:
-            found[path] = None
-            queue += _imports(path, module)
-    return sorted(found)
+    search_path = (root, *map(Path, sys.path))
+    package_root = next((place for place in search_path if _module_file(place, name)), None)
+    if package_root is None:
+        return _installed_file(name)
+    files: set[Path] = set()
+    to_visit = [name]
+    while to_visit:
+        module = to_visit.pop()
+        places = [root, folder]
+        # The target's package may lie in site-packages. The other packages there are libraries, not the user's model.
+        if module.split(".")[0] == name.split(".")[0]:
+            places.append(package_root)
+        path = next(filter(None, (_module_file(place, module) for place in places)), None)
+        if path and path not in files:
+            files.add(path)
+            to_visit += _imported_names(path, module)
+    return sorted(files)
 
 
-def _local_file(root: Path, module: str) -> Path | None:
+def _installed_file(module: str) -> list[Path]:
+    """Return the file, if any, of a module with no source on `sys.path`: a compiled or an editable one."""
+    try:
+        spec = importlib.util.find_spec(module)
+    except (ImportError, ValueError):
+        spec = None
+    if spec is None:
+        raise InputError(f"Cannot find the module {module}; install it, or give its file as path/to/file.py.")
+    return [Path(spec.origin)] if spec.origin and spec.has_location else []
+
+
+def _module_file(root: Path, module: str) -> Path | None:
+    """Return the source file under `root` of a module or package with this dotted name, or None if there is none."""
+    if not module:
+        return None
     base = root.joinpath(*module.split("."))
-    return next((path for path in (base / "__init__.py", Path(f"{base}.py")) if module and path.is_file()), None)
+    return next(filter(Path.is_file, (base / "__init__.py", Path(f"{base}.py"))), None)
 
 
-def _imports(path: Path, module: str) -> list[str]:
+def _imported_names(path: Path, module: str) -> list[str]:
+    """Return the absolute names of all that `module`, in the file `path`, may import, and that of its parent package.
+
+    `from a import b` gives both a and a.b, since b may be a module.
+    """
     package = module.split(".") if path.name == "__init__.py" else module.split(".")[:-1]
     try:
         tree = ast.parse(path.read_bytes())
@@ -105,6 +132,7 @@ def _imports(path: Path, module: str) -> list[str]:
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             parts = package[: len(package) - node.level + 1] if node.level else []
-            parts += [node.module] if node.module else []
+            if node.module:
+                parts.append(node.module)
             names += [".".join(parts), *(".".join([*parts, alias.name]) for alias in node.names)]
     return names

@@ -1,7 +1,8 @@
-"""A time limit for a request to a server that may have it waiting behind others of ours.
+"""A time limit for a request to a server that may have it waiting behind other requests of ours.
 
-Each request has a ticket, a file that all of this machine's workers see. Its clock stands still while an older one is
-open. One that is past its limit fails, but keeps its ticket, since the server is still at work on it.
+Each request has a *ticket*: a file, named by its time of issue, that all of this machine's workers see. A request's
+clock stands still while an older ticket is open. A request that is past its limit fails, but keeps its ticket for a
+while, since the server is still at work on it.
 """
 
 import contextlib
@@ -20,54 +21,77 @@ import filelock
 
 Answer = TypeVar("Answer")
 
-_BEAT, _STALE = 0.1, 10  # seconds; a ticket that its holder has not touched for that long is void
-_APART = 3e8  # nanoseconds between the starts of two open requests
+# A holder touches its ticket this often, which is also the resolution of the time limit.
+_HEARTBEAT_SECONDS = 0.1
+# A ticket that has not been touched for this long is void, since its holder has died. A shorter time could void the
+# ticket of a worker that is merely starved of processor time.
+_STALE_SECONDS = 10
+# The least time between the starts of two open requests, so that they reach the server in the order of their tickets.
+_SPACING_NANOSECONDS = 3e8
+# A late request keeps its ticket for up to this many times its limit, or for this many seconds if that is longer. After
+# that the server is taken to have dropped it, so that one lost request cannot stop the others' clocks for ever.
+_PATIENCE_FACTOR = 10
+_MIN_PATIENCE_SECONDS = 60
 
 
-def _open_tickets(folder: Path, before: float) -> set[int]:
-    found = set()
-    for path in folder.glob("[0-9]*"):
-        with contextlib.suppress(OSError):
-            if time.time() - path.stat().st_mtime > _STALE:
-                path.unlink()
-            elif int(path.name) < before:
-                found.add(int(path.name))
-    return found
+def call_in_turn(server: str, request: Callable[[], Answer], timeout: float) -> Answer:
+    """Return what `request` returns; raise `TimeoutError` once it has had the `server` for `timeout` seconds."""
+    ticket = _take_ticket(server)
+    answer = Future[Answer]()
+    is_late = threading.Event()
 
-
-def in_turn(server: str, request: Callable[[], Answer], timeout: float) -> Answer:
-    """The answer, or a `TimeoutError` once the request has had the server for `timeout` seconds."""
-    key = hashlib.sha256(f"{getpass.getuser()} {server}".encode()).hexdigest()[:16]
-    folder = Path(tempfile.gettempdir(), f"bispectral-{key}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    with filelock.FileLock(folder / "lock"):  # so that requests reach the server in the order of their tickets
-        while 0 <= time.time_ns() - max(_open_tickets(folder, math.inf), default=0) < _APART:
-            time.sleep(0.005)
-        (ticket := folder / str(number := time.time_ns())).touch()
-    answer, late = Future[Answer](), Future[None]()
-
-    def ask() -> None:
+    def send() -> None:
+        """Make the request, and put its result or its error in `answer`."""
         try:
             answer.set_result(request())
         except Exception as error:
             answer.set_exception(error)
 
     def keep_time() -> None:
+        """Keep the ticket alive while the request is open, and set `is_late` when its time is up."""
+        patience = max(_PATIENCE_FACTOR * timeout, _MIN_PATIENCE_SECONDS)
         start = time.monotonic()
-        while not answer.done() and time.monotonic() - start < max(10 * timeout, 60):
+        while not answer.done() and time.monotonic() - start < patience:
             ticket.touch()
-            if not late.done() and _open_tickets(folder, number):
-                start = time.monotonic()
-            if not late.done() and time.monotonic() - start > timeout:
-                late.set_result(None)
-            asking.join(_BEAT)
+            if not is_late.is_set():
+                if _open_tickets(ticket.parent, before=int(ticket.name)):
+                    start = time.monotonic()
+                if time.monotonic() - start > timeout:
+                    is_late.set()
+            sender.join(_HEARTBEAT_SECONDS)
         ticket.unlink(missing_ok=True)
 
-    asking, timing = (threading.Thread(target=job, daemon=True) for job in (ask, keep_time))
-    asking.start()
-    timing.start()
-    while timing.is_alive() and not late.done():
-        timing.join(_BEAT)
-    if late.done() or not answer.done():
+    sender = threading.Thread(target=send, daemon=True)
+    timekeeper = threading.Thread(target=keep_time, daemon=True)
+    sender.start()
+    timekeeper.start()
+    while timekeeper.is_alive() and not is_late.is_set():
+        timekeeper.join(_HEARTBEAT_SECONDS)
+    if is_late.is_set() or not answer.done():
         raise TimeoutError(f"no result within {timeout:g} s")
     return answer.result()
+
+
+def _take_ticket(server: str) -> Path:
+    """Wait until the newest open ticket for this user and server is old enough, and then create and return another."""
+    key = hashlib.sha256(f"{getpass.getuser()} {server}".encode()).hexdigest()[:16]
+    folder = Path(tempfile.gettempdir(), f"bispectral-{key}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    with filelock.FileLock(folder / "lock"):
+        while 0 <= time.time_ns() - max(_open_tickets(folder, math.inf), default=0) < _SPACING_NANOSECONDS:
+            time.sleep(0.005)
+        ticket = folder / str(time.time_ns())
+        ticket.touch()
+    return ticket
+
+
+def _open_tickets(folder: Path, before: float) -> set[int]:
+    """Return the times of issue, in nanoseconds, of the open tickets from `before` a time. Delete any stale ticket."""
+    issued = set()
+    for path in folder.glob("[0-9]*"):
+        with contextlib.suppress(OSError):  # its holder may just have removed it
+            if time.time() - path.stat().st_mtime > _STALE_SECONDS:
+                path.unlink()
+            elif int(path.name) < before:
+                issued.add(int(path.name))
+    return issued

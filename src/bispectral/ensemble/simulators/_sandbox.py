@@ -1,6 +1,8 @@
 """Calling a Python function in a child process, so that a hang or a crash costs one run and nothing more.
 
-Each thread keeps one child for all its runs. The two exchange lines of JSON, and the child is this module.
+Each thread keeps one child for all its runs. The two exchange lines of JSON, and the child is this module, run as a
+script. A request is [inputs, options]. The child's first answer is {"files": [...]}, once it has imported the function;
+each later one holds the outputs by name. In place of either it may answer {"error": reason}.
 """
 
 import atexit
@@ -22,23 +24,27 @@ import numpy as np
 from bispectral._files import from_stamps
 from bispectral._support.arrays import Array
 from bispectral._support.processes import describe_exit, end_run, follow_parent, kill_descendants, marked_environment
-from bispectral.ensemble.simulators._importing import import_function, own_files
-from bispectral.ensemble.simulators._simulator import RunError, as_arrays
+from bispectral.ensemble.simulators._importing import import_function, user_files
+from bispectral.ensemble.simulators._simulator import MAX_LOG_BYTES, RunError, as_float_arrays
 
-_LOG_BYTES = 200_000
-_local = threading.local()
+# A stored output whose name starts with # is no quantity. With these prefixes it is the grid of the quantity that is
+# named next, or a mark that the array which is named next holds dates.
+GRID_PREFIX = "#grid "
+DATES_PREFIX = "#dates "
+_thread_state = threading.local()
 
 
 class Sandbox:
-    """A child that has imported `target`. Whatever it prints goes to the log of a failed run.
+    """A child process that works in `folder`, and has imported the function `target`.
 
-    `own_files` are the user's files that the import loaded.
+    Whatever the child prints goes to the log of a failed run. `user_files` are the user's files that the import loaded.
     """
 
     def __init__(self, target: str, folder: str) -> None:
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
         cwd = folder if os.path.isdir(folder) else "."
         self._environment = marked_environment(cwd)
+        # The flags: write no bytecode, keep the working directory off the search path, and do not buffer output.
         self._process = subprocess.Popen(
             [sys.executable, "-B", "-P", "-u", "-m", __name__, target, folder, str(os.getpid())],
             stdin=subprocess.PIPE,
@@ -51,21 +57,28 @@ class Sandbox:
         atexit.register(self.close)
         try:
             # The import, which no run's time limit covers.
-            self.own_files: list[str] = self._exchange(None, None)["files"]
+            self.user_files: list[str] = self._exchange(None, None)["files"]
         except BaseException:
             self.close()
             raise
 
     @property
     def alive(self) -> bool:
+        """True while the child process runs."""
         return self._process.poll() is None
 
-    def ask(self, request: Any, timeout: float | None) -> dict[str, Array]:
-        """Send a request and wait for the outputs."""
+    def call(self, request: Any, timeout: float | None) -> dict[str, Array]:
+        """Call the function with the request [inputs, options], and return its outputs; or raise `RunError`."""
         return {name: np.array(values, dtype=float) for name, values in self._exchange(request, timeout).items()}
 
     def _exchange(self, request: Any, timeout: float | None) -> dict[str, Any]:
-        process, late = self._process, threading.Event()
+        """Send the request, unless it is None, and return the child's next answer.
+
+        Raise `RunError`, with the log, if the function raises, or the child dies, or `timeout` seconds pass. In the
+        last case the child is ended.
+        """
+        process = self._process
+        late = threading.Event()
         assert process.stdin is not None and process.stdout is not None
 
         def give_up() -> None:
@@ -92,63 +105,74 @@ class Sandbox:
         if line.endswith(b"\n"):
             answer = json.loads(line)
         else:
-            ending = describe_exit(process.wait())
+            ending = describe_exit(process.wait())  # an unfinished line means that the child has ended
             answer = {"error": f"no result within {timeout:g} s" if late.is_set() else f"its process {ending}"}
         if "error" in answer:
-            self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LOG_BYTES))
+            self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - MAX_LOG_BYTES))
             raise RunError(answer["error"], self._log.read().decode(errors="replace"))
         return answer
 
-    def _kill(self) -> None:
+    def close(self) -> None:
+        """Kill the child and all that it started, and close its pipes and its log."""
         if self.alive:
             kill_descendants(self._process.pid)
             self._process.kill()
-
-    def close(self) -> None:
-        """End the child."""
-        self._kill()
-        with contextlib.suppress(OSError), self._process, self._log:
+        with contextlib.suppress(OSError), self._process, self._log:  # leaving these closes them, and reaps the child
             atexit.unregister(self.close)
 
 
-def reuse(key: object, start: Callable[[], Sandbox]) -> Sandbox:
-    """This thread's child, started afresh if it died or was started for another `key`."""
-    old_key, child = getattr(_local, "child", (None, None))
+def reuse_sandbox(key: object, start: Callable[[], Sandbox]) -> Sandbox:
+    """Return this thread's child. `start` makes a new one if there is none alive, or it was made for another `key`."""
+    old_key, child = getattr(_thread_state, "child", (None, None))
     if child is None or not child.alive or old_key != key:
         if child is not None:
             child.close()
         child = start()
-        _local.child = key, child
+        _thread_state.child = key, child
     return child
 
 
-def _outputs(returned: Any) -> dict[str, Any]:
-    """Each quantity by its name. Names that start with # are ours: a quantity's own grid, and a mark for dates."""
+def _returned_as_json(returned: Any) -> dict[str, Any]:
+    """Return what the user's function returned as lists of floats, by the names under which the cache stores them.
+
+    A dict holds several quantities, and anything else is the one quantity "output". Each may be a pair (grid, values).
+    """
     if returned is None:
         raise TypeError("the function returned None; return the output")
-    is_dict, outputs = isinstance(returned, Mapping), {}
-    for key, values in returned.items() if is_dict else [("output", returned)]:
+    is_dict = isinstance(returned, Mapping)
+    quantities = returned if is_dict else {"output": returned}
+    outputs = {}
+    for key, values in quantities.items():
         name = str(key).lstrip("#")
-        if isinstance(values, tuple) and len(values) == 2 and np.ndim(values[0]) > 0 and name != "grid":
-            if len(values[0]) != np.size(values[1]):
+        is_pair = isinstance(values, tuple) and len(values) == 2 and np.ndim(values[0]) > 0
+        if is_pair and name != "grid":
+            grid, curve = values
+            if len(grid) != np.size(curve):
                 raise ValueError("the function returned a pair (grid, values) of unequal lengths")
-            outputs[f"#grid {name}" if is_dict else "grid"], outputs[name] = values
-        elif not (is_dict and isinstance(values, str | Mapping | None)):  # such as a status or a message
+            outputs[GRID_PREFIX + name if is_dict else "grid"] = grid
+            outputs[name] = curve
+        elif is_dict and isinstance(values, str | Mapping | None):
+            continue  # no quantity, but such as a status or a message
+        else:
             outputs[name] = values
     for name, values in list(outputs.items()):
-        if np.asarray(values).dtype.kind == "M" and is_dict:
-            outputs |= {name: from_stamps(np.asarray(values)), f"#dates {name}": 1}
-    return {name: np.atleast_1d(values).tolist() for name, values in as_arrays(outputs).items()}
+        if np.asarray(values).dtype.kind == "M" and is_dict:  # NumPy's datetime64
+            outputs[name] = from_stamps(np.asarray(values))
+            outputs[DATES_PREFIX + name] = 1
+    return {name: np.atleast_1d(values).tolist() for name, values in as_float_arrays(outputs).items()}
 
 
 def _serve(target: str, folder: str, parent: str) -> None:
+    """Be the child: import the function, and answer requests until the pipe closes or the process `parent` ends."""
     follow_parent(int(parent))
     # The function keeps neither pipe: what it prints goes to the log, and it reads nothing.
-    requests, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w", buffering=1)
+    requests = os.fdopen(os.dup(0))
+    answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
 
     def failure(error: Exception) -> dict[str, Any]:
+        """Print the traceback to the log, and return the answer that reports the error."""
         traceback.print_exc()
         return {"error": f"{type(error).__name__}: {error}"}
 
@@ -158,11 +182,13 @@ def _serve(target: str, folder: str, parent: str) -> None:
         print(json.dumps(failure(error)), file=answers)
         return
     modules = [module for module in sys.modules.copy().values() if isinstance(module, types.ModuleType)]
-    print(json.dumps({"files": own_files(modules, target, Path(folder))}), file=answers)
+    print(json.dumps({"files": user_files(modules, target, Path(folder))}), file=answers)
     for line in requests:
         x, options = json.loads(line)
         try:
-            answer = _outputs(function(np.array(x, dtype=object if str in map(type, x) else float), **options))
+            has_words = str in map(type, x)  # the levels of a category
+            inputs = np.array(x, dtype=object if has_words else float)
+            answer = _returned_as_json(function(inputs, **options))
         except Exception as error:
             answer = failure(error)
         print(json.dumps(answer), file=answers)

@@ -1,4 +1,4 @@
-"""What the runner needs of a simulator."""
+"""The base class of all simulators: what `run_ensemble` needs of a model."""
 
 import abc
 import hashlib
@@ -13,9 +13,12 @@ from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError, SimulationError
 from bispectral._support.labels import Labels
 
+# A failed run keeps this much of the end of each log. The cause is usually there, and a whole log could fill the disk.
+MAX_LOG_BYTES = 200_000
+
 
 class RunError(SimulationError):
-    """One run gave no result. `log` is kept beside the cache, and so are any `outputs`, for another reading."""
+    """One run gave no result. The cache keeps its `log`, and any `outputs`, which may serve another quantity."""
 
     def __init__(self, reason: str, log: str = "", outputs: dict[str, Array] | None = None) -> None:
         super().__init__(reason)
@@ -29,11 +32,11 @@ class Simulator(abc.ABC):
 
     @abc.abstractmethod
     def identity(self) -> dict[str, Any]:
-        """Everything that affects the results, as JSON values. With the name of the class, it keys the cache."""
+        """Return everything that affects the results, as JSON values. With the name of the class, it keys the cache."""
 
     @abc.abstractmethod
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
-        """One run's result, as {"output": values} with its own "grid" if it has one. Any exception fails the run.
+        """Return one run's result, as {"output": values} and its "grid" if it has one. Any exception fails the run.
 
         Further outputs are cached too, and `output_name` picks the one to study.
         """
@@ -42,35 +45,42 @@ class Simulator(abc.ABC):
         """Raise an `InputError` if no run with these inputs could succeed. Called once, before any run."""
 
     def laws(self) -> dict[str, Law] | None:
-        """The inputs and their laws, if the simulator fixes them."""
+        """Return the law of each input by name if the simulator fixes them, and None if the user declares them."""
         return None
 
     def output_name(self) -> str:
-        """Which of the outputs of `run` is the quantity of interest."""
+        """Return the key of the quantity of interest among the outputs of `run`."""
         return "output"
 
     def output_grid(self) -> tuple[Array | None, Array | None]:
-        """The grid and weights of that output, each None if the runs are to tell."""
+        """Return the grid and the quadrature weights of that output. Each is None if the runs are to give it."""
         return None, None
 
     def labels(self) -> Labels:
-        """What the output and its grid are called."""
+        """Return what the output and its grid are called."""
         return Labels()
 
     def _field(self) -> dict[str, Any] | None:
-        """If the inputs xi are those of a field: its `title`, `cells`, `basis`, and a `table` of basis @ xi and it."""
+        """Describe the random field whose KL coefficients xi are the inputs, or return None if there is none.
+
+        The keys are its `title`, the centres of its `cells`, its `basis` (cells, terms), and a `table` (2, values)
+        whose rows are values of the Gaussian field basis @ xi and the physical values to which they map.
+        """
         return None
 
-    def _quantity(self) -> str:
-        """The quantity of interest in a word, where one cache serves several."""
+    def _quantity_name(self) -> str:
+        """Return a short name of the quantity of interest. It tells apart the sequential designs in one cache."""
         return self.output_name()
 
-    def _to_store(self, inputs: Mapping[str, float], everything: bool) -> dict[str, Array]:
-        """One run's checked outputs: all, or those of the quantity of interest."""
-        returned, wanted = self.run(inputs), self.output_name()
+    def _outputs_to_cache(self, inputs: Mapping[str, float], keep_all: bool) -> dict[str, Array]:
+        """Make one run, and return its checked outputs: all if `keep_all`, and else the quantity and its grid."""
+        returned = self.run(inputs)
+        wanted = self.output_name()
         if not isinstance(returned, Mapping) or wanted not in returned:
             raise SimulationError(f"run must return a dict with the key {wanted!r}, or output_name must name another")
-        outputs = as_arrays({name: one for name, one in returned.items() if everything or name in (wanted, "grid")})
+        outputs = as_float_arrays(
+            {name: values for name, values in returned.items() if keep_all or name in (wanted, "grid")}
+        )
         if not outputs[wanted].size:
             raise SimulationError("the output is empty")
         if not all(np.isfinite(values).all() for values in outputs.values()):
@@ -78,8 +88,11 @@ class Simulator(abc.ABC):
         return outputs
 
 
-def as_arrays(outputs: Mapping[str, Any]) -> dict[str, Array]:
-    """Floats with NaN where they are masked. They are copies, since a simulator may fill the same arrays again."""
+def as_float_arrays(outputs: Mapping[str, Any]) -> dict[str, Array]:
+    """Return each output as an array of floats, with NaN where it is masked.
+
+    The arrays are copies, since a simulator may fill the same arrays again in its next run.
+    """
     if any(np.iscomplexobj(values) for values in outputs.values()):
         raise SimulationError("the output holds complex numbers; return real ones")
     return {
@@ -89,7 +102,7 @@ def as_arrays(outputs: Mapping[str, Any]) -> dict[str, Array]:
 
 
 def file_digest(path: str | os.PathLike[str]) -> str:
-    """A file's SHA-256, for an identity."""
+    """Return a file's SHA-256 in hex digits, for an identity; raise `InputError` if it cannot be read."""
     try:
         with open(path, "rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
