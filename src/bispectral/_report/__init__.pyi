@@ -1,5 +1,6 @@
 from ._csv import write_csv as write_csv
 from ._folder import RunFolder as RunFolder
+from ._maps import maps as maps
 from ._page import Image as Image, rendered as rendered
 from ._style import (
     BLUE as BLUE,
@@ -9,7 +10,6 @@ from ._style import (
     RED as RED,
     along as along,
     label as label,
-    maps as maps,
     name as name,
     panels as panels,
     png as png,

@@ -13,11 +13,12 @@ from bispectral._support.atomic import atomic_write
 from bispectral._support.text import protect
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
-# Quotes also keep a name from reading as a comment.
+# Any common separator needs quotes. They also keep a name from reading as a comment.
 _NEEDS_QUOTES = re.compile(r'[,"\r\n;\t#]|^\s*(?:[%!]|//)')
 
 
 def _cell(value: Any) -> str:
+    """Return a value as a CSV cell: a float with all its digits, and text made safe and quoted where needed."""
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else repr(float(value))
     if value is None:
@@ -30,8 +31,10 @@ def _cell(value: Any) -> str:
 
 
 def _line(row: Iterable[Any]) -> bytes:
-    cells = row.tolist() if isinstance(row, np.ndarray) else row
-    return ((",".join(map(_cell, cells)) or '""') + "\n").encode(errors="backslashreplace")
+    """Return a row as a line of UTF-8."""
+    values = row.tolist() if isinstance(row, np.ndarray) else row
+    line = ",".join(map(_cell, values)) or '""'  # readers would skip a blank line
+    return (line + "\n").encode(errors="backslashreplace")
 
 
 def write_csv(path: str | os.PathLike[str], header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> None:

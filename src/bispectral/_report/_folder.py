@@ -1,4 +1,4 @@
-"""The folder that a study or a solve leaves."""
+"""The folder of results that a study, a calibration or a solve leaves, with a record of how they were made."""
 
 import contextlib
 import importlib.metadata
@@ -14,12 +14,17 @@ from typing import Any
 from bispectral._report._csv import write_csv
 from bispectral._support.atomic import atomic_write
 
+# The packages whose versions go into versions.json.
 _PACKAGES = ("bispectral", "numpy", "scipy", "scikit-learn", "numba", "joblib", "hydra-core", "mlflow", "matplotlib")
 
 
 @dataclass
 class RunFolder:
-    """`files` are those written so far. `config` and `commit` are what they were made with."""
+    """A folder of results at `path`. Call `start` before writing to it.
+
+    `files` lists the files written so far, relative to `path`. `config` is the YAML text that they were made with, and
+    `commit` that of this package's checkout, if it runs from one.
+    """
 
     path: Path
     config: str = ""
@@ -29,17 +34,19 @@ class RunFolder:
     def start(self, names: Iterable[str], config: str) -> None:
         """Move earlier files of these names to .previous, so that no results mix; record the config and versions."""
         for name in ("config.yaml", "versions.json", "metrics.json", *names):
-            if (self.path / name).is_file():
-                (self.path / ".previous" / name).parent.mkdir(parents=True, exist_ok=True)
-                (self.path / name).replace(self.path / ".previous" / name)
-        self.config, self.commit = config, _code_version()
+            earlier, backup = self.path / name, self.path / ".previous" / name
+            if earlier.is_file():
+                backup.parent.mkdir(parents=True, exist_ok=True)
+                earlier.replace(backup)
+        self.config = config
+        self.commit = _git_commit()
         self.write("config.yaml", config.encode())
         versions = {package: importlib.metadata.version(package) for package in _PACKAGES}
         versions |= {"python": platform.python_version(), "platform": platform.platform(), "commit": self.commit}
         self.write("versions.json", f"{json.dumps(versions, indent=2)}\n".encode())
 
     def file(self, name: str) -> Path:
-        """Where to write the file of this name, which then counts among `files`."""
+        """Add `name` to `files`, and return the path at which the caller is to write it."""
         self.files.append(name)
         return self.path / name
 
@@ -58,8 +65,8 @@ class RunFolder:
         self.write("metrics.json", f"{json.dumps(values, indent=2, default=lambda value: value.item())}\n".encode())
 
 
-def _code_version() -> str:
-    """The commit of the checkout that this package runs from, marked if it has changes; empty for an installed one."""
+def _git_commit() -> str:
+    """Return the commit that this package runs from, with "-dirty" if it has changes; empty outside a git checkout."""
     root = Path(__file__).parents[3]
     if not (root / ".git").exists():
         return ""

@@ -1,4 +1,4 @@
-"""One page with its figures inside, and no script or outside link."""
+"""Rendering a report as one HTML page, with its figures inside, and no script or outside link."""
 
 import base64
 from pathlib import Path
@@ -8,7 +8,7 @@ import jinja2
 
 
 class Image(NamedTuple):
-    """A figure as a file, with its name and caption."""
+    """A drawn figure: the `name` of its file without the suffix, the content of that PNG file, and its caption."""
 
     name: str
     png: bytes
@@ -16,8 +16,11 @@ class Image(NamedTuple):
 
 
 def rendered(template: Path, images: list[Image], **values: Any) -> str:
-    """A template that extends frame.html.jinja, which needs `title`, `config` and `embedded`. Every text is escaped."""
+    """Return the HTML of a Jinja `template` that extends frame.html.jinja. Every text is escaped.
+
+    `values` are the template's variables. The frame needs `title`, `config` and `embedded` among them.
+    """
     loader = jinja2.FileSystemLoader([template.parent, Path(__file__).parent])
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    shown = [(name, base64.b64encode(content).decode(), caption) for name, content, caption in images]
-    return templates.get_template(template.name).render(images=shown, **values)
+    encoded = [(name, base64.b64encode(content).decode(), caption) for name, content, caption in images]
+    return templates.get_template(template.name).render(images=encoded, **values)
