@@ -1,33 +1,32 @@
-"""What a surrogate tells: moments, correlations, Sobol' indices, observables, and where its error comes from.
+"""Statistics of a fitted surrogate: moments, correlations, Sobol' indices, observables, and the sources of its error.
 
 Chaos surrogates answer from their coefficients. Any other is sampled, in batches, with no change to the call.
 """
 
 from bispectral.analysis._budget import ErrorBudget, error_budget
-from bispectral.analysis._distributions import Distribution, distributions, sample
+from bispectral.analysis._distributions import Distribution, distributions, sample_distributions
 from bispectral.analysis._learning import LearningCurve, learning_curve
 from bispectral.analysis._moments import Moments, correlation, covariance, moments
 from bispectral.analysis._observables import (
     BUILT_IN,
+    ONSET_SHARE,
     Observable,
     ObservableError,
     Observables,
-    Observer,
     by_name,
     observe,
-    observers,
-    predict_values,
 )
-from bispectral.analysis._sampling import closed_form
+from bispectral.analysis._sampling import closed_form_chaos
+from bispectral.analysis._scalar_surrogates import ScalarSurrogate, predict_observables, scalar_surrogates
 from bispectral.analysis._shapley import ShapleyEffects, shapley_effects
 from bispectral.analysis._sobol import (
     PairIndices,
     SobolIndices,
-    estimate,
+    estimate_indices,
+    input_sets,
     leading_pairs,
     observable_indices,
     pair_indices,
-    sets_of,
     sobol_indices,
 )
 

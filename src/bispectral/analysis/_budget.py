@@ -1,4 +1,8 @@
-"""Where a surrogate's error comes from, in the spirit of the bound in section 4.3 of the paper."""
+"""Where a surrogate's error comes from, in the spirit of the bound in section 4.3 of the paper.
+
+A surrogate drops inputs by screening, truncates the output's KL expansion, and regresses the scores of the kept modes.
+Each of the three steps gets a share of the squared error on test runs.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +20,9 @@ from bispectral.surrogate import (
     relative_error,
     without_masked,
 )
+
+# The screening share takes a matrix of all pairs of runs, so its time and memory grow with the square of this.
+_MAX_PAIRED_RUNS = 2000
 
 
 @dataclass(frozen=True)
@@ -35,8 +42,9 @@ class ErrorBudget:
 
 
 def checked_runs(model: BispectralSurrogate, X: Any, Y: Any) -> tuple[Array, Array]:
-    """Runs as (runs, inputs) and (runs, points) arrays that suit the surrogate."""
-    X, Y = checked_inputs(model, X), finite_array("Y", without_masked(Y, model.mask_)[0])
+    """Return `X` as (runs, inputs) and `Y` as (runs, unmasked points); raise `InputError` unless they suit `model`."""
+    X = checked_inputs(model, X)
+    Y = finite_array("Y", without_masked(Y, model.mask_)[0])
     if len(X) != len(Y) or Y.size != len(X) * len(model.grid_) or len(X) < 2:
         raise InputError(
             f"Y must hold {len(model.grid_)} values for each of the {len(X)} rows of X, and of 2 rows at least."
@@ -45,31 +53,43 @@ def checked_runs(model: BispectralSurrogate, X: Any, Y: Any) -> tuple[Array, Arr
 
 
 def error_budget(model: BispectralSurrogate, X: Any, Y: Any) -> ErrorBudget:
-    """Split the error on test runs `X`, `Y` that the surrogate has not seen."""
+    """Split the squared error on test runs `X`, `Y`, which the surrogate has not seen, by its source."""
     X, Y = checked_runs(model, X, Y)
-    fit, weights = reduced_model_of(model), model.weights_
-    predicted, projected = fit.predict(X), fit.project(Y)
-    total = energy(Y - predicted, weights).mean()
-    if not total > 0:
-        return ErrorBudget(0.0, 0.0, 0.0, 0.0, 1.0)
-    truncation = min(energy(Y - projected, weights).mean() / total, 1)
+    reduced_model = reduced_model_of(model)
+    weights = model.weights_
+    predicted = reduced_model.predict(X)
+    projected = reduced_model.project(Y)  # the best that the kept modes can do
+    squared_error = energy(Y - predicted, weights).mean()
+    if not squared_error > 0:
+        return ErrorBudget(e_rel=0.0, truncation=0.0, screening=0.0, screening_error=0.0, fit=1.0)
+    truncation = min(energy(Y - projected, weights).mean() / squared_error, 1)
 
-    dropped = X[:, ~model.screening_.kept & (np.ptp(X, axis=0) > 0)][:2000]
-    Z = (dropped - dropped.mean(axis=0)) / dropped.std(axis=0)
-    misses = (projected - predicted)[:2000] * np.sqrt(weights)
-    misses -= misses.mean(axis=0)
-    # The squared slopes on the dropped inputs, from pairs of different runs so that noise adds nothing on average.
-    pairs = (Z @ Z.T) * (misses @ misses.T) / total
-    own = pairs.trace()
-    np.fill_diagonal(pairs, 0)
-    runs = len(Z)
-    estimate = (pairs.sum() - own / (runs - 1)) / (runs * (runs - 1))  # the centring leaves that much of `own`
-    error = np.sqrt(2 * (pairs**2).sum()) / (runs * (runs - 1))
-    screening = float(np.clip(estimate, 0, 1 - truncation))
+    is_dropped = ~model.screening_.kept & (np.ptp(X, axis=0) > 0)
+    dropped_inputs = X[:, is_dropped][:_MAX_PAIRED_RUNS]
+    residuals = (projected - predicted)[:_MAX_PAIRED_RUNS] * np.sqrt(weights)
+    linear_share, standard_error = _linear_share(dropped_inputs, residuals, squared_error)
+    screening = float(np.clip(linear_share, 0, 1 - truncation))
     return ErrorBudget(
-        relative_error(Y, predicted, weights),
-        float(truncation),
-        screening,
-        float(error),
-        float(1 - truncation - screening),
+        e_rel=relative_error(Y, predicted, weights),
+        truncation=float(truncation),
+        screening=screening,
+        screening_error=float(standard_error),
+        fit=float(1 - truncation - screening),
     )
+
+
+def _linear_share(inputs: Array, residuals: Array, squared_error: float) -> tuple[float, float]:
+    """Return the share of `squared_error` that is linear in the `inputs`, and the standard error of that estimate.
+
+    `inputs` is (runs, inputs), and `residuals` (runs, points) is scaled by the roots of the quadrature weights. The
+    share is the sum of the squared slopes on the standardized inputs. It is estimated by a U-statistic, over pairs of
+    different runs, so that noise adds nothing on average.
+    """
+    n_runs = len(inputs)
+    Z = (inputs - inputs.mean(axis=0)) / inputs.std(axis=0)
+    residuals = residuals - residuals.mean(axis=0)
+    pair_products = (Z @ Z.T) * (residuals @ residuals.T) / squared_error
+    centring_bias = pair_products.trace() / (n_runs - 1)  # centring leaks this much of the diagonal into the pairs
+    np.fill_diagonal(pair_products, 0)
+    n_pairs = n_runs * (n_runs - 1)
+    return (pair_products.sum() - centring_bias) / n_pairs, np.sqrt(2 * (pair_products**2).sum()) / n_pairs

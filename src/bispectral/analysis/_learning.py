@@ -1,4 +1,4 @@
-"""The error against the number of training runs."""
+"""The learning curve: a surrogate's test error against the number of training runs."""
 
 import contextlib
 import math
@@ -22,6 +22,13 @@ from bispectral.surrogate import (
     shuffled_rows,
 )
 
+# The power law goes through the last so many points. More would steady its slope, but lie further from the full size.
+_SLOPE_POINTS = 3
+# An error this small is rounding, and has no slope.
+_ROUNDING_ERROR = 1e-10
+# A refit to barely as many runs as any fit needs would say little about larger sizes.
+_MIN_REFIT_RUNS = 2 * MIN_RUNS
+
 
 @dataclass(frozen=True)
 class LearningCurve:
@@ -33,29 +40,32 @@ class LearningCurve:
     @property
     def doubling(self) -> float:
         """The factor on the error from twice the runs: an estimate, by a power law through the last three points."""
-        if len(self.runs) < 2 or not (self.e_rel[-3:] > 1e-10).all():
+        runs, errors = self.runs[-_SLOPE_POINTS:], self.e_rel[-_SLOPE_POINTS:]
+        if len(runs) < 2 or not (errors > _ROUNDING_ERROR).all():
             return math.nan
-        return float(2 ** np.polyfit(np.log(self.runs[-3:]), np.log(self.e_rel[-3:]), 1)[0])
+        return float(2 ** np.polyfit(np.log(runs), np.log(errors), 1)[0])
 
 
 def learning_curve(model: BispectralSurrogate, X: Any, Y: Any, X_test: Any, Y_test: Any) -> LearningCurve:
-    """Refit to a random 1/8, 1/4 and 1/2 of the training runs `X`, `Y`, and to all.
+    """Return the test errors of refits to a random 1/8, 1/4 and 1/2 of the training runs `X`, `Y`, and to all.
 
-    The regression and the settings that the surrogate chose are kept; screening and the expansion are redone.
+    The regression and the settings that cross-validation selected are kept; screening and the expansion are redone.
     """
-    n_fitted, errors = domain_of(model).runs, {}
-    (X, Y), (X_test, Y_test) = checked_runs(model, X, Y), checked_runs(model, X_test, Y_test)
-    order = shuffled_rows(
-        structure_of(X).group, recipe_of(model).seed
-    )  # the first rows of a sorted table are no sample
-    for count in (len(X) // share for share in (8, 4, 2, 1)):
+    n_fitted = domain_of(model).runs
+    X, Y = checked_runs(model, X, Y)
+    X_test, Y_test = checked_runs(model, X_test, Y_test)
+    # The first rows of a sorted table are no sample.
+    order = shuffled_rows(structure_of(X).group, recipe_of(model).seed)
+    errors = {}
+    for divisor in (8, 4, 2, 1):
+        n_runs = len(X) // divisor
         # Few runs may keep so many inputs that the basis is refused; that size is then left out.
         with contextlib.suppress(InputError):
-            if count == n_fitted or count >= 2 * MIN_RUNS:
-                fit = (
-                    reduced_model_of(model)
-                    if count == n_fitted
-                    else refit_to(model, X[order[:count]], Y[order[:count]])
-                )
-                errors[count] = relative_error(Y_test, fit.predict(X_test), model.weights_)
+            if n_runs == n_fitted:
+                reduced_model = reduced_model_of(model)
+            elif n_runs >= _MIN_REFIT_RUNS:
+                reduced_model = refit_to(model, X[order[:n_runs]], Y[order[:n_runs]])
+            else:
+                continue
+            errors[n_runs] = relative_error(Y_test, reduced_model.predict(X_test), model.weights_)
     return LearningCurve(np.array(list(errors)), np.array(list(errors.values())))

@@ -1,23 +1,30 @@
-"""Mean, covariance and correlation of a surrogate's curves, or between two surrogates (section 5.3 of the paper)."""
+"""Mean, covariance and correlation of a surrogate's curves, or between two surrogates (section 5.3 of the paper).
+
+They follow from the coefficients of a chaos expansion where there is a closed form, and are sampled otherwise.
+"""
 
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
-import scipy
 
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
-from bispectral.analysis._index_intervals import standard_error, unseen
-from bispectral.analysis._observables import active_inputs
-from bispectral.analysis._sampling import closed_form, determined, draw, fit_of
+from bispectral.analysis._index_intervals import clustered_standard_error, student_quantile, tail_allowance
+from bispectral.analysis._sampling import checked_reduced_model, closed_form_chaos, determined_points, input_batches
+from bispectral.analysis._scalar_surrogates import active_inputs
 from bispectral.surrogate import (
     BispectralSurrogate,
+    HeldOut,
     ReducedModel,
     Term,
     domain_of,
     evidence_of,
+    reduced_model_of,
 )
+
+# Widens every interval by this share of its value, so that rounding cannot put an exact moment outside it.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -37,67 +44,100 @@ class Moments:
 
 
 def moments(model: BispectralSurrogate, *, samples: int = 20_000, seed: int = 0) -> Moments:
-    """The mean and standard deviation under the inputs' laws.
+    """Return the mean and standard deviation along the grid, under the inputs' laws.
 
     Where the surrogate explains under half of the variance (`q2_along_`), they are those of the runs themselves.
     """
-    found, evidence = own_moments(model, samples, seed), evidence_of(model)
-    if not (evidence.held_out and evidence.follows_the_laws):
-        mean, std = np.full(
-            (2, len(found.mean), 2), [[[-np.inf, np.inf]], [[0, np.inf]]] if evidence.held_out else np.nan
-        )
-        return replace(found, mean_interval=mean, std_interval=std)
-    runs, poor = evidence.held_out, evidence.undetermined
-    mean, std = np.where(poor, [runs.Y.mean(axis=0), runs.Y.std(axis=0, ddof=1)], [found.mean, found.std])
-    # The held-out runs measure what the surrogate's mean and variance lack. Where it is set aside, that is all of them.
-    predicted, true = np.where(poor, 0, runs.predicted - mean), runs.Y - mean
-    squares = true**2 - predicted**2
-    centres = mean + (true - predicted).mean(axis=0), np.where(poor, 0, std**2) + squares.mean(axis=0)
-    reach = scipy.stats.t.isf(0.025, max(len(np.unique(runs.groups)) - 1, 1))
-    unsure = evidence.law_error + (1 / found.samples if found.samples else 0)
-    spreads = std * np.sqrt(unsure), np.maximum((true**2).std(axis=0), 2**0.5 * std**2) * np.sqrt(unsure)
-    limits = []
-    for value, centre, terms, spread in zip((mean, std**2), centres, (true - predicted, squares), spreads, strict=True):
-        margin = (
-            reach * np.hypot(standard_error(terms, runs.groups), spread) + 2 * unseen(terms) + 1e-12 * np.abs(value)
-        )
-        # The folds differ from the fit by about their correction, so the margin is laid about both.
-        limits.append(np.column_stack([np.minimum(centre, value) - margin, np.maximum(centre, value) + margin]))
-    return Moments(mean, std, found.samples, mean_interval=limits[0], std_interval=np.sqrt(np.maximum(limits[1], 0)))
+    estimate = surrogate_moments(model, samples, seed)
+    evidence = evidence_of(model)
+    shape = (len(estimate.mean), 2)
+    if not evidence.held_out:
+        return replace(estimate, mean_interval=np.full(shape, np.nan), std_interval=np.full(shape, np.nan))
+    if not evidence.follows_the_laws:
+        unbounded, positive = np.full(shape, [-np.inf, np.inf]), np.full(shape, [0, np.inf])
+        return replace(estimate, mean_interval=unbounded, std_interval=positive)
+    return _with_intervals(estimate, evidence.held_out, evidence.undetermined, evidence.law_error)
 
 
-def own_moments(model: BispectralSurrogate, samples: int = 20_000, seed: int = 0) -> Moments:
-    """Those of the surrogate alone."""
-    fit = fit_of(model)
-    if chaos := closed_form(model):
-        coefficients, shapes = chaos.coefficients, fit.expansion.shapes
-        variance = np.einsum("ip,ip->p", shapes, coefficients[1:].T @ coefficients[1:] @ shapes)
-        return Moments(fit.curves(coefficients[:1])[0], np.sqrt(np.maximum(variance, 0)), 0)
-    sums = _Sums(fit)
-    for X in draw(model, active_inputs(model, []), samples, len(model.grid_), seed):
+def _with_intervals(estimate: Moments, held_out: HeldOut, undetermined: Array, law_error: float) -> Moments:
+    """Return the surrogate's moments with 95% intervals, and with the runs' own moments at `undetermined` points.
+
+    The held-out runs measure what the surrogate's mean and variance lack. At an undetermined point the surrogate is
+    set aside: it counts as predicting no deviation from the mean, so the runs measure the whole variance.
+    """
+    mean = np.where(undetermined, held_out.Y.mean(axis=0), estimate.mean)
+    std = np.where(undetermined, held_out.Y.std(axis=0, ddof=1), estimate.std)
+    true = held_out.Y - mean
+    predicted = np.where(undetermined, 0, held_out.predicted - mean)
+
+    # The variance that inferred laws and sampling add to a mean, over the variance of what is averaged.
+    relative_variance = law_error
+    if estimate.samples:
+        relative_variance += 1 / estimate.samples
+    std_of_squares = np.maximum((true**2).std(axis=0), 2**0.5 * std**2)  # at least that of a normal law
+    mean_error = std * np.sqrt(relative_variance)
+    variance_error = std_of_squares * np.sqrt(relative_variance)
+
+    predicted_variance = np.where(undetermined, 0, std**2)
+    mean_limits = _corrected_limits(mean, mean, true - predicted, mean_error, held_out.groups)
+    variance_limits = _corrected_limits(
+        std**2, predicted_variance, true**2 - predicted**2, variance_error, held_out.groups
+    )
+    std_limits = np.sqrt(np.maximum(variance_limits, 0))
+    return Moments(mean, std, estimate.samples, mean_interval=mean_limits, std_interval=std_limits)
+
+
+def _corrected_limits(reported: Array, predicted: Array, corrections: Array, error: Array, groups: Array) -> Array:
+    """Return 95% limits (points, 2) of a moment that is `predicted` plus the mean of `corrections` (runs, points).
+
+    `error` is a further standard error, and `groups` numbers the group of each run. The folds differ from the fit by
+    about their correction, so the margin is laid about both the corrected and the `reported` value.
+    """
+    corrected = predicted + corrections.mean(axis=0)
+    standard_error = np.hypot(clustered_standard_error(corrections, groups), error)
+    margin = student_quantile(groups) * standard_error + 2 * tail_allowance(corrections) + _ROUNDING * np.abs(reported)
+    return np.column_stack([np.minimum(corrected, reported) - margin, np.maximum(corrected, reported) + margin])
+
+
+def surrogate_moments(model: BispectralSurrogate, samples: int = 20_000, seed: int = 0) -> Moments:
+    """Return the moments of the surrogate itself, with no intervals and no help from the runs."""
+    reduced_model = checked_reduced_model(model)
+    if chaos := closed_form_chaos(model):
+        constant, others = chaos.coefficients[:1], chaos.coefficients[1:]
+        shapes = reduced_model.expansion.shapes
+        variance = np.einsum("ip,ip->p", shapes, others.T @ others @ shapes)
+        return Moments(reduced_model.curves(constant)[0], np.sqrt(np.maximum(variance, 0)), samples=0)
+    sums = _RunningSums(reduced_model)
+    for X in input_batches(model, active_inputs(model, []), samples, len(model.grid_), seed):
         sums.add(X)
     return sums.moments()
 
 
-class _Sums:
-    """Running sums of a fit's curves, less an origin so that their squares do not cancel."""
+class _RunningSums:
+    """Sums of a model's predicted curves and of their squares, a batch at a time.
 
-    def __init__(self, fit: ReducedModel) -> None:
-        self._fit, self._count = fit, 0
-        self._origin = fit.curves(np.zeros((1, len(fit.expansion.functions))))[0]
-        self.offsets, self._squares = np.zeros((2, len(self._origin)))
+    What is summed is each curve's offset from the curve of zero scores, so that the variance suffers no cancellation.
+    """
+
+    def __init__(self, reduced_model: ReducedModel) -> None:
+        self._model = reduced_model
+        self._origin = reduced_model.curves(np.zeros((1, len(reduced_model.expansion.functions))))[0]
+        self.count = 0
+        self.offsets = np.zeros(len(self._origin))
+        self._squares = np.zeros(len(self._origin))
 
     def add(self, X: Array) -> Array:
-        """Add the curves of these inputs, and return them less the origin."""
-        offsets = self._fit.predict(X) - self._origin
-        self._count += len(X)
+        """Add the curves that are predicted at the inputs `X`, and return their offsets (runs, points)."""
+        offsets = self._model.predict(X) - self._origin
+        self.count += len(X)
         self.offsets += offsets.sum(axis=0)
         self._squares += (offsets**2).sum(axis=0)
         return offsets
 
     def moments(self) -> Moments:
-        variance = (self._squares - self.offsets**2 / self._count) / (self._count - 1)
-        return Moments(self._origin + self.offsets / self._count, np.sqrt(np.maximum(variance, 0)), self._count)
+        """Return the sample mean and standard deviation of the curves added so far."""
+        variance = (self._squares - self.offsets**2 / self.count) / (self.count - 1)
+        return Moments(self._origin + self.offsets / self.count, np.sqrt(np.maximum(variance, 0)), self.count)
 
 
 def covariance(
@@ -108,11 +148,12 @@ def covariance(
     samples: int = 20_000,
     seed: int = 0,
 ) -> Array:
-    """(points, other's points): the covariance with itself, or with another surrogate of the same inputs.
+    """Return the covariance (points, other's points) of the output with itself, or with another surrogate's output.
 
-    The two may keep different inputs, degrees and grids. `stride` takes every so many grid points.
+    The two must have the same inputs, and may keep different ones, degrees and grids. `stride` takes every so many
+    grid points.
     """
-    return _second_moments(model, other or model, stride, samples, seed)[0]
+    return _covariance_and_stds(model, other or model, stride, samples, seed)[0]
 
 
 def correlation(
@@ -123,50 +164,72 @@ def correlation(
     samples: int = 20_000,
     seed: int = 0,
 ) -> Array:
-    """`covariance` over the standard deviations, and NaN where either curve has no variance or is undetermined."""
-    cross, rows, columns = _second_moments(model, other or model, stride, samples, seed)
-    return np.clip(cross / np.outer(rows, columns), -1, 1)
+    """Return `covariance` over the standard deviations; NaN where either curve has no variance or is undetermined."""
+    matrix, row_std, column_std = _covariance_and_stds(model, other or model, stride, samples, seed)
+    return np.clip(matrix / np.outer(row_std, column_std), -1, 1)
 
 
-def _second_moments(
+def _covariance_and_stds(
     first: BispectralSurrogate, second: BispectralSurrogate, stride: int, samples: int, seed: int
 ) -> tuple[Array, Array, Array]:
-    """The cross-covariance, and each standard deviation with NaN for none."""
+    """Return the cross-covariance, and each surrogate's standard deviation with NaN at undetermined points."""
     check_number("stride", stride, at_least=1, whole=True)
-    one, two = domain_of(first), domain_of(second)
-    tied_alike = np.array_equal(one.copula, two.copula) and np.array_equal(one.sample, two.sample)  # type: ignore[arg-type]
-    if (one.names, one.laws) != (two.names, two.laws) or not tied_alike:
+    _check_same_joint_law(first, second)
+    checked_reduced_model(first)
+    checked_reduced_model(second)
+    if closed_form_chaos(first) and closed_form_chaos(second):
+        matrix = _exact_covariance(first, second, stride)
+        first_moments, second_moments = surrogate_moments(first), surrogate_moments(second)
+    else:
+        matrix, first_moments, second_moments = _sampled_covariance(first, second, stride, samples, seed)
+    return matrix, _determined_std(first, first_moments)[::stride], _determined_std(second, second_moments)[::stride]
+
+
+def _check_same_joint_law(first: BispectralSurrogate, second: BispectralSurrogate) -> None:
+    """Raise `InputError` unless the two surrogates' inputs have the same names, laws and dependence."""
+    a, b = domain_of(first), domain_of(second)
+    same_dependence = np.array_equal(a.copula, b.copula) and np.array_equal(a.sample, b.sample)  # type: ignore[arg-type]
+    if (a.names, a.laws) != (b.names, b.laws) or not same_dependence:
         raise InputError(
             "The two surrogates must have the same inputs with the same laws; fit both with laws and any "
             "correlation declared."
         )
-    fits = fit_of(first), fit_of(second)
-    if closed_form(first) and closed_form(second):
-        left, right = map(_by_term, fits)
-        inner = np.zeros((first.n_modes_, second.n_modes_))  # B of the paper
-        for term in left.keys() & right.keys():
-            inner += np.outer(left[term], right[term])
-        cross = fits[0].expansion.shapes[:, ::stride].T @ inner @ fits[1].expansion.shapes[:, ::stride]
-        found = [own_moments(first), own_moments(second)]
-    else:
-        sums = [_Sums(fit) for fit in (fits[:1] if second is first else fits)]
-        cross = np.zeros((len(first.grid_[::stride]), len(second.grid_[::stride])))
-        active = np.flatnonzero(first.screening_.kept | second.screening_.kept)
-        for X in draw(first, active, samples, max(len(first.grid_), len(second.grid_)), seed):
-            offsets = [one.add(X)[:, ::stride] for one in sums]
-            cross += offsets[0].T @ offsets[-1]
-        samples = sums[0].moments().samples
-        cross = (cross - np.outer(sums[0].offsets[::stride], sums[-1].offsets[::stride]) / samples) / (samples - 1)
-        found = [sums[0].moments(), sums[-1].moments()]
-    rows, columns = (
-        np.where(determined(model, own.std**2, own.mean), own.std, np.nan)[::stride]
-        for model, own in zip((first, second), found, strict=True)
-    )
-    return cross, rows, columns
 
 
-def _by_term(fit: ReducedModel) -> dict[Term, Array]:
-    """The coefficients of each non-constant term, named by the original inputs."""
-    assert fit.chaos is not None
-    pairs = zip(fit.chaos.terms, fit.chaos.coefficients, strict=True)
-    return {tuple(fit.kept[list(term)].tolist()): row for term, row in pairs if term}
+def _determined_std(model: BispectralSurrogate, estimate: Moments) -> Array:
+    """Return the standard deviation along the grid, with NaN where it is not to be trusted."""
+    return np.where(determined_points(model, estimate.std**2, estimate.mean), estimate.std, np.nan)
+
+
+def _exact_covariance(first: BispectralSurrogate, second: BispectralSurrogate, stride: int) -> Array:
+    """Return the cross-covariance of two chaos surrogates. Terms are orthonormal, so only shared terms contribute."""
+    first_model, second_model = reduced_model_of(first), reduced_model_of(second)
+    left, right = _coefficients_by_term(first_model), _coefficients_by_term(second_model)
+    score_covariance = np.zeros((first.n_modes_, second.n_modes_))  # B of the paper
+    for term in left.keys() & right.keys():
+        score_covariance += np.outer(left[term], right[term])
+    return first_model.expansion.shapes[:, ::stride].T @ score_covariance @ second_model.expansion.shapes[:, ::stride]
+
+
+def _coefficients_by_term(reduced_model: ReducedModel) -> dict[Term, Array]:
+    """Return the coefficients (modes,) of each non-constant term, whose inputs are numbered as before screening."""
+    assert reduced_model.chaos is not None
+    rows = zip(reduced_model.chaos.terms, reduced_model.chaos.coefficients, strict=True)
+    return {tuple(reduced_model.kept[list(term)].tolist()): row for term, row in rows if term}
+
+
+def _sampled_covariance(
+    first: BispectralSurrogate, second: BispectralSurrogate, stride: int, samples: int, seed: int
+) -> tuple[Array, Moments, Moments]:
+    """Return the cross-covariance and the moments of each surrogate, all from one sample of the inputs."""
+    first_sums = _RunningSums(reduced_model_of(first))
+    second_sums = first_sums if second is first else _RunningSums(reduced_model_of(second))
+    products = np.zeros((len(first.grid_[::stride]), len(second.grid_[::stride])))
+    active = np.flatnonzero(first.screening_.kept | second.screening_.kept)
+    for X in input_batches(first, active, samples, max(len(first.grid_), len(second.grid_)), seed):
+        first_offsets = first_sums.add(X)[:, ::stride]
+        second_offsets = first_offsets if second is first else second_sums.add(X)[:, ::stride]
+        products += first_offsets.T @ second_offsets
+    count = first_sums.count
+    matrix = (products - np.outer(first_sums.offsets[::stride], second_sums.offsets[::stride]) / count) / (count - 1)
+    return matrix, first_sums.moments(), second_sums.moments()

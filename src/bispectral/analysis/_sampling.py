@@ -1,5 +1,6 @@
-"""Drawing a surrogate's inputs, a batch at a time."""
+"""What every analysis starts from: the checked model, batches of inputs from its law, and the points it determines."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -19,13 +20,22 @@ from bispectral.surrogate import (
     reduced_model_of,
 )
 
+# A variance under this share of the squared mean is rounding: a standard deviation of 1e-12 of the values.
+ROUNDING_VARIANCE = 1e-24
+# Without held-out runs, a point with under this share of the largest variance counts as having none. Ratios such as
+# indices would there be mostly the surrogate's error.
+_NEGLIGIBLE_VARIANCE = 1e-8
+# Values in a batch, 2 MB, so that memory does not grow with the samples.
 _BATCH_VALUES = 250_000
+# Smaller batches of long curves would spend their time on the overhead of each call.
+_MIN_BATCH_SIZE = 32
 
 
-def fit_of(model: BispectralSurrogate, *, independent: bool = False) -> ReducedModel:
-    """The surrogate's fit, if the joint law of its inputs is known; with `independent`, if they are that.
+def checked_reduced_model(model: BispectralSurrogate, *, independent: bool = False) -> ReducedModel:
+    """Return the surrogate's map from inputs to curves; raise `InputError` unless the inputs' joint law is known.
 
-    The warnings that bear on analysis under that law are given again, since the surrogate may have come from a file.
+    With `independent`, dependent inputs are refused too. The warnings of the fit that bear on analysis under that law
+    are given again, since the surrogate may have come from a file.
     """
     domain = domain_of(model)
     if domain.dependent and domain.copula is None and domain.sample is None:
@@ -40,43 +50,62 @@ def fit_of(model: BispectralSurrogate, *, independent: bool = False) -> ReducedM
     return reduced_model_of(model)
 
 
-def closed_form(model: BispectralSurrogate) -> ChaosExpansion | None:
-    """The chaos expansion, if moments and indices follow from its coefficients."""
+def closed_form_chaos(model: BispectralSurrogate) -> ChaosExpansion | None:
+    """Return the chaos expansion if moments and indices follow from its coefficients, and otherwise None."""
     return None if domain_of(model).dependent else reduced_model_of(model).chaos
 
 
-def batch_size(points: int) -> int:
-    """The runs in a batch, of so many values each."""
-    return max(32, _BATCH_VALUES // points)
+def batch_size(values_per_sample: int) -> int:
+    """Return the number of samples in a batch, if each takes up so many values."""
+    return max(_MIN_BATCH_SIZE, _BATCH_VALUES // values_per_sample)
 
 
-def uniform(samples: int, inputs: int, points: int, seed: int, stream: int) -> Iterator[Array]:
-    """Batches of scrambled Sobol' points."""
+def uniform_batches(samples: int, dimensions: int, values_per_sample: int, seed: int, stream: int) -> Iterator[Array]:
+    """Return batches (rows, dimensions) of scrambled Sobol' points in the unit cube, `samples` rows in all.
+
+    Each `stream` is an independent scrambling. With an ensemble's seed alone, the points would be its inputs again.
+    """
     check_number("samples", samples, at_least=2, whole=True)
     check_number("seed", seed, at_least=0, whole=True)
-    # Its own stream: with the ensemble's seed alone, these would be the training inputs again.
-    return sobol_batches(samples, inputs, np.random.SeedSequence(seed, spawn_key=(stream,)), batch_size(points))
+    seeds = np.random.SeedSequence(seed, spawn_key=(stream,))
+    return sobol_batches(samples, dimensions, seeds, batch_size(values_per_sample))
 
 
-def filled(laws: Sequence[Law], active: Array, probabilities: Array) -> Array:
-    """(runs, inputs) of independent inputs. Those not `active` are not drawn, and stay zero."""
+def inputs_from_probabilities(laws: Sequence[Law], active: Array, probabilities: Array) -> Array:
+    """Return inputs (runs, inputs) whose `active` columns are the laws' quantiles at `probabilities` (runs, active).
+
+    The other columns are not drawn, and stay zero.
+    """
     X = np.zeros((len(probabilities), len(laws)))
     X[:, active] = from_probabilities([laws[j] for j in active], probabilities)
     return X
 
 
-def draw(model: BispectralSurrogate, active: Array, samples: int, points: int, seed: int) -> Iterator[Array]:
-    """Batches (runs, inputs) from the joint law: `samples` in all, or each of the runs' own inputs once."""
-    domain, size = domain_of(model), max(points, model.n_features_in_)
+def input_batches(model: BispectralSurrogate, active: Array, samples: int, n_points: int, seed: int) -> Iterator[Array]:
+    """Return batches (runs, inputs) from the inputs' joint law, of a size that suits curves of `n_points` points.
+
+    There are `samples` rows in all. Of independent inputs, only the `active` ones are drawn. If no copula fits
+    dependent inputs, the joint law is the runs' own inputs, and each of those rows comes once.
+    """
+    domain = domain_of(model)
+    values_per_sample = max(n_points, model.n_features_in_)
     if domain.sample is not None:
-        return iter(np.array_split(domain.sample, -(-len(domain.sample) // batch_size(size))))
+        n_batches = math.ceil(len(domain.sample) / batch_size(values_per_sample))
+        return iter(np.array_split(domain.sample, n_batches))
     if domain.dependent:
-        return map(domain.draw, uniform(samples, len(domain.laws), size, seed, 0))
-    return (filled(domain.laws, active, batch) for batch in uniform(samples, len(active), size, seed, 0))
+        return map(domain.draw, uniform_batches(samples, len(domain.laws), values_per_sample, seed, stream=0))
+    batches = uniform_batches(samples, len(active), values_per_sample, seed, stream=0)
+    return (inputs_from_probabilities(domain.laws, active, batch) for batch in batches)
 
 
-def determined(model: BispectralSurrogate, variance: Array, mean: Array) -> Array:
-    """Where the runs vary and held-out ones bear the surrogate out. With none, where its `variance` is not tiny."""
-    along = evidence_of(model).q2_along
-    trusted = variance > 1e-8 * variance.max() if along is None else along >= DETERMINED
-    return trusted & (variance > 1e-24 * mean**2)
+def determined_points(model: BispectralSurrogate, variance: Array, mean: Array) -> Array:
+    """Return a mask (points,) of where ratios to the surrogate's `variance`, such as indices, can be trusted.
+
+    There the variance is more than rounding, and Q2 is at least `DETERMINED`. Without held-out runs there is no Q2,
+    and the variance must instead not be negligible beside its largest value.
+    """
+    q2_along = evidence_of(model).q2_along
+    exceeds_rounding = variance > ROUNDING_VARIANCE * mean**2
+    if q2_along is None:
+        return exceeds_rounding & (variance > _NEGLIGIBLE_VARIANCE * variance.max())
+    return exceeds_rounding & (q2_along >= DETERMINED)

@@ -1,10 +1,13 @@
 """Shapley effects: shares of the variance that add up to one, also for dependent inputs (Owen, 2014).
 
 The inputs are revealed in a random order, and each is credited with the variance that revealing it removes. What is
-left with some inputs known is half the mean squared change when the others are drawn again, given those.
+left with some inputs known is half the mean squared change when the others are drawn again, given the known ones.
+
+The samples for one order are a chain, of shape (inputs in the order + 1, draws, all inputs). Its last entry is a draw
+from the joint law. Entry k shares the order's first k inputs with the last entry, and has the others drawn again.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,17 +15,19 @@ import scipy
 
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
-from bispectral.analysis._sampling import batch_size, filled, fit_of
-from bispectral.surrogate import (
-    BispectralSurrogate,
-    domain_of,
-    energy,
-    evidence_of,
-)
+from bispectral.analysis._sampling import batch_size, checked_reduced_model, inputs_from_probabilities
+from bispectral.surrogate import BispectralSurrogate, ReducedModel, domain_of, energy, evidence_of
 
-_EVALUATIONS = 600_000
-_DRAWS = 16  # for each order
-_MOST_ROWS = 2000
+# Evaluations of the surrogate that the default number of samples aims at. The error falls with the root of this.
+_EVALUATION_BUDGET = 600_000
+# The range of that default: many inputs still get enough orders for an error estimate, and few inputs finish early.
+_MIN_DEFAULT_SAMPLES, _MAX_DEFAULT_SAMPLES = 512, 65_536
+# If the joint law is the runs' own inputs, more samples than this for each run would only repeat runs.
+_MAX_SAMPLES_PER_RUN = 16
+# Draws for each order. More share the cost of setting up an order, but leave fewer orders to average over.
+_DRAWS = 16
+# Runs among which the nearest is sought. Each step of each chain takes time in proportion to this.
+_MAX_NEIGHBOUR_RUNS = 2000
 
 
 @dataclass(frozen=True)
@@ -41,77 +46,121 @@ class ShapleyEffects:
 
 
 def shapley_effects(model: BispectralSurrogate, *, samples: int | None = None, seed: int = 0) -> ShapleyEffects:
-    """The effects under the inputs' joint law. An input that is idle, but tied to one that is not, gets a share."""
-    fit, domain, evidence = fit_of(model), domain_of(model), evidence_of(model)
+    """Return the Shapley effects under the inputs' joint law.
+
+    An input that has no effect itself, but depends on an input that has, gets a share.
+    """
+    reduced_model = checked_reduced_model(model)
+    domain = domain_of(model)
+    evidence = evidence_of(model)
     active = np.flatnonzero(domain.low < domain.high if domain.dependent else model.screening_.kept)
-    most = 65_536 if domain.sample is None else 16 * len(domain.sample)  # more would only repeat runs
-    samples = max(512, min(_EVALUATIONS // (len(active) + 1), most)) if samples is None else samples
+    if samples is None:
+        samples = _default_samples(len(active), domain.sample)
     check_number("samples", samples, at_least=8 * _DRAWS, whole=True)
     check_number("seed", seed, at_least=0, whole=True)
-    count, generator = samples // (2 * _DRAWS), np.random.default_rng([seed, 2])
-    credits = np.zeros((count, model.n_features_in_))
     if not (evidence.gives_indices and model.n_modes_ and len(active)):
-        return ShapleyEffects(model.input_names_, credits[0] * np.nan, credits[0] * np.nan, 0, model.q2_cv_)
+        unknown = np.full(model.n_features_in_, np.nan)
+        return ShapleyEffects(model.input_names_, unknown, unknown.copy(), 0, model.q2_cv_)
 
-    chains = _given_the_runs if domain.sample is not None else _given_the_copula
-    # Distances between curves are those between their scores in this basis, however many points there are.
-    basis = np.linalg.qr((fit.expansion.shapes * np.sqrt(model.weights_)).T).R.T if fit.linear else None
-    weights = model.weights_ if basis is None else np.ones(basis.shape[1])
+    n_pairs = samples // (2 * _DRAWS)
+    generator = np.random.default_rng([seed, 2])
+    orders = _antithetic_orders(active, n_pairs, generator)
+    if domain.sample is None:
+        chains = _copula_chains(model, orders, generator)
+    else:
+        chains = _nearest_run_chains(domain.sample, orders, generator)
+    predict, weights = _cheapest_coordinates(reduced_model, model.weights_)
+    credits = np.zeros((n_pairs, model.n_features_in_))
+    for number, (order, chain) in enumerate(chains):
+        credits[number // 2, order] -= np.diff(_remaining_variances(predict, weights, chain))
 
-    def predict(X: Array) -> Array:
-        return fit.predict(X) if basis is None else fit.scores(X) @ basis
-
-    step = max(1, batch_size(max(len(weights), len(active))) // _DRAWS)
-    # Each order goes with its reverse, which cancels much of its noise.
-    orders = (order for _ in range(count) for one in [generator.permutation(active)] for order in (one, one[::-1]))
-    for number, (order, X) in enumerate(chains(model, orders, generator)):
-        base, left = predict(X[-1]), np.zeros(len(X))
-        for start in range(0, len(order), step):
-            part = X[:-1][start : start + step]
-            change = predict(part.reshape(-1, X.shape[2])) - np.tile(base, (len(part), 1))
-            left[start : start + len(part)] = energy(change, weights).reshape(len(part), -1).sum(axis=1)
-        credits[number // 2, order] -= np.diff(left)
-
-    whole = credits.sum(axis=1)
-    effects = credits.sum(axis=0) / whole.sum()
-    errors = 1.96 * (credits - np.outer(whole, effects)).std(axis=0, ddof=1) * np.sqrt(count) / whole.sum()
-    effects = np.maximum(effects, 0) / np.maximum(effects, 0).sum()  # only noise makes one negative
+    effects, errors = _shares_with_errors(credits)
     if domain.dependent and evidence.law_error:  # the joint law is itself from a sample
         errors = np.hypot(errors, 1.96 * np.sqrt(effects * (1 - effects) * evidence.law_error))
-    return ShapleyEffects(model.input_names_, effects, errors, 2 * _DRAWS * count, model.q2_cv_)
+    return ShapleyEffects(model.input_names_, effects, errors, 2 * _DRAWS * n_pairs, model.q2_cv_)
 
 
-def _given_the_copula(
+def _default_samples(n_active: int, runs: Array | None) -> int:
+    """Return the samples that the budget allows. `runs` are the runs' own inputs, if those are the joint law."""
+    most = _MAX_DEFAULT_SAMPLES if runs is None else _MAX_SAMPLES_PER_RUN * len(runs)
+    return max(_MIN_DEFAULT_SAMPLES, min(_EVALUATION_BUDGET // (n_active + 1), most))
+
+
+def _antithetic_orders(active: Array, n_pairs: int, generator: np.random.Generator) -> Iterator[Array]:
+    """Yield random orders of the `active` inputs, each followed by its reverse, which cancels much of its noise."""
+    for _ in range(n_pairs):
+        order = generator.permutation(active)
+        yield order
+        yield order[::-1]
+
+
+def _cheapest_coordinates(reduced_model: ReducedModel, weights: Array) -> tuple[Callable[[Array], Array], Array]:
+    """Return a function of the inputs, and weights under which its values are as far apart as the curves are.
+
+    Curves that are linear in their scores need only one coordinate for each mode, however many points there are.
+    """
+    if not reduced_model.linear:
+        return reduced_model.predict, weights
+    basis = np.linalg.qr((reduced_model.expansion.shapes * np.sqrt(weights)).T).R.T
+    return lambda X: reduced_model.scores(X) @ basis, np.ones(basis.shape[1])
+
+
+def _remaining_variances(predict: Callable[[Array], Array], weights: Array, chain: Array) -> Array:
+    """Return the variance that is left with 0, 1, ... and all inputs known, times twice the number of draws."""
+    n_active = len(chain) - 1
+    entries_per_batch = max(1, batch_size(max(len(weights), n_active)) // _DRAWS)
+    reference = predict(chain[-1])
+    remaining = np.zeros(len(chain))
+    for start in range(0, n_active, entries_per_batch):
+        entries = chain[:-1][start : start + entries_per_batch]
+        change = predict(entries.reshape(-1, chain.shape[2])) - np.tile(reference, (len(entries), 1))
+        remaining[start : start + len(entries)] = energy(change, weights).reshape(len(entries), -1).sum(axis=1)
+    return remaining
+
+
+def _shares_with_errors(credits: Array) -> tuple[Array, Array]:
+    """Return each input's share of the `credits` (independent rows, inputs), and the half-width of its 95% interval."""
+    row_totals = credits.sum(axis=1)
+    shares = credits.sum(axis=0) / row_totals.sum()
+    deviations = credits - np.outer(row_totals, shares)  # the delta method for a ratio of sums
+    errors = 1.96 * deviations.std(axis=0, ddof=1) * np.sqrt(len(credits)) / row_totals.sum()
+    shares = np.maximum(shares, 0)  # only noise makes a share negative
+    return shares / shares.sum(), errors
+
+
+def _copula_chains(
     model: BispectralSurrogate, orders: Iterator[Array], generator: np.random.Generator
 ) -> Iterator[tuple[Array, Array]]:
-    """Each order with (inputs + 1, draws, inputs): entry k shares the first k inputs with the last entry."""
+    """Yield each order with its chain, for inputs that are independent or have a Gaussian copula."""
     copula = domain_of(model).copula
     for order in orders:
         size = len(order)
-        first, again = generator.standard_normal((2, _DRAWS, size))
-        normal = np.where(np.tri(size + 1, size, -1, dtype=bool)[:, None], first, again)
-        if copula is not None:
+        known, redrawn = generator.standard_normal((2, _DRAWS, size))
+        is_known = np.tri(size + 1, size, -1, dtype=bool)
+        normal = np.where(is_known[:, None], known, redrawn)
+        if copula is not None:  # the factor is triangular, so an input depends only on those before it in the order
             normal = normal @ np.linalg.cholesky(copula[np.ix_(order, order)]).T
-        X = filled(model.laws_, order, scipy.special.ndtr(normal.reshape(-1, size)))
+        X = inputs_from_probabilities(model.laws_, order, scipy.special.ndtr(normal.reshape(-1, size)))
         yield order, X.reshape(size + 1, _DRAWS, -1)
 
 
-def _given_the_runs(
-    model: BispectralSurrogate, orders: Iterator[Array], generator: np.random.Generator
+def _nearest_run_chains(
+    runs: Array, orders: Iterator[Array], generator: np.random.Generator
 ) -> Iterator[tuple[Array, Array]]:
-    """The same, with the unknown inputs taken from the run that is nearest in the known ones (Broto et al., 2020)."""
-    runs = domain_of(model).sample
-    assert runs is not None
-    runs = runs[:: len(runs) // _MOST_ROWS + 1]
+    """Yield each order with its chain, where the joint law is the inputs `runs` (runs, inputs) themselves.
+
+    The unknown inputs are taken from the other run that is nearest in the ranks of the known ones (Broto et al., 2020).
+    """
+    runs = runs[:: len(runs) // _MAX_NEIGHBOUR_RUNS + 1]
     ranks = scipy.stats.rankdata(runs, axis=0).astype(np.float32)
     for order in orders:
         rows = generator.integers(len(runs), size=_DRAWS)
         distances = generator.random((_DRAWS, len(runs)), dtype=np.float32)  # with nothing known, any run
         distances[np.arange(_DRAWS), rows] = np.inf
-        X = np.empty((len(order) + 1, _DRAWS, runs.shape[1]))
+        chain = np.empty((len(order) + 1, _DRAWS, runs.shape[1]))
         for k, j in enumerate(order):
-            X[k] = runs[distances.argmin(axis=1)]
-            X[k][:, order[:k]] = runs[rows][:, order[:k]]
+            chain[k] = runs[distances.argmin(axis=1)]
+            chain[k][:, order[:k]] = runs[rows][:, order[:k]]
             distances += (ranks[rows, j, None] - ranks[:, j]) ** 2
-        X[-1] = runs[rows]
-        yield order, X
+        chain[-1] = runs[rows]
+        yield order, chain

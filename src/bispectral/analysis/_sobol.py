@@ -1,4 +1,7 @@
-"""Sobol' indices: of whole curves, along the grid, and of observables; of inputs, groups and pairs."""
+"""Sobol' indices: of whole curves, along the grid, and of observables; of inputs, groups and pairs.
+
+The indices are the surrogate's. Their intervals are for the simulator's, and come from the held-out runs.
+"""
 
 import itertools
 import math
@@ -7,27 +10,22 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy
 
 from bispectral._inputs import ONE_AT_A_TIME, members
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral.analysis._index_intervals import index_intervals
-from bispectral.analysis._moments import own_moments
-from bispectral.analysis._observables import Observables, Observer, active_inputs, by_fold, observers, predict_values
-from bispectral.analysis._pick_freeze import PickFreeze, mean_and_error, pick_freeze
-from bispectral.analysis._sampling import closed_form, determined, fit_of
-from bispectral.surrogate import (
-    DETERMINED,
-    BispectralSurrogate,
-    domain_of,
-    evidence_of,
-    reduced_model_of,
-)
+from bispectral.analysis._observables import Observables
+from bispectral.analysis._partial_variances import exact_decomposition, sampled_decomposition
+from bispectral.analysis._pick_freeze import VarianceDecomposition, mean_and_error
+from bispectral.analysis._sampling import checked_reduced_model, closed_form_chaos, determined_points
+from bispectral.analysis._scalar_surrogates import ScalarSurrogate, fold_predictors, scalar_surrogates, warn_of_low_q2
+from bispectral.surrogate import DETERMINED, BispectralSurrogate, Evidence, domain_of, evidence_of
 
-Sets = dict[str, list[int]]
-_EVALUATIONS = 200_000
-_PAIRED = 6  # inputs whose pairs are looked at
+# What indices are computed for: the numbers of the inputs in each set, by the name of its group or its one input.
+InputSets = dict[str, list[int]]
+# Pairs are sought among this many inputs. Their number, and so the cost, grows with the square of it: six give 15.
+_MAX_PAIRED_INPUTS = 6
 
 
 @dataclass(frozen=True)
@@ -70,15 +68,16 @@ class PairIndices:
 def sobol_indices(
     model: BispectralSurrogate, *, samples: int | None = None, seed: int = 0, groups: Mapping[str, Any] | None = None
 ) -> SobolIndices:
-    """Functional indices: each input's share of the variance integrated over the grid.
+    """Return the functional indices: each input's share of the variance integrated over the grid.
 
     They come from the coefficients if there is a closed form and `samples` is not given. With `groups`, such as
     {"rock": ["xi_*"], "fluid": ["a", "b"]}, they are those of each group: its first-order index then includes the
     interactions within it.
     """
-    fit_of(model, independent=True)
-    exact = samples is None and closed_form(model) is not None
-    return estimate(model, [], sets_of(model, groups), samples, seed, exact=exact)[0]
+    checked_reduced_model(model, independent=True)
+    exact = samples is None and closed_form_chaos(model) is not None
+    of_curves, _ = estimate_indices(model, [], input_sets(model, groups), samples, seed, exact=exact)
+    return of_curves
 
 
 def observable_indices(
@@ -89,130 +88,162 @@ def observable_indices(
     seed: int = 0,
     groups: Mapping[str, Any] | None = None,
 ) -> dict[str, SobolIndices]:
-    """Sampled indices of each observable, given as for `distributions`. NaN for one that does not vary."""
-    fit_of(model, independent=True)
-    return estimate(model, observers(model, observables), sets_of(model, groups), samples, seed)[1]
+    """Return the sampled indices of each observable, by name; NaN for an observable that does not vary.
+
+    `observables` are as for `distributions`, and `groups` as for `sobol_indices`.
+    """
+    checked_reduced_model(model, independent=True)
+    scalars = scalar_surrogates(model, observables)
+    warn_of_low_q2(scalars, stacklevel=2)
+    _, of_observables = estimate_indices(model, scalars, input_sets(model, groups), samples, seed)
+    return of_observables
 
 
 def pair_indices(
     model: BispectralSurrogate, *, count: int = 10, samples: int | None = None, seed: int = 0
 ) -> PairIndices:
-    """The `count` largest interactions of two inputs, among the six inputs that interact most."""
+    """Return the `count` largest interactions of two inputs, among the six inputs that interact most."""
     check_number("count", count, at_least=1, whole=True)
     return leading_pairs(model, sobol_indices(model, samples=samples, seed=seed), count, samples, seed)
 
 
-def sets_of(model: BispectralSurrogate, groups: Mapping[str, Any] | None = None) -> Sets:
-    """The inputs of each group, or else each input alone."""
+def input_sets(model: BispectralSurrogate, groups: Mapping[str, Any] | None = None) -> InputSets:
+    """Return the inputs of each group, or without groups each input alone."""
     return members(groups, model.input_names_) or {name: [j] for j, name in enumerate(model.input_names_)}
 
 
-def estimate(
+def estimate_indices(
     model: BispectralSurrogate,
-    scalars: Sequence[Observer],
-    sets: Sets,
+    scalars: Sequence[ScalarSurrogate],
+    sets: InputSets,
     samples: int | None,
     seed: int,
     *,
     exact: bool = False,
     intervals: bool = True,
 ) -> tuple[SobolIndices, dict[str, SobolIndices]]:
-    """The indices of the curves and of the observables, from one set of evaluations."""
-    domain, evidence = domain_of(model), evidence_of(model)
-    columns, points = list(sets.values()), len(model.grid_)
-    found, count = (_exact(model, columns), 0) if exact else _sampled(model, scalars, columns, samples, seed)
-    indices, errors = mean_and_error(found.replicates)
-    variance, mean = found.variance[:points], found.mean[:points]
-    along = found.partial[..., :points] / np.where(determined(model, variance, mean), variance, np.nan)
+    """Return the indices of the curves, and those of each observable by name, from one set of evaluations.
 
-    results = []
-    for k, one in enumerate([None, *scalars]):
-        q2, held_out = (one.q2, one.held_out) if one else (model.q2_cv_, evidence.held_out)
-        shown = domain.design != ONE_AT_A_TIME and not q2 < DETERMINED if one else evidence.gives_indices
+    With `exact` they come from the chaos coefficients, and there must be no `scalars`. Without `intervals`, which
+    cost further evaluations, the intervals are NaN.
+    """
+    evidence = evidence_of(model)
+    if exact:
+        decomposition, n_samples = exact_decomposition(model, list(sets.values())), 0
+    else:
+        decomposition, n_samples = sampled_decomposition(model, scalars, list(sets.values()), samples, seed)
+    all_indices, all_errors = mean_and_error(decomposition.replicates)  # (2, sets, the curves and each observable)
+
+    def result_for(target: int, scalar: ScalarSurrogate | None) -> SobolIndices:
+        """Return the indices of one observable, or with None those of the curves."""
+        indices, errors = all_indices[..., target], all_errors[..., target]
         limits = np.full((2, len(sets), 2), np.nan)
-        if held_out and math.isfinite(q2) and intervals:
-            limits[:] = 0, 1
-            if shown and evidence.follows_the_laws and np.isfinite(indices[..., k]).all():
-                folds = by_fold(model, one) if one else [fit.predict for fit in evidence.fold_models]
-                arguments = held_out, evidence.law_error, columns, folds, model.laws_, seed
-                limits = index_intervals(indices[..., k], errors[..., k], *arguments)
-                limits[:, [(domain.low == domain.high)[inputs].all() for inputs in columns]] = 0
-        hidden = 1.0 if shown else np.nan
-        kept = np.array([(one.kept if one else model.screening_.kept)[inputs].any() for inputs in columns])
-        (first, total), (first_error, total_error) = hidden * indices[..., k], hidden * errors[..., k]
-        result = SobolIndices(tuple(sets), kept, first, total, first_error, total_error, count)
-        result = replace(result, q2=q2, first_interval=limits[0], total_interval=limits[1])
-        results.append(result if one else replace(result, first_along=hidden * along[0], total_along=hidden * along[1]))
-    return results[0], {one.name: result for one, result in zip(scalars, results[1:], strict=True)}
+        if intervals:
+            limits = _simulator_limits(model, evidence, scalar, list(sets.values()), indices, errors, seed)
+        if _is_withheld(model, evidence, scalar):
+            indices, errors = np.full_like(indices, np.nan), np.full_like(errors, np.nan)
+        kept = scalar.kept if scalar else model.screening_.kept
+        return SobolIndices(
+            input_names=tuple(sets),
+            kept=np.array([kept[inputs].any() for inputs in sets.values()]),
+            first=indices[0].copy(),
+            total=indices[1].copy(),
+            first_error=errors[0].copy(),
+            total_error=errors[1].copy(),
+            samples=n_samples,
+            q2=scalar.q2 if scalar else model.q2_cv_,
+            first_interval=limits[0],
+            total_interval=limits[1],
+        )
+
+    along = _indices_along_grid(model, decomposition)
+    if _is_withheld(model, evidence, None):
+        along[:] = np.nan
+    of_curves = replace(result_for(0, None), first_along=along[0], total_along=along[1])
+    return of_curves, {scalar.name: result_for(target, scalar) for target, scalar in enumerate(scalars, 1)}
+
+
+def _indices_along_grid(model: BispectralSurrogate, decomposition: VarianceDecomposition) -> Array:
+    """Return the first-order and total indices at each grid point, (2, sets, points); NaN at undetermined points."""
+    n_points = len(model.grid_)
+    variance, mean = decomposition.variance[:n_points], decomposition.mean[:n_points]
+    return decomposition.partial[..., :n_points] / np.where(determined_points(model, variance, mean), variance, np.nan)
+
+
+def _is_withheld(model: BispectralSurrogate, evidence: Evidence, scalar: ScalarSurrogate | None) -> bool:
+    """True if the runs cannot show the indices of this observable, or with None those of the curves."""
+    if scalar is None:
+        return not evidence.gives_indices
+    return domain_of(model).design == ONE_AT_A_TIME or scalar.q2 < DETERMINED
+
+
+def _simulator_limits(
+    model: BispectralSurrogate,
+    evidence: Evidence,
+    scalar: ScalarSurrogate | None,
+    sets: list[list[int]],
+    indices: Array,
+    errors: Array,
+    seed: int,
+) -> Array:
+    """Return the 95% limits (2, sets, 2) of the simulator's indices of an observable, or with None of the curves.
+
+    `indices` and their sampling `errors` (2, sets) are the surrogate's. The limits are NaN without a cross-validated
+    Q2, and 0 to 1 if the runs cannot check the indices. A set of inputs that are all constant has limits of zero.
+    """
+    held_out = scalar.held_out if scalar else evidence.held_out
+    q2 = scalar.q2 if scalar else model.q2_cv_
+    if not (held_out and math.isfinite(q2)):
+        return np.full((2, len(sets), 2), np.nan)
+    if _is_withheld(model, evidence, scalar) or not evidence.follows_the_laws or not np.isfinite(indices).all():
+        return np.full((2, len(sets), 2), [0.0, 1.0])
+    if scalar:
+        predictors = fold_predictors(model, scalar, evidence.fold_models)
+    else:
+        predictors = [fold_model.predict for fold_model in evidence.fold_models]
+    limits = index_intervals(indices, errors, held_out, evidence.law_error, sets, predictors, model.laws_, seed)
+    domain = domain_of(model)
+    is_constant = domain.low == domain.high
+    limits[:, [is_constant[inputs].all() for inputs in sets]] = 0
+    return limits
 
 
 def leading_pairs(
     model: BispectralSurrogate, singles: SobolIndices, count: int, samples: int | None, seed: int
 ) -> PairIndices:
-    """`pair_indices`, given the indices of single inputs."""
-    evidence, names = evidence_of(model), model.input_names_
-    ranked = np.argsort(singles.first - singles.total, kind="stable").tolist()
-    chosen = sorted([j for j in ranked if singles.kept[j] and np.isfinite(singles.total[j])][:_PAIRED])
-    pairs = list(itertools.combinations(range(len(chosen)), 2))
+    """Return what `pair_indices` does, given the indices of the single inputs. Pairs are sampled if `singles` were.
+
+    The second-order index of a pair is its first-order index as a set, less the first-order index of each input.
+    """
+    most_interacting = np.argsort(singles.first - singles.total, kind="stable").tolist()
+    eligible = [j for j in most_interacting if singles.kept[j] and np.isfinite(singles.total[j])]
+    inputs = sorted(eligible[:_MAX_PAIRED_INPUTS])
+    pairs = list(itertools.combinations(range(len(inputs)), 2))  # as places in `inputs`
     if not pairs:
         return PairIndices((), np.empty(0), np.empty((0, 2)))
-    sets = [[j] for j in chosen] + [[chosen[i], chosen[j]] for i, j in pairs]
-    found = _sampled(model, [], sets, samples, seed)[0] if singles.samples else _exact(model, sets)
-    closed, (left, right) = found.replicates[:, 0, :, 0], np.array(pairs).T
-    indices, errors = mean_and_error(closed[:, len(chosen) :] - closed[:, left] - closed[:, right])
-    limits = np.full((len(pairs), 2), np.nan)
-    if evidence.held_out:
-        limits[:] = 0, 1
-        if evidence.follows_the_laws:
-            limits = index_intervals(np.array([indices] * 2), errors, evidence.held_out, evidence.law_error)[0]
-    order = np.argsort(-indices, kind="stable")[:count]
-    named = tuple((names[chosen[left[k]]], names[chosen[right[k]]]) for k in order)
-    return PairIndices(named, indices[order], limits[order])
+    sets = [[j] for j in inputs] + [[inputs[i], inputs[j]] for i, j in pairs]
+    if singles.samples:
+        decomposition, _ = sampled_decomposition(model, [], sets, samples, seed)
+    else:
+        decomposition = exact_decomposition(model, sets)
+    first_order = decomposition.replicates[:, 0, :, 0]  # (replicates, sets), of the curves
+    left, right = np.array(pairs).T
+    indices, errors = mean_and_error(first_order[:, len(inputs) :] - first_order[:, left] - first_order[:, right])
+
+    limits = _pair_limits(evidence_of(model), indices, errors)
+    largest = np.argsort(-indices, kind="stable")[:count]
+    names = [model.input_names_[j] for j in inputs]
+    return PairIndices(tuple((names[left[k]], names[right[k]]) for k in largest), indices[largest], limits[largest])
 
 
-def _exact(model: BispectralSurrogate, sets: Sequence[Sequence[int]]) -> PickFreeze:
-    """A term counts in the total of each set that it touches, and in the first order of each that holds it."""
-    fit, found = reduced_model_of(model), own_moments(model)
-    assert fit.chaos is not None
-    shapes, present = fit.expansion.shapes, fit.chaos.degrees > 0
-    partial = np.zeros((2, len(sets), shapes.shape[1]))
-    for k, inputs in enumerate(sets):
-        inside = np.isin(fit.chaos.inputs, np.flatnonzero(np.isin(fit.kept, inputs))) & present
-        touched = inside.any(axis=1)
-        for order, terms in enumerate((touched & (inside == present).all(axis=1), touched) if touched.any() else ()):
-            coefficients = fit.chaos.coefficients[terms]
-            partial[order, k] = np.einsum("ip,ip->p", shapes, coefficients.T @ coefficients @ shapes)
-    indices = partial @ model.weights_ / (found.std**2 @ model.weights_ or np.nan)
-    return PickFreeze(partial, found.std**2, found.mean, np.array([indices[..., None]] * 2))
+def _pair_limits(evidence: Evidence, indices: Array, errors: Array) -> Array:
+    """Return the 95% limits (pairs, 2) of the simulator's second-order indices, from the surrogate's and their errors.
 
-
-def _sampled(
-    model: BispectralSurrogate, scalars: Sequence[Observer], sets: list[list[int]], samples: int | None, seed: int
-) -> tuple[PickFreeze, int]:
-    """By default about the same work however many inputs there are, and most of it for those that matter."""
-    active, targets = (
-        active_inputs(model, scalars),
-        scipy.linalg.block_diag(model.weights_[:, None], np.eye(len(scalars))),
-    )
-
-    def evaluate(X: Array) -> Array:
-        curves = reduced_model_of(model).predict(X)
-        return np.hstack([curves, predict_values(model, scalars, X, curves)]) if scalars else curves
-
-    def run(part: list[list[int]], count: int) -> PickFreeze:
-        return pick_freeze(evaluate, model.laws_, active, part, targets, count, seed)
-
-    def affordable(moving: int, evaluations: float) -> int:
-        return 2 ** int(np.clip(np.log2(evaluations / (moving + 2)), 9, 14))
-
-    moving = sum(bool(np.isin(inputs, active).any()) for inputs in sets)
-    if samples is not None or moving <= 22:
-        count = affordable(moving, _EVALUATIONS) if samples is None else samples
-        return run(sets, count), count
-    rough = run(sets, affordable(moving, _EVALUATIONS / 3))
-    leading = np.argsort(-np.nan_to_num(rough.replicates[:, 1].mean(axis=0)).max(axis=1), kind="stable")[:14]
-    count = affordable(len(leading), 2 * _EVALUATIONS / 3)
-    fine = run([sets[k] for k in leading], count)
-    partial = rough.partial * fine.variance / np.where(rough.variance > 0, rough.variance, np.inf)
-    partial[:, leading], rough.replicates[:, :, leading] = fine.partial, fine.replicates
-    return PickFreeze(partial, fine.variance, fine.mean, rough.replicates), count
+    They are NaN without held-out runs, and 0 to 1 if the runs are no sample of the laws.
+    """
+    if not evidence.held_out:
+        return np.full((len(indices), 2), np.nan)
+    if not evidence.follows_the_laws:
+        return np.full((len(indices), 2), [0.0, 1.0])
+    # Without the folds' predictors, first-order and total indices get the same bound, which holds for a pair's too.
+    return index_intervals(np.array([indices, indices]), errors, evidence.held_out, evidence.law_error)[0]

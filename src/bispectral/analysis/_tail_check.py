@@ -1,7 +1,8 @@
 """Chances and quantiles corrected by held-out runs, as in prediction-powered inference (Angelopoulos et al., 2023).
 
 The simulator's chance of passing a threshold is the surrogate's, plus the share of runs that pass it where their
-prediction does not, less the share the other way round. Those shares are binomial, and their limits give the interval.
+prediction does not (false negatives), less the share the other way round (false positives). Those shares are binomial,
+and their limits give the interval.
 """
 
 from dataclasses import dataclass
@@ -11,65 +12,108 @@ import scipy
 
 from bispectral._support.arrays import Array
 
+# With this many runs on each side, a threshold is well among the runs. Further out, they may not show the errors there.
+_MIN_RUNS_EACH_SIDE = 5
+# Well among the runs, no error is taken to exceed the largest seen by more than this factor. A lower factor would give
+# narrower intervals for a close fit, which would fail more often.
+_ERROR_SAFETY_FACTOR = 2
+# Quantiles of the sample that are tried as limits, over its whole range and again near the requested quantile. The
+# limits are rounded outwards to these, so fewer would widen the interval.
+_QUANTILE_STEPS = 501
+
 
 @dataclass(frozen=True)
 class TailCheck:
-    """An observable's `true` and `predicted` values in held-out runs; the latter are None if the runs stand alone.
+    """The held-out evidence on the distribution of one observable.
 
-    They count as so many independent `draws` from the laws, which is none if they are no sample of those.
+    Attributes
+    ----------
+    true : (runs,)
+        The observable's values in the held-out runs.
+    predicted : (runs,)
+        Their predictions, or None if the distribution is that of the runs themselves.
+    n_draws
+        The number of independent draws from the inputs' laws that the runs count as; zero if they are no such sample.
+    law_error
+        The variance that inferring the laws adds to a mean, over the variance of what is averaged.
     """
 
     true: Array
     predicted: Array | None
-    draws: int
+    n_draws: int
     law_error: float
 
-    def reaches(self, threshold: float) -> bool:
-        """Whether runs lie on both sides."""
+    def has_runs_on_both_sides(self, threshold: float) -> bool:
+        """True if some run lies above the threshold, and some run does not."""
         return bool(self.true.min() <= threshold < self.true.max())
 
-    def exceedance(self, values: Array, thresholds: Array) -> tuple[Array, Array]:
-        """The 95% limits at each threshold, where `values` is the surrogate's sorted sample."""
-        if not self.draws:
+    def exceedance_limits(self, values: Array, thresholds: Array) -> tuple[Array, Array]:
+        """Return the lower and upper 95% limits of the chance of passing each threshold.
+
+        `values` is the surrogate's sorted sample.
+        """
+        if not self.n_draws:
             return np.zeros(len(thresholds)), np.ones(len(thresholds))
-        passes = self.true > thresholds[:, None]
+        passes = self.true > thresholds[:, None]  # (thresholds, runs)
         if self.predicted is None:
-            return self._limits(passes.mean(axis=1))
+            return self._jeffreys_limits(passes.mean(axis=1))
 
-        def chance(shift: float) -> Array:
-            return 1 - np.searchsorted(values, thresholds + shift, side="right") / len(values)
+        chance = _share_above(values, thresholds)
+        low, high = self._corrected_limits(chance, passes, self.predicted > thresholds[:, None])
 
-        own, foreseen = chance(0), self.predicted > thresholds[:, None]
-        missed, false = (passes & ~foreseen).mean(axis=1), (foreseen & ~passes).mean(axis=1)
-        (missed_low, missed_high), (false_low, false_high) = self._limits(missed), self._limits(false)
-        low = own + missed - false - np.hypot(missed - missed_low, false_high - false)
-        high = own + missed - false + np.hypot(missed_high - missed, false - false_low)
-        # Well among the runs, no error is much over the largest seen, which says more of a close fit than counts do.
-        among, error = (
-            np.minimum(passes.sum(axis=1), (~passes).sum(axis=1)) >= 5,
-            np.abs(self.true - self.predicted).max(),
-        )
-        low, high = np.where(
-            among, [np.maximum(low, chance(2 * error)), np.minimum(high, chance(-2 * error))], [low, high]
-        )
-        slack = 1.96 * np.sqrt(own * (1 - own) * (self.law_error + 1 / len(values)))
-        return np.clip(np.minimum(low, own) - slack, 0, 1), np.clip(np.maximum(high, own) + slack, 0, 1)
+        # The size of the errors says more of a close fit than counts do: it bounds how far the threshold may shift.
+        is_well_inside = np.minimum(passes.sum(axis=1), (~passes).sum(axis=1)) >= _MIN_RUNS_EACH_SIDE
+        max_error = _ERROR_SAFETY_FACTOR * np.abs(self.true - self.predicted).max()
+        low = np.where(is_well_inside, np.maximum(low, _share_above(values, thresholds + max_error)), low)
+        high = np.where(is_well_inside, np.minimum(high, _share_above(values, thresholds - max_error)), high)
 
-    def quantile(self, values: Array, probability: float) -> tuple[float, float]:
-        """The nearest thresholds that the quantile surely lies between."""
-        estimate, steps = float(np.quantile(values, probability)), np.linspace(0, 1, 501)
-        near = np.clip(probability + min(probability, 1 - probability) * (steps - 0.5), 0, 1)
-        thresholds = np.unique([*values[(np.append(steps, near) * (len(values) - 1)).astype(int)], *self.true])
-        thresholds = np.append(np.nextafter(thresholds[0], -np.inf), thresholds)
-        low, high = self.exceedance(values, thresholds)
-        possible = np.flatnonzero(low <= 1 - probability), np.flatnonzero(high >= 1 - probability)
-        ends = np.concatenate([[-np.inf], thresholds, [np.inf]])
-        least = ends[possible[0][0]] if len(possible[0]) else thresholds[-1]
-        greatest = ends[possible[1][-1] + 2] if len(possible[1]) else thresholds[0]
+        # Inferred laws and the finite sample make the surrogate's own chance uncertain too.
+        slack = 1.96 * np.sqrt(chance * (1 - chance) * (self.law_error + 1 / len(values)))
+        return np.clip(np.minimum(low, chance) - slack, 0, 1), np.clip(np.maximum(high, chance) + slack, 0, 1)
+
+    def quantile_limits(self, values: Array, probability: float) -> tuple[float, float]:
+        """Return the 95% limits of a quantile, by inverting `exceedance_limits`; infinite where the runs set none.
+
+        `values` is the surrogate's sorted sample. The limits always hold that sample's own quantile.
+        """
+        thresholds = self._trial_thresholds(values, probability)
+        low, high = self.exceedance_limits(values, thresholds)
+        maybe_above_quantile = np.flatnonzero(low <= 1 - probability)
+        maybe_below_quantile = np.flatnonzero(high >= 1 - probability)
+        # Each limit is the next threshold outwards, which is surely on that side of the quantile.
+        previous = np.append(-np.inf, thresholds[:-1])
+        following = np.append(thresholds[1:], np.inf)
+        least = previous[maybe_above_quantile[0]] if len(maybe_above_quantile) else thresholds[-1]
+        greatest = following[maybe_below_quantile[-1]] if len(maybe_below_quantile) else thresholds[0]
+        estimate = float(np.quantile(values, probability))
         return min(float(least), estimate), max(float(greatest), estimate)
 
-    def _limits(self, shares: Array) -> tuple[Array, Array]:
-        """Jeffreys' limits of a binomial share."""
-        count = shares * self.draws
-        low, high = (scipy.special.betaincinv(count + 0.5, self.draws - count + 0.5, p) for p in (0.025, 0.975))
+    def _trial_thresholds(self, values: Array, probability: float) -> Array:
+        """Return rising thresholds to try as limits: quantiles of the sample, the runs' values, and one below all."""
+        steps = np.linspace(0, 1, _QUANTILE_STEPS)
+        finer_steps = np.clip(probability + min(probability, 1 - probability) * (steps - 0.5), 0, 1)
+        ranks = (np.append(steps, finer_steps) * (len(values) - 1)).astype(int)
+        thresholds = np.unique([*values[ranks], *self.true])
+        return np.append(np.nextafter(thresholds[0], -np.inf), thresholds)
+
+    def _corrected_limits(self, chance: Array, passes: Array, predicted_to_pass: Array) -> tuple[Array, Array]:
+        """Return the limits of `chance` + false negatives - false positives. The masks are (thresholds, runs)."""
+        false_negatives = (passes & ~predicted_to_pass).mean(axis=1)
+        false_positives = (predicted_to_pass & ~passes).mean(axis=1)
+        negatives_low, negatives_high = self._jeffreys_limits(false_negatives)
+        positives_low, positives_high = self._jeffreys_limits(false_positives)
+        corrected = chance + false_negatives - false_positives
+        low = corrected - np.hypot(false_negatives - negatives_low, positives_high - false_positives)
+        high = corrected + np.hypot(negatives_high - false_negatives, false_positives - positives_low)
+        return low, high
+
+    def _jeffreys_limits(self, shares: Array) -> tuple[Array, Array]:
+        """Return Jeffreys' 95% limits of binomial shares of `n_draws` trials."""
+        count = shares * self.n_draws
+        low, high = (scipy.special.betaincinv(count + 0.5, self.n_draws - count + 0.5, p) for p in (0.025, 0.975))
         return np.where(shares > 0, low, 0), np.where(shares < 1, high, 1)
+
+
+def _share_above(sorted_values: Array, thresholds: Array) -> Array:
+    """Return the share of the values that lie above each threshold."""
+    return 1 - np.searchsorted(sorted_values, thresholds, side="right") / len(sorted_values)

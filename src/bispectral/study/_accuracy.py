@@ -1,9 +1,7 @@
-"""Testing a fitted surrogate on runs that it has not seen."""
+"""Testing a fitted surrogate on runs that it has not seen, and warning where they contradict its cross-validation."""
 
 import math
-import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy
@@ -11,7 +9,7 @@ import scipy
 from bispectral import analysis
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array
-from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import AnalysisSettings
@@ -19,6 +17,7 @@ from bispectral.surrogate import (
     NO_BETTER,
     RELIABLE,
     BispectralSurrogate,
+    Evidence,
     HeldOut,
     evidence_of,
     of_runs,
@@ -31,13 +30,43 @@ from bispectral.surrogate import (
     unchecked_band,
 )
 
+# With fewer training runs, half of those left beside a held-out fold are too few to refit to, which leaves no curve.
+_MIN_RUNS_FOR_LEARNING_CURVE = 25
+# Without test runs, the learning curve is scored on one of this many folds: a fifth, like the default test.
+_LEARNING_CURVE_FOLDS = 5
+# At most one test run in this many is named as an outlier. If more stand out, the fault is likelier the surrogate's.
+_RUNS_PER_OUTLIER = 15
+# A test Q2 this far above the lower limit of the cross-validated Q2 is taken for luck. A smaller margin would warn of
+# more studies whose two scores differ only by chance.
+_FLATTERING_MARGIN = 0.15
+# A band is reported as too narrow only if its coverage falls short by enough to matter, and by more than chance would
+# give at this significance level. Higher levels would warn of more sound bands.
+_COVERAGE_SHORTFALL = 0.05
+_COVERAGE_SIGNIFICANCE = 0.005
+
 
 @dataclass(frozen=True)
 class Accuracy:
-    """How the surrogate does on the test runs. Without any, the numbers are NaN and the rest is None.
+    """How the surrogate does on the test runs. Without any, the numbers are NaN, and only `learning` may be set.
 
-    `e_rel_mean` is the error of the training runs' mean curve, and `band_width` the band's mean width over
-    the curves' root mean square.
+    Attributes
+    ----------
+    e_rel, q2
+        The relative error, and the explained share of the spread about the training runs' mean curve.
+    e_rel_mean
+        The relative error of that mean curve, as a baseline.
+    band_coverage
+        The share of the test curves that lie wholly inside the prediction band.
+    band_width
+        The band's mean width, over the curves' root mean square.
+    held_out
+        The test runs with their predictions.
+    band
+        The lower and upper curves (runs, points) of the band; None if the surrogate gives none.
+    budget, learning
+        The sources of the test error, and the error against the number of training runs.
+    band_is_too_narrow
+        True if the coverage is clearly under the requested level.
     """
 
     e_rel: float = math.nan
@@ -49,88 +78,137 @@ class Accuracy:
     band: tuple[Array, Array] | None = None
     budget: analysis.ErrorBudget | None = None
     learning: analysis.LearningCurve | None = None
-    band_is_short: bool = False
+    band_is_too_narrow: bool = False
 
 
 def measure_accuracy(
     model: BispectralSurrogate, training: Ensemble, test: Ensemble, settings: AnalysisSettings
 ) -> Accuracy:
-    """Errors on the test runs, the coverage of the band, the error budget and the learning curve."""
+    """Return the errors on the test runs, the band's coverage, the error budget and the learning curve.
+
+    There is a warning wherever the test runs contradict the cross-validation.
+    """
+    evidence = evidence_of(model)
     learning = None
-    if settings.learning_curve and len(training) >= 25:
-        fitted, left = training, test
-        if not len(test):
-            chosen = training.chosen if evidence_of(model).chosen_runs else None
-            folds = split_folds(structure_of(training.X).group, 5, recipe_of(model).seed, chosen)
-            fitted, left = map(training.take, folds[0])
-        learning = analysis.learning_curve(model, fitted.X, fitted.Y, left.X, left.Y)
+    if settings.learning_curve and len(training) >= _MIN_RUNS_FOR_LEARNING_CURVE:
+        learning = _learning_curve(model, evidence, training, test)
     if not len(test):
         return Accuracy(learning=learning)
 
-    weights, mean, predicted = test.weights, training.Y.mean(axis=0), reduced_model_of(model).predict(test.X)
-    band, coverage, width = None, math.nan, math.nan
-    if model.validation_folds:
-        try:
-            band = unchecked_band(model, test.X, settings.band_level)  # on test runs, extrapolation is measured
-        except InputError as error:
-            warnings.warn(str(error), BispectralWarning, stacklevel=2)
-    if band:
-        coverage = float(((band[0] <= test.Y) & (band[1] >= test.Y)).all(axis=1).mean())
-        size = np.sqrt(np.average((test.Y**2).mean(axis=0), weights=weights))
-        width = float(np.average((band[1] - band[0]).mean(axis=0), weights=weights) / size) if size else math.nan
+    mean_curve = training.Y.mean(axis=0)
+    predicted = reduced_model_of(model).predict(test.X)
+    band = _band_on(test, model, settings.band_level)
+    coverage, width = _coverage_and_width(band, test) if band else (math.nan, math.nan)
+    held_out = _as_held_out(test, predicted)
+    accuracy = Accuracy(
+        e_rel=relative_error(test.Y, predicted, test.weights),
+        q2=q2(test.Y, predicted, test.weights, mean_curve),
+        e_rel_mean=relative_error(test.Y, mean_curve, test.weights),
+        band_coverage=coverage,
+        band_width=width,
+        held_out=held_out,
+        band=band,
+        budget=analysis.error_budget(model, test.X, test.Y),
+        learning=learning,
+        band_is_too_narrow=_band_is_too_narrow(coverage, settings.band_level, held_out, evidence.held_out),
+    )
+    if finding := _score_finding(accuracy.q2, held_out, test.run_ids, evidence):
+        warn(finding, stacklevel=2)
+    if accuracy.band_is_too_narrow:
+        warn(_narrow_band_finding(settings.band_level, coverage), stacklevel=2)
+    return accuracy
+
+
+def _learning_curve(
+    model: BispectralSurrogate, evidence: Evidence, training: Ensemble, test: Ensemble
+) -> analysis.LearningCurve:
+    """Return the learning curve, scored on the test runs, or without any on a fold of the training runs."""
+    if not len(test):
+        chosen = training.chosen if evidence.chosen_runs else None
+        folds = split_folds(structure_of(training.X).group, _LEARNING_CURVE_FOLDS, recipe_of(model).seed, chosen)
+        training_rows, test_rows = folds[0]
+        training, test = training.take(training_rows), training.take(test_rows)
+    return analysis.learning_curve(model, training.X, training.Y, test.X, test.Y)
+
+
+def _band_on(test: Ensemble, model: BispectralSurrogate, level: float) -> tuple[Array, Array] | None:
+    """Return the prediction band at the test runs; None without cross-validation, or with a warning if it fails."""
+    if not model.validation_folds:
+        return None
+    try:
+        return unchecked_band(model, test.X, level)  # on test runs, extrapolation is measured and needs no warning
+    except InputError as error:
+        warn(Finding("no_band", "{reason}", facts={"reason": str(error)}), stacklevel=3)
+        return None
+
+
+def _coverage_and_width(band: tuple[Array, Array], test: Ensemble) -> tuple[float, float]:
+    """Return the share of the test curves wholly inside the band, and its mean width over their root mean square."""
+    lower, upper = band
+    coverage = float(((lower <= test.Y) & (upper >= test.Y)).all(axis=1).mean())
+    root_mean_square = np.sqrt(np.average((test.Y**2).mean(axis=0), weights=test.weights))
+    if not root_mean_square:
+        return coverage, math.nan
+    return coverage, float(np.average((upper - lower).mean(axis=0), weights=test.weights) / root_mean_square)
+
+
+def _as_held_out(test: Ensemble, predicted: Array) -> HeldOut:
+    """Return the test runs and their predictions as a single fold. Each run of our own designs is its own group."""
     rows = np.arange(len(test))
     groups = rows if test.design else structure_of(test.X).group
-    held_out = HeldOut(rows, test.X, test.Y, predicted, groups, np.zeros_like(rows), weights)
-    found = Accuracy(
-        relative_error(test.Y, predicted, weights),
-        q2(test.Y, predicted, weights, mean),
-        relative_error(test.Y, mean, weights),
-        coverage,
-        width,
-        held_out,
-        band,
-        analysis.error_budget(model, test.X, test.Y),
-        learning,
-        _is_short(coverage, settings.band_level, held_out, evidence_of(model).held_out),
+    return HeldOut(rows, test.X, test.Y, predicted, groups, np.zeros_like(rows), test.weights)
+
+
+def _score_finding(test_q2: float, test: HeldOut, run_ids: Array, evidence: Evidence) -> Finding | None:
+    """Return the first of these that applies: a few test runs are outliers, the test Q2 is low, or it flatters."""
+    cross_validated = evidence.held_out
+    if cross_validated:
+        is_outlier = stand_out(test, cross_validated)
+        max_outliers = max(1, len(run_ids) // _RUNS_PER_OUTLIER)
+        if 0 < is_outlier.sum() <= max_outliers and len(run_ids) > 2:  # the others' Q2 needs two runs
+            return of_runs(run_ids[is_outlier], test.take(~is_outlier).q2)
+    if evidence.caveats:  # the fit has already warned against relying on its results
+        return None
+    attainable_q2 = 1 - np.nan_to_num(evidence.noise_share)
+    if NO_BETTER < test_q2 < RELIABLE * attainable_q2:
+        return Finding(
+            "low_test_q2",
+            "Q2 is only {q2:.2f} on the test runs, so indices and densities are rough.",
+            "If those runs come from another part of the inputs than the others, fit them too (ensemble.test=0); "
+            "else add runs.",
+            {"q2": test_q2},
+        )
+    if cross_validated and test_q2 > cross_validated.q2_least + _FLATTERING_MARGIN:
+        return Finding(
+            "flattering_test",
+            "The test runs flatter the surrogate: by cross-validation Q2 is {q2:.2f}, and may be as low as "
+            "{q2_least:.2f}.",
+            "Rely on that, or add runs.",
+            {"q2": cross_validated.q2, "q2_least": cross_validated.q2_least},
+        )
+    return None
+
+
+def _narrow_band_finding(level: float, coverage: float) -> Finding:
+    """Return the finding that the band of this `level` holds only the share `coverage` of the test curves."""
+    return Finding(
+        "narrow_band",
+        "The {percent:g}% band holds only {coverage:.0%} of the test curves, so they are unlike the runs that were "
+        "fitted, and it is too narrow for them.",
+        "Fit them too (ensemble.test=0), or let the test be drawn at random (ensemble.test=null).",
+        {"percent": 100 * level, "coverage": coverage},
     )
-    for doubt in _doubts(model, found, test.run_ids, settings.band_level):
-        warn(doubt if isinstance(doubt, Finding) else Finding.from_sentence(doubt), stacklevel=2)
-    return found
 
 
-def _doubts(model: BispectralSurrogate, found: Accuracy, run_ids: Array, level: float) -> list[Any]:
-    """Where the test runs contradict the cross-validation."""
-    test, usual, doubts = found.held_out, evidence_of(model).held_out, list[Any]()
-    assert test is not None
-    outliers = stand_out(test, usual) if usual else np.zeros(len(run_ids), dtype=bool)
-    if 0 < outliers.sum() <= max(1, len(outliers) // 15) and len(outliers) > 2:
-        doubts.append(of_runs(run_ids[outliers], test.take(~outliers).q2))
-    elif (
-        NO_BETTER < found.q2 < RELIABLE * (1 - np.nan_to_num(evidence_of(model).noise_share))
-        and not evidence_of(model).caveats
-    ):
-        doubts.append(
-            f"Q2 is only {found.q2:.2f} on the test runs, so indices and densities are rough. If those runs come from "
-            "another part of the inputs than the others, fit them too (ensemble.test=0); else add runs."
-        )
-    elif usual and found.q2 > usual.q2_least + 0.15 and not evidence_of(model).caveats:
-        doubts.append(
-            f"The test runs flatter the surrogate: by cross-validation Q2 is {usual.q2:.2f}, and may be as low as "
-            f"{usual.q2_least:.2f}. Rely on that, or add runs."
-        )
-    if found.band_is_short:
-        doubts.append(
-            f"The {100 * level:g}% band holds only {found.band_coverage:.0%} of the test curves, so they are unlike "
-            "the runs that were fitted, and it is too narrow for them. Fit them too (ensemble.test=0), or let the "
-            "test be drawn at random (ensemble.test=null)."
-        )
-    return doubts
+def _band_is_too_narrow(coverage: float, level: float, test: HeldOut, cross_validated: HeldOut | None) -> bool:
+    """True if the band's `coverage` of the test curves is under its `level` by more than chance explains.
 
-
-def _is_short(coverage: float, level: float, test: HeldOut, usual: HeldOut | None) -> bool:
-    """The coverage of a conformal band is itself a Beta variable, by the number of runs that set it."""
-    if not (usual and coverage < level - 0.05):
+    The true coverage of a conformal band is a Beta variable, by the number of cross-validated runs that set its width.
+    So the number of test runs that it covers is beta-binomial.
+    """
+    if not (cross_validated and coverage < level - _COVERAGE_SHORTFALL):
         return False
-    tested, fitted = (len(np.unique(runs.groups)) for runs in (test, usual))
-    law = scipy.stats.betabinom(tested, level * (fitted + 1), (1 - level) * (fitted + 1))
-    return bool(law.cdf(round(coverage * tested)) < 0.005)
+    n_test = len(np.unique(test.groups))
+    n_calibration = len(np.unique(cross_validated.groups))
+    covered = scipy.stats.betabinom(n_test, level * (n_calibration + 1), (1 - level) * (n_calibration + 1))
+    return bool(covered.cdf(round(coverage * n_test)) < _COVERAGE_SIGNIFICANCE)

@@ -1,4 +1,4 @@
-"""What a study found."""
+"""The data that a study produces, and the timing of its stages."""
 
 import contextlib
 import time
@@ -13,15 +13,16 @@ from bispectral.study._settings import AnalysisSettings
 from bispectral.study._statistics import Statistics
 from bispectral.surrogate import BispectralSurrogate
 
-_STEPS = {"fit": "Fitting", "test": "Testing", "analysis": "Analysing", "report": "Drawing the report"}
+_PROGRESS_MESSAGES = {"fit": "Fitting", "test": "Testing", "analysis": "Analysing", "report": "Drawing the report"}
 
 
 class Stopwatch(dict[str, float]):
-    """The seconds that each stage took."""
+    """The seconds that each stage took, by its name."""
 
     @contextlib.contextmanager
     def __call__(self, stage: str) -> Iterator[None]:
-        step(_STEPS.get(stage, stage))
+        """Show the stage as the current progress, and record how long the `with` block takes."""
+        step(_PROGRESS_MESSAGES.get(stage, stage))
         start = time.perf_counter()
         yield
         self[stage] = time.perf_counter() - start
@@ -29,16 +30,34 @@ class Stopwatch(dict[str, float]):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StudyResult:
-    """The data of a `Study`, from which its summary, tables and report are made."""
+    """The data of a `Study`, from which its summary, tables and report are made.
+
+    Attributes
+    ----------
+    ensemble, training, test
+        All the runs, and the two parts that they were split into. `test` may be empty.
+    model
+        The surrogate, fitted to `training`.
+    warnings, _findings
+        The reasons to doubt the results: as sentences, and as data.
+    _analysis, _protocol
+        The settings of `run_study`.
+    _accuracy
+        How the surrogate does on `test`.
+    _statistics
+        Moments, indices and distributions; None if analysis is off, or the output is constant.
+    _seconds
+        The time that each stage took.
+    """
 
     ensemble: Ensemble
     training: Ensemble
     test: Ensemble
     model: BispectralSurrogate
     warnings: tuple[str, ...]
-    _findings: tuple[Finding, ...]  # `warnings` holds their sentences
+    _findings: tuple[Finding, ...]
     _analysis: AnalysisSettings
     _protocol: str
     _accuracy: Accuracy
-    _statistics: Statistics | None  # None if analysis is off, or does not apply
+    _statistics: Statistics | None
     _seconds: Stopwatch

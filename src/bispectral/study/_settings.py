@@ -7,18 +7,40 @@ from typing import Any
 from bispectral._support.checks import MIN_RUNS, check_choice, check_number
 from bispectral._support.errors import InputError
 
+# Under "strict", test runs inform nothing. Under "paper", screening and the output expansion see them, as in the paper.
 PROTOCOLS = ("strict", "paper")
+_DEFAULT_OBSERVABLES = ("peak", "onset")
+# Fewer samples would give only noise. At the most, the sample of one observable takes 800 MB.
+_MIN_SAMPLES, _MAX_SAMPLES = 100, 100_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class AnalysisSettings:
     """What a study computes from its surrogate; the keys of `analysis` in a config.
 
-    `enabled` covers moments, Sobol' indices, densities and the correlation. `samples` lie behind each density, and
-    `sobol_samples` is a list of counts to estimate the indices with. `observables` are the names of built-in ones
-    and functions `f(curve, grid)`, or a mapping of those by name. `thresholds` asks, by an observable's name, for
-    the chance of exceeding a value. `groups` are as for `sobol_indices`. `assume_independent` skips
-    the test for dependent inputs.
+    Attributes
+    ----------
+    enabled
+        Whether to compute moments, Sobol' indices, densities and the correlation.
+    figures, learning_curve
+        Whether to draw the report's figures, and to refit to fewer runs for a learning curve.
+    samples
+        The number of samples behind each density.
+    sobol_samples
+        The sample counts to estimate the indices with; by default one count, which suits the number of inputs.
+    observables
+        Numbers to read off each curve: a list of built-in names and functions `f(curve, grid)`, or a mapping of
+        such by name.
+    thresholds
+        For an observable's name, a value whose chance of being exceeded is wanted.
+    groups
+        Groups of inputs, as for `sobol_indices`.
+    band_level
+        The share of the test curves that the prediction band is to hold whole.
+    assume_independent
+        Whether to skip the test for dependent inputs.
+    seed
+        The seed of the samples.
     """
 
     enabled: bool = True
@@ -26,7 +48,7 @@ class AnalysisSettings:
     learning_curve: bool = True
     samples: int = 100_000
     sobol_samples: list[int] | None = None
-    observables: Any = field(default_factory=lambda: ["peak", "onset"])
+    observables: Any = field(default_factory=lambda: list(_DEFAULT_OBSERVABLES))
     thresholds: dict[str, float] = field(default_factory=dict)
     groups: dict[str, Any] | None = None
     band_level: float = 0.9
@@ -34,9 +56,9 @@ class AnalysisSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_number("samples", self.samples, at_least=100, at_most=100_000_000, whole=True)
+        check_number("samples", self.samples, at_least=_MIN_SAMPLES, at_most=_MAX_SAMPLES, whole=True)
         for count in self.sobol_samples or ():
-            check_number("sobol_samples", count, at_least=100, at_most=100_000_000, whole=True)
+            check_number("sobol_samples", count, at_least=_MIN_SAMPLES, at_most=_MAX_SAMPLES, whole=True)
         check_number("band_level", self.band_level, above=0, below=1)
         check_number("seed", self.seed, at_least=0, whole=True)
         if not isinstance(self.observables, list | tuple | Mapping):
@@ -50,21 +72,35 @@ class AnalysisSettings:
 
     @property
     def _observables(self) -> dict[str, Any]:
+        """The observables by name, in a new dictionary."""
         if isinstance(self.observables, Mapping):
             return dict(self.observables)
-        return {getattr(one, "__name__", str(one).rpartition(":")[2]): one for one in self.observables}
+        return {_name_of(observable): observable for observable in self.observables}
 
     def _check(self) -> None:
-        """The checks that wait for the heavy imports."""
+        """Raise `InputError` unless each observable is a function or a built-in's name.
+
+        This is not part of `__post_init__`, since it needs a slow import.
+        """
         from bispectral.analysis import BUILT_IN
 
-        for one in self._observables.values():
-            if not callable(one):
-                check_choice("Each of analysis.observables", one, [*BUILT_IN, "a function (module:function)"])
+        for observable in self._observables.values():
+            if not callable(observable):
+                check_choice("Each of analysis.observables", observable, [*BUILT_IN, "a function (module:function)"])
+
+
+def _name_of(observable: Any) -> str:
+    """Return the name of a function, of a built-in, or of the function in a text "module:function"."""
+    return getattr(observable, "__name__", str(observable).rpartition(":")[2])
+
+
+def is_default_observable(name: str) -> bool:
+    """True if a study analyses the observable of this name without being asked to."""
+    return name in _DEFAULT_OBSERVABLES
 
 
 def check_test(test: int | None, runs: int | None = None) -> None:
-    """Refuse a number of test runs that cannot work, or that leaves too few of the `runs` to fit."""
+    """Raise `InputError` for a number of test runs that cannot work, or that leaves too few of the `runs` to fit."""
     if test is not None:
         check_number("ensemble.test", test, at_least=0, whole=True)
     if test == 1:

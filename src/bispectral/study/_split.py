@@ -11,59 +11,103 @@ from bispectral._support.errors import InputError
 from bispectral.ensemble import SEQUENTIAL, Ensemble
 from bispectral.study._settings import check_test
 
+# Cross-validation holds out whole groups, so with fewer than this, a fold would be fitted to a single group.
+_MIN_TRAINING_GROUPS = 3
+# Groups get a note if there are fewer than this many for each distinct run. A few chance neighbours need none.
+_NOTABLE_GROUPS_PER_RUN = 0.9
+
 
 def split_runs(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Ensemble, Ensemble]:
-    """Training and test runs, with replicates, stencils and blocks each on one side.
+    """Return the training runs and the test runs, with replicates, stencils and blocks each wholly on one side.
 
     The test is the last `test` runs. With None it is a fifth, drawn at random for files since their rows may be
-    sorted; or nothing if the runs are few, which leaves the verdict to cross-validation. No chosen run is tested on.
+    sorted; or nothing if the runs are few, which leaves the verdict to cross-validation. No run that a sequential
+    design chose is tested on. Notes on related runs are added to the training runs.
     """
     check_test(0, len(ensemble))
-    held_out, notes = np.zeros(len(ensemble), dtype=bool), list[str]()
-    if ensemble.design:
-        held_out = (_of_batches if ensemble.design == SEQUENTIAL else _of_a_design)(ensemble, test)
-    elif (drawn := ~ensemble.chosen).sum() >= MIN_RUNS or test:
-        held_out[drawn], notes = _of_a_table(ensemble if drawn.all() else ensemble.take(drawn), test, seed)
-    if held_out.sum() < 2:
-        held_out[:] = False
-    # Slices are views, which matters for a large ensemble.
-    first = int((~held_out).sum())
-    sides = (slice(first), slice(first, None)) if not held_out[:first].any() else (~held_out, held_out)
-    return replace(ensemble.take(sides[0]), notes=(*ensemble.notes, *notes)), ensemble.take(sides[1])
+    is_test = np.zeros(len(ensemble), dtype=bool)
+    notes: list[str] = []
+    if ensemble.design == SEQUENTIAL:
+        is_test = _test_mask_of_sequential_design(ensemble, test)
+    elif ensemble.design:
+        is_test = _test_mask_of_design(ensemble, test)
+    else:
+        is_drawn = ~ensemble.chosen
+        if is_drawn.sum() >= MIN_RUNS or test:
+            drawn_runs = ensemble if is_drawn.all() else ensemble.take(is_drawn)
+            is_test[is_drawn], notes = _test_mask_of_table(drawn_runs, test, seed)
+    if is_test.sum() < 2:  # a single run has no variance to explain
+        is_test[:] = False
+
+    n_training = int((~is_test).sum())
+    if is_test[:n_training].any():
+        training_runs, test_runs = ensemble.take(~is_test), ensemble.take(is_test)
+    else:  # slices are views, which matters for a large ensemble
+        training_runs, test_runs = ensemble.take(slice(n_training)), ensemble.take(slice(n_training, None))
+    return replace(training_runs, notes=(*ensemble.notes, *notes)), test_runs
 
 
-def _of_a_design(ensemble: Ensemble, test: int | None) -> Array:
-    """Its runs are independent draws. The failed ones count, so that they shift no other run's side."""
+def _test_mask_of_design(ensemble: Ensemble, test: int | None) -> Array:
+    """Return a mask of the test runs of a design of independent draws: the last ones that were planned.
+
+    Failed runs count among the planned ones, so that they shift no other run's side.
+    """
     planned = np.sort([*ensemble.run_ids, *map(int, ensemble.failures)])
     check_test(test, len(planned))
-    count = usual_test(len(planned)) * bool(usual_test(len(ensemble))) if test is None else test
-    return np.isin(ensemble.run_ids, planned[len(planned) - count :])
+    if test is not None:
+        n_test = test
+    elif usual_test(len(ensemble)):
+        n_test = usual_test(len(planned))
+    else:  # too few runs succeeded to spare any
+        n_test = 0
+    return np.isin(ensemble.run_ids, planned[len(planned) - n_test :])
 
 
-def _of_batches(ensemble: Ensemble, test: int | None) -> Array:
-    """A sequential design has drawn its test runs apart, under odd numbers."""
+def _test_mask_of_sequential_design(ensemble: Ensemble, test: int | None) -> Array:
+    """Return a mask of the test runs of a sequential design, which has drawn them apart, under odd run numbers."""
     check_test(test)
-    drawn = sorted(number for number in (*ensemble.run_ids, *map(int, ensemble.failures)) if number % 2)
-    if test and test > len(drawn):
-        raise InputError(f"This sequential design drew {len(drawn)} test runs; give test={test} to run_ensemble too.")
-    return np.isin(ensemble.run_ids, drawn[0 if test is None else len(drawn) - test :])
-
-
-def _of_a_table(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Array, list[str]]:
-    check_test(test, len(ensemble))
-    layout, runs = structure_of(ensemble.X), len(ensemble)
-    groups, count = layout.group, int(layout.group.max()) + 1
+    planned = (*ensemble.run_ids, *map(int, ensemble.failures))
+    test_ids = sorted(number for number in planned if number % 2)
     if test is None:
-        held_out = np.random.default_rng(seed).permutation(count)[groups] < usual_test(runs, count)
-    else:  # whole groups, from the end
-        order = np.array(list(dict.fromkeys(groups[::-1])))
-        sizes = np.bincount(groups)[order]
-        held_out = np.isin(groups, order[np.cumsum(sizes) - sizes / 2 < test])
-        if len(np.unique(layout.copy[~held_out])) < MIN_RUNS or len(np.unique(groups[~held_out])) < 3:
-            raise InputError(f"ensemble.test = {test} leaves too few of the {count} groups of related runs; lower it.")
+        return np.isin(ensemble.run_ids, test_ids)
+    if test > len(test_ids):
+        raise InputError(
+            f"This sequential design drew {len(test_ids)} test runs; give test={test} to run_ensemble too."
+        )
+    return np.isin(ensemble.run_ids, test_ids[len(test_ids) - test :])
+
+
+def _test_mask_of_table(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Array, list[str]]:
+    """Return a mask of the test runs among runs of unknown design, in whole groups, and notes on those groups."""
+    n_runs = len(ensemble)
+    check_test(test, n_runs)
+    structure = structure_of(ensemble.X)
+    groups = structure.group
+    n_groups = int(groups.max()) + 1
+    if test is None:
+        is_test = np.random.default_rng(seed).permutation(n_groups)[groups] < usual_test(n_runs, n_groups)
+    else:
+        is_test = _last_groups(groups, test)
+        n_distinct_left = len(np.unique(structure.copy[~is_test]))
+        if n_distinct_left < MIN_RUNS or len(np.unique(groups[~is_test])) < _MIN_TRAINING_GROUPS:
+            raise InputError(
+                f"ensemble.test = {test} leaves too few of the {n_groups} groups of related runs; lower it."
+            )
+
     notes = []
-    if repeats := runs - layout.copy.max() - 1:
+    n_distinct = structure.copy.max() + 1
+    repeats = n_runs - n_distinct
+    if repeats:
         notes.append(f"{repeats} runs repeat another's inputs, up to rounding; they stay together in folds and tests.")
-    if count < 0.9 * (runs - repeats):
-        notes.append(f"The runs form {count} groups, such as stencils or Saltelli or Morris blocks; each stays whole.")
-    return held_out, notes
+    if n_groups < _NOTABLE_GROUPS_PER_RUN * n_distinct:
+        notes.append(
+            f"The runs form {n_groups} groups, such as stencils or Saltelli or Morris blocks; each stays whole."
+        )
+    return is_test, notes
+
+
+def _last_groups(groups: Array, n_runs: int) -> Array:
+    """Return a mask of whole groups, taken from the end, that hold as near to `n_runs` runs as they can."""
+    from_the_end = np.array(list(dict.fromkeys(groups[::-1])))
+    sizes = np.bincount(groups)[from_the_end]
+    return np.isin(groups, from_the_end[np.cumsum(sizes) - sizes / 2 < n_runs])

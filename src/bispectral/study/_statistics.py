@@ -1,92 +1,138 @@
-"""The statistics that a study draws from its surrogate."""
+"""The statistics that a study draws from its surrogate: moments, sensitivity indices, distributions, correlations.
 
+An observable is a number that is read off a curve, such as its peak.
+"""
+
+import contextlib
 import math
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bispectral import analysis
 from bispectral._support.arrays import Array, varies
 from bispectral._support.errors import BispectralWarning
+from bispectral._support.findings import Finding, warn
 from bispectral._support.progress import step
-from bispectral.analysis import (
-    Observable,
-    ObservableError,
-    Observer,
-    closed_form,
-    estimate,
-    leading_pairs,
-    observe,
-    observers,
-    predict_values,
-    sample,
-    sets_of,
-)
+from bispectral.analysis import Observable, ObservableError, ScalarSurrogate
 from bispectral.ensemble import Ensemble
-from bispectral.study._settings import AnalysisSettings
+from bispectral.study._settings import AnalysisSettings, is_default_observable
 from bispectral.surrogate import BispectralSurrogate, q2
 
-_CORRELATION_POINTS = 500
+# The correlation matrix is only drawn, and its size grows with the square of its points.
+_MAX_CORRELATION_POINTS = 500
+# Grid points at which the output's density is sampled: two rows of three panels in the report.
+_DENSITY_POINTS = 6
+# Pairs of inputs that are reported, and the samples behind them unless the user gives a count. More samples take
+# longer, and resolve smaller interactions.
+_REPORTED_PAIRS = 10
+_PAIR_SAMPLES = 2048
+# Runs that are looked at to see where the output varies. That only places the panels of figures, so it may be rough.
+_RUNS_FOR_SPREAD = 500
 
 
 @dataclass(frozen=True)
-class Observed:
-    """One observable: its distribution, its values in the runs, its indices by sample count, and its Q2 on the test."""
+class ObservableStatistics:
+    """The results for one observable.
 
-    observer: Observer
+    Attributes
+    ----------
+    surrogate
+        What predicts the observable, with its cross-validated Q2.
+    distribution
+        Its distribution under the inputs' laws.
+    in_runs : (runs,)
+        Its value in each run of the ensemble.
+    indices
+        Its Sobol' indices for each sample count, rising; empty for dependent inputs.
+    q2_test
+        Its Q2 on the test runs, or NaN without any.
+    """
+
+    surrogate: ScalarSurrogate
     distribution: analysis.Distribution
-    runs: Array
+    in_runs: Array
     indices: list[analysis.SobolIndices]
     q2_test: float
 
     def quantile(self, probability: float) -> tuple[float, float, float]:
-        """The estimate and its limits. An infinite limit speaks for itself here, so there is no warning."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", BispectralWarning)
+        """Return a quantile with its lower and upper 95% limits. An infinite limit gets no warning: it is shown."""
+        with _without_warnings():
             return float(self.distribution.quantile(probability)), *self.distribution.quantile_interval(probability)
 
     def exceedance(self, threshold: float) -> tuple[float, float, float]:
-        """The same for the chance of passing a threshold."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", BispectralWarning)
+        """Return the chance of passing `threshold` with its lower and upper 95% limits, without a warning."""
+        with _without_warnings():
             return self.distribution.exceedance(threshold), *self.distribution.exceedance_interval(threshold)
 
 
 @dataclass(frozen=True)
-class Statistics:
-    """`sobol` is exact where it can be, and `sampled` has an estimate for each sample count.
+class Sensitivity:
+    """How the variance of the curves divides between the inputs. Dependent inputs have `shapley` alone.
 
-    Dependent inputs have `shapley` effects in their place. `points`
-    holds the distribution at a few grid points, and `correlation` is for every `stride`-th of a line's.
+    Attributes
+    ----------
+    sobol
+        The best Sobol' indices: exact where there is a closed form, and else the last of `sampled`.
+    sampled
+        The sampled Sobol' indices for each sample count, rising. Only the last has intervals.
+    groups, pairs
+        The indices of the requested groups of inputs, if any, and of the pairs that interact most.
+    shapley
+        The Shapley effects, for dependent inputs only.
+    """
+
+    sobol: analysis.SobolIndices | None = None
+    sampled: list[analysis.SobolIndices] = field(default_factory=list)
+    groups: analysis.SobolIndices | None = None
+    pairs: analysis.PairIndices | None = None
+    shapley: analysis.ShapleyEffects | None = None
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """All that a study computes from its surrogate and the laws of the inputs.
+
+    Attributes
+    ----------
+    moments, sensitivity
+        The mean and standard deviation of the curves, and the inputs' shares of their variance.
+    observables
+        The results for each observable, by name.
+    at_points
+        The output's distribution at a few grid points, by their index.
+    correlation, correlation_stride
+        The correlation matrix of every so many grid points; None unless the grid is a line.
     """
 
     moments: analysis.Moments
-    sobol: analysis.SobolIndices | None
-    sampled: list[analysis.SobolIndices]
-    observables: dict[str, Observed]
-    points: dict[int, analysis.Distribution]
+    sensitivity: Sensitivity
+    observables: dict[str, ObservableStatistics]
+    at_points: dict[int, analysis.Distribution]
     correlation: Array | None
-    stride: int
-    groups: analysis.SobolIndices | None
-    pairs: analysis.PairIndices | None
-    shapley: analysis.ShapleyEffects | None
+    correlation_stride: int
 
 
 def analyse(
     model: BispectralSurrogate, ensemble: Ensemble, test: Ensemble, settings: AnalysisSettings
 ) -> Statistics | None:
-    """Everything that follows from the surrogate and the laws of its inputs."""
+    """Return the study's statistics, or None if analysis is off or the output is constant.
+
+    An observable that has no value for some curve is no reason to lose the rest: the analysis starts again without it.
+    That gets a warning, except for an onset with no threshold, since the onset is there by default.
+    """
     if not settings.enabled or not model.n_modes_:
         return None
     observables = settings._observables
     while True:
         try:
             return _statistics(model, ensemble, test, observables, settings)
-        except ObservableError as error:  # no reason to lose the rest
+        except ObservableError as error:
             if observables[error.name] != "onset" or error.name in settings.thresholds:
-                warnings.warn(f"{error} It is left out.", BispectralWarning, stacklevel=2)
+                facts = {"name": error.name, "reason": str(error)}
+                warn(Finding("observable_left_out", "{reason} It is left out.", facts=facts), stacklevel=2)
             del observables[error.name]
 
 
@@ -97,68 +143,126 @@ def _statistics(
     observables: Mapping[str, Observable],
     settings: AnalysisSettings,
 ) -> Statistics:
-    grid, seed = ensemble.grid, settings.seed
-    is_line = grid.ndim == 1 and len(grid) > 1
-    has_onset = is_line and ensemble.Y.max(axis=1).min() > 0
-    named = {name: found for name, found in observables.items() if has_onset or found != "onset"}
-    in_runs = dict(zip(named, observe(named, ensemble.Y, grid, ensemble.weights).T, strict=True))
-    # An observable that never varies, such as the onset of a profile that starts at its peak, tells nothing.
-    named = {
-        name: found for name, found in named.items() if varies(in_runs[name][:, None])[0] or name in settings.thresholds
+    """Return the statistics with these observables; raise `ObservableError` if one has no value for some curve."""
+    in_runs = _informative_values(observables, ensemble, settings)
+    scalars = analysis.scalar_surrogates(model, {name: observables[name] for name in in_runs})
+    for scalar in scalars:
+        # The summary lists the Q2 of each. A warning is only for the observables that the user requested.
+        is_requested = scalar.name in settings.thresholds or not is_default_observable(scalar.name)
+        if is_requested and scalar.low_q2_finding:
+            warn(scalar.low_q2_finding, stacklevel=3)
+
+    step("Sampling densities")
+    # The output at a point is an observable too. The space keeps its name apart from those of users' functions.
+    points = {
+        point: ScalarSurrogate(f" {point}", point, model.screening_.kept)
+        for point in representative_points(ensemble, _DENSITY_POINTS).tolist()
+    }
+    distributions = analysis.sample_distributions(model, [*scalars, *points.values()], settings.samples, settings.seed)
+    q2_test = {scalar.name: _test_q2(model, scalar, test) for scalar in scalars}
+
+    step("Estimating indices and their intervals")
+    indices_by_count: list[dict[str, analysis.SobolIndices]] = []
+    if model.dependent_inputs_:
+        sensitivity = _shapley_sensitivity(model, settings)
+    else:
+        sensitivity, indices_by_count = _sobol_sensitivity(model, scalars, settings)
+    for name, threshold in settings.thresholds.items():
+        if name in distributions:
+            distributions[name].exceedance_interval(threshold)  # warns if the threshold lies beyond the runs
+
+    moments = analysis.moments(model, seed=settings.seed)
+    stride = math.ceil(len(ensemble.grid) / _MAX_CORRELATION_POINTS)
+    correlation = analysis.correlation(model, stride=stride, seed=settings.seed) if _is_line(ensemble.grid) else None
+    by_observable = {
+        scalar.name: ObservableStatistics(
+            surrogate=scalar,
+            distribution=distributions[scalar.name],
+            in_runs=in_runs[scalar.name],
+            indices=[indices[scalar.name] for indices in indices_by_count],
+            q2_test=q2_test[scalar.name],
+        )
+        for scalar in scalars
+    }
+    at_points = {point: distributions[scalar.name] for point, scalar in points.items()}
+    return Statistics(moments, sensitivity, by_observable, at_points, correlation, stride)
+
+
+def _informative_values(
+    observables: Mapping[str, Observable], ensemble: Ensemble, settings: AnalysisSettings
+) -> dict[str, Array]:
+    """Return the values (runs,) of each observable that is worth analysing, by name.
+
+    An onset needs curves on a line whose peaks are all positive. An observable that never varies, such as the onset of
+    a profile that starts at its peak, tells nothing, and is kept only if it has a threshold.
+    """
+    has_onset = _is_line(ensemble.grid) and ensemble.Y.max(axis=1).min() > 0
+    defined = {name: observable for name, observable in observables.items() if has_onset or observable != "onset"}
+    columns = analysis.observe(defined, ensemble.Y, ensemble.grid, ensemble.weights).T
+    return {
+        name: values
+        for name, values in zip(defined, columns, strict=True)
+        if varies(values[:, None])[0] or name in settings.thresholds
     }
 
-    scalars = observers(model, named, warn=False)
-    # The summary lists the Q2 of each. A warning is for those that the user asked for.
-    for one in scalars:
-        if one.doubt and (one.name in settings.thresholds or one.name not in AnalysisSettings().observables):
-            warnings.warn(one.doubt, BispectralWarning, stacklevel=3)
-    step("Sampling densities")
-    places = [Observer(f" {k}", int(k), model.screening_.kept) for k in telling_points(ensemble, 6)]
-    found = sample(model, scalars + places, settings.samples, seed)
-    tested, stride = [_q2_on(test, model, one) for one in scalars], math.ceil(len(grid) / _CORRELATION_POINTS)
-    estimates, sobol, groups, pairs, shapley = [], None, None, None, None
-    step("Estimating indices and their intervals")
-    if model.dependent_inputs_:
-        shapley = analysis.shapley_effects(model, seed=seed)
-        if settings.groups:
-            message = "Groups get no Sobol' indices, since the inputs are dependent; add up their Shapley effects."
-            warnings.warn(message, BispectralWarning, stacklevel=3)
+
+def _shapley_sensitivity(model: BispectralSurrogate, settings: AnalysisSettings) -> Sensitivity:
+    """Return the Shapley effects of dependent inputs, with a warning if indices of groups were requested."""
+    shapley = analysis.shapley_effects(model, seed=settings.seed)
+    if settings.groups:
+        statement = "Groups get no Sobol' indices, since the inputs are dependent;"
+        warn(Finding("groups_of_dependent_inputs", statement, "add up their Shapley effects."), stacklevel=4)
+    return Sensitivity(shapley=shapley)
+
+
+def _sobol_sensitivity(
+    model: BispectralSurrogate, scalars: Sequence[ScalarSurrogate], settings: AnalysisSettings
+) -> tuple[Sensitivity, list[dict[str, analysis.SobolIndices]]]:
+    """Return the Sobol' indices of the curves, and for each sample count those of the observables by name."""
+    seed = settings.seed
+    counts: Sequence[int | None] = sorted(settings.sobol_samples) if settings.sobol_samples else [None]
+    sets = analysis.input_sets(model)
+    sampled, of_observables = [], []
+    for count in counts:
+        of_curves, by_name = analysis.estimate_indices(model, scalars, sets, count, seed, intervals=count == counts[-1])
+        sampled.append(of_curves)
+        of_observables.append(by_name)
+
+    if analysis.closed_form_chaos(model):
+        sobol = analysis.sobol_indices(model, seed=seed)
+        samples = None
     else:
-        counts: list[int | None] = [*sorted(settings.sobol_samples or ())] or [None]
-        estimates = [estimate(model, scalars, sets_of(model), n, seed, intervals=n == counts[-1]) for n in counts]
-        sobol = analysis.sobol_indices(model, seed=seed) if closed_form(model) else estimates[-1][0]
-        samples = None if closed_form(model) else counts[-1]
-        if settings.groups:
-            groups = analysis.sobol_indices(model, samples=samples, seed=seed, groups=settings.groups)
-        pairs = leading_pairs(model, sobol, 10, samples or 2048, seed)
-    for name, threshold in settings.thresholds.items():
-        if name in found:
-            found[name].exceedance_interval(threshold)  # for its warning
-    return Statistics(
-        analysis.moments(model, seed=seed),
-        sobol,
-        [curves for curves, _ in estimates],
-        {
-            one.name: Observed(one, found[one.name], in_runs[one.name], [of[one.name] for _, of in estimates], score)
-            for one, score in zip(scalars, tested, strict=True)
-        },
-        {int(place.name): found[place.name] for place in places},
-        analysis.correlation(model, stride=stride, seed=seed) if is_line else None,
-        stride,
-        groups,
-        pairs,
-        shapley,
-    )
+        sobol = sampled[-1]
+        samples = counts[-1]
+    groups = None
+    if settings.groups:
+        groups = analysis.sobol_indices(model, samples=samples, seed=seed, groups=settings.groups)
+    pairs = analysis.leading_pairs(model, sobol, _REPORTED_PAIRS, samples or _PAIR_SAMPLES, seed)
+    return Sensitivity(sobol, sampled, groups, pairs), of_observables
 
 
-def _q2_on(test: Ensemble, model: BispectralSurrogate, one: Observer) -> float:
+def _test_q2(model: BispectralSurrogate, scalar: ScalarSurrogate, test: Ensemble) -> float:
+    """Return an observable's Q2 on the test runs, or NaN without any."""
     if not len(test):
         return math.nan
-    true = observe({one.name: one.observable}, test.Y, test.grid, test.weights)
-    return q2(true, predict_values(model, [one], test.X), np.ones(1))
+    true = analysis.observe({scalar.name: scalar.observable}, test.Y, test.grid, test.weights)
+    return q2(true, analysis.predict_observables(model, [scalar], test.X), np.ones(1))
 
 
-def telling_points(ensemble: Ensemble, count: int) -> Array:
-    """Up to `count` grid points, spread over where the output varies."""
-    spread = np.cumsum(ensemble.Y[:500].std(axis=0) * ensemble.weights)
+def representative_points(ensemble: Ensemble, count: int) -> Array:
+    """Return the indices of up to `count` grid points, at equal steps of the output's integrated standard deviation."""
+    spread = np.cumsum(ensemble.Y[:_RUNS_FOR_SPREAD].std(axis=0) * ensemble.weights)
     return np.unique(np.searchsorted(spread, spread[-1] * (np.arange(count) + 0.5) / count))
+
+
+def _is_line(grid: Array) -> bool:
+    """True if the output is a curve, and neither a field nor a single number."""
+    return grid.ndim == 1 and len(grid) > 1
+
+
+@contextlib.contextmanager
+def _without_warnings() -> Iterator[None]:
+    """Silence this package's warnings inside the block."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BispectralWarning)
+        yield

@@ -11,17 +11,13 @@ from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, recorded_findings, sentences
 from bispectral.ensemble import Ensemble, input_arguments, scaling_weights, surrogate_for, without_coded_failures
 from bispectral.study._accuracy import measure_accuracy
-from bispectral.study._agreement import agreed
+from bispectral.study._reconciling import reconcile
 from bispectral.study._result import Stopwatch
 from bispectral.study._settings import PROTOCOLS, AnalysisSettings
 from bispectral.study._split import split_runs
 from bispectral.study._statistics import analyse
 from bispectral.study._views import Study
-from bispectral.surrogate import (
-    BispectralSurrogate,
-    EnsembleInfo,
-    record_ensemble,
-)
+from bispectral.surrogate import BispectralSurrogate, EnsembleInfo, record_ensemble
 
 
 def run_study(
@@ -45,63 +41,62 @@ def run_study(
     test : optional
         Hold out the last so many runs. By default a fifth, picked by `seed`, or none of fewer than 50.
     protocol : "strict", or "paper" to let screening and the output expansion see the test runs
+    analysis : optional
+        What to compute from the surrogate.
     save_to : optional
         A file for the surrogate as soon as it is fitted, so that a later fault cannot cost it.
     """
     surrogate = BispectralSurrogate(regression="auto") if surrogate is None else surrogate
-    analysis, stage = analysis or AnalysisSettings(), Stopwatch()
-    _check(ensemble, surrogate, seed, protocol, analysis)
-    ensemble, surrogate, analysis = agreed(ensemble, surrogate, analysis)
+    analysis = analysis or AnalysisSettings()
+    _check_arguments(ensemble, surrogate, seed, protocol, analysis)
+    ensemble, surrogate, analysis = reconcile(ensemble, surrogate, analysis)
 
-    with recorded_findings() as found:
+    stage = Stopwatch()
+    with recorded_findings() as new_findings:
         ensemble = without_coded_failures(ensemble)
-        training, held_out = split_runs(ensemble, test, seed)
-        if ensemble.scaled:
+        training, test_runs = split_runs(ensemble, test, seed)
+        if ensemble.scaled:  # each output counts by its own spread, which the test runs must not inform
             weights = scaling_weights(training.Y)
-            ensemble, training, held_out = (replace(runs, weights=weights) for runs in (ensemble, training, held_out))
+            ensemble, training, test_runs = (replace(runs, weights=weights) for runs in (ensemble, training, test_runs))
         with stage("fit"):
             model = surrogate_for(surrogate, ensemble, analysis.assume_independent)
-            seen = _seen_in_the_paper(ensemble) if protocol == "paper" else {}
-            model.fit(training.X, training.Y, run_ids=training.run_ids, **input_arguments(ensemble), **seen)
-            _tell(model, ensemble)
+            paper_runs = _runs_of_paper_protocol(ensemble) if protocol == "paper" else {}
+            model.fit(training.X, training.Y, run_ids=training.run_ids, **input_arguments(ensemble), **paper_runs)
+            _store_ensemble_info(model, ensemble)
             if save_to:
                 model.save(save_to)
         with stage("test"):
-            accuracy = measure_accuracy(model, training, held_out, analysis)
+            accuracy = measure_accuracy(model, training, test_runs, analysis)
         with stage("analysis"):
-            statistics = analyse(model, ensemble, held_out, analysis)
-    findings = (*map(Finding.from_sentence, ensemble.warnings), *found)
+            statistics = analyse(model, ensemble, test_runs, analysis)
+
+    findings = (*map(Finding.from_sentence, ensemble.warnings), *new_findings)
     return Study(
-        ensemble,
-        training,
-        held_out,
-        model,
-        sentences(findings),
-        findings,
-        analysis,
-        protocol,
-        accuracy,
-        statistics,
+        ensemble, training, test_runs, model, sentences(findings), findings, analysis, protocol, accuracy, statistics,
         stage,
-    )
+    )  # fmt: skip
 
 
-def _tell(model: BispectralSurrogate, ensemble: Ensemble) -> None:
-    """Leave in the surrogate what `calibrate` and `suggest` need to know of the ensemble."""
+def _store_ensemble_info(model: BispectralSurrogate, ensemble: Ensemble) -> None:
+    """Store in the surrogate what `calibrate` and `suggest` need to know of the ensemble."""
     n_pending = 0 if ensemble.pending_inputs is None else len(ensemble.pending_inputs)
     info = EnsembleInfo(ensemble.labels, ensemble.scaled, ensemble._field)
     record_ensemble(model, info, [*ensemble.failures, *ensemble.run_ids], n_pending)
 
 
-def _seen_in_the_paper(ensemble: Ensemble) -> dict[str, Any]:
-    """The paper screens on 500 of its 550 runs, and expands all of them."""
-    screened = ensemble.take(slice(len(ensemble) * 10 // 11))
+def _runs_of_paper_protocol(ensemble: Ensemble) -> dict[str, Any]:
+    """Return the arguments of `fit` that let screening and the output expansion see test runs, as the paper does.
+
+    The paper screens on the first 500 of its 550 runs, and expands all of them. Other ensembles keep that proportion.
+    """
+    screened = ensemble.take(slice(len(ensemble) * 500 // 550))
     return {"screen_on": (screened.X, screened.Y), "reduce_on": ensemble.Y}
 
 
-def _check(
+def _check_arguments(
     ensemble: Ensemble, surrogate: BispectralSurrogate, seed: int, protocol: str, analysis: AnalysisSettings
 ) -> None:
+    """Raise `InputError` for an argument of `run_study` that is of the wrong kind, or contradicts the ensemble."""
     if not isinstance(ensemble, Ensemble):
         raise InputError("run_study takes an Ensemble; get one from FileSource(...).load() or run_ensemble(...).")
     if not isinstance(surrogate, BispectralSurrogate):

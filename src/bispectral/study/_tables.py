@@ -1,24 +1,21 @@
-"""The numbers and tables that a study leaves."""
+"""The tables that a study leaves as CSV files."""
 
-import math
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bispectral._files import dates_after
 from bispectral._support.arrays import Array
-from bispectral.analysis import SobolIndices
+from bispectral.analysis import Moments, SobolIndices
 from bispectral.ensemble import Ensemble
 from bispectral.study._result import StudyResult
-from bispectral.study._statistics import Observed, Statistics
-from bispectral.surrogate import (
-    DETERMINED,
-    evidence_of,
-    reduced_model_of,
-)
+from bispectral.study._statistics import ObservableStatistics, Sensitivity, Statistics
+from bispectral.surrogate import DETERMINED, BispectralSurrogate, evidence_of, reduced_model_of
 
+# The probabilities at which observables.csv gives quantiles.
 QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
+# A header, and rows that may be read only once.
 Table = tuple[list[str], Iterable[Iterable[Any]]]
+# Every table that a study may write, so that those of an earlier study can be moved aside.
 TABLES = (
     "screening",
     "cross_validation",
@@ -36,201 +33,213 @@ TABLES = (
 )
 
 
-def metrics(study: StudyResult) -> dict[str, float]:
-    """The flat summary. Every study has the first group of names; NaN stands for what was not measured."""
-    model, accuracy, evidence = study.model, study._accuracy, evidence_of(study.model)
-    found = {
-        "e_rel_test": accuracy.e_rel,
-        "q2_test": accuracy.q2,
-        "e_rel_mean_curve": accuracy.e_rel_mean,
-        "e_rel_cv": model.e_rel_cv_,
-        "q2_cv": model.q2_cv_,
-        "q2_cv_least": evidence.held_out.q2_least if evidence.held_out else math.nan,
-        "share_undetermined": float(evidence.undetermined.mean()) if evidence.held_out else math.nan,
-        "q2_screening": model.screening_.q2,
-        "band_coverage": accuracy.band_coverage,
-        "band_width": accuracy.band_width,
-        "n_inputs": len(model.input_names_),
-        "n_inputs_kept": len(model.kept_inputs_),
-        "n_modes": model.n_modes_,
-        "n_runs_train": len(study.training),
-        "n_runs_test": len(study.test),
-        "n_runs_solved": study.ensemble.n_runs_solved,
-        "n_runs_failed": len(study.ensemble.failures),
-    }
-    if math.isfinite(evidence.noise_share):
-        found["noise_share"] = evidence.noise_share
-    for part in ("truncation", "screening", "fit"):
-        found[f"error_share_{part}"] = getattr(accuracy.budget, part, math.nan)
-    found |= {
-        key: row[key]
-        for row in model.cross_validation_
-        if row.get("chosen") and "tau" in row
-        for key in ("degree", "tau")
-    }
-    for name, observed in study._statistics.observables.items() if study._statistics else ():
-        key = re.sub(r"\W", "_", name, flags=re.ASCII)
-        found[f"{key}_q2_cv"], found[f"{key}_q2_test"] = observed.observer.q2, observed.q2_test
-        found[f"{key}_median"] = float(observed.distribution.quantile(0.5))
-        if name in study._analysis.thresholds:
-            keys = (f"{key}_exceedance{side}" for side in ("", "_lower", "_upper"))
-            found |= zip(keys, observed.exceedance(study._analysis.thresholds[name]), strict=True)
-    return found
-
-
-def series(study: StudyResult) -> dict[str, list[float]]:
-    """Metrics with steps, which count from one: inputs, modes, or the values of tau."""
-    model = study.model
-    found = {"screening_index": model.screening_.indices.tolist(), "eigenvalue": model.eigenvalues_[:30].tolist()}
-    for row in model.cross_validation_:
-        if "tau" in row:
-            found.setdefault(f"e_rel_cv_degree_{row['degree']}", []).append(row["e_rel"])
-    return found
-
-
 def tables(study: StudyResult) -> dict[str, Table]:
-    """Each CSV file's header and rows, by its name."""
-    model, screening, learning = study.model, study.model.screening_, study._accuracy.learning
-    rows = model.cross_validation_ or ({"candidate": model.description_, "e_rel": model.e_rel_cv_, "chosen": True},)
+    """Return each table that applies to the study, by the name of its file."""
+    by_name = _fit_tables(study.model) | _run_tables(study)
+    if study._statistics:
+        by_name |= _statistics_tables(study, study._statistics)
+    if study.model.dependent_inputs_:
+        rows = [(name, None, None, "none: the inputs are dependent") for name in study.model.input_names_]
+        by_name["sobol"] = ["input", "first", "total", "method"], rows
+    return _with_users_names(by_name, study.ensemble)
+
+
+def _fit_tables(model: BispectralSurrogate) -> dict[str, Table]:
+    """Return the tables of the screening, of the settings or candidates that were compared, and of the eigenvalues."""
+    screening = model.screening_
     expansion = reduced_model_of(model).expansion
-    found: dict[str, Table] = {
-        "screening": _columns(
+    compared = model.cross_validation_
+    if not compared:
+        compared = ({"candidate": model.description_, "e_rel": model.e_rel_cv_, "chosen": True},)
+    return {
+        "screening": _from_columns(
             input=model.input_names_,
             index=screening.indices,
             kept=screening.kept,
             lower=screening.lower,
             upper=screening.upper,
         ),
-        "cross_validation": (list(rows[0]), [row.values() for row in rows]),
-        "eigenvalues": _columns(
+        "cross_validation": (list(compared[0]), [row.values() for row in compared]),
+        "eigenvalues": _from_columns(
             mode=range(1, len(expansion.spectrum) + 1), eigenvalue=expansion.spectrum, share=expansion.shares
         ),
     }
-    test, runs = study._accuracy.held_out, study.ensemble
-    found["q2_along"] = _columns(
-        **_places(runs.grid), q2_cv=model.q2_along_, q2_test=test.q2_along if test else [None] * len(runs.grid)
-    )
-    if study.ensemble.failures:
-        found["failures"] = (["run", "reason"], study.ensemble.failures.items())
+
+
+def _run_tables(study: StudyResult) -> dict[str, Table]:
+    """Return the table of Q2 along the grid, and those of the failed runs and the learning curve if there are any."""
+    grid, failures = study.ensemble.grid, study.ensemble.failures
+    test, learning = study._accuracy.held_out, study._accuracy.learning
+    q2_test = test.q2_along if test else [None] * len(grid)
+    by_name = {"q2_along": _from_columns(**_grid_columns(grid), q2_cv=study.model.q2_along_, q2_test=q2_test)}
+    if failures:
+        by_name["failures"] = ["run", "reason"], failures.items()
     if learning:
-        found["learning_curve"] = _columns(runs=learning.runs, e_rel=learning.e_rel)
-    if study._statistics:
-        found |= _statistics(study)
-    if model.dependent_inputs_:
-        found["sobol"] = (
-            ["input", "first", "total", "method"],
-            [(name, None, None, "none: the inputs are dependent") for name in model.input_names_],
-        )
-    labels, titles = runs.labels, dict(zip(runs.input_names, runs.labels.inputs, strict=False))
-    places = {"date": dates_after(labels.origin, runs.grid)} if labels.origin else {"name": _point_names(runs)}
-    for name, (header, lines) in found.items():
-        if header[0] == "grid" and all(places.values()):
-            found[name] = (
-                [*header, *places],
-                [[*row, place] for row, place in zip(lines, *places.values(), strict=True)],
-            )
-        elif "input" in header and titles:
-            rows_ = [list(row) for row in lines]
-            found[name] = [*header, "in_file"], [[*row, titles[row[header.index("input")]]] for row in rows_]
-    return found
+        by_name["learning_curve"] = _from_columns(runs=learning.runs, e_rel=learning.e_rel)
+    return by_name
 
 
-def _point_names(runs: Ensemble) -> list[str]:
-    masked = runs.mask if runs.mask is not None else [False] * len(runs.labels.points)
-    return [name for name, gone in zip(runs.labels.points, masked, strict=False) if not gone]
-
-
-def _statistics(study: StudyResult) -> dict[str, Table]:
-    assert study._statistics is not None
-    found, runs, thresholds = study._statistics, study.ensemble, study._analysis.thresholds
-    quantiles = [f"quantile_{p}" for p in QUANTILES]
-    limits = [f"{name}_{side}" for name in (*quantiles, "exceedance") for side in ("lower", "upper")]
-    sampled = evidence_of(study.model).follows_the_laws
-    made = {
-        "moments": _columns(
-            **_places(runs.grid),
-            mean=found.moments.mean,
-            std=found.moments.std,
-            mean_of_runs=runs.Y.mean(axis=0),
-            std_of_runs=runs.Y.std(axis=0, ddof=1),
-            q2_cv=study.model.q2_along_,
-            **_limits(mean=found.moments.mean_interval, std=found.moments.std_interval),
-        ),
-        "observables": (
-            ["observable", "mean", "std", *quantiles, "threshold", "exceedance", "q2_cv", "q2_test", "method", *limits],
-            [_observable(name, one, thresholds.get(name), sampled) for name, one in found.observables.items()],
-        ),
-    }
-    if shapley := found.shapley:
-        made["shapley"] = _columns(input=shapley.input_names, effect=shapley.effects, error=shapley.errors)
-    if groups := found.groups:
-        made["sobol_groups"] = _columns(group=groups.input_names, first=groups.first, total=groups.total, **_of(groups))
-    if pairs := found.pairs:
-        first, second = ([pair[side] for pair in pairs.pairs] for side in (0, 1))
-        made["sobol_pairs"] = _columns(input=first, other=second, index=pairs.indices, **_limits(index=pairs.intervals))
-    return made | (_sobol(found, found.sobol) if found.sobol else {})
-
-
-def _sobol(found: Statistics, sobol: SobolIndices) -> dict[str, Table]:
-    sampled = found.sampled[-1]
+def _statistics_tables(study: StudyResult, statistics: Statistics) -> dict[str, Table]:
+    """Return the tables of the moments, the observables and the sensitivity indices."""
     return {
-        "sobol": _columns(
-            input=sobol.input_names,
-            first=sobol.first,
-            total=sobol.total,
-            kept=sobol.kept,
-            method=["sampled" if sobol.samples else "coefficients"] * len(sobol.input_names),
-            first_sampled=sampled.first,
-            first_error=sampled.first_error,
-            total_sampled=sampled.total,
-            total_error=sampled.total_error,
-            samples=[sampled.samples] * len(sobol.input_names),
-            **_of(sobol),
-        ),
-        "observable_sobol": (
-            ["observable", "samples", "input", "first", "first_error", "total", "total_error", *_of(sobol)],
-            [
-                (name, one.samples, *row)
-                for name, observed in found.observables.items()
-                for one in observed.indices
-                for row in zip(
-                    one.input_names,
-                    one.first,
-                    one.first_error,
-                    one.total,
-                    one.total_error,
-                    *_of(one).values(),
-                    strict=True,
-                )
-            ],
-        ),
+        "moments": _moments_table(statistics.moments, study.ensemble, study.model.q2_along_),
+        "observables": _observables_table(study, statistics.observables),
+        **_sensitivity_tables(statistics.sensitivity, statistics.observables),
     }
 
 
-def _observable(name: str, one: Observed, threshold: float | None, sampled: bool) -> list[Any]:
-    values, observer = one.distribution.values, one.observer
-    method = "regressed directly" if observer.direct else "read off the curves"
-    quantiles = [one.quantile(probability) for probability in QUANTILES]
-    chance = (None,) * 3 if threshold is None else one.exceedance(threshold)
-    return [
-        *(name, values.mean(), values.std(ddof=1), *(found[0] for found in quantiles), threshold, chance[0]),
-        *(observer.q2, one.q2_test, "the runs themselves" if sampled and observer.q2 < DETERMINED else method),
-        *(limit for found in (*quantiles, chance) for limit in found[1:]),
+def _moments_table(moments: Moments, ensemble: Ensemble, q2_along: Array) -> Table:
+    """Return a row for each grid point, with the estimated moments beside those of the runs."""
+    return _from_columns(
+        **_grid_columns(ensemble.grid),
+        mean=moments.mean,
+        std=moments.std,
+        mean_of_runs=ensemble.Y.mean(axis=0),
+        std_of_runs=ensemble.Y.std(axis=0, ddof=1),
+        q2_cv=q2_along,
+        **_limit_columns(mean=moments.mean_interval, std=moments.std_interval),
+    )
+
+
+def _observables_table(study: StudyResult, observables: Mapping[str, ObservableStatistics]) -> Table:
+    """Return a row for each observable: its moments, quantiles and chance, its scores, and then all the limits."""
+    quantiles = [f"quantile_{probability}" for probability in QUANTILES]
+    limits = [f"{name}_{side}" for name in (*quantiles, "exceedance") for side in ("lower", "upper")]
+    header = ["observable", "mean", "std", *quantiles, "threshold", "exceedance", "q2_cv", "q2_test", "method", *limits]
+    follows_the_laws = evidence_of(study.model).follows_the_laws
+    thresholds = study._analysis.thresholds
+    rows = [
+        _observable_row(name, observable, thresholds.get(name), follows_the_laws)
+        for name, observable in observables.items()
     ]
+    return header, rows
 
 
-def _of(indices: SobolIndices) -> dict[str, Array]:
-    return _limits(first=indices.first_interval, total=indices.total_interval)
+def _observable_row(
+    name: str, observable: ObservableStatistics, threshold: float | None, follows_the_laws: bool
+) -> list[Any]:
+    """Return a row of `_observables_table`. `follows_the_laws` is True if the runs are a sample of the inputs' laws."""
+    scalar = observable.surrogate
+    if follows_the_laws and scalar.q2 < DETERMINED:
+        method = "the runs themselves"
+    elif scalar.direct:
+        method = "regressed directly"
+    else:
+        method = "read off the curves"
+    quantiles, limits = [], list[float | None]()
+    for probability in QUANTILES:
+        quantile, lower, upper = observable.quantile(probability)
+        quantiles.append(quantile)
+        limits += [lower, upper]
+    chance, *chance_limits = (None, None, None) if threshold is None else observable.exceedance(threshold)
+    values = observable.distribution.values
+    estimates = [values.mean(), values.std(ddof=1), *quantiles, threshold, chance]
+    return [name, *estimates, scalar.q2, observable.q2_test, method, *limits, *chance_limits]
 
 
-def _limits(**intervals: Array) -> dict[str, Array]:
-    sides = list(enumerate(("lower", "upper")))
-    return {f"{name}_{side}": limits[:, k] for name, limits in intervals.items() for k, side in sides}
+def _sensitivity_tables(sensitivity: Sensitivity, observables: Mapping[str, ObservableStatistics]) -> dict[str, Table]:
+    """Return a table for each kind of sensitivity index that the study has."""
+    by_name = {}
+    if shapley := sensitivity.shapley:
+        by_name["shapley"] = _from_columns(input=shapley.input_names, effect=shapley.effects, error=shapley.errors)
+    if groups := sensitivity.groups:
+        by_name["sobol_groups"] = _from_columns(
+            group=groups.input_names, first=groups.first, total=groups.total, **_index_limit_columns(groups)
+        )
+    if pairs := sensitivity.pairs:
+        by_name["sobol_pairs"] = _from_columns(
+            input=[first for first, _ in pairs.pairs],
+            other=[second for _, second in pairs.pairs],
+            index=pairs.indices,
+            **_limit_columns(index=pairs.intervals),
+        )
+    if sobol := sensitivity.sobol:
+        by_name["sobol"] = _sobol_table(sobol, sensitivity.sampled[-1])
+        by_name["observable_sobol"] = _observable_sobol_table(observables)
+    return by_name
 
 
-def _places(grid: Array) -> dict[str, Array]:
-    return {"grid": grid} if grid.ndim == 1 else {f"grid_{k + 1}": column for k, column in enumerate(grid.T)}
+def _sobol_table(best: SobolIndices, sampled: SobolIndices) -> Table:
+    """Return a row for each input, with the `best` indices, which may be exact, beside the `sampled` ones."""
+    n_inputs = len(best.input_names)
+    return _from_columns(
+        input=best.input_names,
+        first=best.first,
+        total=best.total,
+        kept=best.kept,
+        method=["sampled" if best.samples else "coefficients"] * n_inputs,
+        first_sampled=sampled.first,
+        first_error=sampled.first_error,
+        total_sampled=sampled.total,
+        total_error=sampled.total_error,
+        samples=[sampled.samples] * n_inputs,
+        **_index_limit_columns(best),
+    )
 
 
-def _columns(**columns: Iterable[Any]) -> Table:
+def _observable_sobol_table(observables: Mapping[str, ObservableStatistics]) -> Table:
+    """Return a row of Sobol' indices for each observable, sample count and input."""
+    header = ["observable", "samples", "input", "first", "first_error", "total", "total_error"]
+    header += ["first_lower", "first_upper", "total_lower", "total_upper"]
+    rows = []
+    for name, observable in observables.items():
+        for indices in observable.indices:
+            for j, input_name in enumerate(indices.input_names):
+                estimates = [indices.first[j], indices.first_error[j], indices.total[j], indices.total_error[j]]
+                limits = [*indices.first_interval[j], *indices.total_interval[j]]
+                rows.append([name, indices.samples, input_name, *estimates, *limits])
+    return header, rows
+
+
+def _with_users_names(by_name: Mapping[str, Table], ensemble: Ensemble) -> dict[str, Table]:
+    """Return the tables with a last column for what the user's files call each grid point or input, if they differ.
+
+    Tables along a line get "date" or "name", and tables of inputs that were renamed x1, x2, ... get "in_file".
+    """
+    labels = ensemble.labels
+    if labels.origin:
+        point_column, point_names = "date", dates_after(labels.origin, ensemble.grid)
+    else:
+        point_column, point_names = "name", _unmasked_point_names(ensemble)
+    input_titles = dict(zip(ensemble.input_names, labels.inputs, strict=False))
+    extended = dict(by_name)
+    for name, (header, rows) in by_name.items():
+        if header[0] == "grid" and point_names:
+            named_rows = [[*row, point] for row, point in zip(rows, point_names, strict=True)]
+            extended[name] = [*header, point_column], named_rows
+        elif "input" in header and input_titles:
+            column = header.index("input")
+            extended[name] = [*header, "in_file"], [[*row, input_titles[row[column]]] for row in map(list, rows)]
+    return extended
+
+
+def _unmasked_point_names(ensemble: Ensemble) -> list[str]:
+    """Return the names of outputs that have no grid, less the masked ones; empty for outputs on a grid."""
+    if ensemble.mask is None:
+        return list(ensemble.labels.points)
+    return [name for name, is_masked in zip(ensemble.labels.points, ensemble.mask, strict=False) if not is_masked]
+
+
+def _index_limit_columns(indices: SobolIndices) -> dict[str, Array]:
+    """Return the columns first_lower, first_upper, total_lower and total_upper."""
+    return _limit_columns(first=indices.first_interval, total=indices.total_interval)
+
+
+def _limit_columns(**intervals: Array) -> dict[str, Array]:
+    """Return the columns NAME_lower and NAME_upper for each array (rows, 2) of intervals."""
+    columns = {}
+    for name, limits in intervals.items():
+        columns[f"{name}_lower"], columns[f"{name}_upper"] = limits.T
+    return columns
+
+
+def _grid_columns(grid: Array) -> dict[str, Array]:
+    """Return the column "grid" of a line, or the columns "grid_1", "grid_2", ... of a field's coordinates."""
+    if grid.ndim == 1:
+        return {"grid": grid}
+    return {f"grid_{number}": column for number, column in enumerate(grid.T, 1)}
+
+
+def _from_columns(**columns: Iterable[Any]) -> Table:
+    """Return the table that has these columns, each under its keyword."""
     return list(columns), zip(*columns.values(), strict=True)

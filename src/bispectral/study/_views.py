@@ -1,11 +1,14 @@
 """The `Study` that users get: a result with the ways to print, show and save it."""
 
+import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import yaml
+
 from bispectral._report import RunFolder
-from bispectral.study import _summary, _tables
+from bispectral.study import _metrics, _summary, _tables
 from bispectral.study._result import StudyResult
 from bispectral.study.report import FIGURES, images, page
 
@@ -21,33 +24,52 @@ class Study(StudyResult):
     @property
     def metrics(self) -> dict[str, float]:
         """The numbers of metrics.json by name, with NaN for what was not measured."""
-        return _tables.metrics(self) | {f"seconds_{stage}": round(value, 3) for stage, value in self._seconds.items()}
+        return _metrics.metrics(self) | {f"seconds_{stage}": round(value, 3) for stage, value in self._seconds.items()}
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the surrogate, the tables, the figures and the report. An earlier study's files move to .previous."""
-        files = RunFolder(Path(folder).expanduser())
-        files.start(study_files(), _summary.settings(self))
-        self.model.save(files.file("surrogate.npz"))
-        self._write(files, _summary.title(self))
+        run_folder = RunFolder(Path(folder).expanduser())
+        run_folder.start(study_files(), _settings_as_yaml(self))
+        self.model.save(run_folder.file("surrogate.npz"))
+        self._write(run_folder, _default_title(self))
 
     def _write(self, folder: RunFolder, title: str) -> None:
+        """Write the tables, the figures, the report and the metrics to a folder that has been started."""
         with self._seconds("report"):
             for name, (header, rows) in _tables.tables(self).items():
                 folder.write_table(name, header, rows)
-            drawn = images(self)
-            for image in drawn:
+            figures = images(self)
+            for image in figures:
                 folder.write(f"figures/{image.name}.png", image.png)
-            folder.write("report.html", page(self, title, drawn, folder.config).encode())
+            folder.write("report.html", page(self, title, figures, folder.config).encode())
         folder.write_metrics(self.metrics)
 
     def __repr__(self) -> str:
         return _summary.text(self)
 
     def _repr_html_(self) -> str:
-        return page(self, _summary.title(self), images(self), _summary.settings(self), embedded=True)
+        """Return the report, as a notebook shows it."""
+        return page(self, _default_title(self), images(self), _settings_as_yaml(self), embedded=True)
 
 
 def study_files() -> list[str]:
-    """All that a study may write."""
-    tables, figures = (f"{name}.csv" for name in _tables.TABLES), (f"figures/{name}.png" for name in FIGURES)
+    """Return the paths, within its folder, of the report, surrogate, tables and figures that a study may write."""
+    tables = [f"{name}.csv" for name in _tables.TABLES]
+    figures = [f"figures/{name}.png" for name in FIGURES]
     return ["report.html", "surrogate.npz", *tables, *figures]
+
+
+def _default_title(study: StudyResult) -> str:
+    """Return the title of a study that has no name."""
+    return f"A study of {study.ensemble.labels.output}"
+
+
+def _settings_as_yaml(study: StudyResult) -> str:
+    """Return the arguments of `run_study` as YAML. It is a record, and no config for the command line."""
+    from_ensemble = ("grid", "weights", "mask", "input_names")
+    parameters = study.model.get_params(deep=False)
+    surrogate = {key: repr(value) for key, value in parameters.items() if key not in from_ensemble}
+    analysis = vars(study._analysis) | {"observables": list(study._analysis._observables)}
+    values = {"protocol": study._protocol, "test": study.test.run_ids, "surrogate": surrogate, "analysis": analysis}
+    plain = json.loads(json.dumps(values, default=lambda value: value.tolist()))  # no arrays or tuples
+    return f"# The settings of a call of run_study.\n{yaml.safe_dump(plain, sort_keys=False, default_flow_style=None)}"

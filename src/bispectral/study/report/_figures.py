@@ -1,25 +1,40 @@
-"""The figures of a study, each with its caption."""
+"""Which figures a study gets, with the data and the caption of each. The drawing is in the modules beside this one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from bispectral._files import dates_after
 from bispectral._support.arrays import Array
+from bispectral._support.labels import Labels
+from bispectral.analysis import ONSET_SHARE, ShapleyEffects, SobolIndices
 from bispectral.ensemble import Ensemble
+from bispectral.study._influence import input_titles
 from bispectral.study._result import StudyResult
-from bispectral.study._statistics import Observed, Statistics, telling_points
+from bispectral.study._statistics import ObservableStatistics, Sensitivity, Statistics, representative_points
 from bispectral.study.report import _curves, _fitting, _statistics
 from bispectral.surrogate import DETERMINED, LinearScreening, energy, expand, recipe_of, reduced_model_of
 
+# Every figure that a study may have, in the order of the page.
 FIGURES = (
     "predictions", "q2_along", "parity", "sobol", "shapley", "sobol_along_grid", "screening", "linear_model",
     "error_budget", "learning_curve", "moments", "standard_deviation", "densities", "observables", "observable_sobol",
     "correlation", "realizations", "modes", "eigenvalues", "cross_validation",
 )  # fmt: skip
+# Numbers of runs whose spectra are drawn beside that of all the runs, to show whether the eigenvalues have settled.
+_SPECTRUM_SIZES = (100, 200, 350)
+# Modes of a field that are mapped: two rows of three panels.
+_MAPPED_MODES = 6
+# Grid points that get a parity plot, which fill one row, and the runs in each. More dots would only cover one another.
+_PARITY_POINTS = 3
+_MAX_PARITY_RUNS = 500
+# The linear model is checked on the last so many runs: as many as the paper keeps from its screening.
+_LINEAR_MODEL_TEST_RUNS = 50
+
+_Indices = TypeVar("_Indices", SobolIndices, ShapleyEffects)
 
 
 class Captioned(NamedTuple):
@@ -31,63 +46,74 @@ class Captioned(NamedTuple):
 
 
 def figures(study: StudyResult) -> Iterator[Captioned]:
-    """All that apply to this study, made one at a time."""
+    """Yield every figure that applies to the study. They are made one at a time, so that memory holds only few."""
     ensemble = study.ensemble
-    if len(ensemble.grid) > 1:
-        yield Captioned(
-            "realizations", _curves.realizations(ensemble.grid, ensemble.Y, ensemble.labels), "Runs of the simulator."
-        )
-    if study.model.n_modes_:
-        yield from _of_the_fit(study)
-        yield from _of_the_test(study)
+    has_grid = len(ensemble.grid) > 1
+    if has_grid:
+        figure = _curves.realizations(ensemble.grid, ensemble.Y, ensemble.labels)
+        yield Captioned("realizations", figure, "Runs of the simulator.")
+    if study.model.n_modes_:  # else the output is constant
+        yield _screening_figure(study)
+        if has_grid:
+            yield from _expansion_figures(study)
+        yield from _cross_validation_figures(study)
+        yield from _accuracy_figures(study)
+        yield from _test_run_figures(study)
     if study._statistics:
-        yield from _of_the_analysis(study._statistics, ensemble)
+        yield from _sensitivity_figures(study._statistics.sensitivity, ensemble)
+        yield _point_densities_figure(study._statistics, ensemble)
+        if has_grid:
+            yield from _moment_figures(study._statistics, ensemble)
+            yield from _observable_figures(study._statistics.observables, ensemble.labels)
 
 
-def _place(ensemble: Ensemble, point: int) -> str:
-    if len(ensemble.grid) == 1:
-        return ""
-    labels, place = ensemble.labels, ensemble.grid[point]
-    if labels.origin or labels.points:
-        return dates_after(labels.origin, place)[0] if labels.origin else labels.points[int(place)]
-    return (
-        f"{labels.grid if not labels.axes else ', '.join(one.partition(' [')[0] for one in labels.axes)} = "
-        + ", ".join(f"{x:,.6g}" for x in np.atleast_1d(ensemble.grid[point]))
-    )
-
-
-def _of_the_fit(study: StudyResult) -> Iterator[Captioned]:
-    model, recipe, fit = study.model, recipe_of(study.model), reduced_model_of(study.model)
+def _screening_figure(study: StudyResult) -> Captioned:
+    """Return the bar chart of the screening indices."""
+    screening = study.model.screening_
+    recipe = recipe_of(study.model)
     tolerance = recipe.screening.tolerance if recipe.drops_inputs else 0
-    yield Captioned(
+    return Captioned(
         "screening",
-        _fitting.screening(study.ensemble.labels.inputs or model.input_names_, model.screening_, tolerance),
+        _fitting.screening(input_titles(study), screening, tolerance),
         "The largest screening indices, with 95% bootstrap intervals. An input whose interval runs off the bottom "
-        f"cannot be told from noise. The screening model explains {max(model.screening_.q2, 0):.0%} of the variance.",
+        f"cannot be told from noise. The screening model explains {max(screening.q2, 0):.0%} of the variance.",
     )
-    if len(study.ensemble.grid) > 1:
-        reduced = study.ensemble if study._protocol == "paper" else study.training
-        plain = not (fit.alignment or recipe.emphasised)
-        sizes = [size for size in (100, 200, 350) if size < len(reduced) and plain]
-        spectra = {size: expand(reduced.Y[:size], reduced.weights).spectrum for size in sizes}
-        spectra = {size: spectrum for size, spectrum in spectra.items() if len(spectrum)} | {
-            len(reduced): model.eigenvalues_
-        }
+
+
+def _expansion_figures(study: StudyResult) -> Iterator[Captioned]:
+    """Yield the eigenvalues of the output's KL expansion, and for a field the maps of its leading modes."""
+    model = study.model
+    reduced_model = reduced_model_of(model)
+    runs = study.ensemble if study._protocol == "paper" else study.training  # those that the expansion has seen
+    is_transformed = bool(reduced_model.alignment or recipe_of(model).emphasised)
+    spectra = {} if is_transformed else _spectra_of_fewer_runs(runs)
+    spectra[len(runs)] = model.eigenvalues_
+    yield Captioned(
+        "eigenvalues",
+        _fitting.eigenvalues(spectra, reduced_model.expansion.shares, model.n_modes_),
+        f"Eigenvalues of the {'transformed or weighted ' if is_transformed else ''}output's covariance, and the share "
+        "of the variance in the first k modes. Fast decay means that few modes describe the output.",
+    )
+    if runs.grid.ndim > 1:
+        expansion = expand(runs.Y, runs.weights) if is_transformed else reduced_model.expansion
+        leading = expansion.truncate(_MAPPED_MODES)
         yield Captioned(
-            "eigenvalues",
-            _fitting.eigenvalues(spectra, fit.expansion.shares, model.n_modes_),
-            f"Eigenvalues of the {'' if plain else 'transformed or weighted '}output's covariance, and the share of "
-            "the variance in the first k modes. Fast decay means that few modes describe the output.",
+            "modes",
+            _curves.modes(runs.grid, leading.shapes, leading.eigenvalues / leading.variance, runs.labels),
+            "The leading modes of the output: what one standard deviation of each adds to the mean, and its share "
+            "of the variance.",
         )
-        if reduced.grid.ndim > 1:
-            found = (fit.expansion if plain else expand(reduced.Y, reduced.weights)).truncate(6)
-            yield Captioned(
-                "modes",
-                _curves.modes(reduced.grid, found.shapes, found.eigenvalues / found.variance, reduced.labels),
-                "The leading modes of the output: what one standard deviation of each adds to the mean, and its share "
-                "of the variance.",
-            )
-    rows = model.cross_validation_
+
+
+def _spectra_of_fewer_runs(runs: Ensemble) -> dict[int, Array]:
+    """Return the output's eigenvalues from the first so many runs, by their number, wherever those runs vary."""
+    spectra = {size: expand(runs.Y[:size], runs.weights).spectrum for size in _SPECTRUM_SIZES if size < len(runs)}
+    return {size: spectrum for size, spectrum in spectra.items() if len(spectrum)}
+
+
+def _cross_validation_figures(study: StudyResult) -> Iterator[Captioned]:
+    """Yield the errors of the settings or the candidates that cross-validation compared, if it compared any."""
+    rows = study.model.cross_validation_
     if rows and "tau" in rows[0]:
         caption = "The error on held-out training runs for each polynomial degree and each bound on the coefficients."
         yield Captioned("cross_validation", _fitting.tau_grid(rows), caption)
@@ -96,128 +122,181 @@ def _of_the_fit(study: StudyResult) -> Iterator[Captioned]:
         yield Captioned("cross_validation", _fitting.candidates(rows), caption)
 
 
-def _of_the_test(study: StudyResult) -> Iterator[Captioned]:
-    test, accuracy, labels = study.test, study._accuracy, study.ensemble.labels
-    curves = {"cross-validated": study.model.q2_along_} | (
-        {"test runs": accuracy.held_out.q2_along} if accuracy.held_out else {}
-    )
-    if len(test.grid) > 1 and np.isfinite(list(curves.values())).any():
-        caption = (
-            "Q2 at each point of the grid, blank where the runs do not vary. Below 0.5 by cross-validation, indices "
-            "and correlations are masked."
+def _accuracy_figures(study: StudyResult) -> Iterator[Captioned]:
+    """Yield Q2 along the grid, the learning curve and the error budget, as far as the study has them."""
+    grid, accuracy = study.ensemble.grid, study._accuracy
+    q2_curves = {"cross-validated": study.model.q2_along_}
+    if accuracy.held_out:
+        q2_curves["test runs"] = accuracy.held_out.q2_along
+    if len(grid) > 1 and np.isfinite(list(q2_curves.values())).any():
+        yield Captioned(
+            "q2_along",
+            _curves.q2_along(grid, q2_curves, DETERMINED, study.ensemble.labels),
+            f"Q2 at each point of the grid, blank where the runs do not vary. Below {DETERMINED:g} by "
+            "cross-validation, indices and correlations are masked.",
         )
-        yield Captioned("q2_along", _curves.q2_along(test.grid, curves, DETERMINED, labels), caption)
     if accuracy.learning and len(accuracy.learning.runs) > 1:
         caption = "The error of the same kind of surrogate fitted to fewer runs. If it still falls, more runs will pay."
-        yield Captioned("learning_curve", _fitting.learning(accuracy.learning), caption)
-    if accuracy.held_out is None or accuracy.budget is None:
+        yield Captioned("learning_curve", _fitting.learning_curve(accuracy.learning), caption)
+    if accuracy.budget:
+        yield Captioned("error_budget", _fitting.error_budget(accuracy.budget), "Where the test error comes from.")
+
+
+def _test_run_figures(study: StudyResult) -> Iterator[Captioned]:
+    """Yield the figures that set predictions against the test runs, if there are any."""
+    if study._accuracy.held_out is None:
         return
-    points, predicted = telling_points(study.training, 3), accuracy.held_out.predicted
-    places = [_place(test, point) for point in points]
+    test, labels = study.test, study.ensemble.labels
+    predicted = study._accuracy.held_out.predicted
+    points = representative_points(study.training, _PARITY_POINTS)
+    titles = [_point_title(test, point) for point in points]
+    shown = slice(_MAX_PARITY_RUNS)
     yield Captioned(
         "parity",
-        _curves.parity(places, test.Y[:500, points], predicted[:500, points], "surrogate", labels.output),
+        _curves.parity(titles, test.Y[shown, points], predicted[shown, points], "surrogate", labels.output),
         "The surrogate against the simulator, a dot for each test run.",
     )
-    yield Captioned("error_budget", _fitting.budget(accuracy.budget), "Where the test error comes from.")
-    fitted, checked = study.training, test.take(slice(-50, None))
-    if study._protocol == "paper":
-        fitted = study.ensemble.take(slice(len(study.ensemble) - len(checked)))
-    yield Captioned(
-        "linear_model",
-        _curves.parity(places, checked.Y[:, points], _linear(fitted, checked.X, points), "linear model", labels.output),
-        f"The linear model behind linear screening, on {len(checked)} runs that it has not seen.",
-    )
+    yield _linear_model_figure(study, points, titles)
     if len(test.grid) > 1:
-        order = np.argsort(energy(test.Y - predicted, test.weights))
-        rows = order[[0, len(order) // 2, -1]]
-        band = (accuracy.band[0][rows], accuracy.band[1][rows]) if accuracy.band else None
-        titles = ["best", "median", "worst"]
-        shaded = (
-            f" The band is to hold {study._analysis.band_level:.0%} of curves whole."
-            if band and test.grid.ndim == 1
-            else ""
-        )
-        yield Captioned(
-            "predictions",
-            _curves.predictions(test.grid, titles, test.Y[rows], predicted[rows], band, labels),
-            f"The test runs with the least, the median and the greatest error.{shaded}",
-        )
+        yield _predictions_figure(study, predicted)
         yield Captioned(
             "standard_deviation",
-            _curves.deviation(test.grid, test.Y, predicted, labels),
+            _curves.standard_deviations(test.grid, test.Y, predicted, labels),
             f"Standard deviations over the {len(test)} test runs. A surrogate lacks what it cannot explain.",
         )
 
 
-def _linear(fitted: Ensemble, X: Array, points: Array) -> Array:
-    varying = np.ptp(fitted.X, axis=0) > 0
-    mean, spread = fitted.X[:, varying].mean(axis=0), fitted.X[:, varying].std(axis=0)
-    coefficients = LinearScreening()._model((fitted.X[:, varying] - mean) / spread, fitted.Y[:, points]).coefficients
-    return coefficients[0] + (X[:, varying] - mean) / spread @ coefficients[1:]
+def _linear_model_figure(study: StudyResult, points: Array, titles: list[str]) -> Captioned:
+    """Return parity plots of the linear screening model on the last test runs, at the grid `points` with `titles`."""
+    test = study.test.take(slice(-_LINEAR_MODEL_TEST_RUNS, None))
+    training = study.training
+    if study._protocol == "paper":
+        training = study.ensemble.take(slice(len(study.ensemble) - len(test)))
+    predicted = _linear_predictions(training, test.X, points)
+    return Captioned(
+        "linear_model",
+        _curves.parity(titles, test.Y[:, points], predicted, "linear model", study.ensemble.labels.output),
+        f"The linear model behind linear screening, on {len(test)} runs that it has not seen.",
+    )
 
 
-def _with_q2(name: str, one: Observed) -> str:
-    return f"{name}, Q2 {max(one.observer.q2, 0):.3f}" if np.isfinite(one.observer.q2) else name
+def _linear_predictions(training: Ensemble, X: Array, points: Array) -> Array:
+    """Fit the model of linear screening to `training` at some grid `points`, and return its predictions at `X`."""
+    varying = np.ptp(training.X, axis=0) > 0
+    mean, std = training.X[:, varying].mean(axis=0), training.X[:, varying].std(axis=0)
+    coefficients = LinearScreening()._model((training.X[:, varying] - mean) / std, training.Y[:, points]).coefficients
+    return coefficients[0] + (X[:, varying] - mean) / std @ coefficients[1:]
 
 
-def _of_the_analysis(found: Statistics, ensemble: Ensemble) -> Iterator[Captioned]:
-    grid, labels = ensemble.grid, ensemble.labels
+def _predictions_figure(study: StudyResult, predicted: Array) -> Captioned:
+    """Return the test runs with the least, the median and the greatest error, beside their `predicted` curves."""
+    test = study.test
+    order = np.argsort(energy(test.Y - predicted, test.weights))
+    rows = order[[0, len(order) // 2, -1]]
+    caption = "The test runs with the least, the median and the greatest error."
+    band = None
+    if study._accuracy.band and test.grid.ndim == 1:  # maps show no band
+        lower, upper = study._accuracy.band
+        band = lower[rows], upper[rows]
+        caption += f" The band is to hold {study._analysis.band_level:.0%} of curves whole."
+    titles = ["best", "median", "worst"]
+    figure = _curves.predictions(test.grid, titles, test.Y[rows], predicted[rows], band, study.ensemble.labels)
+    return Captioned("predictions", figure, caption)
 
-    def titled(indices: Any) -> Any:
-        return replace(indices, input_names=labels.inputs or indices.input_names)
 
-    sobol = titled(found.sobol) if found.sobol and np.isfinite(found.sobol.total).all() else None
-    if sobol:
-        estimates = [*map(titled, found.sampled), *[sobol] * (not sobol.samples)]
-        charts = {labels.output: estimates} | ({"groups": [found.groups]} if found.groups else {})
+def _sensitivity_figures(sensitivity: Sensitivity, ensemble: Ensemble) -> Iterator[Captioned]:
+    """Yield the Sobol' indices of the curves, in all and along the grid, or their Shapley effects, unless withheld."""
+    labels = ensemble.labels
+    if sensitivity.sobol and np.isfinite(sensitivity.sobol.total).all():
+        sobol = _with_titles(sensitivity.sobol, labels)
+        estimates = [_with_titles(indices, labels) for indices in sensitivity.sampled]
+        if not sobol.samples:  # exact, and so not among the sampled estimates
+            estimates.append(sobol)
+        charts = {labels.output: estimates}
+        if sensitivity.groups:
+            charts["groups"] = [sensitivity.groups]
         yield Captioned(
             "sobol",
             _statistics.sobol(charts, first_order=True),
             "Each input's share of the surrogate's variance: alone (first order), and with its interactions (total). "
             "The lines are 95% intervals for the simulator's index; for all but the last estimate, for the sampling.",
         )
-    if found.shapley and np.isfinite(found.shapley.effects).all():
+        if len(ensemble.grid) > 1:
+            yield Captioned(
+                "sobol_along_grid",
+                _statistics.sobol_along(ensemble.grid, sobol, labels),
+                f"Total indices over the grid. Blank where the output has no variance, or Q2 is under {DETERMINED:g}.",
+            )
+    if sensitivity.shapley and np.isfinite(sensitivity.shapley.effects).all():
         caption = "Shapley effects, which add up to one. The lines are 95% intervals for the sampling alone."
-        yield Captioned("shapley", _statistics.shapley(titled(found.shapley)), caption)
+        yield Captioned("shapley", _statistics.shapley(_with_titles(sensitivity.shapley, labels)), caption)
+
+
+def _point_densities_figure(statistics: Statistics, ensemble: Ensemble) -> Captioned:
+    """Return the output's densities at a few grid points."""
+    panels = [
+        _statistics.DensityPanel(_point_title(ensemble, k), ensemble.labels.output, distribution, ensemble.Y[:, k])
+        for k, distribution in statistics.at_points.items()
+    ]
+    caption = "Densities from the surrogate, over histograms of all the simulator's runs."
+    return Captioned("densities", _statistics.densities(panels), caption)
+
+
+def _moment_figures(statistics: Statistics, ensemble: Ensemble) -> Iterator[Captioned]:
+    """Yield the mean and standard deviation along the grid, and for a line the correlation between its points."""
+    grid, labels = ensemble.grid, ensemble.labels
     yield Captioned(
-        "densities",
-        _statistics.densities(
-            [(_place(ensemble, k), labels.output, d, ensemble.Y[:, k]) for k, d in found.points.items()]
-        ),
-        "Densities from the surrogate, over histograms of all the simulator's runs.",
+        "moments",
+        _statistics.moments(grid, statistics.moments, labels),
+        "The mean and standard deviation under the inputs' laws; on a line, with 95% intervals for the simulator's.",
     )
-    if len(grid) == 1:
-        return
-    caption = (
-        "The mean and standard deviation under the inputs' laws; on a line, with 95% intervals for the simulator's."
-    )
-    yield Captioned("moments", _statistics.moments(grid, found.moments, labels), caption)
-    if sobol:
-        caption = "Total indices over the grid. Blank where the output has no variance, or Q2 is under 0.5."
-        yield Captioned("sobol_along_grid", _statistics.sobol_along(grid, sobol, labels), caption)
-    if found.observables:
-        units = {"onset": labels.grid, "peak": labels.output, "minimum": labels.output, "average": labels.output}
-        items = [
-            (_with_q2(name, one), units.get(name, name), one.distribution, one.runs)
-            for name, one in found.observables.items()
-        ]
-        onset = " The onset is where a curve first passes 20% of its peak." * ("onset" in found.observables)
-        yield Captioned(
-            "observables", _statistics.densities(items), f"Densities of numbers read off each output.{onset}"
-        )
-    if scalars := {
-        _with_q2(name, one): [*map(titled, one.indices)]
-        for name, one in found.observables.items()
-        if one.indices and np.isfinite(one.indices[-1].total).all()
-    }:
-        yield Captioned(
-            "observable_sobol", _statistics.sobol(scalars), "Total Sobol' indices of those numbers, with 95% intervals."
-        )
-    if found.correlation is not None:
-        nodes = grid[:: found.stride]
+    if statistics.correlation is not None:
+        nodes = grid[:: statistics.correlation_stride]
         yield Captioned(
             "correlation",
-            _curves.correlation(nodes, nodes, found.correlation, labels, labels),
-            "Correlation between two points of the grid; grey where there is no variance, or Q2 is under 0.5.",
+            _curves.correlation(nodes, nodes, statistics.correlation, labels, labels),
+            "Correlation between two points of the grid; grey where there is no variance, or Q2 is under "
+            f"{DETERMINED:g}.",
         )
+
+
+def _observable_figures(observables: Mapping[str, ObservableStatistics], labels: Labels) -> Iterator[Captioned]:
+    """Yield the densities of the observables, and the total Sobol' indices of those that have any."""
+    quantities = {"onset": labels.grid, "peak": labels.output, "minimum": labels.output, "average": labels.output}
+    panels, charts = [], {}
+    for name, observable in observables.items():
+        q2 = observable.surrogate.q2
+        title = f"{name}, Q2 {max(q2, 0):.3f}" if np.isfinite(q2) else name
+        quantity = quantities.get(name, name)
+        panels.append(_statistics.DensityPanel(title, quantity, observable.distribution, observable.in_runs))
+        if observable.indices and np.isfinite(observable.indices[-1].total).all():
+            charts[title] = [_with_titles(indices, labels) for indices in observable.indices]
+    if panels:
+        caption = "Densities of numbers read off each output."
+        if "onset" in observables:
+            caption += f" The onset is where a curve first passes {ONSET_SHARE:.0%} of its peak."
+        yield Captioned("observables", _statistics.densities(panels), caption)
+    if charts:
+        caption = "Total Sobol' indices of those numbers, with 95% intervals."
+        yield Captioned("observable_sobol", _statistics.sobol(charts), caption)
+
+
+def _with_titles(indices: _Indices, labels: Labels) -> _Indices:
+    """Return the indices with the inputs' titles in the user's file, if those were renamed x1, x2, ..."""
+    return replace(indices, input_names=labels.inputs or indices.input_names)
+
+
+def _point_title(ensemble: Ensemble, point: int) -> str:
+    """Return the title of a panel about one grid point: its date, name or coordinates; empty for a scalar output."""
+    if len(ensemble.grid) == 1:
+        return ""
+    labels, place = ensemble.labels, ensemble.grid[point]
+    if labels.origin:
+        return dates_after(labels.origin, place)[0]
+    if labels.points:
+        return labels.points[int(place)]
+    names = labels.grid
+    if labels.axes:
+        names = ", ".join(title.partition(" [")[0] for title in labels.axes)  # without their units
+    coordinates = ", ".join(f"{x:,.6g}" for x in np.atleast_1d(place))
+    return f"{names} = {coordinates}"

@@ -1,4 +1,7 @@
-"""Figures of the flow problem and its rock."""
+"""Figures of one solve of the paper's flow problem, and of its random rock.
+
+Hydrogen is injected at the inlet of water-saturated rock, which is a column (1D) or a vertical section (2D).
+"""
 
 import numpy as np
 import scipy
@@ -11,10 +14,13 @@ from bispectral.fields import PorosityField, kozeny_carman
 from bispectral.flow import FlowModel, Solution
 
 _TIME = "time [thousand years]"
+# When a plume is shown, as shares of the way from the first stored profile with gas to the last. They keep clear of
+# the ends, where there may be next to no gas to see.
+_PLUME_STAGES = (0.08, 0.25, 0.5, 0.8, 0.95)
 
 
 def inlet(solution: Solution) -> Figure:
-    """Gas saturation and both pressures at the inlet."""
+    """Draw the gas saturation, and the liquid and gas pressures, at the inlet against time."""
     figure, (left, right) = panels(2)
     left.plot(solution.times / 1e3, solution.inlet_saturation)
     right.plot(solution.times / 1e3, solution.inlet_liquid_pressure / 1e6, label="liquid")
@@ -26,7 +32,7 @@ def inlet(solution: Solution) -> Figure:
 
 
 def outlet(solution: Solution) -> Figure:
-    """Water and hydrogen leaving the rock."""
+    """Draw the fluxes of water and hydrogen that leave the rock, against time."""
     figure, axes = panels(2)
     fluxes = {"water": solution.outlet_water_flux, "hydrogen": solution.outlet_hydrogen_flux}
     for ax, (component, flux) in zip(axes, fluxes.items(), strict=True):
@@ -36,7 +42,7 @@ def outlet(solution: Solution) -> Figure:
 
 
 def space_time(solution: Solution, porosity: Array) -> Figure:
-    """The porosity, beside the gas saturation over the column and time."""
+    """Draw a column's `porosity` (cells,), beside a map of its gas saturation over time and position."""
     figure, (left, right) = panels(2, width_ratios=(1, 3), sharey=True)
     left.plot(porosity, solution.centres)
     left.locator_params(axis="x", nbins=3)
@@ -50,31 +56,26 @@ def space_time(solution: Solution, porosity: Array) -> Figure:
 
 
 def plume(solution: Solution, porosity: Array, model: FlowModel) -> Figure:
-    """The porosity of a section, and its gas saturation at five times that span the life of the gas."""
+    """Draw a section's `porosity` (nx, ny), and its gas saturation at five times that span the life of the gas."""
     assert solution.heights is not None and model.height is not None
     with_gas = np.flatnonzero(solution.saturation_profiles.any(axis=(1, 2)))
     ends = with_gas[[0, -1]] if with_gas.size else (0, len(solution.profile_times) - 1)
-    chosen = np.rint(np.interp([0.08, 0.25, 0.5, 0.8, 0.95], [0, 1], ends)).astype(int)
-    times, shown = solution.profile_times[chosen], solution.saturation_profiles[chosen]
+    profiles = np.rint(np.interp(_PLUME_STAGES, [0, 1], ends)).astype(int)
+    times, saturations = solution.profile_times[profiles], solution.saturation_profiles[profiles]
     figure, axes = panels(3, 2, height=2.5, sharex=True, sharey=True)
     edges = np.linspace(0, model.length, porosity.shape[0] + 1), np.linspace(0, model.height, porosity.shape[1] + 1)
     rock_map = axes[0].pcolormesh(*edges, porosity.T, cmap="copper")
     figure.colorbar(rock_map, label="porosity [-]", location="top", ticks=ticker.MaxNLocator(3))
-    for ax, saturation in zip(axes[1:], shown, strict=False):
+    for ax, saturation in zip(axes[1:], saturations, strict=False):
         gas = np.ma.masked_equal(saturation.T, 0)
-        drawn = ax.pcolormesh(*edges, gas, vmin=0, vmax=shown.max() or 1)
+        drawn = ax.pcolormesh(*edges, gas, vmin=0, vmax=saturations.max() or 1)
         ax.set_facecolor("0.92")
-    for k, (ax, title) in enumerate(zip(axes, ["", *(f"{time:,.10g} years" for time in times)], strict=False)):
-        ax.plot(
-            [0, 0],
-            [0, model.inlet_share * model.height],
-            color=RED,
-            linewidth=4,
-            solid_capstyle="butt",
-            clip_on=False,
-            zorder=3,
-        )
-        label(ax, "x [m]" * (k >= 3), "y [m]" * (k % 3 == 0))
+    titles = ["", *(f"{time:,.10g} years" for time in times)]
+    inlet_top = model.inlet_share * model.height
+    for k, (ax, title) in enumerate(zip(axes, titles, strict=False)):
+        ax.plot([0, 0], [0, inlet_top], color=RED, linewidth=4, solid_capstyle="butt", clip_on=False, zorder=3)
+        row, column = divmod(k, 3)
+        label(ax, "x [m]" if row == 1 else "", "y [m]" if column == 0 else "")
         ax.set_title(title, fontsize="medium")
     figure.colorbar(drawn, ax=axes, label="gas saturation [-]", pad=0.02)
     figure.supxlabel("The bar marks the inlet. Grey is rock without gas.", fontsize="medium")
@@ -82,7 +83,11 @@ def plume(solution: Solution, porosity: Array, model: FlowModel) -> Figure:
 
 
 def rock(field: PorosityField, model: FlowModel, realizations: Array) -> Figure:
-    """The Kozeny-Carman law, the laws of porosity and permeability in a cell, and fields: of a section, one."""
+    """Draw the Kozeny-Carman relation, the densities of a cell's porosity and permeability, and examples of the field.
+
+    `realizations` are porosities (examples, cells) of a column, or (examples, nx, ny) of a section. Of a section, only
+    the first is drawn.
+    """
     figure, axes = panels(2, 2, height=3)
     law = scipy.stats.beta(field.alpha, field.beta)
     porosity = np.linspace(law.ppf(1e-5), law.isf(1e-4), 300)

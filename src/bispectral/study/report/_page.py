@@ -1,54 +1,104 @@
-"""The report of a study."""
+"""The report of a study as an HTML page. This module prepares the texts, and page.html.jinja lays them out."""
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bispectral._report import Image, png, rendered
+from bispectral._support.text import supported
 from bispectral.study import _summary
+from bispectral.study._advice import advice
+from bispectral.study._influence import influence_of, input_titles
 from bispectral.study._result import StudyResult
 from bispectral.study.report._figures import FIGURES, figures
-from bispectral.surrogate import (
-    domain_of,
-)
+from bispectral.surrogate import domain_of
 
-_MOST_ROWS = 20
+# Inputs, and failed runs, that the page lists. More would push the rest out of sight, and the CSV files have all.
+_MAX_ROWS = 20
 
 
 def images(study: StudyResult) -> list[Image]:
-    """The study's figures, in the order of the page."""
-    wanted = figures(study) if study._analysis.figures else ()
-    drawn = [Image(name, png(figure), caption) for name, figure, caption in wanted]
+    """Draw the study's figures, and return them in the order of the page; none if figures are turned off."""
+    if not study._analysis.figures:
+        return []
+    drawn = [Image(name, png(figure), caption) for name, figure, caption in figures(study)]
     return sorted(drawn, key=lambda image: FIGURES.index(image.name))
 
 
 def page(study: StudyResult, title: str, images: list[Image], config: str, *, embedded: bool = False) -> str:
-    """The page, or with `embedded` its content for a notebook. Every text is escaped."""
-    model, found = study.model, study._statistics
-    (measure, shares, limits), screening = _summary.shares(study), model.screening_
-    columns = {measure: (shares, limits)} if measure != "screening index" else {}
-    if columns and found and found.sobol:
-        columns = {"first order": (found.sobol.first, found.sobol.first_interval)} | columns
-    inputs = [
+    """Return the HTML of the report, or with `embedded` only its content, for a notebook. Every text is escaped."""
+    return rendered(
+        Path(__file__).with_name("page.html.jinja"),
+        images,
+        title=title,
+        config=config,
+        embedded=embedded,
+        headline=_summary.headline(study),
+        reliability=_summary.reliability(study),
+        warnings=_summary.warning_lines(study),
+        results=_summary.results(study),
+        outline=_summary.outline(study),
+        advice=advice(study),
+        inputs=_input_rows(study),
+        n_inputs=len(study.ensemble.input_names),
+        n_inferred=int(np.sum(~domain_of(study.model).declared)),
+        observables=_observable_rows(study),
+        n_runs=len(study.ensemble),
+        n_points=len(study.ensemble.grid),
+        notes=study.training.notes,
+        failures=list(study.ensemble.failures.items())[:_MAX_ROWS],
+    )
+
+
+def _input_rows(study: StudyResult) -> list[dict[str, Any]]:
+    """Return a row for each leading input, most influential first. "shares" has a text for each further column."""
+    model, screening = study.model, study.model.screening_
+    influence = influence_of(study)
+    share_columns = {}
+    if not influence.is_from_screening:  # the screening index has a column anyway
+        sobol = study._statistics.sensitivity.sobol if study._statistics else None
+        if sobol:
+            share_columns["first order"] = sobol.first, sobol.first_interval
+        share_columns[influence.measure] = influence.values, influence.limits
+    titles = input_titles(study)
+    is_declared = domain_of(model).declared
+    order = np.lexsort([-screening.indices, -influence.values])  # by influence, and ties by screening index
+    return [
         {
-            "name": _summary.titles(study)[j],
-            "law": f"{model.laws_[j]}, {'declared' if domain_of(model).declared[j] else 'inferred'}",
+            "name": titles[j],
+            "law": f"{model.laws_[j]}, {'declared' if is_declared[j] else 'inferred'}",
             "screening": screening.indices[j],
             "kept": screening.kept[j],
-            "shares": {title: _share(x[j], *ends[j]) for title, (x, ends) in columns.items()},
+            "shares": {title: _share_text(values[j], *limits[j]) for title, (values, limits) in share_columns.items()},
         }
-        for j in np.lexsort([-screening.indices, -shares])[:_MOST_ROWS]
+        for j in order[:_MAX_ROWS]
     ]
-    values = {"title": title, "study": study, "summary": _summary, "inputs": inputs}
-    values["n_inferred"] = int(np.sum(~domain_of(model).declared))
-    return rendered(Path(__file__).with_name("page.html.jinja"), images, config=config, embedded=embedded, **values)
 
 
-def _share(value: float, low: float, high: float) -> str:
-    """An input that was screened out has only its upper limit."""
-    return (
-        f"at most {math.ceil(1000 * high) / 1000:g}"
-        if value == 0 < high
-        else _summary.supported(value, low, high, 0.001)
-    )
+def _share_text(value: float, low: float, high: float) -> str:
+    """Return a share with its interval, to three decimals at most. A screened-out input has only its upper limit."""
+    if value == 0 and high > 0:
+        return f"at most {math.ceil(1000 * high) / 1000:g}"
+    return supported(value, low, high, 0.001)
+
+
+def _observable_rows(study: StudyResult) -> list[dict[str, Any]]:
+    """Return a row of texts for each observable: its Q2, three quantiles, and its chance of passing its threshold."""
+    if not study._statistics:
+        return []
+    rows = []
+    for name, observable in study._statistics.observables.items():
+        scalar = observable.surrogate
+        q2 = "" if math.isnan(scalar.q2) else f"{scalar.q2:.3f}"
+        if scalar.direct:
+            q2 += ", regressed directly"
+        quantiles = [supported(*observable.quantile(probability)) for probability in (0.05, 0.5, 0.95)]
+        threshold = study._analysis.thresholds.get(name)
+        if threshold is None:
+            chance = "no threshold set"
+        else:
+            chance = f"{threshold:g}: {supported(*observable.exceedance(threshold))}"
+        rows.append({"name": name, "q2": q2, "quantiles": quantiles, "chance": chance})
+    return rows

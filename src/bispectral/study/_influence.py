@@ -1,0 +1,100 @@
+"""Which inputs matter, for a study's summary and report: the best measure that it has, and the sentences on it."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from bispectral._support.arrays import Array
+from bispectral._support.text import supported
+from bispectral.study._result import StudyResult
+from bispectral.study._statistics import Sensitivity
+
+# The summary names at most this many inputs, to fit on a line. The report and the CSV files list more.
+_MAX_LEADING_INPUTS = 5
+# The summary prints shares to two decimals. A share under half of the last would read as zero, and is left out.
+_RESOLUTION = 0.01
+
+
+@dataclass(frozen=True)
+class Influence:
+    """Each input's influence on the output.
+
+    Attributes
+    ----------
+    measure
+        What the measure is called in a sentence or a table's header.
+    values : (inputs,)
+        The measure of each input.
+    limits : (inputs, 2)
+        The lower and upper 95% limits, or NaN where there are none.
+    is_from_screening
+        True if the study has no shares of the variance, so that the screening indices stand in.
+    """
+
+    measure: str
+    values: Array
+    limits: Array
+    is_from_screening: bool = False
+
+
+def influence_of(study: StudyResult) -> Influence:
+    """Return the study's best measure: total Sobol' indices, else Shapley effects, else screening indices."""
+    sensitivity = study._statistics.sensitivity if study._statistics else Sensitivity()
+    sobol, shapley = sensitivity.sobol, sensitivity.shapley
+    if sobol and np.isfinite(sobol.total).all():
+        return Influence("total Sobol' index", sobol.total, sobol.total_interval)
+    if shapley and np.isfinite(shapley.effects).all():
+        limits = np.clip(np.column_stack([shapley.effects - shapley.errors, shapley.effects + shapley.errors]), 0, 1)
+        return Influence("Shapley effect (of the surrogate)", shapley.effects, limits)
+    indices = study.model.screening_.indices
+    return Influence("screening index", indices, np.full((len(indices), 2), np.nan), is_from_screening=True)
+
+
+def input_titles(study: StudyResult) -> tuple[str, ...]:
+    """Return what the user calls the inputs: their names, or their titles in the file if they became x1, x2, ..."""
+    return study.ensemble.labels.inputs or study.model.input_names_
+
+
+def with_input_titles(study: StudyResult, line: str) -> str:
+    """Return the line with the inputs' titles in the user's file in place of x1, x2, ..."""
+    titles = dict(zip(study.model.input_names_, study.ensemble.labels.inputs, strict=False))
+    return re.sub(r"\bx\d+\b", lambda match: titles.get(match[0], match[0]), line)
+
+
+def ranking(study: StudyResult) -> str:
+    """Return the sentences that name the leading inputs, and say from where on their intervals overlap."""
+    influence = influence_of(study)
+    values = influence.values
+    lower, upper = influence.limits.T
+    titles = input_titles(study)
+    order = np.argsort(-values, kind="stable").tolist()
+    leading = [j for j in order[:_MAX_LEADING_INPUTS] if values[j] >= _RESOLUTION / 2]
+    if not leading:
+        return "No input stands out."
+    listed = ", ".join(f"{titles[j]} {supported(values[j], lower[j], upper[j], _RESOLUTION)}" for j in leading)
+    sentence = f"Leading inputs, by {influence.measure}: {listed}."
+    for rank, j in enumerate(leading):
+        if (upper[order[rank + 1 :]] > lower[j]).any():
+            return f"{sentence} The ranking is unsettled from {titles[j]} on."
+    return sentence
+
+
+def groups_and_interaction(study: StudyResult) -> list[str]:
+    """Return a sentence on the requested groups of inputs, and one on the leading pair if it surely interacts."""
+    if not study._statistics:
+        return []
+    groups, pairs = study._statistics.sensitivity.groups, study._statistics.sensitivity.pairs
+    lines = []
+    if groups and np.isfinite(groups.total).all():
+        rows = zip(groups.input_names, groups.total, groups.total_interval, strict=True)
+        listed = ", ".join(f"{name} {supported(total, low, high, _RESOLUTION)}" for name, total, (low, high) in rows)
+        lines.append(f"Groups, by total index: {listed}.")
+    if pairs and pairs.pairs:
+        low, high = pairs.intervals[0]
+        if low > _RESOLUTION:
+            pair = with_input_titles(study, " with ".join(pairs.pairs[0]))
+            lines.append(
+                f"The largest interaction is of {pair}: {supported(pairs.indices[0], low, high, _RESOLUTION)}."
+            )
+    return lines

@@ -1,0 +1,82 @@
+"""A study's results as named numbers, for metrics.json and for a tracking server."""
+
+import math
+import re
+
+from bispectral.study._result import StudyResult
+from bispectral.study._statistics import ObservableStatistics
+from bispectral.surrogate import BispectralSurrogate, evidence_of
+
+# Each step of a series is a record on the tracking server. eigenvalues.csv has the whole spectrum.
+_MAX_LOGGED_EIGENVALUES = 30
+
+
+def metrics(study: StudyResult) -> dict[str, float]:
+    """Return the study's numbers by name. Every study has the first group; NaN stands for what was not measured."""
+    model, accuracy = study.model, study._accuracy
+    evidence = evidence_of(model)
+    values = {
+        "e_rel_test": accuracy.e_rel,
+        "q2_test": accuracy.q2,
+        "e_rel_mean_curve": accuracy.e_rel_mean,
+        "e_rel_cv": model.e_rel_cv_,
+        "q2_cv": model.q2_cv_,
+        "q2_cv_least": evidence.held_out.q2_least if evidence.held_out else math.nan,
+        "share_undetermined": float(evidence.undetermined.mean()) if evidence.held_out else math.nan,
+        "q2_screening": model.screening_.q2,
+        "band_coverage": accuracy.band_coverage,
+        "band_width": accuracy.band_width,
+        "n_inputs": len(model.input_names_),
+        "n_inputs_kept": len(model.kept_inputs_),
+        "n_modes": model.n_modes_,
+        "n_runs_train": len(study.training),
+        "n_runs_test": len(study.test),
+        "n_runs_solved": study.ensemble.n_runs_solved,
+        "n_runs_failed": len(study.ensemble.failures),
+    }
+    if math.isfinite(evidence.noise_share):
+        values["noise_share"] = evidence.noise_share
+    for part in ("truncation", "screening", "fit"):
+        values[f"error_share_{part}"] = getattr(accuracy.budget, part) if accuracy.budget else math.nan
+    values |= selected_degree_and_tau(model)
+    if study._statistics:
+        for name, observable in study._statistics.observables.items():
+            values |= _observable_metrics(name, observable, study._analysis.thresholds.get(name))
+    return values
+
+
+def _observable_metrics(name: str, observable: ObservableStatistics, threshold: float | None) -> dict[str, float]:
+    """Return an observable's scores and median, and its chance of passing the `threshold`, under keys safe to log."""
+    prefix = re.sub(r"\W", "_", name, flags=re.ASCII)
+    values = {
+        f"{prefix}_q2_cv": observable.surrogate.q2,
+        f"{prefix}_q2_test": observable.q2_test,
+        f"{prefix}_median": float(observable.distribution.quantile(0.5)),
+    }
+    if threshold is not None:
+        chance, lower, upper = observable.exceedance(threshold)
+        values[f"{prefix}_exceedance"] = chance
+        values[f"{prefix}_exceedance_lower"] = lower
+        values[f"{prefix}_exceedance_upper"] = upper
+    return values
+
+
+def selected_degree_and_tau(model: BispectralSurrogate) -> dict[str, float]:
+    """Return the polynomial "degree" and L1 bound "tau" that cross-validation selected; empty if it tried none."""
+    for row in model.cross_validation_:
+        if row.get("chosen") and "tau" in row:
+            return {"degree": row["degree"], "tau": row["tau"]}
+    return {}
+
+
+def series(study: StudyResult) -> dict[str, list[float]]:
+    """Return the metrics that have steps, which count from one: inputs, modes, or the values of the L1 bound tau."""
+    model = study.model
+    values = {
+        "screening_index": model.screening_.indices.tolist(),
+        "eigenvalue": model.eigenvalues_[:_MAX_LOGGED_EIGENVALUES].tolist(),
+    }
+    for row in model.cross_validation_:
+        if "tau" in row:
+            values.setdefault(f"e_rel_cv_degree_{row['degree']}", []).append(row["e_rel"])
+    return values

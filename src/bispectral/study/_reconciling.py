@@ -1,0 +1,93 @@
+"""Bringing a study's settings and its ensemble to the same input names, observables and levels of categories."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from bispectral._inputs import members
+from bispectral._support.errors import InputError
+from bispectral._support.text import listing
+from bispectral.ensemble import Ensemble
+from bispectral.study._settings import AnalysisSettings, is_default_observable
+from bispectral.surrogate import BispectralSurrogate, declared_laws
+
+
+def reconcile(
+    ensemble: Ensemble, surrogate: BispectralSurrogate, analysis: AnalysisSettings
+) -> tuple[Ensemble, BispectralSurrogate, AnalysisSettings]:
+    """Return the three arguments, or copies of them, made consistent with one another.
+
+    The settings may call an input what its file does, where the ensemble has x1, x2, ... They may also declare a
+    category with levels that no run has, and list observables that do not suit the output.
+    """
+    if ensemble.labels.inputs:
+        names = _names_by_title(ensemble)
+        laws = _with_keys_renamed(surrogate.laws, names)
+        correlation = _with_keys_renamed(surrogate.correlation, names)
+        surrogate = clone(surrogate).set_params(laws=laws, correlation=correlation)
+        if analysis.groups:
+            groups = {group: _renamed_members(entries, names) for group, entries in analysis.groups.items()}
+            analysis = replace(analysis, groups=groups)
+    members(analysis.groups, ensemble.input_names)  # refuses a bad group before the fit
+    if ensemble.scaled:  # a peak or an average over unlike columns means nothing
+        analysis = _without_default_observables(analysis)
+    for column, law in enumerate(declared_laws(surrogate.laws, ensemble.input_names)):
+        if law and law._words:
+            ensemble = _with_levels(ensemble, column, law._words)
+    return ensemble, surrogate, analysis
+
+
+def _names_by_title(ensemble: Ensemble) -> dict[str, str]:
+    """Return each input's name in the ensemble, both by its title in the file and by that title's last word."""
+    names = {}
+    for title, name in zip(ensemble.labels.inputs, ensemble.input_names, strict=True):
+        names[title] = name
+        names[title.rpartition(" ")[2]] = name
+    return names
+
+
+def _with_keys_renamed(setting: Any, names: Mapping[str, str]) -> Any:
+    """Return a setting with the keys of its mappings, at any depth, replaced by their `names`."""
+    if not isinstance(setting, Mapping):
+        return setting
+    return {names.get(str(key), key): _with_keys_renamed(value, names) for key, value in setting.items()}
+
+
+def _renamed_members(entries: Any, names: Mapping[str, str]) -> list[Any]:
+    """Return a group's inputs, given as a list or as a single one, with titles replaced by their `names`."""
+    if isinstance(entries, str | int):
+        entries = [entries]
+    return [names.get(str(entry), entry) for entry in entries]
+
+
+def _without_default_observables(analysis: AnalysisSettings) -> AnalysisSettings:
+    """Return the settings without the default observables, except any that has a threshold."""
+    observables = analysis._observables
+    requested = {name: observable for name, observable in observables.items() if not is_default_observable(name)}
+    with_threshold = {name: observables[name] for name in analysis.thresholds}
+    return replace(analysis, observables=requested | with_threshold)
+
+
+def _with_levels(ensemble: Ensemble, column: int, declared: tuple[str, ...]) -> Ensemble:
+    """Return the ensemble with the category in `column` numbered by its law's `declared` levels.
+
+    Raise `InputError` if the runs have a level that is not declared, or if the input is no category.
+    """
+    name = ensemble.input_names[column]
+    in_runs = ensemble.levels.get(name, ())
+    if not in_runs or not set(in_runs) <= set(declared):
+        raise InputError(
+            f"The law of {name} has the levels {listing(declared, 12)}, but the runs have "
+            f"{listing(in_runs, 12) or 'numbers'}; mend the law."
+        )
+    new_numbers = np.array([declared.index(level) for level in in_runs])
+    renumbered = {}
+    for attribute in ("X", "failed_inputs", "pending_inputs"):
+        table = getattr(ensemble, attribute)
+        if table is not None:
+            renumbered[attribute] = table.copy()
+            renumbered[attribute][:, column] = new_numbers[table[:, column].astype(int)]
+    return replace(ensemble, levels=ensemble.levels | {name: declared}, **renumbered)
