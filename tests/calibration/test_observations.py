@@ -118,9 +118,9 @@ def test_interpolation_and_the_estimate_of_its_error():
     for grid in (T, T[::-1]):
         (one,) = Experiment.all_of(0, Observations(surrogate(grid), places, places))
         np.testing.assert_allclose(one.operator @ grid**3, np.interp(places, T, T**3))
-        np.testing.assert_allclose((one.operator + one.rough) @ grid**3, places**3, atol=1e-12)
+        np.testing.assert_allclose((one.operator + one.operator_error) @ grid**3, places**3, atol=1e-12)
     mesh = np.array([[x, y] for x in range(4) for y in (0, 10, 20)], float)
     model, places = surrogate(mesh, mask=np.arange(12) == 11), np.array([[0.5, 3], [2, 10], [1.2, 17], [2.9, 19.5]])
     (one,) = Experiment.all_of(0, Observations(model, places, np.ones(4)))
     np.testing.assert_allclose(one.operator @ model.grid_, places[:3], atol=1e-12)
-    np.testing.assert_allclose((one.operator + one.rough) @ model.grid_**2, places[:3] ** 2, atol=1e-8)
+    np.testing.assert_allclose((one.operator + one.operator_error) @ model.grid_**2, places[:3] ** 2, atol=1e-8)

@@ -1,4 +1,4 @@
-"""From measurements to a posterior of the inputs. `_calibration.py` has the steps on one screen."""
+"""Bayesian calibration: from measurements to a posterior of the inputs. `_calibration.py` has the steps."""
 
 import lazy_loader
 

@@ -6,5 +6,5 @@ from ._reading import read_observations as read_observations
 
 # isort: split
 # For the other packages.
-from ._prior import check_one_field as check_one_field, check_shared as check_shared
-from .report import FILES as FILES, Forecast as Forecast, text as text, write as write
+from ._prior import check_one_field as check_one_field, check_takes_inputs as check_takes_inputs
+from .report import FILES as FILES, Forecast as Forecast, summary_text as summary_text, write_report as write_report

@@ -1,28 +1,43 @@
-"""A calibration, from measurements to a posterior. Start reading here."""
+"""Bayesian calibration of a surrogate's inputs: `calibrate` has the steps from measurements to a posterior."""
 
+import math
 import time
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
-from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, recorded_findings, sentences, warn
 from bispectral._support.text import listing
 from bispectral._support.threads import one_blas_thread
-from bispectral.calibration import _doubts
+from bispectral.calibration import _diagnostics
 from bispectral.calibration._likelihood import Likelihood
 from bispectral.calibration._observations import Experiment, Observations, check_fixed
 from bispectral.calibration._posterior import Posterior
 from bispectral.calibration._prior import Prior
 from bispectral.calibration._sampler import ISLANDS, Sampler
-from bispectral.calibration._samples import NOT_CONVERGED
 from bispectral.surrogate import BispectralSurrogate
 
+# The default number of draws. It is halved for many free inputs, where each draw takes many more evaluations.
+_DRAWS = 2000
+_DRAWS_FOR_MANY_INPUTS = 1000
 _MANY_INPUTS = 30
+# With fewer draws, each island is too small for its R-hat to mean much. The upper limits bound the memory.
+_LEAST_DRAWS = 400
+_MOST_DRAWS = 1_000_000
+_MOST_DRAWN_VALUES = 50_000_000
+# The default budget. It only ends a run that does not converge, since the sampler stops once it has.
+_EVALUATIONS_PER_DRAW = 1000
+
+# The draws of the prior, with which the checks and the report compare the posterior.
+_PRIOR_DRAWS = 2000
+# Predictions are made for as many of them as give this many values (32 MB), but for enough to show their spread.
+_MOST_PRIOR_VALUES = 4_000_000
+_LEAST_PRIOR_PREDICTIONS = 100
 
 
 def calibrate(
@@ -38,7 +53,7 @@ def calibrate(
     max_evaluations: int | None = None,
     seed: int = 0,
 ) -> Posterior:
-    """The posterior of a surrogate's inputs, given measured `values` at the places `grid`.
+    """Return the posterior of a surrogate's inputs, given measured `values` at the places `grid`.
 
     Parameters
     ----------
@@ -48,9 +63,12 @@ def calibrate(
     laws : optional
         Priors by name, in place of the inputs' laws.
     draws : optional
-        By default 2,000, or 1,000 for over 30 inputs. It is rounded up to a multiple of 8.
+        The number of samples: by default 2,000, or 1,000 for over 30 free inputs. It is rounded up to a multiple of 8.
     max_evaluations : optional
-        Of the likelihood, after which the sampler stops, converged or not. By default 1,000 for each draw.
+        The evaluations of the likelihood after which the sampler stops, converged or not. By default 1,000 for each
+        draw.
+    seed
+        The seed of all random draws.
 
     Examples
     --------
@@ -60,37 +78,44 @@ def calibrate(
     array([0.6, 1. ])
     """
     start = time.perf_counter()
-    data = _observations(model, grid, values, noise, fixed, discrepancy)
-    with recorded_findings() as found, one_blas_thread():
-        experiments = [one for k, observations in enumerate(data) for one in Experiment.all_of(k, observations)]
+    data = _as_observations(model, grid, values, noise, fixed, discrepancy)
+    with recorded_findings() as findings, one_blas_thread():
+        experiments = []
+        for quantity, observations in enumerate(data):
+            experiments += Experiment.all_of(quantity, observations)
         prior = Prior.of(experiments, laws)
-        draws, budget = _effort(draws, max_evaluations, len(prior.free), seed)
+        draws, budget = _draws_and_budget(draws, max_evaluations, len(prior.free))
+        check_number("seed", seed, at_least=0, whole=True)
 
-        before = prior.inputs(np.random.default_rng([seed, 1]).standard_normal((2000, len(prior.free))))
-        few = max(100, 4_000_000 // sum(len(one.values) for one in experiments))
-        usual = [one.predict({name: column[:few] for name, column in before.items()}) for one in experiments]
-        _warn(_doubts.of_the_surrogates(experiments))
-        far = _warn(_doubts.of_the_distance(experiments, usual))
+        prior_inputs = prior.inputs(np.random.default_rng([seed, 1]).standard_normal((_PRIOR_DRAWS, len(prior.free))))
+        prior_predictions = _prior_predictions(experiments, prior_inputs)
+        _warn_of(_diagnostics.check_surrogates(experiments))
+        conflicts = list(_diagnostics.check_prior_predictions(experiments, prior_predictions))
+        _warn_of(conflicts)
 
-        likelihood = Likelihood(experiments, prior, usual)
+        likelihood = Likelihood(experiments, prior, prior_predictions)
         sampler = Sampler(likelihood, prior.discrete, prior.bounded, draws, budget, seed)
-        posterior = Posterior(likelihood, sampler.run(), before, seed)
-        if not posterior.converged:
-            warn(Finding(NOT_CONVERGED, "{reason}", facts={"reason": posterior._why_not}), stacklevel=2)
-        elif not far:  # which is the cause of these
-            _warn(_doubts.of_the_fit(likelihood, posterior._draws.u))
-            _warn(_doubts.of_the_range(experiments, prior, posterior._inputs))
-            _warn(_doubts.of_the_edges(experiments, prior, posterior._inputs, before))
-    return replace(posterior, warnings=sentences(found), _findings=tuple(found), _seconds=time.perf_counter() - start)
+        posterior = Posterior(likelihood, sampler.run(), prior_inputs, seed)
+        if posterior._non_convergence:
+            warn(posterior._non_convergence, stacklevel=2)
+        elif not conflicts:  # a conflict between the prior and the data would be the cause of all that these find
+            _warn_of(_diagnostics.check_residuals(likelihood, posterior._draws.u))
+            _warn_of(_diagnostics.check_extrapolation(experiments, prior, posterior._inputs))
+            _warn_of(_diagnostics.check_edges(experiments, prior, posterior._inputs, prior_inputs))
+    seconds = time.perf_counter() - start
+    return replace(posterior, warnings=sentences(findings), _findings=tuple(findings), _seconds=seconds)
 
 
-def _warn(doubts: Iterable[str]) -> list[str]:
-    for doubt in (doubts := list(doubts)):
-        warnings.warn(doubt, BispectralWarning, stacklevel=3)
-    return doubts
+def _warn_of(findings: Iterable[Finding]) -> None:
+    """Issue a warning for each finding, at the caller of `calibrate`."""
+    for finding in findings:
+        warn(finding, stacklevel=3)
 
 
-def _observations(model: Any, grid: Any, values: Any, noise: Any, fixed: Any, discrepancy: Any) -> list[Observations]:
+def _as_observations(
+    model: Any, grid: Any, values: Any, noise: Any, fixed: Any, discrepancy: Any
+) -> list[Observations]:
+    """Return the arguments of `calibrate`, in any of their forms, as one `Observations` for each quantity."""
     if not isinstance(fixed, Mapping | None):
         raise InputError("fixed must map names of inputs to their values, such as {'mass': 2.0}.")
     if not isinstance(model, Observations | list | tuple):
@@ -100,27 +125,48 @@ def _observations(model: Any, grid: Any, values: Any, noise: Any, fixed: Any, di
             )
         return [Observations(model, grid, values, noise=noise, fixed=fixed, discrepancy=discrepancy)]
     data = [model] if isinstance(model, Observations) else list(model)
-    if not data or not all(isinstance(one, Observations) for one in data) or grid is not None or values is not None:
+    if not data or not all(isinstance(item, Observations) for item in data) or grid is not None or values is not None:
         raise InputError("For several quantities, give one list of Observations(model, grid, values), and no more.")
-    names = {name: None for one in data for name in getattr(one.model, "input_names_", ())}
-    check_fixed(fixed or (), names)
-    if twice := [name for name in fixed or {} if any(name in (one.fixed or {}) for one in data)]:
+    return _with_shared_settings(data, noise, fixed or {}, discrepancy)
+
+
+def _with_shared_settings(
+    data: list[Observations], noise: Any, fixed: Mapping[str, Any], discrepancy: Any
+) -> list[Observations]:
+    """Return the observations with `noise` and `discrepancy` where they have none, and the `fixed` inputs they take."""
+    names = {name: None for observations in data for name in getattr(observations.model, "input_names_", ())}
+    check_fixed(fixed, names)
+    if twice := [name for name in fixed if any(name in (observations.fixed or {}) for observations in data)]:
         raise InputError(f"{listing(twice)} is given with the observations and in fixed too; give it only once.")
-    return [
-        replace(
-            one,
-            noise=noise if one.noise is None else one.noise,
-            fixed={k: v for k, v in (fixed or {}).items() if k in one.model.input_names_} | dict(one.fixed or {}),
-            discrepancy=one.discrepancy or discrepancy,
+    completed = []
+    for observations in data:
+        shared = {name: value for name, value in fixed.items() if name in observations.model.input_names_}
+        completed.append(
+            replace(
+                observations,
+                noise=noise if observations.noise is None else observations.noise,
+                fixed=shared | dict(observations.fixed or {}),
+                discrepancy=observations.discrepancy or discrepancy,
+            )
         )
-        for one in data
-    ]
+    return completed
 
 
-def _effort(draws: int | None, budget: int | None, inputs: int, seed: int) -> tuple[int, int]:
-    draws = (1000 if inputs > _MANY_INPUTS else 2000) if draws is None else draws
-    check_number("draws", draws, at_least=400, at_most=min(1_000_000, 50_000_000 // inputs), whole=True)
-    budget = 1000 * draws if budget is None else budget
-    check_number("max_evaluations", budget, at_least=2 * draws, whole=True)
-    check_number("seed", seed, at_least=0, whole=True)
-    return -(-draws // ISLANDS) * ISLANDS, budget
+def _draws_and_budget(draws: int | None, max_evaluations: int | None, n_free: int) -> tuple[int, int]:
+    """Return both settings checked, or their defaults. The draws are rounded up so that the islands are equal."""
+    if draws is None:
+        draws = _DRAWS_FOR_MANY_INPUTS if n_free > _MANY_INPUTS else _DRAWS
+    most_draws = min(_MOST_DRAWS, _MOST_DRAWN_VALUES // n_free)
+    check_number("draws", draws, at_least=_LEAST_DRAWS, at_most=most_draws, whole=True)
+    if max_evaluations is None:
+        max_evaluations = _EVALUATIONS_PER_DRAW * draws
+    check_number("max_evaluations", max_evaluations, at_least=2 * draws, whole=True)
+    return math.ceil(draws / ISLANDS) * ISLANDS, max_evaluations
+
+
+def _prior_predictions(experiments: Sequence[Experiment], prior_inputs: dict[str, Array]) -> list[Array]:
+    """Return each experiment's predicted values (draws, values) for the first draws of the prior."""
+    n_values = sum(len(experiment.values) for experiment in experiments)
+    n_draws = max(_LEAST_PRIOR_PREDICTIONS, _MOST_PRIOR_VALUES // n_values)
+    inputs = {name: column[:n_draws] for name, column in prior_inputs.items()}
+    return [experiment.predict(inputs) for experiment in experiments]

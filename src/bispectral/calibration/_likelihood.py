@@ -1,6 +1,8 @@
-"""The chance of the measurements: Gaussian, with their noise, the surrogate's misses and any discrepancy added up.
+"""The likelihood of the measurements: Gaussian, with their noise, the surrogate's error and any discrepancy added up.
 
-The sizes of those three that are not known are sampled with the inputs, as further standard normal numbers.
+The discrepancy is a smooth error of the simulator itself. The scales of those three errors, where they are not known,
+are sampled with the inputs. So a row `u` of standard normal numbers has a column for each free input, and then one for
+each unknown scale. An experiment is a set of measurements of one quantity, at one setting of the fixed inputs.
 """
 
 from collections import Counter
@@ -11,35 +13,69 @@ import numpy as np
 import scipy
 
 from bispectral._support.arrays import Array, squared_distances
-from bispectral.calibration._misses import Misses, held_out_runs
-from bispectral.calibration._observations import Experiment
+from bispectral.calibration._observations import Experiment, one_per_quantity
 from bispectral.calibration._prior import Prior
+from bispectral.calibration._surrogate_error import ErrorCovariance, held_out_runs
 
-_MOST_MODES = 40  # of a discrepancy
+# The log-normal prior of an inferred noise: its median as a share of the outputs' spread, and the standard deviation of
+# its logarithm. It is vague: from 0.03% to 300% of that spread, nineteen times in twenty.
+_NOISE_MEDIAN = 0.03
+_NOISE_LOG_SPREAD = 2.3
+# The same for an inferred discrepancy, which is asked for when it is thought to matter: from 4% to 210%.
+_DISCREPANCY_MEDIAN = 0.3
+_DISCREPANCY_LOG_SPREAD = 1.0
+# A surrogate's error whose variance stays under this share of the noise's hardly changes the likelihood, so its scale
+# is not worth a dimension of the sampler.
+_NEGLIGIBLE_VARIANCE = 0.01
+# A discrepancy gets modes until this share of its variance is left at any place, and at most so many: each evaluation
+# of the likelihood solves a system of that size.
+_MODE_TOLERANCE = 1e-6
+_MOST_MODES = 40
+# The step of the finite differences, in standard deviations of the prior. They only guide the sampler's proposals.
+_DIFFERENCE_STEP = 0.02
 
 
 @dataclass(frozen=True)
-class Size:
-    """A factor on a variance: exp(2 `centre`) (`least` + exp(2 `width` u)), with u from a `column` if it has one."""
+class ErrorScale:
+    """A factor on an error's standard deviation: exp(`log_centre`) sqrt(`offset` + exp(2 `log_spread` z)).
 
-    centre: float = 0.0
-    width: float = 0.0
+    z is the standard normal number in `column` of u, or zero for a known scale, which has no column. Without an
+    `offset`, the factor is log-normal with the median exp(`log_centre`). The default is a factor of one.
+    """
+
+    log_centre: float = 0.0
+    log_spread: float = 0.0
     column: int | None = None
-    least: float = 0.0
+    offset: float = 0.0
 
     def deviation(self, u: Array) -> Array:
-        """Its square root."""
-        return np.exp(self.centre) * np.sqrt(
-            self.least + np.exp(2 * (np.zeros(len(u)) if self.column is None else self.width * u[:, self.column]))
-        )
+        """Return the factor for each row of `u`."""
+        exponent = np.zeros(len(u)) if self.column is None else self.log_spread * u[:, self.column]
+        return np.exp(self.log_centre) * np.sqrt(self.offset + np.exp(2 * exponent))
 
 
 @dataclass(frozen=True)
-class Group:
-    """Experiments whose errors are correlated, in `units` that make their noise alike.
+class ExperimentGroup:
+    """Experiments whose errors are correlated, with their joint covariance.
 
-    `axes` (values, axes) are orthonormal. The surrogate misses `variances` along them, and `floor` along all others. In
-    their coordinates, `modes` (axes, modes) are those of the discrepancies, each with its size among `sizes`.
+    Attributes
+    ----------
+    experiments
+        Their values are joined in this order.
+    units : (values,)
+        What each residual is divided by, so that the noise has the same variance everywhere.
+    axes : (values, axes)
+        Orthonormal directions, which span the principal axes of the surrogate's error and the discrepancies' modes.
+    variances : (axes,)
+        The variance of the surrogate's error along each axis, before its scale is applied.
+    floor
+        That variance along every direction that is orthogonal to the axes.
+    modes : (axes, modes)
+        A square root of the discrepancies' covariance before their scales are applied, in the axes' coordinates.
+    surrogate_error, noise
+        The scales of those two errors.
+    discrepancies
+        The scale of each mode.
     """
 
     experiments: Sequence[Experiment]
@@ -48,133 +84,206 @@ class Group:
     variances: Array
     floor: float
     modes: Array
-    misses: Size
-    noise: Size
-    sizes: Sequence[Size]
+    surrogate_error: ErrorScale
+    noise: ErrorScale
+    discrepancies: Sequence[ErrorScale]
 
     def residuals(self, inputs: dict[str, Array]) -> Array:
-        """(runs, values) in those units."""
-        return np.hstack([one.values - one.predict(inputs) for one in self.experiments]) / self.units
+        """Return the measured less the predicted values over `units`, as (rows, values), for columns of inputs."""
+        residuals = [experiment.values - experiment.predict(inputs) for experiment in self.experiments]
+        return np.hstack(residuals) / self.units
+
+    def split(self, joined: Array) -> list[Array]:
+        """Split an array whose last axis runs over the group's values into one array for each experiment."""
+        ends = np.cumsum([len(experiment.values) for experiment in self.experiments])[:-1]
+        return np.split(joined, ends, axis=-1)
 
     def terms(self, residuals: Array, u: Array) -> tuple[Array, Array]:
-        """The squared Mahalanobis distance, and the log determinant of the covariance, by Woodbury's identity."""
-        misses, noise = self.misses.deviation(u) ** 2, self.noise.deviation(u) ** 2
-        along, others = residuals @ self.axes, len(self.units) - len(self.variances)
-        precisions, rest = 1 / (np.outer(misses, self.variances) + noise[:, None]), misses * self.floor + noise
-        distance = (along**2 * precisions).sum(axis=1)
-        if others:
-            distance += ((residuals - along @ self.axes.T) ** 2).sum(axis=1) / rest
-        determinant = others * np.log(rest) - np.log(precisions).sum(axis=1)
-        if count := len(self.sizes):
-            sizes = np.column_stack([size.deviation(u) for size in self.sizes])
+        """Return each row's squared Mahalanobis distance, and the log determinant of its covariance."""
+        error_factor = self.surrogate_error.deviation(u) ** 2
+        noise_variance = self.noise.deviation(u) ** 2
+
+        # Without a discrepancy, the covariance is diagonal along the axes, and isotropic orthogonal to them.
+        along_axes = residuals @ self.axes
+        precisions = 1 / (np.outer(error_factor, self.variances) + noise_variance[:, None])
+        n_orthogonal = len(self.units) - len(self.variances)
+        orthogonal_variance = error_factor * self.floor + noise_variance
+        distance = (along_axes**2 * precisions).sum(axis=1)
+        if n_orthogonal:
+            distance += ((residuals - along_axes @ self.axes.T) ** 2).sum(axis=1) / orthogonal_variance
+        log_determinant = n_orthogonal * np.log(orthogonal_variance) - np.log(precisions).sum(axis=1)
+
+        # The discrepancies add a term of low rank, by Woodbury's identity and the matrix determinant lemma.
+        if n_modes := len(self.discrepancies):
+            scales = np.column_stack([scale.deviation(u) for scale in self.discrepancies])
             products = (self.modes[:, :, None] * self.modes[:, None, :]).reshape(len(self.modes), -1)
-            inner = (precisions @ products).reshape(-1, count, count) * sizes[:, :, None] * sizes[:, None, :]
-            inner += np.eye(count) * (1 + 1e-13 * np.einsum("ijj->i", inner))[:, None, None]
-            pull = (along * precisions) @ self.modes * sizes
-            distance -= np.einsum("ij,ij->i", pull, np.linalg.solve(inner, pull[..., None])[..., 0])
-            determinant += np.linalg.slogdet(inner)[1]
-        return distance, determinant
+            inner = (precisions @ products).reshape(-1, n_modes, n_modes) * scales[:, :, None] * scales[:, None, :]
+            inner += np.eye(n_modes) * (1 + 1e-13 * np.einsum("ijj->i", inner))[:, None, None]
+            projected = (along_axes * precisions) @ self.modes * scales
+            distance -= np.einsum("ij,ij->i", projected, np.linalg.solve(inner, projected[..., None])[..., 0])
+            log_determinant += np.linalg.slogdet(inner)[1]
+        return distance, log_determinant
 
     def whitened(self, residuals: Array, u: Array) -> Array:
-        """Over the symmetric square root of the covariance, at the median sizes of `u`."""
+        """Return `residuals` (..., values) over the symmetric root of the covariance, at the median scales of `u`."""
         u = np.median(u, axis=0, keepdims=True)
-        misses, noise = self.misses.deviation(u)[0] ** 2, self.noise.deviation(u)[0] ** 2
-        modes, rest = self.modes * [size.deviation(u)[0] for size in self.sizes], misses * self.floor + noise
-        variances, rotation = np.linalg.eigh(np.diag(misses * self.variances + noise) + modes @ modes.T)
+        error_factor = self.surrogate_error.deviation(u)[0] ** 2
+        noise_variance = self.noise.deviation(u)[0] ** 2
+        modes = self.modes * [scale.deviation(u)[0] for scale in self.discrepancies]
+        variances, rotation = np.linalg.eigh(np.diag(error_factor * self.variances + noise_variance) + modes @ modes.T)
         axes = self.axes @ rotation
-        return (
-            residuals * rest**-0.5 + (residuals @ axes * (np.maximum(variances, noise) ** -0.5 - rest**-0.5)) @ axes.T
-        )
+        orthogonal_weight = (error_factor * self.floor + noise_variance) ** -0.5
+        axis_weights = np.maximum(variances, noise_variance) ** -0.5
+        return residuals * orthogonal_weight + (residuals @ axes * (axis_weights - orthogonal_weight)) @ axes.T
 
 
 class Likelihood:
-    """A function of rows u of standard normal numbers: first those of the free inputs, then those of the sizes.
+    """The log likelihood as a function of rows `u`, which is the sampler's target.
 
-    `usual` (draws, values) are the predictions of each experiment under the prior. `inferred` has the sizes of noise
-    and discrepancy that were not given, by their kind and quantity.
+    `prior_predictions` has an array (draws, values) for each experiment. Their spread sets the priors of the scales.
+
+    Attributes
+    ----------
+    dimensions
+        The number of columns of `u`.
+    inferred
+        The scales that the user did not give, by their kind ("noise" or "discrepancy") and their quantity's number.
+    groups
+        The experiments, in groups whose errors are taken as independent of one another.
     """
 
-    def __init__(self, experiments: Sequence[Experiment], prior: Prior, usual: Sequence[Array]) -> None:
-        self.experiments, self.prior, self.dimensions = experiments, prior, len(prior.free)
-        self.inferred: dict[tuple[str, int], Size] = {}
-        for quantity, first in {one.quantity: one for one in experiments}.items():
-            own = [draws / one.units for one, draws in zip(experiments, usual, strict=True) if one.quantity == quantity]
-            scale = np.sqrt(np.hstack(own).var(axis=0).mean()) or np.abs(first.values).max() or 1.0
-            if first.noise is None:  # from 0.03% to 300% of the outputs' spread, nineteen times in twenty
-                self.inferred["noise", quantity] = self._size(np.log(0.03 * scale), 2.3)
-            if first.source.discrepancy is True:
-                self.inferred["discrepancy", quantity] = self._size(np.log(0.3 * scale), 1.0)
+    def __init__(self, experiments: Sequence[Experiment], prior: Prior, prior_predictions: Sequence[Array]) -> None:
+        self.experiments = experiments
+        self.prior = prior
+        self.dimensions = len(prior.free)
+        self.inferred = self._inferred_scales(prior_predictions)
+        self.groups = self._groups()
 
-        together: dict[object, list[Experiment]] = {}
-        runs = {one.quantity: held_out_runs(one.model)[0].tobytes() for one in experiments}
-        for one in experiments:
-            key = (runs[one.quantity], tuple(sorted(one.fixed.items())), one.quantity if one.noise is None else None)
-            together.setdefault(key, []).append(one)
-        # How the misses of two groups on the same runs go together is not known. However they do, this bounds them.
-        sharing = Counter(runs[members[0].quantity] for members in together.values())
-        factors: dict[tuple[int, ...], Size] = {}
-        self.groups = [self._group(one, sharing[runs[one[0].quantity]], factors) for one in together.values()]
-
-    def _size(self, centre: float, width: float) -> Size:
+    def _new_column(self) -> int:
+        """Add a column to `u`, and return its number."""
         self.dimensions += 1
-        return Size(centre, width, self.dimensions - 1)
+        return self.dimensions - 1
 
-    def _group(self, members: list[Experiment], sharing: int, factors: dict[tuple[int, ...], Size]) -> Group:
-        first, noisy = members[0], members[0].noise is not None
-        units = np.concatenate([one.units if one.noise is None else one.noise for one in members])
-        found, misses = Misses.of(members, units, noisy), Size(np.log(sharing) / 2)
-        if len(found.variances) and (not noisy or sharing * found.variances[0] * np.exp(found.spread) > 0.01):
-            key = tuple(one.quantity for one in members)
-            factors[key] = factors.get(key) or self._size(0, 0)
-            # The data may show the misses to be larger than usual, but small ones along some axes vouch for no other.
-            misses = Size(misses.centre, found.spread / 2, factors[key].column, least=1)
+    def _inferred_scales(self, prior_predictions: Sequence[Array]) -> dict[tuple[str, int], ErrorScale]:
+        """Return a scale with a new column of `u` for each noise and each discrepancy that is to be inferred."""
+        inferred = {}
+        for quantity, representative in one_per_quantity(self.experiments).items():
+            predictions = [
+                predicted / experiment.units
+                for experiment, predicted in zip(self.experiments, prior_predictions, strict=True)
+                if experiment.quantity == quantity
+            ]
+            # Predictions that do not vary give no size, and then the measurements' own size stands in.
+            spread = np.sqrt(np.hstack(predictions).var(axis=0).mean()) or np.abs(representative.values).max() or 1.0
+            if representative.noise is None:
+                log_median = np.log(_NOISE_MEDIAN * spread)
+                inferred["noise", quantity] = ErrorScale(log_median, _NOISE_LOG_SPREAD, self._new_column())
+            if representative.source.discrepancy is True:
+                log_median = np.log(_DISCREPANCY_MEDIAN * spread)
+                inferred["discrepancy", quantity] = ErrorScale(log_median, _DISCREPANCY_LOG_SPREAD, self._new_column())
+        return inferred
 
-        blocks = [_discrepancy_modes(one) * one.units[:, None] for one in members]
-        modes = scipy.linalg.block_diag(*blocks) / units[:, None]
-        sizes = [
-            self.inferred.get(("discrepancy", one.quantity)) or Size(np.log(one.source.discrepancy))
-            for one, block in zip(members, blocks, strict=True)
-            for _ in block.T
+    def _groups(self) -> list[ExperimentGroup]:
+        """Group the experiments that share their held-out runs and fixed inputs, unless their noise is inferred."""
+        runs = {experiment.quantity: held_out_runs(experiment.model)[0].tobytes() for experiment in self.experiments}
+        grouped: dict[object, list[Experiment]] = {}
+        for experiment in self.experiments:
+            inferred_noise = experiment.quantity if experiment.noise is None else None
+            key = (runs[experiment.quantity], tuple(sorted(experiment.fixed.items())), inferred_noise)
+            grouped.setdefault(key, []).append(experiment)
+        n_groups = Counter(runs[members[0].quantity] for members in grouped.values())
+        error_columns: dict[tuple[int, ...], int] = {}
+        return [
+            self._group(members, n_groups[runs[members[0].quantity]], error_columns) for members in grouped.values()
         ]
-        axes = np.linalg.qr(np.hstack([found.axes, modes]))[0]
-        variances = np.append(found.variances, [found.floor] * (axes.shape[1] - len(found.variances)))
-        noise = Size() if noisy else self.inferred["noise", first.quantity]
-        return Group(members, units, axes, variances, found.floor, axes.T @ modes, misses, noise, sizes)
+
+    def _group(
+        self, members: list[Experiment], n_sharing: int, error_columns: dict[tuple[int, ...], int]
+    ) -> ExperimentGroup:
+        """Return the group of these experiments, which is one of `n_sharing` groups with the same held-out runs.
+
+        Groups of the same quantities share the column of `u` that scales the surrogate's error. `error_columns` has
+        those columns by the quantities' numbers, and gains one here if it is needed.
+        """
+        noise_is_given = members[0].noise is not None
+        units = np.concatenate([member.units if member.noise is None else member.noise for member in members])
+        error = ErrorCovariance.estimate(members, units, noise_is_given)
+
+        # How the errors of groups on the same runs go together is not known. However they do, multiplying each
+        # covariance by the number of groups bounds them.
+        log_inflation = np.log(n_sharing) / 2
+        error_matters = len(error.variances) > 0 and (
+            not noise_is_given or n_sharing * error.variances[0] * np.exp(error.log_spread) > _NEGLIGIBLE_VARIANCE
+        )
+        if error_matters:
+            quantities = tuple(member.quantity for member in members)
+            if quantities not in error_columns:
+                error_columns[quantities] = self._new_column()
+            # The data may show the error to be larger than usual. The offset keeps them from showing it to be smaller,
+            # since small residuals along some axes vouch for no other.
+            error_scale = ErrorScale(log_inflation, error.log_spread / 2, error_columns[quantities], offset=1)
+        else:
+            error_scale = ErrorScale(log_inflation)
+
+        blocks = [_discrepancy_modes(member) * member.units[:, None] for member in members]
+        modes = scipy.linalg.block_diag(*blocks) / units[:, None]
+        discrepancies = [
+            self.inferred.get(("discrepancy", member.quantity)) or ErrorScale(np.log(member.source.discrepancy))
+            for member, block in zip(members, blocks, strict=True)
+            for _ in range(block.shape[1])
+        ]
+        axes = np.linalg.qr(np.hstack([error.axes, modes]))[0]
+        variances = np.append(error.variances, [error.floor] * (axes.shape[1] - len(error.variances)))
+        noise = ErrorScale() if noise_is_given else self.inferred["noise", members[0].quantity]
+        return ExperimentGroup(
+            members, units, axes, variances, error.floor, axes.T @ modes, error_scale, noise, discrepancies
+        )
 
     def inputs(self, u: Array) -> dict[str, Array]:
-        """Their columns by name."""
+        """Return the values of all the inputs for the rows of `u`, as columns by name."""
         return self.prior.inputs(u[:, : len(self.prior.free)])
 
     def terms(self, u: Array) -> Array:
-        """(groups, 2, rows): the distance and the log determinant of each group."""
+        """Return each group's squared Mahalanobis distances and log determinants, as (groups, 2, rows)."""
         inputs = self.inputs(u)
         return np.array([group.terms(group.residuals(inputs), u) for group in self.groups])
 
     def __call__(self, u: Array) -> Array:
-        """Its logarithm, up to a constant."""
+        """Return the log likelihood of each row, up to a constant. It is -1e300 where it cannot be computed."""
         with np.errstate(over="ignore", invalid="ignore"):
             return np.nan_to_num(-self.terms(u).sum(axis=(0, 1)) / 2, nan=-1e300, neginf=-1e300)
 
-    def slopes(self, u: Array) -> Array:
-        """(rows, free inputs, values): those of the whitened residuals, which show the directions that data inform."""
-        free, step = len(self.prior.free), 0.02
-        inputs = self.inputs((u[:, None, :free] + step * np.eye(free + 1, free, -1)).reshape(-1, free))
-        found = []
+    def jacobian(self, u: Array) -> Array:
+        """Return forward differences of the whitened residuals, as (rows, free inputs, values).
+
+        They show the sampler which directions the data inform.
+        """
+        n_free = len(self.prior.free)
+        shifts = _DIFFERENCE_STEP * np.eye(n_free + 1, n_free, -1)  # none, and then one along each input
+        inputs = self.inputs((u[:, None, :n_free] + shifts).reshape(-1, n_free))
+        derivatives = []
         for group in self.groups:
-            residuals = group.residuals(inputs).reshape(len(u), free + 1, -1)
-            found.append(group.whitened(residuals[:, 1:] - residuals[:, :1], u) / step)
-        return np.concatenate(found, axis=2)
+            residuals = group.residuals(inputs).reshape(len(u), n_free + 1, -1)
+            derivatives.append(group.whitened(residuals[:, 1:] - residuals[:, :1], u) / _DIFFERENCE_STEP)
+        return np.concatenate(derivatives, axis=2)
 
 
 def _discrepancy_modes(experiment: Experiment) -> Array:
-    """(values, modes): a square root of a Gaussian correlation between the places, by pivoted Cholesky steps."""
-    count = len(experiment.values)
+    """Return a root (values, modes) of the squared-exponential correlation between the places, by pivoted Cholesky.
+
+    It has no columns if the experiment has no discrepancy.
+    """
+    n_values = len(experiment.values)
+    modes = np.empty((n_values, 0))
     if not experiment.source.discrepancy:
-        return np.empty((count, 0))
+        return modes
     extent = np.ptp(experiment.model.grid_, axis=0)
-    places = (experiment.places / np.where(extent > 0, extent, 1)).reshape(count, -1)
-    places, modes = (places - places.mean(axis=0)) / experiment.source.discrepancy_length, np.empty((count, 0))
-    while (left := 1 - (modes**2).sum(axis=1)).max() > 1e-6 and modes.shape[1] < _MOST_MODES:
-        column = np.exp(-squared_distances(places, places[[left.argmax()]])[:, 0] / 2) - modes @ modes[left.argmax()]
-        modes = np.column_stack([modes, column / np.sqrt(left.max())])
+    places = (experiment.places / np.where(extent > 0, extent, 1)).reshape(n_values, -1)
+    places = (places - places.mean(axis=0)) / experiment.source.discrepancy_length
+    unexplained = np.ones(n_values)
+    while unexplained.max() > _MODE_TOLERANCE and modes.shape[1] < _MOST_MODES:
+        pivot = unexplained.argmax()
+        column = np.exp(-squared_distances(places, places[[pivot]])[:, 0] / 2) - modes @ modes[pivot]
+        modes = np.column_stack([modes, column / np.sqrt(unexplained.max())])
+        unexplained = 1 - (modes**2).sum(axis=1)
     return modes

@@ -1,6 +1,6 @@
-"""Measurements of one quantity, and how they lie on its surrogate's grid."""
+"""Measurements of one quantity: as the user gives them, and checked and placed on the surrogate's grid."""
 
-import warnings
+import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
@@ -11,16 +11,19 @@ import scipy
 from bispectral._inputs import Law, takes
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
-from bispectral._support.errors import BispectralWarning, InputError
-from bispectral._support.labels import Labels
+from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
 from bispectral.calibration._placing import as_places, interpolation
-from bispectral.surrogate import (
-    BispectralSurrogate,
-    domain_of,
-    ensemble_info_of,
-    reduced_model_of,
-)
+from bispectral.surrogate import BispectralSurrogate, domain_of, ensemble_info_of, reduced_model_of
+
+# Curves are predicted in blocks of about so many values (32 MB), which bounds the memory; but of at least so many
+# rows, over which the cost of a call is spread.
+_BLOCK_VALUES = 4_000_000
+_LEAST_BLOCK_ROWS = 256
+# If more than this share of the observations lie off the grid, their places are likely in another unit or column, so
+# they are refused. Up to it, those observations are left out with a warning.
+_MOST_OFF_GRID = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +32,13 @@ class Observations:
 
     Parameters
     ----------
+    model
+        A fitted surrogate.
     grid : (values,) or (values, dimensions), optional
-        Where they were measured: anywhere on the surrogate's grid, as dates if that has them. By default its points.
+        Where the values were measured: anywhere on the surrogate's grid, as dates if that has them. By default, at the
+        grid's own points.
     values : (values,) or (repeats, values)
-        NaN is a gap.
+        The measurements. NaN is a gap.
     noise : optional
         The standard deviation of the measurements: one for all, or one for each. By default one is inferred.
     fixed : optional
@@ -57,9 +63,24 @@ class Observations:
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Checked measurements of quantity number `quantity`, at one setting of the inputs `fixed`.
+    """Checked measurements of one quantity, at one setting of the fixed inputs. Gaps are left out.
 
-    `operator` (values, points) takes a curve to the `places`. `rough` takes it to the error of that interpolation.
+    Attributes
+    ----------
+    quantity
+        The number, from zero, of `source` in the calibration's list of observations.
+    source
+        The observations from which these measurements are taken.
+    fixed
+        The values of the known inputs, and of those that were constant in the surrogate's runs.
+    places : (values,) or (values, dimensions)
+        Where the values were measured, in the units of the surrogate's grid.
+    values, noise : (values,)
+        The measurements and their standard deviations. `noise` is None if it is to be inferred.
+    operator : (values, points)
+        The linear interpolation from a curve on the surrogate's grid to the places.
+    operator_error : (values, points)
+        The map from a curve to an estimate of that interpolation's error.
     """
 
     quantity: int
@@ -69,97 +90,100 @@ class Experiment:
     values: Array
     noise: Array | None
     operator: scipy.sparse.csr_array
-    rough: scipy.sparse.csr_array
+    operator_error: scipy.sparse.csr_array
 
     @classmethod
     def all_of(cls, quantity: int, data: Observations) -> list[Self]:
-        """One for each setting of the fixed inputs."""
-        model, shape = checked_model(data.model), as_numbers("values", data.values).shape
+        """Check the observations, and return an experiment for each setting of their fixed inputs, in their order."""
+        model = checked_model(data.model)
+        values = as_numbers("values", data.values)
+        shape = values.shape
+        values = values.ravel()
         if not isinstance(data.discrepancy, bool):
             check_number("discrepancy", data.discrepancy, above=0)
         check_number("discrepancy_length", data.discrepancy_length, at_least=0.02, at_most=10)
-        unmasked = data.grid is None and shape[-1:] == (len(model.grid_),)
-        places = model.grid_ if unmasked else as_places(data.grid, model)
-        values = as_numbers("values", data.values).ravel()
-        if len(places) not in (1, len(values), *shape[1:][-1:]):
-            raise InputError(
-                f"There are {shape[-1] if shape else 1} values for {len(places)} places; give the grid of the "
-                "observations, with one place for each."
-            )
-        places = np.concatenate([places] * (len(values) // len(places)))
-        noise = None if data.noise is None else _for_each("noise", as_numbers("noise", data.noise), shape)
-        known = {**domain_of(model).constants, **(data.fixed or {})}
-        fixed = {name: _for_each(name, _setting(model, name, given), shape) for name, given in known.items()}
+        places = _place_of_each_value(data.grid, shape, model)
+        noise = None if data.noise is None else _for_each_value("noise", as_numbers("noise", data.noise), shape)
+        fixed = {}
+        for name, given in {**domain_of(model).constants, **(data.fixed or {})}.items():
+            check_fixed([name], model.input_names_)
+            law = model.laws_[model.input_names_.index(name)]
+            fixed[name] = _for_each_value(name, input_values(law, name, given), shape)
+        _check_complete(values, noise, {"place": places, **fixed})
 
-        kept = ~np.isnan(values)
-        if np.isinf(values).any() or not kept.any():
-            raise InputError("The observations hold no number, or an infinite one; write NaN or nothing for a gap.")
-        if noise is not None and not (np.isfinite(noise) & (noise > 0))[kept].all():
-            raise InputError("noise must be a standard deviation above zero for each value; leave it out to infer it.")
-        for name, column in {"place": places, **fixed}.items():
-            if (lacking := kept & ~np.isfinite(column).reshape(len(kept), -1).all(axis=1)).any():
-                number = lacking.argmax() + 1
-                raise InputError(f"Observation {number} has a value but no {name}; fill that in, or remove its row.")
-        operator, rough = interpolation(model, np.where(np.isfinite(places), places, places[kept][0]))
-        kept &= _on_the_grid(np.diff(operator.indptr) > 0, kept, places, model)
-
-        rows = np.flatnonzero(kept)
-        settings = np.column_stack([np.zeros(len(rows)), *(column[rows] for column in fixed.values())])
-        _, first, setting = np.unique(settings, axis=0, return_index=True, return_inverse=True)
+        is_measured = ~np.isnan(values)
+        # A gap may have no place. It borrows one, and is dropped below.
+        operator, operator_error = interpolation(model, np.where(np.isfinite(places), places, places[is_measured][0]))
+        is_on_grid = np.diff(operator.indptr) > 0
+        _report_off_grid(is_measured & ~is_on_grid, is_measured.sum(), places, model)
         return [
             cls(
-                *(quantity, data, {name: float(column[own[0]]) for name, column in fixed.items()}),
-                *(places[own], values[own], None if noise is None else noise[own], operator[own], rough[own]),
+                quantity=quantity,
+                source=data,
+                fixed={name: float(column[rows[0]]) for name, column in fixed.items()},
+                places=places[rows],
+                values=values[rows],
+                noise=None if noise is None else noise[rows],
+                operator=operator[rows],
+                operator_error=operator_error[rows],
             )
-            for own in (rows[setting.ravel() == k] for k in np.argsort(first))
+            for rows in _split_by_setting(np.flatnonzero(is_measured & is_on_grid), fixed)
         ]
 
     @property
     def model(self) -> BispectralSurrogate:
-        """Its surrogate."""
+        """The surrogate of the measured quantity."""
         return self.source.model
 
     @property
     def title(self) -> str:
-        """What its quantity is called."""
-        output = labels_of(self.model).output
+        """The quantity's name in messages and figures. An unnamed quantity after the first goes by its number."""
+        output = ensemble_info_of(self.model).labels.output
         return f"quantity {self.quantity + 1}" if output == "output" and self.quantity else output
 
     @property
     def units(self) -> Array:
-        """Of an inferred noise and of a discrepancy: one, or each output's spread if the study was scaled."""
-        return (
-            self.operator @ self.model.weights_**-0.5
-            if ensemble_info_of(self.model).scaled
-            else np.ones(len(self.values))
-        )
+        """The unit (values,) of an inferred noise and of a discrepancy.
+
+        It is one, or each output's own spread if the surrogate's study weighted the outputs by that.
+        """
+        if ensemble_info_of(self.model).scaled:
+            return self.operator @ self.model.weights_**-0.5
+        return np.ones(len(self.values))
 
     def curves(self, inputs: Mapping[str, Array]) -> Array:
-        """(runs, points) for these columns of inputs."""
-        return reduced_model_of(self.model).predict(table_for(self.model, {**inputs, **self.fixed}))
+        """Return the surrogate's curves (rows, points) for columns of inputs, with this experiment's fixed values."""
+        return reduced_model_of(self.model).predict(input_table(self.model, {**inputs, **self.fixed}))
 
     def predict(self, inputs: Mapping[str, Array]) -> Array:
-        """(runs, values)."""
-        runs, size = len(next(iter(inputs.values()))), max(256, 4_000_000 // len(self.model.grid_))
-        blocks = ({name: one[start : start + size] for name, one in inputs.items()} for start in range(0, runs, size))
-        return np.vstack([self.curves(block) @ self.operator.T for block in blocks])
+        """Return the `curves` interpolated to the places of the measurements, as (rows, values)."""
+        n_rows = len(next(iter(inputs.values())))
+        block_rows = max(_LEAST_BLOCK_ROWS, _BLOCK_VALUES // len(self.model.grid_))
+        predictions = []
+        for start in range(0, n_rows, block_rows):
+            block = {name: column[start : start + block_rows] for name, column in inputs.items()}
+            predictions.append(self.curves(block) @ self.operator.T)
+        return np.vstack(predictions)
 
 
-def table_for(model: BispectralSurrogate, inputs: Mapping[str, Any]) -> Array:
-    """(runs, inputs) from columns or single values by name."""
+def one_per_quantity(experiments: Iterable[Experiment]) -> dict[int, Experiment]:
+    """Return the last experiment of each quantity, by the quantity's number. All of a quantity share their `source`."""
+    return {experiment.quantity: experiment for experiment in experiments}
+
+
+def input_table(model: BispectralSurrogate, inputs: Mapping[str, Any]) -> Array:
+    """Return an array (rows, inputs) in the surrogate's order of inputs, from columns or single values by name."""
     X = np.empty((max(map(np.size, inputs.values())), model.n_features_in_), order="F")
     for j, name in enumerate(model.input_names_):
         X[:, j] = inputs[name]
     return X
 
 
-def labels_of(model: BispectralSurrogate) -> Labels:
-    """Those that its study left in it."""
-    return ensemble_info_of(model).labels
-
-
 def input_values(law: Law, name: str, given: Any) -> Array:
-    """A known value of an input, or a column of them; for a category, the number of its word."""
+    """Return the user's value of a fixed input, or a column of them, as numbers. A category's word becomes its index.
+
+    Raise `InputError` for a value that is no number, or no level of a categorical `law`.
+    """
     values = np.asarray(given)
     if law._words and values.dtype.kind in "OU":
         if unknown := sorted(set(map(str, values.ravel())) - set(law._words)):
@@ -172,18 +196,13 @@ def input_values(law: Law, name: str, given: Any) -> Array:
 
 
 def check_fixed(fixed: Iterable[str], names: Collection[str]) -> None:
-    """That each is the name of an input."""
+    """Raise `InputError` unless every name in `fixed` is among the inputs' `names`."""
     if unknown := [name for name in fixed if name not in names]:
         raise InputError(f"{listing(unknown)} cannot be fixed: the inputs are {listing(names, 12)}. Mend the name.")
 
 
-def _setting(model: BispectralSurrogate, name: str, given: Any) -> Array:
-    check_fixed([name], model.input_names_)
-    return input_values(model.laws_[model.input_names_.index(name)], name, given)
-
-
 def checked_model(model: Any) -> BispectralSurrogate:
-    """It, if it is a fitted surrogate."""
+    """Return `model`; raise `InputError` unless it is a fitted surrogate."""
     if not isinstance(model, BispectralSurrogate) or not model.__sklearn_is_fitted__():
         raise InputError(
             "Calibration needs a fitted BispectralSurrogate; get one from fit, a study or bispectral.load."
@@ -192,30 +211,79 @@ def checked_model(model: Any) -> BispectralSurrogate:
 
 
 def as_numbers(name: str, given: Any) -> Array:
-    """With NaN for what is masked."""
+    """Return `given` as floats, with NaN for masked entries; raise an `InputError` about `name` if it is no numbers."""
     try:
         return np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers; got {str(given)[:60]!r}.") from None
 
 
-def _for_each(name: str, given: Array, shape: tuple[int, ...]) -> Array:
+def _place_of_each_value(grid: Any, shape: tuple[int, ...], model: BispectralSurrogate) -> Array:
+    """Return a place for each of the flattened values, which had this `shape`.
+
+    `grid` may have one place for all, one for each value, or one for each column of repeats. If it is None, the values
+    are at the surrogate's points, with or without the masked ones.
+    """
+    at_unmasked_points = grid is None and shape[-1:] == (len(model.grid_),)
+    places = model.grid_ if at_unmasked_points else as_places(grid, model)
+    n_values = math.prod(shape)
+    is_one_per_column = len(shape) > 1 and len(places) == shape[-1]
+    if len(places) not in (1, n_values) and not is_one_per_column:
+        raise InputError(
+            f"There are {shape[-1] if shape else 1} values for {len(places)} places; give the grid of the "
+            "observations, with one place for each."
+        )
+    return np.concatenate([places] * (n_values // len(places)))
+
+
+def _for_each_value(name: str, given: Array, shape: tuple[int, ...]) -> Array:
+    """Return `given` broadcast to the values' `shape` and flattened; raise `InputError` if it does not fit."""
     try:
         return np.broadcast_to(given, shape or (1,)).ravel()
     except ValueError:
         raise InputError(f"{name} must be one value, or one for each observation {shape}; got {given.shape}.") from None
 
 
-def _on_the_grid(inside: Array, given: Array, places: Array, model: BispectralSurrogate) -> Array:
-    if (outside := given & ~inside).any():
-        ends = (
-            " to ".join(map(str, np.round([one.min(axis=0), one.max(axis=0)], 6).tolist()))
-            for one in (places[outside], model.grid_)
+def _check_complete(values: Array, noise: Array | None, columns: Mapping[str, Array]) -> None:
+    """Raise `InputError` unless some values are no gaps, and each of those is finite and has all that it needs.
+
+    That is a positive `noise`, if any is given, and a finite entry in each of the named `columns`.
+    """
+    is_measured = ~np.isnan(values)
+    if np.isinf(values).any() or not is_measured.any():
+        raise InputError("The observations hold no number, or an infinite one; write NaN or nothing for a gap.")
+    if noise is not None and not (np.isfinite(noise) & (noise > 0))[is_measured].all():
+        raise InputError("noise must be a standard deviation above zero for each value; leave it out to infer it.")
+    for name, column in columns.items():
+        is_lacking = is_measured & ~np.isfinite(column).reshape(len(values), -1).all(axis=1)
+        if is_lacking.any():
+            number = is_lacking.argmax() + 1
+            raise InputError(f"Observation {number} has a value but no {name}; fill that in, or remove its row.")
+
+
+def _report_off_grid(is_off_grid: Array, n_measured: int, places: Array, model: BispectralSurrogate) -> None:
+    """Warn of any observations that lie off the surrogate's grid, or raise `InputError` if most of them do."""
+    if not is_off_grid.any():
+        return
+    statement = "{n_off} of the {n_all} observations, at {places}, lie off the surrogate's grid, {grid}, or on its mask"
+    n_off = is_off_grid.sum()
+    facts = {"n_off": n_off, "n_all": n_measured, "places": _span(places[is_off_grid]), "grid": _span(model.grid_)}
+    if n_off > _MOST_OFF_GRID * n_measured:
+        raise InputError(
+            f"{statement.format(**facts)}. Check the unit and the column of their places, or remove those rows."
         )
-        message = "{} of the {} observations, at {}, lie off the surrogate's grid, {}, or on its mask".format(
-            outside.sum(), given.sum(), *ends
-        )
-        if outside.sum() > given.sum() / 2:
-            raise InputError(f"{message}. Check the unit and the column of their places, or remove those rows.")
-        warnings.warn(f"{message}, and are left out.", BispectralWarning, stacklevel=4)
-    return inside
+    warn(Finding("observations_off_grid", statement + ", and are left out.", facts=facts), stacklevel=4)
+
+
+def _span(places: Array) -> str:
+    """Return the least and the greatest coordinates in words, such as "0.5 to 8.0"."""
+    low, high = np.round([places.min(axis=0), places.max(axis=0)], 6).tolist()
+    return f"{low} to {high}"
+
+
+def _split_by_setting(rows: Array, fixed: Mapping[str, Array]) -> list[Array]:
+    """Split the indices `rows` into sets with equal values in all the `fixed` columns, in order of first appearance."""
+    # The column of zeros gives one setting where nothing is fixed.
+    settings = np.column_stack([np.zeros(len(rows)), *(column[rows] for column in fixed.values())])
+    _, first_rows, setting_of_row = np.unique(settings, axis=0, return_index=True, return_inverse=True)
+    return [rows[setting_of_row.ravel() == setting] for setting in np.argsort(first_rows)]

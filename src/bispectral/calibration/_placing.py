@@ -1,4 +1,8 @@
-"""From a surrogate's grid to the places of measurements."""
+"""Interpolation from a surrogate's grid to the places of measurements.
+
+A place is where a value was measured, in the grid's units; a point is a node of the grid. A masked point is one at
+which the surrogate predicts nothing.
+"""
 
 from typing import Any
 
@@ -10,32 +14,44 @@ from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral.surrogate import BispectralSurrogate
 
-_ROUNDING = 1e-5  # of the grid's extent
+# A place within this share of the grid's extent of a point is that point, since files round their numbers.
+_ROUNDING = 1e-5
+# It must also be within this share of the point's distance from its neighbour, for grids that are very fine in parts.
+_ROUNDING_OF_SPACING = 0.01
 
 
 def as_places(grid: Any, model: BispectralSurrogate) -> Array:
-    """(values,) or (values, dimensions) in the units of the surrogate's grid."""
-    own = model.full_grid_
+    """Return the user's numbers or dates as places on the surrogate's grid, (values,) or (values, dimensions).
+
+    A `grid` of None stands for all of the surrogate's points, the masked ones too.
+    """
+    points = model.full_grid_
     if grid is None:
-        return own
+        return points
     places = np.atleast_1d(np.asarray(grid))
-    days = from_stamps(places) if places.dtype.kind == "M" else None
-    if places.dtype.kind in "OU" and places.ndim == 1:
-        days = to_days([str(one) for one in places], None, "The grid of the observations")
-    try:
-        places = since_origin(days, model) if days is not None else places.astype(float)
-    except (TypeError, ValueError) as error:
-        raise error if isinstance(error, InputError) else InputError("grid must hold numbers or dates.") from None
-    places = places[:, 0] if places.shape[1:] == (1,) else places
-    if places.shape[1:] != own.shape[1:] or not len(places):
+    days = None
+    if places.dtype.kind == "M":
+        days = from_stamps(places)
+    elif places.dtype.kind in "OU" and places.ndim == 1:
+        days = to_days([str(place) for place in places], None, "The grid of the observations")
+    if days is not None:
+        places = since_origin(days, model)
+    else:
+        try:
+            places = places.astype(float)
+        except (TypeError, ValueError):
+            raise InputError("grid must hold numbers or dates.") from None
+    if places.shape[1:] == (1,):
+        places = places[:, 0]
+    if places.shape[1:] != points.shape[1:] or not len(places):
         raise InputError(
-            f"The surrogate's grid has {own[0].size} coordinates a point; give so many for each observation."
+            f"The surrogate's grid has {points[0].size} coordinates a point; give so many for each observation."
         )
     return places
 
 
 def since_origin(days: Array, model: BispectralSurrogate) -> Array:
-    """Dates, as days since 1970, on the surrogate's grid."""
+    """Turn days since 1970 into days since the origin of the surrogate's grid; raise `InputError` if it has none."""
     start = None if model.origin is None else to_days([model.origin], None, "origin")
     if start is None:
         raise InputError("The observations have dates, and the surrogate's grid has none; give them in its unit.")
@@ -43,49 +59,69 @@ def since_origin(days: Array, model: BispectralSurrogate) -> Array:
 
 
 def interpolation(model: BispectralSurrogate, places: Array) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-    """Matrices (places, points) of the unmasked grid: linear interpolation, and an estimate of its error.
+    """Return two matrices (places, unmasked points): linear interpolation, and an estimate of its error.
 
-    The row of a place beyond the grid, or next to a masked point, is empty.
+    The error is the difference from a cubic on a line, or from a local quadratic in more dimensions. In the first
+    matrix, the row of a place beyond the grid, or next to a masked point, is empty.
     """
-    grid, mask = model.full_grid_.reshape(len(model.mask_), -1), model.mask_
-    scale = np.where(np.ptp(grid, axis=0) > 0, np.ptp(grid, axis=0), np.maximum(np.abs(grid[0]), 1))
-    grid, places = (grid - grid[0]) / scale, (places.reshape(len(places), -1) - grid[0]) / scale
-    gaps, nearest = scipy.spatial.KDTree(grid).query(places, p=np.inf)
-    # A place that was rounded is a grid point, but not in a stretch where those are as close as that.
-    spacing = scipy.spatial.KDTree(grid).query(grid[nearest], 2, p=np.inf)[0][:, 1]
-    between = np.flatnonzero(gaps > np.minimum(_ROUNDING, 0.01 * spacing))
+    mask = model.mask_
+    grid = model.full_grid_.reshape(len(mask), -1)
+    extent = np.ptp(grid, axis=0)
+    scale = np.where(extent > 0, extent, np.maximum(np.abs(grid[0]), 1))
+    places = (places.reshape(len(places), -1) - grid[0]) / scale
+    grid = (grid - grid[0]) / scale
+
+    tree = scipy.spatial.KDTree(grid)
+    distances, nearest = tree.query(places, p=np.inf)
+    spacing = tree.query(grid[nearest], 2, p=np.inf)[0][:, 1]
+    between = np.flatnonzero(distances > np.minimum(_ROUNDING, _ROUNDING_OF_SPACING * spacing))
     at_points = np.setdiff1d(np.arange(len(places)), between)
-    operator = _matrix(at_points, nearest[at_points, None], np.ones((len(at_points), 1)), (len(places), len(grid)))
-    rough = 0 * operator
+    shape = (len(places), len(grid))
+    operator = _sparse_rows(at_points, nearest[at_points, None], np.ones((len(at_points), 1)), shape)
+    error = 0 * operator
     if len(between) and len(grid) > grid.shape[1]:
         if grid.shape[1] == 1:
-            linear, curved = (_on_a_line(grid[:, 0], places[between, 0], count) for count in (2, 4))
+            linear = _lagrange_weights(grid[:, 0], places[between, 0], 2)
+            higher_order = _lagrange_weights(grid[:, 0], places[between, 0], 4)
         else:
-            linear, curved = _on_a_mesh(grid, places[between]), _quadratic(grid, mask, places[between])
-        straight = _matrix(between, *linear, operator.shape)
-        operator, rough = operator + straight, _matrix(between, *curved, operator.shape) - straight
-    operator, rough = (scipy.sparse.diags_array(1.0 * (abs(one) @ mask == 0)) @ one for one in (operator, rough))
+            linear = _barycentric_weights(grid, places[between])
+            higher_order = _local_quadratic_weights(grid, mask, places[between])
+        linear_rows = _sparse_rows(between, *linear, shape)
+        operator = operator + linear_rows
+        error = _sparse_rows(between, *higher_order, shape) - linear_rows
+    operator = _without_masked_rows(operator, mask)
     operator.eliminate_zeros()
-    return operator[:, ~mask], rough[:, ~mask]
+    return operator[:, ~mask], _without_masked_rows(error, mask)[:, ~mask]
 
 
-def _matrix(rows: Array, points: Array, weights: Array, shape: tuple[int, int]) -> scipy.sparse.csr_array:
+def _sparse_rows(rows: Array, points: Array, weights: Array, shape: tuple[int, int]) -> scipy.sparse.csr_array:
+    """Return a matrix in which row `rows[i]` has `weights[i]` in the columns `points[i]`."""
     return scipy.sparse.csr_array((weights.ravel(), (np.repeat(rows, points.shape[1]), points.ravel())), shape=shape)
 
 
-def _on_a_line(line: Array, places: Array, count: int) -> tuple[Array, Array]:
-    """The nearest `count` points, and the weights of Lagrange's polynomial through them."""
+def _without_masked_rows(matrix: scipy.sparse.csr_array, mask: Array) -> scipy.sparse.csr_array:
+    """Return `matrix` (places, points) with zeros in every row that gives weight to a masked point."""
+    is_clear = abs(matrix) @ mask == 0
+    return scipy.sparse.diags_array(is_clear.astype(float)) @ matrix
+
+
+def _lagrange_weights(line: Array, places: Array, count: int) -> tuple[Array, Array]:
+    """Return the `count` points of a `line` around each place, and the weights of Lagrange's polynomial through them.
+
+    Both are (places, count). A place beyond the line has weights of zero.
+    """
     line, order = np.unique(line, return_index=True)
     count = min(count, len(line))
     points = np.clip(np.searchsorted(line, places) - count // 2, 0, len(line) - count)[:, None] + np.arange(count)
-    nodes, inside = line[points], (places > line[0] - _ROUNDING) & (places < line[-1] + _ROUNDING)
-    apart = nodes[:, :, None] - nodes[:, None, :] + np.eye(count)
-    factors = np.where(np.eye(count), 1, (places[:, None] - nodes)[:, None, :] / apart)
+    nodes = line[points]
+    inside = (places > line[0] - _ROUNDING) & (places < line[-1] + _ROUNDING)
+    denominators = nodes[:, :, None] - nodes[:, None, :] + np.eye(count)
+    factors = np.where(np.eye(count), 1, (places[:, None] - nodes)[:, None, :] / denominators)
     return order[points], factors.prod(axis=2) * inside[:, None]
 
 
-def _on_a_mesh(grid: Array, places: Array) -> tuple[Array, Array]:
-    """The corners of each place's simplex, and its barycentric coordinates."""
+def _barycentric_weights(grid: Array, places: Array) -> tuple[Array, Array]:
+    """Return the corners of each place's Delaunay simplex, and its barycentric coordinates, or zeros if it has none."""
     try:
         mesh = scipy.spatial.Delaunay(grid)
     except scipy.spatial.QhullError:
@@ -93,21 +129,25 @@ def _on_a_mesh(grid: Array, places: Array) -> tuple[Array, Array]:
             "The surrogate's grid is flat, so values can be placed only on its points; give those."
         ) from None
     simplex = mesh.find_simplex(places, tol=1e-9)
-    maps = mesh.transform[simplex]
-    first = np.einsum("ijk,ik->ij", maps[:, :-1], places - maps[:, -1])
-    return mesh.simplices[simplex], np.where(simplex[:, None] >= 0, np.column_stack([first, 1 - first.sum(axis=1)]), 0)
+    transforms = mesh.transform[simplex]
+    leading = np.einsum("ijk,ik->ij", transforms[:, :-1], places - transforms[:, -1])
+    weights = np.column_stack([leading, 1 - leading.sum(axis=1)])
+    return mesh.simplices[simplex], np.where(simplex[:, None] >= 0, weights, 0)
 
 
-def _quadratic(grid: Array, mask: Array, places: Array) -> tuple[Array, Array]:
-    """The nearest unmasked points, and the weights of a quadratic fitted to them, which favours the nearest."""
-    known, dimensions = np.flatnonzero(~mask), grid.shape[1]
-    count = min((dimensions + 1) * (dimensions + 2) + 4, len(known))
-    gaps, nearest = scipy.spatial.KDTree(grid[known]).query(places, range(1, count + 1))
-    offsets = (grid[known[nearest]] - places[:, None]) / gaps[:, -1:, None]
-    terms = np.concatenate([np.ones((*gaps.shape, 1)), offsets], axis=2)
+def _local_quadratic_weights(grid: Array, mask: Array, places: Array) -> tuple[Array, Array]:
+    """Return the unmasked points nearest to each place, and the weights that evaluate a quadratic fit to them there.
+
+    The fit is by moving least squares, which favours the nearest points.
+    """
+    unmasked = np.flatnonzero(~mask)
+    dimensions = grid.shape[1]
+    count = min((dimensions + 1) * (dimensions + 2) + 4, len(unmasked))  # over twice the quadratic's coefficients
+    distances, nearest = scipy.spatial.KDTree(grid[unmasked]).query(places, range(1, count + 1))
+    offsets = (grid[unmasked[nearest]] - places[:, None]) / distances[:, -1:, None]
+    linear_terms = np.concatenate([np.ones((*distances.shape, 1)), offsets], axis=2)
     first, second = np.triu_indices(dimensions + 1)
-    closeness = (gaps / gaps[:, -1:] + 0.1) ** -3
-    weights = (
-        np.linalg.pinv(terms[..., first] * terms[..., second] * closeness[..., None], rcond=1e-8)[:, 0] * closeness
-    )
-    return known[nearest], weights / weights.sum(axis=1, keepdims=True)
+    closeness = (distances / distances[:, -1:] + 0.1) ** -3
+    design = linear_terms[..., first] * linear_terms[..., second] * closeness[..., None]
+    weights = np.linalg.pinv(design, rcond=1e-8)[:, 0] * closeness  # the constant term is the value at the place
+    return unmasked[nearest], weights / weights.sum(axis=1, keepdims=True)

@@ -1,7 +1,10 @@
-"""The inputs' law, as a map from independent standard normal numbers."""
+"""The prior of a calibration: the inputs' joint law, as a map from independent standard normal numbers `u`.
+
+Each input has its own law, and a Gaussian copula joins those that are dependent. Several surrogates share their inputs
+by name. An experiment is a set of measurements of one quantity, at one setting of the fixed inputs.
+"""
 
 import itertools
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,21 +14,39 @@ import scipy
 
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
-from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
 from bispectral.calibration._observations import Experiment
-from bispectral.surrogate import (
-    BispectralSurrogate,
-    domain_of,
-    ensemble_info_of,
-)
+from bispectral.surrogate import BispectralSurrogate, domain_of, ensemble_info_of
+
+# A fixed input is taken to lie at least this far inside its law, in probability. At a bound its normal score would be
+# infinite, and so would the mean of any input that is correlated with it.
+_LEAST_TAIL = 1e-4
+# Two random fields are compared by so many leading terms of their expansions, which even a coarse mesh resolves.
+_COMPARED_TERMS = 5
+# The relative difference of those terms up to which the fields are the same. On meshes of different sizes it must allow
+# for the distance between the cells that are compared.
+_SAME_MESH_TOLERANCE = 1e-3
+_OTHER_MESH_TOLERANCE = 0.2
 
 
 @dataclass(frozen=True)
 class Prior:
-    """The `laws` of all inputs, of which some are `free`. Their normal scores are `centre` + `root` @ u.
+    """The joint law of the inputs, given those that are fixed.
 
-    The others have their value in `fixed`, which for those `by_experiment` is that of the first experiment.
+    Attributes
+    ----------
+    laws
+        The law of every input, free or fixed.
+    free
+        The names of the inputs to calibrate, in the order of the columns of `u`.
+    fixed
+        The values of the other inputs.
+    by_experiment
+        The fixed inputs that differ between experiments. `fixed` has their values in the first.
+    centre, root : (free,) and (free, free)
+        The normal scores of the free inputs are `centre` + `root` @ u. `root` is None if they are independent.
     """
 
     laws: dict[str, Law]
@@ -36,60 +57,63 @@ class Prior:
     root: Array | None
 
     @classmethod
-    def of(cls, experiments: Sequence[Experiment], given: Mapping[str, Any] | None) -> Self:
-        """That of the surrogates, but for the laws `given`. Of several surrogates, the first with an input counts."""
-        laws = _laws([one.model for one in experiments], given or {})
-        values = {name: [one.fixed.get(name) for one in experiments if name in one.model.input_names_] for name in laws}
-        free = tuple(name for name in laws if None in values[name])
-        fixed = {name: float(values[name][0] or 0) for name in laws if name not in free}
+    def of(cls, experiments: Sequence[Experiment], requested_laws: Mapping[str, Any] | None) -> Self:
+        """Return the prior that the experiments' surrogates state, with `requested_laws` in place of theirs.
+
+        An input is free unless every experiment whose surrogate takes it has fixed it.
+        """
+        models = [experiment.model for experiment in experiments]
+        laws = _marginal_laws(models, requested_laws or {})
+        settings = {
+            name: [experiment.fixed.get(name) for experiment in experiments if name in experiment.model.input_names_]
+            for name in laws
+        }
+        free = tuple(name for name in laws if None in settings[name])
+        fixed = {name: float(settings[name][0] or 0) for name in laws if name not in free}
         if not free:
             raise InputError("Every input is fixed, so there is nothing to calibrate; leave one free.")
-        if idle := [name for name in given or {} if name in fixed]:
-            raise InputError(f"laws names {listing(idle)}, which is fixed or was constant in the runs; leave it out.")
-        by_experiment = tuple(name for name in fixed if len(set(values[name])) > 1)
+        if unused := [name for name in requested_laws or {} if name in fixed]:
+            raise InputError(f"laws names {listing(unused)}, which is fixed or was constant in the runs; leave it out.")
+        by_experiment = tuple(name for name in fixed if len(set(settings[name])) > 1)
         known = [name for name in fixed if name not in by_experiment]
-        ties = _ties([one.model for one in experiments], [*free, *known], len(free))
-        if ties is None:
+        correlation = _copula_correlation(models, [*free, *known], len(free))
+        if correlation is None:
             return cls(laws, free, fixed, by_experiment, np.zeros(len(free)), None)
-        # The law of the free inputs, given the fixed ones.
-        scores = scipy.special.ndtri(
-            np.clip([laws[name].distribution.cdf(fixed[name]) for name in known], 1e-4, 1 - 1e-4)
-        )
-        own, cross, others = (
-            ties[: len(free), : len(free)],
-            ties[: len(free), len(free) :],
-            ties[len(free) :, len(free) :],
-        )
-        slopes = cross @ np.linalg.inv(others)
-        return cls(laws, free, fixed, by_experiment, slopes @ scores, np.linalg.cholesky(own - slopes @ cross.T))
+        chances = [laws[name].distribution.cdf(fixed[name]) for name in known]
+        known_scores = scipy.special.ndtri(np.clip(chances, _LEAST_TAIL, 1 - _LEAST_TAIL))
+        return cls(laws, free, fixed, by_experiment, *_conditional_normal(correlation, known_scores))
 
     @property
     def discrete(self) -> Array:
-        """The places of such inputs among the free ones."""
+        """The indices, among the free inputs, of those with a discrete law."""
         return np.flatnonzero([self.laws[name]._is_discrete for name in self.free])
 
     @property
     def bounded(self) -> Array:
-        """The same of those whose law has two ends, and no tie to another input."""
-        alone = np.ones(len(self.free), dtype=bool) if self.root is None else self.root.diagonal() == 1
-        return np.flatnonzero(alone & [np.isfinite(self.laws[name].support).all() for name in self.free])
+        """The indices of the free inputs whose law has two ends, and whose normal score is a column of `u` alone."""
+        is_own_column = np.ones(len(self.free), dtype=bool) if self.root is None else self.root.diagonal() == 1
+        return np.flatnonzero(is_own_column & [np.isfinite(self.laws[name].support).all() for name in self.free])
 
     def scores(self, u: Array) -> Array:
-        """The normal scores of the free inputs."""
+        """Return the normal scores (rows, free) of the free inputs, which have the copula's correlation."""
         return u if self.root is None else self.centre + u @ self.root.T
 
     def inputs(self, u: Array) -> dict[str, Array]:
-        """All the columns by name, for rows of standard normal numbers."""
+        """Return the values of all the inputs, fixed ones too, for `u` (rows, free), as columns by name."""
         chances = np.clip(scipy.special.ndtr(self.scores(u).T), 1e-15, 1 - 1e-15)
         free = {name: self.laws[name].quantile(row) for name, row in zip(self.free, chances, strict=True)}
         return {name: free[name] if name in free else np.full(len(u), self.fixed[name]) for name in self.laws}
 
 
-def check_shared(model: BispectralSurrogate, laws: Mapping[str, Law], fixed: Mapping[str, Any] | None = None) -> None:
-    """That a surrogate can take a posterior of inputs with these laws."""
-    if lacking := [
-        name for name in model.input_names_ if name not in (*laws, *(fixed or {}), *domain_of(model).constants)
-    ]:
+def check_takes_inputs(
+    model: BispectralSurrogate, laws: Mapping[str, Law], fixed: Mapping[str, Any] | None = None
+) -> None:
+    """Raise `InputError` unless the surrogate can be evaluated on draws of the inputs in `laws`.
+
+    Each of its inputs must be in `laws`, in `fixed` or constant, and a category must have the same words in both.
+    """
+    available = (*laws, *(fixed or {}), *domain_of(model).constants)
+    if lacking := [name for name in model.input_names_ if name not in available]:
         raise InputError(f"The surrogate also takes {listing(lacking)}, which were not calibrated; give them as fixed.")
     for name, law in zip(model.input_names_, model.laws_, strict=True):
         if name in laws and law._words != laws[name]._words:
@@ -97,68 +121,100 @@ def check_shared(model: BispectralSurrogate, laws: Mapping[str, Law], fixed: Map
 
 
 def check_one_field(models: Sequence[BispectralSurrogate]) -> None:
-    """Inputs are shared by name, and xi_1 of one random field says nothing of another. A finer mesh is no other."""
-    fields = sorted(filter(None, (ensemble_info_of(one).field for one in models)), key=lambda one: len(one["cells"]))
-    for coarse, fine in itertools.pairwise(fields):
-        ours, theirs = (one["cells"].reshape(len(one["cells"]), -1) for one in (coarse, fine))
-        if ours.shape[1] == theirs.shape[1]:
-            terms, nearest = (
-                min(5, coarse["basis"].shape[1], fine["basis"].shape[1]),
-                scipy.spatial.KDTree(theirs).query(ours)[1],
-            )
-            gap = np.linalg.norm(coarse["basis"][:, :terms] - fine["basis"][nearest, :terms])
-            if gap <= (1e-3 if ours.shape == theirs.shape else 0.2) * np.linalg.norm(coarse["basis"][:, :terms]):
-                continue
+    """Raise `InputError` if the surrogates' inputs are the coefficients xi of different random fields.
+
+    Inputs are shared by name, and xi_1 of one field says nothing of another. The same field on a finer mesh passes.
+    """
+    fields = [field for model in models if (field := ensemble_info_of(model).field)]
+    fields.sort(key=lambda field: len(field["cells"]))
+    if not all(_is_same_field(coarse, fine) for coarse, fine in itertools.pairwise(fields)):
         raise InputError(
             "The surrogates are of different random fields, so their inputs xi do not mean the same. Fit them with the "
             "same keys of field, solver.length and solver.height."
         )
 
 
-def _laws(models: list[BispectralSurrogate], given: Mapping[str, Any]) -> dict[str, Law]:
+def _is_same_field(coarse: Mapping[str, Any], fine: Mapping[str, Any]) -> bool:
+    """True if the leading terms of two fields' `basis` agree, at each coarse cell and the fine cell nearest to it."""
+    coarse_cells = coarse["cells"].reshape(len(coarse["cells"]), -1)
+    fine_cells = fine["cells"].reshape(len(fine["cells"]), -1)
+    if coarse_cells.shape[1] != fine_cells.shape[1]:
+        return False
+    terms = min(_COMPARED_TERMS, coarse["basis"].shape[1], fine["basis"].shape[1])
+    nearest = scipy.spatial.KDTree(fine_cells).query(coarse_cells)[1]
+    difference = np.linalg.norm(coarse["basis"][:, :terms] - fine["basis"][nearest, :terms])
+    tolerance = _SAME_MESH_TOLERANCE if coarse_cells.shape == fine_cells.shape else _OTHER_MESH_TOLERANCE
+    return bool(difference <= tolerance * np.linalg.norm(coarse["basis"][:, :terms]))
+
+
+def _marginal_laws(models: list[BispectralSurrogate], requested: Mapping[str, Any]) -> dict[str, Law]:
+    """Return the law of every input of the surrogates; raise `InputError` if they disagree on an input.
+
+    A requested law comes first, then one that was declared to a surrogate, then the first that a surrogate inferred.
+    """
     check_one_field(models)
     laws: dict[str, Law] = {}
     declared: dict[str, Law] = {}
     for model in models:
-        for name, law, sure in zip(model.input_names_, model.laws_, domain_of(model).declared, strict=True):
+        for name, law, is_declared in zip(model.input_names_, model.laws_, domain_of(model).declared, strict=True):
             laws.setdefault(name, law)
-            if sure and declared.setdefault(name, law) != law and name not in given:
+            if not is_declared:
+                continue
+            declared.setdefault(name, law)
+            if declared[name] != law and name not in requested:
                 raise InputError(
                     f"The surrogates declare {name} as {declared[name]} and as {law}; give its prior in laws."
                 )
-    if unknown := [name for name in given if name not in laws]:
+    if unknown := [name for name in requested if name not in laws]:
         raise InputError(f"laws names {listing(unknown)}, but the inputs are {listing(laws, 12)}; mend the name.")
-    laws |= declared | {name: Law.of(law) for name, law in given.items()}
+    laws |= declared | {name: Law.of(law) for name, law in requested.items()}
     for model in models:
-        check_shared(model, laws)
+        check_takes_inputs(model, laws)
     return laws
 
 
-def _ties(models: list[BispectralSurrogate], names: list[str], free: int) -> Array | None:
-    """The copula of these inputs, by the first surrogate that ties any of the first `free` to another."""
+def _copula_correlation(models: list[BispectralSurrogate], names: list[str], n_free: int) -> Array | None:
+    """Return the correlation matrix of the named inputs' normal scores, or None if no free input depends on another.
+
+    The first `n_free` names are the free inputs. The matrix is from the first surrogate that knows such a dependence.
+    """
     for model in models:
-        domain, ties = domain_of(model), np.eye(len(names))
+        domain = domain_of(model)
         pairs = [{domain.names[j] for j in pair} for pair in domain.dependent]
-        if not any(pair <= set(names) and pair & set(names[:free]) for pair in pairs):
+        if not any(pair <= set(names) and pair & set(names[:n_free]) for pair in pairs):
             continue
         copula = domain.copula
-        if copula is None and domain.sample is None:
-            raise InputError(f"{domain.dependence()} This file is too old to hold their joint law; fit it again.")
-        if copula is None and domain.sample is not None:
-            warnings.warn(
-                f"{domain.dependence()} No Gaussian copula fits them, but the prior takes the nearest one. It may "
-                "allow inputs unlike any run's; check the leading pairs.",
-                BispectralWarning,
-                stacklevel=5,
+        if copula is None:
+            if domain.sample is None:
+                raise InputError(f"{domain.dependence()} This file is too old to hold their joint law; fit it again.")
+            finding = Finding(
+                "approximate_copula",
+                "{dependence} No Gaussian copula fits them, but the prior takes the nearest one.",
+                "It may allow inputs unlike any run's; check the leading pairs.",
+                {"dependence": domain.dependence()},
             )
-            scores = scipy.special.ndtri(scipy.stats.rankdata(domain.sample, axis=0) / (len(domain.sample) + 1))
-            scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-300)
-            copula = 0.999 * scores.T @ scores
-            np.fill_diagonal(copula, 1)
-        assert copula is not None
-        here, there = zip(
-            *((k, domain.names.index(name)) for k, name in enumerate(names) if name in domain.names), strict=True
-        )
-        ties[np.ix_(here, here)] = copula[np.ix_(there, there)]
-        return ties
+            warn(finding, stacklevel=5)
+            copula = _normal_score_correlation(domain.sample)
+        shared = [k for k, name in enumerate(names) if name in domain.names]
+        in_domain = [domain.names.index(names[k]) for k in shared]
+        correlation = np.eye(len(names))
+        correlation[np.ix_(shared, shared)] = copula[np.ix_(in_domain, in_domain)]
+        return correlation
     return None
+
+
+def _normal_score_correlation(sample: Array) -> Array:
+    """Return the correlation of the normal scores of `sample` (runs, inputs), shrunk a little to be invertible."""
+    scores = scipy.special.ndtri(scipy.stats.rankdata(sample, axis=0) / (len(sample) + 1))
+    scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-300)
+    correlation = 0.999 * scores.T @ scores
+    np.fill_diagonal(correlation, 1)
+    return correlation
+
+
+def _conditional_normal(correlation: Array, known_scores: Array) -> tuple[Array, Array]:
+    """Return the mean and the covariance's Cholesky factor of the leading normal scores, given the trailing ones."""
+    n_free = len(correlation) - len(known_scores)
+    cross = correlation[:n_free, n_free:]
+    slopes = cross @ np.linalg.inv(correlation[n_free:, n_free:])
+    return slopes @ known_scores, np.linalg.cholesky(correlation[:n_free, :n_free] - slopes @ cross.T)

@@ -1,6 +1,5 @@
-"""What a calibration found."""
+"""The samples of a posterior: their convergence, their statistics, and predictions under them."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -11,129 +10,144 @@ import scipy
 
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
-from bispectral._support.errors import BispectralWarning, InputError, NotConvergedError
-from bispectral._support.findings import Finding
+from bispectral._support.errors import InputError, NotConvergedError
+from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
 from bispectral.analysis import Distribution, Observables, by_name, observe
 from bispectral.calibration._likelihood import Likelihood
-from bispectral.calibration._misses import held_out_runs
-from bispectral.calibration._observations import check_fixed, input_values, table_for
-from bispectral.calibration._prior import check_one_field, check_shared
-from bispectral.calibration._sampler import GOOD_R_HAT, ISLANDS, Draws, agreement
+from bispectral.calibration._observations import check_fixed, input_table, input_values
+from bispectral.calibration._prior import check_one_field, check_takes_inputs
+from bispectral.calibration._sampler import ISLANDS, Draws, agreement
+from bispectral.calibration._surrogate_error import LEAST_NEAR_RUNS, held_out_runs
 from bispectral.surrogate import BispectralSurrogate, domain_of, reduced_model_of, with_masked_points
 
 NOT_CONVERGED = "not_converged"  # the kind of finding that the summary's headline gives
-_MOST_MEMORY = 0.7
+# Converged draws have an R-hat under this, a customary limit.
+_R_HAT_LIMIT = 1.05
+# Their autocorrelation is at most this. Above it they are still near copies of the last resampling's survivors.
+_MOST_AUTOCORRELATION = 0.7
+# An input counts as learned above this divergence from its prior, in nats: about what a fifth off its spread gives.
+_LEARNED_DIVERGENCE = 0.04
+# This over the effective draws is added, since sampling error alone gives a divergence of that order.
+_DIVERGENCE_BY_CHANCE = 10
+# A prediction warns if these quantiles of an input leave the training range. The far tails of a posterior may.
+_QUANTILES_IN_RANGE = (0.05, 0.95)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PosteriorSamples:
     """The draws of a `Posterior` and their statistics, from which its summary, tables and report are made."""
 
-    _likelihood: Likelihood
-    _draws: Draws
-    _before: dict[str, Array]  # draws of the prior
+    _likelihood: Likelihood  # with the experiments and the prior
+    _draws: Draws  # the sampler's result, in standard normal coordinates
+    _prior_inputs: dict[str, Array]  # draws of the prior, as a column for each input
     _seed: int
     _: KW_ONLY
     warnings: tuple[str, ...] = ()
     _findings: tuple[Finding, ...] = ()  # `warnings` holds their sentences
-    _seconds: float = 0.0
+    _seconds: float = 0.0  # that the calibration took
 
     @cached_property
     def _inputs(self) -> dict[str, Array]:
+        """The draws of the posterior, as a column for each input."""
         return self._likelihood.inputs(self._draws.u)
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Those of the inputs, in the order of the first surrogate."""
+        """The inputs' names: the first surrogate's in its order, and then any that only the others take."""
         return tuple(self._likelihood.prior.laws)
 
     @cached_property
     def samples(self) -> Array:
-        """(draws, inputs). A fixed input has its value; one that differs between experiments has that of the first."""
+        """The draws (draws, inputs). A fixed input has its value, that of the first experiment if they differ."""
         return np.column_stack([*self._inputs.values()])
 
     @cached_property
     def sizes(self) -> dict[str, Array]:
-        """Draws of each inferred standard deviation: `noise` and `discrepancy`, numbered if there are several."""
-        several = self._likelihood.experiments[-1].quantity > 0
+        """Draws of each inferred standard deviation: `noise` and `discrepancy`, numbered for several quantities."""
+        has_several_quantities = self._likelihood.experiments[-1].quantity > 0
         return {
-            f"{kind}_{quantity + 1}" if several else kind: size.deviation(self._draws.u)
-            for (kind, quantity), size in self._likelihood.inferred.items()
+            f"{kind}_{quantity + 1}" if has_several_quantities else kind: scale.deviation(self._draws.u)
+            for (kind, quantity), scale in self._likelihood.inferred.items()
         }
 
     @cached_property
     def _agreement(self) -> tuple[Array, Array]:
+        """R-hat and the effective draws, for the inputs and then for the `sizes`."""
         return agreement(np.column_stack([self.samples, *self.sizes.values()]))
 
     @property
     def r_hat(self) -> Array:
-        """For each input: how far eight separate populations of draws disagree. One is not at all."""
+        """R-hat of each input: how far eight separate populations of draws disagree. It is 1 if they agree."""
         return self._agreement[0][: len(self.names)]
 
     @property
     def effective_draws(self) -> Array:
-        """For each input, from the same disagreement. It is good to a factor of about two."""
+        """The effective sample size of each input, from the same populations. It is good to a factor of about two."""
         return self._agreement[1][: len(self.names)]
 
     @property
     def converged(self) -> bool:
-        """Whether the whole likelihood was reached, the draws moved on from there, and every R-hat is under 1.05."""
-        return not self._why_not
+        """True if the whole likelihood was reached, the draws moved on from there, and every R-hat is under 1.05."""
+        return self._non_convergence is None
 
     @cached_property
-    def _why_not(self) -> str:
-        draws, r_hat = self._draws, self._agreement[0]
+    def _non_convergence(self) -> Finding | None:
+        """The finding that says which test of convergence failed first, or None if the sampler converged."""
+        draws = self._draws
+        r_hat = self._agreement[0]
+        facts: dict[str, Any]
         if draws.temperature < 1:
-            cause = f"it reached only {draws.temperature:.2g} of the likelihood"
-        elif r_hat.max() >= GOOD_R_HAT:
-            cause = (
-                f"R-hat is {r_hat.max():.3g} for {[*self.names, *self.sizes][r_hat.argmax()]}, and must be under "
-                f"{GOOD_R_HAT}"
-            )
-        elif draws.memory > _MOST_MEMORY:
-            cause = f"its draws keep a correlation of {draws.memory:.2f} with their start"
+            cause = "it reached only {temperature:.2g} of the likelihood"
+            facts = {"temperature": draws.temperature}
+        elif r_hat.max() >= _R_HAT_LIMIT:
+            cause = "R-hat is {r_hat:.3g} for {name}, and must be under {limit}"
+            facts = {"r_hat": r_hat.max(), "name": [*self.names, *self.sizes][r_hat.argmax()], "limit": _R_HAT_LIMIT}
+        elif draws.autocorrelation > _MOST_AUTOCORRELATION:
+            cause = "its draws keep a correlation of {autocorrelation:.2f} with their start"
+            facts = {"autocorrelation": draws.autocorrelation}
         else:
-            return ""
-        return (
-            f"The sampler has not converged in {draws.evaluations:,} evaluations: {cause}. Nothing is summarised. "
-            "Check "
-            "the noise and the units, or raise max_evaluations and draws."
+            return None
+        return Finding(
+            NOT_CONVERGED,
+            "The sampler has not converged in {evaluations:,} evaluations: " + cause + ". Nothing is summarised.",
+            "Check the noise and the units, or raise max_evaluations and draws.",
+            {"evaluations": draws.evaluations, **facts},
         )
 
-    def _trusted(self) -> Array:
+    def _check_converged(self) -> None:
+        """Raise `NotConvergedError`, with the cause, unless the sampler converged."""
         if not self.converged:
-            raise NotConvergedError(self._why_not)
-        return self.samples
+            raise NotConvergedError(str(self._non_convergence))
 
     @property
     def mean(self) -> Array:
-        """Of each input."""
-        return self._trusted().mean(axis=0)
+        """The posterior mean of each input."""
+        self._check_converged()
+        return self.samples.mean(axis=0)
 
     @property
     def std(self) -> Array:
-        """Of each input."""
-        return (self._trusted() - self.samples[0]).std(axis=0, ddof=1)
+        """The posterior standard deviation of each input."""
+        self._check_converged()
+        return (self.samples - self.samples[0]).std(axis=0, ddof=1)  # the shift gives a fixed input exactly zero
 
     def interval(self, level: float = 0.9) -> Array:
-        """(inputs, 2): the central interval of each."""
+        """Return the central credible interval of each input, as (inputs, 2)."""
         check_number("level", level, above=0, below=1)
-        return np.quantile(self._trusted(), [(1 - level) / 2, (1 + level) / 2], axis=0).T
+        self._check_converged()
+        return np.quantile(self.samples, [(1 - level) / 2, (1 + level) / 2], axis=0).T
 
     @cached_property
-    def _gains(self) -> dict[str, float]:
-        """For each free input, the divergence in nats of its posterior from its prior, as normal laws of its score."""
-        self._trusted()
-        prior, found = self._likelihood.prior, {}
+    def _divergences(self) -> dict[str, float]:
+        """The Kullback-Leibler divergence of each free input's posterior from its prior, in nats, the largest first."""
+        self._check_converged()
+        prior = self._likelihood.prior
         scores = prior.scores(self._draws.u[:, : len(prior.free)]) - prior.centre
-        scores /= 1 if prior.root is None else np.linalg.norm(prior.root, axis=1)
-        for name, own in zip(prior.free, scores.T, strict=True):
-            # Two modes can have the prior's mean and spread, so its tenths are counted too.
-            tenths = np.bincount(np.minimum(10 * scipy.special.ndtr(own), 9).astype(int)) / len(own)
-            normal = (own.var() + own.mean() ** 2 - 1 - np.log(max(own.var(), 1e-300))) / 2
-            found[name] = float(max(normal, scipy.special.xlogy(tenths, 10 * tenths).sum()))
-        return dict(sorted(found.items(), key=lambda item: -item[1]))
+        if prior.root is not None:
+            scores /= np.linalg.norm(prior.root, axis=1)
+        divergences = dict(zip(prior.free, map(_divergence_from_standard_normal, scores.T), strict=True))
+        return dict(sorted(divergences.items(), key=lambda item: -item[1]))
 
     @property
     def learned(self) -> tuple[str, ...]:
@@ -141,11 +155,11 @@ class PosteriorSamples:
 
         A fifth off the spread counts, and so does a shift by a third of it.
         """
-        least = 0.04 + 10 / np.median(self.effective_draws)
-        return tuple(name for name, gain in self._gains.items() if gain > least)
+        least = _LEARNED_DIVERGENCE + _DIVERGENCE_BY_CHANCE / np.median(self.effective_draws)
+        return tuple(name for name, divergence in self._divergences.items() if divergence > least)
 
     def predict(self, model: BispectralSurrogate, *, fixed: Mapping[str, Any] | None = None) -> Array:
-        """(draws, points): the curves of any surrogate of these inputs, with errors like its nearest runs'.
+        """Return the curves (draws, points) of any surrogate of these inputs, with errors like its nearest runs'.
 
         `fixed` sets inputs, such as those of a new experiment. Noise and discrepancy are not added.
         """
@@ -158,61 +172,108 @@ class PosteriorSamples:
         *,
         fixed: Mapping[str, Any] | None = None,
     ) -> dict[str, Distribution]:
-        """Of observables of those curves, given as for `analysis.distributions`; for quantiles and exceedances."""
+        """Return the distribution of each observable of the curves of `predict`, for quantiles and exceedances.
+
+        `observables` are given as for `analysis.distributions`.
+        """
         named = by_name(observables)
         values = observe(named, self._curves(model, fixed), model.grid_, model.weights_)
         return {name: Distribution(np.sort(column)) for name, column in zip(named, values.T, strict=True)}
 
-    def _curves(self, model: BispectralSurrogate, fixed: Mapping[str, Any] | None) -> Array:
-        self._trusted()
-        prior, domain, reduced = self._likelihood.prior, domain_of(model), reduced_model_of(model)
+    def _inputs_for(self, model: BispectralSurrogate, draws: dict[str, Array], fixed: Mapping[str, Any]) -> Array:
+        """Return draws of the prior or the posterior as rows (draws, inputs) for `model`, with the `fixed` values.
+
+        Raise `InputError` unless the surrogate takes the calibrated inputs, and `fixed` settles each of its others.
+        """
+        prior = self._likelihood.prior
         laws = dict(zip(model.input_names_, model.laws_, strict=True))
-        check_shared(model, prior.laws, fixed)
-        check_one_field([model, *(one.model for one in self._likelihood.experiments)])
-        check_fixed(fixed or (), laws)
-        if unset := [name for name in prior.by_experiment if name in laws and name not in (fixed or {})]:
+        check_takes_inputs(model, prior.laws, fixed)
+        check_one_field([model, *(experiment.model for experiment in self._likelihood.experiments)])
+        check_fixed(fixed, laws)
+        if unset := [name for name in prior.by_experiment if name in laws and name not in fixed]:
             raise InputError(
                 f"{listing(unset)} differ between the experiments; give the values to predict at as fixed."
             )
-        known = {name: input_values(laws[name], name, value) for name, value in (fixed or {}).items()}
-        if odd := [name for name, value in known.items() if value.size != 1 or not np.isfinite(value).all()]:
-            raise InputError(f"fixed must give one value for {listing(odd)}; predict once for each setting.")
-        X = table_for(model, domain.constants | self._inputs | known)
-        if outside := domain.outside(np.quantile(X, [0.05, 0.95], axis=0, method="nearest"), model.screening_.kept):
-            message = f"Predicting outside the training range, where no error is known: {listing(outside, 3)}."
-            warnings.warn(message, BispectralWarning, stacklevel=3)
-        curves, (_, true, predicted) = reduced.predict(X), held_out_runs(model)
-        if len(true):
-            generator = np.random.default_rng([self._seed, 2])
-            near = np.argsort((true - curves.mean(axis=0)) ** 2 @ model.weights_)[: max(12, len(true) // 5)]
-            curves += generator.choice([-1, 1], (len(X), 1)) * (true - predicted)[generator.choice(near, len(X))]
+        known = {name: input_values(laws[name], name, value) for name, value in fixed.items()}
+        if invalid := [name for name, value in known.items() if value.size != 1 or not np.isfinite(value).all()]:
+            raise InputError(f"fixed must give one value for {listing(invalid)}; predict once for each setting.")
+        return input_table(model, domain_of(model).constants | draws | known)
+
+    def _curves(self, model: BispectralSurrogate, fixed: Mapping[str, Any] | None) -> Array:
+        """Return the curves of `predict` without the masked points; warn if the surrogate extrapolates."""
+        self._check_converged()
+        X = self._inputs_for(model, self._inputs, fixed or {})
+        extremes = np.quantile(X, _QUANTILES_IN_RANGE, axis=0, method="nearest")
+        if outside := domain_of(model).outside(extremes, model.screening_.kept):
+            statement = "Predicting outside the training range, where no error is known: {inputs}."
+            warn(Finding("prediction_out_of_range", statement, facts={"inputs": listing(outside, 3)}), stacklevel=3)
+        reduced = reduced_model_of(model)
+        curves = reduced.predict(X)
+        _add_held_out_residuals(curves, model, np.random.default_rng([self._seed, 2]))
         return np.clip(curves, *reduced.bounds) if reduced.bounds else curves
 
     def to_frame(self) -> Any:
-        """A DataFrame of `chain`, `draw`, the inputs and the `sizes`, as in samples.csv. A category has its words."""
+        """Return a DataFrame of `chain`, `draw`, the inputs and the `sizes`, as in samples.csv.
+
+        A category has its words. Where an input has the name of another column, that column gets an underscore.
+        """
         import pandas as pd
 
-        laws, size = self._likelihood.prior.laws, len(self.samples) // ISLANDS
-        columns = {
-            name: np.array(laws[name]._words)[one.astype(int)] if laws[name]._words else one
-            for name, one in self._inputs.items()
+        laws = self._likelihood.prior.laws
+
+        def renamed(columns: dict[str, Array]) -> dict[str, Array]:
+            """Return the columns with an underscore after any name that an input has."""
+            return {f"{name}_" if name in laws else name: column for name, column in columns.items()}
+
+        inputs = {
+            name: np.array(laws[name]._words)[column.astype(int)] if laws[name]._words else column
+            for name, column in self._inputs.items()
         }
-        chain, draw = np.divmod(np.arange(len(self.samples)), size)
-        own = {
-            f"{name}_" if name in laws else name: one
-            for name, one in {"chain": chain, "draw": draw, **self.sizes}.items()
-        }
-        return pd.DataFrame(dict([*own.items()][:2]) | columns | own)
+        chain, draw = np.divmod(np.arange(len(self.samples)), len(self.samples) // ISLANDS)
+        counters = renamed({"chain": chain, "draw": draw})
+        # The counters come first, and also win over an input that has their name with the underscore.
+        return pd.DataFrame(counters | inputs | counters | renamed(self.sizes))
 
     @property
     def metrics(self) -> dict[str, float]:
         """The numbers of metrics.json by name."""
-        draws, (r_hat, effective) = self._draws, self._agreement
-        found = {"converged": float(self.converged), "r_hat": r_hat.max(), "effective_draws": effective.min()}
-        found |= {"n_draws": len(draws.u), "n_stages": draws.stages, "n_evaluations": draws.evaluations}
-        found["n_observations"] = sum(len(one.values) for one in self._likelihood.experiments)
+        r_hat, effective_draws = self._agreement
+        metrics = {
+            "converged": self.converged,
+            "r_hat": r_hat.max(),
+            "effective_draws": effective_draws.min(),
+            "n_draws": len(self._draws.u),
+            "n_stages": self._draws.stages,
+            "n_evaluations": self._draws.evaluations,
+            "n_observations": sum(len(experiment.values) for experiment in self._likelihood.experiments),
+        }
         if self.converged:
-            found |= {"n_inputs_learned": len(self.learned)} | {
-                name: np.median(one) for name, one in self.sizes.items()
-            }
-        return {name: float(value) for name, value in found.items()} | {"seconds_calibration": round(self._seconds, 3)}
+            metrics["n_inputs_learned"] = len(self.learned)
+            metrics |= {name: np.median(draws) for name, draws in self.sizes.items()}
+        metrics["seconds_calibration"] = round(self._seconds, 3)
+        return {name: float(value) for name, value in metrics.items()}
+
+
+def _divergence_from_standard_normal(scores: Array) -> float:
+    """Return an estimate of the Kullback-Leibler divergence of the law of `scores` from the standard normal, in nats.
+
+    It is the greater of two: that of a normal law with the scores' mean and variance, and that of their histogram over
+    the standard normal's deciles. The second sees two modes that together have the mean and spread of the prior.
+    """
+    as_normal = (scores.var() + scores.mean() ** 2 - 1 - np.log(max(scores.var(), 1e-300))) / 2
+    shares = np.bincount(np.minimum(10 * scipy.special.ndtr(scores), 9).astype(int)) / len(scores)
+    return float(max(as_normal, scipy.special.xlogy(shares, 10 * shares).sum()))
+
+
+def _add_held_out_residuals(curves: Array, model: BispectralSurrogate, generator: np.random.Generator) -> None:
+    """Add to each curve, in place and with a random sign, the residual of a held-out run whose output is nearby.
+
+    The runs are drawn from the fifth that is nearest to the mean curve. Without held-out runs, nothing is added.
+    """
+    _, outputs, predicted = held_out_runs(model)
+    if not len(outputs):
+        return
+    distances = (outputs - curves.mean(axis=0)) ** 2 @ model.weights_
+    near = np.argsort(distances)[: max(LEAST_NEAR_RUNS, len(outputs) // 5)]
+    signs = generator.choice([-1, 1], (len(curves), 1))
+    curves += signs * (outputs - predicted)[generator.choice(near, len(curves))]

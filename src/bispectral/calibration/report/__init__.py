@@ -1,5 +1,5 @@
 """What a calibration prints and leaves: a summary, tables, figures and a page."""
 
-from bispectral.calibration.report._files import FILES, embedded, write
+from bispectral.calibration.report._files import FILES, notebook_html, write_report
 from bispectral.calibration.report._forecast import Forecast
-from bispectral.calibration.report._summary import settings, text, title
+from bispectral.calibration.report._summary import default_title, settings_yaml, summary_text

@@ -1,4 +1,4 @@
-"""The tables and the page of a calibration."""
+"""The files of a calibration: its CSV tables, its figures, and the page that shows them."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,7 +10,8 @@ from bispectral._files import dates_after
 from bispectral._report import Image, RunFolder, png, rendered
 from bispectral.calibration._samples import PosteriorSamples
 from bispectral.calibration.report import _summary
-from bispectral.calibration.report._figures import MOST_QUANTITIES, field_bands, figures
+from bispectral.calibration.report._field import field_bands
+from bispectral.calibration.report._figures import MOST_QUANTITIES, figures
 from bispectral.calibration.report._forecast import LEVELS, Forecast
 
 _NUMBERS = range(1, MOST_QUANTITIES + 1)
@@ -29,35 +30,42 @@ _FIGURES = [
     "field",
     *(f"{kind}_{k}" for kind in ("fit", "prediction") for k in _NUMBERS),
 ]
+# The files that an earlier calibration may have left in a folder, and that a new one moves aside.
 FILES = ["report.html", *(f"{name}.csv" for name in _TABLES), *(f"figures/{name}.png" for name in _FIGURES)]
 
+_QUANTILE_COLUMNS = ("q05", "median", "q95")
+_BAND_COLUMNS = (*_QUANTILE_COLUMNS, "prior_q05", "prior_median", "prior_q95")
+_EXCEEDANCE_COLUMNS = ("threshold", "exceedance", "exceedance_lower", "exceedance_upper")
 
-def write(
+
+def write_report(
     posterior: PosteriorSamples, folder: RunFolder, title: str, forecasts: Sequence[Forecast]
 ) -> dict[str, float]:
-    """Write them all, and give the metrics."""
+    """Write the tables, the figures, report.html and metrics.json to `folder`, and return the metrics."""
     for name, header, rows in _tables(posterior, forecasts):
         folder.write_table(name, header, rows)
-    drawn = _images(posterior, forecasts)
-    for image in drawn:
+    images = _images(posterior, forecasts)
+    for image in images:
         folder.write(f"figures/{image.name}.png", image.png)
-    folder.write("report.html", _page(posterior, forecasts, title, drawn, folder.config, False).encode())
+    folder.write("report.html", _page(posterior, forecasts, title, images, folder.config, embedded=False).encode())
     metrics = posterior.metrics
-    for k, forecast in enumerate(forecasts, 1):
-        metrics |= {
-            f"prediction_{k}_{name}_median": float(one.quantile(0.5)) for name, one in forecast.observables.items()
-        }
-        metrics |= {f"prediction_{k}_{name}_exceedance": chance[1] for name, chance in forecast.chances.items()}
+    for number, forecast in enumerate(forecasts, 1):
+        for name, distribution in forecast.observables.items():
+            metrics[f"prediction_{number}_{name}_median"] = float(distribution.quantile(0.5))
+        for name, exceedance in forecast.exceedances.items():
+            metrics[f"prediction_{number}_{name}_exceedance"] = exceedance.chance
     folder.write_metrics(metrics)
     return metrics
 
 
-def embedded(posterior: PosteriorSamples) -> str:
-    """The page's content, for a notebook."""
-    return _page(posterior, [], _summary.title(posterior), _images(posterior, []), _summary.settings(posterior), True)
+def notebook_html(posterior: PosteriorSamples) -> str:
+    """Return the report as a fragment of HTML, for a notebook to show."""
+    title = _summary.default_title(posterior)
+    return _page(posterior, [], title, _images(posterior, []), _summary.settings_yaml(posterior), embedded=True)
 
 
 def _images(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> list[Image]:
+    """Draw every figure, and return each as a PNG with its name and caption."""
     return [Image(name, png(figure), caption) for name, figure, caption in figures(posterior, forecasts)]
 
 
@@ -67,44 +75,57 @@ def _page(
     title: str,
     images: list[Image],
     config: str,
+    *,
     embedded: bool,
 ) -> str:
-    notes = dict.fromkeys(note for one in posterior._likelihood.experiments for note in one.source.notes)
+    """Return the report as HTML, with the YAML `config` at its end. An `embedded` page has no head of its own."""
+    notes = dict.fromkeys(note for experiment in posterior._likelihood.experiments for note in experiment.source.notes)
     values = {"posterior": posterior, "forecasts": forecasts, "summary": _summary, "notes": notes, "title": title}
     return rendered(Path(__file__).with_name("page.html.jinja"), images, config=config, embedded=embedded, **values)
 
 
 def _tables(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Iterator[tuple[str, Any, Any]]:
+    """Yield the name, the header and the rows of each table. Without convergence there are only the samples."""
     frame = posterior.to_frame()
-    yield "samples" if posterior.converged else "unconverged_samples", frame.columns, frame.itertuples(index=False)
     if not posterior.converged:
+        yield "unconverged_samples", frame.columns, frame.itertuples(index=False)
         return
-    rows = list(_summary.rows(posterior))
-    yield "posterior", rows[0], (row.values() for row in rows)
-    levels = ["q05", "median", "q95", "prior_q05", "prior_median", "prior_q95"]
-    if found := field_bands(posterior):
-        cells, (before, after) = found[0]["cells"], found[1:]
-        places = np.arange(after.shape[1]) + 1 if cells is None else cells
-        yield (
-            "field",
-            [*(["cell"] if cells is None else "xy"[: np.ndim(cells)]), *levels],
-            np.column_stack([places, *after, *before]),
-        )
-    observed = []
-    for k, one in enumerate(forecasts, 1):
-        grid = one.model.grid_.reshape(len(one.model.grid_), -1)
-        header, table = (
-            [*(["grid"] if grid.shape[1] == 1 else "xyz"[: grid.shape[1]]), *levels],
-            np.column_stack([grid, *one.after, *one.before]).tolist(),
-        )
-        if one.model.origin and grid.shape[1] == 1:
-            header, table = (
-                [*header, "date"],
-                [[*row, date] for row, date in zip(table, dates_after(one.model.origin, grid[:, 0]), strict=True)],
-            )
-        yield f"prediction_{k}", header, table
-        for name, values in one.observables.items():
-            observed.append([k, one.title, name, *values.quantile(LEVELS), *one.chances.get(name, [np.nan] * 4)])
-    if observed:
-        chances = ["threshold", "exceedance", "exceedance_lower", "exceedance_upper"]
-        yield "observables", ["prediction", "quantity", "observable", *levels[:3], *chances], observed
+    yield "samples", frame.columns, frame.itertuples(index=False)
+
+    rows = list(_summary.input_rows(posterior))
+    yield "posterior", list(rows[0]), (row.values() for row in rows)
+
+    if field := field_bands(posterior):
+        coordinates = ["cell"] if field.cells is None else ["x", "y"][: np.ndim(field.cells)]
+        table = np.column_stack([field.places, *field.posterior_band, *field.prior_band])
+        yield "field", [*coordinates, *_BAND_COLUMNS], table
+
+    for number, forecast in enumerate(forecasts, 1):
+        yield f"prediction_{number}", *_forecast_table(forecast)
+
+    if observables := list(_observable_rows(forecasts)):
+        header = ["prediction", "quantity", "observable", *_QUANTILE_COLUMNS, *_EXCEEDANCE_COLUMNS]
+        yield "observables", header, observables
+
+
+def _forecast_table(forecast: Forecast) -> tuple[list[str], list[list[Any]]]:
+    """Return the header and the rows of a forecast's bands: a row for each grid point, with its date if it has one."""
+    model = forecast.model
+    grid = model.grid_.reshape(len(model.grid_), -1)
+    dimensions = grid.shape[1]
+    coordinates = ["grid"] if dimensions == 1 else ["x", "y", "z"][:dimensions]
+    header = [*coordinates, *_BAND_COLUMNS]
+    rows = np.column_stack([grid, *forecast.posterior_band, *forecast.prior_band]).tolist()
+    if model.origin and dimensions == 1:
+        header.append("date")
+        for row, date in zip(rows, dates_after(model.origin, grid[:, 0]), strict=True):
+            row.append(date)
+    return header, rows
+
+
+def _observable_rows(forecasts: Sequence[Forecast]) -> Iterator[list[Any]]:
+    """Yield the rows of observables.csv. An observable without a threshold has NaN in the columns of its exceedance."""
+    for number, forecast in enumerate(forecasts, 1):
+        for name, distribution in forecast.observables.items():
+            exceedance = forecast.exceedances.get(name, [np.nan] * len(_EXCEEDANCE_COLUMNS))
+            yield [number, forecast.title, name, *distribution.quantile(LEVELS), *exceedance]

@@ -1,37 +1,51 @@
-"""Another quantity under the posterior."""
+"""A forecast: what a surrogate of the calibrated inputs predicts under the prior and under the posterior."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy
 
 from bispectral._support.arrays import Array
 from bispectral.analysis import Distribution, Observable, observe
-from bispectral.calibration._observations import input_values, labels_of, table_for
 from bispectral.calibration._samples import PosteriorSamples
-from bispectral.surrogate import (
-    BispectralSurrogate,
-    domain_of,
-    reduced_model_of,
-)
+from bispectral.surrogate import BispectralSurrogate, ensemble_info_of, reduced_model_of
 
+# The quantiles that the report gives of everything: the median, between the ends of the central 90% interval.
 LEVELS = (0.05, 0.5, 0.95)
+# The prior's band is only there for comparison, so it is drawn from no more curves than this.
+_PRIOR_CURVES = 500
+
+
+class Exceedance(NamedTuple):
+    """The `chance` that an observable exceeds a `threshold`, with the 95% limits of its sampling error."""
+
+    threshold: float
+    chance: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """A `model`'s curves at `LEVELS`, `before` and `after` calibration, and its `observables` after.
+    """The predictions of a surrogate, which need not be one of those that the measurements were compared with.
 
-    `chances` are those of exceeding each threshold, with the 95% limits of their sampling error.
+    Attributes
+    ----------
+    prior_band, posterior_band : (3, points)
+        The quantiles at `LEVELS` of the curves of `model`. Only the posterior's include the surrogate's error.
+    observables
+        The posterior distribution of each observable of the curves.
+    exceedances
+        For each observable that was given a threshold, the posterior chance of exceeding that.
     """
 
     model: BispectralSurrogate
-    before: Array
-    after: Array
+    prior_band: Array
+    posterior_band: Array
     observables: dict[str, Distribution]
-    chances: dict[str, tuple[float, float, float, float]]
+    exceedances: dict[str, Exceedance]
 
     @classmethod
     def of(
@@ -42,25 +56,27 @@ class Forecast:
         thresholds: Mapping[str, float],
         fixed: Mapping[str, Any],
     ) -> Self:
-        """At these `fixed` inputs."""
-        curves, laws = posterior._curves(model, fixed), dict(zip(model.input_names_, model.laws_, strict=True))
-        known = {name: input_values(laws[name], name, value) for name, value in fixed.items()}
-        before = reduced_model_of(model).predict(
-            table_for(model, domain_of(model).constants | posterior._before | known)[:500]
-        )
+        """Return the forecast of `model` at the `fixed` inputs. `thresholds` go by the names of the observables."""
+        curves = posterior._curves(model, fixed)
+        prior_X = posterior._inputs_for(model, posterior._prior_inputs, fixed)[:_PRIOR_CURVES]
+        prior_curves = reduced_model_of(model).predict(prior_X)
         values = np.sort(observe(observables, curves, model.grid_, model.weights_), axis=0)
-        found, draws = (
-            dict(zip(observables, map(Distribution, values.T), strict=True)),
-            np.median(posterior.effective_draws),
-        )
-        chances = {}
-        for name, threshold in thresholds.items():
-            chance = found[name].exceedance(threshold)
-            limits = scipy.stats.binomtest(round(chance * draws), round(draws)).proportion_ci()
-            chances[name] = threshold, chance, min(limits.low, chance), max(limits.high, chance)
-        return cls(model, np.quantile(before, LEVELS, axis=0), np.quantile(curves, LEVELS, axis=0), found, chances)
+        distributions = dict(zip(observables, map(Distribution, values.T), strict=True))
+        effective_draws = np.median(posterior.effective_draws)
+        exceedances = {
+            name: _exceedance(distributions[name], threshold, effective_draws) for name, threshold in thresholds.items()
+        }
+        prior_band = np.quantile(prior_curves, LEVELS, axis=0)
+        return cls(model, prior_band, np.quantile(curves, LEVELS, axis=0), distributions, exceedances)
 
     @property
     def title(self) -> str:
-        """What its quantity is called."""
-        return labels_of(self.model).output
+        """The name of the predicted quantity."""
+        return ensemble_info_of(self.model).labels.output
+
+
+def _exceedance(distribution: Distribution, threshold: float, effective_draws: float) -> Exceedance:
+    """Return the chance of exceeding `threshold`, with the Clopper-Pearson limits for so many independent draws."""
+    chance = distribution.exceedance(threshold)
+    limits = scipy.stats.binomtest(round(chance * effective_draws), round(effective_draws)).proportion_ci()
+    return Exceedance(threshold, chance, min(limits.low, chance), max(limits.high, chance))

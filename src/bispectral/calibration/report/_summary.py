@@ -1,4 +1,4 @@
-"""A calibration in words."""
+"""A calibration in words: the printed summary, and the lines and rows that page.html.jinja shows."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,27 +8,30 @@ import yaml
 
 from bispectral._support.arrays import Array
 from bispectral._support.text import listing, supported
-from bispectral.calibration._observations import labels_of
+from bispectral.calibration._observations import one_per_quantity
 from bispectral.calibration._samples import NOT_CONVERGED, PosteriorSamples
 from bispectral.calibration.report._forecast import LEVELS, Forecast
-from bispectral.surrogate import (
-    ensemble_info_of,
-)
+from bispectral.surrogate import ensemble_info_of
+
+# More runs are advised if the surrogate's error is over this share of the noise. Below it, the error adds at most an
+# eighth to their joint standard deviation.
+_NOTABLE_ERROR = 0.5
 
 
-def text(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> str:
-    """The whole summary."""
-    warnings = (f"Warning: {line}" for line in doubts(posterior))
-    return "\n".join([headline(posterior), *warnings, *findings(posterior, forecasts)])
+def summary_text(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> str:
+    """Return the whole summary: the headline, the warnings and the results, one to a line."""
+    warnings = (f"Warning: {line}" for line in warning_lines(posterior))
+    return "\n".join([headline(posterior), *warnings, *result_lines(posterior, forecasts)])
 
 
-def title(posterior: PosteriorSamples) -> str:
-    """What a calibration that has no name is called."""
-    return f"A calibration to {listing(dict.fromkeys(one.title for one in posterior._likelihood.experiments))}"
+def default_title(posterior: PosteriorSamples) -> str:
+    """Return the title of a calibration that has no name, from the quantities that were measured."""
+    quantities = dict.fromkeys(experiment.title for experiment in posterior._likelihood.experiments)
+    return f"A calibration to {listing(quantities)}"
 
 
-def settings(posterior: PosteriorSamples) -> str:
-    """As YAML. It is a record, and no config for the command line."""
+def settings_yaml(posterior: PosteriorSamples) -> str:
+    """Return the seed, the fixed inputs and the priors as YAML. It is a record, and no config for the command line."""
     prior = posterior._likelihood.prior
     values = {
         "seed": int(posterior._seed),
@@ -38,108 +41,154 @@ def settings(posterior: PosteriorSamples) -> str:
     return f"# The settings of a call of calibrate.\n{yaml.safe_dump(values, sort_keys=False, allow_unicode=True)}"
 
 
-def called(posterior: PosteriorSamples, name: str) -> str:
-    """What the user's file calls an input that is named x1, x2, ..."""
+def input_label(posterior: PosteriorSamples, name: str) -> str:
+    """Return what the user's file calls an input that the surrogate names x1, x2, ...; otherwise `name` itself."""
     model = posterior._likelihood.experiments[0].model
-    return dict(zip(model.input_names_, labels_of(model).inputs, strict=False)).get(name, name)
+    return dict(zip(model.input_names_, ensemble_info_of(model).labels.inputs, strict=False)).get(name, name)
 
 
 def headline(posterior: PosteriorSamples) -> str:
-    """What was learned, unless the sampler failed."""
+    """Return the first line: how many inputs were learned and how well the sampler converged, or why it did not."""
     if not posterior.converged:
-        return posterior._why_not
-    metrics, free = posterior.metrics, len(posterior._likelihood.prior.free)
+        return str(posterior._non_convergence)
+    metrics = posterior.metrics
+    n_free = len(posterior._likelihood.prior.free)
     return (
-        f"{metrics['n_observations']:,.0f} observations inform {len(posterior.learned)} of {free} inputs. The sampler "
-        f"converged: R-hat is at most {metrics['r_hat']:.3f}, and of {metrics['n_draws']:,.0f} draws about "
+        f"{metrics['n_observations']:,.0f} observations inform {len(posterior.learned)} of {n_free} inputs. The "
+        f"sampler converged: R-hat is at most {metrics['r_hat']:.3f}, and of {metrics['n_draws']:,.0f} draws about "
         f"{round(metrics['effective_draws'], -1):,.0f} or more are effective for each input."
     )
 
 
-def doubts(posterior: PosteriorSamples) -> list[str]:
-    """The warnings, less the one that is the headline."""
+def warning_lines(posterior: PosteriorSamples) -> list[str]:
+    """Return the findings in words, apart from a failure to converge, which is the headline."""
     return [str(finding) for finding in posterior._findings if finding.kind != NOT_CONVERGED]
 
 
-def findings(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Iterator[str]:
-    """The inputs, the sizes of the errors, and the forecasts."""
-    if not posterior.converged:
-        return
-    prior, learned = posterior._likelihood.prior, posterior.learned
+def result_lines(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Iterator[str]:
+    """Yield the lines on the inputs, on the sizes of the errors and on the forecasts; none without convergence."""
+    if posterior.converged:
+        yield from _input_lines(posterior)
+        yield from _error_lines(posterior)
+        yield from _forecast_lines(forecasts)
+
+
+def _input_lines(posterior: PosteriorSamples) -> Iterator[str]:
+    """Yield a line each on the inputs that were learned, that keep their prior, and that differ between experiments."""
+    prior = posterior._likelihood.prior
+    learned = posterior.learned
     if learned:
-        values = (f"{called(posterior, name)} {in_words(posterior, name, posterior._inputs[name])}" for name in learned)
-        yield f"Learned, as the median and the 90% interval: {listing(values, 8)}."
-    if others := [called(posterior, name) for name in prior.free if name not in learned]:
+        estimates = (f"{input_label(posterior, name)} {estimate_text(posterior, name)}" for name in learned)
+        yield f"Learned, as the median and the 90% interval: {listing(estimates, 8)}."
+    if others := [input_label(posterior, name) for name in prior.free if name not in learned]:
         yield f"The data say next to nothing of these on their own, so they keep their prior: {listing(others, 8)}."
     if prior.by_experiment:
         yield f"Fixed for each experiment: {listing(prior.by_experiment)}. The samples have the values of the first."
-    yield from _errors(posterior)
-    for k, forecast in enumerate(forecasts, 1):
-        called_so = f"prediction {k}" if forecast.title == "output" and len(forecasts) > 1 else forecast.title
-        for name, found in forecast.observables.items():
-            line = f"Under the posterior, the {name} of {called_so} is {_central(found.values)}"
-            if name in forecast.chances:
-                threshold, *chance = forecast.chances[name]
-                line += f"; the chance that it exceeds {threshold:g} is {supported(*chance)}"
+
+
+def _error_lines(posterior: PosteriorSamples) -> Iterator[str]:
+    """Yield a line for each quantity, with the sizes of its noise, any inferred discrepancy and the surrogate error."""
+    likelihood = posterior._likelihood
+    sizes = _root_mean_square_errors(posterior)
+    for quantity, experiment in one_per_quantity(likelihood.experiments).items():
+        surrogate_error, noise = sizes[quantity]
+        unit = " of each output's spread" if ensemble_info_of(experiment.model).scaled else ""
+        inferred = {}
+        for kind in ("noise", "discrepancy"):
+            if scale := likelihood.inferred.get((kind, quantity)):
+                low, median, high = np.quantile(scale.deviation(posterior._draws.u), LEVELS)
+                inferred[kind] = f"{median:.2g} ({low:.2g} to {high:.2g}){unit}"
+        if "noise" in inferred:
+            line = f"For {experiment.title}, the noise is inferred as {inferred['noise']}"
+        else:
+            line = f"For {experiment.title}, the noise is {noise:.2g}, as given"
+        if "discrepancy" in inferred:
+            line += f", the discrepancy as {inferred['discrepancy']}"
+        line += f", and the surrogate misses by about {surrogate_error:.2g}, which the posterior allows for."
+        if surrogate_error > _NOTABLE_ERROR * noise:
+            line += " More runs would sharpen the answer: `bispectral suggest --posterior`."
+        yield line
+
+
+def _root_mean_square_errors(posterior: PosteriorSamples) -> dict[int, Array]:
+    """Return the surrogate error and the noise of each quantity, in its own unit, by the quantity's number.
+
+    Both are root mean squares over the observations, at the posterior medians of their scales.
+    """
+    u = posterior._draws.u
+    variances: dict[int, list[Array]] = {}
+    for group in posterior._likelihood.groups:
+        diagonal = group.axes**2 @ (group.variances - group.floor) + group.floor
+        surrogate_error = diagonal * np.median(group.surrogate_error.deviation(u)) ** 2
+        noise = np.full(len(diagonal), np.median(group.noise.deviation(u)) ** 2)
+        both = np.array([surrogate_error, noise]) * group.units**2
+        for experiment, part in zip(group.experiments, group.split(both), strict=True):
+            variances.setdefault(experiment.quantity, []).append(part)
+    return {quantity: np.sqrt(np.maximum(np.hstack(parts).mean(axis=1), 0)) for quantity, parts in variances.items()}
+
+
+def _forecast_lines(forecasts: Sequence[Forecast]) -> Iterator[str]:
+    """Yield a line for each observable of each forecast, with its interval and any chance of exceeding a threshold."""
+    for number, forecast in enumerate(forecasts, 1):
+        title = f"prediction {number}" if forecast.title == "output" and len(forecasts) > 1 else forecast.title
+        for name, distribution in forecast.observables.items():
+            line = f"Under the posterior, the {name} of {title} is {_median_and_interval(distribution.values)}"
+            if name in forecast.exceedances:
+                threshold, chance, low, high = forecast.exceedances[name]
+                line += f"; the chance that it exceeds {threshold:g} is {supported(chance, low, high)}"
             yield f"{line}."
 
 
-def _errors(posterior: PosteriorSamples) -> Iterator[str]:
-    """Of each quantity, as root mean squares over its observations."""
-    likelihood, u = posterior._likelihood, posterior._draws.u
-    squares: dict[int, list[Array]] = {}
-    for group in likelihood.groups:
-        misses = (group.axes**2 @ (group.variances - group.floor) + group.floor) * np.median(
-            group.misses.deviation(u)
-        ) ** 2
-        both = np.array([misses, np.full(len(misses), np.median(group.noise.deviation(u)) ** 2)]) * group.units**2
-        ends = np.cumsum([len(one.values) for one in group.experiments])[:-1]
-        for one, own in zip(group.experiments, np.split(both, ends, axis=1), strict=True):
-            squares.setdefault(one.quantity, []).append(own)
-    for quantity, one in {one.quantity: one for one in likelihood.experiments}.items():
-        misses, noise = np.sqrt(np.maximum(np.hstack(squares[quantity]).mean(axis=1), 0))
-        scaled = " of each output's spread" * bool(ensemble_info_of(one.model).scaled)
-        sizes = {
-            kind: "{1:.2g} ({0:.2g} to {2:.2g})".format(*np.quantile(size.deviation(u), LEVELS)) + scaled
-            for (kind, k), size in likelihood.inferred.items()
-            if k == quantity
-        }
-        line = f"For {one.title}, the noise is " + (
-            f"inferred as {sizes['noise']}" if "noise" in sizes else f"{noise:.2g}, as given"
-        )
-        line += f", the discrepancy as {sizes['discrepancy']}" if "discrepancy" in sizes else ""
-        advice = " More runs would sharpen the answer: `bispectral suggest --posterior`." * bool(misses > noise / 2)
-        yield f"{line}, and the surrogate misses by about {misses:.2g}, which the posterior allows for.{advice}"
-
-
-def in_words(posterior: PosteriorSamples, name: str, values: Array) -> str:
-    """The median and the 90% interval of draws of an input; or a category's likeliest levels."""
+def estimate_text(posterior: PosteriorSamples, name: str) -> str:
+    """Return an input's posterior median and 90% interval, or a category's three likeliest levels and their chances."""
     law = posterior._likelihood.prior.laws[name]
-    if law._is_discrete and law.name != "categorical":
-        return "{1:g} ({0:g} to {2:g})".format(*np.quantile(values, LEVELS, method="nearest"))
-    if law.name != "categorical":
-        return _central(values)
-    levels, counts = np.unique(values, return_counts=True)
-    return " or ".join(f"{law._as_written(levels[k])} ({counts[k] / len(values):.0%})" for k in np.argsort(-counts)[:3])
+    draws = posterior._inputs[name]
+    if law.name == "categorical":
+        levels, counts = np.unique(draws, return_counts=True)
+        likeliest = np.argsort(-counts)[:3]
+        return " or ".join(f"{law._as_written(levels[k])} ({counts[k] / len(draws):.0%})" for k in likeliest)
+    if law._is_discrete:
+        low, median, high = np.quantile(draws, LEVELS, method="nearest")
+        return f"{median:g} ({low:g} to {high:g})"
+    return _median_and_interval(draws)
 
 
-def _central(values: Array) -> str:
-    low, middle, high = np.quantile(values, LEVELS)
-    return supported(middle, low, high, parts=10)
+def _median_and_interval(draws: Array) -> str:
+    """Return the median and the 90% interval of the draws, to as many digits as the interval supports."""
+    low, median, high = np.quantile(draws, LEVELS)
+    return supported(median, low, high, parts=10)
 
 
-def rows(posterior: PosteriorSamples) -> Iterator[dict[str, Any]]:
-    """One for each input, the best learned first and the fixed last."""
-    prior, learned = posterior._likelihood.prior, posterior.learned
-    for name in (*learned, *(name for name in prior.free if name not in learned), *prior.fixed):
-        after, before, column = posterior._inputs[name], posterior._before[name], posterior.names.index(name)
-        state = "yes" if name in learned else "no" if name in prior.free else "fixed"
-        numbers = [posterior.mean[column], posterior.std[column], *np.quantile(after, LEVELS)]
-        numbers += [after.std() / (before.std() or np.nan), posterior.r_hat[column], posterior.effective_draws[column]]
-        unset = prior.laws[name].name == "categorical" or name in prior.by_experiment
-        yield {"input": name, "learned": state, "prior": repr(prior.laws[name])} | dict(
-            zip(COLUMNS, [np.nan] * 6 + numbers[6:] if unset else numbers, strict=True)
-        )
+def input_rows(posterior: PosteriorSamples) -> Iterator[dict[str, Any]]:
+    """Yield the rows of posterior.csv, one for each input: the best learned first, and the fixed ones last."""
+    prior = posterior._likelihood.prior
+    states = dict.fromkeys(posterior.learned, "yes")
+    states |= {name: "no" for name in prior.free if name not in states}
+    states |= dict.fromkeys(prior.fixed, "fixed")
+    for name, state in states.items():
+        draws = posterior._inputs[name]
+        column = posterior.names.index(name)
+        low, median, high = np.quantile(draws, LEVELS)
+        statistics = {
+            "mean": posterior.mean[column],
+            "std": posterior.std[column],
+            "q05": low,
+            "median": median,
+            "q95": high,
+            "std_over_prior": std_over_prior(posterior, name),
+        }
+        if prior.laws[name].name == "categorical" or name in prior.by_experiment:  # these have no one number
+            statistics = dict.fromkeys(statistics, np.nan)
+        yield {
+            "input": name,
+            "learned": state,
+            "prior": repr(prior.laws[name]),
+            **statistics,
+            "r_hat": posterior.r_hat[column],
+            "effective_draws": posterior.effective_draws[column],
+        }
 
 
-COLUMNS = ("mean", "std", "q05", "median", "q95", "std_over_prior", "r_hat", "effective_draws")
+def std_over_prior(posterior: PosteriorSamples, name: str) -> float:
+    """Return an input's posterior standard deviation over its prior's, or NaN if the prior's is zero."""
+    return posterior._inputs[name].std() / (posterior._prior_inputs[name].std() or np.nan)

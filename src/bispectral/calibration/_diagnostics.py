@@ -1,0 +1,262 @@
+"""The checks of a calibration. Each yields a `Finding` for every reason that it has to doubt the posterior.
+
+An experiment is a set of measurements of one quantity, at one setting of the fixed inputs. Draws of the inputs come as
+one column for each input's name. `u` holds the sampler's draws as standard normal coordinates; see `Likelihood`.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy
+
+from bispectral._support.arrays import Array
+from bispectral._support.findings import Finding
+from bispectral._support.text import listing
+from bispectral.calibration._likelihood import ExperimentGroup, Likelihood
+from bispectral.calibration._observations import Experiment, input_table, one_per_quantity
+from bispectral.calibration._prior import Prior
+from bispectral.surrogate import domain_of, evidence_of
+
+# The data are far from the prior if the nearest prediction is off by more than so many of the predictions' standard
+# deviations, plus so many of the noise and discrepancy. Lower values would flag data from the tails of the prior.
+_FAR_IN_SPREADS = 1.5
+_FAR_IN_NOISES = 2
+# Data that are this many times the typical prediction are likely in another unit, and so is their noise, which then
+# excuses no distance.
+_TOO_LARGE_RATIO = 30
+# So are data this many times smaller than every prediction. Their distance from the predictions cannot show that.
+_TOO_SMALL_RATIO = 10
+# A conversion factor is suggested if the ratio's logarithm to base ten lies between these: from about five times, which
+# is nearer to ten than to one, and short of the ratios that only data or predictions of zero give.
+_SUGGESTED_DECADES = (0.7, 99)
+# The median of fewer differences between neighbours says too little of the noise.
+_LEAST_VALUES_FOR_SCATTER = 9
+
+# The fit is checked on at most so many draws, which is enough for medians and means.
+_FIT_DRAWS = 200
+# A misfit must be both significant, by this level of a chi-squared test, and large, by this reduced chi-squared. With
+# many values the test alone would flag a noise that is only slightly too low.
+_MISFIT_LEVEL = 0.001
+_MISFIT_REDUCED_CHI_SQUARED = 1.5
+# The sampler can hide a misfit by enlarging the surrogate's error. So it also counts as one if that error's scale lies
+# so many of its prior's standard deviations up, which is about as rare as `_MISFIT_LEVEL`.
+_MOST_ERROR_SCORE = 3
+
+# The lag-one autocorrelation of the residuals is taken over series of at least so many values, and judged only with so
+# many in all. Shorter series say too little of it.
+_LEAST_SERIES_LENGTH = 4
+_LEAST_VALUES_FOR_PATTERN = 12
+# It must be both significant, in standard errors, and large enough to narrow the posterior by much.
+_PATTERN_STANDARD_ERRORS = 3.5
+_PATTERN_CORRELATION = 0.3
+
+# The edge of an input is this share of its training range, or of its prior if that is narrower.
+_EDGE = 0.03
+# A posterior piles up if it has over this share at an edge, and so many times the prior's share. Lower values would
+# flag a truth that merely lies near the edge.
+_PILE_SHARE = 0.3
+_PILE_OVER_PRIOR = 3
+# These quantiles of the posterior must lie in the training range. Its tails may pass it, as they do under any prior
+# without bounds.
+_QUANTILES_IN_RANGE = (0.2, 0.8)
+
+
+def check_surrogates(experiments: Sequence[Experiment]) -> Iterator[Finding]:
+    """Yield a finding for a surrogate without held-out runs, and for fixed inputs outside its training range."""
+    for experiment in experiments:
+        model = experiment.model
+        if not evidence_of(model).held_out:
+            yield Finding(
+                "no_held_out_runs",
+                "The surrogate of {quantity} has no held-out runs, so its own error is left out and the posterior is "
+                "too narrow.",
+                "Fit it again, with validation_folds of 2 or more.",
+                {"quantity": experiment.title},
+            )
+        domain = domain_of(model)
+        X = input_table(model, dict(zip(domain.names, domain.low, strict=True)) | experiment.fixed)
+        if outside := domain.outside(X, model.screening_.kept):
+            yield Finding(
+                "fixed_input_out_of_range",
+                "A fixed input is outside the training range, where no error is known: {inputs}.",
+                facts={"inputs": listing(outside, 3)},
+            )
+
+
+def check_prior_predictions(experiments: Sequence[Experiment], prior_predictions: Sequence[Array]) -> Iterator[Finding]:
+    """Yield a finding for each quantity whose measurements lie far from every prediction under the prior.
+
+    `prior_predictions` has an array (draws, values) for each experiment.
+    """
+    for quantity in one_per_quantity(experiments):
+        members = [k for k, experiment in enumerate(experiments) if experiment.quantity == quantity]
+        predictions = np.hstack([prior_predictions[k] for k in members])
+        if finding := _prior_data_conflict([experiments[k] for k in members], predictions):
+            yield finding
+
+
+def _prior_data_conflict(experiments: Sequence[Experiment], predictions: Array) -> Finding | None:
+    """Return a finding if the measurements of one quantity are far from all its `predictions` (draws, values)."""
+    units = np.concatenate([experiment.units for experiment in experiments])
+    values = np.concatenate([experiment.values for experiment in experiments]) / units
+    predictions = predictions / units
+    given_noise = [experiment.noise for experiment in experiments if experiment.noise is not None]
+    if given_noise:
+        noise_variance = np.mean((np.concatenate(given_noise) / units) ** 2)
+        noise = np.sqrt(noise_variance)
+    else:
+        # The scatter between neighbours stands in for the noise, which cannot explain a gap that all the values share.
+        noise_variance = 0.0
+        noise = _noise_from_differences(values - predictions.mean(axis=0))
+    discrepancy = experiments[0].source.discrepancy
+    given_discrepancy = 0.0 if isinstance(discrepancy, bool) else discrepancy
+
+    # All of these are root mean squares over the values.
+    spread = np.sqrt(predictions.var(axis=0).mean())
+    distance = np.sqrt(((predictions - values) ** 2).mean(axis=1).min())
+    magnitudes = np.sqrt((predictions**2).mean(axis=1))
+    ratio = np.sqrt(np.mean(values**2)) / max(np.median(magnitudes), 1e-300)
+
+    credited_noise = 0.0 if ratio > _TOO_LARGE_RATIO else noise
+    is_far = distance > _FAR_IN_SPREADS * spread + _FAR_IN_NOISES * (credited_noise + given_discrepancy)
+    is_too_small = np.sqrt(np.mean(values**2) + noise_variance) < magnitudes.min() / _TOO_SMALL_RATIO
+    if not (is_far or is_too_small):
+        return None
+
+    facts = {"quantity": experiments[0].title, "distance": distance, "spread": spread, "ratio": ratio}
+    remedy = "Check their unit and their column, or widen the inputs' laws."
+    decades = math.log10(max(ratio, 1e-300))
+    if _SUGGESTED_DECADES[0] < abs(decades) < _SUGGESTED_DECADES[1]:
+        facts["factor"] = 10.0 ** -round(decades)
+        remedy += " They are {ratio:.2g} times as large; try factor={factor:g}."
+    return Finding(
+        "prior_data_conflict",
+        "No run comes near the observations of {quantity}: the nearest misses them by {distance:.3g}, where the runs "
+        "spread by {spread:.3g}.",
+        remedy,
+        facts,
+    )
+
+
+def _noise_from_differences(residuals: Array) -> float:
+    """Return a robust estimate of the noise's standard deviation from successive differences, or 0 if they are few."""
+    if len(residuals) < _LEAST_VALUES_FOR_SCATTER:
+        return 0.0
+    # The median absolute difference of two independent standard normal numbers is 0.954.
+    return float(np.median(np.abs(np.diff(residuals))) / 0.954)
+
+
+def check_residuals(likelihood: Likelihood, u: Array) -> Iterator[Finding]:
+    """Yield a finding where the residuals are larger than the error model allows, or else are autocorrelated.
+
+    The groups of experiments that measure the same quantities are judged together.
+    """
+    thinned = u[:: len(u) // _FIT_DRAWS + 1]
+    distances = likelihood.terms(thinned)[:, 0]
+    inputs = likelihood.inputs(thinned)
+    groups_by_quantities: dict[tuple[int, ...], list[int]] = {}
+    for k, group in enumerate(likelihood.groups):
+        quantities = tuple(experiment.quantity for experiment in group.experiments)
+        groups_by_quantities.setdefault(quantities, []).append(k)
+
+    for members in groups_by_quantities.values():
+        groups = [likelihood.groups[k] for k in members]
+        titles = listing(experiment.title for experiment in groups[0].experiments)
+        chi_squared = np.median(distances[members].sum(axis=0))
+        n_values = sum(len(group.units) for group in groups)
+        is_significant = chi_squared > scipy.stats.chi2.isf(_MISFIT_LEVEL, n_values)
+        is_large = chi_squared > _MISFIT_REDUCED_CHI_SQUARED * n_values
+        error_column = groups[0].surrogate_error.column
+        error_is_stretched = error_column is not None and np.median(u[:, error_column]) > _MOST_ERROR_SCORE
+        if (is_significant and is_large) or error_is_stretched:
+            remedy = "Set discrepancy=true."
+            if groups[0].noise.column is None:  # the noise was given
+                remedy = "Check the noise, leave it to be inferred, or set discrepancy=true."
+            yield Finding(
+                "misfit",
+                "No inputs match the observations of {quantities} within their noise and the surrogate's usual error, "
+                "so the posterior is too narrow and may be off.",
+                remedy,
+                {"quantities": titles, "chi_squared": chi_squared, "n_values": n_values},
+            )
+        elif _are_autocorrelated([group.whitened(group.residuals(inputs), u) for group in groups], groups):
+            yield Finding(
+                "autocorrelated_residuals",
+                "The misses at the observations of {quantities} follow a pattern, which independent noise would not, "
+                "so the posterior is too narrow and may be off.",
+                "Set discrepancy=true, or shorten discrepancy_length.",
+                {"quantities": titles},
+            )
+
+
+def _are_autocorrelated(whitened_residuals: list[Array], groups: Sequence[ExperimentGroup]) -> bool:
+    """True if the mean residuals of neighbouring places on a one-dimensional grid are clearly correlated.
+
+    `whitened_residuals` has an array (draws, values) for each group. Sums are pooled over all the experiments.
+    """
+    lagged_products, squares, count = 0.0, 0.0, 0
+    for residuals, group in zip(whitened_residuals, groups, strict=True):
+        for experiment, series in zip(group.experiments, group.split(residuals.mean(axis=0)), strict=True):
+            if experiment.places.ndim == 1 and len(series) >= _LEAST_SERIES_LENGTH:
+                series = series[np.argsort(experiment.places, kind="stable")]
+                lagged_products += series[1:] @ series[:-1]
+                squares += series @ series
+                count += len(series)
+    if count < _LEAST_VALUES_FOR_PATTERN:
+        return False
+    # Residuals that are smaller than the noise are measured against the noise, so that a harmless pattern passes.
+    correlation = lagged_products / max(squares, count)
+    return correlation > max(_PATTERN_STANDARD_ERRORS / np.sqrt(count), _PATTERN_CORRELATION)
+
+
+def check_edges(
+    experiments: Sequence[Experiment], prior: Prior, posterior_inputs: dict[str, Array], prior_inputs: dict[str, Array]
+) -> Iterator[Finding]:
+    """Yield one finding if inputs pile up at or beyond an end of their training range, far more than the prior does."""
+    piled_up = {}
+    for experiment in experiments:
+        domain = domain_of(experiment.model)
+        for name, low, high in zip(domain.names, domain.low, domain.high, strict=True):
+            if name not in prior.free or prior.laws[name]._is_discrete or low == high:
+                continue
+            # The sign mirrors the upper end, so that it can be treated as a lower one.
+            for sign, end, side in ((1, low, "lower"), (-1, high, "upper")):
+                # A range that spans decades has much of its law close to an end, so the prior may narrow the edge.
+                edge_by_range = sign * end + _EDGE * (high - low)
+                edge_by_prior = max(np.quantile(sign * prior_inputs[name], _EDGE), sign * end)
+                edge = min(edge_by_range, edge_by_prior)
+                share = np.mean(sign * posterior_inputs[name] <= edge)
+                prior_share = np.mean(sign * prior_inputs[name] <= edge)
+                if share > max(_PILE_SHARE, _PILE_OVER_PRIOR * prior_share):
+                    piled_up[name] = f"{name} ({share:.0%} at its {side} end, {end:.4g})"
+    if piled_up:
+        yield Finding(
+            "posterior_at_edge",
+            "The posterior piles up at the edge of the training range: {inputs}. The truth may lie beyond it, or the "
+            "simulator cannot match the data.",
+            "Widen the laws, and add runs there.",
+            {"inputs": listing(piled_up.values(), 4), "names": tuple(piled_up)},
+        )
+
+
+def check_extrapolation(
+    experiments: Sequence[Experiment], prior: Prior, posterior_inputs: dict[str, Array]
+) -> Iterator[Finding]:
+    """Yield a finding for each surrogate that extrapolates in a free input for a fifth of the posterior or more.
+
+    That can happen under a prior that is wider than the surrogate's runs.
+    """
+    for experiment in one_per_quantity(experiments).values():
+        model = experiment.model
+        domain = domain_of(model)
+        X = np.quantile(input_table(model, posterior_inputs), _QUANTILES_IN_RANGE, axis=0, method="nearest")
+        X = np.where(np.isin(domain.names, prior.free), X, domain.low)  # `check_surrogates` has the fixed inputs
+        if outside := domain.outside(X, model.screening_.kept):
+            yield Finding(
+                "posterior_out_of_range",
+                "The posterior lies past the edge of the training range of {quantity}, where no error is known: "
+                "{inputs}. It may be far off.",
+                "Add runs there, as `bispectral suggest --posterior` gives.",
+                {"quantity": experiment.title, "inputs": listing(outside, 3)},
+            )

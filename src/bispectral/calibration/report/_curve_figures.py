@@ -1,0 +1,190 @@
+"""The figures of a calibration that show bands: over the measurements, of an inferred field, and of a forecast.
+
+A band is an array (3, points) of the 5% quantile, the median and the 95% quantile. The prior's is grey, and the
+posterior's blue. An experiment is a set of measurements of one quantity, at one setting of the fixed inputs.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bispectral._report import BLUE, GREY, RED, along, label, maps, panels, text
+from bispectral._support.arrays import Array
+from bispectral._support.labels import Labels
+from bispectral.calibration._observations import Experiment
+from bispectral.calibration._samples import PosteriorSamples
+from bispectral.calibration.report._field import FieldBands
+from bispectral.calibration.report._forecast import LEVELS, Forecast
+from bispectral.surrogate import BispectralSurrogate, ensemble_info_of
+
+_LEVEL_NAMES = ("5%", "median", "95%")
+# The bands over the measurements are from at most so many curves, which is enough for a drawing.
+_MOST_CURVES = 400
+# From so many measurements on, their markers are small, since they would overlap; and from so many on, they are faint
+# and lie behind the bands, which they would hide.
+_MANY_MARKERS = 40
+_CROWDED_MARKERS = 100
+# The observables that have room for a histogram beside a forecast's curves.
+_MOST_OBSERVABLES = 2
+
+
+def fit_figure(posterior: PosteriorSamples, experiments: list[Experiment]) -> Figure:
+    """Return a figure of the experiments of one quantity: a panel each, with the measurements over the bands.
+
+    If the sampler converged, each has a lower panel of its residuals. If not, only the prior's band is drawn.
+    """
+    count = len(experiments)
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    height_ratios = [2, 1] if posterior.converged else [2]
+    stack = len(height_ratios)  # the panels of one experiment
+    height = 3.4 - 0.9 * (stack - 1)
+    figure, axes = panels(columns, stack * rows, height=height, height_ratios=height_ratios * rows)
+    for k in range(columns * rows):
+        row, column = divmod(k, columns)
+        stacked_axes = [axes[(row * stack + level) * columns + column] for level in range(stack)]
+        if k < count:
+            title = _setting_text(posterior, experiments[k]) if count > 1 else ""
+            _draw_experiment(stacked_axes, posterior, experiments[k], title)
+        else:
+            for ax in stacked_axes:
+                ax.set_visible(False)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _draw_experiment(axes: list[Any], posterior: PosteriorSamples, experiment: Experiment, title: str) -> None:
+    """Draw the measurements over the bands in `axes[0]`, and after convergence the residuals in `axes[1]`.
+
+    On a grid of several dimensions, the measurements go by their number, and the bands are those at their places.
+    """
+    model = experiment.model
+    has_one_axis = model.grid_.ndim == 1
+    positions = experiment.places if has_one_axis else np.arange(len(experiment.values)) + 1
+
+    def band(curves: Array) -> Array:
+        """Return the band of the curves along the grid, or at the measured places."""
+        return np.quantile(curves if has_one_axis else curves @ experiment.operator.T, LEVELS, axis=0)
+
+    prior_band = band(_thinned_curves(experiment, posterior._prior_inputs))
+    curves = _thinned_curves(experiment, posterior._inputs) if posterior.converged else None
+    posterior_band = None if curves is None else band(curves)
+    _draw_bands(axes[0], model.grid_ if has_one_axis else positions, prior_band, posterior_band, _is_line(model))
+
+    bars = 2 * _noise_deviations(posterior, experiment)
+    style = _marker_style(len(positions))
+    axes[0].errorbar(positions, experiment.values, bars, label="observed", **style)
+    label(axes[0], "", experiment.title, title)
+    if curves is not None:
+        residuals = experiment.values - np.median(curves @ experiment.operator.T, axis=0)
+        axes[1].errorbar(positions, residuals, bars, **style)
+        axes[1].axhline(0, color=BLUE, linewidth=1)
+        axes[1].set(xlim=axes[0].get_xlim(), ylabel="left over")
+    axis_title = "observation"
+    if has_one_axis:
+        for ax in axes:
+            axis_title = _set_grid_axis(ax, model)
+    axes[-1].set_xlabel(text(axis_title))
+
+
+def _thinned_curves(experiment: Experiment, inputs: dict[str, Array]) -> Array:
+    """Return the experiment's curves (draws, points) for at most `_MOST_CURVES` evenly spaced draws of the inputs."""
+    return experiment.curves({key: column[:: len(column) // _MOST_CURVES + 1] for key, column in inputs.items()})
+
+
+def _noise_deviations(posterior: PosteriorSamples, experiment: Experiment) -> Array:
+    """Return the noise of each measurement: as given, or its posterior median, or zero if there is no posterior."""
+    if experiment.noise is not None:
+        return experiment.noise
+    if not posterior.converged:
+        return np.zeros(len(experiment.values))
+    scale = posterior._likelihood.inferred["noise", experiment.quantity]
+    return experiment.units * np.median(scale.deviation(posterior._draws.u))
+
+
+def _marker_style(count: int) -> dict[str, Any]:
+    """Return the options of `errorbar` for so many measurements."""
+    style = {"fmt": "o", "color": RED, "markersize": 4, "elinewidth": 0.7}
+    if count >= _MANY_MARKERS:
+        style["markersize"] = 1.5
+    if count >= _CROWDED_MARKERS:
+        style |= {"elinewidth": 0.2, "zorder": 0.5, "alpha": 0.5}
+    return style
+
+
+def _setting_text(posterior: PosteriorSamples, experiment: Experiment) -> str:
+    """Return the fixed inputs that set this experiment apart from the others, such as "mass = 2, radius = 0.1"."""
+    laws = dict(zip(experiment.model.input_names_, experiment.model.laws_, strict=True))
+    return ", ".join(
+        f"{key} = {laws[key]._as_written(value)}"
+        for key, value in experiment.fixed.items()
+        if key in posterior._likelihood.prior.by_experiment
+    )
+
+
+def field_figure(field: FieldBands) -> Figure:
+    """Return a figure of an inferred field: its bands along a line, or a map of each of the posterior's quantiles."""
+    if field.places.ndim > 1:
+        quantiles = dict(zip(_LEVEL_NAMES, field.posterior_band, strict=True))
+        return maps(field.places, Labels(axes=("x [m]", "y [m]")), quantiles, field.title, shared=3)
+    figure, (ax,) = panels()
+    _draw_bands(ax, field.places, field.prior_band, field.posterior_band, connected=True)
+    label(ax, "cell" if field.cells is None else "x [m]", field.title)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def forecast_figure(forecast: Forecast) -> Figure:
+    """Return a figure of a forecast's bands, beside histograms of its first observables.
+
+    On a grid of several dimensions, it has a map of each of the posterior's quantiles instead.
+    """
+    model = forecast.model
+    labels = ensemble_info_of(model).labels
+    if model.grid_.ndim > 1:
+        quantiles = dict(zip(_LEVEL_NAMES, forecast.posterior_band, strict=True))
+        return maps(model.grid_, labels, quantiles, labels.output, shared=3)
+    shown = list(forecast.observables.items())[:_MOST_OBSERVABLES]
+    figure, axes = panels(1 + len(shown))
+    _draw_bands(axes[0], model.grid_, forecast.prior_band, forecast.posterior_band, _is_line(model))
+    label(axes[0], _set_grid_axis(axes[0], model), labels.output)
+    for ax, (observable, distribution) in zip(axes[1:], shown, strict=True):
+        ax.hist(distribution.values, 30, density=True, color=BLUE, alpha=0.8)
+        ax.set_yticks([])
+        if observable in forecast.exceedances:
+            ax.axvline(forecast.exceedances[observable].threshold, color=RED, label="threshold")
+        label(ax, observable, "")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _draw_bands(ax: Any, grid: Array, prior_band: Array, posterior_band: Array | None, connected: bool) -> None:
+    """Draw the bands with their medians: as filled areas if the points are `connected`, and else as a bar at each."""
+    order = np.argsort(grid, kind="stable")
+    for band, colour, legend in ((prior_band, GREY, "prior"), (posterior_band, BLUE, "posterior")):
+        if band is None:
+            continue
+        low, median, high = band
+        if connected:
+            ax.fill_between(grid[order], low[order], high[order], color=colour, alpha=0.35, linewidth=0, label=legend)
+            ax.plot(grid[order], median[order], color=colour, linewidth=1)
+        else:
+            ax.vlines(grid, low, high, color=colour, alpha=0.5, linewidth=min(12, 200 / len(grid)), label=legend)
+            ax.plot(grid, median, "_", color=colour)
+
+
+def _set_grid_axis(ax: Any, model: BispectralSurrogate) -> str:
+    """Put the grid's dates or names on the x axis, and return its title. A scalar output gets no ticks and no title."""
+    if len(model.grid_) > 1:
+        return along(ax.xaxis, ensemble_info_of(model).labels)
+    ax.set_xticks([])
+    return ""
+
+
+def _is_line(model: BispectralSurrogate) -> bool:
+    """True if the surrogate's output is a curve, and neither a scalar, a map, nor named outputs without a grid."""
+    labels = ensemble_info_of(model).labels
+    has_named_outputs = bool(labels.points) and labels.grid == Labels.grid
+    return model.grid_.ndim == 1 and len(model.grid_) > 1 and not has_named_outputs
