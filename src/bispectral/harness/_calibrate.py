@@ -1,83 +1,107 @@
 """`bispectral calibrate`: a calibration as a tracked job."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import bispectral
-from bispectral._support.errors import BispectralWarning, InputError
-from bispectral._support.findings import recorded_findings, sentences
+from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding, recorded_findings, sentences, warn
 from bispectral._support.progress import shown
+from bispectral.analysis import Observable
 from bispectral.calibration import (
     FILES,
     Forecast,
     Observations,
-    calibrate as infer,
+    Posterior,
+    calibrate as sample_posterior,
     check_one_field,
-    check_shared,
+    check_takes_inputs,
     read_observations,
-    text,
-    write,
+    summary_text,
+    write_report,
 )
 from bispectral.ensemble import file_digest
 from bispectral.harness._job import Job, log, warnings_only_on_failure
 from bispectral.harness._tracking import DATA_TAG, track
-from bispectral.harness.config import QuantityKeys, observed, read_calibration
+from bispectral.harness.config import QuantityKeys, read_calibration, with_imported_observables
 from bispectral.study import AnalysisSettings
 
-_CHANGED = "The surrogates or the observations differ from the original's."
+_DATA_CHANGED = Finding("rerun_data_changed", "The surrogates or the observations differ from the original's.")
+# A surrogate to forecast with, and the values of the inputs that are fixed for it.
+_Predictor = tuple[bispectral.BispectralSurrogate, dict[str, object]]
 
 
 def calibrate(job: Job) -> None:
-    """Read, sample, predict, and write and log what was found. It fails if the sampler has not converged."""
+    """Read the measurements, sample the posterior, forecast under it, and write and log the results.
+
+    If the sampler has not converged, its samples and report are written and then `NotConvergedError` is raised.
+    """
     quantities, sampler, predict, tracking = read_calibration(job.config)
-    observables = observed(AnalysisSettings(observables=predict.observables))._observables
-    name, folder = tracking.run_name or job.name("calibrate", Path(quantities[0].observations).stem), job.folder
-    folder.start(FILES, job.config_text)
+    observables = with_imported_observables(AnalysisSettings(observables=predict.observables))._observables
+    name = tracking.run_name or job.run_name("calibrate", Path(quantities[0].observations).stem)
+    job.folder.start(FILES, job.config_text)
     with track(tracking, job, name, job.parameters({})) as tracked, warnings_only_on_failure():
-        with recorded_findings() as found, shown():
-            data, targets = [_observations(keys) for keys in quantities], [*map(bispectral.load, predict.models)]
-            log.info("%s\n", "\n".join(note for one in data for note in one.notes))
-            laws = {
-                name: law for one in data for name, law in zip(one.model.input_names_, one.model.laws_, strict=True)
-            }
-            check_one_field([*(one.model for one in data), *targets])
-            settings = _settings(predict.fixed or {}, targets)
-            for model, fixed in zip(targets, settings, strict=True):
-                check_shared(model, laws, fixed)
+        with recorded_findings() as findings, shown():
+            data = [_read_quantity(keys) for keys in quantities]
+            models = [bispectral.load(path) for path in predict.models]
+            log.info("%s\n", "\n".join(note for observations in data for note in observations.notes))
+            predictors = _checked_predictors(models, predict.fixed or {}, data)
             digest = "-".join(file_digest(path)[:8] for keys in quantities for path in (keys.model, keys.observations))
-            if tracked and tracked.original_tags().get(DATA_TAG, digest) != digest:
-                warnings.warn(_CHANGED, BispectralWarning, stacklevel=1)
-
-            posterior, forecasts = infer(data, **vars(sampler)), []
-            for model, fixed in zip(targets, settings, strict=True) if posterior.converged else ():
-                try:
-                    forecasts.append(Forecast.of(posterior, model, observables, predict.thresholds or {}, fixed))
-                except InputError as error:  # no reason to lose the posterior
-                    warnings.warn(f"A prediction is left out: {error}", BispectralWarning, stacklevel=1)
-        posterior = replace(posterior, warnings=sentences(found), _findings=tuple(found))
-        metrics, summary = write(posterior, folder, name, forecasts), text(posterior, forecasts)
+            if tracked and tracked.data_changed(digest):
+                warn(_DATA_CHANGED)
+            posterior = sample_posterior(data, **vars(sampler))
+            forecasts = _forecasts(posterior, predictors, observables, predict.thresholds or {})
+        # The report lists the findings of the reading and of the forecasts too.
+        posterior = replace(posterior, warnings=sentences(findings), _findings=tuple(findings))
+        metrics = write_report(posterior, job.folder, name, forecasts)
+        summary = summary_text(posterior, forecasts)
         if tracked:
-            tracked.log(metrics, {}, {DATA_TAG: digest}, summary.partition("\n")[0])
-        posterior._trusted()
-        log.info("%s\nReport: %s", summary, folder.path / "report.html")
+            tracked.log(metrics, {}, {DATA_TAG: digest}, note=summary.partition("\n")[0])
+        posterior._check_converged()
+        log.info("%s\nReport: %s", summary, job.folder.path / "report.html")
 
 
-def _observations(keys: QuantityKeys) -> Observations:
-    options = {
-        key: value
-        for key, value in vars(keys).items()
-        if key not in ("model", "observations") and "discrepancy" not in key
-    }
+def _read_quantity(keys: QuantityKeys) -> Observations:
+    """Load one quantity's surrogate and read its measurements. A given discrepancy is scaled by `factor` with them."""
+    not_for_reading = ("model", "observations", "discrepancy", "discrepancy_length")
+    options = {key: value for key, value in vars(keys).items() if key not in not_for_reading}
     data = read_observations(keys.observations, bispectral.load(keys.model), **options)
-    size = keys.discrepancy if isinstance(keys.discrepancy, bool) else keys.discrepancy * abs(keys.factor)
-    return replace(data, discrepancy=size, discrepancy_length=keys.discrepancy_length)
+    discrepancy = keys.discrepancy if isinstance(keys.discrepancy, bool) else keys.discrepancy * abs(keys.factor)
+    return replace(data, discrepancy=discrepancy, discrepancy_length=keys.discrepancy_length)
 
 
-def _settings(fixed: dict[str, object], models: list[bispectral.BispectralSurrogate]) -> list[dict[str, object]]:
-    """The fixed inputs that each model takes."""
+def _checked_predictors(
+    models: list[bispectral.BispectralSurrogate], fixed: dict[str, object], data: list[Observations]
+) -> list[_Predictor]:
+    """Return each of the `models` with the `fixed` inputs that it takes.
+
+    Raise `InputError`, before any time is spent on sampling, if one of them could not take the posterior of `data`.
+    """
+    calibrated = [observations.model for observations in data]
+    laws = {name: law for model in calibrated for name, law in zip(model.input_names_, model.laws_, strict=True)}
+    check_one_field([*calibrated, *models])
     if unknown := [name for name in fixed if not any(name in model.input_names_ for model in models)]:
         raise InputError(
             f"predict.fixed names {unknown[0]}, which no surrogate of predict.models takes; mend the name."
         )
-    return [{name: value for name, value in fixed.items() if name in model.input_names_} for model in models]
+    predictors = []
+    for model in models:
+        taken = {name: value for name, value in fixed.items() if name in model.input_names_}
+        check_takes_inputs(model, laws, taken)
+        predictors.append((model, taken))
+    return predictors
+
+
+def _forecasts(
+    posterior: Posterior, predictors: list[_Predictor], observables: dict[str, Observable], thresholds: dict[str, float]
+) -> list[Forecast]:
+    """Return the forecast of each predictor, or none without convergence. One that is refused gives only a warning."""
+    if not posterior.converged:
+        return []
+    forecasts = []
+    for model, fixed in predictors:
+        try:
+            forecasts.append(Forecast.of(posterior, model, observables, thresholds, fixed))
+        except InputError as error:  # no reason to lose the posterior
+            warn(Finding("prediction_left_out", "A prediction is left out: {reason}", facts={"reason": str(error)}))
+    return forecasts

@@ -3,17 +3,21 @@
 import argparse
 import dataclasses
 import importlib.metadata
+import itertools
 import os
 import shlex
 import signal
 import sys
+from typing import Any
 
 from bispectral._files import ReadOptions
 from bispectral._support.errors import BispectralError
 from bispectral._support.processes import collect_seldom
 from bispectral.harness._terminal import COMMAND_VARIABLE, VALUE_FLAGS, prepare_output
 
+# The commands whose arguments go straight to Hydra, with the name of each one's config.
 _HYDRA_APPS = {"run": "config", "simulate": "simulate"}
+# Each command's purpose and examples, for --help.
 _COMMANDS = {
     "run": ("one study: ensemble, surrogate, test, analysis and report", ["run surrogate=auto qoi=outlet_flux"]),
     "simulate": ("one flow solve, with its curves and figures", ["simulate solver=momas field=uniform"]),
@@ -46,45 +50,43 @@ _COMMANDS = {
 }
 
 
-def _parser() -> argparse.ArgumentParser:
-    def examples(lines: list[str]) -> dict[str, object]:
-        epilog = "examples:\n" + "\n".join(f"  bispectral {line}" for line in lines)
-        return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+def _help_options(examples: list[str]) -> dict[str, Any]:
+    """Return the options of an `ArgumentParser` whose help ends with these examples, and that takes no short forms."""
+    epilog = "examples:\n" + "\n".join(f"  bispectral {line}" for line in examples)
+    return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
 
+
+def _parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands. Those that Hydra parses are here only to be listed in the help."""
     parser = argparse.ArgumentParser(
         "bispectral",
         description="Uncertainty quantification of simulators with many inputs and curve- or field-valued outputs.",
-        **examples([lines[0] for name, (_, lines) in _COMMANDS.items() if name not in ("design", "rerun")]),  # type: ignore[arg-type]
+        **_help_options([examples[0] for name, (_, examples) in _COMMANDS.items() if name not in ("design", "rerun")]),
     )
     parser.add_argument("--version", action="version", version=importlib.metadata.version("bispectral"))
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     commands = {
-        name: subparsers.add_parser(name, help=purpose, description=purpose, **examples(lines))  # type: ignore[arg-type]
-        for name, (purpose, lines) in _COMMANDS.items()
+        name: subparsers.add_parser(name, help=purpose, description=purpose, **_help_options(examples))
+        for name, (purpose, examples) in _COMMANDS.items()
     }
-    commands["fit"].add_argument("inputs", help="a table with one row a run, or a file that holds the outputs too")
-    commands["fit"].add_argument(
-        "outputs", nargs="?", help="a table, a file of arrays, or a folder with one file a run"
-    )
-    for name in ("predict", "suggest"):
-        commands[name].add_argument("model", help="a surrogate.npz")
-    commands["suggest"].add_argument("-n", "--runs", type=int, required=True, help="how many")
-    commands["suggest"].add_argument(
-        "--posterior", metavar="SAMPLES", help="choose among the samples.csv of a calibration"
-    )
-    commands["suggest"].add_argument("--seed", type=int, default=0, help="of the draws (default: 0)")
-    commands["predict"].add_argument("inputs", help="a table with one row a run; columns are matched by name")
-    commands["predict"].add_argument(
-        "--band", type=float, metavar="LEVEL", help="also write OUTPUT_lower and OUTPUT_upper"
-    )
-    commands["predict"].add_argument("--ids", action="store_true", help="write each run's id in a first column")
-    reading = commands["predict"].add_argument_group("reading the inputs, where detection is not enough")
-    for option in dataclasses.fields(ReadOptions):
-        flag, words = f"--{option.name.replace('_', '-')}", option.metadata["help"]
-        if option.type == bool | None:
-            reading.add_argument(flag, action=argparse.BooleanOptionalAction, help=words)
-        else:
-            reading.add_argument(flag, type=int if option.type == int | None else str, help=words)
+
+    fit = commands["fit"]
+    fit.add_argument("inputs", help="a table with one row a run, or a file that holds the outputs too")
+    fit.add_argument("outputs", nargs="?", help="a table, a file of arrays, or a folder with one file a run")
+
+    predict = commands["predict"]
+    predict.add_argument("model", help="a surrogate.npz")
+    predict.add_argument("inputs", help="a table with one row a run; columns are matched by name")
+    predict.add_argument("--band", type=float, metavar="LEVEL", help="also write OUTPUT_lower and OUTPUT_upper")
+    predict.add_argument("--ids", action="store_true", help="write each run's id in a first column")
+    _add_read_options(predict)
+
+    suggest = commands["suggest"]
+    suggest.add_argument("model", help="a surrogate.npz")
+    suggest.add_argument("-n", "--runs", type=int, required=True, help="how many")
+    suggest.add_argument("--posterior", metavar="SAMPLES", help="choose among the samples.csv of a calibration")
+    suggest.add_argument("--seed", type=int, default=0, help="of the draws (default: 0)")
+
     for name in ("predict", "design", "suggest"):
         commands[name].add_argument("-o", "--output", required=True, help="the CSV file to write")
     commands["design"].add_argument("--config-dir", help="a folder of your own configs")
@@ -97,56 +99,79 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _paths_and_keys(words: list[str], most: int) -> tuple[list[str], list[str]]:
-    """The files of a command, and the rest. argparse would take a key, or the value of Hydra's flag, for the second."""
+def _add_read_options(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each field of `ReadOptions`."""
+    group = parser.add_argument_group("reading the inputs, where detection is not enough")
+    for option in dataclasses.fields(ReadOptions):
+        flag = f"--{option.name.replace('_', '-')}"
+        if option.type == bool | None:
+            group.add_argument(flag, action=argparse.BooleanOptionalAction, help=option.metadata["help"])
+        else:
+            group.add_argument(flag, type=int if option.type == int | None else str, help=option.metadata["help"])
+
+
+def _split_off_paths(words: list[str], most: int) -> tuple[list[str], list[str]]:
+    """Return the first `most` paths among a command's arguments, and the other arguments, which are for Hydra.
+
+    argparse cannot do this: it would take an override, or the value of one of Hydra's flags, for an optional path.
+    """
     paths: list[str] = []
     rest: list[str] = []
-    for before, word in zip(["", *words], words, strict=False):
-        is_key = word.startswith("-") or before in VALUE_FLAGS or "=" in word or (word[:1] == "~" and "/" not in word)
-        is_path = not is_key or (before not in VALUE_FLAGS and "=" in word and os.path.exists(word))
-        (paths if is_path and len(paths) < most else rest).append(word)
+    for previous, word in itertools.pairwise(["", *words]):
+        if previous in VALUE_FLAGS:
+            is_path = False
+        elif "=" in word:
+            is_path = os.path.exists(word)
+        else:
+            deletes_a_key = word.startswith("~") and "/" not in word
+            is_path = not word.startswith("-") and not deletes_a_key
+        if is_path and len(paths) < most:
+            paths.append(word)
+        else:
+            rest.append(word)
     return paths, rest
 
 
 def _dispatch(arguments: list[str]) -> None:
+    """Run the command that the arguments name."""
     if arguments and arguments[0] in _HYDRA_APPS:
         from bispectral.harness._hydra import launch
 
         launch(arguments[0], _HYDRA_APPS[arguments[0]], arguments[1:])
         return
     parser = _parser()
-    if arguments[:1] == ["calibrate"]:  # Hydra has its help, with the keys
-        from bispectral.harness._commands import calibrate
+    if arguments[:1] == ["calibrate"]:  # not parsed here, so that --help is Hydra's, which lists the keys
+        from bispectral.harness._job_commands import calibrate
 
-        paths, rest = _paths_and_keys(arguments[1:], len(arguments))
+        paths, rest = _split_off_paths(arguments[1:], len(arguments))
         if len(paths) % 2 or not arguments[1:]:
             parser.error("calibrate needs a surrogate and its observations: calibrate MODEL OBSERVATIONS")
         calibrate(paths, rest)
         return
-    given, rest = parser.parse_known_args(arguments)
-    if rest and given.command in ("predict", "suggest", "ui"):
+    parsed, rest = parser.parse_known_args(arguments)
+    if rest and parsed.command in ("predict", "suggest", "ui"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
 
-    from bispectral.harness import _commands
+    from bispectral.harness import _job_commands, _table_commands
 
-    if given.command == "fit":
-        paths, rest = _paths_and_keys(arguments[1:], 2)
+    if parsed.command == "fit":
+        paths, rest = _split_off_paths(arguments[1:], 2)
         if not paths:
-            parser.error(f"fit needs a file of runs, and {given.inputs} is none")
-        _commands.fit(paths[0], paths[-1], rest)
-    elif given.command == "predict":
-        options = {option.name: getattr(given, option.name) for option in dataclasses.fields(ReadOptions)}
-        _commands.predict(given.model, given.inputs, given.output, given.band, options, given.ids)
-    elif given.command == "design":
-        _commands.write_design(given.output, rest, given.config_dir)
-    elif given.command == "suggest":
-        _commands.write_suggestion(given.model, given.runs, given.output, given.seed, given.posterior)
-    elif given.command == "rerun":
-        _commands.rerun(given.run_id, given.store, rest)
+            parser.error(f"fit needs a file of runs, and {parsed.inputs} is none")
+        _job_commands.fit(paths[0], paths[-1], rest)
+    elif parsed.command == "predict":
+        options = {option.name: getattr(parsed, option.name) for option in dataclasses.fields(ReadOptions)}
+        _table_commands.predict(parsed.model, parsed.inputs, parsed.output, parsed.band, options, parsed.ids)
+    elif parsed.command == "design":
+        _table_commands.write_design(parsed.output, rest, parsed.config_dir)
+    elif parsed.command == "suggest":
+        _table_commands.write_suggestion(parsed.model, parsed.runs, parsed.output, parsed.seed, parsed.posterior)
+    elif parsed.command == "rerun":
+        _job_commands.rerun(parsed.run_id, parsed.store, rest)
     else:
         from bispectral.harness._ui import serve
 
-        serve(given.store, given.port)
+        serve(parsed.store, parsed.port)
 
 
 def main() -> None:

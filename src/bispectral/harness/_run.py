@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding
 from bispectral._support.progress import shown
 from bispectral.ensemble import Ensemble, EnsembleSettings, FlowSimulator
 from bispectral.flow import FlowModel
@@ -15,31 +16,39 @@ from bispectral.harness._tracking import DATA_TAG, track
 from bispectral.harness.config import Source, flatten, read_config
 from bispectral.study import AnalysisSettings
 
-_CHANGED = "The runs differ from the original's: its files, simulator or libraries have changed."
+_DATA_CHANGED = Finding(
+    "rerun_data_changed", "The runs differ from the original's: its files, simulator or libraries have changed."
+)
+# The error from cross-validation, so that a sweeper which tunes by it leaves the test runs unseen.
+_DEFAULT_OBJECTIVE = "e_rel_cv"
+# The settings that are logged as parameters even at their defaults, since they define a study.
+_ALWAYS_LOGGED = ("solver.scheme", "solver.nonlinear", "ensemble.size", "ensemble.seed", "ensemble.design")
 
 
 def run(job: Job) -> float | list[float]:
-    """Check the config, run the study, write and log what it found, and return the metric for a sweeper."""
+    """Check the config, run the study, write and log its results, and return the metric for a sweeper."""
     source, arguments, tracking = read_config(job.config)
     source = replace(source, settings=_share_cores(source.settings, job))
 
     from bispectral.study import Stopwatch, abstract, run_study, series, study_files, text
 
-    surrogate, folder, stage = arguments["surrogate"], job.folder, Stopwatch()
-    name = tracking.run_name or job.name(source.subject, surrogate.regression.name)
+    surrogate = arguments["surrogate"]
+    folder = job.folder
+    stopwatch = Stopwatch()
+    name = tracking.run_name or job.run_name(source.subject, surrogate.regression.name)
     methods = {"surrogate": surrogate.regression.name, "screening": surrogate.screening.name}
     folder.start(study_files(), job.config_text)
     with track(tracking, job, name, methods | _parameters(job, source)) as tracked, warnings_only_on_failure():
-        with stage("ensemble"):
+        with stopwatch("ensemble"):
             ensemble = source.load()
         if ensemble.notes:
             log.info("%s\n", "\n".join(ensemble.notes))
         digest = _data_digest(ensemble)
-        if tracked and tracked.original_tags().get(DATA_TAG, digest) != digest:
-            ensemble = replace(ensemble, warnings=(*ensemble.warnings, _CHANGED))
+        if tracked and tracked.data_changed(digest):
+            ensemble = replace(ensemble, warnings=(*ensemble.warnings, str(_DATA_CHANGED)))
         with shown() if source.settings.progress else contextlib.nullcontext():
             study = run_study(ensemble, **arguments, save_to=folder.file("surrogate.npz"))
-            study._seconds.update(stage)
+            study._seconds.update(stopwatch)
             study._write(folder, name)
         log.info("%s\nReport: %s", text(study, said=ensemble.notes), folder.path / "report.html")
         if tracked:
@@ -51,8 +60,9 @@ def run(job: Job) -> float | list[float]:
 
 
 def _objective(job: Job, metrics: dict[str, float]) -> float | list[float]:
-    given = job.config.get("objective", "e_rel_cv")
-    names = given if isinstance(given, list) else [given]
+    """Return the metric that the key `objective` names, or a list of them if it names a list."""
+    requested = job.config.get("objective", _DEFAULT_OBJECTIVE)
+    names = requested if isinstance(requested, list) else [requested]
     for name in names:
         if str(name) not in metrics:
             raise InputError(f"objective must name metrics, of {', '.join(metrics)}; got {name!r}.")
@@ -60,35 +70,37 @@ def _objective(job: Job, metrics: dict[str, float]) -> float | list[float]:
             raise InputError(
                 f"The objective {name} was not measured; turn on the folds or the test, or choose another."
             )
-    return [float(metrics[name]) for name in names] if isinstance(given, list) else float(metrics[given])
+    return [float(metrics[name]) for name in names] if isinstance(requested, list) else float(metrics[requested])
 
 
 def _share_cores(settings: EnsembleSettings, job: Job) -> EnsembleSettings:
-    """Jobs that run side by side divide the cores between them."""
+    """Return the settings with no more local workers than this job's share of the cores, if jobs run side by side."""
     if job.concurrent_jobs == 1 or settings.backend != "loky":
         return settings
     import joblib
 
     cores = joblib.cpu_count()
+    # In both counts, as in joblib, -1 stands for all the cores, and -2 for one fewer.
     side_by_side = job.concurrent_jobs if job.concurrent_jobs > 0 else max(1, cores + 1 + job.concurrent_jobs)
     share = max(1, cores // side_by_side)
     return replace(settings, jobs=min(settings.jobs, share) if settings.jobs > 0 else share)
 
 
 def _parameters(job: Job, source: Source) -> dict[str, str]:
+    """Return the study's MLflow parameters, less most of those at their defaults and those that its source ignores."""
     defaults: dict[str, Any] = {
         "solver": asdict(FlowModel()),
         "analysis": asdict(AnalysisSettings()),
         "ensemble": asdict(EnsembleSettings()),
     }
-    quiet = flatten(defaults) | {"objective": "e_rel_cv", "qoi.paper_modes": job.config["qoi"].get("paper_modes")}
-    for key in ("solver.scheme", "solver.nonlinear", "ensemble.size", "ensemble.seed", "ensemble.design"):
-        del quiet[key]
+    hidden_defaults = {key: value for key, value in flatten(defaults).items() if key not in _ALWAYS_LOGGED}
+    hidden_defaults |= {"objective": _DEFAULT_OBJECTIVE, "qoi.paper_modes": job.config["qoi"].get("paper_modes")}
     unused = () if isinstance(source.origin, FlowSimulator) else ("solver", "field", "qoi")
-    return {"qoi": source.subject} | job.parameters(quiet, unused)
+    return {"qoi": source.subject} | job.parameters(hidden_defaults, unused)
 
 
 def _data_digest(ensemble: Ensemble) -> str:
+    """Return a short hash of the runs' inputs and outputs."""
     digest = hashlib.sha256()
     for row in (*ensemble.X, *ensemble.Y):
         digest.update(row.tobytes())

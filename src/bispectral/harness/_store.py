@@ -19,11 +19,17 @@ from bispectral._support.errors import InputError, StorageError
 from bispectral._support.processes import is_alive
 from bispectral.harness._job import without_secrets
 
-UI_PORT = 5000
+UI_PORT = 5000  # MLflow's own default
+# A process whose start differs from the recorded one by more seconds than this has only inherited the process id. Start
+# times shift a little when the system's clock is set.
+_START_TOLERANCE = 60
 
 
 def quiet_mlflow() -> None:
-    """Unless the user has said otherwise: no telemetry, no downloads, and no minutes of retries. Call before import."""
+    """Turn off MLflow's telemetry, downloads, chatter and minutes of retries, where the user has not set them.
+
+    Call this before MLflow is imported.
+    """
     for name, value in {
         "MLFLOW_DISABLE_TELEMETRY": "true",
         "MLFLOW_MODEL_CATALOG_URI": "",
@@ -38,7 +44,10 @@ def quiet_mlflow() -> None:
 
 
 def _sqlite_uri(path: Path) -> str:
-    """SQLAlchemy decodes a path from version 2.1 on, and takes it as it is before."""
+    """Return the URI under which the installed SQLAlchemy opens the database at `path`.
+
+    From version 2.1 on it decodes percent signs in a path, and before that it takes the path as it is.
+    """
     plain = f"sqlite:///{path.as_posix()}"
     if not {"%", "?"} & set(plain):
         return plain
@@ -50,19 +59,20 @@ def _sqlite_uri(path: Path) -> str:
     raise InputError(f"This SQLAlchemy cannot open a store in {path.parent}; set tracking.dir to a path with no '?'.")
 
 
-def this_process() -> dict[str, str]:
-    """The tags by which a later command can tell whether a run's process still lives."""
+def process_tags() -> dict[str, str]:
+    """Return the tags by which a later command can tell whether a run's process still lives."""
     host = socket.gethostname()
     with contextlib.suppress(OSError):  # containers may share a name, and do not share their processes
         host += f" {os.stat('/proc/self/ns/pid').st_ino}"
     return {"host": host, "process": f"{os.getpid()} {psutil.Process().create_time():.0f}"}
 
 
-def _is_gone(process: str) -> bool:
-    pid, _, started = process.partition(" ")
+def _is_gone(process_tag: str) -> bool:
+    """True if the process that a run's tag "PID START" names is known to have ended."""
+    pid, _, started = process_tag.partition(" ")
     try:
-        found = psutil.Process(int(pid))
-        return not is_alive(found) or abs(found.create_time() - float(started)) > 60  # the number was used again
+        process = psutil.Process(int(pid))
+        return not is_alive(process) or abs(process.create_time() - float(started)) > _START_TOLERANCE
     except (psutil.AccessDenied, ValueError):
         return False
     except psutil.NoSuchProcess:
@@ -70,8 +80,10 @@ def _is_gone(process: str) -> bool:
 
 
 def _mark_killed_runs(client: Any) -> None:
+    """Mark as killed the runs that count as running, though their process on this host has ended."""
     with contextlib.suppress(Exception):  # the store may be read-only, and this is not what the command is for
-        experiments, host = [one.experiment_id for one in client.search_experiments()], this_process()["host"]
+        experiments = [experiment.experiment_id for experiment in client.search_experiments()]
+        host = process_tags()["host"]
         for run in client.search_runs(experiments, "attributes.status = 'RUNNING'"):
             if run.data.tags.get("host") == host and _is_gone(run.data.tags.get("process", "")):
                 client.set_terminated(run.info.run_id, "KILLED")
@@ -79,7 +91,17 @@ def _mark_killed_runs(client: Any) -> None:
 
 @dataclass(frozen=True)
 class Store:
-    """A tracking URI. A `local` store keeps its database and artifacts in `folder`; any other only its lock."""
+    """Where MLflow keeps its runs.
+
+    Attributes
+    ----------
+    uri
+        The tracking URI.
+    folder
+        The place of the store's lock, of its artifacts if it is an SQLite file, and of its database if it is `local`.
+    local
+        True if no URI was given, so that this package creates the database and follows its moves.
+    """
 
     uri: str
     folder: Path
@@ -87,29 +109,42 @@ class Store:
 
     @classmethod
     def at(cls, folder: str, uri: str | None = None) -> "Store":
-        """The store at `uri`, or at MLFLOW_TRACKING_URI, or else in `folder`, which may itself be a URI."""
+        """Return the store at `uri`, or at MLFLOW_TRACKING_URI, or else in `folder`, which may itself be a URI."""
         if "://" in folder:
-            folder, uri = "mlruns", uri or folder
-        path, uri = Path(folder).resolve(), uri or os.environ.get("MLFLOW_TRACKING_URI")
-        if uri and uri.startswith("sqlite:///"):
-            return cls(uri, Path(uri.removeprefix("sqlite:///").partition("?")[0]).resolve().parent, False)
-        return cls(uri or _sqlite_uri(path / "mlflow.db"), path, not uri)
+            uri = uri or folder
+            folder = "mlruns"
+        path = Path(folder).resolve()
+        uri = uri or os.environ.get("MLFLOW_TRACKING_URI")
+        if not uri:
+            return cls(_sqlite_uri(path / "mlflow.db"), path, local=True)
+        if uri.startswith("sqlite:///"):
+            database = Path(uri.removeprefix("sqlite:///").partition("?")[0])
+            return cls(uri, database.resolve().parent, local=False)
+        return cls(uri, path, local=False)
 
     def link(self, experiment: str, run: str = "", port: int = UI_PORT) -> str:
-        """The address of an experiment's runs, or of one, in the view for classic experiments."""
-        base = (
-            without_secrets(self.uri).replace("***@", "").rstrip("/") if self.is_server else f"http://127.0.0.1:{port}"
-        )
-        return f"{base}/#/experiments/{experiment}/runs{'/' * bool(run)}{run}?workflowType=machine_learning"
+        """Return the web address of an experiment's runs, or of one `run`, in the view for classic experiments.
+
+        Both go by their ids. Unless the store is a server, the address is that of `bispectral ui` on `port`.
+        """
+        base = f"http://127.0.0.1:{port}"
+        if self.is_server:
+            base = without_secrets(self.uri).replace("***@", "").rstrip("/")
+        page = f"runs/{run}" if run else "runs"
+        return f"{base}/#/experiments/{experiment}/{page}?workflowType=machine_learning"
 
     @property
     def is_server(self) -> bool:
-        """Whether the store has a web interface of its own."""
+        """True if the store is a server, which has a web interface of its own."""
         return self.uri.startswith("http")
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
-        """A client, under the lock without which processes that find the store empty would each create it."""
+        """Yield an `MlflowClient` under the store's lock, and afterwards mark the runs whose process has died.
+
+        A local store is first created, or pointed at its folder if that has moved. Without the lock, processes that
+        find the store empty would each create it.
+        """
         quiet_mlflow()
         lock = filelock.FileLock(self.folder / ".lock")
         try:
@@ -128,6 +163,7 @@ class Store:
             lock.release()
 
     def _client(self) -> Any:
+        """Return an `MlflowClient`; raise `StorageError` if the database has another version's schema."""
         from mlflow import MlflowClient
         from mlflow.exceptions import MlflowException
 
@@ -142,17 +178,18 @@ class Store:
             ) from None
 
     def require(self) -> None:
-        """Refuse a local store that does not exist, where a reader would otherwise make an empty one."""
+        """Raise `InputError` for a local store that does not exist, which a reader would otherwise create empty."""
         if self.local and not (self.folder / "mlflow.db").is_file():
             raise InputError(f"There is no MLflow store in {self.folder}; run a study first, or name one with --store.")
 
     def artifact_location(self) -> str | None:
-        """Where a new experiment's files go; a server decides that itself."""
+        """Return the URI for a new experiment's files, or None for a store other than SQLite, which decides itself."""
         return (self.folder / "artifacts").as_uri() if self.uri.startswith("sqlite") else None
 
     def _create(self) -> None:
-        """Make a missing database under another name first: one whose making was cut short cannot be opened."""
-        database, partial = self.folder / "mlflow.db", self.folder / ".new.db"
+        """Create the database if it is missing. It is made under another name, as a half-made one cannot be opened."""
+        database = self.folder / "mlflow.db"
+        partial = self.folder / ".new.db"
         if database.exists():
             return
         from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
@@ -161,21 +198,26 @@ class Store:
         partial.unlink(missing_ok=True)
         uri = self.uri.removesuffix("mlflow.db") + partial.name
 
-        def hurry(connection: Any, _: Any) -> None:
-            connection.execute("PRAGMA synchronous=OFF")  # one flush at the end, for one after each of its migrations
+        def skip_flushes(connection: Any, _: Any) -> None:
+            """Spare SQLite a flush after each of MLflow's migrations. The file is flushed once, below."""
+            connection.execute("PRAGMA synchronous=OFF")
 
-        event.listen(Pool, "connect", hurry)
+        event.listen(Pool, "connect", skip_flushes)
         try:
             SqlAlchemyStore(uri, self.artifact_location()).engine.dispose()
         finally:
-            event.remove(Pool, "connect", hurry)
+            event.remove(Pool, "connect", skip_flushes)
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         partial.replace(database)
 
     def _follow_move(self) -> None:
-        """MLflow stores artifact paths absolute, so after a move or a copy they are pointed at this folder."""
-        marker, here = self.folder / ".location", (self.folder / "artifacts").as_uri()
+        """Point the database's artifact paths at this folder, if the store was moved or copied here.
+
+        MLflow stores those paths absolute. The file .location records where they point.
+        """
+        marker = self.folder / ".location"
+        here = (self.folder / "artifacts").as_uri()
         if marker.exists() and marker.read_text(encoding="utf-8") == here:
             return
         columns = (
@@ -190,12 +232,13 @@ class Store:
                     "SELECT artifact_location FROM experiments WHERE experiment_id = 0"
                 ).fetchone()
                 old = default.rpartition("/")[0]
-                for table, column in columns if old.endswith("/artifacts") else ():
-                    database.execute(
-                        f"UPDATE {table} SET {column} = :here || substr({column}, :length + 1) "
-                        f"WHERE substr({column} || '/', 1, :length + 1) = :old || '/'",
-                        {"here": here, "old": old, "length": len(old)},
-                    )
+                if old.endswith("/artifacts"):  # any other root is not this package's, and is left alone
+                    for table, column in columns:
+                        database.execute(
+                            f"UPDATE {table} SET {column} = :here || substr({column}, :length + 1) "
+                            f"WHERE substr({column} || '/', 1, :length + 1) = :old || '/'",
+                            {"here": here, "old": old, "length": len(old)},
+                        )
         except sqlite3.Error as error:
             raise StorageError(
                 f"Cannot use {self.folder / 'mlflow.db'} ({error}); restore it, or set tracking.dir."

@@ -4,19 +4,25 @@ import functools
 import io
 import sys
 import warnings
+from typing import Any
 
 from bispectral._support.errors import BispectralWarning
 
 COMMAND_VARIABLE = "BISPECTRAL_COMMAND"  # the arguments as typed, for errors to build on; workers inherit it
+# Hydra's flags that take the next word as their value.
 VALUE_FLAGS = ("--cfg", "-c", "--package", "-p", "--config-path", "-cp", "--config-name", "-cn", "--config-dir", "-cd")
 
 
 @functools.cache
 def prepare_output() -> None:
-    """Print our warnings plainly, and a name that the terminal's encoding lacks with an escape."""
-    usual = warnings.formatwarning
-    warnings.formatwarning = lambda message, category, *rest, **more: (
-        f"Warning: {message}\n" if issubclass(category, BispectralWarning) else usual(message, category, *rest, **more)
-    )
+    """Make this process print our warnings without a source line, and escape what the terminal cannot encode."""
+    original = warnings.formatwarning
+
+    def format_warning(message: Warning | str, category: type[Warning], *details: Any, **named: Any) -> str:
+        if issubclass(category, BispectralWarning):
+            return f"Warning: {message}\n"
+        return original(message, category, *details, **named)
+
+    warnings.formatwarning = format_warning
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
         sys.stdout.reconfigure(errors="backslashreplace")

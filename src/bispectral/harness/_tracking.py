@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib.metadata
+import itertools
 import json
 import math
 import os
@@ -18,8 +19,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bispectral._support.errors import BispectralError, InputError, StorageError
-from bispectral.harness._job import Job, log, without_secrets
-from bispectral.harness._store import Store, this_process
+from bispectral.harness._job import MOST_NAME_LENGTH, Job, log, without_secrets
+from bispectral.harness._store import Store, process_tags
 from bispectral.harness.config import TrackingSettings
 from bispectral.harness.pyfunc import input_schema, signature
 
@@ -27,37 +28,57 @@ if TYPE_CHECKING:
     from bispectral.ensemble import Ensemble
     from bispectral.surrogate import BispectralSurrogate
 
-DATA_TAG = "data_digest"
-RERUN_VARIABLE = "BISPECTRAL_RERUN_OF"
+DATA_TAG = "data_digest"  # a digest of the job's data, by which a rerun can tell that they have changed
+RERUN_VARIABLE = "BISPECTRAL_RERUN_OF"  # the id of the run that `bispectral rerun` repeats
 _MODEL_PACKAGES = ("numpy", "scipy", "scikit-learn")
+# Texts are cut to these lengths, which stay within MLflow's limits.
+_MOST_KEY_LENGTH = 250
+_MOST_PARAMETER_LENGTH = 6000
+_MOST_TAG_LENGTH = 5000
+_MOST_DATASET_NAME_LENGTH = 500
+# A dataset with more inputs is logged without its columns, since MLflow limits the size of a schema too.
+_MOST_SCHEMA_COLUMNS = 1000
 
 
-class Tracked:
-    """A run that has started."""
+class TrackedRun:
+    """A job's MLflow run. Making one starts the run, and logs its parameters and the files written so far."""
 
     def __init__(
         self, store: Store, settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]
     ) -> None:
-        self._store, self._folder = store, job.folder
-        with self._guard("Start the server or mend the address, or use tracking=none"), store.opened() as self._client:
-            experiment = self._experiment(settings.experiment)
-            tags = {"mlflow.source.name": "bispectral", "mlflow.source.type": "LOCAL", "folder": str(job.folder.path)}
-            tags |= this_process()
-            tags |= {"mlflow.source.git.commit": job.folder.commit} if job.folder.commit else {}
-            tags |= {"mlflow.parentRunId": self._sweep(experiment, job.sweep)} if job.sweep else {}
-            tags |= {"rerun_of": os.environ[RERUN_VARIABLE]} if RERUN_VARIABLE in os.environ else {}
-            self._id = self._client.create_run(
-                experiment, tags=tags, run_name=self._unused(experiment, name)
-            ).info.run_id
-            self.link = store.link(experiment, self._id)
+        self._store = store
+        self._folder = job.folder
+        remedy = "Start the server or mend the address, or use tracking=none"
+        with self._as_storage_error(remedy), store.opened() as self._client:
             from mlflow.entities import Param
 
-            keys = {re.sub(r"[^\w.\- ]", "_", key)[:250]: value for key, value in parameters.items()}
-            self._client.log_batch(self._id, params=[Param(key, value[:6000]) for key, value in keys.items()])
+            experiment = self._experiment_id(settings.experiment)
+            tags = self._tags(experiment, job)
+            run = self._client.create_run(experiment, tags=tags, run_name=self._unique_name(experiment, name))
+            self._id = run.info.run_id
+            self.link = store.link(experiment, self._id)
+            valid = {
+                re.sub(r"[^\w.\- ]", "_", key)[:_MOST_KEY_LENGTH]: value[:_MOST_PARAMETER_LENGTH]
+                for key, value in parameters.items()
+            }
+            self._client.log_batch(self._id, params=[Param(key, value) for key, value in valid.items()])
             self._upload()
 
+    def _tags(self, experiment: str, job: Job) -> dict[str, str]:
+        """Return a new run's tags: its folder and process, and any commit, sweep and run that it repeats."""
+        tags = {"mlflow.source.name": "bispectral", "mlflow.source.type": "LOCAL", "folder": str(job.folder.path)}
+        tags |= process_tags()
+        if job.folder.commit:
+            tags["mlflow.source.git.commit"] = job.folder.commit
+        if job.sweep:
+            tags["mlflow.parentRunId"] = self._parent_run_id(experiment, job.sweep)
+        if RERUN_VARIABLE in os.environ:
+            tags["rerun_of"] = os.environ[RERUN_VARIABLE]
+        return tags
+
     @contextlib.contextmanager
-    def _guard(self, remedy: str) -> Iterator[None]:
+    def _as_storage_error(self, remedy: str) -> Iterator[None]:
+        """Turn any error of the block that is not ours into a `StorageError` that ends with `remedy`."""
         try:
             yield
         except BispectralError:
@@ -68,38 +89,44 @@ class Tracked:
                 f"Cannot log to MLflow at {without_secrets(self._store.uri)} ({reason}). {remedy}."
             ) from error
 
-    def _late_guard(self) -> contextlib.AbstractContextManager[None]:
-        return self._guard(f"The results are safe in {self._folder.path}")
+    def _logging_results(self) -> contextlib.AbstractContextManager[None]:
+        """Return a context in which a failure to log says that the results are on disk all the same."""
+        return self._as_storage_error(f"The results are safe in {self._folder.path}")
 
-    def _experiment(self, name: str) -> str:
-        found = self._client.get_experiment_by_name(name)
-        if found is None:
+    def _experiment_id(self, name: str) -> str:
+        """Return the id of the MLflow experiment of this name, which is created if there is none."""
+        experiment = self._client.get_experiment_by_name(name)
+        if experiment is None:
             return self._client.create_experiment(name, self._store.artifact_location())
-        if found.lifecycle_stage != "active":
+        if experiment.lifecycle_stage != "active":
             raise InputError(
                 f"The MLflow experiment {name} was deleted, and its name is still taken; set tracking.experiment."
             )
-        return found.experiment_id
+        return experiment.experiment_id
 
-    def _sweep(self, experiment: str, sweep: str) -> str:
-        """The run that groups the jobs of a sweep. It holds no results, so it is finished from the start."""
-        key, _, description = sweep.partition(" ")
-        if found := self._client.search_runs([experiment], f"tags.sweep = '{key}'", max_results=1):
-            return found[0].info.run_id
-        name = self._unused(experiment, f"sweep {description}"[:200])
-        parent = self._client.create_run(experiment, tags={"sweep": key}, run_name=name).info.run_id
+    def _parent_run_id(self, experiment: str, sweep: str) -> str:
+        """Return the id of the run that groups the jobs of a sweep, which the first of them creates.
+
+        That run holds no results, so it is finished from the start.
+        """
+        sweep_id, _, swept_keys = sweep.partition(" ")
+        if existing := self._client.search_runs([experiment], f"tags.sweep = '{sweep_id}'", max_results=1):
+            return existing[0].info.run_id
+        name = self._unique_name(experiment, f"sweep {swept_keys}"[:MOST_NAME_LENGTH])
+        parent = self._client.create_run(experiment, tags={"sweep": sweep_id}, run_name=name).info.run_id
         self._client.set_terminated(parent)
         return parent
 
-    def _unused(self, experiment: str, name: str) -> str:
-        """The name, numbered if an earlier run has it."""
-        stem = re.split(r"['\"%\\]", name)[0]
-        taken = {
-            run.info.run_name for run in self._client.search_runs([experiment], f"attributes.run_name LIKE '{stem}%'")
-        }
-        return next(new for k in range(1, len(taken) + 2) if (new := name if k == 1 else f"{name} #{k}") not in taken)
+    def _unique_name(self, experiment: str, name: str) -> str:
+        """Return `name`, with "#2", "#3" and so on after it if a run of the experiment has it already."""
+        stem = re.split(r"['\"%\\]", name)[0]  # the part that is safe in a search
+        similar = self._client.search_runs([experiment], f"attributes.run_name LIKE '{stem}%'")
+        taken = {run.info.run_name for run in similar}
+        candidates = itertools.chain([name], (f"{name} #{number}" for number in itertools.count(2)))
+        return next(candidate for candidate in candidates if candidate not in taken)
 
     def _upload(self) -> None:
+        """Log as artifacts the files that the job has written since the last upload."""
         while self._folder.files:
             name = self._folder.files.pop()
             if (self._folder.path / name).exists():
@@ -108,14 +135,14 @@ class Tracked:
     def log(
         self, metrics: Mapping[str, float], series: Mapping[str, list[float]], tags: Mapping[str, str], note: str
     ) -> None:
-        """Log the results, and the job's files."""
+        """Log the finite metrics, each of the `series` by step, the tags, `note` as the description, and new files."""
         from mlflow.entities import Metric, RunTag
 
         now = int(1000 * time.time())
         values = [(key, value, 0) for key, value in metrics.items()]
         values += [(key, value, step) for key, line in series.items() for step, value in enumerate(line, 1)]
         as_text = re.sub(r"([\\`*\[\]<>!])", r"\\\1", note)  # the UI reads a description as Markdown
-        with self._late_guard():
+        with self._logging_results():
             self._client.log_batch(
                 self._id,
                 metrics=[Metric(key, float(value), now, step) for key, value, step in values if math.isfinite(value)],
@@ -124,52 +151,63 @@ class Tracked:
             self._upload()
 
     def log_dataset(self, name: str, digest: str, ensemble: Ensemble, source: Mapping[str, Any]) -> None:
-        """Record the ensemble as the run's dataset: where it is from, its columns and its size, but not its values."""
+        """Record the ensemble as the run's dataset: where it is from, its columns and its size, but not its values.
+
+        `source` is the config's section of that name.
+        """
         from mlflow.entities import Dataset, DatasetInput, InputTag
 
-        local = isinstance(source.get("outputs"), str)
-        origin = {"uri": os.path.abspath(source["outputs"])} if local else {"tags": {"source": str(source["_target_"])}}
-        schema = {"mlflow_colspec": input_schema(ensemble.input_names, ensemble.levels).to_dict()}
+        origin: dict[str, Any]
+        if isinstance(source.get("outputs"), str):
+            kind = "local"
+            origin = {"uri": os.path.abspath(source["outputs"])}
+        else:
+            kind = "code"
+            origin = {"tags": {"source": str(source["_target_"])}}
+        schema = {}
+        if len(ensemble.input_names) <= _MOST_SCHEMA_COLUMNS:
+            schema["mlflow_colspec"] = input_schema(ensemble.input_names, ensemble.levels).to_dict()
         profile = {"num_rows": len(ensemble), "num_points": len(ensemble.grid), "num_failed": len(ensemble.failures)}
-        texts = map(json.dumps, (origin, schema if len(ensemble.input_names) <= 1000 else {}, profile))
-        dataset = Dataset(name[:500], digest, "local" if local else "code", *texts)
-        with self._late_guard():
+        dataset = Dataset(name[:_MOST_DATASET_NAME_LENGTH], digest, kind, *map(json.dumps, (origin, schema, profile)))
+        with self._logging_results():
             self._client.log_inputs(self._id, [DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])])
 
-    def log_model(self, surrogate: Path, model: BispectralSurrogate) -> None:
-        """Log the surrogate, which that file holds, as an MLflow model at runs:/<id>/model."""
+    def log_model(self, path: Path, model: BispectralSurrogate) -> None:
+        """Log the surrogate `model`, which is saved at `path`, as an MLflow model at runs:/<id>/model."""
         import mlflow.pyfunc
 
-        with self._late_guard(), tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        with self._logging_results(), tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*An input example was not provided")  # it would copy a user's run
             mlflow.pyfunc.save_model(
                 f"{scratch}/model",
                 loader_module="bispectral.harness.pyfunc",
-                data_path=str(surrogate),
+                data_path=str(path),
                 signature=signature(model),
                 # Not this package: MLflow would fetch whatever a public index holds under its name.
                 pip_requirements=[f"{name}=={importlib.metadata.version(name)}" for name in _MODEL_PACKAGES],
             )
             self._client.log_artifacts(self._id, f"{scratch}/model", "model")
 
-    def original_tags(self) -> Mapping[str, str]:
-        """The tags of the run that this one repeats, if any."""
-        with contextlib.suppress(Exception):  # the original may be in another store
-            return self._client.get_run(os.environ[RERUN_VARIABLE]).data.tags
-        return {}
+    def data_changed(self, digest: str) -> bool:
+        """True if this run repeats another, and that one logged a different digest of its data."""
+        with contextlib.suppress(Exception):  # this may be no rerun, or the original may be in another store
+            return self._client.get_run(os.environ[RERUN_VARIABLE]).data.tags.get(DATA_TAG, digest) != digest
+        return False
 
     def finish(self) -> None:
         """Mark the run as finished."""
-        with self._late_guard():
+        with self._logging_results():
             self._client.set_terminated(self._id)
 
     def abandon(self, error: BaseException) -> None:
-        """Mark the run as killed or failed, as far as the store still answers."""
+        """Mark the run as failed, with its error, or as killed after an interrupt, if the store still answers."""
         with contextlib.suppress(Exception):
             failed = isinstance(error, Exception)
             self._client.set_terminated(self._id, "FAILED" if failed else "KILLED")
             if failed:
-                self._client.set_tag(self._id, "error", without_secrets(f"{type(error).__name__}: {error}")[:5000])
+                self._client.set_tag(
+                    self._id, "error", without_secrets(f"{type(error).__name__}: {error}")[:_MOST_TAG_LENGTH]
+                )
                 self._client.log_text(
                     self._id, without_secrets("".join(traceback.format_exception(error))), "error.txt"
                 )
@@ -177,19 +215,26 @@ class Tracked:
 
 
 @contextlib.contextmanager
-def track(settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]) -> Iterator[Tracked | None]:
-    """Run the block inside an MLflow run, or with None if tracking is off."""
+def track(
+    settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]
+) -> Iterator[TrackedRun | None]:
+    """Yield a new MLflow run, or None if tracking is off. After the block, end the run and log the link to it."""
     if not settings.enabled:
         yield None
         return
     store = Store.at(settings.dir, settings.uri)
-    tracked = Tracked(store, settings, job, name, parameters)
+    tracked = TrackedRun(store, settings, job, name, parameters)
     try:
         yield tracked
     except BaseException as error:
         tracked.abandon(error)
         raise
     tracked.finish()
+    if store.is_server:
+        log.info("MLflow run: %s", tracked.link)
+        return
+    command = "bispectral ui"
     place = without_secrets(settings.uri or settings.dir)
-    command = "bispectral ui" + (f" --store {shlex.quote(place)}" if place != TrackingSettings.dir else "")
-    log.info("MLflow run%s: %s", "" if store.is_server else f" (start `{command}` to see it)", tracked.link)
+    if place != TrackingSettings.dir:
+        command += f" --store {shlex.quote(place)}"
+    log.info("MLflow run (start `%s` to see it): %s", command, tracked.link)

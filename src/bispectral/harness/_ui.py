@@ -16,39 +16,52 @@ from bispectral._support.processes import kill_descendants
 from bispectral.harness._store import Store
 
 _HOST = "127.0.0.1"
-_VIEW = "bispectral"
+_VIEW = "bispectral"  # the name under which the view of the runs table is saved
 
 
 def serve(folder: str, port: int) -> None:
-    """Print the address of the newest runs once the server answers, and serve until interrupted."""
+    """Print the address of the newest runs once the server answers, and serve until interrupted.
+
+    `folder` may be a URI. For a store that is a server already, only its address is printed.
+    """
     check_number("--port", port, at_least=1, at_most=65535)
     store = Store.at(folder)
     store.require()
+    _check_port_is_free(port)
+    with store.opened() as client:
+        experiments = [experiment.experiment_id for experiment in client.search_experiments()]
+        newest = client.search_runs(experiments, max_results=1)
+        experiment = newest[0].info.experiment_id if newest else "0"
+        client.set_experiment_tag(experiment, f"mlflow.sharedViewState.{_VIEW}", _runs_table_view())
+    link = f"{store.link(experiment, port=port)}&viewStateShareKey={_VIEW}"
+    if store.is_server:
+        print(f"That server has its own interface: {link}")
+    else:
+        _run_server(store, port, link)
+
+
+def _check_port_is_free(port: int) -> None:
+    """Raise `InputError` unless a server could listen on this port."""
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
             probe.bind((_HOST, port))
         except OSError as error:
             raise InputError(f"Cannot use port {port} ({error.strerror}); choose another with --port.") from None
-    with store.opened() as client:
-        experiments = [experiment.experiment_id for experiment in client.search_experiments()]
-        newest = client.search_runs(experiments, max_results=1)
-        experiment = newest[0].info.experiment_id if newest else "0"
-        client.set_experiment_tag(experiment, f"mlflow.sharedViewState.{_VIEW}", _view())
-    link = f"{store.link(experiment, port=port)}&viewStateShareKey={_VIEW}"
-    if store.is_server:
-        print(f"That server has its own interface: {link}")
-        return
 
+
+def _run_server(store: Store, port: int, link: str) -> None:
+    """Run `mlflow server` until Ctrl-C, and print `link` once it answers. Raise `BispectralError` if it stops first."""
     print("Starting MLflow; this takes some seconds.", flush=True)
     command = [sys.executable, "-m", "mlflow", "server", "--host", _HOST, "--port", str(port), "--workers", "1"]
     command += ["--backend-store-uri", store.uri, "--no-serve-artifacts"]
-    command += ["--default-artifact-root", location] if (location := store.artifact_location()) else []
+    if location := store.artifact_location():
+        command += ["--default-artifact-root", location]
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"} | os.environ
     with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as output:
         server = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
         try:
-            while server.poll() is None and not _answers(port):
+            while server.poll() is None and not _is_ready(port):
                 time.sleep(0.3)
             if server.poll() is None:
                 print(f"Open {link}\nStop with Ctrl-C.", flush=True)
@@ -64,8 +77,8 @@ def serve(folder: str, port: int) -> None:
                 server.wait()
 
 
-def _view() -> str:
-    """A saved view of the runs table. MLflow's own cuts the names short, and shows no metric."""
+def _runs_table_view() -> str:
+    """Return a saved view of the runs table as JSON. MLflow's own view cuts the names short, and shows no metric."""
     metrics = [f"metrics.`{name}`" for name in ("e_rel_test", "q2_test", "n_inputs_kept", "n_modes")]
     name = "attributes.`Run Name`"
     return json.dumps(
@@ -77,7 +90,8 @@ def _view() -> str:
     )
 
 
-def _answers(port: int) -> bool:
+def _is_ready(port: int) -> bool:
+    """True if the server on this port passes its health check."""
     with (
         contextlib.suppress(OSError),
         contextlib.closing(http.client.HTTPConnection(_HOST, port, timeout=2)) as connection,

@@ -13,15 +13,15 @@ import bispectral
 from bispectral._support.arrays import Array
 
 
-def input_schema(names: Sequence[str], words: Collection[str]) -> Any:
-    """A column for each input."""
+def input_schema(names: Sequence[str], categories: Collection[str]) -> Any:
+    """Return an MLflow schema with a column for each input: of text for the `categories`, and else of numbers."""
     from mlflow.types import ColSpec, Schema
 
-    return Schema([ColSpec("string" if name in words else "double", name) for name in names])
+    return Schema([ColSpec("string" if name in categories else "double", name) for name in names])
 
 
 def signature(model: bispectral.BispectralSurrogate) -> Any:
-    """Named inputs in, and (runs, points) out."""
+    """Return the surrogate's MLflow signature: it takes named inputs, and gives an array (runs, points)."""
     from mlflow.models import ModelSignature
     from mlflow.types import Schema, TensorSpec
 
@@ -31,15 +31,18 @@ def signature(model: bispectral.BispectralSurrogate) -> Any:
     return ModelSignature(input_schema(model.input_names_, domain_of(model).levels), outputs)
 
 
-class _Model:
+class _PyfuncModel:
+    """A surrogate with the methods that `mlflow.pyfunc` calls on a loaded model."""
+
     def __init__(self, surrogate: bispectral.BispectralSurrogate) -> None:
         self.surrogate = surrogate
 
     def get_raw_model(self) -> bispectral.BispectralSurrogate:
+        """Return the surrogate itself."""
         return self.surrogate
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> Array:
-        """(runs, points) from an array in input order, or from a DataFrame or dict by the inputs' names."""
+        """Return the curves (runs, points) for an array in input order, or a DataFrame or dict by the inputs' names."""
         if isinstance(model_input, dict):
             import pandas as pd
 
@@ -48,21 +51,24 @@ class _Model:
 
 
 @functools.cache
-def _leave_the_inputs_to_the_surrogate() -> None:
-    """Under a signature MLflow refuses a plain array and a column of whole numbers, which these models take.
+def _bypass_mlflow_input_check() -> None:
+    """Patch MLflow, once, to skip its check of the inputs for models that this module loads, and for no others.
 
-    It has no setting for that, so its check is passed over for them alone. The surrogate makes its own.
+    Under a signature MLflow refuses a plain array and a column of whole numbers, which these models take, and it has no
+    setting for that. The surrogate checks its inputs itself.
     """
     pyfunc: Any = importlib.import_module("mlflow.pyfunc")
     if check := getattr(pyfunc, "_validate_prediction_input", None):
 
-        def unless_ours(data: Any, params: Any, *details: Any, **named: Any) -> Any:
+        def check_unless_ours(data: Any, params: Any, *details: Any, **named: Any) -> Any:
+            """Call MLflow's check, unless the flavor, which follows the two schemas, is this module's name."""
             is_ours = __name__ in (*details[2:], named.get("flavor"))
             return (data, params) if is_ours else check(data, params, *details, **named)
 
-        pyfunc._validate_prediction_input = unless_ours
+        pyfunc._validate_prediction_input = check_unless_ours
 
 
-def _load_pyfunc(path: str) -> _Model:
-    _leave_the_inputs_to_the_surrogate()
-    return _Model(bispectral.load(path))
+def _load_pyfunc(path: str) -> _PyfuncModel:
+    """Load the surrogate file at `path`. MLflow calls the function of this name in a model's loader module."""
+    _bypass_mlflow_input_check()
+    return _PyfuncModel(bispectral.load(path))

@@ -7,13 +7,17 @@ from bispectral._files import ReadOptions
 from bispectral._inputs import Law
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
-from bispectral.harness.config._schema import build, check_keys, in_section, split
+from bispectral.harness.config._schema import build, check_keys, in_section, split_by_schema
 from bispectral.harness.config._settings import TrackingSettings
 
 
 @dataclass(frozen=True)
 class QuantityKeys:
-    """A surrogate with its measurements."""
+    """The keys of one measured quantity.
+
+    `model` and `observations` are the paths of its surrogate and of its measurements. The two keys of the discrepancy
+    are as for `Observations`, but in the unit of the file; the others are the arguments of `read_observations`.
+    """
 
     model: str
     observations: str
@@ -35,7 +39,7 @@ class QuantityKeys:
 
 @dataclass(frozen=True)
 class SamplerKeys:
-    """The other arguments of `calibrate`."""
+    """The keys that hold for the whole calibration. They are the arguments of `calibrate` of the same names."""
 
     fixed: dict[str, Any] | None = None
     laws: dict[str, Any] | None = None
@@ -46,7 +50,19 @@ class SamplerKeys:
 
 @dataclass(frozen=True)
 class PredictKeys:
-    """What is predicted under the posterior."""
+    """The section `predict`: what is forecast under the posterior.
+
+    Attributes
+    ----------
+    models
+        The paths of the surrogates to evaluate.
+    fixed
+        The inputs to set, such as those of a new experiment.
+    observables
+        The numbers to take from each curve: built-in names, or functions as module:function.
+    thresholds
+        By an observable's name, the value whose chance of being exceeded is reported.
+    """
 
     models: list[str] = field(default_factory=list)
     fixed: dict[str, Any] | None = None
@@ -57,38 +73,42 @@ class PredictKeys:
         if (self.thresholds or self.fixed) and not self.models:
             raise InputError("models must list the surrogates to predict with, such as [surrogate.npz].")
         for name in self.thresholds or ():
-            if name not in [one.rpartition(":")[2] for one in self.observables]:
+            if name not in [observable.rpartition(":")[2] for observable in self.observables]:
                 raise InputError(f"thresholds names {name}, which is not among predict.observables; add it there.")
 
 
-def _inherited(first: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """Either way to give the noise replaces both."""
-    return first | {"noise": None, "noise_column": None} | own if {"noise", "noise_column"} & set(own) else first | own
+def _with_inherited_keys(entry: dict[str, Any], first: dict[str, Any]) -> dict[str, Any]:
+    """Return an entry of `also`, with the first quantity's values for the keys that it leaves out.
+
+    An entry that gives its noise in either way inherits neither `noise` nor `noise_column`, as they exclude each other.
+    """
+    if "noise" in entry or "noise_column" in entry:
+        first = first | {"noise": None, "noise_column": None}
+    return first | entry
+
+
+def _read_quantities(config: dict[str, Any]) -> list[QuantityKeys]:
+    """Return the keys of each quantity: those at the top level of the config, and then the entries of `also`."""
+    first = split_by_schema(config, QuantityKeys)[0]
+    also = config["also"] or []
+    if not isinstance(also, list) or not all(isinstance(entry, dict) and "model" in entry for entry in also):
+        raise InputError("also must be a list such as [{model: other.npz, observations: other.csv}].")
+    for entry in also:
+        has_same_file = entry.get("observations", first["observations"]) == first["observations"]
+        if first["quantity"] and has_same_file and "quantity" not in entry:
+            raise InputError("Two surrogates would get one column; give each entry of also its own quantity.")
+    quantities = [build("", first, QuantityKeys)]
+    return quantities + [build("also", _with_inherited_keys(entry, first), QuantityKeys) for entry in also]
 
 
 def read_calibration(config: dict[str, Any]) -> tuple[list[QuantityKeys], SamplerKeys, PredictKeys, TrackingSettings]:
-    """With every key and value checked."""
-    known = [one.name for schema in (QuantityKeys, SamplerKeys) for one in fields(schema)]
+    """Return the settings in a config of `bispectral calibrate`; raise `InputError` for a wrong key or value."""
+    known = [key.name for schema in (QuantityKeys, SamplerKeys) for key in fields(schema)]
     check_keys("", config, [*known, "also", "predict", "tracking"])
-    first, also = split(config, QuantityKeys)[0], config["also"] or []
-    if not isinstance(also, list) or not all(isinstance(one, dict) and "model" in one for one in also):
-        raise InputError("also must be a list such as [{model: other.npz, observations: other.csv}].")
-    if first["quantity"] and any(
-        "quantity" not in one and one.get("observations", first["observations"]) == first["observations"]
-        for one in also
-    ):
-        raise InputError("Two surrogates would get one column; give each entry of also its own quantity.")
-    quantities = [
-        build("", first, QuantityKeys),
-        *(build("also", _inherited(first, one), QuantityKeys) for one in also),
-    ]
-    sampler = build("", split(config, SamplerKeys)[0], SamplerKeys)
+    quantities = _read_quantities(config)
+    sampler = build("", split_by_schema(config, SamplerKeys)[0], SamplerKeys)
     with in_section("laws", ()):
         for law in (sampler.laws or {}).values():
-            Law.of(law)
-    return (
-        quantities,
-        sampler,
-        build("predict", config["predict"], PredictKeys),
-        build("tracking", config["tracking"], TrackingSettings),
-    )
+            Law.of(law)  # only to check it
+    predict = build("predict", config["predict"], PredictKeys)
+    return quantities, sampler, predict, build("tracking", config["tracking"], TrackingSettings)

@@ -9,7 +9,11 @@ from bispectral._support.errors import InputError
 
 @dataclass(frozen=True)
 class SurrogateKeys:
-    """What every surrogate has, besides the settings of its regression."""
+    """The keys of the section `surrogate` that are not settings of its regression.
+
+    They are the arguments of `BispectralSurrogate` of the same names, but for two: `seed` is its `random_state`, and
+    `features` says whether to give it the features of the source's random field.
+    """
 
     modes: int | None = None
     variance: float | None = None
@@ -25,7 +29,17 @@ class SurrogateKeys:
 
 @dataclass(frozen=True)
 class SourceKeys:
-    """What every source has, besides its own settings."""
+    """The keys of the section `source` that every kind of source has.
+
+    Attributes
+    ----------
+    laws, correlation
+        The inputs' laws and their rank correlations, by the inputs' names.
+    label, grid_label
+        What the report calls the output and its grid, in place of the source's own names.
+    features
+        A function, as module:function, that returns the `FieldFeatures` of the inputs.
+    """
 
     laws: dict[str, Any] | None = None
     correlation: dict[str, Any] | None = None
@@ -36,7 +50,10 @@ class SourceKeys:
 
 @dataclass(frozen=True)
 class QoiKeys:
-    """What a quantity of interest has, besides the output it names."""
+    """The keys of the section `qoi`, the flow model's quantity of interest, that are not fields of `FlowQoI`.
+
+    `name` goes into the run's name. `paper_modes` is the number of output modes that the paper keeps for the quantity.
+    """
 
     name: str = "qoi"
     paper_modes: int | None = None
@@ -44,14 +61,26 @@ class QoiKeys:
 
 @dataclass(frozen=True)
 class SplitKeys:
-    """How many runs of the ensemble are held out."""
+    """The key `ensemble.test`: how many runs are held out for the test. None leaves that to the study."""
 
     test: int | None = None
 
 
 @dataclass(frozen=True)
 class TrackingSettings:
-    """Where runs are logged."""
+    """Whether and where jobs are logged to MLflow.
+
+    Attributes
+    ----------
+    enabled
+        False logs nothing.
+    experiment, run_name
+        The names of the MLflow experiment and run. Without a `run_name`, one is made from the settings.
+    dir
+        The folder of the local store.
+    uri
+        A tracking server. Without one, MLFLOW_TRACKING_URI is used if it is set, and else the local store.
+    """
 
     enabled: bool = True
     experiment: str = "bispectral"

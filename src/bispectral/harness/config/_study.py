@@ -1,4 +1,7 @@
-"""From a config to objects. Nothing is solved here, and the quick checks come first."""
+"""From the config of `bispectral run` to the objects of a study.
+
+Reading a config solves nothing, and the quick checks come before the slow imports.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,7 @@ from bispectral.ensemble import (
     run_ensemble,
 )
 from bispectral.fields import PorosityField
-from bispectral.harness.config._schema import build, check_keys, in_section, split, target_class
+from bispectral.harness.config._schema import build, check_keys, in_section, split_by_schema, target_class
 from bispectral.harness.config._settings import QoiKeys, SourceKeys, SplitKeys, SurrogateKeys, TrackingSettings
 from bispectral.study import PROTOCOLS, AnalysisSettings, check_test
 
@@ -30,12 +33,26 @@ if TYPE_CHECKING:
     from bispectral.ensemble import FileSource
     from bispectral.surrogate import BispectralSurrogate, FieldFeatures
 
-_SECTIONS = "solver field qoi screening surrogate ensemble source analysis tracking protocol objective"
+_TOP_LEVEL_KEYS = "solver field qoi screening surrogate ensemble source analysis tracking protocol objective"
 
 
 @dataclass(frozen=True)
 class Source:
-    """Where the runs come from. `subject` says in a word what they are of."""
+    """Where a study's runs come from.
+
+    Attributes
+    ----------
+    subject
+        A word for what the runs are of, which names the MLflow run and its dataset.
+    origin
+        The simulator that makes the runs, or the files that hold them.
+    keys
+        The inputs' laws and the labels.
+    settings
+        The size and the design of the ensemble, and how it is run.
+    test, surrogate
+        The study's number of test runs and its unfitted surrogate, which a sequential design needs.
+    """
 
     subject: str
     origin: Simulator | FileSource
@@ -45,61 +62,74 @@ class Source:
     surrogate: BispectralSurrogate | None = None
 
     def load(self) -> Ensemble:
-        """The runs: solved, taken from the cache, or read from files."""
-        origin, keys = self.origin, self.keys
-        runs = (
-            origin.load()
-            if not isinstance(origin, Simulator)
-            else run_ensemble(
-                origin, keys.laws, self.settings, correlation=keys.correlation, test=self.test, surrogate=self.surrogate
+        """Return the runs, with the requested labels: solved, taken from the cache, or read from files."""
+        keys = self.keys
+        if isinstance(self.origin, Simulator):
+            runs = run_ensemble(
+                self.origin,
+                keys.laws,
+                self.settings,
+                correlation=keys.correlation,
+                test=self.test,
+                surrogate=self.surrogate,
             )
-        )
-        return replace(
-            runs,
-            labels=replace(
-                runs.labels, output=keys.label or runs.labels.output, grid=keys.grid_label or runs.labels.grid
-            ),
-        )
+        else:
+            runs = self.origin.load()
+        labels = replace(runs.labels, output=keys.label or runs.labels.output, grid=keys.grid_label or runs.labels.grid)
+        return replace(runs, labels=labels)
 
 
 def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], TrackingSettings]:
-    """The source of the runs, the arguments of `run_study`, and where to log; with every key and value checked."""
-    check_keys("", config, _SECTIONS.split())
+    """Return the source of the runs, the keyword arguments of `run_study`, and where to log.
+
+    Raise `InputError` for a wrong key or value.
+    """
+    check_keys("", config, _TOP_LEVEL_KEYS.split())
     check_choice("protocol", config["protocol"], PROTOCOLS)
-    split_keys, settings = _two_parts("ensemble", config, SplitKeys, EnsembleSettings)
+    split_keys, settings = _build_in_two_parts("ensemble", config, SplitKeys, EnsembleSettings)
     analysis = build("analysis", config["analysis"], AnalysisSettings)
     tracking = build("tracking", config["tracking"], TrackingSettings)
-    source = Source(*_source(config), settings)
+    subject, origin, source_keys = _read_source(config)
     with in_section("source.laws", ()):
-        for law in (source.keys.laws or {}).values():
-            Law.of(law)
-    if isinstance(source.origin, Simulator):
-        names = list(input_laws(source.origin, source.keys.laws))
-        declared_copula(source.keys.correlation, names)
+        for law in (source_keys.laws or {}).values():
+            Law.of(law)  # only to check it
+    if isinstance(origin, Simulator):
+        # The inputs' names are known already, so a mistake in them is refused before any run is solved.
+        names = list(input_laws(origin, source_keys.laws))
+        declared_copula(source_keys.correlation, names)
         members(analysis.groups, names)
     elif settings.design == SEQUENTIAL:
         raise InputError(
             "A sequential design needs a simulator; for files, get the next runs with `bispectral suggest`."
         )
-    check_test(split_keys.test, settings.size if isinstance(source.origin, Simulator) else None)
-    study: dict[str, Any] = {
-        "surrogate": _surrogate(config, source.origin, source.keys),
-        "analysis": observed(analysis),
+    check_test(split_keys.test, settings.size if isinstance(origin, Simulator) else None)
+    surrogate = _build_surrogate(config, origin, source_keys)
+    arguments = {
+        "surrogate": surrogate,
+        "analysis": with_imported_observables(analysis),
+        "test": split_keys.test,
+        "seed": settings.seed,
+        "protocol": config["protocol"],
     }
-    source = replace(source, test=split_keys.test, surrogate=study["surrogate"])
-    return source, study | {"test": split_keys.test, "seed": settings.seed, "protocol": config["protocol"]}, tracking
+    return Source(subject, origin, source_keys, settings, split_keys.test, surrogate), arguments, tracking
 
 
-def _two_parts(section: str, config: dict[str, Any], shared: type, schema: type | None = None) -> tuple[Any, Any]:
-    """A section's keys that the harness reads, and the object that the others describe."""
-    ours, rest = split(config[section], shared)
-    schema = schema or target_class(section, rest)
-    names = [field.name for part in (shared, schema) for field in dataclasses.fields(part)]
+def _build_in_two_parts(
+    section: str, config: dict[str, Any], harness_schema: type, schema: type | None = None
+) -> tuple[Any, Any]:
+    """Return two objects from one section: a `harness_schema` from the keys that it has, and another from the rest.
+
+    The second is a `schema`, or else of the class that the section's `_target_` names.
+    """
+    harness_values, other_values = split_by_schema(config[section], harness_schema)
+    schema = schema or target_class(section, other_values)
+    names = [field.name for part in (harness_schema, schema) for field in dataclasses.fields(part)]
     check_keys(section, config[section], ["_target_", *names])
-    return build(section, ours, shared), build(section, rest, schema)
+    return build(section, harness_values, harness_schema), build(section, other_values, schema)
 
 
-def _source(config: dict[str, Any]) -> tuple[str, Any, SourceKeys]:
+def _read_source(config: dict[str, Any]) -> tuple[str, Any, SourceKeys]:
+    """Return the `subject`, `origin` and `keys` of a `Source`. The flow model's sections are checked for any source."""
     is_flow = target_class("source", config["source"]) is FlowSimulator
     if (
         is_flow
@@ -109,20 +139,29 @@ def _source(config: dict[str, Any]) -> tuple[str, Any, SourceKeys]:
         raise InputError(
             "A study needs a random field, such as field=paper; solve this one with `bispectral simulate`."
         )
-    model, field = build("solver", config["solver"]), build("field", config["field"])
-    qoi_keys, qoi = _two_parts("qoi", config, QoiKeys, FlowQoI)
+    model = build("solver", config["solver"])
+    field = build("field", config["field"])
+    qoi_keys, qoi = _build_in_two_parts("qoi", config, QoiKeys, FlowQoI)
     if is_flow:
         return qoi_keys.name, FlowSimulator(model, field, qoi), build("source", config["source"], SourceKeys)
-    keys, source = _two_parts("source", config, SourceKeys)
-    if quantity := getattr(source, "quantity", None):
-        return quantity, source, keys
-    described = (getattr(source, name, None) for name in ("outputs", "function", "model", "command"))
-    word = next((word for word in described if word), type(source).__name__)
-    return Path(word[0] if isinstance(word, list) else str(word).rpartition(":")[2]).stem or "outputs", source, keys
+    keys, origin = _build_in_two_parts("source", config, SourceKeys)
+    return _subject_of(origin), origin, keys
 
 
-def _surrogate(config: dict[str, Any], source: Any, source_keys: SourceKeys) -> BispectralSurrogate:
-    keys, regression = _two_parts("surrogate", config, SurrogateKeys)
+def _subject_of(origin: Any) -> str:
+    """Return a word for a source's runs: its quantity, or the name of its file, function, model, program or class."""
+    if quantity := getattr(origin, "quantity", None):
+        return quantity
+    candidates = (getattr(origin, name, None) for name in ("outputs", "function", "model", "command"))
+    described = next(filter(None, candidates), type(origin).__name__)
+    # A command is a list that starts with its program, and a function is given as module:function.
+    name = described[0] if isinstance(described, list) else str(described).rpartition(":")[2]
+    return Path(name).stem or "outputs"
+
+
+def _build_surrogate(config: dict[str, Any], origin: Any, source_keys: SourceKeys) -> BispectralSurrogate:
+    """Return the unfitted surrogate that the sections `surrogate` and `screening` describe, after checking them."""
+    keys, regression = _build_in_two_parts("surrogate", config, SurrogateKeys)
     screening = build("screening", config["screening"])
     for section, method in (("surrogate", regression), ("screening", screening)):
         with in_section(section, config[section]):
@@ -130,7 +169,7 @@ def _surrogate(config: dict[str, Any], source: Any, source_keys: SourceKeys) -> 
 
     from bispectral.surrogate import Auto, BispectralSurrogate, check_settings
 
-    features = _features(source, source_keys) if keys.features else None
+    features = _field_features(origin, source_keys) if keys.features else None
     if keys.features and features is None and not isinstance(regression, Auto):
         raise InputError("surrogate.features needs a field; name a function that returns one in source.features.")
     model = BispectralSurrogate(
@@ -151,22 +190,26 @@ def _surrogate(config: dict[str, Any], source: Any, source_keys: SourceKeys) -> 
     return model
 
 
-def _features(source: Any, keys: SourceKeys) -> FieldFeatures | None:
+def _field_features(origin: Any, keys: SourceKeys) -> FieldFeatures | None:
+    """Return what the user's function `source.features` gives, or else the features of the source's field, if any."""
     from bispectral.ensemble import field_features
 
-    return _user_function("source.features", keys.features)() if keys.features else field_features(source)
+    return _user_function("source.features", keys.features)() if keys.features else field_features(origin)
 
 
-def observed(analysis: AnalysisSettings) -> AnalysisSettings:
-    """The settings with the user's functions imported."""
-    named = analysis._observables.items()
-    found = {name: _user_function("analysis.observables", one) if ":" in str(one) else one for name, one in named}
-    analysis = replace(analysis, observables=found)
+def with_imported_observables(analysis: AnalysisSettings) -> AnalysisSettings:
+    """Return the settings with each observable of the form module:function imported, and the others' names checked."""
+    observables = {
+        name: _user_function("analysis.observables", observable) if ":" in str(observable) else observable
+        for name, observable in analysis._observables.items()
+    }
+    analysis = replace(analysis, observables=observables)
     analysis._check()
     return analysis
 
 
 def _user_function(key: str, target: str) -> Any:
+    """Import the function `target` from the working directory; if that fails, raise an `InputError` about `key`."""
     try:
         return import_function(target, Path.cwd())
     except Exception as error:

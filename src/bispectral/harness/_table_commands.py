@@ -1,0 +1,146 @@
+"""The commands that write a CSV table, and start no Hydra job and no MLflow run: predict, design and suggest."""
+
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bispectral._files import ReadOptions, dates_after, read_inputs
+from bispectral._report import write_csv
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
+
+if TYPE_CHECKING:
+    from bispectral._inputs import Law
+    from bispectral.surrogate import BispectralSurrogate
+
+# Curves are predicted and written in batches of about so many values, which bounds the memory.
+_BATCH_VALUES = 2_000_000
+
+
+def predict(model_path: str, inputs: str, output: str, level: float | None, options: dict[str, Any], ids: bool) -> None:
+    """Write a saved surrogate's curves to `output`: a header of the grid, then a row for each row of the file `inputs`.
+
+    With a `level`, the limits of that band go to two files beside it. `options` are those of `ReadOptions`, for the
+    inputs. With `ids`, each row starts with its run's id, or else its number.
+    """
+    import bispectral
+    from bispectral.surrogate import domain_of
+
+    model = bispectral.load(model_path)
+    table = read_inputs(inputs, model.input_names_, ReadOptions(**options), domain_of(model).levels)
+    target = Path(output)
+    if any(target.exists() and target.samefile(path) for path in (model_path, inputs)):
+        raise InputError(f"{output} is one of the files being read; choose another name with -o.")
+    band_paths = [target.with_name(f"{target.stem}_{side}{target.suffix}") for side in ("lower", "upper")]
+    if level is not None and any(path.exists() and path.samefile(inputs) for path in band_paths):
+        raise InputError(f"The band would overwrite {inputs}; choose another name with -o.")
+    notes = list(table.notes)
+    if level is None and any(path.exists() for path in band_paths):
+        notes.append(f"Warning: {band_paths[0]} and {band_paths[1]} are an earlier band; add --band to renew them.")
+    if table.ids and not ids:
+        notes.append(f"The rows are in the order of {Path(inputs).name}; --ids writes its ids beside them.")
+
+    n_runs = len(table.values)
+    n_points = len(model.full_grid_)
+    header = _grid_header(model)
+    batches = np.array_split(table.values, min(n_runs, n_runs * n_points // _BATCH_VALUES + 1))
+
+    def write(path: Path, batches_of_curves: Iterable[Array]) -> None:
+        """Write the header and the curves, with the ids if they were requested."""
+        rows = (row for batch in batches_of_curves for row in batch.reshape(len(batch), -1).tolist())
+        if ids:
+            names = table.ids or range(1, n_runs + 1)
+            write_csv(path, ["run", *header], ([name, *row] for name, row in zip(names, rows, strict=True)))
+        else:
+            write_csv(path, header, rows)
+
+    if level is not None:
+        for side, path in enumerate(band_paths):
+            write(path, (model.predict_band(X, level)[side] for X in batches))
+    write(target, map(model.predict, batches))
+    print(*notes, f"Wrote {n_runs} by {n_points} predicted values to {output}.", sep="\n", file=sys.stderr)
+
+
+def _grid_header(model: "BispectralSurrogate") -> list[Any]:
+    """Return a column title for each grid point: its date, its coordinate, or its coordinates as "(x y)"."""
+    grid = model.full_grid_
+    if model.origin:
+        return dates_after(model.origin, grid)
+    if grid.ndim == 1:
+        return grid.tolist()
+    return [f"({' '.join(map(repr, point))})" for point in grid.tolist()]
+
+
+def write_design(output: str, overrides: list[str], config_dir: str | None) -> None:
+    """Write the inputs that `run` would solve with these overrides (KEY=VALUE) to the new file `output`."""
+    from bispectral._inputs import Law, declared_copula, design, rank_correlation
+    from bispectral.ensemble import SEQUENTIAL, EnsembleSettings
+    from bispectral.harness._hydra import composed
+    from bispectral.harness.config import build
+
+    config = composed(overrides, config_dir)
+    settings = build(
+        "ensemble", {key: value for key, value in config["ensemble"].items() if key != "test"}, EnsembleSettings
+    )
+    laws = config["source"]["laws"]
+    if not laws or not isinstance(laws, dict) or "_default_" in laws:
+        raise InputError("Name each input with its law, such as 'source.laws={k: {law: uniform, low: 1, high: 2}}'.")
+    if settings.design == SEQUENTIAL:
+        raise InputError("A sequential design needs results. Start with another, and go on with `bispectral suggest`.")
+    _check_is_new(output)
+    ranks = rank_correlation(declared_copula(config["source"]["correlation"], list(laws)))
+    X = design(list(laws.values()), settings.size, seed=settings.seed, method=settings.design, correlation=ranks)
+    _write_runs(output, range(1, len(X) + 1), {name: Law.of(law) for name, law in laws.items()}, X)
+    print(f"Wrote {len(X)} runs of {len(laws)} inputs ({settings.design}, seed {settings.seed}) to {output}.")
+
+
+def write_suggestion(model_path: str, runs: int, output: str, seed: int, posterior: str | None) -> None:
+    """Write the inputs of the next `runs` runs for a saved surrogate, among the samples in `posterior` if it is given.
+
+    Those that were chosen, and not drawn at random, are also listed in a file beside `output`, for `fit` to find.
+    """
+    import bispectral
+    from bispectral.ensemble import CHOSEN_SUFFIX
+    from bispectral.surrogate import domain_of, suggest
+
+    _check_is_new(output)
+    model = bispectral.load(model_path)
+    chosen_path = Path(output).with_suffix(CHOSEN_SUFFIX)
+    if chosen_path == Path(output):
+        raise InputError(f"The ending {CHOSEN_SUFFIX} is for the list of chosen runs; choose another name with -o.")
+    samples = None
+    if posterior:
+        if Path(posterior).stem == "unconverged_samples":
+            raise InputError(f"{posterior} is from a calibration that did not converge; mend that first.")
+        samples = read_inputs(posterior, model.input_names_, ReadOptions(), domain_of(model).levels).values
+    suggestion = suggest(model, runs, posterior=samples, seed=seed)
+    chosen = suggestion.chosen
+    laws = dict(zip(model.input_names_, model.laws_, strict=True))
+    # An earlier list stays, since its runs may have been made and moved to another table.
+    while chosen_path.exists():
+        chosen_path = chosen_path.with_stem(f"{chosen_path.stem}-2")
+    _write_runs(output, suggestion.run_ids.tolist(), laws, suggestion.X)
+    message = f"Wrote {runs} runs to {output}: {chosen.sum()} chosen, and {np.sum(~chosen)} drawn to check them."
+    if chosen.any() and Path(output).is_file():  # and no pipe or device
+        _write_runs(chosen_path, suggestion.run_ids[chosen].tolist(), laws, suggestion.X[chosen])
+        message += f"\nKeep {chosen_path} beside your table of inputs: it tells `fit` which are no random sample."
+    print(message)
+
+
+def _check_is_new(output: str) -> None:
+    """Raise `InputError` if the file exists."""
+    if os.path.isfile(output):
+        raise InputError(f"{output} exists, and runs may have been made from it; remove it, or choose another name.")
+
+
+def _write_runs(path: str | Path, ids: Iterable[object], laws: dict[str, "Law"], X: Array) -> None:
+    """Write the inputs `X` (runs, inputs) after a column of ids. A discrete input has its levels as they were given."""
+    columns = [
+        map(law._as_written, column) if law._is_discrete else column
+        for law, column in zip(laws.values(), X.T.tolist(), strict=True)
+    ]
+    write_csv(path, ["run", *laws], zip(ids, *columns, strict=True))
