@@ -1,15 +1,28 @@
-"""Recognising runs that were chosen, and so are no sample of the inputs' laws."""
+"""Recognising the runs that a sequential design chose, in a table that may have rounded their inputs.
+
+Chosen runs are no sample of the inputs' laws, so they must be told from the others before a law or a Q2 is estimated.
+"""
 
 import numpy as np
 import scipy
 
 from bispectral._support.arrays import Array
 
-_COARSEST = 0.1  # rounding, as a share of an input's range
+# Rounding is taken to move a value by at most this share of its input's range. Without a limit, a value of one digit
+# would pass for the rounded form of distant ones.
+_MAX_ROUNDING = 0.1
+# Rows that differ by less than this share of each range match, whatever their digits.
+_NEGLIGIBLE_GAP = 1e-9
+# The nearest row need not be the rounded one, so a few are compared digit by digit, which is slow.
+_ROWS_COMPARED = 4
+# A little over the relative spacing of single-precision numbers, 1.2e-7.
+_SINGLE_PRECISION = 2e-7
 
 
 def among(X: Array, chosen: Array | None) -> Array:
-    """Which rows of `X` are those of `chosen`, as they are or rounded. Each stands for one row and its copies.
+    """Return a mask of the rows of `X` that are rows of `chosen`, exactly or up to rounding.
+
+    Each row of `chosen` matches at most one distinct row of `X`, and marks all its exact copies.
 
     >>> among(np.array([[0.0, 5], [0.33, 6], [1, 7], [0.33, 6], [0.501, 5]]), np.array([[1 / 3, 6], [0.502, 5]]))
     array([False,  True, False,  True, False])
@@ -18,25 +31,30 @@ def among(X: Array, chosen: Array | None) -> Array:
         return np.zeros(len(X), dtype=bool)
     spans = np.ptp(np.vstack([X, chosen]), axis=0)
     spans[spans == 0] = np.inf
-    rows, copy = np.unique(X, axis=0, return_inverse=True)
-    tree, found = scipy.spatial.KDTree(rows / spans), []
-    for own, gaps, nearest in zip(
-        chosen, *tree.query(chosen / spans, 4, p=np.inf, distance_upper_bound=_COARSEST), strict=True
-    ):
-        fits = (
-            k
-            for gap, k in zip(gaps, nearest, strict=True)
-            if gap < 1e-9 or (k < len(rows) and _is_rounded(rows[k], own))
-        )
-        found.append(next(fits, -1))
-    return np.isin(copy.ravel(), found)
+    distinct, distinct_index = np.unique(X, axis=0, return_inverse=True)
+    tree = scipy.spatial.KDTree(distinct / spans)
+    all_gaps, all_neighbours = tree.query(chosen / spans, _ROWS_COMPARED, p=np.inf, distance_upper_bound=_MAX_ROUNDING)
+    matches = []
+    for chosen_row, gaps, neighbours in zip(chosen, all_gaps, all_neighbours, strict=True):
+        for gap, k in zip(gaps, neighbours, strict=True):
+            exists = k < len(distinct)  # the tree pads its answer with an index past the end
+            if gap < _NEGLIGIBLE_GAP or (exists and _equal_up_to_rounding(distinct[k], chosen_row)):
+                matches.append(k)
+                break
+    return np.isin(distinct_index.ravel(), matches)
 
 
-def _is_rounded(first: Array, second: Array) -> bool:
-    """Whether they agree to the last digit of the shorter, or to single precision."""
-    for pair in zip(first, second, strict=True):
-        written = (np.format_float_scientific(one, trim="-").partition("e") for one in pair)
-        last = max(10.0 ** (int(power) - len(digits.partition(".")[2])) for digits, _, power in written)
-        if abs(pair[0] - pair[1]) > 0.5001 * last + 2e-7 * abs(pair[1]):
+def _equal_up_to_rounding(first_row: Array, second_row: Array) -> bool:
+    """True if each pair of values agrees to the last digit of the shorter value, or to single precision."""
+    for first, second in zip(first_row, second_row, strict=True):
+        last_place = max(_last_decimal_place(first), _last_decimal_place(second))
+        if abs(first - second) > 0.5001 * last_place + _SINGLE_PRECISION * abs(second):
             return False
     return True
+
+
+def _last_decimal_place(value: float) -> float:
+    """Return the unit of the last digit in the shortest decimal form of `value`: 0.01 for 1.25, and 100 for 1200."""
+    mantissa, _, exponent = np.format_float_scientific(value, trim="-").partition("e")
+    decimals = mantissa.partition(".")[2]
+    return 10.0 ** (int(exponent) - len(decimals))

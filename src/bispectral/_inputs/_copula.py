@@ -1,4 +1,8 @@
-"""Dependent inputs as a Gaussian copula: the correlation matrix of their normal scores."""
+"""Dependent inputs as a Gaussian copula.
+
+A `copula` here is the correlation matrix (inputs, inputs) of the inputs' normal scores. Users state Spearman's rank
+correlations r instead, and the copula's entries are 2 sin(pi r / 6).
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,9 +16,23 @@ from bispectral._support.checks import check_number, finite_array
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 
+# Probabilities are kept just inside (0, 1), where the quantiles of an unbounded law are finite.
+PROBABILITY_LIMITS = (2.0**-54, 1 - 2.0**-53)
+# A copula needs a Cholesky factor, so its least eigenvalue must be positive by more than rounding.
+_MIN_EIGENVALUE_DECLARED = 1e-8
+_MIN_EIGENVALUE_INFERRED = 1e-6
+# Inputs whose own correlation matrix has a smaller eigenvalue obey a linear constraint, which no copula can keep.
+_CONSTRAINT_EIGENVALUE = 1e-5
+# The one-sided significance, shared between an input's partners, at which the input joins an inferred copula.
+_JOINING_SIGNIFICANCE = 0.05
+# With fewer runs for each correlated input, the estimated matrix would be largely noise.
+_MIN_RUNS_PER_INPUT = 3
+
 
 def declared_copula(correlation: Any, names: Sequence[str]) -> Array | None:
-    """The copula with Spearman's rank correlations, as a matrix or as {"a": {"b": 0.5}}. None if they are all zero.
+    """Return the copula that has the given rank correlations, or None if there are none or all are zero.
+
+    `correlation` is a matrix, a DataFrame labelled with the inputs' `names`, or pairs such as {"a": {"b": 0.5}}.
 
     >>> declared_copula({"a": {"b": 0.5}}, "ab").round(3).tolist()
     [[1.0, 0.518], [0.518, 1.0]]
@@ -22,7 +40,7 @@ def declared_copula(correlation: Any, names: Sequence[str]) -> Array | None:
     if correlation is None:
         return None
     if isinstance(correlation, Mapping):
-        ranks = _from_pairs(correlation, list(names))
+        ranks = _matrix_from_pairs(correlation, list(names))
     else:
         labelled = hasattr(correlation, "columns") and set(correlation.columns) == set(names)
         ranks = finite_array("correlation", correlation.loc[list(names), list(names)] if labelled else correlation)
@@ -30,12 +48,13 @@ def declared_copula(correlation: Any, names: Sequence[str]) -> Array | None:
         raise InputError(f"correlation must be a symmetric matrix of {len(names)} rows, with ones on its diagonal.")
     copula = 2 * np.sin(np.pi / 6 * ranks)
     np.fill_diagonal(copula, 1)
-    if np.abs(ranks).max() > 1 + 1e-9 or np.linalg.eigvalsh(copula)[0] < 1e-8:
+    if np.abs(ranks).max() > 1 + 1e-9 or np.linalg.eigvalsh(copula)[0] < _MIN_EIGENVALUE_DECLARED:
         raise InputError("No inputs can have all these correlations at once; weaken them, or declare those they imply.")
     return copula if np.triu(copula, 1).any() else None
 
 
-def _from_pairs(pairs: Mapping[Any, Any], names: list[str]) -> Array:
+def _matrix_from_pairs(pairs: Mapping[Any, Any], names: list[str]) -> Array:
+    """Return the symmetric matrix of correlations written as {"a": {"b": 0.5}}. Pairs that are not named get zero."""
     ranks = np.eye(len(names))
     for first, others in pairs.items():
         if not isinstance(others, Mapping):
@@ -51,37 +70,47 @@ def _from_pairs(pairs: Mapping[Any, Any], names: list[str]) -> Array:
     return ranks
 
 
-def correlate(probabilities: Array, copula: Array) -> Array:
-    """Independent uniform numbers (runs, inputs) as numbers with this copula, row by row."""
-    normal = scipy.special.ndtri(np.clip(probabilities, 2.0**-54, 1 - 2.0**-53))
+def apply_copula(probabilities: Array, copula: Array) -> Array:
+    """Return uniform numbers (runs, inputs) that have this copula, made row by row from independent `probabilities`."""
+    normal = scipy.special.ndtri(np.clip(probabilities, *PROBABILITY_LIMITS))
     return scipy.special.ndtr(normal @ np.linalg.cholesky(copula).T)
 
 
 def infer_copula(X: Array) -> Array | None:
-    """The copula of these draws, or None if none fits, as under a constraint. Inputs with no clear tie get none."""
+    """Return the copula of the draws `X` (runs, inputs), or None if no Gaussian copula fits, as under a constraint.
+
+    An input that is not clearly correlated with any other is left independent.
+    """
     runs, inputs = X.shape
-    found = np.eye(inputs)
     varying = np.flatnonzero(np.ptp(X, axis=0) > 0)
-    whole = np.corrcoef(_normal_scores(X[:, varying]).T)
-    tied = (np.abs(whole) > scipy.stats.norm.isf(0.05 / inputs) / np.sqrt(runs)).sum(axis=1) > 1
-    if not 2 <= tied.sum() <= runs / 3 or np.linalg.eigvalsh(np.corrcoef(X[:, varying[tied]].T))[0] < 1e-5:
+    correlations = np.corrcoef(_normal_scores(X[:, varying]).T)
+    critical = scipy.stats.norm.isf(_JOINING_SIGNIFICANCE / inputs) / np.sqrt(runs)
+    has_partner = (np.abs(correlations) > critical).sum(axis=1) > 1  # the diagonal counts once
+    correlated = varying[has_partner]
+    if not 2 <= len(correlated) <= runs / _MIN_RUNS_PER_INPUT:
         return None
-    found[np.ix_(varying[tied], varying[tied])] = whole[np.ix_(tied, tied)]
-    return found if np.linalg.eigvalsh(found)[0] > 1e-6 and not ties_beyond(X, found) else None
+    if np.linalg.eigvalsh(np.corrcoef(X[:, correlated].T))[0] < _CONSTRAINT_EIGENVALUE:
+        return None
+    copula = np.eye(inputs)
+    copula[np.ix_(correlated, correlated)] = correlations[np.ix_(has_partner, has_partner)]
+    if np.linalg.eigvalsh(copula)[0] > _MIN_EIGENVALUE_INFERRED and not pairs_unexplained_by(copula, X):
+        return copula
+    return None
 
 
-def ties_beyond(X: Array, copula: Array) -> list[tuple[int, int]]:
-    """The pairs of inputs that are still dependent once the copula is taken out."""
+def pairs_unexplained_by(copula: Array, X: Array) -> list[tuple[int, int]]:
+    """Return the pairs of columns of `X` that are still dependent once their normal scores are whitened by `copula`."""
     varying = np.flatnonzero(np.ptp(X, axis=0) > 0)
     values, vectors = np.linalg.eigh(copula[np.ix_(varying, varying)])
-    apart = _normal_scores(X[:, varying]) @ (vectors / np.sqrt(values)) @ vectors.T
-    return [(int(varying[i]), int(varying[j])) for i, j in dependent_pairs(apart)]
+    whitened = _normal_scores(X[:, varying]) @ (vectors / np.sqrt(values)) @ vectors.T
+    return [(int(varying[i]), int(varying[j])) for i, j in dependent_pairs(whitened)]
 
 
 def _normal_scores(X: Array) -> Array:
+    """Return each column as the standard normal quantiles of its ranks (van der Waerden scores)."""
     return scipy.special.ndtri(scipy.stats.rankdata(X, axis=0) / (len(X) + 1))
 
 
 def rank_correlation(copula: Array | None) -> Array | None:
-    """The inverse of `declared_copula`."""
+    """Return Spearman's rank correlations under a copula, or None for None. This undoes `declared_copula`."""
     return None if copula is None else 6 / np.pi * np.arcsin(copula / 2)

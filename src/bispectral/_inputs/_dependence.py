@@ -1,72 +1,129 @@
-"""Testing a table of inputs for dependence."""
+"""Rank tests of dependence in a table of inputs.
+
+Each column is seen in two ways: by its ranks, and by its folded ranks, which are their distances from the middle rank.
+So two columns have three kinds of correlation. Rank with rank finds monotone dependence, rank with folded rank finds
+a U shape, and folded rank with folded rank finds a funnel. Arrays of three values follow that order.
+"""
 
 import numpy as np
 import scipy
 
-from bispectral._inputs._inference import LEVEL
+from bispectral._inputs._goodness_of_fit import SIGNIFICANCE
 from bispectral._inputs._sobol_points import sobol_points
 from bispectral._support.arrays import Array
 
-# Weaker ties than these change no result much, and designs that keep their points apart have them. The kinds are
-# rank with rank, rank with distance from the middle, and distance with distance.
-_WEAKEST = np.array([0.1, 0.15, 0.3])
+# Weaker correlations than these change no result much, and designs that keep their points apart have them.
+_MIN_CORRELATIONS = np.array([0.1, 0.15, 0.3])
+# A longer table is thinned, to save time. This many runs still show correlations far below those above.
+_MAX_RUNS = 20_000
+# With fewer runs, hardly any correlation is significant.
+_MIN_RUNS = 8
+
+# In a Sobol' design most pairs are far less correlated than by chance, and a few far more. It is recognised by its
+# median correlation times sqrt(runs), which is about 0.67 for random draws. A small table always counts as such a
+# design, since its median cannot tell.
+_SPACE_FILLING_MEDIAN = 0.5
+_SPACE_FILLING_ALLOWANCE = 2.5  # over the number of runs, added to the above
+_MIN_RUNS_FOR_MEDIAN = 20
+# Such a design must beat the largest correlation in so many true Sobol' designs, by these factors. Smaller factors
+# would find weaker dependence, and accuse more Sobol' designs.
+_REFERENCE_DESIGNS = 16
+_REFERENCE_MARGINS = np.array([1.3, 1.5, 1.5])
+
+# A column is also regressed on all the others. That needs runs to spare, and a test of pairs that is not already blind.
+_SPARE_RUNS = 10
+_BLIND_LIMIT = 0.9
+# The regression's test assumes normal draws, which designs are not. So only overwhelming evidence counts, and only
+# if the other columns explain over half of the variance.
+_REGRESSION_SIGNIFICANCE = 1e-6 * SIGNIFICANCE
+_MAX_UNEXPLAINED = 0.5
+
+# For `separating_inputs`. A stricter level would overlook a pattern among a few marked runs.
+_SEPARATION_SIGNIFICANCE = 0.02
 
 
 def dependent_pairs(X: Array) -> list[tuple[int, int]]:
-    """Pairs of columns that are not independent, the strongest first.
+    """Return the pairs of columns of `X` (runs, inputs) that are not independent, the most strongly correlated first.
 
-    The ranks of each column, and their distances from the middle rank, are correlated with those of each other
-    column. That finds monotone, U-shaped and funnel-shaped ties. A column that the others explain together,
-    such as one of many shares of a whole, is paired with its closest partner. The rows must be separate draws.
+    If no pair stands out, a column that the others explain together, such as one of many shares of a whole, is paired
+    with the column that it is most correlated with. The rows must be separate draws.
     """
-    X = X[:: len(X) // 20_000 + 1]
+    X = X[:: len(X) // _MAX_RUNS + 1]
     varying = np.flatnonzero(np.ptp(X, axis=0) > 0)
     runs, inputs = len(X), len(varying)
-    if inputs < 2 or runs < 8:
+    if inputs < 2 or runs < _MIN_RUNS:
         return []
-    strengths = _strengths(X[:, varying])
-    t = scipy.stats.t.isf(LEVEL / (4 * inputs * (inputs - 1)), runs - 2)
-    limits = np.maximum(t / np.sqrt(t**2 + runs - 2), _WEAKEST)
-    # In a Sobol' design most pairs are far less tied than by chance, and a few far more. Then others are the measure.
-    is_even = np.median(strengths[1:, ~np.eye(inputs, dtype=bool)]) * np.sqrt(runs) < 0.5 + 2.5 / runs
-    is_even |= runs < 20  # too few to tell
-    if is_even and (strengths.max(axis=(1, 2)) > limits).any():
-        usual = [_strengths(sobol_points(runs, inputs, seed)).max(axis=(1, 2)) for seed in range(16)]
-        limits = np.maximum(limits, [1.3, 1.5, 1.5] * np.max(usual, axis=0))
-    tied, strength = (strengths > limits[:, None, None]).any(axis=0), strengths.max(axis=0)
-    tied, strength = np.triu(tied | tied.T, 1), np.maximum(strength, strength.T)
-    if not tied.any() and runs > inputs + 10 and limits[0] < 0.9:
-        unit = _unit_columns(X[:, varying])
-        unexplained = 1 / np.diag(np.linalg.inv(unit.T @ unit + 1e-10 * np.eye(inputs)))
-        chance = scipy.stats.beta.cdf(unexplained, (runs - inputs) / 2, (inputs - 1) / 2)
-        for j in np.flatnonzero((chance < 1e-6 * LEVEL / inputs) & (unexplained < 0.5)):
-            tied[*sorted((j, strength[j].argmax()))] = True
-    pairs = sorted(np.argwhere(tied), key=lambda pair: -strength[*pair])
+    correlations = _rank_correlations(X[:, varying])
+    limits = _critical_correlations(correlations, runs)
+    significant = (correlations > limits[:, None, None]).any(axis=0)
+    dependent = np.triu(significant | significant.T, 1)
+    strength = correlations.max(axis=0)
+    strength = np.maximum(strength, strength.T)
+    if not dependent.any() and runs > inputs + _SPARE_RUNS and limits[0] < _BLIND_LIMIT:
+        for j in _columns_explained_by_others(X[:, varying]):
+            partner = strength[j].argmax()
+            dependent[min(j, partner), max(j, partner)] = True
+    pairs = sorted(np.argwhere(dependent), key=lambda pair: -strength[*pair])
     return [(int(varying[i]), int(varying[j])) for i, j in pairs]
 
 
-def deciding_inputs(X: Array, marked: Array) -> list[int]:
-    """The columns whose values tell the `marked` rows from the others, at one end of their range or at both."""
+def _critical_correlations(correlations: Array, runs: int) -> Array:
+    """Return the value above which each of the three kinds of `correlations` (3, inputs, inputs) shows dependence."""
+    inputs = correlations.shape[1]
+    # A t-test, corrected for two sides of four tests on each pair: rank with folded rank goes both ways.
+    t = scipy.stats.t.isf(SIGNIFICANCE / (4 * inputs * (inputs - 1)), runs - 2)
+    limits = np.maximum(t / np.sqrt(t**2 + runs - 2), _MIN_CORRELATIONS)
+    median = np.median(correlations[1:, ~np.eye(inputs, dtype=bool)]) * np.sqrt(runs)
+    may_be_sobol = median < _SPACE_FILLING_MEDIAN + _SPACE_FILLING_ALLOWANCE / runs or runs < _MIN_RUNS_FOR_MEDIAN
+    if may_be_sobol and (correlations.max(axis=(1, 2)) > limits).any():
+        designs = (sobol_points(runs, inputs, seed) for seed in range(_REFERENCE_DESIGNS))
+        largest = np.max([_rank_correlations(design).max(axis=(1, 2)) for design in designs], axis=0)
+        limits = np.maximum(limits, _REFERENCE_MARGINS * largest)
+    return limits
+
+
+def _columns_explained_by_others(X: Array) -> Array:
+    """Return the columns that a linear regression on all the other columns explains far better than by chance."""
+    runs, inputs = X.shape
+    unit = _unit_columns(X)
+    unexplained = 1 / np.diag(np.linalg.inv(unit.T @ unit + 1e-10 * np.eye(inputs)))  # 1 - R^2 of each column
+    p_values = scipy.stats.beta.cdf(unexplained, (runs - inputs) / 2, (inputs - 1) / 2)
+    return np.flatnonzero((p_values < _REGRESSION_SIGNIFICANCE / inputs) & (unexplained < _MAX_UNEXPLAINED))
+
+
+def separating_inputs(X: Array, marked: Array) -> list[int]:
+    """Return the columns whose values tell the `marked` rows from the others, the clearest first.
+
+    The marked rows may gather at one end of a column's range (Wilcoxon's rank-sum test), or at both ends or in its
+    middle (the same test on folded ranks).
+    """
     runs, inputs = X.shape
     count = int(marked.sum())
     if not 1 < count < runs:
         return []
-    ranks = scipy.stats.rankdata(X, axis=0) - (runs + 1) / 2
+    ranks = _centred_ranks(X)
     z = np.max([np.abs(_unit_columns(view)[marked].sum(axis=0)) for view in (ranks, np.abs(ranks))], axis=0)
     z /= np.sqrt(count * (runs - count) / runs / (runs - 1))
-    return [int(j) for j in np.argsort(-z) if z[j] > scipy.stats.norm.isf(0.02 / (4 * inputs))]
+    critical = scipy.stats.norm.isf(_SEPARATION_SIGNIFICANCE / (4 * inputs))  # two sides of two tests on each input
+    return [int(j) for j in np.argsort(-z) if z[j] > critical]
 
 
-def _strengths(X: Array) -> Array:
-    """(3, inputs, inputs): each kind of tie between each pair of different columns."""
-    ranks = scipy.stats.rankdata(X, axis=0) - (len(X) + 1) / 2
+def _rank_correlations(X: Array) -> Array:
+    """Return the absolute correlations (3, inputs, inputs) of each kind between the columns, with zero diagonals."""
+    ranks = _centred_ranks(X)
     plain, folded = _unit_columns(ranks), _unit_columns(np.abs(ranks))
-    strengths = np.abs([plain.T @ plain, plain.T @ folded, folded.T @ folded])
-    strengths[:, np.eye(X.shape[1], dtype=bool)] = 0
-    return strengths
+    correlations = np.abs([plain.T @ plain, plain.T @ folded, folded.T @ folded])
+    correlations[:, np.eye(X.shape[1], dtype=bool)] = 0
+    return correlations
+
+
+def _centred_ranks(X: Array) -> Array:
+    """Return each value's rank in its column, less the middle rank."""
+    return scipy.stats.rankdata(X, axis=0) - (len(X) + 1) / 2
 
 
 def _unit_columns(values: Array) -> Array:
+    """Return the columns centred and scaled to length one, so that their inner products are correlations."""
     centred = values - values.mean(axis=0)
     norms = np.linalg.norm(centred, axis=0)
     return centred / np.where(norms > 0, norms, 1)

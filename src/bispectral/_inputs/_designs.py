@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bispectral._inputs._copula import correlate, declared_copula
+from bispectral._inputs._copula import PROBABILITY_LIMITS, apply_copula, declared_copula
 from bispectral._inputs._laws import Law
 from bispectral._inputs._sobol_points import sobol_points
 from bispectral._support.arrays import Array
@@ -16,11 +16,25 @@ DESIGNS = ("random", "latin_hypercube", "sobol")
 
 
 def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "random", correlation: Any = None) -> Array:
-    """(size, inputs) values of inputs with these laws; independent, or with a matrix of rank `correlation`.
+    """Return input values (size, inputs) at which to run a simulator.
 
     Row i of a `random` or `sobol` design depends on the seed and i alone, so a larger design extends a smaller
-    one. A Latin hypercube is drawn as a whole. Under a correlation it is even only before the inputs are tied.
+    one. A Latin hypercube is drawn as a whole; under a correlation, it is stratified only before the copula is applied.
 
+    Parameters
+    ----------
+    laws : sequence
+        The law of each input: a `Law`, a frozen `scipy.stats` distribution, or a mapping such as {"law": "norm"}.
+    size : int
+        The number of runs.
+    seed : int
+        Seeds the draws, or the scrambling of the Sobol' sequence.
+    method : "random", "latin_hypercube" or "sobol"
+    correlation : (inputs, inputs), optional
+        Spearman's rank correlations, which a Gaussian copula imposes. By default the inputs are independent.
+
+    Examples
+    --------
     >>> laws = [Law("uniform", low=1, high=2)] * 3
     >>> bool((design(laws, 10)[:4] == design(laws, 4)).all())
     True
@@ -37,13 +51,14 @@ def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "rand
     else:
         probabilities = sobol_points(size, len(laws), seed)
     copula = declared_copula(correlation, [f"x{j + 1}" for j in range(len(laws))])
-    tied = probabilities if copula is None else correlate(probabilities, copula)
-    return from_probabilities([Law.of(law) for law in laws], tied)
+    if copula is not None:
+        probabilities = apply_copula(probabilities, copula)
+    return from_probabilities([Law.of(law) for law in laws], probabilities)
 
 
 def from_probabilities(laws: Sequence[Law], probabilities: Array) -> Array:
-    """Turn uniform numbers into inputs, in place."""
-    np.clip(probabilities, 2.0**-54, 1 - 2.0**-53, out=probabilities)
+    """Turn uniform numbers (runs, inputs) into inputs by each law's quantile function, in place, and return them."""
+    np.clip(probabilities, *PROBABILITY_LIMITS, out=probabilities)
     for j, law in enumerate(laws):
         probabilities[:, j] = law.quantile(probabilities[:, j])
     return probabilities

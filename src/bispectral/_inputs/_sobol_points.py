@@ -1,4 +1,4 @@
-"""Scrambled Sobol' points, for designs and for integration."""
+"""Scrambled Sobol' points in the unit cube, for designs and for integration."""
 
 import warnings
 from collections.abc import Iterator
@@ -11,15 +11,19 @@ from bispectral._support.arrays import Array
 
 
 def sobol_points(size: int, inputs: int, seed: int) -> Array:
-    """The first points of a sequence in the unit cube."""
-    return next(sobol_batches(size, inputs, seed, size, bits=52))
+    """Return the first points (size, inputs) of the scrambled sequence of this seed, with 52 bits each."""
+    return next(sobol_batches(size, inputs, seed, batch=size, bits=52))
 
 
 def sobol_batches(size: int, inputs: int, seed: Any, batch: int, bits: int = 32) -> Iterator[Array]:
-    """The same, a batch at a time. Past the dimensions that the sequence has, the points are random."""
+    """Yield the first `size` points of a scrambled sequence, as arrays (at most `batch`, inputs).
+
+    With more inputs than SciPy's sequence has dimensions, the points are plain random ones.
+    """
     generator = np.random.Generator(np.random.PCG64(seed))
-    fits = 0 < inputs <= scipy.stats.qmc.Sobol.MAXDIM
-    engine = scipy.stats.qmc.Sobol(inputs, bits=bits, rng=generator) if fits else None
+    engine = None
+    if 0 < inputs <= scipy.stats.qmc.Sobol.MAXDIM:
+        engine = scipy.stats.qmc.Sobol(inputs, bits=bits, rng=generator)
     for start in range(0, size, batch):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The balance properties")  # best at a power of two, and sound at any size

@@ -1,24 +1,54 @@
-"""How the rows of a table of inputs were laid out, and which of them must not be used to test one another."""
+"""Recognising the design of a table of inputs, and which of its runs must not be used to test one another.
+
+A run that is predicted from its own replicate, or from the rest of its Saltelli block, flatters the surrogate. So
+related runs are found here, and folds keep them together. In this module `codes` is the table with each value replaced
+by its index among the sorted values of its column, and links between runs are arrays (pairs, 2) of row numbers.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
-from bispectral._support.arrays import Array, squared_distances
+from bispectral._inputs._near_runs import can_be_split, connected_labels, near_pairs
+from bispectral._support.arrays import Array
 
 SCATTERED, ONE_AT_A_TIME, FACTORIAL = "scattered", "one at a time", "factorial"
-_CHANCE = 0.002  # about the share of independent draws that lie near enough to another to be grouped with it
-_MOST_SEARCHED = 20_000  # past this many rows, near ones are looked for in the next row alone
-_DRAWS = 200
+
+# A design is one at a time if this share of its runs move at most one input. A few other runs do not make up for that.
+_ONE_AT_A_TIME_SHARE = 0.75
+# A design is factorial if its lattice of levels has at most this many points for each run, since some runs may fail.
+_MAX_LATTICE_RATIO = 1.5
+# A sparser design is a fractional factorial if no input has more levels than this, as is usual in such designs.
+_MAX_FRACTIONAL_LEVELS = 5
+# Runs share a value by chance in an input of about this many levels or fewer, so there it shows no relation.
+_FEW_LEVELS = 10
+# If one input makes this share of the single steps, that is no Morris path: the other inputs are switches.
+_MAX_STEP_SHARE = 0.9
+# Links count as a design if they are more than this factor times, plus this number, the links of a shuffled table.
+_CHANCE_LINK_FACTOR = 2
+_CHANCE_LINK_EXCESS = 2
+# A Saltelli block joins two draws. A much larger group comes of values that are shared by chance.
+_MAX_GROUP_GROWTH = 2.5
+# Draws are not merged into fewer groups than the default number of folds.
+_MIN_GROUPS = 5
 
 
 @dataclass(frozen=True)
 class Structure:
-    """Three numberings of the rows, each coarser than the last, and rising in order of first appearance.
+    """The kind of a design, and three numberings of its rows, each (runs,) and each coarser than the last.
 
-    Rows of one `copy` have the same inputs, up to rounding. Rows of one `draw` were derived from one point, as a
-    gradient stencil or a Morris path is. Rows of one `group` stay together in folds and test splits.
+    The numbers start at 0, and rise in order of first appearance.
+
+    Attributes
+    ----------
+    kind
+        `SCATTERED`, `ONE_AT_A_TIME` or `FACTORIAL`.
+    copy
+        Equal for replicates: rows that have the same inputs, up to rounding.
+    draw
+        Equal for rows that were derived from one random point, as a gradient stencil or a Morris path is.
+    group
+        Equal for rows that must stay together in folds and test splits.
     """
 
     kind: str
@@ -28,130 +58,132 @@ class Structure:
 
     @property
     def independent_rows(self) -> Array:
-        """One row of each draw."""
-        return np.unique(self.draw, return_index=True)[1]
+        """The first row of each draw."""
+        return _first_rows(self.draw)
 
 
 def structure_of(X: Array) -> Structure:
-    """Recognise replicates, stencils, Saltelli and Morris blocks, and one-at-a-time and factorial designs.
+    """Return the structure of the inputs `X` (runs, inputs).
+
+    It recognises replicates, stencils, Saltelli and Morris blocks, and one-at-a-time and factorial designs.
 
     >>> structure_of(np.array([[0.1, 0.7], [0.9, 0.2], [0.1, 0.7000001], [0.4, 0.3], [0.6, 0.9], [0.3, 0.1]])).group
     array([0, 1, 0, 2, 3, 4])
     """
     X = X[:, np.ptp(X, axis=0) > 0]
-    first: dict[bytes, int] = {}
-    row = np.array([first.setdefault((values + 0.0).tobytes(), len(first)) for values in X])
-    if len(first) < 3:
-        return Structure(SCATTERED, row, row, row)
-    X = X[np.unique(row, return_index=True)[1]]
+    exact_copy = _number_equal_rows(X)
+    if len(np.unique(exact_copy)) < 3:
+        return Structure(SCATTERED, exact_copy, exact_copy, exact_copy)
+
+    # The search is on one row of each set of exact copies. Indexing by `exact_copy` leads back to all the rows.
+    X = X[_first_rows(exact_copy)]
     codes = np.column_stack([np.unique(column, return_inverse=True)[1] for column in X.T])
-    copies, near = _near_pairs(_evened(X))
-    copy = _components(len(X), copies)
-    distinct = codes[np.unique(copy, return_index=True)[1]]
+    copy_links, near_links = near_pairs(X)
+    copy = connected_labels(len(X), copy_links)
+    distinct = codes[_first_rows(copy)]
     levels = np.array([len(np.unique(column)) for column in distinct.T])
-    moved = (distinct != [np.bincount(column).argmax() for column in distinct.T]).sum(axis=1)
-    if len(levels) > 1 and (moved <= 1).mean() >= 0.75 and (levels < len(distinct)).all():
-        return Structure(ONE_AT_A_TIME, copy[row], copy[row], copy[row])
-    if len(levels) > 1 and np.log(levels).sum() <= np.log(1.5 * len(distinct)):
-        return Structure(FACTORIAL, copy[row], copy[row], copy[row])
-    draw, group = _blocks(codes, near)
-    is_fraction = len(levels) > 1 and levels.max() <= min(5, len(distinct) // 2) and draw.max() > len(distinct) / 2
-    return Structure(FACTORIAL if is_fraction else SCATTERED, copy[row], draw[row], group[row])
-
-
-def _evened(X: Array) -> Array:
-    """Each column spread over (0, 1), so that an input that spans decades has no crowded end."""
-    shares, evened = np.linspace(0, 1, 5), np.empty(X.shape)
-    for j, column in enumerate(X.T):
-        knots = np.quantile(np.unique(column), shares)
-        apart = (np.diff(knots) > 1e-5 * np.maximum(np.abs(knots[1:]), np.abs(knots[:-1]))).all()
-        evened[:, j] = np.interp(column, knots, shares) if apart else (column - knots[0]) / np.ptp(knots)
-    return evened
-
-
-def _near_pairs(U: Array) -> tuple[Array, Array]:
-    """The (pairs, 2) of rows that are copies up to rounding; and all that are much nearer than a new draw would be."""
-    from sklearn.neighbors import NearestNeighbors
-
-    (runs, inputs), generator = U.shape, np.random.default_rng(0)
-    if runs <= _MOST_SEARCHED:
-        others = NearestNeighbors(n_neighbors=min(8, runs - 1)).fit(U).kneighbors(return_distance=False)
+    if _is_one_at_a_time(distinct, levels):
+        kind, draw, group = ONE_AT_A_TIME, copy, copy
+    elif _fills_lattice(len(distinct), levels):
+        kind, draw, group = FACTORIAL, copy, copy
     else:
-        others = np.roll(np.arange(runs), 1)[:, None]
-    pairs = np.column_stack([np.tile(np.arange(runs), others.shape[1]), others.T.ravel()])
-    lengths = np.concatenate([np.linalg.norm(U - U[column], axis=1) for column in others.T])
-
-    # A new draw is first taken to have independent inputs. If they are dependent it lies nearer: as near as one
-    # group lies to the next. So the radius shrinks until the groups stand clear of one another.
-    levels = [np.unique(column) for column in U.T]
-    draws = np.column_stack([generator.choice(v, _DRAWS) if len(v) <= 10 else generator.random(_DRAWS) for v in levels])
-    reach = float(np.sqrt(np.median([squared_distances(part, U).min(axis=1) for part in np.split(draws, 10)])))
-    share = min(0.5, _CHANCE ** (1 / inputs))
-    for _ in range(60):
-        label = _components(runs, pairs[lengths <= share * reach])
-        leaving = label[pairs[:, 0]] != label[pairs[:, 1]]
-        gaps = np.full(label.max() + 1, reach)
-        np.minimum.at(gaps, label[pairs[leaving]], lengths[leaving, None])
-        gap = float(np.median(gaps[label])) if _can_be_split(label) else reach / 2
-        if not gap < 0.95 * reach:
-            break
-        reach = gap
-    copies = lengths <= min(1e-4 * np.sqrt(inputs), share * reach / 2)
-    by_chance = runs - label.max() - 1 <= scipy.special.pdtrik(0.999, _CHANCE * runs) + 1
-    return pairs[copies], pairs[copies | (lengths <= share * reach * (0.1 if by_chance else 1))]
+        draw, group = _draws_and_groups(codes, near_links)
+        kind = FACTORIAL if _is_fractional_factorial(len(distinct), levels, draw) else SCATTERED
+    return Structure(kind, copy[exact_copy], draw[exact_copy], group[exact_copy])
 
 
-def _blocks(codes: Array, near: Array) -> tuple[Array, Array]:
-    """Draws and groups, where rows were made from one another by changing one input."""
-    runs, inputs = codes.shape
-    plain = _components(runs, near)
-    if inputs < 2 or (codes.max(axis=0) == runs - 1).all():  # no value is shared
-        return plain, plain
-    walks = np.flatnonzero(_walks(codes))
-    if len(walks) >= runs / 2:  # Morris paths, which on their few levels also meet by chance
-        steps = np.column_stack([walks, walks + 1])
-    else:
-        steps = _one_apart(codes)
-        shuffled = _one_apart(np.random.default_rng(0).permuted(codes, axis=0))
-        rectangles = inputs == 2 and len(steps) >= runs > len(np.unique(codes[:, 0])) >= runs / 4
-        if len(steps) <= 2 * len(shuffled) + 2 and not rectangles:
-            return plain, plain
-    draw = _components(runs, near, steps)
-    if not _can_be_split(draw):
-        return plain, plain
+def _number_equal_rows(X: Array) -> Array:
+    """Return a number for each row, in order of first appearance, that exactly equal rows share."""
+    numbers: dict[bytes, int] = {}
+    return np.array([numbers.setdefault((row + 0.0).tobytes(), len(numbers)) for row in X])  # -0.0 + 0.0 is 0.0
+
+
+def _first_rows(labels: Array) -> Array:
+    """Return the first row that has each label."""
+    return np.unique(labels, return_index=True)[1]
+
+
+def _is_one_at_a_time(codes: Array, levels: Array) -> bool:
+    """True if most runs differ from a base point in one input at most. `levels` counts each input's values."""
+    base = [np.bincount(column).argmax() for column in codes.T]
+    inputs_moved = (codes != base).sum(axis=1)
+    all_repeat_a_value = (levels < len(codes)).all()
+    return bool(len(levels) > 1 and (inputs_moved <= 1).mean() >= _ONE_AT_A_TIME_SHARE and all_repeat_a_value)
+
+
+def _fills_lattice(runs: int, levels: Array) -> bool:
+    """True if so many distinct runs hold most combinations of the `levels` of two inputs or more."""
+    return bool(len(levels) > 1 and np.log(levels).sum() <= np.log(_MAX_LATTICE_RATIO * runs))
+
+
+def _is_fractional_factorial(runs: int, levels: Array, draw: Array) -> bool:
+    """True if every input has few `levels`, and the distinct runs are mostly separate draws and not Morris paths."""
+    return bool(len(levels) > 1 and levels.max() <= min(_MAX_FRACTIONAL_LEVELS, runs // 2) and draw.max() > runs / 2)
+
+
+def _draws_and_groups(codes: Array, near_links: Array) -> tuple[Array, Array]:
+    """Return the `draw` and `group` of each row: near rows are joined, and so are rows made by changing one input."""
+    runs = len(codes)
+    by_nearness = connected_labels(runs, near_links)
+    step_links = _step_links(codes)
+    if step_links is None:
+        return by_nearness, by_nearness
+    draw = connected_labels(runs, near_links, step_links)
+    if not can_be_split(draw):
+        return by_nearness, by_nearness
     # The two base points of a Saltelli block are separate draws, but the rows between them share values with both.
-    fine = codes[:, codes.max(axis=0) + 1 >= max(10, draw.max() / 2)]
-    group = _components(runs, near, steps, *map(_equal_pairs, fine.T))
-    return draw, group if np.bincount(group).max() <= 2.5 * np.bincount(draw).max() and group.max() >= 4 else draw
+    continuous = codes[:, codes.max(axis=0) + 1 >= max(_FEW_LEVELS, draw.max() / 2)]
+    group = connected_labels(runs, near_links, step_links, *map(_links_of_equal_values, continuous.T))
+    if np.bincount(group).max() <= _MAX_GROUP_GROWTH * np.bincount(draw).max() and group.max() + 1 >= _MIN_GROUPS:
+        return draw, group
+    return draw, draw
 
 
-def _walks(codes: Array) -> Array:
-    """Whether each row differs from the next in one input. If that is always the same one, the others are switches."""
+def _step_links(codes: Array) -> Array | None:
+    """Return links between rows that were made from one another by changing one input, or None if there are none."""
+    runs, inputs = codes.shape
+    if inputs < 2 or (codes.max(axis=0) == runs - 1).all():  # no value is shared
+        return None
+    # Morris paths also meet by chance on their few levels, so only consecutive rows are linked.
+    steps = np.flatnonzero(_is_path_step(codes))
+    if len(steps) >= runs / 2:
+        return np.column_stack([steps, steps + 1])
+    links = _links_one_input_apart(codes)
+    chance_links = _links_one_input_apart(np.random.default_rng(0).permuted(codes, axis=0))
+    # With two inputs, shuffling leaves as many links. A Saltelli block is then the four corners of a rectangle.
+    are_rectangles = inputs == 2 and len(links) >= runs and runs / 4 <= len(np.unique(codes[:, 0])) < runs
+    if are_rectangles or len(links) > _CHANCE_LINK_FACTOR * len(chance_links) + _CHANCE_LINK_EXCESS:
+        return links
+    return None
+
+
+def _is_path_step(codes: Array) -> Array:
+    """Return a mask (runs - 1,) of the rows that differ from the next row in one input, as along a Morris path.
+
+    It is all false if that is nearly always the same input.
+    """
     changed = codes[1:] != codes[:-1]
-    single = changed.sum(axis=1) == 1
-    return single & (changed[single].sum(axis=0).max() < 0.9 * single.sum())
+    is_single = changed.sum(axis=1) == 1
+    if changed[is_single].sum(axis=0).max() < _MAX_STEP_SHARE * is_single.sum():
+        return is_single
+    return np.zeros_like(is_single)
 
 
-def _one_apart(codes: Array) -> Array:
-    """Enough pairs to connect all rows that differ in one input, or only in inputs of a few levels."""
-    parts = codes.astype(np.uint64) * np.random.default_rng(0).integers(2**63, size=codes.shape[1], dtype=np.uint64)
-    whole = parts.sum(axis=1)
-    fine = codes.max(axis=0) >= 10
-    crossed = [parts[:, fine].sum(axis=1)] if 1 < fine.sum() < len(fine) - 1 else []
-    return np.vstack([*(_equal_pairs(whole - part) for part in parts.T), *map(_equal_pairs, crossed)])
+def _links_one_input_apart(codes: Array) -> Array:
+    """Return enough links to connect all rows that differ in one input, or only in inputs of a few levels.
+
+    A row is hashed as a sum of random multiples of its codes. Taking one term away gives the hash of the other inputs.
+    """
+    terms = codes.astype(np.uint64) * np.random.default_rng(0).integers(2**63, size=codes.shape[1], dtype=np.uint64)
+    hashes = terms.sum(axis=1)
+    links = [_links_of_equal_values(hashes - term) for term in terms.T]
+    is_continuous = codes.max(axis=0) >= _FEW_LEVELS
+    if is_continuous.sum() >= 2 and (~is_continuous).sum() >= 2:  # the same draws, crossed with scenarios
+        links.append(_links_of_equal_values(terms[:, is_continuous].sum(axis=1)))
+    return np.vstack(links)
 
 
-def _equal_pairs(values: Array) -> Array:
+def _links_of_equal_values(values: Array) -> Array:
+    """Return links that chain together the rows that have the same value."""
     order = np.argsort(values, kind="stable")
     return np.column_stack([order[:-1], order[1:]])[values[order[:-1]] == values[order[1:]]]
-
-
-def _components(runs: int, *pairs: Array) -> Array:
-    first, second = np.vstack(pairs).T
-    links = scipy.sparse.coo_array((np.ones(len(first)), (first, second)), shape=(runs, runs))
-    return scipy.sparse.csgraph.connected_components(links, directed=False)[1].astype(int)
-
-
-def _can_be_split(label: Array) -> bool:
-    sizes = np.bincount(label)
-    return len(sizes) >= 10 or (len(sizes) >= 3 and sizes.max() <= len(label) / 2)
