@@ -18,7 +18,13 @@ from bispectral.fields import PorosityField
 from bispectral.flow import FlowModel, solve
 from bispectral.surrogate import reduced_model_of
 from bispectral.surrogate.regression._lasso import LassoPath
-from bispectral.surrogate.regression._polynomials import basis_size, factor, products, total_degree, univariate
+from bispectral.surrogate.regression._polynomials import (
+    basis_size,
+    evaluate_terms,
+    factors_of,
+    total_degree,
+    univariate,
+)
 from bispectral.surrogate.validation._folds import split_folds
 from bispectral.surrogate.validation._metrics import relative_error
 
@@ -96,7 +102,7 @@ def lasso(peers: Peers) -> Rows:
     """The paper's grid for inlet saturation: ten inputs, five modes, four degrees, 31 bounds, ten folds."""
     model, ensemble = fitted(350, "surrogate.modes=5", "surrogate.max_degree=1")
     scores, taus = reduced_model_of(model).expansion.scores(ensemble.Y[:350]), np.arange(10, 41) / 10
-    basis = products(univariate(ensemble.X[:350, :10], [Law("norm")] * 10, 4), *factor(total_degree(10, 4)))
+    basis = evaluate_terms(univariate(ensemble.X[:350, :10], [Law("norm")] * 10, 4), *factors_of(total_degree(10, 4)))
     sizes, folds = (
         [basis_size(10, degree) for degree in (1, 2, 3, 4)],
         [rows for rows, _ in split_folds(np.arange(350), 10, 0)],

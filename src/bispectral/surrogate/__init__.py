@@ -1,4 +1,7 @@
-"""The estimator and its steps. `_method.py` has the method on one screen."""
+"""The surrogate: the estimator `BispectralSurrogate`, the steps that it takes, and the choice of further runs.
+
+`_estimator.py` is the scikit-learn interface, and `_method.py` has the paper's method in three steps.
+"""
 
 import lazy_loader
 

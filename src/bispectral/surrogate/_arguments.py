@@ -1,7 +1,11 @@
-"""The tables that the estimator is given, as plain arrays: words become numbers, and masked points go."""
+"""Turning the tables that the estimator is given into checked arrays of floats.
+
+A table may be a DataFrame, an array or nested lists. A DataFrame is read by its column names. The words of a
+categorical input become their numbers among its sorted levels. Grid points that are masked are dropped.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +15,35 @@ from bispectral._inputs import among
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS, check_size, finite_array
 from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding
 from bispectral._support.grids import grid_and_weights
 from bispectral._support.text import listing
 from bispectral.surrogate._domain import declared_laws
 
-Levels = Mapping[str, tuple[str, ...]]
+Levels = Mapping[str, tuple[str, ...]]  # the sorted words of each categorical input, by the input's name
 
 
 @dataclass(frozen=True)
-class CheckedTables:
-    """The arguments of `fit`. Runs that hold a failure code are among the `failed`, and all those are `planned`."""
+class FitArguments:
+    """The arguments of `BispectralSurrogate.fit`, checked and as arrays.
+
+    Attributes
+    ----------
+    X, Y, ids
+        The inputs (runs, inputs), the outputs (runs, unmasked points) and the ids of the runs to fit.
+    names, levels
+        The inputs' names, and the words of the categorical ones.
+    mask : (points,)
+        True at the grid points that were dropped from `Y`, or None if there are none.
+    scalar
+        True if the outputs came as one number a run.
+    planned, failed, chosen
+        Inputs of all runs, of the failed ones among those, and of the runs that a sequential design chose.
+    screen_on, reduce_on
+        The runs to screen and the curves to expand under the paper's protocol, or None.
+    findings
+        What the user should know about how the tables were read.
+    """
 
     X: Array
     Y: Array
@@ -34,10 +57,10 @@ class CheckedTables:
     chosen: Array | None
     screen_on: tuple[Array, Array] | None
     reduce_on: Array | None
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...] = ()
 
 
-def checked_tables(
+def check_fit_arguments(
     model: Any,
     X: Any,
     y: Any,
@@ -48,15 +71,22 @@ def checked_tables(
     run_ids: Any,
     levels: Levels | None,
     chosen: Any,
-) -> CheckedTables:
-    """Those of an estimator's `fit`. As scikit-learn asks, this notes the inputs' count and names on the estimator."""
-    run_ids = X.index if run_ids is None and hasattr(X, "columns") and hasattr(X, "index") else run_ids
-    if model.input_names is not None and hasattr(X, "columns") and set(model.input_names) == set(X.columns):
+) -> FitArguments:
+    """Return the checked arguments of `model.fit`, where `model` is a `BispectralSurrogate`.
+
+    As scikit-learn asks, this also sets the model's `n_features_in_` and `feature_names_in_`.
+    """
+    is_frame = hasattr(X, "columns")
+    if run_ids is None and is_frame and hasattr(X, "index"):
+        run_ids = X.index
+    if model.input_names is not None and is_frame and set(model.input_names) == set(X.columns):
         X = np.asarray(X[list(model.input_names)])
-    names = names_of(X, model.input_names)
-    levels = levels_of(X, names, levels or {}, model.laws)
-    points, (y, mask) = getattr(y, "columns", None), without_masked(y, model.mask)
-    X, y = model._validated(numbered(X, names, levels), y, multi_output=True, y_numeric=True, ensure_min_samples=2)
+    names = _input_names(X, model.input_names)
+    levels = _category_levels(X, names, levels or {}, model.laws)
+    output_columns = getattr(y, "columns", None)
+    y, mask = without_masked(y, model.mask)
+    X = words_to_numbers(X, names, levels)
+    X, y = model._validated(X, y, multi_output=True, y_numeric=True, ensure_min_samples=2)
     Y: Array = np.asarray(y, dtype=float).reshape(len(X), -1)
     if len(names) != X.shape[1] or len(set(names)) != len(names):
         raise InputError(f"input_names must be {X.shape[1]} different names, one an input; got {listing(names)}.")
@@ -64,78 +94,85 @@ def checked_tables(
     ids = np.arange(len(X)) if run_ids is None else np.asarray(run_ids)
     if ids.shape != (len(X),):
         raise InputError(f"run_ids must hold one id for each of the {len(X)} runs.")
-    columns = names if model.input_names is not None or hasattr(model, "feature_names_in_") else None
+    inputs_are_named = model.input_names is not None or hasattr(model, "feature_names_in_")
+    input_columns = names if inputs_are_named else None
 
-    def inputs(name: str, table: Any) -> Array:
-        return like(X, name, table, columns, levels)
+    def as_inputs(argument: str, table: Any) -> Array:
+        """Return another table of inputs in the form of `X`."""
+        return array_like(X, argument, table, input_columns, levels)
 
-    def outputs(name: str, table: Any) -> Array:
-        return like(Y, name, without_masked(in_order(table, points), mask)[0])
+    def as_outputs(argument: str, table: Any) -> Array:
+        """Return another table of outputs in the form of `Y`."""
+        return array_like(Y, argument, without_masked(_in_column_order(table, output_columns), mask)[0])
 
-    screen_on = screen_on and (inputs("screen_on", screen_on[0]), outputs("screen_on", screen_on[1]))
-    reduce_on = None if reduce_on is None else outputs("reduce_on", reduce_on)
-    planned = X if planned is None else inputs("planned", planned)
-    failed = X[:0] if failed is None else inputs("failed", failed)
-    planned = np.vstack([planned, failed]) if len(failed) else planned
-    chosen = chosen_inputs(X, chosen, columns, levels)
-
-    failures = coded_failures(Y)
-    failed = np.vstack([failed, X[list(failures)]])
-    left_out = [f"{ids[row]} ({reason})" for row, reason in failures.items()]
-    dropped = (f"Left out as failed: run {listing(left_out, 3)}. Run them again.",) * bool(failures)
-    if failures:
-        X, Y, ids = (np.delete(values, list(failures), axis=0) for values in (X, Y, ids))
-    return CheckedTables(
-        X, Y, ids, names, levels, mask, y.ndim == 1, planned, failed, chosen, screen_on, reduce_on, dropped
-    )
-
-
-def _columns(X: Any) -> dict[int, Array]:
-    """Those of a table that may hold words."""
-    if hasattr(X, "iloc") and X.ndim == 2:
-        return {j: X.iloc[:, j].to_numpy(object) for j, kind in enumerate(X.dtypes) if kind.kind not in "iuf"}
-    if isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype.kind in "OU"):
-        table = np.array(X, dtype=object)
-        return dict(enumerate(table.T)) if table.ndim == 2 else {}
-    return {}
+    if screen_on:
+        screen_on = (as_inputs("screen_on", screen_on[0]), as_outputs("screen_on", screen_on[1]))
+    if reduce_on is not None:
+        reduce_on = as_outputs("reduce_on", reduce_on)
+    planned = X if planned is None else as_inputs("planned", planned)
+    failed = X[:0] if failed is None else as_inputs("failed", failed)
+    if len(failed):
+        planned = np.vstack([planned, failed])
+    chosen = _chosen_inputs(X, chosen, input_columns, levels)
+    is_scalar = y.ndim == 1
+    arguments = FitArguments(X, Y, ids, names, levels, mask, is_scalar, planned, failed, chosen, screen_on, reduce_on)
+    return _without_coded_failures(arguments)
 
 
-def _is_word(value: Any) -> bool:
-    try:
-        float(value)
-    except (TypeError, ValueError):
-        return isinstance(value, str)
-    return False
+def _without_coded_failures(arguments: FitArguments) -> FitArguments:
+    """Move the runs whose output holds a failure code or a fill value to the `failed` ones, with a finding."""
+    reasons = coded_failures(arguments.Y)
+    rows = list(reasons)
+    arguments = replace(arguments, failed=np.vstack([arguments.failed, arguments.X[rows]]))
+    if not rows:
+        return arguments
+    runs = listing((f"{arguments.ids[row]} ({reason})" for row, reason in reasons.items()), 3)
+    facts = {"runs": runs, "count": len(rows)}
+    finding = Finding("coded_failures", "Left out as failed: run {runs}.", "Run them again.", facts)
+    X, Y, ids = (np.delete(values, rows, axis=0) for values in (arguments.X, arguments.Y, arguments.ids))
+    return replace(arguments, X=X, Y=Y, ids=ids, findings=(finding,))
 
 
-def _levels_in(X: Any, names: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    """The sorted words of each column that holds nothing else."""
-    columns = {names[j]: column for j, column in _columns(X).items() if j < len(names)}
-    return {name: tuple(sorted(set(map(str, one)))) for name, one in columns.items() if all(map(_is_word, one))}
+def array_like(
+    reference: Array, argument: str, values: Any, columns: Any = None, levels: Levels | None = None
+) -> Array:
+    """Return the table `values` as a finite array with as many columns as `reference`. Errors name the `argument`.
+
+    A DataFrame is put in the order of the names `columns`, and words become numbers by `levels`.
+    """
+    values = _in_column_order(values, columns)
+    names = columns or _input_names(values, None)
+    array = finite_array(argument, words_to_numbers(values, names, levels or {}))
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.shape[1:] != reference.shape[1:]:
+        raise InputError(
+            f"{argument} has rows of shape {array.shape[1:]}, where {reference.shape[1]} values are expected."
+        )
+    return array
 
 
-def numbered(X: Any, names: Sequence[str], levels: Levels) -> Any:
-    """The table with numbers for words. One that has numbers for a category is taken to hold them already."""
-    codes = {}
-    for j, column in _columns(X).items() if levels else ():
-        known = levels.get(names[j], ()) if j < len(names) else ()
-        if known and any(isinstance(value, str | bool | np.bool_) for value in column):
-            if unknown := sorted(set(map(str, column)) - set(known)):
-                raise InputError(f"{names[j]} = {unknown[0]!r} is no level of it; give one of {listing(known, 12)}.")
-            codes[j] = np.array([known.index(str(value)) for value in column])
-    if not codes:
-        return X
-    X = X.copy() if hasattr(X, "iloc") else np.array(X, dtype=object)
-    for j, column in codes.items():
-        if hasattr(X, "iloc"):
-            X.isetitem(j, column)
-        else:
-            X[:, j] = column
-    return X
+def _in_column_order(table: Any, columns: Any) -> Any:
+    """Return a DataFrame cut to the named `columns`, in their order.
+
+    The table is returned as it is if it is no DataFrame, if its columns are merely numbered, or if `columns` is None.
+    """
+    if columns is None or not hasattr(table, "columns"):
+        return table
+    present = list(map(str, table.columns))
+    wanted = list(map(str, columns))
+    if present == wanted:
+        return table
+    lacking = [name for name in wanted if name not in present]
+    if not lacking:
+        return table.iloc[:, [present.index(name) for name in wanted]]
+    if present == list(map(str, range(len(present)))):
+        return table
+    raise InputError(f"The table lacks the columns {listing(lacking)}; name them as in the training table.")
 
 
-def names_of(X: Any, given: Sequence[str] | None) -> tuple[str, ...]:
-    """The inputs' names: as given, a DataFrame's, or x1, x2, ..."""
+def _input_names(X: Any, given: Sequence[str] | None) -> tuple[str, ...]:
+    """Return the inputs' names: the `given` ones, or else a DataFrame's, or else x1, x2, ..."""
     if given is not None:
         return tuple(map(str, given))
     if hasattr(X, "columns") and all(isinstance(column, str) for column in X.columns):
@@ -144,84 +181,152 @@ def names_of(X: Any, given: Sequence[str] | None) -> tuple[str, ...]:
     return tuple(f"x{j + 1}" for j in range(shape[1] if len(shape) > 1 else 0))
 
 
-def levels_of(X: Any, names: tuple[str, ...], given: Levels, laws: Any) -> Levels:
-    """The words of each category: those of its declared law, or else those given or found."""
-    found = {name: tuple(words) for name, words in (_levels_in(X, names) | dict(given)).items()}
-    for name, law in zip(names, declared_laws(laws, names) if names else (), strict=True):
-        if law and name in found and (not law._words or (name in given and found[name] != law._words)):
-            raise InputError(f"{name} is a category of {listing(found[name])}, but its law is {law}; mend the law.")
-        if law and law._words:
-            found[name] = law._words
-    for name, words in found.items():
+# Categorical inputs.
+
+
+def _category_levels(X: Any, names: tuple[str, ...], given: Levels, laws: Any) -> Levels:
+    """Return the words of each categorical input: those of its declared law, or else those `given`, or those in `X`."""
+    levels = {name: tuple(words) for name, words in (_words_by_column(X, names) | dict(given)).items()}
+    declared = declared_laws(laws, names) if names else []
+    for name, law in zip(names, declared, strict=True):
+        if law is None:
+            continue
+        differs_from_given = name in given and levels[name] != law._words
+        if name in levels and (not law._words or differs_from_given):
+            raise InputError(f"{name} is a category of {listing(levels[name])}, but its law is {law}; mend the law.")
+        if law._words:
+            levels[name] = law._words
+    for name, words in levels.items():
         if len(words) < 2 or list(words) != sorted(set(words)):
             raise InputError(f"The category {name} has the levels {listing(words)}; give two or more, sorted.")
-    return found
+    return levels
+
+
+def _words_by_column(X: Any, names: Sequence[str]) -> dict[str, tuple[str, ...]]:
+    """Return the sorted different words of each column that holds nothing but words, by the column's name."""
+    columns = {names[j]: column for j, column in _untyped_columns(X).items() if j < len(names)}
+    return {
+        name: tuple(sorted(set(map(str, column)))) for name, column in columns.items() if all(map(_is_word, column))
+    }
+
+
+def _untyped_columns(X: Any) -> dict[int, Array]:
+    """Return, by position, the columns of a table that have no numeric type and so may hold words."""
+    if hasattr(X, "iloc") and X.ndim == 2:
+        return {j: X.iloc[:, j].to_numpy(object) for j, dtype in enumerate(X.dtypes) if dtype.kind not in "iuf"}
+    if isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype.kind in "OU"):
+        table = np.array(X, dtype=object)
+        return dict(enumerate(table.T)) if table.ndim == 2 else {}
+    return {}
+
+
+def _is_word(value: Any) -> bool:
+    """True if the value is a string that does not read as a number."""
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return isinstance(value, str)
+    return False
+
+
+def words_to_numbers(X: Any, names: Sequence[str], levels: Levels) -> Any:
+    """Return the table with each word replaced by its number among its input's `levels`. `X` itself is not changed.
+
+    A categorical column that holds only numbers is taken to be converted already.
+    """
+    if not levels:
+        return X
+    converted = {}
+    for j, column in _untyped_columns(X).items():
+        words = levels.get(names[j], ()) if j < len(names) else ()
+        if words and any(isinstance(value, str | bool | np.bool_) for value in column):
+            if unknown := sorted(set(map(str, column)) - set(words)):
+                raise InputError(f"{names[j]} = {unknown[0]!r} is no level of it; give one of {listing(words, 12)}.")
+            converted[j] = np.array([words.index(str(value)) for value in column])
+    if not converted:
+        return X
+    X = X.copy() if hasattr(X, "iloc") else np.array(X, dtype=object)
+    for j, column in converted.items():
+        if hasattr(X, "iloc"):
+            X.isetitem(j, column)
+        else:
+            X[:, j] = column
+    return X
+
+
+# Masked grid points.
 
 
 def without_masked(y: Any, given: Any) -> tuple[Any, Array | None]:
-    """Outputs without their masked points, and the mask if there is one."""
-    Y: Array | None
+    """Return the outputs `y` without their masked points, and the mask (points,), or None if no point is masked.
+
+    The mask is the `given` one, or else it marks the points that are missing in every run. `y` may lack the masked
+    points already. Anything but a table of numbers is returned as it is, for later checks to refuse or accept.
+    """
     try:
-        Y = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan) if np.asarray(y).dtype.kind in "iuf" else None
-    except ValueError:
-        Y = None
-    if Y is None or Y.ndim != 2 or not Y.size:
-        return y, None  # for the checks that follow
+        if np.asarray(y).dtype.kind not in "iuf":
+            return y, None
+        Y: Array = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan)
+    except ValueError:  # rows of different lengths
+        return y, None
+    if Y.ndim != 2 or not Y.size:
+        return y, None
     mask = missing_everywhere(Y) if given is None else np.asarray(given, dtype=bool).ravel()
     if Y.shape[1] not in (len(mask), np.sum(~mask)):
         raise InputError(f"The outputs have {Y.shape[1]} values, and the mask {len(mask)}; give one for each point.")
-    return (Y[:, ~mask] if Y.shape[1] == len(mask) else Y, mask) if mask.any() else (Y, None)
+    if not mask.any():
+        return Y, None
+    if Y.shape[1] == len(mask):
+        Y = Y[:, ~mask]
+    return Y, mask
 
 
-def quadrature(grid: Any, weights: Any, mask: Array | None, points: int) -> tuple[Array | None, Array, Array]:
-    """The whole grid if some of it is masked, and the grid and the weights of the rest."""
+def grids_and_weights(grid: Any, weights: Any, mask: Array | None, points: int) -> tuple[Array | None, Array, Array]:
+    """Return the full grid (None without a `mask`), the grid of the unmasked `points`, and their quadrature weights.
+
+    `weights` may come with or without the masked points. Default weights are those of the rule on the full grid.
+    """
     if mask is None:
         return None, *grid_and_weights(grid, weights, points)
-    if weights is not None and np.size(weights) == len(mask):
-        weights = np.ravel(weights)[~mask]
-    whole, rule = grid_and_weights(grid, None if weights is None else np.ones(len(mask)), len(mask))
-    return whole, *grid_and_weights(whole[~mask], rule[~mask] if weights is None else weights, points)
+    if weights is None:
+        full_grid, full_weights = grid_and_weights(grid, None, len(mask))
+        weights = full_weights[~mask]
+    else:
+        if np.size(weights) == len(mask):
+            weights = np.ravel(weights)[~mask]
+        full_grid, _ = grid_and_weights(grid, np.ones(len(mask)), len(mask))
+    return full_grid, *grid_and_weights(full_grid[~mask], weights, points)
 
 
-def in_order(table: Any, columns: Any) -> Any:
-    """A DataFrame with these columns, by their names. One whose columns are only numbered stays as it is."""
-    if columns is None or not hasattr(table, "columns"):
-        return table
-    own, wanted = list(map(str, table.columns)), list(map(str, columns))
-    if own != wanted and (lacking := [name for name in wanted if name not in own]):
-        if own == list(map(str, range(len(own)))):
-            return table
-        raise InputError(f"The table lacks the columns {listing(lacking)}; name them as in the training table.")
-    return table if own == wanted else table.iloc[:, [own.index(name) for name in wanted]]
+# Runs that a sequential design chose.
 
 
-def like(reference: Array, name: str, values: Any, columns: Any = None, levels: Levels | None = None) -> Array:
-    """`values` as a finite array with rows like those of `reference`; a DataFrame by the names of its `columns`."""
-    values = in_order(values, columns)
-    array = finite_array(name, numbered(values, columns or names_of(values, None), levels or {}))
-    array = array[:, None] if array.ndim == 1 else array
-    if array.shape[1:] != reference.shape[1:]:
-        raise InputError(f"{name} has rows of shape {array.shape[1:]}, where {reference.shape[1]} values are expected.")
-    return array
-
-
-def chosen_inputs(X: Array, chosen: Any, columns: Any, levels: Levels) -> Array | None:
-    """From a table of them, or from a mask of the rows of `X`."""
+def _chosen_inputs(X: Array, chosen: Any, columns: Any, levels: Levels) -> Array | None:
+    """Return the inputs of the chosen runs, from a table of them or from a mask of the rows of `X`; None if empty."""
     if chosen is None or not len(chosen):
         return None
     if np.ndim(chosen) > 1:
-        return like(X, "chosen", chosen, columns, levels)
+        return array_like(X, "chosen", chosen, columns, levels)
     if np.asarray(chosen).dtype != bool or len(chosen) != len(X):
         raise InputError(f"chosen must be a table of inputs, or true or false for each of the {len(X)} runs.")
     return X[np.asarray(chosen)]
 
 
-def chosen_rows(X: Array, chosen: Array | None, copies: Array) -> tuple[Array | None, list[str]]:
-    """The mask of those rows, if there are any; or a doubt, if they leave too few others to judge by."""
-    rows = among(X, chosen)
-    if rows.any() and (drawn := len(np.unique(copies[~rows]))) < MIN_RUNS:
-        return None, [
-            f"All but {drawn} runs were chosen, and are no sample of the inputs. Laws, Q2 and the band come from them "
-            "all the same, and may mislead. Fit them together with the earlier runs, or add random ones."
-        ]
-    return rows if rows.any() else None, []
+def chosen_mask(X: Array, chosen: Array | None, copies: Array) -> tuple[Array | None, list[Finding]]:
+    """Return a mask of the rows of `X` that are among the `chosen` inputs, or None if none are; and any finding.
+
+    If too few different runs would be left to judge the surrogate by, the mask is None, so that all runs count as
+    drawn, and a finding says so. `copies` gives replicates the same number.
+    """
+    is_chosen = among(X, chosen)
+    if not is_chosen.any():
+        return None, []
+    n_drawn = len(np.unique(copies[~is_chosen]))
+    if n_drawn >= MIN_RUNS:
+        return is_chosen, []
+    statement = (
+        "All but {drawn} runs were chosen, and are no sample of the inputs. Laws, Q2 and the band come from them all "
+        "the same, and may mislead."
+    )
+    remedy = "Fit them together with the earlier runs, or add random ones."
+    return None, [Finding("too_few_drawn_runs", statement, remedy, {"drawn": n_drawn})]

@@ -1,7 +1,10 @@
-"""The scikit-learn estimator that ties the steps together."""
+"""`BispectralSurrogate`, the scikit-learn estimator that users see, and `load`, which reads a saved one.
+
+The estimator checks its arguments and keeps the outcome of a fit, a `SurrogateState`. The method itself is in
+`_method.py`, and its cross-validation is in `training/`.
+"""
 
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -12,24 +15,25 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bispectral._files import dates_after
-from bispectral._inputs import Law, among, rank_correlation, structure_of
+from bispectral._inputs import Law, Structure, among, rank_correlation, structure_of
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS
-from bispectral._support.errors import BispectralWarning, InputError
+from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, sentences, warn
 from bispectral._support.text import listing
 from bispectral.surrogate import _format
 from bispectral.surrogate._arguments import (
-    CheckedTables,
+    FitArguments,
     Levels,
-    checked_tables,
-    chosen_rows,
-    like,
-    numbered,
-    quadrature,
+    array_like,
+    check_fit_arguments,
+    chosen_mask,
+    grids_and_weights,
     without_masked,
+    words_to_numbers,
 )
 from bispectral.surrogate._domain import Domain, check_categories
+from bispectral.surrogate._domain_inference import infer_domain
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._settings import check_settings
 from bispectral.surrogate._state import OtherRuns, SavedSurrogate, SurrogateState
@@ -38,44 +42,83 @@ from bispectral.surrogate.screening import Screening, ScreeningResult
 from bispectral.surrogate.training import Auto, Trial, fit_values, train, with_doubts_of_the_laws, without_rounding
 from bispectral.surrogate.validation import q2
 
+# An observable's own surrogate is judged by cross-validation, even if `validation_folds` is zero. This is the default.
+_OBSERVABLE_FOLDS = 5
+
 
 class BispectralSurrogate(RegressorMixin, BaseEstimator):
-    """Screens the inputs, expands the output curves in their principal modes, and regresses each mode.
+    """A surrogate of a simulator that has many inputs, and whose output is a curve, a field or one number.
+
+    `fit` expands the outputs in their principal modes (Karhunen-Loeve), screens out the inputs that hardly matter, and
+    regresses each mode's score on the other inputs. It then cross-validates all three steps, which gives `q2_cv_`, the
+    band of `predict_band`, and warnings where the result is in doubt.
 
     Parameters
     ----------
     grid : (points,) or (points, dimensions), optional
-        Where the outputs are given.
+        The times or places at which the outputs are given. By default 0, 1, 2, ...
     weights : (points,), optional
-        Quadrature weights. By default the trapezoid rule on a line, and otherwise equal.
-    origin : optional
+        Quadrature weights, which set how much each point counts in the modes and in every error. By default those of
+        the trapezoid rule if `grid` is a line, and otherwise equal.
+    origin : str, optional
         The date, such as "2020-03-02", from which the grid counts days.
     mask : (points,), optional
         True at the points that no run has. By default, those that are NaN or a fill value in every run. They are left
         out of the fit and its analysis, and are NaN in predictions. Outputs and weights may come with or without them.
-    regression : "l1_chaos", "adaptive_chaos", "gaussian_process", "auto", or an object of `bispectral.surrogate`
-    screening : "linear", "quadratic", "none", or an object of `bispectral.surrogate`
-    modes, variance : optional
-        Keep this many modes, or else the fewest that hold this share of the variance. By default the regression
-        decides: 0.99 for `l1_chaos`.
+    regression : str or object, default "l1_chaos"
+        How the scores are fitted. "l1_chaos" is the paper's polynomial chaos under an L1 bound. "adaptive_chaos" grows
+        a sparse basis for each mode. "gaussian_process" suits dependent inputs, rough responses and few runs. "auto"
+        compares these by cross-validation and averages the best; it takes longest. To change a method's settings, give
+        an `L1Chaos`, `AdaptiveChaos`, `GaussianProcess` or `Auto` from `bispectral.surrogate`.
+    screening : str or object, default "linear"
+        How inputs are dropped. "linear" is the paper's screening, by a linear model. "quadratic" also finds inputs that
+        act only through a square or a product. "none" keeps all. To change the tolerance, give a `LinearScreening` or
+        `QuadraticScreening` from `bispectral.surrogate`.
+    modes : int, optional
+        The number of modes to keep. It takes precedence over `variance`.
+    variance : float, optional
+        Keep the fewest modes that hold this share of the variance. By default the regression decides: 0.99 for
+        "l1_chaos", 0.9995 for "adaptive_chaos", and all but 1e-7 for "gaussian_process".
     laws : optional
-        One `scipy.stats` law for all inputs, a list of one each, or a mapping by name. The rest are inferred.
+        The inputs' probability laws: one law for all, a list with a law or None for each input, or a mapping by name,
+        in which "_default_" stands for the inputs not named. A law is a `Law`, a frozen `scipy.stats` distribution, or
+        a mapping such as {"law": "uniform", "low": 0, "high": 1}. Laws that are not given are inferred from the runs.
     correlation : optional
         The inputs' rank correlations, as a matrix or as {"a": {"b": 0.5}}. By default they are tested and inferred.
-    input_names : optional
-        By default a DataFrame's columns, or x1, x2, ...
-    assume_independent : bool
+    input_names : sequence of str, optional
+        The inputs' names. By default a DataFrame's columns, or x1, x2, ...
+    assume_independent : bool, default False
         Skip the test for dependent inputs.
     features : FieldFeatures, optional
-        Regress on these in place of the inputs. "auto" uses them if they help.
-    align : bool
-        Align moving fronts before the expansion.
+        Regress on these averages of a random field, in place of its coefficients. "auto" uses them if they help.
+    align : bool, default False
+        Stretch each curve so that its moving fronts line up before the expansion, and regress their places too.
     bounds : (lower, upper), optional
-        Clip predictions to these; either may be None.
-    validation_folds : int
-        Folds of the cross-validation behind `predict_band`, `q2_cv_` and "auto". Zero skips it.
-    random_state : int, RandomState, Generator or None
+        Clip predictions and bands to these limits; either may be None. The training outputs must lie within them.
+    validation_folds : int, default 5
+        The folds of the cross-validation behind `predict_band`, `q2_cv_`, most warnings, and "auto". Zero skips it,
+        which "auto" does not allow.
+    random_state : int, RandomState, Generator or None, default 0
         Seeds the folds and the bootstrap.
+
+    Attributes
+    ----------
+    input_names_, laws_, dependent_inputs_
+        The inputs' names, their declared or inferred laws, and the pairs that are not independent.
+    screening_, kept_inputs_
+        Each input's screening index, and the names of the inputs that predictions depend on.
+    grid_, weights_, full_grid_, mask_
+        The unmasked points with their weights; and all the points, with a mask that is True at the masked ones.
+    eigenvalues_, n_modes_
+        The spectrum of the output's covariance, and the number of modes kept.
+    description_, cross_validation_
+        What was fitted, and the candidates that it was selected from.
+    q2_cv_, e_rel_cv_, q2_along_
+        The cross-validated Q2, relative error, and Q2 at each point.
+    warnings_
+        The reasons to doubt the fit, each with its remedy.
+    n_features_in_, feature_names_in_
+        As in scikit-learn: the number of inputs, and their names if they were read from a DataFrame's columns.
 
     Examples
     --------
@@ -137,111 +180,215 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         levels: Levels | None = None,
         chosen: Any = None,
     ) -> Self:
-        """Fit inputs `X` (runs, inputs) to outputs `y` (runs, points) or (runs,).
+        """Fit the surrogate to a simulator's runs, and cross-validate it.
 
-        The paper screens on other runs (`screen_on`, inputs and outputs) and expands other curves (`reduce_on`)
-        than it regresses. Neither may hold a run that the surrogate is to be tested on, if the test is to be fair.
+        Runs whose output holds a failure code or a fill value count as failed, and are left out with a warning.
+        Replicates are averaged. Related runs, such as those of a Saltelli block, stay together in the folds.
 
-        Laws are inferred from the inputs of all runs: the `failed` ones, and the `planned` ones, which are `X` with any
-        that are held back or not yet made. `run_ids` name the runs in warnings; by default a DataFrame's index does,
-        or the row from 0. Runs that hold a failure code or a fill value count as failed, with a warning.
+        Parameters
+        ----------
+        X : (runs, inputs)
+            The inputs, as an array or a DataFrame. A column of words is a categorical input.
+        y : (runs, points) or (runs,)
+            The outputs: a curve on the `grid`, or one number, for each run.
+        screen_on : (inputs, outputs), optional
+            Runs to screen the inputs on, in place of `X` and `y`, as the paper does.
+        reduce_on : (curves, points), optional
+            Curves to take the modes from, in place of `y`, as the paper does. If a later test is to be fair, neither
+            this nor `screen_on` may hold a test run.
+        planned : (runs, inputs), optional
+            The rows of `X`, with the inputs of any runs that are held back or not yet made. Laws and dependence are
+            inferred from these and the `failed` ones together. By default, `X`.
+        failed : (runs, inputs), optional
+            The inputs of runs that failed. There is a warning if failure depends on an input, and `suggest` keeps away
+            from them.
+        run_ids : (runs,), optional
+            Names for the runs in warnings. By default a DataFrame's index, or the row number from 0.
+        levels : mapping, optional
+            For each categorical input that `X` holds as numbers from 0: its sorted words, by the input's name.
+        chosen : (runs, inputs) or (runs,) of bool, optional
+            The runs that were chosen in the light of others, as by `suggest`: their inputs, or a mask of the rows of
+            `X`. They are fitted, but inform no law, score, band or interval.
 
-        A column of words is a category. So is one of numbers from 0 whose words are given as its `levels`, by name.
+        Returns
+        -------
+        self
 
-        Runs that were `chosen` in the light of others are fitted, but inform no law, score, band or interval. Give
-        their inputs, or a mask of the rows of `X`.
+        Raises
+        ------
+        InputError
+            If a setting or a table cannot be used, or there are under five different runs. An earlier fit then stands.
+
+        Warns
+        -----
+        BispectralWarning
+            For each reason to doubt the fit. `warnings_` keeps them.
         """
-        before = vars(self).copy()
+        attributes_before = vars(self).copy()
         try:
             recipe, auto = check_settings(self)
-            given = checked_tables(self, X, y, screen_on, reduce_on, planned, failed, run_ids, levels, chosen)
-            self._fit(given, recipe, auto)
+            arguments = check_fit_arguments(self, X, y, screen_on, reduce_on, planned, failed, run_ids, levels, chosen)
+            self._fit(arguments, recipe, auto)
         except BaseException:  # else the last fit would stand under the new table's column names
-            self.__dict__ = before
+            self.__dict__ = attributes_before
             raise
         for finding in self._trained.warnings:
             warn(finding, stacklevel=2)
         return self
 
-    def _fit(self, given: CheckedTables, recipe: Recipe, auto: Auto | None) -> None:
-        X, Y, planned, failed, chosen, labels = given.X, given.Y, given.planned, given.failed, given.chosen, given.ids
-        layout = structure_of(X)
-        if (distinct := layout.copy.max() + 1) < MIN_RUNS:
+    def _fit(self, arguments: FitArguments, recipe: Recipe, auto: Auto | None) -> None:
+        """Train on the checked arguments, and set the attributes that hold the outcome."""
+        X = arguments.X
+        structure = structure_of(X)
+        n_distinct = structure.copy.max() + 1
+        if n_distinct < MIN_RUNS:
             raise InputError(
-                f"{distinct} different runs are too few to fit and check a surrogate; give {MIN_RUNS} or more."
+                f"{n_distinct} different runs are too few to fit and check a surrogate; give {MIN_RUNS} or more."
             )
-        full_grid, grid, weights = quadrature(self.grid, self.weights, given.mask, Y.shape[1])
+        full_grid, grid, weights = grids_and_weights(self.grid, self.weights, arguments.mask, arguments.Y.shape[1])
         if self.origin is not None:
-            dates_after(self.origin, grid[:0])
-        others = OtherRuns.of(X, planned, failed, labels)
-        picked, unsampled = chosen_rows(X, chosen, layout.copy)
-        planned = planned if picked is None else planned[~among(planned, chosen)]
-        whole = layout if planned is X else structure_of(planned)
-        domain, doubts = Domain.of(
-            X, failed, planned, whole, given.names, self.laws, self.assume_independent, self.correlation, given.levels
-        )
+            dates_after(self.origin, grid[:0])  # raises if the origin is no date
+        other_runs = OtherRuns.of(X, arguments.planned, arguments.failed, arguments.ids)
+        is_chosen, design_findings = chosen_mask(X, arguments.chosen, structure.copy)
+        domain, law_findings = self._infer_domain(arguments, structure, without_chosen=is_chosen is not None)
         if isinstance(self.features, FieldFeatures):
             recipe = replace(recipe, features=clone(self.features).fit(X)._projection)
         runs = TrainingSet(
-            X,
-            without_rounding(Y),
-            grid,
-            weights,
-            domain.laws,
-            layout.group,
-            layout.copy,
-            given.screen_on,
-            given.reduce_on,
-            picked,
+            X=X,
+            Y=without_rounding(arguments.Y),
+            grid=grid,
+            weights=weights,
+            laws=domain.laws,
+            groups=structure.group,
+            copies=structure.copy,
+            screen_on=arguments.screen_on,
+            reduce_on=arguments.reduce_on,
+            chosen=is_chosen,
         )
-        state = train(recipe, auto, runs, domain, self.validation_folds, labels)
+        state = train(recipe, auto, runs, domain, self.validation_folds, arguments.ids)
         state = with_doubts_of_the_laws(
-            state,
-            [*map(Finding.from_sentence, unsampled + doubts)],
-            self.assume_independent,
-            self.correlation is not None,
+            state, design_findings + law_findings, self.assume_independent, self.correlation is not None
         )
         self._trained = replace(
             state,
-            scalar=given.scalar,
-            warnings=(*map(Finding.from_sentence, given.warnings), *state.warnings),
-            mask=given.mask,
+            scalar=arguments.scalar,
+            warnings=(*arguments.findings, *state.warnings),
+            mask=arguments.mask,
             full_grid=full_grid,
-            others=others,
+            others=other_runs,
         )
         self._projection = recipe.features
-        self._of_values: dict[bytes, Trial] = {}
+        self._observable_fits: dict[bytes, Trial] = {}
+
+    def _infer_domain(
+        self, arguments: FitArguments, structure: Structure, without_chosen: bool
+    ) -> tuple[Domain, list[Finding]]:
+        """Return the inputs' domain and its findings, from the planned runs. `structure` is that of the fitted runs."""
+        planned = arguments.planned
+        if without_chosen:
+            planned = planned[~among(planned, arguments.chosen)]
+        return infer_domain(
+            arguments.X,
+            arguments.failed,
+            planned,
+            structure if planned is arguments.X else structure_of(planned),
+            names=arguments.names,
+            levels=arguments.levels,
+            laws=self.laws,
+            correlation=self.correlation,
+            assume_independent=self.assume_independent,
+        )
 
     def predict(self, X: Any) -> Array:
-        """(runs, points) from all the inputs, kept or not. Warns of inputs beyond the training range."""
-        return self._shaped(self._predict(X)[1])
+        """Predict the simulator's output at new inputs.
+
+        Parameters
+        ----------
+        X : (runs, inputs)
+            All the inputs, also those that screening dropped. An array must be in the order of `input_names_`. A
+            categorical input may be given by its words, or by their numbers from 0.
+
+        Returns
+        -------
+        (runs, points), or (runs,) if `y` had that shape
+            The curves on `full_grid_`, with NaN at any masked points.
+
+        Warns
+        -----
+        BispectralWarning
+            If an input that matters lies well beyond the training range, or between the levels of a discrete law.
+        """
+        _, predicted = self._check_and_predict(X)
+        return self._in_output_shape(predicted)
 
     def predict_band(self, X: Any, level: float = 0.9) -> tuple[Array, Array]:
-        """Lower and upper curves that hold the whole true curve with probability `level`.
+        """Predict a band that holds the whole true curve with probability `level`.
 
-        The probability is over new inputs drawn like the training inputs, not at each given input. The band widens
-        away from them.
+        The band is conformal: it is calibrated on the residuals of cross-validation. The probability is over new inputs
+        drawn like the training inputs, and is no promise at each given input. The band widens away from the runs.
+
+        Parameters
+        ----------
+        X : (runs, inputs)
+            The inputs, as for `predict`.
+        level : float, default 0.9
+            The probability, between 0 and 1. It needs at least level / (1 - level) held-out runs.
+
+        Returns
+        -------
+        lower, upper
+            The edges of the band, each in the shape that `predict` gives.
+
+        Raises
+        ------
+        InputError
+            If the fit was not cross-validated, or has too few held-out runs for this level.
         """
-        lower, upper = self._band(*self._predict(X), level)
-        return self._shaped(lower), self._shaped(upper)
+        X, predicted = self._check_and_predict(X)
+        lower, upper = self._band_around(X, predicted, level)
+        return self._in_output_shape(lower), self._in_output_shape(upper)
 
-    def _band(self, X: Array, predicted: Array, level: float) -> tuple[Array, Array]:
+    def _band_around(self, X: Array, predicted: Array, level: float) -> tuple[Array, Array]:
         """Return the lower and upper curves round `predicted`, on the unmasked grid."""
         band = self._trained.band
         if band is None:
             raise InputError("This surrogate has no band; fit it with validation_folds of 2 or more.")
-        reach, bounds = band.half_width(X, predicted, level), self._trained.fit.bounds or (-np.inf, np.inf)
-        return np.clip(predicted - reach, *bounds), np.clip(predicted + reach, *bounds)
+        half_width = band.half_width(X, predicted, level)
+        bounds = self._trained.fit.bounds or (-np.inf, np.inf)
+        return np.clip(predicted - half_width, *bounds), np.clip(predicted + half_width, *bounds)
 
     def score(self, X: Any, y: Any, sample_weight: None = None) -> float:
-        """Q2: the share of the curves' variance that is explained, in the norm of the grid."""
+        """Return Q2 on test runs: the share of their curves' variance that the surrogate explains.
+
+        Q2 is 1 - sum |y - prediction|^2 / sum |y - mean of y|^2, summed over the runs, in the norm of `weights_`. It is
+        1 for exact predictions, 0 for predictions as good as the mean curve, and NaN if the curves do not vary.
+
+        Parameters
+        ----------
+        X : (runs, inputs)
+            The inputs, as for `predict`.
+        y : (runs, points) or (runs,)
+            The true outputs, with or without the masked points.
+        sample_weight : None
+            Runs cannot be weighted. The argument is there because scikit-learn passes it.
+        """
         if sample_weight is not None:
             raise InputError("Runs cannot be weighted; leave sample_weight out.")
-        predicted = self._predict(X)[1]
-        return q2(like(predicted, "y", without_masked(y, self.mask_)[0]), predicted, self.weights_)
+        _, predicted = self._check_and_predict(X)
+        unmasked, _ = without_masked(y, self.mask_)
+        return q2(array_like(predicted, "y", unmasked), predicted, self.weights_)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole surrogate to one `.npz` file of plain arrays and JSON, for `bispectral.load`."""
+        """Write the fitted surrogate to one `.npz` file of plain arrays and JSON, for `bispectral.load`.
+
+        The file is written whole or not at all, and holds no pickle. It includes the inputs and outputs of training
+        runs, which intervals, calibration and `suggest` need; mind that when sharing it.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An existing one is replaced.
+        """
         domain = self._state.domain
         settings = self.get_params(deep=False) | {
             "grid": None if self.grid is None else self.full_grid_,
@@ -256,42 +403,50 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         columns = getattr(self, "feature_names_in_", None)
         _format.write(path, SavedSurrogate(settings, self._trained, None if columns is None else tuple(columns)))
 
-    def _predict(self, X: Any) -> tuple[Array, Array]:
+    def _check_and_predict(self, X: Any) -> tuple[Array, Array]:
+        """Return a user's inputs as an array, and their curves on the unmasked grid. Warn of extrapolation."""
         state = self._state
-        X = self._validated(X, reset=False)
+        X = self._prediction_inputs(X)
         check_categories(X, state.domain.names, state.domain.laws)
         if outside := state.domain.outside(X, state.screening.kept):
-            message = f"Predicting outside the training range, where no error is known: {listing(outside, 3)}."
-            warnings.warn(message, BispectralWarning, stacklevel=3)
+            statement = "Predicting outside the training range, where no error is known: {inputs}."
+            warn(Finding("extrapolation", statement, facts={"inputs": listing(outside, 3)}), stacklevel=3)
         return X, state.fit.predict(X)
 
-    def _fit_values(self, values: Array) -> Trial:
-        """A surrogate of one number for each run that is kept, by these settings. It is made once."""
-        if (key := values.tobytes()) not in self._of_values:
+    def _fit_observable(self, values: Array) -> Trial:
+        """Return a cross-validated surrogate of `values`, one number for each of the state's `runs`. It is cached."""
+        key = values.tobytes()
+        if key not in self._observable_fits:
             recipe, auto = check_settings(self)
             recipe = replace(recipe, features=self._projection, seed=self._state.recipe.seed)
-            self._of_values[key] = fit_values(recipe, auto, self._state, values, self.validation_folds or 5)
-        return self._of_values[key]
+            folds = self.validation_folds or _OBSERVABLE_FOLDS
+            self._observable_fits[key] = fit_values(recipe, auto, self._state, values, folds)
+        return self._observable_fits[key]
 
-    def _shaped(self, curves: Array) -> Array:
-        if (mask := self._trained.mask) is not None:
-            whole = np.full((len(curves), len(mask)), np.nan)
-            whole[:, ~mask] = curves
-            return whole
+    def _in_output_shape(self, curves: Array) -> Array:
+        """Return curves (runs, unmasked points) as users get them: with NaN at masked points, or (runs,) if scalar."""
+        mask = self._trained.mask
+        if mask is not None:
+            full = np.full((len(curves), len(mask)), np.nan)
+            full[:, ~mask] = curves
+            return full
         return curves[:, 0] if self._trained.scalar else curves
 
-    def _validated(self, X: Any, *y: Any, **options: Any) -> Any:
-        # A table given to a surrogate with named inputs is read by its names, never by position.
-        if not options.get("reset", True) and hasattr(X, "columns") and not hasattr(self, "feature_names_in_"):
+    def _prediction_inputs(self, X: Any) -> Array:
+        """Return a table of new inputs as a checked array of floats, in the order of `input_names_`."""
+        # A DataFrame given to a surrogate with named inputs is read by its names, never by position. If there are
+        # `feature_names_in_`, scikit-learn checks the names itself.
+        if hasattr(X, "columns") and not hasattr(self, "feature_names_in_"):
             columns = [str(column) for column in X.columns]
-            if set(self.input_names_) <= set(columns):
+            lacking = set(self.input_names_) - set(columns)
+            if not lacking:
                 X = np.asarray(X[[X.columns[columns.index(name)] for name in self.input_names_]])
             elif self.input_names is not None and all(isinstance(column, str) for column in X.columns):
-                raise InputError(
-                    f"The table lacks the inputs {listing(sorted(set(self.input_names_) - set(columns)))}."
-                )
-        if not options.get("reset", True):
-            X = numbered(X, self.input_names_, self._state.domain.levels)
+                raise InputError(f"The table lacks the inputs {listing(sorted(lacking))}.")
+        return self._validated(words_to_numbers(X, self.input_names_, self._state.domain.levels), reset=False)
+
+    def _validated(self, X: Any, *y: Any, **options: Any) -> Any:
+        """Return what scikit-learn's `validate_data` returns, as floats; raise its complaints as `InputError`."""
         try:
             return validate_data(self, X, *y, dtype=float, **options)
         except ValueError as error:
@@ -307,109 +462,139 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
 
     @property
     def _state(self) -> SurrogateState:
+        """The outcome of the fit. Before a fit, this raises scikit-learn's `NotFittedError`."""
         check_is_fitted(self)
         return self._trained
 
     @property
     def grid_(self) -> Array:
-        """The grid of the outputs, less any masked points."""
+        """The grid of the outputs without any masked points: (points,) or (points, dimensions). Analyses use it."""
         return self._state.grid
 
     @property
     def full_grid_(self) -> Array:
-        """The grid of the predictions, which has the masked points too."""
+        """The grid of `predict` and `predict_band`, which has the masked points too. Without a mask it is `grid_`."""
         return self.grid_ if self._state.full_grid is None else self._state.full_grid
 
     @property
     def mask_(self) -> Array:
-        """Which of those are masked."""
+        """A boolean for each point of `full_grid_`: True where it is masked, and predictions are NaN."""
         return np.zeros(len(self.grid_), dtype=bool) if self._state.mask is None else self._state.mask
 
     @property
     def weights_(self) -> Array:
-        """Its quadrature weights."""
+        """The quadrature weight of each point of `grid_`."""
         return self._state.weights
 
     @property
     def input_names_(self) -> tuple[str, ...]:
-        """The names of all the inputs."""
+        """The names of all the inputs, in the order of the columns that `predict` takes."""
         return self._state.domain.names
 
     @property
     def laws_(self) -> tuple[Law, ...]:
-        """Their laws, declared or inferred."""
+        """The law of each input, declared or inferred, in the order of `input_names_`."""
         return self._state.domain.laws
 
     @property
     def dependent_inputs_(self) -> tuple[tuple[str, str], ...]:
-        """Pairs of inputs that are declared to be correlated, or that the data show to be dependent."""
+        """The pairs of inputs, by name, that are declared to be correlated or that the runs show to be dependent."""
         return tuple((self.input_names_[i], self.input_names_[j]) for i, j in self._state.domain.dependent)
 
     @property
     def screening_(self) -> ScreeningResult:
-        """The screening indices with their intervals."""
+        """Each input's screening index with its 95% interval, and whether the input is kept."""
         return self._state.screening
 
     @property
     def kept_inputs_(self) -> tuple[str, ...]:
-        """The inputs that predictions depend on."""
+        """The names of the inputs that predictions depend on."""
         return tuple(name for name, kept in zip(self.input_names_, self.screening_.kept, strict=True) if kept)
 
     @property
     def eigenvalues_(self) -> Array:
-        """Eigenvalues of the output's covariance, of the kept modes and of the others."""
+        """The eigenvalues of the output's covariance, the largest first. The first `n_modes_` belong to the kept modes.
+
+        They are those after any alignment, logarithm or extra weight on quiet points, which `description_` names. If
+        "auto" gave an average, they are those of its first member.
+        """
         return self._state.fit.expansion.spectrum
 
     @property
     def n_modes_(self) -> int:
-        """The number of modes kept."""
+        """The number of output modes that are kept; for an average, those of its first member."""
         return len(self._state.fit.expansion.functions)
 
     @property
     def description_(self) -> str:
-        """What was fitted, in a few words."""
+        """What was fitted, in a few words, such as "l1_chaos, linear screening"."""
         return str(self._state.recipe)
 
     @property
     def cross_validation_(self) -> tuple[Row, ...]:
-        """One row for each candidate that the regression, or "auto", weighed."""
+        """A table of how the regression was tuned, as a dict for each row. `pandas.DataFrame` takes it as it is.
+
+        "auto" has a row for each candidate surrogate, and "l1_chaos" for each degree and tau; the key "chosen" marks
+        the selected one. "adaptive_chaos" has a row for each mode, and "gaussian_process" for each kernel.
+        """
         return self._state.candidates
 
     @property
     def e_rel_cv_(self) -> float:
-        """The cross-validated relative error."""
+        """The cross-validated relative error, sqrt(sum |y - prediction|^2 / sum |y|^2), in the norm of `weights_`.
+
+        It is NaN if `validation_folds` is zero.
+        """
         return self._state.e_rel_cv
 
     @property
     def q2_cv_(self) -> float:
-        """The cross-validated share of the variance explained."""
+        """The cross-validated Q2: the share of the variance explained in runs that a fold's fit had not seen.
+
+        If the final fit does clearly worse on its own runs, that lower figure is given, with a warning. It is NaN if
+        `validation_folds` is zero, or if the output does not vary.
+        """
         return self._state.q2_cv
 
     @property
     def q2_along_(self) -> Array:
-        """The same at each grid point; NaN where the runs do not vary, or were not cross-validated."""
+        """The cross-validated Q2 at each point of `grid_`; NaN where the runs do not vary, or without folds."""
         along = self._state.q2_along
         return np.full(len(self.grid_), np.nan) if along is None else along
 
     @property
     def warnings_(self) -> tuple[str, ...]:
-        """The warnings of the fit, which a saved surrogate keeps."""
+        """The warnings of the fit, as sentences with their remedies. A saved surrogate keeps them."""
         return sentences(self._state.warnings)
 
 
 def load(path: str | os.PathLike[str]) -> BispectralSurrogate:
-    """Read a surrogate that `save` wrote, with this or any earlier release. No code in the file can run."""
+    """Read a surrogate that `BispectralSurrogate.save` wrote, with this or any earlier release.
+
+    The file holds only arrays and JSON, so loading it runs no code from it.
+
+    Parameters
+    ----------
+    path : str or path
+        The `.npz` file.
+
+    Returns
+    -------
+    BispectralSurrogate
+        The fitted surrogate. The warnings of its fit are in `warnings_`, and are not issued again.
+    """
     saved = _format.read(path)
     if not isinstance(saved, SavedSurrogate):
         raise InputError(f"{path} holds no surrogate; give a file that BispectralSurrogate.save wrote.")
     model = BispectralSurrogate(**saved.settings)
-    stored: Any = saved.trained  # its findings are only sentences
+    stored: Any = saved.trained  # a file keeps only the sentence of each finding
     model._trained = replace(
         stored,
         warnings=tuple(map(Finding.from_sentence, stored.warnings)),
         caveats=tuple(map(Finding.from_sentence, stored.caveats)),
     )
-    model._projection, model._of_values = saved.settings["features"], {}
+    model._projection = saved.settings["features"]
+    model._observable_fits = {}
     model.n_features_in_ = len(saved.trained.domain.names)
     if saved.columns is not None:
         model.feature_names_in_ = np.array(saved.columns, dtype=object)

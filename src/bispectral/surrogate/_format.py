@@ -21,7 +21,10 @@ FORMAT, VERSION = "bispectral surrogate", 2
 
 
 class Stored:
-    """A dataclass that may appear in a saved surrogate. Loading builds no other class, and imports nothing."""
+    """A dataclass that may appear in a saved surrogate. Loading builds no other class, and imports nothing.
+
+    Each subclass registers itself under its own name, or under `stored_as` if that is given.
+    """
 
     _classes: ClassVar[dict[str, type]] = {}
     _stored_as: ClassVar[str]
@@ -39,12 +42,16 @@ def write(path: str | os.PathLike[str], tree: Any) -> None:
 
 
 def read(path: str | os.PathLike[str]) -> Any:
-    """The tree that `write` saved, with each sequence as a tuple."""
+    """Return the tree that `write` saved, with each sequence as a tuple."""
     with read_archive(path, FORMAT, VERSION) as (header, arrays):
         return _decode(header["content"], arrays)
 
 
 def _encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
+    """Return the JSON node of `value`, and add its arrays to `arrays`.
+
+    `place` is the value's dotted path in the tree, such as "surrogate.trained.grid". It names an array in the archive.
+    """
     if isinstance(value, np.ndarray):
         arrays[place] = value
         return {"array": place}
@@ -65,6 +72,7 @@ def _encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
 
 
 def _decode(node: Any, arrays: Mapping[str, Array]) -> Any:
+    """Return the value that `_encode` turned into this JSON node, with its arrays taken from `arrays`."""
     if isinstance(node, list):
         return tuple(_decode(item, arrays) for item in node)
     if not isinstance(node, dict):

@@ -143,22 +143,22 @@ def record_ensemble(model: BispectralSurrogate, info: EnsembleInfo, run_ids: Ite
     state = model._state
     assert state.others is not None
     about = {"labels": vars(info.labels), "scaled": info.scaled, "field": info.field}
-    model._trained = replace(state, about=about, others=state.others.after(run_ids, n_pending))
+    model._trained = replace(state, about=about, others=state.others.numbered_after(run_ids, n_pending))
 
 
 def checked_inputs(model: BispectralSurrogate, X: Any) -> Array:
     """Return any table that `predict` takes as an array (runs, inputs), in the surrogate's order of inputs."""
-    return model._validated(X, reset=False)
+    return model._prediction_inputs(X)
 
 
 def with_masked_points(model: BispectralSurrogate, curves: Array) -> Array:
     """Return curves of the reduced model in the shape that `predict` gives, with NaN at the masked points."""
-    return model._shaped(curves)
+    return model._in_output_shape(curves)
 
 
 def unchecked_band(model: BispectralSurrogate, X: Array, level: float) -> tuple[Array, Array]:
     """Return the curves of `predict_band` without the masked points, and without a warning of extrapolation."""
-    return model._band(X, model._state.fit.predict(X), level)
+    return model._band_around(X, model._state.fit.predict(X), level)
 
 
 def refit_to(model: BispectralSurrogate, X: Array, Y: Array) -> ReducedModel:
@@ -171,7 +171,7 @@ def fit_observable(model: BispectralSurrogate, values: Array) -> Trial:
 
     `values` has one number for each run of the `Evidence`: first the `held_out` ones, and then the `chosen_runs`.
     """
-    return model._fit_values(values)
+    return model._fit_observable(values)
 
 
 def projection_of(features: FieldFeatures | FieldProjection | None, X: Array) -> FieldProjection | None:

@@ -1,4 +1,9 @@
-"""The method of the paper: reduce the output, screen the inputs, regress each mode."""
+"""The method of Cleaves, Alexanderian and Saad: reduce the output, screen the inputs, regress each mode.
+
+The surrogate is  f(s, x) = mean(s) + sum over k of sqrt(lambda_k) g_k(x_kept) Phi_k(s),  with the eigenpairs
+(lambda_k, Phi_k) of the output's covariance, and a regression g_k for each mode's score. Recipes that are compared on
+the same runs share most steps, so each step is cached on the `TrainingSet`, under the settings that it depends on.
+"""
 
 from dataclasses import replace
 
@@ -14,9 +19,15 @@ from bispectral.surrogate.regression import THREADED_RUNS, ChaosExpansion, Field
 from bispectral.surrogate.screening import ScreeningResult
 from bispectral.surrogate.validation import energy
 
+# The last modes, which together hold this share of the variance, are rounding. The screening does without them.
+_ROUNDING_SHARE = 1e-12
+
 
 def fit(recipe: Recipe, runs: TrainingSet, *, intervals: bool = False) -> tuple[ReducedModel, ScreeningResult, Tuning]:
-    """Fit the runs; with `intervals`, also bootstrap the screening indices."""
+    """Fit the recipe to the runs, and return the model, the screening, and how the regression was tuned.
+
+    With `intervals`, the screening indices are also bootstrapped.
+    """
     if recipe.partners:
         return _fit_average(recipe, runs, intervals)
     runs = runs.averaged()
@@ -27,27 +38,37 @@ def fit(recipe: Recipe, runs: TrainingSet, *, intervals: bool = False) -> tuple[
 
 
 def reduce(recipe: Recipe, runs: TrainingSet) -> Reduction:
-    """Expand the curves in their principal modes, and keep the leading ones."""
-    output = runs.once(("modes", _output(recipe)), lambda: _all_modes(recipe, runs))
-    whole = output.expansion
-    share = 1 - (1 - recipe.regression._variance) / (2 if recipe.emphasised else 1)  # of each half
-    usual = min(whole.modes_for(share), recipe.regression._most_modes)
-    modes = recipe.modes or (whole.modes_for(recipe.variance) if recipe.variance else usual)
-    return replace(output, expansion=whole.truncate(modes))
+    """Return the Karhunen-Loeve expansion of the curves, cut to the leading modes that the recipe asks for."""
+    output = runs.cached(("modes", _expansion_key(recipe)), lambda: _expand_output(recipe, runs))
+    expansion = output.expansion
+    if recipe.modes:
+        modes = recipe.modes
+    elif recipe.variance:
+        modes = expansion.modes_for(recipe.variance)
+    else:
+        neglected = 1 - recipe.regression._default_variance
+        if recipe.emphasised:  # the emphasised points double the variance, and each half must keep its accuracy
+            neglected /= 2
+        modes = min(expansion.modes_for(1 - neglected), recipe.regression._max_default_modes)
+    return replace(output, expansion=expansion.truncate(modes))
 
 
 def screen(recipe: Recipe, runs: TrainingSet, output: Reduction, intervals: bool = False) -> ScreeningResult:
-    """Rank the inputs by a cheap model of the curves, and drop those below the tolerance."""
-    (X, Y), seed = runs.screen_on or (runs.X, runs.Y), recipe.seed if intervals else None
-    key = ("screening", _output(recipe), repr(recipe.screening), seed)
-    found = runs.once(key, lambda: recipe.screening._screen(X, runs.laws, output.coordinates(Y), seed))
-    return found if recipe.drops_inputs else replace(found, kept=np.ptp(X, axis=0) > 0)
+    """Return each input's index under a cheap model of the curves, and which inputs to keep.
+
+    If the recipe drops no inputs, all that vary are kept. With `intervals`, the indices are bootstrapped.
+    """
+    X, Y = runs.screen_on or (runs.X, runs.Y)
+    seed = recipe.seed if intervals else None
+    key = ("screening", _expansion_key(recipe), repr(recipe.screening), seed)
+    screening = runs.cached(key, lambda: recipe.screening._screen(X, runs.laws, output.coordinates(Y), seed))
+    return screening if recipe.drops_inputs else replace(screening, kept=np.ptp(X, axis=0) > 0)
 
 
 def regress(
     recipe: Recipe, runs: TrainingSet, output: Reduction, screening: ScreeningResult
 ) -> tuple[ReducedModel, Tuning]:
-    """Fit the score of each kept mode to the kept inputs, or to the field's features."""
+    """Fit the score of each kept mode to the kept inputs, or to the field features; return the model and its tuning."""
     kept, data = mode_data(recipe, runs, output, screening)
     if data.scores.size and len(kept):
         predictor, tuning = recipe.regression._regress(data)
@@ -55,62 +76,101 @@ def regress(
         predictor = ChaosExpansion.of(data.laws, [()], np.zeros((1, data.scores.shape[1])))
         tuning = Tuning(recipe.regression)
     model = ReducedModel(recipe.features, kept, predictor, output.expansion, output.transform, recipe.bounds)
-    return model.first_modes(recipe.first_modes) if recipe.first_modes else model, tuning
+    if recipe.first_modes:
+        model = model.first_modes(recipe.first_modes)
+    return model, tuning
 
 
 def mode_data(
     recipe: Recipe, runs: TrainingSet, output: Reduction, screening: ScreeningResult
 ) -> tuple[Array, ModeData]:
-    """The inputs or features that a regression sees, and its data."""
-
-    def find() -> tuple[Array, ModeData]:
-        columns, kept, importance, laws = runs.X, np.flatnonzero(screening.kept), screening._importance, runs.laws
-        if recipe.features:
-            columns, importance = recipe.features(runs.X), recipe.features.importance
-            kept = np.flatnonzero(np.ptp(columns, axis=0) > 0)
-        laws = (
-            _laws_of_features(recipe.features, columns, kept, laws) if recipe.features else tuple(laws[j] for j in kept)
-        )
-        curves, expansion = output.encode(runs.Y), output.expansion
-        scores, sizes = expansion.scores(curves), energy(runs.Y, runs.weights)
-        missed = np.maximum(energy(curves - expansion.mean, expansion.weights) - scores**2 @ expansion.eigenvalues, 0)
-        return kept, ModeData(
-            columns[:, kept], laws, importance[kept], scores, expansion, sizes, missed, runs.groups, recipe.seed
-        )
-
-    inputs = (id(recipe.features), repr(recipe.screening), screening.kept.tobytes())
-    return runs.once(("data", _output(recipe), len(output.expansion.functions), inputs, recipe.seed), find)
+    """Return the column numbers of the inputs, or of the field features, that a regression sees; and its data."""
+    inputs_key = (id(recipe.features), repr(recipe.screening), screening.kept.tobytes())
+    key = ("data", _expansion_key(recipe), len(output.expansion.functions), inputs_key, recipe.seed)
+    return runs.cached(key, lambda: _compute_mode_data(recipe, runs, output, screening))
 
 
-def _laws_of_features(features: FieldProjection, columns: Array, kept: Array, laws: tuple[Law, ...]) -> tuple[Law, ...]:
-    others = np.delete(np.arange(len(laws)), features.columns)  # they pass through, and come last
-    own = {k - len(others) + columns.shape[1]: laws[j] for k, j in enumerate(others) if laws[j]._is_discrete}
-    return tuple(own.get(k) or Law("norm", loc=columns[:, k].mean(), scale=columns[:, k].std()) for k in kept)
+def _compute_mode_data(
+    recipe: Recipe, runs: TrainingSet, output: Reduction, screening: ScreeningResult
+) -> tuple[Array, ModeData]:
+    """Return what `mode_data` returns, without the cache."""
+    if recipe.features:
+        columns = recipe.features(runs.X)
+        kept = np.flatnonzero(np.ptp(columns, axis=0) > 0)
+        importance = recipe.features.importance
+        laws = _laws_of_features(recipe.features, columns, kept, runs.laws)
+    else:
+        columns = runs.X
+        kept = np.flatnonzero(screening.kept)
+        importance = screening._importance
+        laws = tuple(runs.laws[j] for j in kept)
+    expansion = output.expansion
+    curves = output.encode(runs.Y)
+    scores = expansion.scores(curves)
+    truncation_errors = energy(curves - expansion.mean, expansion.weights) - scores**2 @ expansion.eigenvalues
+    return kept, ModeData(
+        X=columns[:, kept],
+        laws=laws,
+        importance=importance[kept],
+        scores=scores,
+        expansion=expansion,
+        energies=energy(runs.Y, runs.weights),
+        truncation_errors=np.maximum(truncation_errors, 0),
+        groups=runs.groups,
+        seed=recipe.seed,
+    )
 
 
-def _output(recipe: Recipe) -> tuple[object, ...]:
-    """The choices that the expansion depends on."""
+def _laws_of_features(
+    features: FieldProjection, columns: Array, kept: Array, input_laws: tuple[Law, ...]
+) -> tuple[Law, ...]:
+    """Return a law for each `kept` column of the features (runs, features): the normal law of its mean and spread.
+
+    Inputs that are no coefficients of the field pass through as the last columns. A discrete one keeps its own law.
+    """
+    passed_through = np.delete(np.arange(len(input_laws)), features.columns)
+    first = columns.shape[1] - len(passed_through)
+    discrete = {first + k: input_laws[j] for k, j in enumerate(passed_through) if input_laws[j]._is_discrete}
+    return tuple(discrete.get(k) or Law("norm", loc=columns[:, k].mean(), scale=columns[:, k].std()) for k in kept)
+
+
+def _expansion_key(recipe: Recipe) -> tuple[object, ...]:
+    """Return the settings that the output's expansion depends on, as part of a cache key."""
     return recipe.align, recipe.logarithm, recipe.emphasised, recipe.modes, recipe.variance
 
 
-def _all_modes(recipe: Recipe, runs: TrainingSet) -> Reduction:
-    transform: Alignment | Logarithm | None = Alignment.of(runs.Y, runs.grid, runs.weights) if recipe.align else None
+def _expand_output(recipe: Recipe, runs: TrainingSet) -> Reduction:
+    """Return the uncut expansion of the curves, after the alignment or the logarithm if the recipe has one."""
+    transform: Alignment | Logarithm | None = None
     if recipe.logarithm:
         transform = Logarithm.of(runs.Y, runs.weights)
-    encode, weights = (transform.encode, transform.weights) if transform else (np.asarray, runs.weights)
-    curves = encode(runs.Y if runs.reduce_on is None else runs.reduce_on)
-    whole = expand(curves, emphasise(curves, weights, recipe.emphasised), recipe.modes, recipe.variance)
-    return Reduction(transform, whole, whole.truncate(whole.modes_for(1 - 1e-12)))
+    elif recipe.align:
+        transform = Alignment.of(runs.Y, runs.grid, runs.weights)
+    curves = runs.Y if runs.reduce_on is None else runs.reduce_on
+    weights = runs.weights
+    if transform:
+        curves = transform.encode(curves)
+        weights = transform.weights
+    expansion = expand(curves, emphasise(curves, weights, recipe.emphasised), recipe.modes, recipe.variance)
+    return Reduction(transform, expansion, whole=expansion.truncate(expansion.modes_for(1 - _ROUNDING_SHARE)))
 
 
 def _fit_average(recipe: Recipe, runs: TrainingSet, intervals: bool) -> tuple[ReducedModel, ScreeningResult, Tuning]:
-    """The screening and the tuning are those of the first member, but an input is kept if any member keeps it."""
+    """Fit each member of the recipe, and return their weighted average, as `fit` does.
+
+    The screening and the tuning are those of the first member, but an input is kept if any member keeps it.
+    """
     members = recipe.members
-    fits = spread(lambda one: fit(one, runs, intervals=intervals and one is members[0]), members, threaded(runs))
-    model = ReducedModel.average([model for model, *_ in fits], [one.share for one in members])
-    return model, replace(fits[0][1], kept=np.any([screening.kept for _, screening, _ in fits], axis=0)), fits[0][2]
+
+    def fit_member(member: Recipe) -> tuple[ReducedModel, ScreeningResult, Tuning]:
+        return fit(member, runs, intervals=intervals and member is members[0])
+
+    models, screenings, tunings = zip(*spread(fit_member, members, threaded(runs)), strict=True)
+    average = ReducedModel.average(models, [member.share for member in members])
+    kept = np.any([screening.kept for screening in screenings], axis=0)
+    return average, replace(screenings[0], kept=kept), tunings[0]
 
 
 def threaded(runs: TrainingSet) -> bool:
-    """Whether fits of these runs go side by side. A large one has the threads of BLAS instead."""
-    return runs.small and len(runs.X) >= THREADED_RUNS
+    """True if fits of these runs should go side by side in threads. A large fit uses the threads of BLAS instead."""
+    return runs.is_small and len(runs.X) >= THREADED_RUNS

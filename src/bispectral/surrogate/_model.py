@@ -1,5 +1,6 @@
-"""A fitted map from inputs to curves."""
+"""The fitted map from inputs to curves, without the estimator's checks and warnings."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,92 +12,125 @@ from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output import Alignment, Logarithm, OutputExpansion
 from bispectral.surrogate.regression import ChaosExpansion, FieldProjection, Predictor
 
+# Inputs are evaluated in blocks of at most so many runs, so that the working memory does not grow with the runs.
 _BLOCK_RUNS = 1024
+# Kernels are costly enough to share between threads from so many runs on. For fewer, starting threads gains too little.
+_MIN_THREADED_RUNS = 256
 
 
 @dataclass(frozen=True)
 class ReducedModel(Stored, stored_as="Fit"):
-    """inputs -> features -> the columns `kept` -> scores -> curves -> transformed back -> within `bounds`.
+    """A fitted surrogate: inputs -> features -> kept columns -> scores -> curves -> transformed back -> clipped.
 
-    With `partners`, that has the weight `share` in an average of models. All but `predict` is of this one alone.
+    Attributes
+    ----------
+    features
+        The map from inputs to field features, or None if the regression takes the inputs themselves.
+    kept
+        The column numbers of the inputs, or of the features, that the regression takes.
+    predictor
+        The regression from those columns to the score of each mode.
+    expansion
+        The output's mean and modes.
+    alignment
+        The transform under which the output was expanded, or None. The name is that of the file format, though the
+        transform may be a logarithm.
+    bounds
+        The lower and upper limit to which curves are clipped, or None.
+    share, partners
+        If there are `partners`, `predict` gives a weighted average of them and this model, which has the weight
+        `share`. `scores`, `curves`, `project` and `first_modes` ignore the partners.
     """
 
     features: FieldProjection | None
     kept: Array
     predictor: Predictor
     expansion: OutputExpansion
-    alignment: Alignment | Logarithm | None  # the output's transform, under the name that files have
+    alignment: Alignment | Logarithm | None
     bounds: tuple[float, float] | None
     share: float = 1.0
     partners: tuple["ReducedModel", ...] = ()
 
     @classmethod
     def average(cls, models: Sequence["ReducedModel"], shares: Iterable[float]) -> "ReducedModel":
-        """The first of the models, with the others as its partners."""
+        """Return the weighted average of the `models`: the first of them, with the others as its partners."""
         first, *others = (replace(model, share=float(share)) for model, share in zip(models, shares, strict=True))
         return replace(first, partners=tuple(others))
 
     @property
     def members(self) -> tuple["ReducedModel", ...]:
-        """This model alone, and its partners."""
+        """The single models of the average: this one without its partners, and then each partner."""
         return (replace(self, partners=()), *self.partners)
 
     def with_features(self, features: Iterable[FieldProjection | None]) -> "ReducedModel":
-        """The same with these features, one for each member. A file holds those of the folds only once."""
-        members = [replace(one, features=own) for one, own in zip(self.members, features, strict=False)]
-        return replace(members[0], partners=tuple(members[1:]))
+        """Return a copy whose members have these `features`, one each. The folds' models are stored without theirs."""
+        pairs = zip(self.members, features, strict=False)
+        first, *others = (replace(member, features=projection) for member, projection in pairs)
+        return replace(first, partners=tuple(others))
 
     @property
     def linear(self) -> bool:
-        """Whether a curve is a linear function of its scores."""
+        """True if a predicted curve is a linear function of the scores: no transform, no bounds and no average."""
         return self.alignment is None and self.bounds is None and not self.partners
 
     @property
     def chaos(self) -> ChaosExpansion | None:
-        """The predictor, if moments and Sobol' indices of the curves follow from its coefficients."""
-        exact = self.linear and self.features is None
-        return self.predictor if exact and isinstance(self.predictor, ChaosExpansion) else None
+        """The predictor, if the curves' moments and Sobol' indices follow exactly from its coefficients; else None."""
+        if self.linear and self.features is None and isinstance(self.predictor, ChaosExpansion):
+            return self.predictor
+        return None
 
     def scores(self, X: Array) -> Array:
-        """(runs, modes)."""
-        return self._in_blocks(lambda part: self._scores(self.features(part) if self.features else part), X)
+        """Return the predicted scores (runs, modes) at the inputs `X` (runs, all inputs)."""
+        return self._in_blocks(lambda block: self._scores_from(self.features(block) if self.features else block), X)
 
-    def _scores(self, columns: Array) -> Array:
+    def _scores_from(self, columns: Array) -> Array:
+        """Return the scores from all the columns, kept or not: the features if there are any, and else the inputs."""
         return self.predictor.predict(columns[:, self.kept])
 
     def _in_blocks(self, function: Callable[[Array], Array], X: Array) -> Array:
-        """So that memory does not grow with the runs, and kernels have all the cores."""
-        costly = len(X) >= 256 and not all(isinstance(one.predictor, ChaosExpansion) for one in (self, *self.partners))
-        count = 2 * -(-len(X) // _BLOCK_RUNS) if costly else -(-len(X) // _BLOCK_RUNS)
-        return np.concatenate(spread(function, np.array_split(X, count), costly)) if count > 1 else function(X)
+        """Return `function(X)`, computed on blocks of rows. If a member uses kernels, threads share the blocks."""
+        n_blocks = math.ceil(len(X) / _BLOCK_RUNS)
+        threaded = len(X) >= _MIN_THREADED_RUNS and not all(
+            isinstance(member.predictor, ChaosExpansion) for member in (self, *self.partners)
+        )
+        if threaded:
+            n_blocks *= 2
+        if n_blocks <= 1:
+            return function(X)
+        return np.concatenate(spread(function, np.array_split(X, n_blocks), threaded))
 
     def curves(self, scores: Array) -> Array:
-        """(runs, points) from the scores of the first modes."""
+        """Return the curves (runs, points) that have these `scores` (runs, k) in the first k modes."""
         curves = self.expansion.curves(scores)
         if self.alignment:
             curves = self.alignment.decode(curves)
         return np.clip(curves, *self.bounds, out=curves) if self.bounds else curves
 
     def predict(self, X: Array) -> Array:
-        """(runs, points) from all the inputs, unchecked."""
-        return self.curves(self.scores(X)) if self.linear else self._in_blocks(self._predict, X)
+        """Return the curves (runs, points) at the inputs `X` (runs, all inputs), which are not checked."""
+        return self.curves(self.scores(X)) if self.linear else self._in_blocks(self._predict_block, X)
 
-    def _predict(self, X: Array) -> Array:
+    def _predict_block(self, X: Array) -> Array:
+        """Return the weighted average of the members' curves."""
         members = (self, *self.partners)
-        features = next((one.features(X) for one in members if one.features), X)  # all have the same
-        own, *others = (one.curves(one._scores(features if one.features else X)) for one in members)
-        # As differences, so that what all members agree on, such as a bound, stays exact.
-        for curves, one in zip(others, self.partners, strict=True):
-            curves -= own
-            curves *= one.share
-        for change in others:
-            own += change
-        return own
+        # The members that have features all have the same ones, so these are computed once.
+        features = next((member.features(X) for member in members if member.features), X)
+        average, *others = (
+            member.curves(member._scores_from(features if member.features else X)) for member in members
+        )
+        # The partners enter as differences, so that what all members agree on, such as a bound, stays exact.
+        for curves, partner in zip(others, self.partners, strict=True):
+            curves -= average
+            curves *= partner.share
+        for weighted_difference in others:
+            average += weighted_difference
+        return average
 
     def project(self, curves: Array) -> Array:
-        """What the kept modes can hold of these curves."""
+        """Return the `curves` (runs, points) as the kept modes hold them: what a perfect regression would predict."""
         return self.curves(self.expansion.scores(self.alignment.encode(curves) if self.alignment else curves))
 
     def first_modes(self, modes: int) -> "ReducedModel":
-        """The same fit with at most this many modes."""
+        """Return the same fit with at most this many modes."""
         return replace(self, predictor=self.predictor.first_modes(modes), expansion=self.expansion.truncate(modes))

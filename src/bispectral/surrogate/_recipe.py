@@ -1,4 +1,4 @@
-"""What a fit is made from: the training runs, and the choices."""
+"""The two things that a fit is made from: the runs, as a `TrainingSet`, and the settings, as a `Recipe`."""
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -15,15 +15,33 @@ from bispectral.surrogate.screening import Screening
 from bispectral.surrogate.validation import energy, split_folds
 
 Value = TypeVar("Value")
-_SMALL = 5_000_000  # values
+# The cache holds a copy of the data for each fold, and more. Past this many values (40 MB), memory counts for more
+# than the time saved.
+_MAX_CACHED_VALUES = 5_000_000
+# A variance from fewer repeated runs would be too rough to report.
+_MIN_REPEATS = 5
 
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """Checked training data, in `groups` that folds keep together. Replicates share one of `copies`.
+    """Checked training runs, with a cache of the results that many recipes need of them.
 
-    `screen_on` and `reduce_on` replace it in those two steps, for the paper's protocol. Runs that were `chosen` are
-    no sample, so every fold trains on them.
+    Attributes
+    ----------
+    X, Y
+        The inputs (runs, inputs) and the outputs (runs, points).
+    grid, weights
+        The output's points, and their quadrature weights.
+    laws
+        The law of each input.
+    groups : (runs,)
+        Runs with the same number stay together in folds.
+    copies : (runs,)
+        Runs with the same number are replicates.
+    screen_on, reduce_on
+        For the paper's protocol: inputs and outputs to screen, and curves to expand, in place of `X` and `Y`.
+    chosen : (runs,)
+        True for the runs that a sequential design chose. They are no sample of the laws, so every fold trains on them.
     """
 
     X: Array
@@ -36,61 +54,67 @@ class TrainingSet:
     screen_on: tuple[Array, Array] | None = None
     reduce_on: Array | None = None
     chosen: Array | None = None
-    _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
-    def small(self) -> bool:
-        """Whether there is room for many copies."""
-        return self.X.size + self.Y.size < _SMALL
+    def is_small(self) -> bool:
+        """True if the data is small enough to cache intermediate results, and to fit many folds at once."""
+        return self.X.size + self.Y.size < _MAX_CACHED_VALUES
 
-    def once(self, key: Hashable, find: Callable[[], Value]) -> Value:
-        """What many recipes need of these runs, found for the first of them and kept if there is room."""
-        if not self.small:
-            return find()
-        if key not in self._found:
-            self._found[key] = find()
-        return self._found[key]
+    def cached(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """Return `compute()`. If the data is small, the result is kept under `key` and computed only once."""
+        if not self.is_small:
+            return compute()
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
 
     def folds(self, count: int, seed: int) -> list[tuple[Array, Array]]:
-        """The (training, held-out) rows."""
-        return self.once(("folds", count, seed), lambda: split_folds(self.groups, count, seed, self.chosen))
+        """Return the (training, held-out) rows of each of `count` folds, or of fewer if there are fewer groups."""
+        return self.cached(("folds", count, seed), lambda: split_folds(self.groups, count, seed, self.chosen))
 
     def fold(self, count: int, seed: int, k: int) -> "TrainingSet":
-        """The training runs of one of those."""
-        return self.once(("fold", count, seed, k), lambda: self.take(self.folds(count, seed)[k][0]))
+        """Return the training runs of fold `k` of `folds(count, seed)`."""
+        return self.cached(("fold", count, seed, k), lambda: self.take(self.folds(count, seed)[k][0]))
 
     @property
     def drawn(self) -> Array:
-        """Which runs were not chosen."""
+        """A mask of the runs that were not chosen by a sequential design."""
         return np.ones(len(self.X), dtype=bool) if self.chosen is None else ~self.chosen
 
     @property
     def paper_protocol(self) -> bool:
-        """Whether other runs are screened or expanded. The method is then left just as the paper has it."""
+        """True if other runs are screened or expanded. The method is then left just as the paper has it."""
         return self.screen_on is not None or self.reduce_on is not None
 
     def take(self, rows: Array | slice) -> "TrainingSet":
-        """These rows, and no other run in any step."""
+        """Return these rows alone. No other run is then screened or expanded, and none is marked as chosen."""
         return TrainingSet(
             self.X[rows], self.Y[rows], self.grid, self.weights, self.laws, self.groups[rows], self.copies[rows]
         )
 
     def averaged(self) -> "TrainingSet":
-        """One run for each set of replicates, with their mean output. Else each would vouch for its twins in a fit."""
-        return self if len(np.unique(self.copies)) == len(self.copies) else self.once("averaged", self._averaged)
+        """Return one run for each set of replicates, with their mean output.
 
-    def _averaged(self) -> "TrainingSet":
-        _, first, copy = np.unique(self.copies, return_index=True, return_inverse=True)
-        means = self.Y[first]
+        Otherwise a regression's leave-one-out error would predict each replicate from its twins, and be too small.
+        """
+        if len(np.unique(self.copies)) == len(self.copies):
+            return self
+        return self.cached("averaged", self._average_replicates)
+
+    def _average_replicates(self) -> "TrainingSet":
+        """Compute `averaged`. A mean is the first replicate plus the mean difference, so equal values stay exact."""
+        _, first_rows, copy = np.unique(self.copies, return_index=True, return_inverse=True)
+        means = self.Y[first_rows]
         np.add.at(means, copy, (self.Y - means[copy]) / np.bincount(copy)[copy, None])
-        return replace(self.take(first), Y=means, screen_on=self.screen_on, reduce_on=self.reduce_on)
+        return replace(self.take(first_rows), Y=means, screen_on=self.screen_on, reduce_on=self.reduce_on)
 
     @property
-    def noise(self) -> float:
-        """The share of the variance that lies between replicates. NaN with under five repeats."""
+    def noise_share(self) -> float:
+        """The share of the output's variance that lies between replicates. NaN if too few runs are repeats."""
         copy = np.unique(self.copies, return_inverse=True)[1]
         repeats = len(copy) - copy.max() - 1
-        if repeats < 5 or not np.ptp(self.Y, axis=0).any():
+        if repeats < _MIN_REPEATS or not np.ptp(self.Y, axis=0).any():
             return math.nan
         within = energy(self.Y - self.averaged().Y[copy], self.weights).sum() / repeats
         return float(min(within / (self.Y.var(axis=0, ddof=1) @ self.weights), 1))
@@ -98,12 +122,33 @@ class TrainingSet:
 
 @dataclass(frozen=True)
 class Recipe(Stored):
-    """Every choice that makes a fit, so that it can be made again on other runs.
+    """Every setting that goes into a fit, so that the fit can be made again on other runs.
 
-    With `screened` false, or with `features`, the regression sees every input. `first_modes` cuts the modes after
-    the regression, where `modes` and `variance` cut them before it. The grid points `emphasised` count as much, in
-    the expansion and the screening, as all the others together. With `partners`, the fit is an average, in which
-    this recipe has the weight `share`.
+    Attributes
+    ----------
+    screening, regression
+        The methods of those two steps, with their own settings.
+    modes, variance
+        The number of modes to regress, or else the share of the variance that they must hold. If both are None, the
+        regression's default applies.
+    features
+        Field features that the regression sees in place of the inputs, or None. With them, no input is dropped.
+    align
+        True to align the curves' fronts before the expansion.
+    bounds
+        The lower and upper limit to which predictions are clipped, or None.
+    seed
+        Seeds the folds, the bootstrap and any subsampling of runs.
+    screened
+        If False, the screening indices are computed, but the regression sees every input.
+    first_modes
+        Keep only so many modes after the regression, or None for all.
+    emphasised
+        Grid points that together count as much as the whole curve, in the expansion and the screening.
+    logarithm
+        True to expand the logarithm of the output.
+    share, partners
+        If there are `partners`, the fit is a weighted average of theirs and this recipe's, whose weight is `share`.
     """
 
     screening: Screening
@@ -123,29 +168,39 @@ class Recipe(Stored):
 
     @classmethod
     def average(cls, recipes: Sequence["Recipe"], shares: Iterable[float]) -> "Recipe":
-        """The first of the recipes, with the others as its partners."""
+        """Return the recipe of a weighted average: the first of the `recipes`, with the others as its partners."""
         first, *others = (replace(recipe, share=float(share)) for recipe, share in zip(recipes, shares, strict=True))
         return replace(first, partners=tuple(others))
 
     @property
     def members(self) -> tuple["Recipe", ...]:
-        """This recipe alone, and its partners."""
+        """The single recipes of the average: this one without its partners, and then each partner."""
         return (replace(self, partners=()), *self.partners)
 
-    def changed(self, **choices: Any) -> "Recipe":
-        """With these choices in every member."""
-        return replace(self, **choices, partners=tuple(replace(one, **choices) for one in self.partners))
+    def changed(self, **settings: Any) -> "Recipe":
+        """Return a copy with these fields replaced in every member."""
+        return replace(self, **settings, partners=tuple(replace(partner, **settings) for partner in self.partners))
 
     @property
     def drops_inputs(self) -> bool:
-        """Whether the regressions see only the inputs that pass the screening."""
-        return all(one.screened and one.screening.tolerance and not one.features for one in self.members)
+        """True if every member's regression sees only the inputs that pass the screening."""
+        return all(member.screened and member.screening.tolerance and not member.features for member in self.members)
 
     def __str__(self) -> str:
+        """Return a description for people, such as "gaussian_process, all inputs, log output"."""
         if self.partners:
-            return "the average of " + " and ".join(f"{one.share:.0%} ({one})" for one in self.members)
-        screening = f"{self.screening.name} screening" if self.drops_inputs else "all inputs"
-        inputs = "field features" if self.features else screening
-        output = ["aligned"] * self.align + ["log output"] * self.logarithm
-        output += ["quiet points weighted"] * bool(self.emphasised)
-        return ", ".join([self.regression.name, inputs, *self.regression._options(), *output])
+            return "the average of " + " and ".join(f"{member.share:.0%} ({member})" for member in self.members)
+        if self.features:
+            inputs = "field features"
+        elif self.drops_inputs:
+            inputs = f"{self.screening.name} screening"
+        else:
+            inputs = "all inputs"
+        phrases = [self.regression.name, inputs, *self.regression._options()]
+        if self.align:
+            phrases.append("aligned")
+        if self.logarithm:
+            phrases.append("log output")
+        if self.emphasised:
+            phrases.append("quiet points weighted")
+        return ", ".join(phrases)

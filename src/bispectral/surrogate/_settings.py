@@ -1,4 +1,4 @@
-"""From the estimator's parameters to a checked recipe."""
+"""Checking the parameters of a `BispectralSurrogate`, and turning them into the `Recipe` of a fit."""
 
 from typing import Any
 
@@ -25,9 +25,13 @@ _SCREENINGS = (LinearScreening, QuadraticScreening, NoScreening)
 
 
 def check_settings(model: Any) -> tuple[Recipe, Auto | None]:
-    """The recipe of a `BispectralSurrogate`, and the search that is to refine it, if any. Needs no data."""
-    regression = _method("regression", model.regression, (Regression, Auto), _REGRESSIONS)
-    screening = _method("screening", model.screening, (Screening,), _SCREENINGS)
+    """Return the recipe of a `BispectralSurrogate`, and its `Auto` search, or None if it names one regression.
+
+    This needs no data, so a bad setting can raise `InputError` before any run is made. Under a search, the recipe's
+    regression is a placeholder. `FieldFeatures` need the runs, so they are left for the fit to add.
+    """
+    regression = _checked_step("regression", model.regression, (Regression, Auto), _REGRESSIONS)
+    screening = _checked_step("screening", model.screening, (Screening,), _SCREENINGS)
     auto = regression if isinstance(regression, Auto) else None
     if model.modes is not None:
         check_number("modes", model.modes, at_least=1, whole=True)
@@ -35,43 +39,52 @@ def check_settings(model: Any) -> tuple[Recipe, Auto | None]:
         check_number("variance", model.variance, above=0, at_most=1)
     if auto or model.validation_folds != 0:
         check_number("validation_folds", model.validation_folds, at_least=2, whole=True)
-    seed = model.random_state
-    if seed is None or isinstance(seed, np.random.RandomState | np.random.Generator):
-        seed = int.from_bytes((seed if isinstance(seed, np.random.Generator) else check_random_state(seed)).bytes(4))
-    check_number("random_state", seed, at_least=0, below=2**32, whole=True)
+    seed = _checked_seed(model.random_state)
     if not isinstance(model.features, FieldFeatures | FieldProjection | None):
         raise InputError(f"features must be a FieldFeatures or None; got {model.features!r}.")
     recipe = Recipe(
-        screening,
-        L1Chaos() if auto else regression,
-        model.modes,
-        model.variance,
-        model.features if isinstance(model.features, FieldProjection) else None,
-        bool(model.align),
-        _bounds(model.bounds),
-        int(seed),
+        screening=screening,
+        regression=L1Chaos() if auto else regression,
+        modes=model.modes,
+        variance=model.variance,
+        features=model.features if isinstance(model.features, FieldProjection) else None,
+        align=bool(model.align),
+        bounds=_checked_bounds(model.bounds),
+        seed=seed,
     )
     return recipe, auto
 
 
-def _method(what: str, given: Any, kinds: tuple[type, ...], built_in: tuple[Any, ...]) -> Any:
-    if isinstance(given, kinds):
-        method = clone(given)
+def _checked_step(parameter: str, given: Any, base_classes: tuple[type, ...], built_in: tuple[Any, ...]) -> Any:
+    """Return a checked copy of the step `given`, or a default instance of the `built_in` class that it names."""
+    if isinstance(given, base_classes):
+        step = clone(given)
     else:
-        by_name = {method.name: method for method in built_in}
-        check_choice(what, given, by_name)
-        method = by_name[given]()
-    method._check()
-    return method
+        classes_by_name = {step_class.name: step_class for step_class in built_in}
+        check_choice(parameter, given, classes_by_name)
+        step = classes_by_name[given]()
+    step._check()
+    return step
 
 
-def _bounds(bounds: Any) -> tuple[float, float] | None:
+def _checked_seed(random_state: Any) -> int:
+    """Return a seed of 32 bits: the given integer, or one drawn from the given generator, or from NumPy's for None."""
+    if isinstance(random_state, np.random.Generator):
+        return int.from_bytes(random_state.bytes(4))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int.from_bytes(check_random_state(random_state).bytes(4))
+    check_number("random_state", random_state, at_least=0, below=2**32, whole=True)
+    return int(random_state)
+
+
+def _checked_bounds(bounds: Any) -> tuple[float, float] | None:
+    """Return the lower and upper bound as floats, with an infinity for an open end; or None for no bounds."""
     if bounds is None:
         return None
     try:
-        lower, upper = (
-            float(end if given is None else given) for given, end in zip(bounds, (-np.inf, np.inf), strict=True)
-        )
+        lower, upper = bounds
+        lower = -np.inf if lower is None else float(lower)
+        upper = np.inf if upper is None else float(upper)
     except (TypeError, ValueError):
         lower = upper = np.nan
     if not lower < upper:

@@ -1,4 +1,4 @@
-"""All that a fitted estimator knows."""
+"""All that a fitted `BispectralSurrogate` knows. These classes and their fields are the format of a surrogate file."""
 
 import math
 import re
@@ -19,14 +19,24 @@ from bispectral.surrogate.regression import Row
 from bispectral.surrogate.screening import ScreeningResult
 from bispectral.surrogate.validation import Band, HeldOut
 
-_MOST_OTHERS = 500
+# Only the last so many failed runs, and as many unfitted ones, are kept, which bounds the size of a file.
+_MAX_OTHER_RUNS = 500
+# A run's id as a prefix and a number. Fifteen digits are exact in a float, and so in a spreadsheet.
+_NUMBERED_ID = re.compile(r"(.*?)([0-9]{1,15})")
 
 
 @dataclass(frozen=True)
 class OtherRuns(Stored):
-    """Inputs of runs that `failed`, and of those `unfitted`: held back or not yet made.
+    """What `suggest` needs to know besides the fitted runs: where other runs lie, and how to name new ones.
 
-    `next_id` is a free number for a run, which is written after `id_prefix` with `id_digits`.
+    Attributes
+    ----------
+    failed : (runs, inputs)
+        The inputs of runs that failed.
+    unfitted : (runs, inputs)
+        The inputs of runs that were held back, or are planned and not yet made.
+    next_id, id_prefix, id_digits
+        The first free number for a run. An id is the prefix, and then the number padded with zeros to so many digits.
     """
 
     failed: Array
@@ -37,37 +47,78 @@ class OtherRuns(Stored):
 
     @classmethod
     def of(cls, X: Array, planned: Array, failed: Array, ids: Array) -> "OtherRuns":
-        """From the inputs of the training runs, of all and of the failed, and the ids of the first."""
-        known = {row.tobytes() for row in (*X, *failed)}
-        unfitted = [k for k, row in enumerate(planned) if row.tobytes() not in known]
-        return cls(failed[-_MOST_OTHERS:], planned[unfitted[-_MOST_OTHERS:]], len(planned) + 1).after(ids)
+        """Return the record of the `planned` and `failed` inputs, beside the fitted runs with inputs `X` and `ids`."""
+        attempted = {row.tobytes() for row in (*X, *failed)}
+        unfitted = [k for k, row in enumerate(planned) if row.tobytes() not in attempted]
+        others = cls(failed[-_MAX_OTHER_RUNS:], planned[unfitted[-_MAX_OTHER_RUNS:]], next_id=len(planned) + 1)
+        return others.numbered_after(ids)
 
-    def after(self, ids: Iterable[object], more: int = 0) -> "OtherRuns":
-        """With ids that follow these, and so many `more`, in the form of the last that ends in a number."""
-        parts = [found.groups() for one in ids if (found := re.fullmatch(r"(.*?)([0-9]{1,15})", str(one)))]
+    def numbered_after(self, ids: Iterable[object], n_pending: int = 0) -> "OtherRuns":
+        """Return a copy whose new ids come after these `ids`, and after `n_pending` further runs.
+
+        New ids take the form of the last id that ends in a number: "run007" is followed by "run008".
+        """
+        matches = [_NUMBERED_ID.fullmatch(str(run_id)) for run_id in ids]
+        parts = [match.groups() for match in matches if match]
         if not parts:
             return self
-        prefix = parts[-1][0]
-        numbers = [digits for start, digits in parts if start == prefix]
-        free = max(max(map(int, numbers)) + more + 1, self.next_id)
-        return replace(self, next_id=free, id_prefix=prefix, id_digits=min(map(len, numbers)))
+        last_prefix = parts[-1][0]
+        numbers = [digits for prefix, digits in parts if prefix == last_prefix]
+        next_id = max(max(map(int, numbers)) + n_pending + 1, self.next_id)
+        return replace(self, next_id=next_id, id_prefix=last_prefix, id_digits=min(map(len, numbers)))
 
-    def ids(self, count: int) -> Array:
-        """For so many further runs."""
+    def new_ids(self, count: int) -> Array:
+        """Return ids for so many further runs: integers, or strings if they need a prefix or leading zeros."""
         numbers = np.arange(count) + self.next_id
-        is_plain = not self.id_prefix and len(str(self.next_id)) >= self.id_digits
-        return numbers if is_plain else np.array([f"{self.id_prefix}{one:0{self.id_digits}}" for one in numbers])
+        if not self.id_prefix and len(str(self.next_id)) >= self.id_digits:
+            return numbers
+        return np.array([f"{self.id_prefix}{number:0{self.id_digits}}" for number in numbers])
 
 
 @dataclass(frozen=True)
 class SurrogateState(Stored, stored_as="Trained"):
-    """`recipe` is narrowed to the choices that the fit made. The fields with defaults came with version 2.
+    """The outcome of a fit. A file of version 1 lacks the fields that have defaults.
 
-    `held_out` is cut to the size that a file keeps; the scores are from before that. `noise` is the share of the
-    variance between replicates. `caveats` are those of the `warnings` that bear on moments, densities and indices,
-    and `sampled` says that the runs pass for a sample of the laws. `chosen` has the inputs, outputs and held-out
-    predictions of the runs that are no evidence under those. `about` is what a study knew of the ensemble: its
-    `labels`, whether it was `scaled`, and any random `field`.
+    Attributes
+    ----------
+    fit
+        The map from inputs to curves, fitted to all the runs.
+    recipe
+        The settings that make that fit, narrowed to what cross-validation selected.
+    domain
+        The inputs' names, laws and training range.
+    grid, weights
+        The unmasked points of the output, and their quadrature weights.
+    scalar
+        True if the outputs came as one number a run, and so are predicted.
+    screening
+        Each input's screening index, and whether it is kept.
+    candidates
+        A row for each candidate that the regression, or "auto", compared.
+    band
+        The conformal band, or None without cross-validation.
+    e_rel_cv, q2_cv, q2_along
+        The cross-validated relative error, Q2, and Q2 at each point. Without cross-validation, NaN, NaN and None.
+    warnings, caveats
+        All findings of the fit, and those among them that bear on moments, densities and indices.
+    held_out
+        The drawn runs with their held-out predictions, thinned to what a file keeps. The scores are from all of them.
+    fold_models
+        The model of each fold, without its field features, which are those of `fit`.
+    noise
+        The share of the variance that lies between replicates, or NaN.
+    sampled
+        True if the runs pass for a sample of the inputs' laws.
+    paper_protocol
+        True if other runs than the training runs were screened or expanded.
+    mask, full_grid
+        The grid with its masked points, and a mask that is True at those. Both are None if no point is masked.
+    chosen
+        The inputs, outputs and held-out predictions of runs that a sequential design chose, which no score rests on.
+    others
+        The runs that failed or were not fitted.
+    about
+        What a study knew of the ensemble: its "labels", whether it was "scaled", and any random "field".
     """
 
     fit: ReducedModel
@@ -83,13 +134,13 @@ class SurrogateState(Stored, stored_as="Trained"):
     q2_cv: float
     warnings: tuple[Finding, ...]
     held_out: HeldOut | None = None
-    fold_models: tuple[ReducedModel, ...] = ()  # without their features, which are those of `fit`
+    fold_models: tuple[ReducedModel, ...] = ()
     q2_along: Array | None = None
     noise: float = math.nan
     caveats: tuple[Finding, ...] = ()
     sampled: bool = False
     paper_protocol: bool = False
-    mask: Array | None = None  # the points of `full_grid` that `grid` leaves out
+    mask: Array | None = None
     full_grid: Array | None = None
     chosen: tuple[Array, Array, Array] | None = None
     others: OtherRuns | None = None
@@ -97,22 +148,27 @@ class SurrogateState(Stored, stored_as="Trained"):
 
     @property
     def runs(self) -> TrainingSet:
-        """The training runs that are kept: the held-out ones, and then the chosen."""
+        """The training runs that the state keeps: first those of `held_out`, and then the `chosen` ones."""
         assert self.held_out is not None
-        X, Y, groups, chosen = self.held_out.X, self.held_out.Y, self.held_out.groups, None
+        X, Y, groups = self.held_out.X, self.held_out.Y, self.held_out.groups
+        is_chosen = None
         if self.chosen:
-            groups = np.append(groups, groups.max() + 1 + structure_of(self.chosen[0]).group)
-            X, Y, chosen = (
-                np.vstack([X, self.chosen[0]]),
-                np.vstack([Y, self.chosen[1]]),
-                np.arange(len(groups)) >= len(X),
-            )
-        return TrainingSet(X, Y, self.grid, self.weights, self.domain.laws, groups, structure_of(X).copy, chosen=chosen)
+            chosen_X, chosen_Y, _ = self.chosen
+            is_chosen = np.arange(len(X) + len(chosen_X)) >= len(X)
+            groups = np.append(groups, groups.max() + 1 + structure_of(chosen_X).group)
+            X = np.vstack([X, chosen_X])
+            Y = np.vstack([Y, chosen_Y])
+        copies = structure_of(X).copy
+        return TrainingSet(X, Y, self.grid, self.weights, self.domain.laws, groups, copies, chosen=is_chosen)
 
 
 @dataclass(frozen=True)
 class SavedSurrogate(Stored):
-    """The root of a saved file."""
+    """The root of a surrogate file.
+
+    `settings` are the estimator's parameters, and `trained` is what it learned. `columns` are its `feature_names_in_`,
+    or None if it was not fitted to a DataFrame.
+    """
 
     settings: dict[str, Any]
     trained: SurrogateState

@@ -9,7 +9,7 @@ from bispectral._support.arrays import squared_distances
 from bispectral.ensemble import Law
 from bispectral.surrogate import FieldFeatures
 from bispectral.surrogate.output._expansion import expand
-from bispectral.surrogate.regression._gaussian_process import _ridge, local_modes
+from bispectral.surrogate.regression._gaussian_process import _ridge, window_parts
 from bispectral.surrogate.regression._greedy import forward_select
 from bispectral.surrogate.regression._inversion import Inverter
 from bispectral.surrogate.regression._kernel import Metric, correlation
@@ -53,8 +53,8 @@ def test_leave_one_out_error_against_refitting():
     design = np.vstack([np.ones(40), rng.standard_normal((30, 40))])
     y = 2 * design[4] - design[9] + 0.05 * rng.standard_normal(40)
     fit = forward_select(design, y[:, None], 20)
-    assert sorted(fit.chosen) == [0, 4, 9]
-    A = design[fit.chosen].T
+    assert sorted(fit.selected) == [0, 4, 9]
+    A = design[fit.selected].T
     misses = [y[i] - A[i] @ np.linalg.lstsq(np.delete(A, i, 0), np.delete(y, i))[0] for i in range(40)]
     correction = 40 / 37 * (1 + np.trace(np.linalg.inv(A.T @ A)))
     assert fit.error == pytest.approx(np.mean(np.square(misses)) * correction)
@@ -107,7 +107,7 @@ def test_kernel_weights_solve_the_penalized_least_squares_problem(centres):
 def test_windows_add_up_to_the_whole():
     curves = np.random.default_rng(0).standard_normal((30, 50)).cumsum(axis=1)
     expansion = expand(curves, np.linspace(1, 2, 50)).truncate(6)
-    total = sum(rotation * variances @ rotation.T for variances, rotation in local_modes(expansion, 5))
+    total = sum(rotation * variances @ rotation.T for variances, rotation in window_parts(expansion, 5))
     np.testing.assert_allclose(total, np.diag(expansion.eigenvalues), atol=1e-5 * expansion.eigenvalues[-1])
 
 

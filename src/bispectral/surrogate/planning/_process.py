@@ -1,4 +1,7 @@
-"""What a Gaussian process does not know yet."""
+"""A Gaussian process that has seen some runs: what it predicts elsewhere, and how unsure of that it is.
+
+`Z` is always an array (runs, columns) of inputs as `KernelInputs` gives them.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,46 +12,57 @@ import scipy
 from bispectral._support.arrays import Array, squared_distances
 from bispectral.surrogate.regression import Kernel, correlation
 
+# Added to the nugget, so that the covariance matrix has a Cholesky factor even if runs nearly coincide.
+JITTER = 1e-8
+
 
 @dataclass(frozen=True)
-class Process:
-    """A `kernel` of unit amplitude that has seen runs at `places`, with the Cholesky `factor` of their covariance."""
+class ConditionedProcess:
+    """A process of unit amplitude, conditioned on the inputs of some runs. Its covariance needs none of their outputs.
+
+    `points` are the runs in the coordinates of the `kernel`'s metric, and `cholesky` is the lower factor of their
+    covariance matrix.
+    """
 
     kernel: Kernel
-    places: Array
-    factor: Array
+    points: Array
+    cholesky: Array
 
     @classmethod
     def of(cls, kernel: Kernel, Z: Array) -> Self:
-        """From the runs' columns."""
-        places = kernel.metric(Z)
-        covariance = _prior(kernel, places, places) + (kernel.nugget + 1e-8) * np.eye(len(Z))
-        return cls(kernel, places, np.linalg.cholesky(covariance))
+        """Return the process that has seen runs at `Z`."""
+        points = kernel.metric(Z)
+        covariance = _prior_covariance(kernel, points, points) + (kernel.nugget + JITTER) * np.eye(len(Z))
+        return cls(kernel, points, np.linalg.cholesky(covariance))
 
-    def _solved(self, values: Array) -> Array:
-        return scipy.linalg.cho_solve((self.factor, True), values)
+    def _solve(self, values: Array) -> Array:
+        """Return the inverse of the runs' covariance matrix times `values`."""
+        return scipy.linalg.cho_solve((self.cholesky, True), values)
 
     def mean(self, Z: Array, targets: Array) -> Array:
-        """At new columns, if the runs gave these targets."""
-        return _prior(self.kernel, self.kernel.metric(Z), self.places) @ self._solved(targets)
+        """Return the posterior mean at new inputs `Z`, if the runs gave these `targets` (runs, targets)."""
+        return _prior_covariance(self.kernel, self.kernel.metric(Z), self.points) @ self._solve(targets)
 
     def covariance(self, Z: Array) -> Array:
-        """That of its errors at new columns."""
-        places = self.kernel.metric(Z)
-        known = scipy.linalg.solve_triangular(self.factor, _prior(self.kernel, self.places, places), lower=True)
-        return _prior(self.kernel, places, places) - known.T @ known
+        """Return the posterior covariance matrix between the new inputs `Z`."""
+        new = self.kernel.metric(Z)
+        cross = _prior_covariance(self.kernel, self.points, new)
+        explained = scipy.linalg.solve_triangular(self.cholesky, cross, lower=True)
+        return _prior_covariance(self.kernel, new, new) - explained.T @ explained
 
-    def surprises(self, targets: Array) -> Array:
-        """Each run's squared leave-one-out error, summed over the targets, over the variance expected of it."""
-        return (self._solved(targets) ** 2).sum(axis=1) / self._solved(np.eye(len(targets))).diagonal()
+    def standardized_loo_errors(self, targets: Array) -> Array:
+        """Return each run's squared leave-one-out error, summed over the targets, over the variance expected of it."""
+        return (self._solve(targets) ** 2).sum(axis=1) / self._solve(np.eye(len(targets))).diagonal()
 
-    def nearby(self, Z: Array, values: Array, count: int) -> Array:
-        """The mean of the runs' values over the `count` nearest runs, by inverse squared distance."""
-        squared = squared_distances(self.kernel.metric(Z), self.places) + 1e-12
+    def local_average(self, Z: Array, values: Array, count: int) -> Array:
+        """Return at each new input the mean of the `count` nearest runs' `values`, by inverse squared distance."""
+        squared = squared_distances(self.kernel.metric(Z), self.points) + 1e-12
         count = min(count, len(values))
-        weights = (squared <= np.partition(squared, count - 1, axis=1)[:, [count - 1]]) / squared
+        is_near = squared <= np.partition(squared, count - 1, axis=1)[:, [count - 1]]
+        weights = is_near / squared
         return weights @ values / weights.sum(axis=1)
 
 
-def _prior(kernel: Kernel, first: Array, second: Array) -> Array:
+def _prior_covariance(kernel: Kernel, first: Array, second: Array) -> Array:
+    """Return the covariance between two sets of points: the kernel, plus one for the unknown mean."""
     return correlation(kernel.name, squared_distances(first, second), kernel.metric.tail) + 1

@@ -1,4 +1,4 @@
-"""The next runs for a fitted surrogate."""
+"""`suggest`, which proposes the next runs of the simulator for a fitted surrogate."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from bispectral._inputs import MAX_BATCH, candidates_for, drawn_places
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
-from bispectral.surrogate._arguments import like
+from bispectral.surrogate._arguments import array_like
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._estimator import BispectralSurrogate
 from bispectral.surrogate._state import OtherRuns
@@ -18,7 +18,18 @@ from bispectral.surrogate.planning._picks import pick
 
 @dataclass(frozen=True)
 class Suggestion:
-    """Inputs `X` (runs, inputs), the most useful first. Those not `chosen` are plain draws, which check the others."""
+    """A batch of runs to make next.
+
+    Attributes
+    ----------
+    X : (runs, inputs)
+        Their inputs, in the order of the surrogate's `input_names_`. Of the chosen runs, the most useful come first.
+    chosen : (runs,)
+        True for the runs that were chosen to reduce the error. The others are plain draws from the inputs' laws, on
+        which the next fit can be judged.
+    run_ids : (runs,)
+        Ids that follow those of the surrogate's runs.
+    """
 
     X: Array
     chosen: Array
@@ -26,38 +37,62 @@ class Suggestion:
 
 
 def suggest(model: BispectralSurrogate, runs: int, *, posterior: Any = None, seed: int = 0) -> Suggestion:
-    """The runs that would most reduce the error over the inputs' laws, away from where runs have failed.
+    """Return the runs that would most reduce a surrogate's error over the inputs' laws, away from failed runs.
 
-    Every fourth is a plain draw. Give `X[chosen]`, with those of earlier suggestions, to the next `fit` as `chosen`.
-    With the samples of a calibration's `posterior`, (draws, inputs), all are chosen among those, for the error there.
+    Every fourth run is a plain draw. Give `X[chosen]`, with the chosen runs of earlier suggestions, to the next `fit`
+    as its argument `chosen`.
+
+    Parameters
+    ----------
+    model : BispectralSurrogate
+        A surrogate that was fitted with cross-validation, and so holds its runs.
+    runs : int
+        The number of runs to suggest, at most 1,000.
+    posterior : (draws, inputs), optional
+        Samples of a calibration's posterior. All runs are then chosen among those, to reduce the error there.
+    seed : int, default 0
+        Seeds the draws and the candidates.
     """
     check_number("The number of runs", runs, at_least=1, at_most=MAX_BATCH, whole=True)
     check_number("seed", seed, at_least=0, whole=True)
     state = model._state
     if not state.held_out:
         raise InputError("This surrogate does not hold its runs; fit it again, with validation_folds of 2 or more.")
-    known, inputs = state.runs, len(state.domain.names)
-    others = state.others or OtherRuns(known.X[:0], known.X[:0], state.domain.runs + 1)
-    before = others.next_id - 1
-    generator = np.random.default_rng([seed, before, 1])  # not the draws of an earlier batch, or of the first design
-    drawn = state.domain.draw(generator.random((runs + candidates_for(runs), inputs)))
-    X, candidates = np.split(_within_the_runs(drawn, state.domain), [runs])
-    chosen = ~drawn_places(before, runs)
-    if posterior is not None:
-        candidates = np.unique(like(known.X, "posterior", posterior, state.domain.names, state.domain.levels), axis=0)
-        candidates, chosen = generator.permutation(candidates)[: candidates_for(runs)], np.ones(runs, dtype=bool)
+    domain = state.domain
+    fitted = state.runs
+    others = state.others or OtherRuns(failed=fitted.X[:0], unfitted=fitted.X[:0], next_id=domain.runs + 1)
+    n_before = others.next_id - 1
+    generator = np.random.default_rng([seed, n_before, 1])  # not the draws of an earlier batch, or of the first design
+    n_candidates = candidates_for(runs)
+    draws = domain.draw(generator.random((runs + n_candidates, len(domain.names))))
+    X, candidates = np.split(_within_training_range(draws, domain), [runs])
+    if posterior is None:
+        chosen = ~drawn_places(n_before, runs)
+    else:
+        chosen = np.ones(runs, dtype=bool)
+        samples = np.unique(array_like(fitted.X, "posterior", posterior, domain.names, domain.levels), axis=0)
+        candidates = generator.permutation(samples)[:n_candidates]
         if len(candidates) < runs:
             raise InputError(f"The posterior has only {len(candidates)} different samples; ask for fewer runs.")
-    seen = {"worked": known.X, "failed": others.failed, "unfitted": others.unfitted}
-    X[chosen] = candidates[pick(known, model._projection, candidates, int(chosen.sum()), **seen)]
-    return Suggestion(X, chosen, others.ids(runs))
+    count = int(chosen.sum())
+    picks = pick(
+        fitted, model._projection, candidates, count, worked=fitted.X, failed=others.failed, unfitted=others.unfitted
+    )
+    X[chosen] = candidates[picks]
+    return Suggestion(X, chosen, others.new_ids(runs))
 
 
-def _within_the_runs(X: Array, domain: Domain) -> Array:
-    """An inferred range reaches a little past the runs, where the simulator may refuse a value, as below zero."""
+def _within_training_range(X: Array, domain: Domain) -> Array:
+    """Rescale the draws `X` of each inferred, bounded law to the range of the runs, in place; and return them.
+
+    An inferred range reaches a little past the runs, where the simulator may refuse a value, as below zero. An input
+    that was constant keeps its value, unless it has a declared law.
+    """
     for j, law in enumerate(domain.laws):
-        if not domain.declared[j] and domain.names[j] in domain.constants:
+        if domain.declared[j]:
+            continue
+        if domain.names[j] in domain.constants:
             X[:, j] = domain.low[j]
-        elif not (domain.declared[j] or law._is_discrete) and 0 < np.ptp(law.support) < np.inf:
+        elif not law._is_discrete and 0 < np.ptp(law.support) < np.inf:
             X[:, j] = np.interp(X[:, j], law.support, [domain.low[j], domain.high[j]])
     return X

@@ -1,4 +1,4 @@
-"""From the inputs to the score of each mode: polynomial chaos, or a Gaussian process."""
+"""Regressions from the inputs to the score of each output mode: polynomial chaos, or a Gaussian process."""
 
 import lazy_loader
 

@@ -2,7 +2,7 @@ from ._adaptive_chaos import AdaptiveChaos as AdaptiveChaos
 from ._chaos import ChaosExpansion as ChaosExpansion
 from ._features import FieldFeatures as FieldFeatures, FieldProjection as FieldProjection
 from ._gaussian_process import GaussianProcess as GaussianProcess, target_weights as target_weights
-from ._greedy import forward_select as forward_select
+from ._greedy import forward_select as forward_select, max_terms_for as max_terms_for
 from ._kernel import correlation as correlation
 from ._kernel_expansion import KernelInputs as KernelInputs
 from ._l1_chaos import L1Chaos as L1Chaos

@@ -13,13 +13,33 @@ from bispectral._support.checks import check_number, finite_array
 from bispectral._support.errors import InputError
 from bispectral.surrogate._format import Stored
 
+# A physical field is tabulated at so many values of the Gaussian field, and is interpolated linearly between them.
 _TABLE_POINTS = 4097
-_TABLE_REACH = 8.0  # standard deviations of the Gaussian field
+# The table spans so many standard deviations on either side, which a draw passes with a chance of about 1e-15.
+_TABLE_REACH = 8.0
+# For `n_local=None`. More bumps resolve more detail, and need more runs to settle their length scales.
+_RUNS_PER_BUMP = 10
+_MIN_BUMPS, _MAX_BUMPS = 20, 45
+# First guesses at importance, where the eigenfunctions together have one. A regression only starts from them.
+_IMPORTANCE_OF_ALL_BUMPS = 0.1
+_IMPORTANCE_OF_EACH_AVERAGE = 0.2
 
 
 @dataclass(frozen=True)
 class FieldProjection(Stored):
-    """A fitted `FieldFeatures`. `tables` (fields, points) hold each field for Gaussian values within `reach`."""
+    """A fitted `FieldFeatures`, as plain arrays that can be saved. Call it to compute the features.
+
+    Attributes
+    ----------
+    basis, columns
+        The Gaussian field in each cell is `basis` (cells, terms) times the inputs of these `columns`.
+    reach, tables
+        `tables` (fields, points) hold each physical field at evenly spaced Gaussian values from `-reach` to `reach`.
+    projections : (cells, projections)
+        The weights of the cells in each average. Every physical field is projected on all of them.
+    importance : (features,)
+        A first guess at how much each feature matters.
+    """
 
     basis: Array
     columns: Array
@@ -29,12 +49,13 @@ class FieldProjection(Stored):
     importance: Array
 
     def __call__(self, X: Array) -> Array:
+        """Return the features (runs, features) of the inputs `X`: each field's averages, and then the other inputs."""
         last = self.tables.shape[1] - 1
-        position = X[:, self.columns] @ (self.basis.T * (last / 2 / self.reach)) + last / 2
+        position = X[:, self.columns] @ (self.basis.T * (last / 2 / self.reach)) + last / 2  # in the tables, by cell
         np.clip(position, 0, last - 1e-9, out=position)
-        row = position.astype(np.intp)
-        position -= row
-        fields = (table.take(row) + position * np.diff(table).take(row) for table in self.tables)
+        entry = position.astype(np.intp)
+        position -= entry  # leaves the fraction of the way to the next entry
+        fields = (table.take(entry) + position * np.diff(table).take(entry) for table in self.tables)
         return np.hstack([*(field @ self.projections for field in fields), np.delete(X, self.columns, axis=1)])
 
 
@@ -82,11 +103,38 @@ class FieldFeatures(TransformerMixin, BaseEstimator):
         self.averages = averages
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Tabulate the fields. Only the shape of `X` is used."""
+        """Tabulate the fields, build the weights of the averages, and return this object.
+
+        Only the shape of `X` (runs, inputs) is used, and `y` is ignored.
+        """
         check_number("n_global", self.n_global, at_least=1, whole=True)
-        bumps = min(max(np.shape(X)[0] // 10, 20), 45) if self.n_local is None else self.n_local
-        check_number("n_local", bumps, at_least=0, whole=True)
-        basis, self.n_features_in_ = finite_array("basis", self.basis), np.shape(X)[1]
+        n_bumps = self.n_local
+        if n_bumps is None:
+            n_bumps = min(max(np.shape(X)[0] // _RUNS_PER_BUMP, _MIN_BUMPS), _MAX_BUMPS)
+        check_number("n_local", n_bumps, at_least=0, whole=True)
+        basis = finite_array("basis", self.basis)
+        self.n_features_in_ = np.shape(X)[1]
+        columns = self._coefficient_columns(basis)
+        reach = _TABLE_REACH * float(np.linalg.norm(basis, axis=1).max())
+        tables = self._tabulate_fields(reach)
+        projections, importance = self._eigenfunctions_and_bumps(basis, n_bumps)
+        if self.averages is not None:
+            averages = finite_array("averages", self.averages)
+            if averages.ndim != 2 or len(averages) != len(basis):
+                raise InputError(f"averages must have a row for each of the {len(basis)} cells; got {averages.shape}.")
+            projections = np.hstack([projections, averages])
+            importance = np.append(importance, np.full(averages.shape[1], _IMPORTANCE_OF_EACH_AVERAGE))
+        of_other_inputs = np.full(self.n_features_in_ - len(columns), importance.max())
+        importance = np.append(np.tile(importance, len(tables)), of_other_inputs)
+        self._projection = FieldProjection(basis, columns, reach, tables, projections, importance)
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """Return the features (runs, features) of the inputs `X`: each field's averages, and then the other inputs."""
+        return self._projection(finite_array("X", X))
+
+    def _coefficient_columns(self, basis: Array) -> Array:
+        """Return the columns of the inputs that are the field's coefficients; raise unless they match the `basis`."""
         columns = np.arange(basis.shape[-1]) if self.columns is None else np.asarray(self.columns, dtype=int)
         in_range = set(columns.tolist()) <= set(range(self.n_features_in_))
         if basis.ndim != 2 or len(set(columns.tolist())) != basis.shape[1] or not in_range or not basis.any():
@@ -94,39 +142,34 @@ class FieldFeatures(TransformerMixin, BaseEstimator):
                 f"basis must be (cells, terms), with one of the {self.n_features_in_} inputs for each term; "
                 f"got {basis.shape}. Transpose it, or set columns."
             )
-        reach = _TABLE_REACH * float(np.linalg.norm(basis, axis=1).max())
+        return columns
+
+    def _tabulate_fields(self, reach: float) -> Array:
+        """Return the fields and then any reciprocals (fields, points), at Gaussian values from `-reach` to `reach`."""
         gaussian = np.linspace(-reach, reach, _TABLE_POINTS)
         tables = [finite_array("Each of fields", field(gaussian)) for field in self.fields]
         if not tables or any(table.shape != gaussian.shape for table in tables):
             raise InputError("fields must be one function or more, each giving one value for each value it gets.")
-        tables += [1 / table for table in tables if self.reciprocals and ((table > 0).all() or (table < 0).all())]
+        if self.reciprocals:
+            tables += [1 / table for table in tables if (table > 0).all() or (table < 0).all()]
+        return np.array(tables)
 
-        projections, shares = self._projections(basis, bumps)
-        if self.averages is not None:
-            averages = finite_array("averages", self.averages)
-            if averages.ndim != 2 or len(averages) != len(basis):
-                raise InputError(f"averages must have a row for each of the {len(basis)} cells; got {averages.shape}.")
-            projections, shares = np.hstack([projections, averages]), np.append(shares, [0.2] * averages.shape[1])
-        others = np.full(self.n_features_in_ - len(columns), shares.max())
-        importance = np.append(np.tile(shares, len(tables)), others)
-        self._projection = FieldProjection(basis, columns, reach, np.array(tables), projections, importance)
-        return self
+    def _eigenfunctions_and_bumps(self, basis: Array, n_bumps: int) -> tuple[Array, Array]:
+        """Return the weights (cells, projections) of the averages, and a first guess at the importance of each.
 
-    def transform(self, X: Any) -> Array:
-        """(runs, features) from (runs, inputs)."""
-        return self._projection(finite_array("X", X))
-
-    def _projections(self, basis: Array, count: int) -> tuple[Array, Array]:
-        """(cells, projections), and a first guess at the importance of each: broad averages matter most."""
-        sizes = np.linalg.norm(basis, axis=0)
-        functions = basis[:, sizes > 0] / sizes[sizes > 0]
+        The leading eigenfunctions come first, and then the bumps. The broadest averages are guessed to matter most.
+        """
+        norms = np.linalg.norm(basis, axis=0)
+        functions = basis[:, norms > 0] / norms[norms > 0]
         leading = functions[:, : self.n_global]
-        shares = 1 / np.arange(1, leading.shape[1] + 1) ** 2
-        count = min(count, *functions.shape)
-        if not count:
-            return leading, shares / shares.sum()
-        # Pivoting picks well-spread cells without their coordinates; a point there, smoothed, is a bump.
-        cells = scipy.linalg.qr(functions[:, :count].T, mode="r", pivoting=True)[1][:count]
-        taper = np.exp(-((np.arange(functions.shape[1]) / (0.75 * count)) ** 2))
+        importance = 1 / np.arange(1, leading.shape[1] + 1) ** 2
+        importance = importance / importance.sum()
+        n_bumps = min(n_bumps, *functions.shape)
+        if not n_bumps:
+            return leading, importance
+        # Pivoting picks well-spread cells without their coordinates. A bump is a point at such a cell, smoothed by
+        # tapering off its expansion in the eigenfunctions; the more bumps there are, the narrower each is.
+        cells = scipy.linalg.qr(functions[:, :n_bumps].T, mode="r", pivoting=True)[1][:n_bumps]
+        taper = np.exp(-((np.arange(functions.shape[1]) / (0.75 * n_bumps)) ** 2))
         bumps = (functions * taper) @ functions[cells].T
-        return np.hstack([leading, bumps]), np.append(shares / shares.sum(), np.full(count, 0.1 / count))
+        return np.hstack([leading, bumps]), np.append(importance, np.full(n_bumps, _IMPORTANCE_OF_ALL_BUMPS / n_bumps))

@@ -13,27 +13,35 @@ import numpy as np
 
 from bispectral._support.arrays import Array
 
-_SMALLEST = 48  # rows of a triangle that is still worth halving
+# A triangle of so many rows or fewer is left to LAPACK, since halving it would cost more in calls than it saves.
+_MAX_DIRECT_ROWS = 48
 
 
 @cache
 def _routine(name: str) -> Callable[..., None]:
+    """Return the BLAS or LAPACK routine of this name, as a C function that releases the interpreter's lock."""
     from scipy.linalg import cython_blas, cython_lapack
 
-    capsule, python = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[name], ctypes.pythonapi
-    signature = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", python))(capsule)
-    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(("PyCapsule_GetPointer", python))
-    return ctypes.CFUNCTYPE(None)(pointer(capsule, signature))
+    capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[name]
+    python = ctypes.pythonapi
+    get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", python))
+    get_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", python)
+    )
+    return ctypes.CFUNCTYPE(None)(get_address(capsule, get_name(capsule)))
 
 
-def _call(name: str, *arguments: Any) -> Callable[[], None]:
-    """Fortran takes every number by its address."""
-    kinds: dict[type, Any] = {int: ctypes.c_int, float: ctypes.c_double}
-    return partial(_routine(name), *(ctypes.byref(kinds[type(a)](a)) if type(a) in kinds else a for a in arguments))
+def _prepared_call(name: str, *arguments: Any) -> Callable[[], None]:
+    """Return a function that calls the named routine with these arguments. Fortran takes numbers by address."""
+    c_types: dict[type, Any] = {int: ctypes.c_int, float: ctypes.c_double}
+    converted = [ctypes.byref(c_types[type(value)](value)) if type(value) in c_types else value for value in arguments]
+    return partial(_routine(name), *converted)
 
 
 class Inverter:
-    """Fill `matrix`, and call. That spoils it, and gives the inverse with the log determinant of the matrix.
+    """Inverts symmetric positive definite matrices of one size, in memory that it reuses.
+
+    Fill `matrix`, and call the object. It computes the Cholesky factor L, inverts L, and forms L^-T L^-1.
 
     >>> inverter = Inverter(2)
     >>> inverter.matrix[:] = [[2, 1], [1, 1]]
@@ -43,31 +51,45 @@ class Inverter:
 
     def __init__(self, size: int) -> None:
         self.matrix, self._inverse = np.empty((2, size, size))
-        self._half = np.tri(size).T - np.eye(size) / 2  # Fortran's lower triangle is our upper one
-        self._size, self._status = size, ctypes.c_int(0)
-        whole = (b"L", size, self._at(0, 0), size, ctypes.byref(self._status))
-        self._factorise = _call("dpotrf", *whole)
-        self._steps = [*self._inverting(0, size), _call("dlauum", *whole)]
+        # LAPACK fills one triangle: its lower one, which is NumPy's upper. This mask keeps it, with half the diagonal,
+        # so that adding the transpose gives the whole matrix.
+        self._half = np.tri(size).T - np.eye(size) / 2
+        self._size = size
+        self._status = ctypes.c_int(0)
+        whole_matrix = (b"L", size, self._address(0, 0), size, ctypes.byref(self._status))
+        self._factorise = _prepared_call("dpotrf", *whole_matrix)
+        self._steps = [*self._steps_to_invert(0, size), _prepared_call("dlauum", *whole_matrix)]
 
-    def _at(self, row: int, column: int) -> ctypes.c_void_p:
+    def _address(self, row: int, column: int) -> ctypes.c_void_p:
+        """Return the address of an entry of `matrix`, with rows and columns as Fortran sees them."""
         return ctypes.c_void_p(self.matrix.ctypes.data + 8 * (column * self._size + row))
 
-    def _inverting(self, start: int, rows: int) -> list[Callable[[], None]]:
-        """The steps that invert a triangle on the diagonal. By halves they are twice as quick as LAPACK's own."""
-        first, size = self._at(start, start), self._size
-        if rows <= _SMALLEST:
-            return [_call("dtrtri", b"L", b"N", rows, first, size, ctypes.byref(self._status))]
-        upper, middle = rows // 2, start + rows // 2
-        last, between = self._at(middle, middle), self._at(middle, start)
+    def _steps_to_invert(self, start: int, rows: int) -> list[Callable[[], None]]:
+        """Return the calls that invert, in place, the lower triangle of so many `rows` at `start` on the diagonal.
+
+        The inverse of [[A, 0], [B, C]] is [[A^-1, 0], [-C^-1 B A^-1, C^-1]]. By such halves the work is twice as quick
+        as LAPACK's own.
+        """
+        size = self._size
+        A = self._address(start, start)
+        if rows <= _MAX_DIRECT_ROWS:
+            return [_prepared_call("dtrtri", b"L", b"N", rows, A, size, ctypes.byref(self._status))]
+        top = rows // 2
+        bottom = rows - top
+        B = self._address(start + top, start)
+        C = self._address(start + top, start + top)
         return [
-            *self._inverting(start, upper),
-            *self._inverting(middle, rows - upper),
-            _call("dtrmm", b"R", b"L", b"N", b"N", rows - upper, upper, 1.0, first, size, between, size),
-            _call("dtrmm", b"L", b"L", b"N", b"N", rows - upper, upper, -1.0, last, size, between, size),
+            *self._steps_to_invert(start, top),
+            *self._steps_to_invert(start + top, bottom),
+            _prepared_call("dtrmm", b"R", b"L", b"N", b"N", bottom, top, 1.0, A, size, B, size),
+            _prepared_call("dtrmm", b"L", b"L", b"N", b"N", bottom, top, -1.0, C, size, B, size),
         ]
 
     def __call__(self) -> tuple[Array, float] | None:
-        """None if the matrix is not positive definite."""
+        """Return the inverse of `matrix` and the log determinant of `matrix`, or None if it is not positive definite.
+
+        This spoils `matrix`, and the next call overwrites the inverse.
+        """
         self._factorise()
         if self._status.value:
             return None

@@ -1,25 +1,42 @@
-"""Stationary kernels, and the distance that they measure."""
+"""The stationary kernels of a Gaussian process, and the `Metric` that gives the distances which they take."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from bispectral._support.arrays import Array
 
+# Each kernel's name, with the phrase for it in a surrogate's description. The default, Matern 5/2, goes unsaid.
 KERNELS = {
     "matern": "",
     "gaussian": "Gaussian kernel",
     "matern32": "Matern 3/2 kernel",
     "rational": "rational quadratic kernel",
 }
+# A bend is divided by, so a smaller one is replaced by this, which is as good as straight.
+_MIN_BEND = 1e-6
+# The exponent of a bend is capped, so that distances cannot overflow.
+_MAX_EXPONENT = 30
 
 
 @dataclass(frozen=True)
 class Metric:
-    """Places inputs z so that plain distances are the kernel's.
+    """A map from standardized inputs Z (runs, columns) to points, between which plain distances are the kernel's.
 
-    Each column is first bent, to (exp(bend z) - 1) / bend. The place is then each column times its inverse length,
-    and beside those the projections on the `directions` (columns, count). `tail` is the rational kernel's exponent.
+    Each column z is first bent, to (exp(bend z) - 1) / bend. A point's coordinates are then each bent column times its
+    inverse length, and beside those the bent columns' projections on the directions.
+
+    Attributes
+    ----------
+    inverse_lengths : (columns,)
+        One over each column's length scale.
+    directions : (columns, count)
+        Learned linear combinations of the columns. There may be none.
+    bends : (columns,)
+        Zero leaves a column as it is.
+    tail
+        The rational kernel's exponent, which is fitted along with the rest. Other kernels ignore it.
     """
 
     inverse_lengths: Array
@@ -27,67 +44,100 @@ class Metric:
     bends: Array
     tail: float
 
+    @classmethod
+    def of_lengths(cls, inverse_lengths: Array) -> Self:
+        """Return the metric that only scales each column: it has no directions and no bends."""
+        columns = len(inverse_lengths)
+        return cls(inverse_lengths, directions=np.empty((columns, 0)), bends=np.zeros(columns), tail=1.0)
+
     def bent(self, Z: Array, ends: Array | None = None) -> Array:
-        """The columns after bending. Beyond their `ends` (2, columns) they go on straight, and not exponentially."""
+        """Return the columns after bending. Beyond any `ends` (2, columns) they go on straight, not exponentially."""
         if not self.bends.any():
             return Z
-        bends = np.where(np.abs(self.bends) < 1e-6, 1e-6, self.bends)
+        bends = np.where(np.abs(self.bends) < _MIN_BEND, _MIN_BEND, self.bends)
         within = Z if ends is None else np.clip(Z, *ends)
-        grown = np.expm1(np.minimum(within * bends, 30))
-        return grown / bends if ends is None else grown / bends + (grown + 1) * (Z - within)
+        grown = np.expm1(np.minimum(within * bends, _MAX_EXPONENT))
+        if ends is None:
+            return grown / bends
+        return grown / bends + (grown + 1) * (Z - within)  # along the tangent at the end
 
     def project(self, bent: Array) -> Array:
-        """The places of columns that are bent already."""
+        """Return the points (runs, columns + directions) of columns that are bent already."""
         scaled = bent * self.inverse_lengths
         return np.concatenate([scaled, bent @ self.directions], axis=1) if self.directions.size else scaled
 
     def __call__(self, Z: Array) -> Array:
+        """Return the points (runs, columns + directions) of the standardized inputs `Z`."""
         return self.project(self.bent(Z))
 
 
 def correlation(kernel: str, squared: Array, tail: float = 1.0) -> Array:
-    """The kernel of squared distances, which are overwritten.
+    """Return the named kernel's values at the `squared` distances r^2, which are overwritten.
 
-    Matern 5/2 and 3/2 have so many halves of a derivative. The rational quadratic, (1 + r^2 / 2 tail)^-tail, mixes
-    Gaussian kernels of many lengths, and tends to a single one as `tail` grows.
+    - "gaussian" is exp(-r^2 / 2).
+    - "matern" is (1 + s + s^2 / 3) exp(-s) with s = sqrt(5) r, whose process has two derivatives.
+    - "matern32" is (1 + s) exp(-s) with s = sqrt(3) r, whose process has one.
+    - "rational" is (1 + r^2 / (2 tail))^-tail. It mixes Gaussian kernels of many lengths, and tends to a single one as
+      `tail` grows.
     """
     return values_and_slopes(kernel, squared, tail, np.empty_like(squared), None)
 
 
 def values_and_slopes(kernel: str, squared: Array, tail: float, values: Array, slopes: Array | None) -> Array:
-    """Fill `values` with the kernel, and `slopes` with minus twice its derivative by the squared distance.
+    """Fill `values` with the kernel, and any `slopes` with minus twice its derivative by r^2. Return `values`.
 
-    The rational kernel leaves log(1 + r^2 / 2 tail) in `squared`. All is in place, since fresh pages cost more than
-    the arithmetic.
+    `squared` holds the squared distances r^2, and is overwritten. All is in place, since fresh pages of memory cost
+    more than the arithmetic.
     """
     if kernel == "gaussian":
-        np.exp(np.multiply(squared, -0.5, out=values), out=values)
-        if slopes is not None:
-            slopes[:] = values
-        return values
-    if kernel == "rational":
-        squared *= 0.5 / tail
-        if slopes is not None:
-            np.add(squared, 1, out=slopes)
-        np.exp(np.multiply(np.log1p(squared, out=squared), -tail, out=values), out=values)
-        if slopes is not None:
-            np.divide(values, slopes, out=slopes)
-        return values
-    halves = 3 if kernel == "matern32" else 5
-    squared *= halves
-    distance = np.sqrt(squared, out=squared)
-    decay = np.exp(np.negative(distance, out=values), out=values)
-    if halves == 3:
-        if slopes is not None:
-            np.multiply(decay, 3, out=slopes)
-        distance += 1
+        _fill_gaussian(squared, values, slopes)
+    elif kernel == "rational":
+        _fill_rational(squared, tail, values, slopes)
+    elif kernel == "matern32":
+        _fill_matern32(squared, values, slopes)
     else:
-        if slopes is not None:
-            np.multiply(np.add(distance, 1, out=slopes), decay, out=slopes)
-            slopes *= 5 / 3
-        distance += 1.5  # 1 + s + s^2 / 3 = ((s + 3/2)^2 + 3/4) / 3
-        distance *= distance
-        distance += 0.75
-        distance *= 1 / 3
-    values *= distance
+        _fill_matern52(squared, values, slopes)
     return values
+
+
+def _fill_gaussian(squared: Array, values: Array, slopes: Array | None) -> None:
+    """Fill in exp(-r^2 / 2), which is its own slope."""
+    np.exp(np.multiply(squared, -0.5, out=values), out=values)
+    if slopes is not None:
+        slopes[:] = values
+
+
+def _fill_rational(squared: Array, tail: float, values: Array, slopes: Array | None) -> None:
+    """Fill in u^-tail and its slope u^(-tail - 1), with u = 1 + r^2 / (2 tail). `squared` is left holding log u."""
+    squared *= 0.5 / tail
+    if slopes is not None:
+        np.add(squared, 1, out=slopes)
+    np.exp(np.multiply(np.log1p(squared, out=squared), -tail, out=values), out=values)
+    if slopes is not None:
+        np.divide(values, slopes, out=slopes)
+
+
+def _fill_matern32(squared: Array, values: Array, slopes: Array | None) -> None:
+    """Fill in (1 + s) exp(-s) and its slope 3 exp(-s), with s = sqrt(3) r."""
+    squared *= 3
+    s = np.sqrt(squared, out=squared)
+    np.exp(np.negative(s, out=values), out=values)
+    if slopes is not None:
+        np.multiply(values, 3, out=slopes)
+    s += 1
+    values *= s
+
+
+def _fill_matern52(squared: Array, values: Array, slopes: Array | None) -> None:
+    """Fill in (1 + s + s^2 / 3) exp(-s) and its slope 5/3 (1 + s) exp(-s), with s = sqrt(5) r."""
+    squared *= 5
+    s = np.sqrt(squared, out=squared)
+    np.exp(np.negative(s, out=values), out=values)
+    if slopes is not None:
+        np.multiply(np.add(s, 1, out=slopes), values, out=slopes)
+        slopes *= 5 / 3
+    s += 1.5  # 1 + s + s^2 / 3 = ((s + 3/2)^2 + 3/4) / 3
+    s *= s
+    s += 0.75
+    s *= 1 / 3
+    values *= s

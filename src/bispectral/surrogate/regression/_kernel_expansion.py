@@ -1,4 +1,4 @@
-"""A fitted Gaussian process: its columns, and its sums of kernels."""
+"""A fitted Gaussian process: the columns that it makes of the inputs, and the sums of kernels that give the scores."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,13 +12,31 @@ from bispectral.surrogate._format import Stored
 from bispectral.surrogate.regression._kernel import Metric, correlation
 from bispectral.surrogate.regression._regression import Predictor
 
+# A positive input is also offered as its logarithm if it spans more than this ratio. Over less, the two are much alike.
+_LOGARITHM_RATIO = 10
+# The logarithm's argument is raised to the least training value over this, so that zero or less can be predicted at.
+_FLOOR_DIVISOR = 10
+# Kernels are evaluated in blocks of about so many values, which stay in the processor's cache, and of no fewer rows.
+_BLOCK_VALUES = 40_000
+_MIN_BLOCK_ROWS = 16
+
 
 @dataclass(frozen=True)
 class KernelInputs(Stored):
-    """The inputs, then the logarithms of the columns `logged`; all centred and scaled.
+    """The map from the kept inputs X to the standardized columns Z that a kernel takes.
 
-    A category is left at zero, and has a column of ones and zeros for each of its levels instead. So two levels are
-    as far apart as any others, until the length scales tell otherwise.
+    The columns are the inputs, then the logarithms of some of them, and then a column of ones and zeros for each level
+    of each categorical input. The categorical input's own column is left at zero. So two levels are as far apart as any
+    others, until the length scales tell otherwise.
+
+    Attributes
+    ----------
+    logged, floor
+        The inputs whose logarithms are added, and the least value of each that the logarithm is taken of.
+    mean, scale : (columns,)
+        Each column has its mean taken off, and is divided by its scale.
+    categories
+        The column number and the law of each categorical input.
     """
 
     logged: Array
@@ -29,28 +47,55 @@ class KernelInputs(Stored):
 
     @classmethod
     def of(cls, X: Array, laws: tuple[Law, ...], logarithms: bool) -> Self:
+        """Return the map that standardizes the training inputs `X`; with `logarithms`, of inputs that span a decade."""
         is_category = np.array([law.name == "categorical" for law in laws])
-        spans = (X.min(axis=0) > 0) & (X.max(axis=0) > 10 * X.min(axis=0))
-        logged, named = np.flatnonzero(spans & logarithms & ~is_category), np.flatnonzero(is_category).tolist()
-        plain = cls(logged, X[:, logged].min(axis=0) / 10, np.zeros(1), np.ones(1), tuple((j, laws[j]) for j in named))
-        columns = plain(X)
+        spans_a_decade = (X.min(axis=0) > 0) & (X.max(axis=0) > _LOGARITHM_RATIO * X.min(axis=0))
+        logged = np.flatnonzero(spans_a_decade & logarithms & ~is_category)
+        categorical = np.flatnonzero(is_category).tolist()
+        unscaled = cls(
+            logged=logged,
+            floor=X[:, logged].min(axis=0) / _FLOOR_DIVISOR,
+            mean=np.zeros(1),
+            scale=np.ones(1),
+            categories=tuple((j, laws[j]) for j in categorical),
+        )
+        columns = unscaled(X)
         scale = np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 1)
-        scale[named], scale[X.shape[1] + len(logged) :] = np.inf, 1
-        return replace(plain, mean=columns.mean(axis=0), scale=scale)
+        scale[categorical] = np.inf
+        scale[X.shape[1] + len(logged) :] = 1  # the columns of the levels
+        return replace(unscaled, mean=columns.mean(axis=0), scale=scale)
 
-    def owners(self, inputs: int) -> Array:
-        """The input that each column comes from."""
+    def input_of_column(self, n_inputs: int) -> Array:
+        """Return the number of the input that each column comes from."""
         levels = [np.full(len(law._atoms[0]), j) for j, law in self.categories]
-        return np.concatenate([np.arange(inputs), self.logged, *levels])
+        return np.concatenate([np.arange(n_inputs), self.logged, *levels])
 
     def __call__(self, X: Array) -> Array:
+        """Return the columns Z (runs, columns) of the inputs `X` (runs, kept inputs)."""
         levels = [np.eye(len(law._atoms[0]))[nearest_level(law, X[:, j])] for j, law in self.categories]
-        return (np.hstack([X, np.log(np.maximum(X[:, self.logged], self.floor)), *levels]) - self.mean) / self.scale
+        logarithms = np.log(np.maximum(X[:, self.logged], self.floor))
+        return (np.hstack([X, logarithms, *levels]) - self.mean) / self.scale
 
 
 @dataclass(frozen=True)
 class KernelExpansion(Predictor):
-    """Scores as sums of kernels, with `weights` (parts, centres, modes). The other arrays hold each part's `Metric`."""
+    """The scores as weighted sums of (kernel + 1), over the centres and over the parts of the output.
+
+    Each part, such as a window of the grid, has its own `Metric`.
+
+    Attributes
+    ----------
+    kernel
+        The kernel's name in `KERNELS`.
+    inputs
+        The map from the inputs to the kernel's columns.
+    centres : (centres, columns)
+        The training runs that carry the kernels.
+    weights : (parts, centres, modes)
+        The weight of each kernel in each score.
+    inverse_lengths, directions, bends, tails
+        The fields of each part's `Metric`. Older files have only the first.
+    """
 
     kernel: str
     inputs: KernelInputs
@@ -63,37 +108,51 @@ class KernelExpansion(Predictor):
 
     @classmethod
     def of(cls, kernel: str, inputs: KernelInputs, centres: Array, metrics: list[Metric], weights: list[Array]) -> Self:
-        """From the metric and the weights of each part."""
-        lengths, directions, bends, tails = zip(*(vars(metric).values() for metric in metrics), strict=True)
+        """Return the expansion whose parts have these `metrics`, and these `weights` (centres, modes)."""
         return cls(
-            kernel, inputs, centres, np.array(lengths), np.array(weights), directions, np.array(bends), np.array(tails)
+            kernel=kernel,
+            inputs=inputs,
+            centres=centres,
+            inverse_lengths=np.array([metric.inverse_lengths for metric in metrics]),
+            weights=np.array(weights),
+            directions=tuple(metric.directions for metric in metrics),
+            bends=np.array([metric.bends for metric in metrics]),
+            tails=np.array([metric.tail for metric in metrics]),
         )
 
     @cached_property
     def _parts(self) -> list[tuple[Metric, Array, Array, Array]]:
-        """Each metric, its centres, the modes that it bears on, and their weights."""
-        found = []
-        for k, (lengths, weights) in enumerate(zip(self.inverse_lengths, self.weights, strict=True)):
-            metric = Metric(lengths, np.empty((len(lengths), 0)), np.zeros(len(lengths)), 1.0)
-            if self.bends is not None and self.tails is not None:
-                metric = Metric(lengths, self.directions[k], self.bends[k], self.tails[k])
-            if len(modes := np.flatnonzero(weights.any(axis=0))):
-                found.append((metric, metric(self.centres), modes, weights[:, modes]))
-        return found
+        """For each part that has any weight: its metric, the centres as its points, its modes, and their weights."""
+        parts = []
+        for k, (inverse_lengths, weights) in enumerate(zip(self.inverse_lengths, self.weights, strict=True)):
+            if self.bends is None or self.tails is None:
+                metric = Metric.of_lengths(inverse_lengths)
+            else:
+                metric = Metric(inverse_lengths, self.directions[k], self.bends[k], self.tails[k])
+            modes = np.flatnonzero(weights.any(axis=0))
+            if len(modes):
+                parts.append((metric, metric(self.centres), modes, weights[:, modes]))
+        return parts
 
     @cached_property
-    def _ends(self) -> Array:
+    def _range_of_centres(self) -> Array:
+        """The least and the greatest value (2, columns) of the centres. A bent column goes on straight beyond them."""
         return np.array([self.centres.min(axis=0), self.centres.max(axis=0)])
 
     def predict(self, X: Array) -> Array:
+        """Return the scores (runs, modes) at the inputs `X` (runs, kept inputs)."""
         Z = self.inputs(X)
         scores = np.tile(self.weights.sum(axis=(0, 1)), (len(X), 1))  # the constant in each kernel
-        rows = max(16, 40_000 // len(self.centres))  # so that a block of kernel values stays in the processor's cache
+        block_rows = max(_MIN_BLOCK_ROWS, _BLOCK_VALUES // len(self.centres))
         for metric, centres, modes, weights in self._parts:
-            places = metric.project(metric.bent(Z, self._ends))
-            blocks = (squared_distances(places[start : start + rows], centres) for start in range(0, len(X), rows))
-            scores[:, modes] += np.concatenate([correlation(self.kernel, one, metric.tail) @ weights for one in blocks])
+            points = metric.project(metric.bent(Z, self._range_of_centres))
+            blocks = []
+            for start in range(0, len(X), block_rows):
+                squared = squared_distances(points[start : start + block_rows], centres)
+                blocks.append(correlation(self.kernel, squared, metric.tail) @ weights)
+            scores[:, modes] += np.concatenate(blocks)
         return scores
 
     def first_modes(self, modes: int) -> Self:
+        """Return the expansion of the first `modes` scores alone."""
         return replace(self, weights=self.weights[..., :modes].copy())

@@ -1,4 +1,8 @@
-"""The paper's regression: chaos under an L1 bound, tuned by cross-validation (Algorithm 3, section 6.1)."""
+"""The paper's regression: chaos under an L1 bound, tuned by cross-validation (Algorithm 3, section 6.1).
+
+Each mode's coefficients c minimise the squared residual subject to |c|_1 <= tau, in a basis of all terms up to a total
+degree. The basis lists lower degrees first, so the design matrix of a lower degree is the first rows of a higher one's.
+"""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -8,27 +12,47 @@ import numpy as np
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding
 from bispectral.surrogate.regression._chaos import ChaosExpansion
 from bispectral.surrogate.regression._lasso import LassoPath
 from bispectral.surrogate.regression._polynomials import (
     basis_size,
-    categories,
-    factor,
-    products,
+    contrast_counts,
+    evaluate_terms,
+    factors_of,
     total_degree,
     with_contrasts,
 )
 from bispectral.surrogate.regression._regression import ModeData, Predictor, Regression, Row, Tuning
 from bispectral.surrogate.validation import split_folds
 
-_MOST_VALUES = 100_000_000  # runs times terms: 800 MB
+# Runs times terms: a design matrix of 800 MB.
+_MAX_DESIGN_VALUES = 100_000_000
+# Errors that differ by less than this share of the largest are equal up to rounding.
+_TIE_TOLERANCE = 1e-9
+# A tau on the edge of its grid gets advice only if its neighbour's error is larger by this factor. If the error has
+# levelled off, a wider grid would not help.
+_STILL_FALLING = 1.02
+_TOO_MANY_TERMS = "Degree {degree} in {inputs} inputs needs {terms:,} terms, past the cap of {cap:,}"
+_FEWER_TERMS = "Raise screening.tolerance or surrogate.max_terms, or use surrogate=adaptive_chaos."
 
 
 @dataclass(kw_only=True)
 class L1Chaos(Regression):
-    """One total degree and one bound tau for all modes, chosen by the mean e_rel over `folds` folds.
+    """Polynomial chaos under a bound tau on the L1 norm of each mode's coefficients: Algorithm 3 of the paper.
 
-    A degree whose basis has more than `max_terms` terms is skipped, with a warning.
+    One total degree and one tau serve all modes. They are selected on a grid, by their cross-validated relative error.
+
+    Parameters
+    ----------
+    min_degree, max_degree : int, default 1 and 4
+        The range of total degrees to try.
+    min_tau, max_tau, tau_step : float, default 1, 4 and 0.1
+        The grid of bounds to try. They apply to scores of unit variance, in an orthonormal basis.
+    folds : int, default 10
+        The folds of the cross-validation that selects the degree and tau.
+    max_terms : int, default 6000
+        A degree whose basis has more terms is skipped, with a warning if that may have cost accuracy.
     """
 
     min_degree: int = 1
@@ -40,8 +64,8 @@ class L1Chaos(Regression):
     max_terms: int = 6000
 
     name: ClassVar[str] = "l1_chaos"
-    _variance: ClassVar[float] = 0.99
-    _most_modes: ClassVar[int] = 200
+    _default_variance: ClassVar[float] = 0.99  # as in the paper
+    _max_default_modes: ClassVar[int] = 200
 
     def _check(self) -> None:
         check_number("min_degree", self.min_degree, at_least=1, whole=True)
@@ -53,68 +77,98 @@ class L1Chaos(Regression):
         check_number("max_terms", self.max_terms, at_least=2, whole=True)
 
     def _quick(self) -> Self:
+        """Return the regression with a coarser grid of tau, fewer folds and a smaller basis."""
         step = max(self.tau_step, min(0.25, self.max_tau - self.min_tau))
         return replace(self, tau_step=step, folds=min(self.folds, 4), max_terms=min(self.max_terms, 3000))
 
     def _regress(self, data: ModeData) -> tuple[Predictor, Tuning]:
+        """Select the degree and tau by cross-validation, and return the expansion fitted to all the runs with them."""
         runs, inputs = data.X.shape
-        cap = min(self.max_terms, _MOST_VALUES // runs)
-        contrasts = categories(data.laws)
-        sizes = {d: basis_size(inputs, d, contrasts.values()) for d in range(self.min_degree, self.max_degree + 1)}
-        degrees = [degree for degree, size in sizes.items() if size <= cap]
-        warnings = []
-        if len(degrees) < len(sizes):
-            first = self.min_degree + len(degrees)
-            problem = f"Degree {first} in {inputs} inputs needs {sizes[first]:,} terms, past the cap of {cap:,}"
-            remedy = "Raise screening.tolerance or surrogate.max_terms, or use surrogate=adaptive_chaos."
-            if not degrees:
-                raise InputError(f"{problem}. {remedy}")
-            warnings.append(f"{problem}, so it is skipped with those above it. {remedy}")
+        contrasts = contrast_counts(data.laws)
+        requested = range(self.min_degree, self.max_degree + 1)
+        n_terms = {degree: basis_size(inputs, degree, contrasts.values()) for degree in requested}
+        cap = min(self.max_terms, _MAX_DESIGN_VALUES // runs)
+        degrees = [degree for degree in requested if n_terms[degree] <= cap]
 
+        def cap_finding(degree: int, consequence: str = "") -> Finding:
+            """Return the finding that the basis of this degree is too large, with any further words."""
+            facts = {"degree": degree, "inputs": inputs, "terms": n_terms[degree], "cap": cap}
+            return Finding("basis_too_large", f"{_TOO_MANY_TERMS}{consequence}.", _FEWER_TERMS, facts)
+
+        if not degrees:
+            raise InputError(str(cap_finding(self.min_degree)))
         terms = with_contrasts(total_degree(inputs, degrees[-1]), contrasts)
-        table = data.polynomials(degrees[-1])
-        design = products(table, *factor(terms))
+        design = evaluate_terms(data.polynomials(degrees[-1]), *factors_of(terms))
         taus = np.round(np.arange(self.min_tau, self.max_tau + self.tau_step * 1e-6, self.tau_step), 10)
-        rows: list[Row] = []
-        degree, tau = degrees[0], float(taus[0])
-        if len(degrees) * len(taus) > 1:
-            folds = split_folds(data.groups, self.folds, data.seed)
-            errors = np.array([cross_validate(design[: sizes[d]], data, taus, folds) for d in degrees])
-            # Of candidates that tie, the simplest wins.
-            i, k = np.argwhere(errors <= errors.min() + 1e-9 * errors.max())[0]
-            degree, tau = degrees[i], float(taus[k])
-            rows = [
-                {
-                    "degree": d,
-                    "tau": float(t),
-                    "terms": sizes[d],
-                    "e_rel": float(e),
-                    "chosen": bool(d == degree and t == tau),
-                }
-                for d, line in zip(degrees, errors, strict=True)
-                for t, e in zip(taus, line, strict=True)
-            ]
-            inward = {0: 1, len(taus) - 1: -2}.get(k) if len(taus) > 1 else None
-            if inward and errors[i, inward] > 1.02 * errors[i, k] + 1e-9 * errors.max():  # the error still falls
-                remedy = "raise surrogate.max_tau" if k else "lower surrogate.min_tau"
-                warnings.append(f"The best tau, {tau:g}, is on the edge of its grid; {remedy} to look further.")
+        degree, tau, rows, findings = self._select(design, data, {degree: n_terms[degree] for degree in degrees}, taus)
+        if degree == degrees[-1] and degree < self.max_degree:  # no higher degree was tried, so one might have won
+            findings.insert(0, cap_finding(degree + 1, ", so it is skipped with those above it"))
 
-        if degree < degrees[-1] and len(degrees) < len(sizes):  # a higher degree was tried, and lost
-            del warnings[0]
-        path = LassoPath(design[: sizes[degree]])
+        path = LassoPath(design[: n_terms[degree]])
         coefficients = np.column_stack([path.solve(scores, np.array([tau]))[0] for scores in data.scores.T])
-        settled = replace(self, min_degree=degree, max_degree=degree, min_tau=tau, max_tau=tau)
-        return ChaosExpansion.of(data.laws, terms, coefficients), Tuning(settled, tuple(rows), tuple(warnings))
+        selected = replace(self, min_degree=degree, max_degree=degree, min_tau=tau, max_tau=tau)
+        return ChaosExpansion.of(data.laws, terms, coefficients), Tuning(selected, tuple(rows), tuple(findings))
+
+    def _select(
+        self, design: Array, data: ModeData, n_terms: dict[int, int], taus: Array
+    ) -> tuple[int, float, list[Row], list[Finding]]:
+        """Return the degree and the tau of least cross-validated error, a row for each candidate, and any advice.
+
+        `n_terms` maps each degree to try to its number of rows in `design` (terms, runs).
+        """
+        degrees = list(n_terms)
+        if len(degrees) * len(taus) <= 1:
+            return degrees[0], float(taus[0]), [], []
+        folds = split_folds(data.groups, self.folds, data.seed)
+        errors = np.array([_cross_validate(design[: n_terms[degree]], data, taus, folds) for degree in degrees])
+        tolerance = _TIE_TOLERANCE * errors.max()
+        best_row, best_column = np.argwhere(errors <= errors.min() + tolerance)[0]  # of ties, the simplest wins
+        best_degree, best_tau = degrees[best_row], float(taus[best_column])
+        rows = [
+            {
+                "degree": degree,
+                "tau": float(tau),
+                "terms": n_terms[degree],
+                "e_rel": float(error),
+                "chosen": bool(degree == best_degree and tau == best_tau),
+            }
+            for degree, errors_by_tau in zip(degrees, errors, strict=True)
+            for tau, error in zip(taus, errors_by_tau, strict=True)
+        ]
+        return best_degree, best_tau, rows, _edge_findings(taus, errors[best_row], best_column, tolerance)
 
 
-def cross_validate(design: Array, data: ModeData, taus: Array, folds: list[tuple[Array, Array]]) -> Array:
-    """The mean over the folds of e_rel on the held-out runs, for each tau."""
+def _edge_findings(taus: Array, errors: Array, best: int, tolerance: float) -> list[Finding]:
+    """Return advice to widen the grid, if `taus[best]` is at one of its ends and the `errors` still fall there."""
+    if len(taus) < 2:
+        return []
+    if best == 0:
+        neighbour, remedy = 1, "lower surrogate.min_tau to look further."
+    elif best == len(taus) - 1:
+        neighbour, remedy = best - 1, "raise surrogate.max_tau to look further."
+    else:
+        return []
+    if not errors[neighbour] > _STILL_FALLING * errors[best] + tolerance:
+        return []
+    statement = "The best tau, {tau:g}, is on the edge of its grid;"
+    return [Finding("tau_on_edge_of_grid", statement, remedy, {"tau": float(taus[best])})]
+
+
+def _cross_validate(design: Array, data: ModeData, taus: Array, folds: list[tuple[Array, Array]]) -> Array:
+    """Return, for each tau, the relative error of the held-out curves, averaged over the (training, held-out) `folds`.
+
+    The modes are orthonormal, so a curve's squared error is its truncation error, plus each mode's eigenvalue times the
+    squared residual of its score.
+    """
     errors = []
     for training, held_out in folds:
-        path, validation = LassoPath(design[:, training]), design[:, held_out]
-        squared = np.full(len(taus), data.left_over[held_out].sum())
+        path = LassoPath(design[:, training])
+        held_out_design = design[:, held_out]
+        squared_error = np.full(len(taus), data.truncation_errors[held_out].sum())
         for scores, eigenvalue in zip(data.scores.T, data.expansion.eigenvalues, strict=True):
-            misses = path.solve(scores[training], taus) @ validation - scores[held_out]
-            squared += eigenvalue * (misses**2).sum(axis=1)
-        errors.append(np.sqrt(squared / (data.sizes[held_out].sum() or data.sizes.mean() * len(held_out))))
+            residuals = path.solve(scores[training], taus) @ held_out_design - scores[held_out]
+            squared_error += eigenvalue * (residuals**2).sum(axis=1)
+        # If every held-out curve is zero, runs of average size stand in for them.
+        squared_size = data.energies[held_out].sum() or data.energies.mean() * len(held_out)
+        errors.append(np.sqrt(squared_error / squared_size))
     return np.mean(errors, axis=0)

@@ -10,105 +10,136 @@ from scipy.linalg import blas, lapack
 from bispectral._support.arrays import Array
 from bispectral._support.errors import BispectralError
 
+# Once the correlations have fallen to this share of the first, they are rounding, and least squares is reached.
+_CONVERGED = 1e-12
+# A term whose Cholesky pivot is below this share of its squared length lies in the span of the active terms.
+_MIN_PIVOT = 1e-11
+# A path takes a few steps for each term that it can hold. One that takes this many is going round in a circle.
+_MAX_STEPS_PER_TERM = 50
+_SPARE_STEPS = 100
+
 
 class LassoPath:
-    """Solves  min |design.T c - target|  subject to  |c|_1 <= tau,  for `design` (terms, runs)."""
+    """Solves  min |design.T c - target|  subject to  |c|_1 <= tau,  for `design` (terms, runs).
+
+    The method is least-angle regression with the lasso modification. Along the path, the nonzero or active terms all
+    have correlations of the same size with the residual, the `level`, and no other term has a larger one.
+    """
 
     def __init__(self, design: Array) -> None:
         self._design = np.ascontiguousarray(design)
         self._gram_rows: dict[int, Array] = {}  # shared by all targets
 
     def _gram_row(self, term: int) -> Array:
+        """Return the inner products of a term with all the terms. They are computed on first use."""
         if term not in self._gram_rows:
             self._gram_rows[term] = self._design @ self._design[term]
         return self._gram_rows[term]
 
     def solve(self, target: Array, taus: Array) -> Array:
-        """(taus, terms) coefficients for rising bounds `taus`."""
+        """Return the coefficients (taus, terms) that fit `target` (runs,) under each of the rising bounds `taus`."""
         terms, runs = self._design.shape
         correlation = self._design @ target
-        entering = int(np.abs(correlation).argmax())
-        level = start = abs(correlation[entering])  # the size of the correlation of every active term
+        entering = int(np.abs(correlation).argmax())  # the term to add in the next step, or -1
+        just_removed = -1
+        level = first_level = abs(correlation[entering])
         active = _ActiveSet(terms, min(terms, runs))
-        solutions, done, norm, left = np.zeros((len(taus), terms)), 0, 0.0, -1
+        norm = 0.0
+        solutions = np.zeros((len(taus), terms))
+        n_solved = 0
 
-        for _ in range(50 * min(terms, runs) + 100):
-            if level <= 1e-12 * start:  # least squares is reached, and the larger bounds are slack
-                solutions[done:, active.terms[: active.size]] = active.values[: active.size]
+        for _ in range(_MAX_STEPS_PER_TERM * min(terms, runs) + _SPARE_STEPS):
+            if level <= _CONVERGED * first_level:  # the larger bounds are slack
+                solutions[n_solved:, active.terms[: active.size]] = active.values[: active.size]
                 return solutions
             if entering >= 0:
                 active.add(entering, 1.0 if correlation[entering] > 0 else -1.0, self._gram_row(entering))
             size = active.size
-            values, direction = active.values[:size], active.direction()
-            slope = direction @ active.gram[:size]
+            values = active.values[:size]
+            direction = active.direction()
+            slope = direction @ active.gram[:size]  # how fast each term's correlation falls with the level
 
-            # The level falls until another term's correlation reaches it, or a coefficient reaches zero.
-            # Reciprocal step lengths keep the signs from needing a mask.
-            floor = 1e-15 * start
-            rising = (1 - slope) / np.maximum(level - correlation, floor)
-            falling = (1 + slope) / np.maximum(level + correlation, floor)
-            if left >= 0:  # a term that has just left still touches the level on one side
-                (rising if correlation[left] > 0 else falling)[left] = 0
-            joining = np.maximum(rising, falling, out=rising)
-            joining *= active.free
-            entering = int(joining.argmax())
-            shrinking = -direction * active.signs[:size] / np.maximum(np.abs(values), 1e-300)
-            leaving = int(shrinking.argmax())
-            step = 1 / max(joining[entering], shrinking[leaving], 1 / level)
+            # The level falls until another term's correlation reaches it, or a coefficient reaches zero. Each event is
+            # given by its rate, which is one over its step length: a negative one then loses without needing a mask.
+            floor = 1e-15 * first_level
+            rate_to_plus = (1 - slope) / np.maximum(level - correlation, floor)
+            rate_to_minus = (1 + slope) / np.maximum(level + correlation, floor)
+            if just_removed >= 0:  # that term still touches the level on one side
+                touching = rate_to_plus if correlation[just_removed] > 0 else rate_to_minus
+                touching[just_removed] = 0
+            entry_rates = np.maximum(rate_to_plus, rate_to_minus, out=rate_to_plus)
+            entry_rates *= active.may_enter
+            entering = int(entry_rates.argmax())
+            exit_rates = -direction * active.signs[:size] / np.maximum(np.abs(values), 1e-300)
+            leaving = int(exit_rates.argmax())
+            step = 1 / max(entry_rates[entering], exit_rates[leaving], 1 / level)
 
-            growth = direction @ active.signs[:size]
-            while done < len(taus) and taus[done] <= norm + step * growth:
-                solutions[done, active.terms[:size]] = values + (taus[done] - norm) / growth * direction
-                done += 1
-            if done == len(taus):
+            # Read off the solution at each bound that the norm passes in this step.
+            norm_slope = direction @ active.signs[:size]
+            while n_solved < len(taus) and taus[n_solved] <= norm + step * norm_slope:
+                solutions[n_solved, active.terms[:size]] = values + (taus[n_solved] - norm) / norm_slope * direction
+                n_solved += 1
+            if n_solved == len(taus):
                 return solutions
+
             values += step * direction
             correlation -= step * slope
-            left = -1
-            if shrinking[leaving] > max(joining[entering], 1 / level):
-                entering, left = -1, active.remove(leaving)
-            norm, level = norm + step * growth, level - step
+            just_removed = -1
+            if exit_rates[leaving] > max(entry_rates[entering], 1 / level):
+                just_removed = active.remove(leaving)
+                entering = -1
+            norm = norm + step * norm_slope
+            level = level - step
         raise BispectralError("The L1 regression did not finish; lower the degree, or use surrogate=adaptive_chaos.")
 
 
 class _ActiveSet:
-    """The nonzero terms, their rows of the Gram matrix, and its Cholesky factor in packed storage."""
+    """The terms that have nonzero coefficients, with the Cholesky factor of their Gram matrix in packed storage.
+
+    The first `size` entries of `terms`, `signs`, `values` and `gram` hold each active term's number, the sign of its
+    correlation, its coefficient, and its inner products with all the terms.
+    """
 
     def __init__(self, terms: int, capacity: int) -> None:
         self.size = 0
         self.terms = np.empty(capacity, dtype=int)
-        self.signs, self.values = np.empty(capacity), np.empty(capacity)
+        self.signs = np.empty(capacity)
+        self.values = np.empty(capacity)
         self.gram = np.empty((capacity, terms))
-        self.free = np.ones(terms)  # 1 for a term that may enter
+        self.may_enter = np.ones(terms)  # 0 for a term that is active, or that the active ones span
         self._factor = np.empty(capacity * (capacity + 1) // 2)
 
     def add(self, term: int, sign: float, gram_row: Array) -> None:
-        """Add a term, unless the active ones span it already."""
+        """Add a term with the coefficient zero, and extend the factor; unless the active terms span it already."""
         k = self.size
-        self.free[term] = 0
+        self.may_enter[term] = 0
         column = blas.dtpsv(k, self._factor, gram_row[self.terms[:k]], trans=1) if k else np.empty(0)
         pivot = gram_row[term] - column @ column
-        if k == len(self.terms) or pivot <= 1e-11 * gram_row[term]:
+        if k == len(self.terms) or pivot <= _MIN_PIVOT * gram_row[term]:
             return
         offset = k * (k + 1) // 2
         self._factor[offset : offset + k] = column
         self._factor[offset + k] = pivot**0.5
-        self.terms[k], self.signs[k], self.values[k], self.gram[k] = term, sign, 0.0, gram_row
+        self.terms[k] = term
+        self.signs[k] = sign
+        self.values[k] = 0.0
+        self.gram[k] = gram_row
         self.size += 1
 
     def remove(self, position: int) -> int:
-        """Remove the term at this position, and return it."""
+        """Remove the term at this position, factorise the others anew, and return the removed term's number."""
         term = int(self.terms[position])
-        k = self.size = self.size - 1
+        self.size -= 1
+        k = self.size
         for array in (self.terms, self.signs, self.values, self.gram):
             array[position] = array[k]
-        self.free[:] = 1
-        self.free[self.terms[:k]] = 0
+        self.may_enter[:] = 1
+        self.may_enter[self.terms[:k]] = 0
         factor, _ = lapack.dpotrf(self.gram[:k].take(self.terms[:k], axis=1).T, overwrite_a=True, clean=False)
         self._factor[: k * (k + 1) // 2] = lapack.dtrttp(factor)[0]
         return term
 
     def direction(self) -> Array:
-        """The change of the coefficients that lowers all their correlations by one."""
+        """Return the change of the active coefficients that lowers the size of each of their correlations by one."""
         k = self.size
         return blas.dtpsv(k, self._factor, blas.dtpsv(k, self._factor, self.signs[:k], trans=1), overwrite_x=True)

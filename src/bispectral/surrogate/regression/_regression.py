@@ -1,4 +1,4 @@
-"""What a regression is given, and what it gives back."""
+"""The interface of a regression: a `Regression` takes `ModeData`, and returns a `Predictor` and its `Tuning`."""
 
 import abc
 from dataclasses import dataclass, field
@@ -8,22 +8,41 @@ import numpy as np
 
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
+from bispectral._support.findings import Finding
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate._step import Step
 from bispectral.surrogate.output import OutputExpansion
-from bispectral.surrogate.regression._polynomials import categories, standardize_columns, univariate
+from bispectral.surrogate.regression._polynomials import contrast_counts, standardize_columns, univariate
 
-Row = dict[str, Any]
-THREADED_RUNS = 100  # a smaller fit spends its time in the interpreter, where threads only wait for one another
+Row = dict[str, Any]  # one row of a table, by column name
+# Fits of fewer runs are not spread over threads: they spend their time in the interpreter, where threads only wait.
+THREADED_RUNS = 100
 
 
 @dataclass(frozen=True)
 class ModeData:
-    """Training data: the kept inputs `X` (runs, inputs) and the `scores` (runs, modes) of the output's modes.
+    """The training data of a regression.
 
-    `importance` is a first guess at each input's share of the variance. `sizes` and `left_over` are, for each
-    run, the integral of its squared curve and of the square of what the kept modes miss. Runs of one of
-    the `groups` must stay together in folds. A regression may leave in `found` what another can start from.
+    Attributes
+    ----------
+    X, laws
+        The kept inputs or the field features (runs, inputs), and the law of each.
+    importance : (inputs,)
+        A first guess at each input's share of the variance.
+    scores : (runs, modes)
+        The values to fit: each run's score in each mode of `expansion`, of unit variance.
+    expansion
+        The output's kept modes.
+    energies : (runs,)
+        The integral of each run's squared curve, which is the denominator of e_rel.
+    truncation_errors : (runs,)
+        The integral of the square of the part of each curve that the kept modes cannot hold.
+    groups : (runs,)
+        Runs with the same number must stay together in folds.
+    seed
+        Seeds any folds or subsampling.
+    cache
+        Results that a regression leaves for another on the same data to start from.
     """
 
     X: Array
@@ -31,18 +50,20 @@ class ModeData:
     importance: Array
     scores: Array
     expansion: OutputExpansion
-    sizes: Array
-    left_over: Array
+    energies: Array
+    truncation_errors: Array
     groups: Array
     seed: int
-    found: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def polynomials(self, degree: int) -> Array:
-        """(degree + 1, inputs, runs), with zeros for degrees that an input has too few levels to determine.
+        """Return each input's orthonormal polynomials at the runs, as (degrees from 0, inputs, runs).
 
-        On k levels, a polynomial of degree k equals one of lower degree, and would be wild between them.
+        The table goes up to `degree`, or further if a categorical input has more contrasts. It has zeros for degrees
+        that an input has too few levels to determine: on k levels, a polynomial of degree k equals one of lower
+        degree, and would be wild between them.
         """
-        contrasts = categories(self.laws)
+        contrasts = contrast_counts(self.laws)
         table = univariate(standardize_columns(self.X, self.laws), self.laws, max([degree, *contrasts.values()]))
         for j, column in enumerate(self.X.T):
             if j not in contrasts:
@@ -51,43 +72,54 @@ class ModeData:
 
 
 class Predictor(Stored, abc.ABC):
-    """A fitted map from the kept inputs to scores: a frozen dataclass of arrays."""
+    """A fitted map from the kept inputs to the scores. Each kind is a frozen dataclass of arrays, to be saved."""
 
     @abc.abstractmethod
     def predict(self, X: Array) -> Array:
-        """(runs, modes) from (runs, kept inputs)."""
+        """Return the scores (runs, modes) at the inputs `X` (runs, kept inputs)."""
 
     @abc.abstractmethod
     def first_modes(self, modes: int) -> Self:
-        """The predictor of the first scores alone."""
+        """Return the predictor of the first `modes` scores alone."""
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """How a regression chose its settings: itself narrowed to that choice, and a row for each candidate.
+    """How a regression selected its own settings.
 
-    The rows become cross_validation.csv. Those with a "tau" are drawn as the paper's grid of degrees and bounds.
+    Attributes
+    ----------
+    selected
+        The regression with its settings narrowed to the selected ones, so that a refit need not search again.
+    candidates
+        Rows for cross_validation.csv. Those with a "tau" are drawn as the paper's grid of degrees and bounds.
+    findings
+        Advice on the settings, such as a search that ended on the edge of its grid.
     """
 
-    settled: "Regression"
+    selected: "Regression"
     candidates: tuple[Row, ...] = ()
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
 
 class Regression(Step, abc.ABC):
-    """A way to fit the scores. Unless told otherwise, it gets the modes that hold `_variance`, up to `_most_modes`."""
+    """The settings of a way to fit the scores.
 
-    _variance: ClassVar[float] = 1 - 1e-7
-    _most_modes: ClassVar[int] = 60
+    Unless the user sets `modes` or `variance`, a regression gets the modes that hold `_default_variance` of the
+    variance, and at most `_max_default_modes`. Each further mode lowers the truncation error, and costs time.
+    """
+
+    _default_variance: ClassVar[float] = 1 - 1e-7
+    _max_default_modes: ClassVar[int] = 60
 
     @abc.abstractmethod
     def _regress(self, data: ModeData) -> tuple[Predictor, Tuning]:
-        """Fit the scores."""
+        """Fit the scores, and return the predictor with the record of its tuning."""
 
     def _quick(self) -> Self:
-        """A cheaper one of its kind, for a check that needs no great accuracy."""
+        """Return a regression of the same kind with cheaper settings, for a check that needs no great accuracy."""
         return self
 
     def _options(self) -> list[str]:
-        """The settings that a description should name."""
+        """Return a phrase for each setting that the surrogate's description should name."""
         return []

@@ -1,4 +1,7 @@
-"""Activity scores from a sparse quadratic model, the paper's future work."""
+"""Screening by the activity scores of a sparse quadratic model, which the paper names as future work.
+
+A term is a tuple of input numbers: () is the constant, (3,) is linear, (3, 3) is a square and (1, 3) a product.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,43 +13,63 @@ from bispectral._support.arrays import Array
 from bispectral.surrogate.regression import Term, basis_size
 from bispectral.surrogate.screening._screening import CheapModel, Screening, sparse_model
 
-_PRODUCTS = 300  # offered in one round
-_ROUNDS = 4
+# These bound the time of the search. Larger values could find weaker products among very many inputs.
+_PRODUCTS_PER_ROUND = 300
+_MAX_ROUNDS = 4
+_RANKING_TARGETS = 5  # products are ranked on the targets that have the largest residuals
 
 
 @dataclass
 class QuadraticScreening(Screening):
-    """Also finds inputs that act only through a square or a product.
+    """Drops the inputs that hardly matter in a sparse quadratic model of the curves.
 
-    The products are never all built: each round offers those that correlate best with what is left unexplained.
+    Unlike `LinearScreening`, it also finds inputs that act only through a square or a product. The products are never
+    all built: each round offers those that correlate best with what is left unexplained.
+
+    Parameters
+    ----------
+    tolerance : float, default 0.002
+        Keep the inputs whose share of the model's mean squared gradient is above this. Zero keeps all.
+    bootstrap : int, default 100
+        The number of resamples behind the indices' intervals, which do not affect what is kept. Zero skips them.
     """
 
     name: ClassVar[str] = "quadratic"
 
     def _model(self, Z: Array, targets: Array) -> CheapModel:
+        """Return a sparse model of linear terms and squares, with products added in rounds until it stops changing."""
         inputs = Z.shape[1]
-        alone: list[Term] = [(), *((j,) * power for power in (1, 2) for j in range(inputs))]
-        searched = basis_size(inputs, 2)
-        model = sparse_model(alone, _design(Z, alone), targets, searched)
-        used: list[Term] = []
-        for _ in range(_ROUNDS):
+        without_products: list[Term] = [(), *((j,) * power for power in (1, 2) for j in range(inputs))]
+        n_possible = basis_size(inputs, 2)
+        model = sparse_model(without_products, _design(Z, without_products), targets, n_possible)
+        selected: list[Term] = []
+        for _ in range(_MAX_ROUNDS):
             residual = targets - model.design.T @ model.coefficients
-            terms = list(dict.fromkeys([*alone, *used, *_promising_products(Z, residual)]))
-            model = sparse_model(terms, _design(Z, terms), targets, searched)
-            previous, used = (used, [term for term, row in zip(terms, model.coefficients, strict=True) if row.any()])
-            if set(used) == set(previous) or len(terms) == searched:
+            terms = list(dict.fromkeys([*without_products, *selected, *_promising_products(Z, residual)]))
+            model = sparse_model(terms, _design(Z, terms), targets, n_possible)
+            previous = selected
+            selected = [term for term, row in zip(terms, model.coefficients, strict=True) if row.any()]
+            if set(selected) == set(previous) or len(terms) == n_possible:
                 break
         return model
 
 
 def _design(Z: Array, terms: list[Term]) -> Array:
-    # Over the root of two, a square adds to the mean squared derivative just what `activity` counts for it.
-    return np.array([Z[:, term].prod(axis=1) / (math.sqrt(2) if len(set(term)) < len(term) else 1) for term in terms])
+    """Return the values (terms, runs) of the terms at the standardized inputs `Z`.
+
+    A square is divided by sqrt(2). Its mean squared derivative is then two, which is what `CheapModel.activity` counts.
+    """
+    rows = []
+    for term in terms:
+        is_square = len(set(term)) < len(term)
+        rows.append(Z[:, term].prod(axis=1) / (math.sqrt(2) if is_square else 1))
+    return np.array(rows)
 
 
 def _promising_products(Z: Array, residual: Array) -> list[Term]:
-    largest = np.argsort(-(residual**2).sum(axis=0))[:5]
-    gain = sum(((Z.T * residual[:, k]) @ Z) ** 2 for k in largest) / np.maximum((Z**2).T @ Z**2, 1e-300)
+    """Return the products of two inputs that, each on its own, would explain most of the `residual` (runs, targets)."""
+    worst_targets = np.argsort(-(residual**2).sum(axis=0))[:_RANKING_TARGETS]
+    gain = sum(((Z.T * residual[:, k]) @ Z) ** 2 for k in worst_targets) / np.maximum((Z**2).T @ Z**2, 1e-300)
     first, second = np.triu_indices(Z.shape[1], 1)
-    best = np.argsort(-gain[first, second], kind="stable")[:_PRODUCTS]
+    best = np.argsort(-gain[first, second], kind="stable")[:_PRODUCTS_PER_ROUND]
     return list(zip(first[best].tolist(), second[best].tolist(), strict=True))

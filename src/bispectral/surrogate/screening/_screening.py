@@ -1,7 +1,12 @@
-"""What every screening shares: the indices of a cheap model, and their intervals."""
+"""What every screening shares: the indices of a cheap polynomial model of the curves, and their bootstrap intervals.
+
+An input's activity is the mean squared derivative of the cheap model by that standardized input, and its index is its
+share of all the activities. The model's `targets` (runs, targets) are the curves' coordinates in their principal
+modes, scaled so that a row's squares add up to the integral of its squared, centred curve.
+"""
 
 import abc
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -10,17 +15,37 @@ from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate._step import Step
-from bispectral.surrogate.regression import Term, forward_select, linear_columns
+from bispectral.surrogate.regression import Term, forward_select, linear_columns, max_terms_for
 
-TRUSTED = 0.5  # the least leave-one-out Q2 of a screening model whose indices are believed
+# The least leave-one-out Q2 of a screening model whose indices are believed. Below it, most of the variance is
+# unexplained, and may be due to any input.
+TRUSTED = 0.5
+# A guess at importance never credits the model with more than this Q2, so that no input's guess is zero.
+_MAX_CREDITED_Q2 = 0.99
+# A sparse model takes at most so many terms, which bounds the time of each of its bootstrap refits.
+_MAX_SPARSE_TERMS = 300
+# Lighter than a regression's: to drop an input that matters costs more than to keep one that does not.
+_SEARCH_PENALTY = 0.7
+# Activities that add up to less than this share of the variance are rounding, and all indices are then zero.
+_ROUNDING_SHARE = 1e-20
+_CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True)
 class ScreeningResult(Stored):
-    """Each input's share `indices` of the model's mean squared gradient, and whether it is `kept`.
+    """The outcome of a screening, as a fitted surrogate's `screening_` gives it.
 
-    `lower` and `upper` are 95% bootstrap limits: an input whose `lower` is zero cannot be told from noise.
-    `q2` is the screening model's leave-one-out share of the variance explained.
+    Attributes
+    ----------
+    indices : (inputs,)
+        Each input's share of the screening model's mean squared gradient.
+    lower, upper : (inputs,)
+        95% bootstrap limits of the indices, or NaN without a bootstrap. An input whose `lower` is zero cannot be told
+        from noise.
+    kept : (inputs,)
+        True for the inputs that the surrogate uses.
+    q2
+        The share of the variance that the screening model explains, by leave-one-out.
     """
 
     indices: Array
@@ -31,15 +56,24 @@ class ScreeningResult(Stored):
 
     @property
     def _importance(self) -> Array:
-        """A guess at each input's share of the variance, with what the model misses shared out evenly."""
-        return self.indices + (1 - np.clip(self.q2, 0, 0.99)) / len(self.indices)
+        """A positive guess at each input's share of the variance: its index, plus an even part of the rest."""
+        return self.indices + (1 - np.clip(self.q2, 0, _MAX_CREDITED_Q2)) / len(self.indices)
 
 
 @dataclass(frozen=True)
 class CheapModel:
-    """`coefficients` (terms, targets) of the rows of `design` (terms, runs), of which the first is the constant.
+    """A least-squares polynomial of the standardized inputs.
 
-    `solver` (terms, runs) maps targets to coefficients; it is None if the terms were selected from many.
+    Attributes
+    ----------
+    terms, design
+        The terms, of which the first is the constant, and their values (terms, runs).
+    coefficients : (terms, targets)
+        Zero for a term that was not selected.
+    leverage : (runs,)
+        The diagonal of the hat matrix.
+    solver : (terms, runs)
+        The matrix that maps targets to coefficients, or None if the terms were selected from many.
     """
 
     terms: list[Term]
@@ -48,29 +82,37 @@ class CheapModel:
     leverage: Array
     solver: Array | None = None
 
-    def left_out(self, targets: Array) -> Array:
-        """Leave-one-out residuals."""
+    def loo_residuals(self, targets: Array) -> Array:
+        """Return the leave-one-out residuals (runs, targets) of the `targets` that the model was fitted to."""
         return (targets - self.design.T @ self.coefficients) / np.maximum(1 - self.leverage, 1e-8)[:, None]
 
-    def activity(self, coefficients: Array, inputs: Array) -> Array:
-        """The mean squared derivative by the `inputs` of the columns: a term counts once for each degree in one."""
-        owners = inputs[[j for term in self.terms for j in term]]
-        sizes = np.repeat(np.einsum("ij,ij->i", coefficients, coefficients), [len(term) for term in self.terms])
-        return np.bincount(owners, sizes, inputs[-1] + 1)
+    def activity(self, coefficients: Array, input_of_column: Array) -> Array:
+        """Return each input's activity under these `coefficients` (terms, targets).
+
+        A term's squared coefficients count once for each of its degrees in the input. `input_of_column` maps the
+        model's columns to inputs, since a categorical input has a column for each contrast.
+        """
+        input_of_factor = input_of_column[[j for term in self.terms for j in term]]
+        squares = np.einsum("ij,ij->i", coefficients, coefficients)
+        square_of_factor = np.repeat(squares, [len(term) for term in self.terms])
+        return np.bincount(input_of_factor, square_of_factor, input_of_column[-1] + 1)
 
 
 def sparse_model(terms: list[Term], design: Array, targets: Array, searched: int = 0) -> CheapModel:
-    """The few terms that forward selection finds."""
-    # A light charge: to drop an input that matters costs more than to keep one that does not.
-    fit = forward_select(design, targets, min(300, max(2, 2 * len(targets) // 3)), searched, charge=0.7)
+    """Return the model of the few `terms` that forward selection picks. `searched` is as for `forward_select`."""
+    max_terms = min(_MAX_SPARSE_TERMS, max_terms_for(len(targets)))
+    fit = forward_select(design, targets, max_terms, searched, penalty=_SEARCH_PENALTY)
     coefficients = np.zeros((len(terms), targets.shape[1]))
-    coefficients[fit.chosen] = fit.coefficients
+    coefficients[fit.selected] = fit.coefficients
     return CheapModel(terms, design, coefficients, fit.leverage)
 
 
 @dataclass
 class Screening(Step, abc.ABC):
-    """Keeps the inputs whose index is above `tolerance`; zero keeps all. `bootstrap` resamples give the intervals."""
+    """The base of the screenings, which differ only in their cheap model.
+
+    Inputs whose index is above `tolerance` are kept, and zero keeps all. `bootstrap` resamples give the intervals.
+    """
 
     tolerance: float = 0.002
     _: KW_ONLY
@@ -82,27 +124,32 @@ class Screening(Step, abc.ABC):
 
     @abc.abstractmethod
     def _model(self, Z: Array, targets: Array) -> CheapModel:
-        """Fit `targets` (runs, targets) to inputs `Z` (runs, inputs) of zero mean and unit variance."""
+        """Return the cheap model of `targets` (runs, targets), in columns `Z` of zero mean and unit variance."""
 
     def _screen(self, X: Array, laws: tuple[Law, ...], targets: Array, seed: int | None) -> ScreeningResult:
-        """The indices, with intervals if there is a `seed`. A row's squares in `targets` add up to its curve's.
+        """Return the screening of the inputs `X` (runs, inputs), with intervals if there is a `seed` for the bootstrap.
 
         A constant input gets the index zero, and is never kept.
         """
         varying = np.ptp(X, axis=0) > 0
-        values, kept = np.zeros((3, len(varying))), varying.copy()
+        indices, lower, upper = np.zeros((3, len(varying)))
         if not (varying.any() and targets.size):
-            return ScreeningResult(values[0], values[1], values[2], varying, 0.0)
-        Z, inputs = linear_columns(X[:, varying], [laws[j] for j in np.flatnonzero(varying)])
-        found = self._indices(Z, inputs, targets, seed)
-        values[:, varying], kept[varying] = (found.indices, found.lower, found.upper), found.kept
-        return replace(found, indices=values[0], lower=values[1], upper=values[2], kept=kept)
+            return ScreeningResult(indices, lower, upper, varying, 0.0)
+        Z, input_of_column = linear_columns(X[:, varying], [laws[j] for j in np.flatnonzero(varying)])
+        of_varying = self._screen_columns(Z, input_of_column, targets, seed)
+        indices[varying] = of_varying.indices
+        lower[varying] = of_varying.lower
+        upper[varying] = of_varying.upper
+        kept = varying.copy()
+        kept[varying] = of_varying.kept
+        return ScreeningResult(indices, lower, upper, kept, of_varying.q2)
 
-    def _indices(self, Z: Array, inputs: Array, targets: Array, seed: int | None) -> ScreeningResult:
+    def _screen_columns(self, Z: Array, input_of_column: Array, targets: Array, seed: int | None) -> ScreeningResult:
+        """Return the screening of the inputs behind the standardized columns `Z`. The strongest one is always kept."""
         model = self._model(Z, targets)
-        activity, left_out = model.activity(model.coefficients, inputs), model.left_out(targets)
-        spread = ((targets - targets.mean(axis=0)) ** 2).sum()
-        total = activity.sum() if activity.sum() > 1e-20 * spread / len(Z) else np.inf
+        activity = model.activity(model.coefficients, input_of_column)
+        sum_of_squares = ((targets - targets.mean(axis=0)) ** 2).sum()
+        total = activity.sum() if activity.sum() > _ROUNDING_SHARE * sum_of_squares / len(Z) else np.inf
         indices = activity / total
         kept = indices > self.tolerance
         if not self.tolerance or not indices.any():
@@ -112,21 +159,26 @@ class Screening(Step, abc.ABC):
         lower = upper = np.full(len(indices), np.nan)
         if seed is not None and self.bootstrap and indices.any():
             # The interval is on the length of an input's coefficients, which noise can only ever lengthen.
-            radius = np.sqrt(np.quantile(self._deviations(model, targets, inputs, seed), 0.95, axis=0, method="higher"))
-            lower = np.maximum(np.sqrt(activity) - radius * (1 + 1e-9), 0) ** 2 / total
+            squared_errors = self._bootstrap_errors(model, targets, input_of_column, seed)
+            radius = np.sqrt(np.quantile(squared_errors, _CONFIDENCE, axis=0, method="higher"))
+            lower = np.maximum(np.sqrt(activity) - radius * (1 + 1e-9), 0) ** 2 / total  # a tie gives exactly zero
             upper = np.minimum((np.sqrt(activity) + radius) ** 2 / total, 1)
-        return ScreeningResult(indices, lower, upper, kept, float(1 - (left_out**2).sum() / spread))
+        q2 = 1 - (model.loo_residuals(targets) ** 2).sum() / sum_of_squares
+        return ScreeningResult(indices, lower, upper, kept, float(q2))
 
-    def _deviations(self, model: CheapModel, targets: Array, inputs: Array, seed: int) -> Array:
-        """The activity of the change in the coefficients, when the residuals' signs are drawn anew."""
-        noise = model.left_out(targets) * np.sqrt(np.maximum(1 - model.leverage, 0))[:, None]
-        fitted, found = model.design.T @ model.coefficients, []
+    def _bootstrap_errors(self, model: CheapModel, targets: Array, input_of_column: Array, seed: int) -> Array:
+        """Return, for each resample and input, the activity of the change in the model's coefficients.
+
+        This is a wild bootstrap: each resample flips the sign of each run's residual at random, and refits.
+        """
+        noise = model.loo_residuals(targets) * np.sqrt(np.maximum(1 - model.leverage, 0))[:, None]
+        fitted = model.design.T @ model.coefficients
+        activities = []
         for signs in np.random.default_rng(seed).choice([-1.0, 1.0], (self.bootstrap, len(targets), 1)):
             if model.solver is not None:
                 change = model.solver @ (signs * noise)
             else:
-                change = (
-                    sparse_model(model.terms, model.design, fitted + signs * noise).coefficients - model.coefficients
-                )
-            found.append(model.activity(change, inputs))
-        return np.array(found)
+                refitted = sparse_model(model.terms, model.design, fitted + signs * noise)
+                change = refitted.coefficients - model.coefficients
+            activities.append(model.activity(change, input_of_column))
+        return np.array(activities)

@@ -134,7 +134,9 @@ def _enter_the_plain(contest: Contest, base: Recipe, runs: TrainingSet, folds: i
     close = min(chaos[:-1], key=contest.error)
     if math.isfinite(contest.error(close)) and may_weigh(base, runs) and 1e-12 < 1 - contest.held_out(close).q2 < 1e-3:
         # Its error may be all in the modes that it left out.
-        contest.enter([replace(close, regression=AdaptiveChaos(), variance=GaussianProcess._variance)], plain=True)
+        contest.enter(
+            [replace(close, regression=AdaptiveChaos(), variance=GaussianProcess._default_variance)], plain=True
+        )
     # Few inputs cost little to keep, so a screening must clearly pay.
     charge = 1.1 if inputs <= _MANY_INPUTS else 1
     return min(processes, key=lambda one: contest.error(one) * charge**one.drops_inputs)

@@ -39,7 +39,7 @@ _STORED_RUNS, _STORED_VALUES, _FEWEST_STORED = 1000, 2_000_000, 20
 
 
 def _threads_for(runs: TrainingSet) -> contextlib.AbstractContextManager[None]:
-    return one_blas_thread() if runs.small else contextlib.nullcontext()
+    return one_blas_thread() if runs.is_small else contextlib.nullcontext()
 
 
 def choose(
@@ -81,7 +81,7 @@ def train(
     with _threads_for(runs):
         if not folds:
             model, screening, tuning = fit(recipe, runs, intervals=True)
-            recipe, rows, trial = replace(recipe, regression=tuning.settled), tuning.candidates, None
+            recipe, rows, trial = replace(recipe, regression=tuning.selected), tuning.candidates, None
         else:
             trial, better, rows = choose(recipe, auto, runs, folds, free=bool(auto))
             recipe, model, screening, tuning = trial.recipe, trial.model, trial.screening, trial.tuning
@@ -95,7 +95,7 @@ def train(
             state = _with_evidence(state, trial, runs)
             state = replace(state, caveats=tuple(_caveats(state, trial, better, runs, folds, labels, bool(auto))))
     # Advice is only on a recipe that is the user's own, and that leaves something to gain.
-    advice = () if auto or recipe.emphasised or state.q2_cv > 0.97 else map(Finding.from_sentence, tuning.warnings)
+    advice = () if auto or recipe.emphasised or state.q2_cv > 0.97 else tuning.findings
     return replace(state, warnings=(*state.caveats, *_remarks(state, trial), *advice))
 
 
@@ -116,7 +116,7 @@ def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> Su
         fold_models=tuple(model.with_features(itertools.repeat(None)) for model in trial.models),
         held_out=shipped.thinned(min(room, _STORED_RUNS)),
         q2_along=shipped.q2_along,
-        noise=runs.noise,
+        noise=runs.noise_share,
         chosen=(chosen.X, chosen.Y, chosen.predicted) if chosen and len(chosen.X) else None,
     )
 

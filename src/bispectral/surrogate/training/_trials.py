@@ -62,7 +62,7 @@ def try_recipe(
     """Fit the recipe, with `intervals` for its screening, and cross-validate it unless that is done."""
     step(f"Fitting {recipe}")
     model, screening, tuning = fit(recipe, runs, intervals=intervals)
-    given, recipe = recipe, replace(recipe, regression=tuning.settled)
+    given, recipe = recipe, replace(recipe, regression=tuning.selected)
     validation = validation or _cross_validated(given, recipe, runs, folds)
     return _trial(given, recipe, model, screening, tuning, validation, folds)
 

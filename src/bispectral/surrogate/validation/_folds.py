@@ -1,26 +1,34 @@
-"""Shuffling and splitting runs, with the runs of one group kept together."""
+"""Shuffling and splitting runs, with the runs of one group kept together.
+
+`groups` (runs,) gives the same number to related runs, such as replicates, which must not predict one another.
+"""
 
 import numpy as np
 
 from bispectral._support.arrays import Array
 
+# With fewer groups, a fold would train on a single one. That happens only within a fold of a very small design.
+_MIN_GROUPS = 3
+
 
 def shuffled_rows(groups: Array, seed: int) -> Array:
-    """The rows in random order, with those of a group next to each other."""
+    """Return the row numbers in random order, with those of a group next to each other."""
     return np.argsort(np.random.default_rng(seed).permutation(groups.max() + 1)[groups], kind="stable")
 
 
 def split_folds(groups: Array, folds: int, seed: int, always: Array | None = None) -> list[tuple[Array, Array]]:
-    """Shuffled (training, held-out) rows, such that no run is predicted from another of its group.
+    """Return the (training, held-out) rows of each random fold, such that no run is predicted from its own group.
 
-    The runs marked as `always` are never held out.
+    There are no more folds than groups, and if the groups are too few to split, each run counts as its own. The runs
+    in the mask `always` are in every training set, and are never held out.
     """
     from sklearn.model_selection import GroupKFold
 
     rows = np.arange(len(groups))
-    free, groups = (rows, groups) if always is None else (rows[~always], groups[~always])
-    count = len(np.unique(groups))
-    if count < 3:  # only within a fold of a very small design
-        groups, count = free, len(free)
-    splits = GroupKFold(min(folds, count), shuffle=True, random_state=seed).split(groups, groups=groups)
-    return [(np.delete(rows, free[held_out]), free[held_out]) for _, held_out in splits]
+    eligible = rows if always is None else rows[~always]
+    groups = groups[eligible]
+    if len(np.unique(groups)) < _MIN_GROUPS:
+        groups = eligible
+    splitter = GroupKFold(min(folds, len(np.unique(groups))), shuffle=True, random_state=seed)
+    splits = splitter.split(groups, groups=groups)
+    return [(np.delete(rows, eligible[held_out]), eligible[held_out]) for _, held_out in splits]

@@ -11,14 +11,34 @@ from bispectral._support.arrays import Array, varies
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.validation._metrics import energy, q2, relative_error
 
-DETERMINED = 0.5  # below this Q2 the runs do not determine a number, and it is masked
-RELIABLE = 0.7  # a Q2 that may lie below this gets a warning
-NO_BETTER = 0.01  # than the mean
+# Below this Q2 the surrogate's error is larger than what it explains, so a number that rests on it is masked.
+DETERMINED = 0.5
+# A Q2 that may lie below this gets a warning. A higher limit would warn of more surrogates that are sound.
+RELIABLE = 0.7
+# At this Q2 or less a surrogate is no better than the mean curve, and its indices are withheld.
+NO_BETTER = 0.01
+# The bootstrap behind the lower limit of Q2. Twenty of these resamples lie beyond the limit.
+_RESAMPLES = 400
+_CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True)
 class HeldOut(Stored):
-    """Runs `X`, `Y`, each `predicted` by a fit that saw no run of its group. `rows` are their places among all runs."""
+    """Runs, each with its prediction by a fit that saw no run of its group.
+
+    Attributes
+    ----------
+    rows : (runs,)
+        The runs' row numbers in the table that they were taken from.
+    X, Y, predicted
+        Their inputs (runs, inputs), and their true and predicted outputs (runs, points).
+    groups : (runs,)
+        Related runs, such as replicates, have the same number. Only different groups are independent.
+    folds : (runs,)
+        The fold in which each run was held out.
+    weights : (points,)
+        The grid's quadrature weights.
+    """
 
     rows: Array
     X: Array
@@ -29,58 +49,59 @@ class HeldOut(Stored):
     weights: Array
 
     def take(self, rows: Array) -> Self:
-        """Some of the runs."""
+        """Return the runs at these positions, or in this mask."""
         names = ("rows", "X", "Y", "predicted", "groups", "folds")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def thinned(self, runs: int) -> Self:
-        """At most so many runs, picked at random and kept in order."""
+        """Return at most so many of the runs, picked at random and kept in order."""
         order = np.random.default_rng(0).permutation(len(self.rows))
         return self if len(order) <= runs else self.take(np.sort(order[:runs]))
 
     def of_values(self, true: Array, predicted: Array) -> Self:
-        """The same runs, with a number read off each curve."""
+        """Return the same runs with one `true` and one `predicted` number each, such as a peak, in place of curves."""
         return replace(self, Y=true[:, None], predicted=predicted[:, None], weights=np.ones(1))
 
     @cached_property
     def errors(self) -> Array:
-        """The squared error of each run."""
+        """The integral of each run's squared residual: (runs,)."""
         return energy(self.Y - self.predicted, self.weights)
 
     @cached_property
     def spreads(self) -> Array:
-        """The squared distance of each run from the mean."""
+        """The integral of each run's squared deviation from the mean curve: (runs,)."""
         return energy(self.Y - self.Y.mean(axis=0), self.weights)
 
     @property
     def e_rel(self) -> float:
-        """The relative error."""
+        """The relative error e_rel of the paper, over all the runs."""
         return relative_error(self.Y, self.predicted, self.weights)
 
     @cached_property
     def q2(self) -> float:
-        """The share of the variance that is explained; NaN if there is only rounding."""
+        """The share of the variance that the predictions explain; NaN if the runs differ only by rounding."""
         return q2(self.Y, self.predicted, self.weights) if varies(self.Y).any() else math.nan
 
     @cached_property
     def q2_along(self) -> Array:
-        """Q2 at each grid point; NaN where there is only rounding."""
-        spread = np.where(varies(self.Y), self.Y.var(axis=0), 0)
+        """Q2 at each grid point; NaN where the runs differ only by rounding."""
+        variance = np.where(varies(self.Y), self.Y.var(axis=0), 0)
         with np.errstate(over="ignore"):
-            return 1 - ((self.Y - self.predicted) ** 2).mean(axis=0) / np.where(spread > 0, spread, np.nan)
+            return 1 - ((self.Y - self.predicted) ** 2).mean(axis=0) / np.where(variance > 0, variance, np.nan)
 
     @cached_property
     def q2_least(self) -> float:
-        """A 95% lower limit of Q2, from resampling the groups."""
+        """A one-sided 95% lower limit of Q2, from a bootstrap of whole groups."""
         group = np.unique(self.groups, return_inverse=True)[1]
-        errors, spreads = np.bincount(group, self.errors), np.bincount(group, self.spreads)
-        picks = np.random.default_rng(0).integers(len(errors), size=(400, len(errors)))
-        shares = errors[picks].sum(axis=1) / np.maximum(spreads[picks].sum(axis=1), 1e-300)
-        return min(self.q2, float(1 - np.quantile(shares, 0.95)))
+        errors = np.bincount(group, self.errors)
+        spreads = np.bincount(group, self.spreads)
+        resamples = np.random.default_rng(0).integers(len(errors), size=(_RESAMPLES, len(errors)))
+        unexplained = errors[resamples].sum(axis=1) / np.maximum(spreads[resamples].sum(axis=1), 1e-300)
+        return min(self.q2, float(1 - np.quantile(unexplained, _CONFIDENCE)))
 
     @cached_property
     def evenness(self) -> Array:
-        """The interquartile range over the standard deviation at each point, or zero where nothing varies.
+        """The outputs' interquartile range over their standard deviation at each point; zero where nothing varies.
 
         It is 1.35 for a normal law, and near zero where a front reaches the point in a few runs only.
         """

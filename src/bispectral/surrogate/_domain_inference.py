@@ -1,0 +1,156 @@
+"""Building a surrogate's `Domain`: the laws and correlations that the user declared, and the rest inferred from runs.
+
+Inference uses all the planned runs, also those that failed or are not yet made, since the runs that succeeded may be a
+biased sample. Of runs that were derived from one random point, such as a Saltelli block, it uses one: the `draws`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bispectral._inputs import (
+    SCATTERED,
+    Law,
+    Structure,
+    declared_copula,
+    dependent_pairs,
+    infer_copula,
+    infer_laws,
+    law_of_few_values,
+    laws_of_design_levels,
+)
+from bispectral._support.arrays import Array
+from bispectral._support.findings import Finding
+from bispectral.surrogate._domain import Domain, check_categories, declared_laws
+from bispectral.surrogate._domain_findings import MAX_FEW_LEVELS, correlation_findings, has_few_levels, law_findings
+
+# With more distinct runs than this to a draw, the design derives runs from its draws, as Saltelli's and Morris's do.
+_MIN_RUNS_PER_DERIVED_DRAW = 1.5
+# A design that was laid out by hand should cover a law as well as so many random draws. More would warn sooner.
+_DRAWS_EXPECTED_OF_A_LAYOUT = 30
+# These bound what a surrogate file keeps: dependent pairs, and the runs that stand for a joint law.
+_MAX_PAIRS = 1000
+_MAX_SAMPLE_RUNS = 5000
+_MAX_SAMPLE_VALUES = 2_000_000
+
+
+def infer_domain(
+    X: Array,
+    failed: Array,
+    planned: Array,
+    structure: Structure,
+    *,
+    names: tuple[str, ...],
+    levels: Mapping[str, tuple[str, ...]],
+    laws: Any,
+    correlation: Any,
+    assume_independent: bool,
+) -> tuple[Domain, list[Finding]]:
+    """Return the domain of the training inputs `X`, and the reasons to doubt that they are a sample of its laws.
+
+    `planned` has the inputs of all runs, the `failed` ones included, and `structure` is its structure. `levels` has the
+    words of the categorical inputs. The last three arguments are the estimator's settings of those names.
+    """
+    given_laws = declared_laws(laws, names)
+    is_declared = np.array([law is not None for law in given_laws])
+    is_random = structure.kind == SCATTERED
+    draws = planned[structure.independent_rows]
+    has_derived_runs = len(draws) < structure.copy.max() / _MIN_RUNS_PER_DERIVED_DRAW
+    words = [levels.get(name, ()) for name in names]
+    all_laws = _complete_laws(given_laws, words, planned, draws, is_random, has_derived_runs)
+    check_categories(planned, names, all_laws)
+    domain = Domain(
+        names=names,
+        laws=all_laws,
+        declared=is_declared,
+        dependent=(),
+        low=X.min(axis=0),
+        high=X.max(axis=0),
+        runs=len(X),
+        design=structure.kind,
+        law_error=np.where(is_declared, 0.0, [_inference_error(law, len(draws)) for law in all_laws]),
+    )
+    if is_random:
+        findings = law_findings(domain, X, failed, sample=draws, n_draws=len(draws) * len(X) // len(planned))
+    else:
+        findings = law_findings(domain, X, failed, sample=planned, n_draws=_DRAWS_EXPECTED_OF_A_LAYOUT)
+
+    copula = declared_copula(correlation, names)
+    if copula is not None:
+        pairs = tuple(map(tuple, np.argwhere(np.triu(copula, 1))[:_MAX_PAIRS].tolist()))
+        domain = replace(domain, dependent=pairs, copula=copula)
+        if is_random:
+            findings += correlation_findings(names, copula, draws)
+    elif is_random and not assume_independent:
+        domain = _with_inferred_dependence(domain, draws)
+    return domain, findings
+
+
+def _with_inferred_dependence(domain: Domain, draws: Array) -> Domain:
+    """Return the domain with any dependence that the `draws` show: as a copula, or else as a sample of the draws."""
+    pairs = tuple(dependent_pairs(draws)[:_MAX_PAIRS])
+    if not pairs:
+        return domain
+    inputs = len(domain.names)
+    copula = infer_copula(draws)
+    if copula is not None:
+        return replace(domain, dependent=pairs, copula=copula, law_error=np.full(inputs, 1 / len(draws)))
+    size = min(_MAX_SAMPLE_RUNS, _MAX_SAMPLE_VALUES // inputs)
+    sample = draws[np.sort(np.random.default_rng(0).permutation(len(draws))[:size])]
+    return replace(domain, dependent=pairs, sample=sample, law_error=np.full(inputs, 1 / len(sample)))
+
+
+def _inference_error(law: Law, n_draws: int) -> float:
+    """Return the variance that inferring `law` from so many draws adds to a mean, over the variance of one draw.
+
+    That is 1 / n in general, and 6 / n^2 for a uniform or log-uniform law, whose ends are found far more closely than a
+    mean and a spread are. The standard normal has no parameter to infer.
+    """
+    if law == Law("norm"):
+        return 0.0
+    if "uniform" in law.name:
+        return min(1, 6 / n_draws) / n_draws
+    return 1 / n_draws
+
+
+def _complete_laws(
+    given_laws: list[Law | None],
+    words: list[tuple[str, ...]],
+    planned: Array,
+    draws: Array,
+    is_random: bool,
+    has_derived_runs: bool,
+) -> tuple[Law, ...]:
+    """Return a law for every input: the given one, or else an inferred one.
+
+    An input that has `words` is categorical, and one whose random draws take a few values is discrete. The levels of a
+    factorial design or of Morris paths stand for the range between them. Any other input gets a continuous law.
+    """
+    laws: dict[int, Law] = {}
+    for j, law in enumerate(given_laws):
+        if law is not None:
+            laws[j] = law
+        elif words[j]:
+            laws[j] = law_of_few_values(draws[:, j], words[j])
+    unknown = [j for j in range(len(given_laws)) if j not in laws]
+    if not unknown:
+        return tuple(laws.values())
+
+    n_levels = [len(np.unique(column)) for column in planned.T]
+    is_morris = has_derived_runs and max(n_levels) <= MAX_FEW_LEVELS
+    on_design_levels, continuous = [], []
+    for j in unknown:
+        if not is_random or is_morris:
+            on_design_levels.append(j)
+        elif has_few_levels(n_levels[j], len(draws)):
+            laws[j] = law_of_few_values(planned[:, j] if has_derived_runs else draws[:, j])
+        elif has_derived_runs and n_levels[j] <= MAX_FEW_LEVELS:
+            on_design_levels.append(j)
+        else:
+            continuous.append(j)
+    laws.update(zip(on_design_levels, laws_of_design_levels(planned[:, on_design_levels]), strict=True))
+    if continuous:
+        laws.update(zip(continuous, infer_laws(draws[:, continuous]), strict=True))
+    return tuple(laws[j] for j in range(len(given_laws)))
