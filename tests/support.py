@@ -18,7 +18,7 @@ from bispectral._files._header import settle_header
 from bispectral._files._options import DETECT
 from bispectral._files._table import to_table
 from bispectral._files.formats._loading import load, load_sheet
-from bispectral._files.runs import Choice, read_run
+from bispectral._files.runs import Request, read_run
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "bispectral"]
@@ -47,7 +47,7 @@ def read_table(path, options=DETECT, *, array=None):
 
 def read_curve(path, **columns):
     """One run's grid, or None, and its values."""
-    curve = read_run(load(path, DETECT, "Y"), DETECT, Choice(**columns))
+    curve = read_run(load(path, DETECT, "Y"), DETECT, Request(**columns))
     return curve.grid and curve.grid.values, curve.values
 
 

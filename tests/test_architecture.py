@@ -201,3 +201,7 @@ def test_the_scripts_import_only_names_that_exist():
             if module[:1] == ["bispectral"]:
                 home = importlib.import_module(".".join(module))
                 assert hasattr(home, name) or importlib.import_module(f"{home.__name__}.{name}"), path
+
+
+def test_every_warning_is_issued_as_a_finding():
+    assert [path.name for path in SOURCES if "warnings.warn(" in path.read_text()] == ["findings.py"]

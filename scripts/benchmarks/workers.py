@@ -15,7 +15,7 @@ import zlib
 from dataclasses import dataclass
 
 from benchmarks.timing import SCRIPTS, Rows
-from bispectral._support.processes import collect_seldom
+from bispectral._support.processes import reduce_garbage_collection
 from bispectral.ensemble import EnsembleSettings, FlowSimulator, run_ensemble
 
 RUNS = 20_000
@@ -85,6 +85,6 @@ def _solve(runs: int, jobs: int) -> int:
 
 
 if __name__ == "__main__":
-    collect_seldom()  # as the workers do
+    reduce_garbage_collection()  # as the workers do
     os.kill(os.getpid(), signal.SIGSTOP)  # until its first turn
     print(_solve(int(sys.argv[1]), int(sys.argv[2])))

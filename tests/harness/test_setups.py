@@ -139,11 +139,11 @@ def test_a_store_is_where_it_was_asked_for(tmp_path, name):
 
 
 def test_a_long_fit_shows_its_step(capsys):
-    with _progress.shown(after=0, every=0.01):
-        _progress.step("Fold 2 of 5")
+    with _progress.showing_progress(after=0, every=0.01):
+        _progress.report_step("Fold 2 of 5")
         wait_for(lambda: "s] Fold 2 of 5" in capsys.readouterr().err)
-    with _progress.shown(after=600):
-        _progress.step("Fold 3 of 5")
+    with _progress.showing_progress(after=600):
+        _progress.report_step("Fold 3 of 5")
     assert "Fold 3" not in capsys.readouterr().err
 
 

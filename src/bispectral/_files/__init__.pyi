@@ -1,4 +1,4 @@
-from ._dates import DATES as DATES, dates_after as dates_after, from_stamps as from_stamps, to_days as to_days
+from ._dates import DATES as DATES, dates_after as dates_after, from_datetime64 as from_datetime64, to_days as to_days
 from ._gaps import (
     coded_failures as coded_failures,
     gaps_in_measurements as gaps_in_measurements,
@@ -23,19 +23,19 @@ from .observations import (
     read_measurements as read_measurements,
 )
 from .runs import (
-    Choice as Choice,
     Curve as Curve,
     Grid as Grid,
     MatchedRuns as MatchedRuns,
-    NoneChosenError as NoneChosenError,
     Reader as Reader,
+    Request as Request,
     RunFiles as RunFiles,
     RunTable as RunTable,
-    choose as choose,
-    labelled as labelled,
+    SeveralQuantitiesError as SeveralQuantitiesError,
+    coordinates_and_labels as coordinates_and_labels,
     path_of as path_of,
     read_grid as read_grid,
     read_run as read_run,
     read_weights as read_weights,
+    requested_quantity as requested_quantity,
     settings_that_work as settings_that_work,
 )

@@ -27,6 +27,7 @@ _TIMESTAMP = re.compile(rf"(?P<day>.+?)(?:[T ,_]+{_CLOCK} ?(?:{_ZONE})?| ?(?:z|u
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)|(\d{4})-(\d\d)|((?:19|20|21)\d\d)(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _MONTH_BY_NAME = re.compile(r"(?:(\d\d?)\.?[- ]?)?([a-z]{3,9})\.?(?: (\d\d?),?(?= ))?[- ]?(\d{4}|\d\d)", re.IGNORECASE)
+_DAY_FIRST = {"day_first": [True], "month_first": [False], None: [True, False]}  # what to try, by the option dates
 _LONGEST_TIMESTAMP = 59  # characters; longer text is not worth matching
 _FIRST_YEAR_OF_THE_1900S = 69  # of two digits, as in POSIX's strptime
 
@@ -92,7 +93,7 @@ def to_days(cells: Sequence[str], order: str | None, source: object) -> Array | 
     if not dates or not all(map(is_date, dates)):
         return None
     readings = []  # one for each order in which all the dates can be read
-    for day_first in (True, False) if order is None else (order == "day_first",):
+    for day_first in _DAY_FIRST[order]:
         days = [_parse_date(date, day_first) for date in dates]
         if None not in days:
             readings.append(days)
@@ -119,7 +120,7 @@ def to_hours(cells: Sequence[str]) -> Array | None:
     return np.array(parts) @ [1, 1 / 60, 1 / 3600]
 
 
-def from_stamps(stamps: Array) -> Array:
+def from_datetime64(stamps: Array) -> Array:
     """Return NumPy's datetime64 values as days since 1970, rounded exactly as the same dates in text are."""
     days = stamps.astype("datetime64[D]")
     seconds = (stamps - days) / np.timedelta64(1, "s")

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from bispectral._files._dates import is_date
 from bispectral._files._numbers import is_number
 from bispectral._support.errors import InputError
-from bispectral._support.text import listing, unprotect
+from bispectral._support.text import listing, unescape_formula
 
 # Joins a quantity and a grid point into one name, where a header of two rows has given both: "flux @ 0.5".
 AT = " @ "
@@ -22,7 +22,7 @@ _QUANTITY_AND_POINT = re.compile(
 
 def tidy(text: str) -> str:
     """Return a name or an id without invisible characters, and with its accents and spaces in one form."""
-    text = re.sub("[\ufeff\u200b\u200e\u200f]", "", unprotect(text.strip()))
+    text = re.sub("[\ufeff\u200b\u200e\u200f]", "", unescape_formula(text.strip()))
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 

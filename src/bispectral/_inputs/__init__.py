@@ -1,7 +1,7 @@
 """The inputs of a model: their probability laws, designs to run them at, and what a table of runs shows of both."""
 
-from bispectral._inputs._batches import MAX_BATCH, candidates_for, drawn_places
-from bispectral._inputs._chosen import among
+from bispectral._inputs._batches import MAX_BATCH, candidate_count, drawn_mask
+from bispectral._inputs._chosen import rows_among
 from bispectral._inputs._copula import (
     apply_copula,
     declared_copula,
@@ -11,8 +11,8 @@ from bispectral._inputs._copula import (
 )
 from bispectral._inputs._dependence import dependent_pairs, separating_inputs
 from bispectral._inputs._designs import DESIGNS, design, from_probabilities
-from bispectral._inputs._goodness_of_fit import contradicted, nearest_level, takes, uncovered_shares
-from bispectral._inputs._groups import members
+from bispectral._inputs._goodness_of_fit import contradicted, is_level_of, nearest_level, uncovered_shares
+from bispectral._inputs._groups import group_columns
 from bispectral._inputs._inference import infer_laws, law_of_few_values, laws_of_design_levels
 from bispectral._inputs._laws import Law
 from bispectral._inputs._sobol_points import sobol_batches

@@ -17,15 +17,15 @@ _MIN_CANDIDATES = 2000
 _MIN_CANDIDATES_PER_RUN = 3
 
 
-def drawn_places(before: int, size: int) -> Array:
+def drawn_mask(before: int, size: int) -> Array:
     """Return a mask of the runs that are drawn at random, in a batch of `size` runs that follows `before` runs.
 
-    >>> drawn_places(12, 8).astype(int)
+    >>> drawn_mask(12, 8).astype(int)
     array([0, 0, 0, 1, 0, 0, 0, 1])
     """
     return np.arange(before + 1, before + size + 1) % _DRAWN_EVERY == 0
 
 
-def candidates_for(size: int) -> int:
+def candidate_count(size: int) -> int:
     """Return the number of random candidates among which a batch of `size` runs is chosen."""
     return max(_MIN_CANDIDATES, _MIN_CANDIDATES_PER_RUN * size)

@@ -19,12 +19,12 @@ _ROWS_COMPARED = 4
 _SINGLE_PRECISION = 2e-7
 
 
-def among(X: Array, chosen: Array | None) -> Array:
+def rows_among(X: Array, chosen: Array | None) -> Array:
     """Return a mask of the rows of `X` that are rows of `chosen`, exactly or up to rounding.
 
     Each row of `chosen` matches at most one distinct row of `X`, and marks all its exact copies.
 
-    >>> among(np.array([[0.0, 5], [0.33, 6], [1, 7], [0.33, 6], [0.501, 5]]), np.array([[1 / 3, 6], [0.502, 5]]))
+    >>> rows_among(np.array([[0.0, 5], [0.33, 6], [1, 7], [0.33, 6], [0.501, 5]]), np.array([[1 / 3, 6], [0.502, 5]]))
     array([False,  True, False,  True, False])
     """
     if chosen is None or not len(chosen) or not len(X):

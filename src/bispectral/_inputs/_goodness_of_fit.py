@@ -21,7 +21,7 @@ def nearest_level(law: Law, values: Array) -> Array:
     return np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
 
 
-def takes(law: Law, values: Array) -> Array:
+def is_level_of(law: Law, values: Array) -> Array:
     """Return a mask of the values that a discrete law can give. Listed levels may have been rounded by a file."""
     if law.name not in ("discrete", "categorical"):
         return law.distribution.pmf(values) > 0
@@ -33,7 +33,7 @@ def takes(law: Law, values: Array) -> Array:
 def _leaves_support(column: Array, law: Law) -> bool:
     """True if the law cannot give some value of the column, even allowing for rounding."""
     if law._is_discrete:
-        return not takes(law, column).all()
+        return not is_level_of(law, column).all()
     slack = _FILE_ROUNDING * np.ptp(column)
     return bool(column.min() < law.support[0] - slack or column.max() > law.support[1] + slack)
 

@@ -8,13 +8,13 @@ from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 
 
-def members(groups: Any, names: Sequence[str]) -> dict[str, list[int]]:
+def group_columns(groups: Any, names: Sequence[str]) -> dict[str, list[int]]:
     """Return the sorted column numbers of each group's inputs.
 
     `groups` is None, or maps a group's name to an entry or a list of entries. An entry is one of the inputs' `names`,
     or else a pattern with * and ?.
 
-    >>> members({"rock": ["xi_*"], "rate": "q"}, ["q", "xi_1", "xi_2"])
+    >>> group_columns({"rock": ["xi_*"], "rate": "q"}, ["q", "xi_1", "xi_2"])
     {'rock': [1, 2], 'rate': [0]}
     """
     if not isinstance(groups, Mapping | None):

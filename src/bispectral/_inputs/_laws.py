@@ -120,7 +120,7 @@ class Law:
     @property
     def _atoms(self) -> tuple[Array, Array]:
         """A discrete law's rising values, and their probabilities. Words are given as their numbers, from 0."""
-        return _values_and_probabilities(self)
+        return _atoms(self)
 
     def _as_written(self, value: float) -> Any:
         """Return a discrete input's value as a simulator or a file gets it: a word, an int if whole, or a float."""
@@ -172,7 +172,7 @@ def _tabulated(distribution: Any, family: Any) -> Law:
 
 
 @functools.lru_cache(maxsize=4096)
-def _values_and_probabilities(law: Law) -> tuple[Array, Array]:
+def _atoms(law: Law) -> tuple[Array, Array]:
     """Return `law._atoms`. If a law of counts is thinned, each value gets the probability of those skipped below."""
     given = dict(law.parameters)
     if law.name in LISTED_LAWS:

@@ -1,17 +1,17 @@
 from ._csv import write_csv as write_csv
 from ._folder import RunFolder as RunFolder
 from ._maps import maps as maps
-from ._page import Image as Image, rendered as rendered
+from ._page import Image as Image, render_page as render_page
 from ._style import (
     BLUE as BLUE,
     COLOURS as COLOURS,
     DASHES as DASHES,
     GREY as GREY,
     RED as RED,
-    along as along,
-    label as label,
-    name as name,
+    label_grid_axis as label_grid_axis,
     panels as panels,
     png as png,
-    text as text,
+    set_labels as set_labels,
+    short_name as short_name,
+    wrapped_label as wrapped_label,
 )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bispectral._support.atomic import atomic_write
-from bispectral._support.text import protect
+from bispectral._support.text import escape_formula
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 # Any common separator needs quotes. They also keep a name from reading as a comment.
@@ -26,7 +26,7 @@ def _cell(value: Any) -> str:
     text = str(value)
     if isinstance(value, numbers.Real) or _NUMBER.fullmatch(text):
         return text
-    text = protect(text)
+    text = escape_formula(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from bispectral._report._style import PLAIN_POWERS, PlainPowerFormatter, label, panels, text
+from bispectral._report._style import PLAIN_POWERS, PlainPowerFormatter, panels, set_labels, wrapped_label
 from bispectral._support.arrays import Array
 from bispectral._support.labels import Labels
 
@@ -73,21 +73,21 @@ def maps(
     for k, (ax, (title, values)) in enumerate(zip(axes, fields.items(), strict=False)):
         drawn = _draw_cells(ax, lattice, values, scales[k]) if lattice else _draw_dots(ax, grid, values, scales[k])
         if is_3d:
-            label(ax, axis_titles[0], axis_titles[1], title)
-            ax.set_zlabel(text(axis_titles[2]))
+            set_labels(ax, axis_titles[0], axis_titles[1], title)
+            ax.set_zlabel(wrapped_label(axis_titles[2]))
             ax.locator_params(nbins=2)
             ax.set_box_aspect(None, zoom=0.85)
             figure.colorbar(drawn, ax=ax, pad=0.15, shrink=0.8, format=_colour_bar_formatter())
         else:
             is_lowest, is_leftmost = k + columns >= len(fields), k % columns == 0
-            label(ax, axis_titles[0] if is_lowest else "", axis_titles[1] if is_leftmost else "", title)
+            set_labels(ax, axis_titles[0] if is_lowest else "", axis_titles[1] if is_leftmost else "", title)
             ax.set_aspect("equal" if to_scale else "auto")
             ax.tick_params(labelbottom=is_lowest)
             colour_bar = figure.colorbar(drawn, ax.inset_axes((1.03, 0, 0.04, 1)), format=_colour_bar_formatter())
             colour_bar.ax.yaxis.set_offset_position("left")
     for ax in axes[len(fields) :]:
         ax.set_visible(False)
-    figure.suptitle(text(quantity, 80), fontsize="medium")
+    figure.suptitle(wrapped_label(quantity, 80), fontsize="medium")
     return figure
 
 

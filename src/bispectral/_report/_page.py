@@ -15,7 +15,7 @@ class Image(NamedTuple):
     caption: str
 
 
-def rendered(template: Path, images: list[Image], **values: Any) -> str:
+def render_page(template: Path, images: list[Image], **values: Any) -> str:
     """Return the HTML of a Jinja `template` that extends frame.html.jinja. Every text is escaped.
 
     `values` are the template's variables. The frame needs `title`, `config` and `embedded` among them.

@@ -61,29 +61,29 @@ def panels(
     return figure, axes
 
 
-def text(words: str, width: int = 40) -> str:
+def wrapped_label(words: str, width: int = 40) -> str:
     """Return users' words as a label: wrapped to three lines of `width` characters, and never read as mathematics."""
     return textwrap.fill(words, width, max_lines=3, placeholder="…").replace("$", r"\$")
 
 
-def name(words: str) -> str:
+def short_name(words: str) -> str:
     """Return a user's name for something, cut short enough for a tick or a legend, and never read as mathematics."""
     if len(words) > _MAX_NAME_LENGTH:
         words = words[: _MAX_NAME_LENGTH - 1] + "…"
     return words.replace("$", r"\$")
 
 
-def label(ax: Any, x: str, y: str, title: str = "") -> None:
+def set_labels(ax: Any, x: str, y: str, title: str = "") -> None:
     """Set the labels of both axes of a panel, and its title. Call it after plotting, since it looks at the data."""
-    ax.set(xlabel=text(x), ylabel=text(y, 34))
+    ax.set(xlabel=wrapped_label(x), ylabel=wrapped_label(y, 34))
     has_plain_ticks = 1e-2 <= np.abs(ax.dataLim.intervalx).max() < 1e4  # by PLAIN_POWERS
     if len(x) > _LONG_X_LABEL and not has_plain_ticks:
         ax.xaxis.labelpad = 16  # clear of the power of ten at the end of the axis
     if title:
-        ax.set_title(text(title), fontsize="medium", pad=14)
+        ax.set_title(wrapped_label(title), fontsize="medium", pad=14)
 
 
-def along(axis: Any, labels: Labels) -> str:
+def label_grid_axis(axis: Any, labels: Labels) -> str:
     """Put the grid's dates or names, if it has any, on an axis that runs along it. Return the axis's label."""
     if labels.origin:
         # A label that only restates the origin would be wrong under ticks that are dates. A user's own label stays.
@@ -114,7 +114,7 @@ def _set_named_ticks(axis: Any, names: tuple[str, ...]) -> None:
     places = range(0, len(names), math.ceil(len(names) / _MAX_NAMED_TICKS))
     is_slanted = axis.axis_name == "x" and max(map(len, names)) > _MAX_UPRIGHT_NAME_LENGTH
     style = {"rotation": 30, "ha": "right"} if is_slanted else {}
-    axis.set_ticks(places, [name(names[k]) for k in places], **style)
+    axis.set_ticks(places, [short_name(names[k]) for k in places], **style)
 
 
 def png(figure: Figure) -> bytes:

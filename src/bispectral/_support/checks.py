@@ -95,7 +95,7 @@ def _memory_limit() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
-def check_room(size: float, what: str, remedy: str) -> None:
+def check_fits_in_memory(size: float, what: str, remedy: str) -> None:
     """Raise `InputError` if work that needs `size` bytes would leave too little memory. `what` names the work."""
     limit = _memory_limit()
     if size > _USABLE_MEMORY * limit:
@@ -114,7 +114,7 @@ def finite_array(name: str, values: Any) -> Array:
     return array
 
 
-def usual_test(runs: int, groups: int | None = None) -> int:
+def default_test_size(runs: int, groups: int | None = None) -> int:
     """Return the default size of the test set: a fifth of the runs, none of a small ensemble, and at most 2,000.
 
     If the runs fall into `groups` that must stay together, the result counts groups.

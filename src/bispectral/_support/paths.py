@@ -24,7 +24,7 @@ def files_under(path: Path) -> list[Path]:
     return sorted(filter(Path.is_file, walk(path))) if path.is_dir() else [path]
 
 
-def matching(folder: Path, pattern: str) -> list[Path]:
+def glob_files(folder: Path, pattern: str) -> list[Path]:
     """Return the files under `folder` that match a glob pattern. Unlike in `Path.glob`, ** follows linked folders."""
     if "**" not in Path(pattern).parts:
         return list(filter(Path.is_file, folder.glob(pattern)))
@@ -33,5 +33,5 @@ def matching(folder: Path, pattern: str) -> list[Path]:
     subfolders = []
     for root in filter(Path.is_dir, roots):
         subfolders += [root, *filter(Path.is_dir, walk(root))]
-    files = [file for subfolder in subfolders for file in matching(subfolder, after or "*")]
+    files = [file for subfolder in subfolders for file in glob_files(subfolder, after or "*")]
     return list(dict.fromkeys(files))

@@ -79,7 +79,7 @@ def is_alive(process: psutil.Process) -> bool:
         return False
 
 
-def collect_seldom() -> None:
+def reduce_garbage_collection() -> None:
     """Make garbage collection rare in this process, and skip it at exit.
 
     A collection takes up to half a second once the libraries are loaded.
@@ -102,7 +102,7 @@ def follow_parent(parent: int) -> None:
 
     signal.signal(signal.SIGINT, lambda *_: None)  # unlike SIG_IGN, programs started from here do not inherit it
     threading.Thread(target=watch, daemon=True).start()
-    collect_seldom()
+    reduce_garbage_collection()
 
 
 def describe_exit(code: int) -> str:

@@ -1,4 +1,4 @@
-"""The progress line of a long computation. Any code may name its `step`, which is printed only within `shown`."""
+"""The progress line of a long computation. Any code may report a step; it is printed only in `showing_progress`."""
 
 import contextlib
 import sys
@@ -13,14 +13,14 @@ _TERMINAL_REFRESH_SECONDS = 0.5  # often enough for a count of whole seconds
 _current_step = ""
 
 
-def step(words: str) -> None:
+def report_step(words: str) -> None:
     """Record the name of the step that begins, for the progress line."""
     global _current_step
     _current_step = words
 
 
 @contextlib.contextmanager
-def shown(after: float = 3, every: float = 10) -> Iterator[None]:
+def showing_progress(after: float = 3, every: float = 10) -> Iterator[None]:
     """Show the current step and the elapsed time on stderr, once the block has taken `after` seconds.
 
     A terminal gets one line that is overwritten, and erased at the end. A log gets a new line each `every` seconds.
@@ -43,7 +43,7 @@ def shown(after: float = 3, every: float = 10) -> Iterator[None]:
         if is_terminal and has_shown:
             _write(_CLEAR_LINE)
 
-    step("Preparing the runs")
+    report_step("Preparing the runs")
     thread = threading.Thread(target=show_until_done, daemon=True)
     thread.start()
     try:

@@ -16,14 +16,16 @@ _MIN_RELATIVE_WIDTH = 1e-6
 _MIN_DECIMALS, _MAX_DECIMALS = -3, 6
 
 
-def supported(value: float, low: float, high: float, finest: float = 0.0, parts: float = 3) -> str:
+def format_with_interval(value: float, low: float, high: float, finest: float = 0.0, parts: float = 3) -> str:
     """Return a number and its interval as text, with only the digits that the interval supports.
 
     The interval spans at least `parts` units of the last digit, and its limits are rounded outwards. An interval counts
     as at least three times `finest` wide. A limit may be infinite; if one is NaN, the number stands alone.
 
-    >>> supported(0.63761, 0.5893, 0.6871), supported(27741.2, 27410.0, 28391.0), supported(5.2, 4.93, np.inf)
-    ('0.64 (0.58 to 0.69)', '27,700 (27,400 to 28,400)', '5.2 (4.9 or more)')
+    >>> format_with_interval(0.63761, 0.5893, 0.6871), format_with_interval(27741.2, 27410.0, 28391.0)
+    ('0.64 (0.58 to 0.69)', '27,700 (27,400 to 28,400)')
+    >>> format_with_interval(5.2, 4.93, np.inf)
+    '5.2 (4.9 or more)'
     """
     if math.isnan(high - low):
         return f"{value:.2f}" if finest else f"{value:.3g}"
@@ -71,15 +73,15 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def protect(text: str) -> str:
-    """Return the text with an apostrophe in front if a spreadsheet would evaluate it. `unprotect` undoes that.
+def escape_formula(text: str) -> str:
+    """Return the text with an apostrophe in front if a spreadsheet would evaluate it. `unescape_formula` undoes that.
 
-    >>> protect("=A1"), protect("depth")
+    >>> escape_formula("=A1"), escape_formula("depth")
     ("'=A1", 'depth')
     """
     return "'" + text if _FORMULA.match(text) else text
 
 
-def unprotect(text: str) -> str:
-    """Return the text that `protect` was given."""
+def unescape_formula(text: str) -> str:
+    """Return the text that `escape_formula` was given."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

@@ -77,16 +77,16 @@ def _add_to_helpers(change: int) -> None:
         _n_helpers += change
 
 
-def spread(function: Callable[[Item], Value], items: Iterable[Item], worth_it: bool = True) -> list[Value]:
-    """Return `function` of each item, in order, computed on several threads unless `worth_it` is False.
+def parallel_map(function: Callable[[Item], Value], items: Iterable[Item], in_parallel: bool = True) -> list[Value]:
+    """Return `function` of each item, in order, computed on several threads unless `in_parallel` is False.
 
     The calling thread works through the items, and starts a helper thread whenever a core is idle. So calls may nest:
     an inner call gets the cores that the outer one no longer fills.
 
-    >>> spread(lambda k: sum(spread(abs, range(-k, 0))), range(5))
+    >>> parallel_map(lambda k: sum(parallel_map(abs, range(-k, 0))), range(5))
     [0, 1, 3, 6, 10]
     """
-    if not worth_it:
+    if not in_parallel:
         return [function(item) for item in items]
     with one_blas_thread():
         return _map_with_helpers(function, deque(enumerate(items)))

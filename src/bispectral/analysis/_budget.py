@@ -15,9 +15,9 @@ from bispectral._support.errors import InputError
 from bispectral.surrogate import (
     BispectralSurrogate,
     checked_inputs,
-    energy,
     reduced_model_of,
     relative_error,
+    squared_norms,
     without_masked,
 )
 
@@ -59,10 +59,10 @@ def error_budget(model: BispectralSurrogate, X: Any, Y: Any) -> ErrorBudget:
     weights = model.weights_
     predicted = reduced_model.predict(X)
     projected = reduced_model.project(Y)  # the best that the kept modes can do
-    squared_error = energy(Y - predicted, weights).mean()
+    squared_error = squared_norms(Y - predicted, weights).mean()
     if not squared_error > 0:
         return ErrorBudget(e_rel=0.0, truncation=0.0, screening=0.0, screening_error=0.0, fit=1.0)
-    truncation = min(energy(Y - projected, weights).mean() / squared_error, 1)
+    truncation = min(squared_norms(Y - projected, weights).mean() / squared_error, 1)
 
     is_dropped = ~model.screening_.kept & (np.ptp(X, axis=0) > 0)
     dropped_inputs = X[:, is_dropped][:_MAX_PAIRED_RUNS]

@@ -54,7 +54,7 @@ def index_intervals(
     residuals = held_out.Y - held_out.predicted
     residuals = residuals - residuals.mean(axis=0)
     centred_predictions = held_out.predicted - held_out.predicted.mean(axis=0)
-    variance = held_out.spreads.mean()
+    variance = held_out.squared_deviations.mean()
     # |e|^2 and <g, e> at each run, as shares of the simulator's variance.
     squared_residuals = (residuals * residuals) @ held_out.weights / variance
     whole_cross_term = (centred_predictions * residuals) @ held_out.weights / variance

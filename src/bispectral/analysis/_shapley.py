@@ -16,7 +16,7 @@ import scipy
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral.analysis._sampling import batch_size, checked_reduced_model, inputs_from_probabilities
-from bispectral.surrogate import BispectralSurrogate, ReducedModel, domain_of, energy, evidence_of
+from bispectral.surrogate import BispectralSurrogate, ReducedModel, domain_of, evidence_of, squared_norms
 
 # Evaluations of the surrogate that the default number of samples aims at. The error falls with the root of this.
 _EVALUATION_BUDGET = 600_000
@@ -99,7 +99,7 @@ def _cheapest_coordinates(reduced_model: ReducedModel, weights: Array) -> tuple[
 
     Curves that are linear in their scores need only one coordinate for each mode, however many points there are.
     """
-    if not reduced_model.linear:
+    if not reduced_model.is_linear:
         return reduced_model.predict, weights
     basis = np.linalg.qr((reduced_model.expansion.shapes * np.sqrt(weights)).T).R.T
     return lambda X: reduced_model.scores(X) @ basis, np.ones(basis.shape[1])
@@ -114,7 +114,7 @@ def _remaining_variances(predict: Callable[[Array], Array], weights: Array, chai
     for start in range(0, n_active, entries_per_batch):
         entries = chain[:-1][start : start + entries_per_batch]
         change = predict(entries.reshape(-1, chain.shape[2])) - np.tile(reference, (len(entries), 1))
-        remaining[start : start + len(entries)] = energy(change, weights).reshape(len(entries), -1).sum(axis=1)
+        remaining[start : start + len(entries)] = squared_norms(change, weights).reshape(len(entries), -1).sum(axis=1)
     return remaining
 
 

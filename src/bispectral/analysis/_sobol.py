@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._inputs import ONE_AT_A_TIME, members
+from bispectral._inputs import ONE_AT_A_TIME, group_columns
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral.analysis._index_intervals import index_intervals
@@ -109,7 +109,7 @@ def pair_indices(
 
 def input_sets(model: BispectralSurrogate, groups: Mapping[str, Any] | None = None) -> InputSets:
     """Return the inputs of each group, or without groups each input alone."""
-    return members(groups, model.input_names_) or {name: [j] for j, name in enumerate(model.input_names_)}
+    return group_columns(groups, model.input_names_) or {name: [j] for j, name in enumerate(model.input_names_)}
 
 
 def estimate_indices(

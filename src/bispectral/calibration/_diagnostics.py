@@ -76,7 +76,7 @@ def check_surrogates(experiments: Sequence[Experiment]) -> Iterator[Finding]:
             )
         domain = domain_of(model)
         X = input_table(model, dict(zip(domain.names, domain.low, strict=True)) | experiment.fixed)
-        if outside := domain.outside(X, model.screening_.kept):
+        if outside := domain.extrapolations(X, model.screening_.kept):
             yield Finding(
                 "fixed_input_out_of_range",
                 "A fixed input is outside the training range, where no error is known: {inputs}.",
@@ -252,7 +252,7 @@ def check_extrapolation(
         domain = domain_of(model)
         X = np.quantile(input_table(model, posterior_inputs), _QUANTILES_IN_RANGE, axis=0, method="nearest")
         X = np.where(np.isin(domain.names, prior.free), X, domain.low)  # `check_surrogates` has the fixed inputs
-        if outside := domain.outside(X, model.screening_.kept):
+        if outside := domain.extrapolations(X, model.screening_.kept):
             yield Finding(
                 "posterior_out_of_range",
                 "The posterior lies past the edge of the training range of {quantity}, where no error is known: "

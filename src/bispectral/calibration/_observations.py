@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
-from bispectral._inputs import Law, takes
+from bispectral._inputs import Law, is_level_of
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
@@ -190,7 +190,7 @@ def input_values(law: Law, name: str, given: Any) -> Array:
             raise InputError(f"{name} = {unknown[0]!r} is no level of it; give one of {listing(law._words, 12)}.")
         return np.searchsorted(law._words, values.astype(str)).astype(float)
     values = as_numbers(f"The fixed input {name}", given)
-    if law.name == "categorical" and not takes(law, values[~np.isnan(values)]).all():
+    if law.name == "categorical" and not is_level_of(law, values[~np.isnan(values)]).all():
         raise InputError(f"The fixed value of {name} is no level of {law}; give one of those.")
     return values
 

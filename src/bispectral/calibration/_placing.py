@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bispectral._files import from_stamps, to_days
+from bispectral._files import from_datetime64, to_days
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral.surrogate import BispectralSurrogate
@@ -31,7 +31,7 @@ def as_places(grid: Any, model: BispectralSurrogate) -> Array:
     places = np.atleast_1d(np.asarray(grid))
     days = None
     if places.dtype.kind == "M":
-        days = from_stamps(places)
+        days = from_datetime64(places)
     elif places.dtype.kind in "OU" and places.ndim == 1:
         days = to_days([str(place) for place in places], None, "The grid of the observations")
     if days is not None:

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from bispectral._support.arrays import Array
-from bispectral._support.progress import step
+from bispectral._support.progress import report_step
 from bispectral.calibration._proposal import Chart, Proposal
 
 # More islands make R-hat more reliable, and leave each fewer particles with which to find every mode.
@@ -153,7 +153,7 @@ class Sampler:
             self._temper_and_resample()
             stages += 1
             start = self._u.copy()
-            step(f"Sampling: stage {stages}, at {self._temperature:.2g} of the likelihood")
+            report_step(f"Sampling: stage {stages}, at {self._temperature:.2g} of the likelihood")
             self._snapshots.clear()
             for _ in range(_STAGE_ROUNDS):
                 autocorrelation = self._mix(start, _STAGE_AUTOCORRELATION, _STAGE_STEPS)
@@ -166,7 +166,7 @@ class Sampler:
             r_hat_limit = _FINAL_R_HAT + 2 * ISLANDS / len(self._u) + _R_HAT_SLACK * spent
             if is_decorrelated and agreement(self._u)[0].max() < r_hat_limit:
                 break
-            step(f"Sampling: {self._evaluations:,} evaluations, of at most {self._budget:,}")
+            report_step(f"Sampling: {self._evaluations:,} evaluations, of at most {self._budget:,}")
             if is_decorrelated:
                 autocorrelation = self._mix(start, -1, _R_HAT_STEPS)  # a goal out of reach, so as to take every step
             else:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bispectral._files import ReadOptions, read_inputs
-from bispectral._inputs import among
+from bispectral._inputs import rows_among
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
@@ -38,7 +38,7 @@ def with_chosen_runs(ensemble: Ensemble, requested: list[str] | None, inputs_pat
             )
             warn(finding, stacklevel=2)
             continue
-        if among(planned, rows).any():
+        if rows_among(planned, rows).any():
             lists[path] = rows
         elif requested is not None:
             raise InputError(f"No run has the inputs of any row of {path}; leave it out of the option chosen.")

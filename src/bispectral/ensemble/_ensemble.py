@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from bispectral._files import coded_failures
-from bispectral._inputs import Law, among
+from bispectral._inputs import Law, rows_among
 from bispectral._support.arrays import Array, varies
 from bispectral._support.labels import Labels
 
@@ -84,7 +84,7 @@ class Ensemble:
     @property
     def chosen(self) -> Array:
         """A mask (runs,) of the runs that are among the `chosen_inputs`."""
-        return among(self.X, self.chosen_inputs)
+        return rows_among(self.X, self.chosen_inputs)
 
     def __len__(self) -> int:
         return len(self.X)

@@ -8,7 +8,7 @@ import numpy as np
 from bispectral._files import Reader, RunFiles, dates_after, path_of, settings_that_work
 from bispectral._support.errors import ChoiceError, InputError
 from bispectral._support.findings import recorded_findings, sentences
-from bispectral._support.paths import matching
+from bispectral._support.paths import glob_files
 from bispectral._support.text import listing
 from bispectral.ensemble._chosen import with_chosen_runs
 from bispectral.ensemble._ensemble import Ensemble, scaling_weights
@@ -92,7 +92,7 @@ class FileSource(RunFiles):
         files = []
         for path in map(path_of, (self.inputs, self.outputs)):
             if path:
-                files += matching(path, self.pattern) if path.is_dir() else [path]
+                files += glob_files(path, self.pattern) if path.is_dir() else [path]
         return all(file.is_file() for file in files) and sum(file.stat().st_size for file in files) < _MOST_BYTES_TRIED
 
     def _with_setting(self, setting: dict[str, Any]) -> Self:

@@ -8,9 +8,9 @@ import numpy as np
 from bispectral._files import (
     MatchedRuns,
     RunTable,
+    coordinates_and_labels,
     is_numbering,
     is_unnamed,
-    labelled,
     missing_everywhere,
     name_and_unit,
     with_unit,
@@ -135,7 +135,7 @@ def _grid_and_labels(outputs: RunTable, mask: Array, weights: Array | None) -> t
             nodes = nodes + 1
         labels = Labels(title or "output", points=names if len(names) > 1 and not is_numbering(names) else ())
         return nodes, weights, labels, f"No grid is given: the outputs are numbered, with {rule}."
-    coordinates, labels = labelled(grid, title)
+    coordinates, labels = coordinates_and_labels(grid, title)
     try:
         nodes, weights = grid_and_weights(coordinates, weights, points)
     except InputError as error:

@@ -1,6 +1,6 @@
 """The cells of a field: those of a column (1D), or with a height those of a section (2D)."""
 
-from bispectral._support.checks import check_number, check_room
+from bispectral._support.checks import check_fits_in_memory, check_number
 from bispectral._support.errors import InputError
 
 # Cells along y, unless `cells_y` is given. A solve's work grows fast with them, and 12 are validated without gravity.
@@ -18,7 +18,7 @@ def checked_shape(cells: int, cells_y: int | None, height: float | None, numbers
     check_number("height", height, above=0)
     check_number("cells_y", rows, at_least=1, whole=True)
     n_bytes = 8 * int(cells) * int(rows) * numbers_per_cell
-    check_room(n_bytes, f"A field of {cells:,} x {rows:,} cells", "use fewer cells")
+    check_fits_in_memory(n_bytes, f"A field of {cells:,} x {rows:,} cells", "use fewer cells")
     return cells, rows
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bispectral._support.arrays import Array
-from bispectral._support.checks import check_room, finite_array
+from bispectral._support.checks import check_fits_in_memory, finite_array
 from bispectral._support.errors import InputError, SimulationError
 from bispectral.fields import kozeny_carman
 from bispectral.flow._mesh import Fluids, Mesh, discretize
@@ -136,7 +136,7 @@ def check_memory(shape: tuple[int, ...], results: int = 0) -> None:
     factors_per_cell = 4 * min(shape) if len(shape) > 1 else 0  # a dense block for each line of a section
     numbers = math.prod(shape) * (_NUMBERS_PER_CELL + factors_per_cell) + results
     cause = f"A solve on {' x '.join(f'{count:,}' for count in shape)} cells"
-    check_room(8 * numbers, cause, "use fewer cells, runs or profile times")
+    check_fits_in_memory(8 * numbers, cause, "use fewer cells, runs or profile times")
 
 
 def check_rock(porosity: ArrayLike, permeability: ArrayLike | None, model: FlowModel) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import bispectral
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, recorded_findings, sentences, warn
-from bispectral._support.progress import shown
+from bispectral._support.progress import showing_progress
 from bispectral.analysis import Observable
 from bispectral.calibration import (
     FILES,
@@ -41,7 +41,7 @@ def calibrate(job: Job) -> None:
     name = tracking.run_name or job.run_name("calibrate", Path(quantities[0].observations).stem)
     job.folder.start(FILES, job.config_text)
     with track(tracking, job, name, job.parameters({})) as tracked, warnings_only_on_failure():
-        with recorded_findings() as findings, shown():
+        with recorded_findings() as findings, showing_progress():
             data = [_read_quantity(keys) for keys in quantities]
             models = [bispectral.load(path) for path in predict.models]
             log.info("%s\n", "\n".join(note for observations in data for note in observations.notes))

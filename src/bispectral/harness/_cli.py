@@ -12,7 +12,7 @@ from typing import Any
 
 from bispectral._files import ReadOptions
 from bispectral._support.errors import BispectralError
-from bispectral._support.processes import collect_seldom
+from bispectral._support.processes import reduce_garbage_collection
 from bispectral.harness._terminal import COMMAND_VARIABLE, VALUE_FLAGS, prepare_output
 
 # The commands whose arguments go straight to Hydra, with the name of each one's config.
@@ -177,7 +177,7 @@ def _dispatch(arguments: list[str]) -> None:
 def main() -> None:
     """Run the command in `sys.argv`. Exits with 1 after an error, and 130 after an interrupt."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch queue's stop is a Ctrl-C
-    collect_seldom()
+    reduce_garbage_collection()
     prepare_output()
     os.environ[COMMAND_VARIABLE] = shlex.join(sys.argv[1:])
     try:

@@ -8,7 +8,7 @@ from typing import Any
 
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
-from bispectral._support.progress import shown
+from bispectral._support.progress import showing_progress
 from bispectral.ensemble import Ensemble, EnsembleSettings, FlowSimulator
 from bispectral.flow import FlowModel
 from bispectral.harness._job import Job, log, warnings_only_on_failure
@@ -30,7 +30,7 @@ def run(job: Job) -> float | list[float]:
     source, arguments, tracking = read_config(job.config)
     source = replace(source, settings=_share_cores(source.settings, job))
 
-    from bispectral.study import Stopwatch, abstract, run_study, series, study_files, text
+    from bispectral.study import Stopwatch, abstract, metric_series, run_study, study_files, summary_text
 
     surrogate = arguments["surrogate"]
     folder = job.folder
@@ -46,14 +46,14 @@ def run(job: Job) -> float | list[float]:
         digest = _data_digest(ensemble)
         if tracked and tracked.data_changed(digest):
             ensemble = replace(ensemble, warnings=(*ensemble.warnings, str(_DATA_CHANGED)))
-        with shown() if source.settings.progress else contextlib.nullcontext():
+        with showing_progress() if source.settings.progress else contextlib.nullcontext():
             study = run_study(ensemble, **arguments, save_to=folder.file("surrogate.npz"))
             study._seconds.update(stopwatch)
             study._write(folder, name)
-        log.info("%s\nReport: %s", text(study, said=ensemble.notes), folder.path / "report.html")
+        log.info("%s\nReport: %s", summary_text(study, already_shown=ensemble.notes), folder.path / "report.html")
         if tracked:
             tags = {DATA_TAG: digest, "surrogate": study.model.description_}
-            tracked.log(study.metrics, series(study), tags, abstract(study))
+            tracked.log(study.metrics, metric_series(study), tags, abstract(study))
             tracked.log_dataset(source.subject, digest, ensemble, job.config["source"])
             tracked.log_model(folder.path / "surrogate.npz", study.model)
     return _objective(job, study.metrics)

@@ -20,14 +20,14 @@ from bispectral.surrogate import (
     Evidence,
     HeldOut,
     evidence_of,
-    of_runs,
+    outlier_mask,
     q2,
     recipe_of,
     reduced_model_of,
     relative_error,
     split_folds,
-    stand_out,
     unchecked_band,
+    unexplained_runs_finding,
 )
 
 # With fewer training runs, half of those left beside a held-out fold are too few to refit to, which leaves no curve.
@@ -163,10 +163,10 @@ def _score_finding(test_q2: float, test: HeldOut, run_ids: Array, evidence: Evid
     """Return the first of these that applies: a few test runs are outliers, the test Q2 is low, or it flatters."""
     cross_validated = evidence.held_out
     if cross_validated:
-        is_outlier = stand_out(test, cross_validated)
+        is_outlier = outlier_mask(test, cross_validated)
         max_outliers = max(1, len(run_ids) // _RUNS_PER_OUTLIER)
         if 0 < is_outlier.sum() <= max_outliers and len(run_ids) > 2:  # the others' Q2 needs two runs
-            return of_runs(run_ids[is_outlier], test.take(~is_outlier).q2)
+            return unexplained_runs_finding(run_ids[is_outlier], test.take(~is_outlier).q2)
     if evidence.caveats:  # the fit has already warned against relying on its results
         return None
     attainable_q2 = 1 - np.nan_to_num(evidence.noise_share)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bispectral._support.arrays import Array
-from bispectral._support.text import supported
+from bispectral._support.text import format_with_interval
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import Sensitivity
 
@@ -72,7 +72,9 @@ def ranking(study: StudyResult) -> str:
     leading = [j for j in order[:_MAX_LEADING_INPUTS] if values[j] >= _RESOLUTION / 2]
     if not leading:
         return "No input stands out."
-    listed = ", ".join(f"{titles[j]} {supported(values[j], lower[j], upper[j], _RESOLUTION)}" for j in leading)
+    listed = ", ".join(
+        f"{titles[j]} {format_with_interval(values[j], lower[j], upper[j], _RESOLUTION)}" for j in leading
+    )
     sentence = f"Leading inputs, by {influence.measure}: {listed}."
     for rank, j in enumerate(leading):
         if (upper[order[rank + 1 :]] > lower[j]).any():
@@ -88,13 +90,14 @@ def groups_and_interaction(study: StudyResult) -> list[str]:
     lines = []
     if groups and np.isfinite(groups.total).all():
         rows = zip(groups.input_names, groups.total, groups.total_interval, strict=True)
-        listed = ", ".join(f"{name} {supported(total, low, high, _RESOLUTION)}" for name, total, (low, high) in rows)
+        listed = ", ".join(
+            f"{name} {format_with_interval(total, low, high, _RESOLUTION)}" for name, total, (low, high) in rows
+        )
         lines.append(f"Groups, by total index: {listed}.")
     if pairs and pairs.pairs:
         low, high = pairs.intervals[0]
         if low > _RESOLUTION:
             pair = with_input_titles(study, " with ".join(pairs.pairs[0]))
-            lines.append(
-                f"The largest interaction is of {pair}: {supported(pairs.indices[0], low, high, _RESOLUTION)}."
-            )
+            index = format_with_interval(pairs.indices[0], low, high, _RESOLUTION)
+            lines.append(f"The largest interaction is of {pair}: {index}.")
     return lines

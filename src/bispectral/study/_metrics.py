@@ -69,7 +69,7 @@ def selected_degree_and_tau(model: BispectralSurrogate) -> dict[str, float]:
     return {}
 
 
-def series(study: StudyResult) -> dict[str, list[float]]:
+def metric_series(study: StudyResult) -> dict[str, list[float]]:
     """Return the metrics that have steps, which count from one: inputs, modes, or the values of the L1 bound tau."""
     model = study.model
     values = {

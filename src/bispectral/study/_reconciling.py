@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from bispectral._inputs import members
+from bispectral._inputs import group_columns
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 from bispectral.ensemble import Ensemble
@@ -31,7 +31,7 @@ def reconcile(
         if analysis.groups:
             groups = {group: _renamed_members(entries, names) for group, entries in analysis.groups.items()}
             analysis = replace(analysis, groups=groups)
-    members(analysis.groups, ensemble.input_names)  # refuses a bad group before the fit
+    group_columns(analysis.groups, ensemble.input_names)  # refuses a bad group before the fit
     if ensemble.scaled:  # a peak or an average over unlike columns means nothing
         analysis = _without_default_observables(analysis)
     for column, law in enumerate(declared_laws(surrogate.laws, ensemble.input_names)):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bispectral._support.findings import Finding
-from bispectral._support.progress import step
+from bispectral._support.progress import report_step
 from bispectral.ensemble import Ensemble
 from bispectral.study._accuracy import Accuracy
 from bispectral.study._settings import AnalysisSettings
@@ -22,7 +22,7 @@ class Stopwatch(dict[str, float]):
     @contextlib.contextmanager
     def __call__(self, stage: str) -> Iterator[None]:
         """Show the stage as the current progress, and record how long the `with` block takes."""
-        step(_PROGRESS_MESSAGES.get(stage, stage))
+        report_step(_PROGRESS_MESSAGES.get(stage, stage))
         start = time.perf_counter()
         yield
         self[stage] = time.perf_counter() - start

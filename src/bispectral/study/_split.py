@@ -6,7 +6,7 @@ import numpy as np
 
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array
-from bispectral._support.checks import MIN_RUNS, usual_test
+from bispectral._support.checks import MIN_RUNS, default_test_size
 from bispectral._support.errors import InputError
 from bispectral.ensemble import SEQUENTIAL, Ensemble
 from bispectral.study._settings import check_test
@@ -56,8 +56,8 @@ def _test_mask_of_design(ensemble: Ensemble, test: int | None) -> Array:
     check_test(test, len(planned))
     if test is not None:
         n_test = test
-    elif usual_test(len(ensemble)):
-        n_test = usual_test(len(planned))
+    elif default_test_size(len(ensemble)):
+        n_test = default_test_size(len(planned))
     else:  # too few runs succeeded to spare any
         n_test = 0
     return np.isin(ensemble.run_ids, planned[len(planned) - n_test :])
@@ -85,7 +85,7 @@ def _test_mask_of_table(ensemble: Ensemble, test: int | None, seed: int) -> tupl
     groups = structure.group
     n_groups = int(groups.max()) + 1
     if test is None:
-        is_test = np.random.default_rng(seed).permutation(n_groups)[groups] < usual_test(n_runs, n_groups)
+        is_test = np.random.default_rng(seed).permutation(n_groups)[groups] < default_test_size(n_runs, n_groups)
     else:
         is_test = _last_groups(groups, test)
         n_distinct_left = len(np.unique(structure.copy[~is_test]))

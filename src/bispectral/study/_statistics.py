@@ -15,7 +15,7 @@ from bispectral import analysis
 from bispectral._support.arrays import Array, varies
 from bispectral._support.errors import BispectralWarning
 from bispectral._support.findings import Finding, warn
-from bispectral._support.progress import step
+from bispectral._support.progress import report_step
 from bispectral.analysis import Observable, ObservableError, ScalarSurrogate
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import AnalysisSettings, is_default_observable
@@ -152,7 +152,7 @@ def _statistics(
         if is_requested and scalar.low_q2_finding:
             warn(scalar.low_q2_finding, stacklevel=3)
 
-    step("Sampling densities")
+    report_step("Sampling densities")
     # The output at a point is an observable too. The space keeps its name apart from those of users' functions.
     points = {
         point: ScalarSurrogate(f" {point}", point, model.screening_.kept)
@@ -161,7 +161,7 @@ def _statistics(
     distributions = analysis.sample_distributions(model, [*scalars, *points.values()], settings.samples, settings.seed)
     q2_test = {scalar.name: _test_q2(model, scalar, test) for scalar in scalars}
 
-    step("Estimating indices and their intervals")
+    report_step("Estimating indices and their intervals")
     indices_by_count: list[dict[str, analysis.SobolIndices]] = []
     if model.dependent_inputs_:
         sensitivity = _shapley_sensitivity(model, settings)

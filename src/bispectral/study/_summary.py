@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from bispectral._inputs import FACTORIAL, ONE_AT_A_TIME, SCATTERED
-from bispectral._support.text import listing, supported
+from bispectral._support.text import format_with_interval, listing
 from bispectral.study._influence import groups_and_interaction, influence_of, ranking, with_input_titles
 from bispectral.study._metrics import selected_degree_and_tau
 from bispectral.study._result import StudyResult
@@ -22,9 +22,9 @@ from bispectral.surrogate import (
     RELIABLE,
     Evidence,
     HeldOut,
+    describe_points,
     domain_of,
     evidence_of,
-    stretches,
 )
 
 # Noise between replicates is mentioned from this share of the variance on, where it shows in the four decimals of Q2.
@@ -35,15 +35,15 @@ _MAX_USEFUL_INTERVAL = 0.6
 _FEW_DRAWS = 30
 
 
-def text(study: StudyResult, said: Collection[str] = ()) -> str:
-    """Return the whole summary. `said` holds notes on the data that the user has already seen, which are left out."""
+def summary_text(study: StudyResult, already_shown: Collection[str] = ()) -> str:
+    """Return the whole summary, without the notes that are `already_shown`."""
     lines = [
         headline(study),
         *reliability(study),
         *(f"Warning: {line}" for line in warning_lines(study)),
         *results(study),
         *outline(study),
-        *(note for note in study.training.notes if note not in said),
+        *(note for note in study.training.notes if note not in already_shown),
     ]
     if study.ensemble.design:
         solved = study.ensemble.n_runs_solved
@@ -130,7 +130,7 @@ def _verdicts(study: StudyResult, evidence: Evidence, predicts_well: bool, cover
     predictions = "the predicted curves" if len(evidence.undetermined) > 1 else "the predictions"
     verdicts = {predictions: predicts_well}
     if predicts_well and evidence.undetermined.any():
-        points = stretches(grid, evidence.undetermined)
+        points = describe_points(grid, evidence.undetermined)
         verdicts[f"{points}, where Q2 is under {DETERMINED:g} and indices are masked"] = False
     if accuracy.band:
         band = f"the {100 * study._analysis.band_level:g}% band, which holds {accuracy.band_coverage:.0%}"
@@ -152,7 +152,7 @@ def _count_groups(runs: HeldOut | None) -> int:
 
 
 def warning_lines(study: StudyResult) -> list[str]:
-    """Return the study's findings as sentences, less what the headline has said."""
+    """Return the study's findings as sentences, less what the headline has already_shown."""
     lines = []
     for finding in study._findings:
         if finding.kind == CONSTANT_OUTPUT:
@@ -169,7 +169,7 @@ def results(study: StudyResult) -> list[str]:
     observables = study._statistics.observables if study._statistics else {}
     for name, threshold in study._analysis.thresholds.items():
         if name in observables:
-            chance = supported(*observables[name].exceedance(threshold))
+            chance = format_with_interval(*observables[name].exceedance(threshold))
             lines.append(f"The chance of {name} above {threshold:g} is {chance}.")
     return lines
 

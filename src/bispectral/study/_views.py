@@ -45,7 +45,7 @@ class Study(StudyResult):
         folder.write_metrics(self.metrics)
 
     def __repr__(self) -> str:
-        return _summary.text(self)
+        return _summary.summary_text(self)
 
     def _repr_html_(self) -> str:
         """Return the report, as a notebook shows it."""

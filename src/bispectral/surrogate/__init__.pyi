@@ -40,14 +40,14 @@ from ._model import ReducedModel as ReducedModel
 from ._recipe import TrainingSet as TrainingSet
 from ._settings import check_settings as check_settings
 from .output import expand as expand, first_crossing as first_crossing
-from .planning import pick as pick
+from .planning import choose_runs as choose_runs
 from .regression import ChaosExpansion as ChaosExpansion, Term as Term
 from .training import (
     CONSTANT_OUTPUT as CONSTANT_OUTPUT,
     NO_BETTER_THAN_THE_MEAN as NO_BETTER_THAN_THE_MEAN,
-    of_runs as of_runs,
-    stand_out as stand_out,
-    stretches as stretches,
+    describe_points as describe_points,
+    outlier_mask as outlier_mask,
+    unexplained_runs_finding as unexplained_runs_finding,
     without_rounding as without_rounding,
 )
 from .validation import (
@@ -55,9 +55,9 @@ from .validation import (
     NO_BETTER as NO_BETTER,
     RELIABLE as RELIABLE,
     HeldOut as HeldOut,
-    energy as energy,
     q2 as q2,
     relative_error as relative_error,
     shuffled_rows as shuffled_rows,
     split_folds as split_folds,
+    squared_norms as squared_norms,
 )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bispectral._files import coded_failures, missing_everywhere
-from bispectral._inputs import among
+from bispectral._inputs import rows_among
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS, check_size, finite_array
 from bispectral._support.errors import InputError
@@ -318,7 +318,7 @@ def chosen_mask(X: Array, chosen: Array | None, copies: Array) -> tuple[Array | 
     If too few different runs would be left to judge the surrogate by, the mask is None, so that all runs count as
     drawn, and a finding says so. `copies` gives replicates the same number.
     """
-    is_chosen = among(X, chosen)
+    is_chosen = rows_among(X, chosen)
     if not is_chosen.any():
         return None, []
     n_drawn = len(np.unique(copies[~is_chosen]))

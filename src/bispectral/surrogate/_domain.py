@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._inputs import SCATTERED, Law, apply_copula, from_probabilities, takes
+from bispectral._inputs import SCATTERED, Law, apply_copula, from_probabilities, is_level_of
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
@@ -87,7 +87,7 @@ class Domain(Stored):
         pairs = (f"{self.names[i]} with {self.names[j]}" for i, j in self.dependent)
         return f"Inputs are dependent: {listing(pairs, 3)}."
 
-    def outside(self, X: Array, used: Array) -> list[str]:
+    def extrapolations(self, X: Array, used: Array) -> list[str]:
         """Return a phrase, such as "k = 9 (trained on 1 to 5)", for each input on which `X` would extrapolate.
 
         That is a value beyond the training range and its margin, or between the levels of a discrete input. Only the
@@ -105,7 +105,7 @@ class Domain(Stored):
         for j in checked:
             law = self.laws[j]
             if law._is_discrete and lower_limit[j] <= least[j] <= greatest[j] <= upper_limit[j]:
-                between_levels = ~takes(law, X[:, j])
+                between_levels = ~is_level_of(law, X[:, j])
                 if between_levels.any():
                     phrases.append(f"{self.names[j]} = {X[between_levels.argmax(), j]:.4g} (trained on {law})")
         for j in np.flatnonzero((least < lower_limit) | (greatest > upper_limit)):
@@ -114,7 +114,7 @@ class Domain(Stored):
         return phrases
 
     def _range_with_margin(self) -> tuple[Array, Array]:
-        """Return each input's lower and upper limit for `outside`. A margin stops at the end of a declared law."""
+        """Return each input's lower and upper limit for `extrapolations`. A margin stops where a declared law does."""
         support = np.array([law.support for law in self.laws]).T
         span = self.high - self.low
         bounded_margin = min(_TAIL_MARGIN, _BOUNDED_MARGIN_GAPS / self.runs)
@@ -131,7 +131,7 @@ def check_categories(X: Array, names: Sequence[str], laws: Sequence[Law]) -> Non
     for name, law, column in zip(names, laws, X.T, strict=True):
         if law.name != "categorical":
             continue
-        is_level = takes(law, column)
+        is_level = is_level_of(law, column)
         if not is_level.all():
             numbers = f" (or its number, 0 to {len(law._words) - 1})" if law._words else ""
             value = column[is_level.argmin()]

@@ -15,7 +15,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bispectral._files import dates_after
-from bispectral._inputs import Law, Structure, among, rank_correlation, structure_of
+from bispectral._inputs import Law, Structure, rank_correlation, rows_among, structure_of
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS
 from bispectral._support.errors import InputError
@@ -286,7 +286,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         """Return the inputs' domain and its findings, from the planned runs. `structure` is that of the fitted runs."""
         planned = arguments.planned
         if without_chosen:
-            planned = planned[~among(planned, arguments.chosen)]
+            planned = planned[~rows_among(planned, arguments.chosen)]
         return infer_domain(
             arguments.X,
             arguments.failed,
@@ -408,7 +408,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         state = self._state
         X = self._prediction_inputs(X)
         check_categories(X, state.domain.names, state.domain.laws)
-        if outside := state.domain.outside(X, state.screening.kept):
+        if outside := state.domain.extrapolations(X, state.screening.kept):
             statement = "Predicting outside the training range, where no error is known: {inputs}."
             warn(Finding("extrapolation", statement, facts={"inputs": listing(outside, 3)}), stacklevel=3)
         return X, state.fit.predict(X)

@@ -11,13 +11,13 @@ import numpy as np
 
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
-from bispectral._support.threads import spread
+from bispectral._support.threads import parallel_map
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.output import Alignment, Logarithm, Reduction, emphasise, expand
 from bispectral.surrogate.regression import THREADED_RUNS, ChaosExpansion, FieldProjection, ModeData, Tuning
 from bispectral.surrogate.screening import ScreeningResult
-from bispectral.surrogate.validation import energy
+from bispectral.surrogate.validation import squared_norms
 
 # The last modes, which together hold this share of the variance, are rounding. The screening does without them.
 _ROUNDING_SHARE = 1e-12
@@ -107,14 +107,14 @@ def _compute_mode_data(
     expansion = output.expansion
     curves = output.encode(runs.Y)
     scores = expansion.scores(curves)
-    truncation_errors = energy(curves - expansion.mean, expansion.weights) - scores**2 @ expansion.eigenvalues
+    truncation_errors = squared_norms(curves - expansion.mean, expansion.weights) - scores**2 @ expansion.eigenvalues
     return kept, ModeData(
         X=columns[:, kept],
         laws=laws,
         importance=importance[kept],
         scores=scores,
         expansion=expansion,
-        energies=energy(runs.Y, runs.weights),
+        energies=squared_norms(runs.Y, runs.weights),
         truncation_errors=np.maximum(truncation_errors, 0),
         groups=runs.groups,
         seed=recipe.seed,
@@ -165,7 +165,7 @@ def _fit_average(recipe: Recipe, runs: TrainingSet, intervals: bool) -> tuple[Re
     def fit_member(member: Recipe) -> tuple[ReducedModel, ScreeningResult, Tuning]:
         return fit(member, runs, intervals=intervals and member is members[0])
 
-    models, screenings, tunings = zip(*spread(fit_member, members, threaded(runs)), strict=True)
+    models, screenings, tunings = zip(*parallel_map(fit_member, members, threaded(runs)), strict=True)
     average = ReducedModel.average(models, [member.share for member in members])
     kept = np.any([screening.kept for screening in screenings], axis=0)
     return average, replace(screenings[0], kept=kept), tunings[0]

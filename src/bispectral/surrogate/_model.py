@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bispectral._support.arrays import Array
-from bispectral._support.threads import spread
+from bispectral._support.threads import parallel_map
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output import Alignment, Logarithm, OutputExpansion
 from bispectral.surrogate.regression import ChaosExpansion, FieldProjection, Predictor
@@ -69,14 +69,14 @@ class ReducedModel(Stored, stored_as="Fit"):
         return replace(first, partners=tuple(others))
 
     @property
-    def linear(self) -> bool:
+    def is_linear(self) -> bool:
         """True if a predicted curve is a linear function of the scores: no transform, no bounds and no average."""
         return self.alignment is None and self.bounds is None and not self.partners
 
     @property
     def chaos(self) -> ChaosExpansion | None:
         """The predictor, if the curves' moments and Sobol' indices follow exactly from its coefficients; else None."""
-        if self.linear and self.features is None and isinstance(self.predictor, ChaosExpansion):
+        if self.is_linear and self.features is None and isinstance(self.predictor, ChaosExpansion):
             return self.predictor
         return None
 
@@ -98,7 +98,7 @@ class ReducedModel(Stored, stored_as="Fit"):
             n_blocks *= 2
         if n_blocks <= 1:
             return function(X)
-        return np.concatenate(spread(function, np.array_split(X, n_blocks), threaded))
+        return np.concatenate(parallel_map(function, np.array_split(X, n_blocks), threaded))
 
     def curves(self, scores: Array) -> Array:
         """Return the curves (runs, points) that have these `scores` (runs, k) in the first k modes."""
@@ -109,7 +109,7 @@ class ReducedModel(Stored, stored_as="Fit"):
 
     def predict(self, X: Array) -> Array:
         """Return the curves (runs, points) at the inputs `X` (runs, all inputs), which are not checked."""
-        return self.curves(self.scores(X)) if self.linear else self._in_blocks(self._predict_block, X)
+        return self.curves(self.scores(X)) if self.is_linear else self._in_blocks(self._predict_block, X)
 
     def _predict_block(self, X: Array) -> Array:
         """Return the weighted average of the members' curves."""

@@ -12,7 +12,7 @@ from bispectral._support.arrays import Array
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.regression import FieldProjection, Regression
 from bispectral.surrogate.screening import Screening
-from bispectral.surrogate.validation import energy, split_folds
+from bispectral.surrogate.validation import split_folds, squared_norms
 
 Value = TypeVar("Value")
 # The cache holds a copy of the data for each fold, and more. Past this many values (40 MB), memory counts for more
@@ -116,7 +116,7 @@ class TrainingSet:
         repeats = len(copy) - copy.max() - 1
         if repeats < _MIN_REPEATS or not np.ptp(self.Y, axis=0).any():
             return math.nan
-        within = energy(self.Y - self.averaged().Y[copy], self.weights).sum() / repeats
+        within = squared_norms(self.Y - self.averaged().Y[copy], self.weights).sum() / repeats
         return float(min(within / (self.Y.var(axis=0, ddof=1) @ self.weights), 1))
 
 

@@ -14,7 +14,7 @@ from support import shared
 import bispectral
 from bispectral import BispectralSurrogate, BispectralWarning, analysis
 from bispectral.ensemble import Law, design
-from bispectral.surrogate import GaussianProcess
+from bispectral.surrogate import GaussianProcess, evidence_of
 from bispectral.surrogate.training import _training
 from bispectral.surrogate.training._doubts import of_agreement
 
@@ -264,10 +264,11 @@ def test_a_sound_fit_and_its_analysis_are_quiet():
 
 def test_a_fit_that_leaves_its_folds_at_new_inputs_is_named():
     X = np.random.default_rng(0).uniform(-1, 1, (60, 2))
-    state = BispectralSurrogate(regression="adaptive_chaos").fit(X, X.sum(axis=1))._state
-    trial = SimpleNamespace(model=state.fit, fold_models=state.models, held_out=state.held_out, q2=state.q2_cv)
+    model = BispectralSurrogate(regression="adaptive_chaos").fit(X, X.sum(axis=1))
+    state, folds = model._state, evidence_of(model).fold_models
+    trial = SimpleNamespace(model=state.fit, fold_models=folds, held_out=state.held_out, q2=state.q2_cv)
     assert not of_agreement(trial, state.domain, "")
     trial.model = SimpleNamespace(
         predict=lambda new: 1.5 * state.fit.predict(new)
     )  # apart by a quarter of the variance
-    assert re.search("differs from those of the folds by [234].%", of_agreement(trial, state.domain, "")[0])
+    assert re.search("differs from those of the folds by [234].%", str(of_agreement(trial, state.domain, "")[0]))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._files._dates import date_text, from_stamps
+from bispectral._files._dates import date_text, from_datetime64
 from bispectral._files._names import joined_name, tidy
 from bispectral._files._sheet import Sheet
 from bispectral._files.formats._libraries import library_errors
@@ -74,12 +74,12 @@ def _numbers_or_text(series: Any) -> Array | tuple[str, ...]:
     if kind == "m":
         return series.dt.total_seconds().to_numpy(float)
     if kind == "M":
-        return from_stamps(pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy())
+        return from_datetime64(pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy())
     return tuple("" if pd.isna(cell) is True else _as_text(cell) for cell in series)
 
 
 def _as_text(value: Any) -> str:
     """Return a label or a cell as a text file would hold it."""
     if isinstance(value, np.datetime64):
-        return date_text(float(from_stamps(np.array(value))))
+        return date_text(float(from_datetime64(np.array(value))))
     return "" if value is None else tidy(str(value))

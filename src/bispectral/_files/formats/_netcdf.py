@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bispectral._files._arrays import Format, NamedArrays, Variable
-from bispectral._files._dates import DATES, from_stamps
+from bispectral._files._dates import DATES, from_datetime64
 from bispectral._files.formats._fill_values import changes_values, decode
 from bispectral._files.formats._libraries import library_errors
 from bispectral._support.arrays import Array
@@ -103,7 +103,7 @@ def _of_a_dataset(path: Path, name: str, array: Any) -> Variable:
             values = np.asarray(array[part].values)
         if values.dtype.kind == "m":
             return values / np.timedelta64(1, "s")
-        return from_stamps(values) if values.dtype.kind == "M" else values
+        return from_datetime64(values) if values.dtype.kind == "M" else values
 
     return _variable(name, array, read)
 

@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 
 from bispectral._files._arrays import RECORD_AXES, Format, NamedArrays, Variable
-from bispectral._files._dates import DATES, from_stamps
+from bispectral._files._dates import DATES, from_datetime64
 from bispectral._files.formats._libraries import library_errors
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
@@ -79,4 +79,4 @@ def _read_part(path: Path, member: str, field: str | None, part: tuple[slice, ..
     with _opened(path, member) as stream:
         values = np.lib.format.read_array(stream, allow_pickle=False)
     values = (values[field] if field else values)[part]
-    return from_stamps(values) if values.dtype.kind == "M" else values
+    return from_datetime64(values) if values.dtype.kind == "M" else values

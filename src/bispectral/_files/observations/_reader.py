@@ -12,7 +12,7 @@ from bispectral._files._sheet import Sheet
 from bispectral._files.formats import as_sheet
 from bispectral._files.observations._measurements import MeasurementRequest, Measurements, Target
 from bispectral._files.observations._table import from_table
-from bispectral._files.runs import Choice, Curve, NoneChosenError, is_table, read_run
+from bispectral._files.runs import Curve, Request, SeveralQuantitiesError, is_table, read_run
 from bispectral._support.errors import ChoiceError, InputError
 from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
@@ -42,7 +42,7 @@ def _from_arrays(
     curve = _measured_curve(arrays, options, request, target, {*named_like_noise, request.noise_column})
     measurements = Measurements(curve.values, None, title=curve.title)
     if request.named_noise is not None:
-        noise = read_run(arrays, options, Choice(quantity=request.named_noise))
+        noise = read_run(arrays, options, Request(quantity=request.named_noise))
         if noise.grid and curve.grid and not np.array_equal(noise.grid.values, curve.grid.values):
             raise InputError(
                 f"{arrays.path}: {request.named_noise} lies on other axes than the values; store both alike."
@@ -70,8 +70,8 @@ def _measured_curve(
     quantity = request.quantity or (output_name if arrays.find(output_name) else None)
     remedy = "Set the option quantity to the surrogate's."  # a study's remedy is a sweep, which does not apply here
     try:
-        return read_run(replace(arrays, variables=variables), options, Choice(quantity=quantity))
-    except NoneChosenError as error:
+        return read_run(replace(arrays, variables=variables), options, Request(quantity=quantity))
+    except SeveralQuantitiesError as error:
         names = error.quantities
         raise InputError(f"{arrays.path} has {len(names)} quantities: {listing(names, 40)}. {remedy}") from None
     except ChoiceError as error:

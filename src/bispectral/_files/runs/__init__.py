@@ -5,9 +5,9 @@ ways, `_pairing` picks the one that fits the other file, and `_matching` then fi
 """
 
 from bispectral._files.runs._advice import settings_that_work
-from bispectral._files.runs._grid import Curve, Grid, grid_in_header, labelled, read_grid, read_weights
+from bispectral._files.runs._grid import Curve, Grid, coordinates_and_labels, grid_in_header, read_grid, read_weights
 from bispectral._files.runs._reader import MatchedRuns, Reader
-from bispectral._files.runs._request import Choice, NoneChosenError, choose
+from bispectral._files.runs._request import Request, SeveralQuantitiesError, requested_quantity
 from bispectral._files.runs._run_files import RunFiles, path_of
 from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs.forms import is_table, read_run

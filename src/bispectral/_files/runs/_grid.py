@@ -141,7 +141,7 @@ def grid_in_header(names: tuple[str, ...] | None, path: Path, date_order: str | 
     return None if None in numbers else Grid(np.array(numbers), source)
 
 
-def labelled(grid: Grid, title: str) -> tuple[Array, Labels]:
+def coordinates_and_labels(grid: Grid, title: str) -> tuple[Array, Labels]:
     """Return a grid's coordinates, and the labels of an output called `title` on it.
 
     A coordinate of dates becomes the days since the first of them.

@@ -18,7 +18,7 @@ from bispectral._files.runs import forms
 from bispectral._files.runs._grid import Curve, Grid, grid_in_header, read_grid, read_weights
 from bispectral._files.runs._matching import Matching, match_files, match_tables
 from bispectral._files.runs._pairing import refuse_possible_index, select_inputs, select_pair, without_index_columns
-from bispectral._files.runs._request import Choice
+from bispectral._files.runs._request import Request
 from bispectral._files.runs._run_files import RunFiles, path_of
 from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs._stacking import stack_curves
@@ -56,7 +56,7 @@ class Reader:
         self.form = ""
         self.input_options = source.read._updated(source.read_inputs)
         self.output_options = source.read._updated(source.read_outputs)
-        self.request = Choice(**{option.name: getattr(source, option.name) for option in fields(Choice)})
+        self.request = Request(**{option.name: getattr(source, option.name) for option in fields(Request)})
         path = path_of(source.inputs)
         self.is_one_file = source.inputs is source.outputs or (path is not None and path == path_of(source.outputs))
         # With options of their own, as for two sheets, the sides of one file are already told apart.
@@ -232,7 +232,7 @@ class Reader:
         sheet = as_sheet(data, options, "X")
         if sheet.names and sheet.width <= _WIDEST_LONG_INPUTS and not options.id_column:
             with contextlib.suppress(InputError):  # replicates may share an id
-                if long := LongTable.detect(sheet, options, Choice()):
+                if long := LongTable.detect(sheet, options, Request()):
                     return long.pivoted() or sheet
         return sheet
 
@@ -283,7 +283,7 @@ class Reader:
         inputs: RunTable,
         outputs: RunTable,
         matching: Matching,
-        request: Choice,
+        request: Request,
         arrays: NamedArrays | None = None,
     ) -> MatchedRuns:
         """Keep the output columns that `request` still asks for, and add the grid and the weights.

@@ -10,7 +10,7 @@ from bispectral._support.text import listing
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice:
+class Request:
     """The options of `FileSource` that say which part of the outputs to read. `FileSource` describes each."""
 
     quantity: str | None = None
@@ -21,7 +21,7 @@ class Choice:
     run_axis: str | None = None
 
 
-class NoneChosenError(ChoiceError):
+class SeveralQuantitiesError(ChoiceError):
     """The data is sound, but has several `quantities`, and none was requested."""
 
     def __init__(self, message: str, *settings: dict[str, Any], quantities: Sequence[str] = ()) -> None:
@@ -29,7 +29,9 @@ class NoneChosenError(ChoiceError):
         self.quantities = quantities
 
 
-def choose(names: Sequence[str], requested: str | None, source: object, unlisted: Sequence[str] = ()) -> str:
+def requested_quantity(
+    names: Sequence[str], requested: str | None, source: object, unlisted: Sequence[str] = ()
+) -> str:
     """Return the one of `names` that is `requested`, or the only one if none is. Otherwise raise, and list them.
 
     The request may lack the name's unit and groups. The `unlisted` quantities may be requested too, but an error about
@@ -50,7 +52,7 @@ def choose(names: Sequence[str], requested: str | None, source: object, unlisted
     short = without_unit(listed[0])
     example = {"quantity": short if len(matches(short)) == 1 else listed[0]}
     if requested is None:
-        raise NoneChosenError(
+        raise SeveralQuantitiesError(
             f"{source} has {len(listed)} quantities: {listing(listed, 40)}. A study is of one: set the option "
             "quantity, or sweep with -m source.quantity=A,B.",
             example,

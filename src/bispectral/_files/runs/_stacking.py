@@ -9,7 +9,7 @@ import numpy as np
 
 from bispectral._files._names import name_and_unit
 from bispectral._files.runs._grid import Curve
-from bispectral._files.runs._request import NoneChosenError
+from bispectral._files.runs._request import SeveralQuantitiesError
 from bispectral._files.runs._run_table import RunTable
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_size
@@ -76,7 +76,7 @@ def _read_all(count: int, read: Callable[[int], Curve]) -> tuple[dict[int, Curve
             errors[row] = error
             if len(errors) > count / 2:
                 raise next(iter(errors.values())) from None
-            if isinstance(error, NoneChosenError):
+            if isinstance(error, SeveralQuantitiesError):
                 raise
             continue
         grid = curve.grid

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bispectral._report import BLUE, GREY, RED, along, label, maps, panels, text
+from bispectral._report import BLUE, GREY, RED, label_grid_axis, maps, panels, set_labels, wrapped_label
 from bispectral._support.arrays import Array
 from bispectral._support.labels import Labels
 from bispectral.calibration._observations import Experiment
@@ -76,7 +76,7 @@ def _draw_experiment(axes: list[Any], posterior: PosteriorSamples, experiment: E
     bars = 2 * _noise_deviations(posterior, experiment)
     style = _marker_style(len(positions))
     axes[0].errorbar(positions, experiment.values, bars, label="observed", **style)
-    label(axes[0], "", experiment.title, title)
+    set_labels(axes[0], "", experiment.title, title)
     if curves is not None:
         residuals = experiment.values - np.median(curves @ experiment.operator.T, axis=0)
         axes[1].errorbar(positions, residuals, bars, **style)
@@ -86,7 +86,7 @@ def _draw_experiment(axes: list[Any], posterior: PosteriorSamples, experiment: E
     if has_one_axis:
         for ax in axes:
             axis_title = _set_grid_axis(ax, model)
-    axes[-1].set_xlabel(text(axis_title))
+    axes[-1].set_xlabel(wrapped_label(axis_title))
 
 
 def _thinned_curves(experiment: Experiment, inputs: dict[str, Array]) -> Array:
@@ -131,7 +131,7 @@ def field_figure(field: FieldBands) -> Figure:
         return maps(field.places, Labels(axes=("x [m]", "y [m]")), quantiles, field.title, shared=3)
     figure, (ax,) = panels()
     _draw_bands(ax, field.places, field.prior_band, field.posterior_band, connected=True)
-    label(ax, "cell" if field.cells is None else "x [m]", field.title)
+    set_labels(ax, "cell" if field.cells is None else "x [m]", field.title)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
 
@@ -149,13 +149,13 @@ def forecast_figure(forecast: Forecast) -> Figure:
     shown = list(forecast.observables.items())[:_MOST_OBSERVABLES]
     figure, axes = panels(1 + len(shown))
     _draw_bands(axes[0], model.grid_, forecast.prior_band, forecast.posterior_band, _is_line(model))
-    label(axes[0], _set_grid_axis(axes[0], model), labels.output)
+    set_labels(axes[0], _set_grid_axis(axes[0], model), labels.output)
     for ax, (observable, distribution) in zip(axes[1:], shown, strict=True):
         ax.hist(distribution.values, 30, density=True, color=BLUE, alpha=0.8)
         ax.set_yticks([])
         if observable in forecast.exceedances:
             ax.axvline(forecast.exceedances[observable].threshold, color=RED, label="threshold")
-        label(ax, observable, "")
+        set_labels(ax, observable, "")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
@@ -178,7 +178,7 @@ def _draw_bands(ax: Any, grid: Array, prior_band: Array, posterior_band: Array |
 def _set_grid_axis(ax: Any, model: BispectralSurrogate) -> str:
     """Put the grid's dates or names on the x axis, and return its title. A scalar output gets no ticks and no title."""
     if len(model.grid_) > 1:
-        return along(ax.xaxis, ensemble_info_of(model).labels)
+        return label_grid_axis(ax.xaxis, ensemble_info_of(model).labels)
     ax.set_xticks([])
     return ""
 

@@ -10,7 +10,7 @@ import scipy
 from matplotlib.figure import Figure
 
 from bispectral._inputs import Law
-from bispectral._report import BLUE, GREY, label, name, panels
+from bispectral._report import BLUE, GREY, panels, set_labels, short_name
 from bispectral._support.arrays import Array
 from bispectral.calibration._samples import PosteriorSamples
 from bispectral.calibration.report._curve_figures import field_figure, fit_figure, forecast_figure
@@ -82,7 +82,7 @@ def _marginals(posterior: PosteriorSamples) -> Figure:
     figure, axes = _grid_of_panels(len(shown), columns)
     for ax, key in zip(axes, shown, strict=False):
         _draw_marginal(ax, posterior._likelihood.prior.laws[key], posterior._prior_inputs[key], posterior._inputs[key])
-        label(ax, input_label(posterior, key), "")
+        set_labels(ax, input_label(posterior, key), "")
         ax.set_title("learned" if key in posterior.learned else "keeps its prior", fontsize="small")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     return figure
@@ -95,7 +95,7 @@ def _draw_marginal(ax: Any, law: Law, prior: Array, posterior: Array) -> None:
         for draws, shift, colour, legend in ((prior, -0.2, GREY, "prior"), (posterior, 0.2, BLUE, "posterior")):
             shares = (draws[:, None] == levels).mean(axis=0)
             ax.bar(np.arange(len(levels)) + shift, shares, 0.4, color=colour, label=legend)
-        ax.set_xticks(range(len(levels)), [name(str(law._as_written(level))) for level in levels])
+        ax.set_xticks(range(len(levels)), [short_name(str(law._as_written(level))) for level in levels])
     elif prior.min() > 0 and np.quantile(prior, 0.95) > _LOG_AXIS_RATIO * np.quantile(prior, 0.05):
         for draws, colour, legend in ((prior, GREY, "prior"), (posterior, BLUE, "posterior")):
             heights, edges = np.histogram(np.log(draws), 24, density=True)
@@ -120,7 +120,9 @@ def _pairs(posterior: PosteriorSamples) -> Figure:
     figure, axes = _grid_of_panels(len(pairs), columns=3, height=3)
     for ax, (i, j) in zip(axes, pairs, strict=False):
         ax.scatter(draws[i], draws[j], s=5, color=BLUE, alpha=0.35, linewidths=0)
-        label(ax, input_label(posterior, leading[i]), input_label(posterior, leading[j]), f"{correlation[i, j]:+.2f}")
+        set_labels(
+            ax, input_label(posterior, leading[i]), input_label(posterior, leading[j]), f"{correlation[i, j]:+.2f}"
+        )
     return figure
 
 
@@ -131,7 +133,7 @@ def _spread_left(posterior: PosteriorSamples) -> Figure:
     ratios = [std_over_prior(posterior, key) for key in free]
     ax.bar(range(len(free)), ratios, color=[BLUE if key in posterior.learned else GREY for key in free])
     ticks = range(0, len(free), math.ceil(len(free) / _MOST_TICKS))
-    ax.set_xticks(ticks, [name(input_label(posterior, free[k])) for k in ticks], rotation=45, ha="right")
+    ax.set_xticks(ticks, [short_name(input_label(posterior, free[k])) for k in ticks], rotation=45, ha="right")
     ax.axhline(1, color="k", linewidth=0.7)
-    label(ax, "input; the learned ones are blue", "posterior over prior spread [-]")
+    set_labels(ax, "input; the learned ones are blue", "posterior over prior spread [-]")
     return figure

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bispectral._files import dates_after
-from bispectral._report import Image, RunFolder, png, rendered
+from bispectral._report import Image, RunFolder, png, render_page
 from bispectral.calibration._samples import PosteriorSamples
 from bispectral.calibration.report import _summary
 from bispectral.calibration.report._field import field_bands
@@ -81,7 +81,7 @@ def _page(
     """Return the report as HTML, with the YAML `config` at its end. An `embedded` page has no head of its own."""
     notes = dict.fromkeys(note for experiment in posterior._likelihood.experiments for note in experiment.source.notes)
     values = {"posterior": posterior, "forecasts": forecasts, "summary": _summary, "notes": notes, "title": title}
-    return rendered(Path(__file__).with_name("page.html.jinja"), images, config=config, embedded=embedded, **values)
+    return render_page(Path(__file__).with_name("page.html.jinja"), images, config=config, embedded=embedded, **values)
 
 
 def _tables(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Iterator[tuple[str, Any, Any]]:

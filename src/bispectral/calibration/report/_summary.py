@@ -7,7 +7,7 @@ import numpy as np
 import yaml
 
 from bispectral._support.arrays import Array
-from bispectral._support.text import listing, supported
+from bispectral._support.text import format_with_interval, listing
 from bispectral.calibration._observations import one_per_quantity
 from bispectral.calibration._samples import NOT_CONVERGED, PosteriorSamples
 from bispectral.calibration.report._forecast import LEVELS, Forecast
@@ -135,7 +135,7 @@ def _forecast_lines(forecasts: Sequence[Forecast]) -> Iterator[str]:
             line = f"Under the posterior, the {name} of {title} is {_median_and_interval(distribution.values)}"
             if name in forecast.exceedances:
                 threshold, chance, low, high = forecast.exceedances[name]
-                line += f"; the chance that it exceeds {threshold:g} is {supported(chance, low, high)}"
+                line += f"; the chance that it exceeds {threshold:g} is {format_with_interval(chance, low, high)}"
             yield f"{line}."
 
 
@@ -156,7 +156,7 @@ def estimate_text(posterior: PosteriorSamples, name: str) -> str:
 def _median_and_interval(draws: Array) -> str:
     """Return the median and the 90% interval of the draws, to as many digits as the interval supports."""
     low, median, high = np.quantile(draws, LEVELS)
-    return supported(median, low, high, parts=10)
+    return format_with_interval(median, low, high, parts=10)
 
 
 def input_rows(posterior: PosteriorSamples) -> Iterator[dict[str, Any]]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from bispectral._files import Grid, NoneChosenError, labelled, missing_everywhere
+from bispectral._files import Grid, SeveralQuantitiesError, coordinates_and_labels, missing_everywhere
 from bispectral._inputs import Law, design
 from bispectral._support.arrays import Array
 from bispectral._support.errors import ChoiceError, SimulationError
@@ -151,7 +151,7 @@ class DesignFiller:
         labels = self.simulator.labels()
         if cache.example is not None and labels == Labels():  # the simulator names nothing, but its output may
             named_grid = cache.example.grid or Grid(grid, "")
-            grid, labels = labelled(replace(named_grid, values=grid), cache.example.title)
+            grid, labels = coordinates_and_labels(replace(named_grid, values=grid), cache.example.title)
         ensemble = Ensemble(
             X=X[indices],
             Y=Y,
@@ -241,5 +241,5 @@ def _log_if_no_quantity_is_requested(simulator: Simulator, result: RunResult) ->
         return
     try:
         simulator._extract_quantity(result.outputs)
-    except NoneChosenError as error:
+    except SeveralQuantitiesError as error:
         logging.getLogger("bispectral").info("%s Solving goes on, since the cache keeps them all.", error)

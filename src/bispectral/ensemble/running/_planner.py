@@ -15,8 +15,8 @@ from bispectral.surrogate import (
     BispectralSurrogate,
     TrainingSet,
     check_settings,
+    choose_runs,
     evidence_of,
-    pick,
     projection_of,
     without_rounding,
 )
@@ -60,7 +60,7 @@ class Planner:
         features = projection_of(self._features, X)
         structure = structure_of(X)
         training = TrainingSet(X, Y, runs.grid, runs.weights, runs.laws, structure.group, structure.copy)
-        return pick(training, features, candidates, count, worked=runs.X, failed=runs.failed_inputs)
+        return choose_runs(training, features, candidates, count, worked=runs.X, failed=runs.failed_inputs)
 
     def q2_lower_limit(self, runs: Ensemble) -> float:
         """Fit the surrogate to the runs, and return the lower confidence limit of its cross-validated Q2."""

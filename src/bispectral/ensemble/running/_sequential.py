@@ -20,9 +20,9 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._inputs import MAX_BATCH, candidates_for, drawn_places
+from bispectral._inputs import MAX_BATCH, candidate_count, drawn_mask
 from bispectral._support.arrays import Array
-from bispectral._support.checks import MIN_RUNS, check_number, usual_test
+from bispectral._support.checks import MIN_RUNS, check_number, default_test_size
 from bispectral._support.findings import Finding, warn
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.ensemble.running._filling import DesignFiller
@@ -51,7 +51,7 @@ def run_in_batches(filler: DesignFiller, test: int | None, surrogate: Any) -> En
     planner = Planner(filler.simulator, surrogate)
     if test is not None:
         check_number("test", test, at_least=0, below=settings.size, whole=True)
-    budget = settings.size - (usual_test(settings.size) if test is None else test)
+    budget = settings.size - (default_test_size(settings.size) if test is None else test)
     plan = {  # a stored format: it keys the cached batches
         "plan": settings.plan or filler.simulator._quantity_name(),
         "batch": settings.batch,
@@ -78,7 +78,7 @@ def run_in_batches(filler: DesignFiller, test: int | None, surrogate: Any) -> En
     elif len(X) == budget:
         n_test = settings.size - budget
     else:
-        n_test = usual_test(len(X) * 5 // 4)  # as if these runs were the four fifths that are not for the test
+        n_test = default_test_size(len(X) * 5 // 4)  # as if these runs were the four fifths that are not for the test
     n_chosen = _is_chosen(settings, len(X)).sum()
     _warn_of_shortfalls(settings, q2, n_chosen)
     return _with_test_runs(filler, X, n_test, _closing_note(settings, q2, len(X), n_chosen))
@@ -91,7 +91,7 @@ def _n_initial(settings: EnsembleSettings) -> int:
 
 def _is_chosen(settings: EnsembleSettings, n_runs: int) -> Array:
     """Return a mask over the design's first `n_runs` runs: True for a chosen run, and False for a drawn one."""
-    return ~drawn_places(0, n_runs) & (np.arange(n_runs) >= _n_initial(settings))
+    return ~drawn_mask(0, n_runs) & (np.arange(n_runs) >= _n_initial(settings))
 
 
 def _reaches_target(settings: EnsembleSettings, q2: float) -> bool:
@@ -142,7 +142,7 @@ def _next_batch(filler: DesignFiller, planner: Planner, runs: Ensemble, n_before
     to_choose = is_chosen[n_before:]
     all_drawn = filler.draw(int((~is_chosen).sum()), settings.seed, "sobol")
     n_drawn_before = (~is_chosen[:n_before]).sum()
-    candidates = filler.draw(candidates_for(size), _stream_seed(settings.seed, n_before))
+    candidates = filler.draw(candidate_count(size), _stream_seed(settings.seed, n_before))
 
     quantity = filler.simulator._quantity_name()
     if settings.plan not in (None, quantity):

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from bispectral._files import Choice, Curve, NoneChosenError, ReadOptions, load, read_run
+from bispectral._files import Curve, ReadOptions, Request, SeveralQuantitiesError, load, read_run
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.processes import describe_exit, end_run, marked_environment
@@ -131,7 +131,7 @@ class CommandSimulator(ExternalSimulator):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, Path(self.output or "what it printed").name)
             path.write_bytes(outputs["file"].tobytes())
-            choice = Choice(quantity=self.quantity, grid_column=self.grid_column, value_column=self.value_column)
+            choice = Request(quantity=self.quantity, grid_column=self.grid_column, value_column=self.value_column)
             try:
                 return read_run(load(path, self.read, "Y"), self.read, choice)
             except InputError as error:
@@ -198,7 +198,9 @@ class CommandSimulator(ExternalSimulator):
             if not output_path.is_file():
                 raise RunError(f"the program wrote no {self.output}")
             stored = {"file": np.frombuffer(output_path.read_bytes(), dtype=np.uint8)}
-            with contextlib.suppress(NoneChosenError):  # several quantities with none requested is no fault of the run
+            with contextlib.suppress(
+                SeveralQuantitiesError
+            ):  # several quantities with none requested is no fault of the run
                 self._checked_quantity(stored)
             keep_folder = self.keep_folders
         except (RunError, InputError, OSError) as error:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bispectral._files import Curve, Grid, NoneChosenError, ReadOptions, read_grid, read_weights
+from bispectral._files import Curve, Grid, ReadOptions, SeveralQuantitiesError, read_grid, read_weights
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
@@ -75,7 +75,7 @@ class ExternalSimulator(Simulator):
         outputs = as_float_arrays(self.run(inputs))
         try:
             self._checked_quantity(outputs)
-        except NoneChosenError:  # there are several quantities, and the user has yet to request one
+        except SeveralQuantitiesError:  # there are several quantities, and the user has yet to request one
             return outputs
         except InputError as error:
             raise RunError(str(error), outputs=outputs) from error

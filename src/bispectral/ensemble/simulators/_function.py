@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._files import DATES, Curve, choose
+from bispectral._files import DATES, Curve, requested_quantity
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
@@ -81,7 +81,7 @@ class FunctionSimulator(ExternalSimulator):
         """Return the name of the requested quantity: by default "output", or else the only one."""
         names = [name for name in outputs if name != "grid" and not name.startswith("#")]
         default = "output" if "output" in names else None
-        return choose(names, self.quantity or default, self.function)
+        return requested_quantity(names, self.quantity or default, self.function)
 
     def _extract_quantity(self, outputs: Mapping[str, Array]) -> Curve | None:
         """Return the requested quantity, on its own grid or on the shared one if that fits. None if it was dropped."""

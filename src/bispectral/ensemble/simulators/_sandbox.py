@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._files import from_stamps
+from bispectral._files import from_datetime64
 from bispectral._support.arrays import Array
 from bispectral._support.processes import describe_exit, end_run, follow_parent, kill_descendants, marked_environment
 from bispectral.ensemble.simulators._importing import import_function, user_files
@@ -157,7 +157,7 @@ def _returned_as_json(returned: Any) -> dict[str, Any]:
             outputs[name] = values
     for name, values in list(outputs.items()):
         if np.asarray(values).dtype.kind == "M" and is_dict:  # NumPy's datetime64
-            outputs[name] = from_stamps(np.asarray(values))
+            outputs[name] = from_datetime64(np.asarray(values))
             outputs[DATES_PREFIX + name] = 1
     return {name: np.atleast_1d(values).tolist() for name, values in as_float_arrays(outputs).items()}
 

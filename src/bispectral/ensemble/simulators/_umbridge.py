@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._files import Curve, choose
+from bispectral._files import Curve, requested_quantity
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
@@ -101,7 +101,7 @@ class UMBridgeSimulator(ExternalSimulator):
         vectors = {f"output_{k}": vector for k, vector in enumerate(pieces, 1)}
         if self.quantity:
             requested = re.sub(r"^(?=\d)", "output_", str(self.quantity))  # 2 is short for output_2
-            name = choose(list(vectors), requested, f"The model {self.model}")
+            name = requested_quantity(list(vectors), requested, f"The model {self.model}")
             return plain_curve(vectors[name], None, name)
         if len(vectors) > 1 and max(sizes) > 1:
             finding = Finding(

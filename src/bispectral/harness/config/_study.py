@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bispectral._inputs import Law, declared_copula, members
+from bispectral._inputs import Law, declared_copula, group_columns
 from bispectral._support.checks import check_choice
 from bispectral._support.errors import InputError
 from bispectral.ensemble import (
@@ -97,7 +97,7 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
         # The inputs' names are known already, so a mistake in them is refused before any run is solved.
         names = list(input_laws(origin, source_keys.laws))
         declared_copula(source_keys.correlation, names)
-        members(analysis.groups, names)
+        group_columns(analysis.groups, names)
     elif settings.design == SEQUENTIAL:
         raise InputError(
             "A sequential design needs a simulator; for files, get the next runs with `bispectral suggest`."

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bispectral._report import BLUE, GREY, RED, along, label, maps, panels, text
+from bispectral._report import BLUE, GREY, RED, label_grid_axis, maps, panels, set_labels, wrapped_label
 from bispectral._support.arrays import Array
 from bispectral._support.labels import Labels
 
@@ -24,7 +24,7 @@ def realizations(grid: Array, curves: Array, labels: Labels) -> Figure:
     lines = ax.plot(grid, curves[:_MAX_DRAWN_RUNS].T, color=BLUE, alpha=0.45, linewidth=0.9)
     (mean,) = ax.plot(grid, curves.mean(axis=0), "--", color="black")
     ax.legend([lines[0], mean], [f"{len(lines)} runs", f"mean of {len(curves)}"])
-    label(ax, along(ax.xaxis, labels), labels.output)
+    set_labels(ax, label_grid_axis(ax.xaxis, labels), labels.output)
     return figure
 
 
@@ -62,8 +62,8 @@ def predictions(
             top.fill_between(grid, lower, upper, color=RED, alpha=0.2, linewidth=0, label="band")
             bottom.fill_between(grid, lower - predicted[k], upper - predicted[k], color=RED, alpha=0.2, linewidth=0)
         is_leftmost = k == 0
-        label(top, "", labels.output if is_leftmost else "", title)
-        label(bottom, along(bottom.xaxis, labels), "simulator less surrogate" if is_leftmost else "")
+        set_labels(top, "", labels.output if is_leftmost else "", title)
+        set_labels(bottom, label_grid_axis(bottom.xaxis, labels), "simulator less surrogate" if is_leftmost else "")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     return figure
 
@@ -74,8 +74,8 @@ def parity(titles: list[str], true: Array, predicted: Array, model_name: str, qu
     for ax, title, x, y in zip(axes, titles, true.T, predicted.T, strict=True):
         ax.plot([x.min(), x.max()], [x.min(), x.max()], color=GREY, linewidth=1)
         ax.plot(x, y, "o", color=BLUE, markersize=3.5, alpha=0.7)
-        label(ax, "simulator", model_name, title)
-    figure.suptitle(text(quantity, 80), fontsize="medium")
+        set_labels(ax, "simulator", model_name, title)
+    figure.suptitle(wrapped_label(quantity, 80), fontsize="medium")
     return figure
 
 
@@ -87,7 +87,7 @@ def standard_deviations(grid: Array, true: Array, predicted: Array, labels: Labe
     figure, (ax,) = panels()
     ax.plot(grid, spreads["simulator"], color="black", label="simulator")
     ax.plot(grid, spreads["surrogate"], "--", color=RED, label="surrogate")
-    label(ax, along(ax.xaxis, labels), f"standard deviation of {labels.output}")
+    set_labels(ax, label_grid_axis(ax.xaxis, labels), f"standard deviation of {labels.output}")
     ax.legend()
     return figure
 
@@ -106,7 +106,7 @@ def q2_along(grid: Array, curves: dict[str, Array], masked_below: float, labels:
         ax.plot(grid, values, dashes, marker=marker, label=kind)
     ax.axhspan(-0.03, masked_below, color=GREY, alpha=0.2, linewidth=0, label="masked")
     ax.set_ylim(-0.03, 1.03)
-    label(ax, along(ax.xaxis, labels), "Q2 [-]")
+    set_labels(ax, label_grid_axis(ax.xaxis, labels), "Q2 [-]")
     figure.legend(loc="outside right center", frameon=False)
     return figure
 
@@ -123,11 +123,11 @@ def correlation(
     drawn = ax.pcolormesh(
         columns, rows, np.ma.masked_invalid(values), cmap="RdBu_r", vmin=-1, vmax=1, shading="nearest"
     )
-    label(ax, _axis_label(ax.xaxis, column_label), _axis_label(ax.yaxis, row_label))
+    set_labels(ax, _axis_label(ax.xaxis, column_label), _axis_label(ax.yaxis, row_label))
     figure.colorbar(drawn, label="correlation [-]")
     return figure
 
 
 def _axis_label(axis: Any, given: str | Labels) -> str:
     """Return a plain label as it is. For a grid's `Labels`, also put any dates or names on the axis."""
-    return given if isinstance(given, str) else along(axis, given)
+    return given if isinstance(given, str) else label_grid_axis(axis, given)

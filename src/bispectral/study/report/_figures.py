@@ -16,7 +16,7 @@ from bispectral.study._influence import input_titles
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import ObservableStatistics, Sensitivity, Statistics, representative_points
 from bispectral.study.report import _curves, _fitting, _statistics
-from bispectral.surrogate import DETERMINED, LinearScreening, energy, expand, recipe_of, reduced_model_of
+from bispectral.surrogate import DETERMINED, LinearScreening, expand, recipe_of, reduced_model_of, squared_norms
 
 # Every figure that a study may have, in the order of the page.
 FIGURES = (
@@ -191,7 +191,7 @@ def _linear_predictions(training: Ensemble, X: Array, points: Array) -> Array:
 def _predictions_figure(study: StudyResult, predicted: Array) -> Captioned:
     """Return the test runs with the least, the median and the greatest error, beside their `predicted` curves."""
     test = study.test
-    order = np.argsort(energy(test.Y - predicted, test.weights))
+    order = np.argsort(squared_norms(test.Y - predicted, test.weights))
     rows = order[[0, len(order) // 2, -1]]
     caption = "The test runs with the least, the median and the greatest error."
     band = None

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from bispectral._report import BLUE, DASHES, GREY, RED, label, name, panels, text
+from bispectral._report import BLUE, DASHES, GREY, RED, panels, set_labels, short_name, wrapped_label
 from bispectral._support.arrays import Array
 from bispectral.analysis import ErrorBudget, LearningCurve
 from bispectral.surrogate import ScreeningResult
@@ -45,8 +45,8 @@ def screening(names: Sequence[str], result: ScreeningResult, tolerance: float) -
     if tolerance:
         ax.axhline(tolerance, color=RED, linestyle="--", label=f"tolerance {tolerance:g}")
     ax.set(ylim=(floor, 1.2), yscale="log")
-    ax.set_xticks(places, [name(names[j]) for j in order], rotation=60, ha="right", rotation_mode="anchor")
-    label(ax, "input", "screening index [-]")
+    ax.set_xticks(places, [short_name(names[j]) for j in order], rotation=60, ha="right", rotation_mode="anchor")
+    set_labels(ax, "input", "screening index [-]")
     ax.legend()
     return figure
 
@@ -66,7 +66,7 @@ def eigenvalues(spectra: Mapping[int, Array], shares: Array, n_kept: int) -> Fig
     right.axhline(_PAPER_VARIANCE_SHARE, color=GREY, linestyle=":", label=f"{_PAPER_VARIANCE_SHARE}")
     right.axvline(n_kept, color=RED, linestyle="--", label=f"{n_kept} kept")
     for ax, quantity in ((left, "eigenvalue over the largest [-]"), (right, "share of the variance, r_k [-]")):
-        label(ax, "mode k", quantity)
+        set_labels(ax, "mode k", quantity)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         ax.legend()
     return figure
@@ -96,7 +96,7 @@ def tau_grid(rows: Sequence[Mapping[str, Any]]) -> Figure:
         )
     selected = next(row for row in rows if row["chosen"])
     ax.plot(selected["tau"], selected["e_rel"], "k*", markersize=11, label="chosen")
-    label(ax, "L1 bound tau [-]", "cross-validated e_rel [-]")
+    set_labels(ax, "L1 bound tau [-]", "cross-validated e_rel [-]")
     ax.legend()
     return figure
 
@@ -105,10 +105,10 @@ def _bar_chart(titles: list[str], values: list[float], colours: list[str], quant
     """Draw a horizontal bar for each title, from the top down, with its value beside it in the %-style format."""
     figure, (ax,) = panels(width=8, height=1.0 + 0.42 * len(titles))
     ax.bar_label(ax.barh(range(len(titles)), values, color=colours), fmt=number_format, padding=3)
-    ax.set_yticks(range(len(titles)), [text(title, 44) for title in titles])
+    ax.set_yticks(range(len(titles)), [wrapped_label(title, 44) for title in titles])
     ax.invert_yaxis()
     ax.margins(x=0.15)
-    label(ax, quantity, "")
+    set_labels(ax, quantity, "")
     return figure
 
 
@@ -134,5 +134,5 @@ def learning_curve(curve: LearningCurve) -> Figure:
     ax.set_xticks(curve.runs, map(str, curve.runs))
     ax.set_xticks([], minor=True)
     _set_decimal_ticks(ax.yaxis)
-    label(ax, "training runs", "e_rel on held-out runs [-]")
+    set_labels(ax, "training runs", "e_rel on held-out runs [-]")
     return figure

@@ -8,7 +8,7 @@ import scipy
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from bispectral._report import RED, label, panels
+from bispectral._report import RED, panels, set_labels
 from bispectral._support.arrays import Array
 from bispectral.fields import PorosityField, kozeny_carman
 from bispectral.flow import FlowModel, Solution
@@ -25,8 +25,8 @@ def inlet(solution: Solution) -> Figure:
     left.plot(solution.times / 1e3, solution.inlet_saturation)
     right.plot(solution.times / 1e3, solution.inlet_liquid_pressure / 1e6, label="liquid")
     right.plot(solution.times / 1e3, solution.inlet_gas_pressure / 1e6, "--", label="gas")
-    label(left, _TIME, "gas saturation at the inlet [-]")
-    label(right, _TIME, "pressure at the inlet [MPa]")
+    set_labels(left, _TIME, "gas saturation at the inlet [-]")
+    set_labels(right, _TIME, "pressure at the inlet [MPa]")
     right.legend()
     return figure
 
@@ -37,7 +37,7 @@ def outlet(solution: Solution) -> Figure:
     fluxes = {"water": solution.outlet_water_flux, "hydrogen": solution.outlet_hydrogen_flux}
     for ax, (component, flux) in zip(axes, fluxes.items(), strict=True):
         ax.plot(solution.times / 1e3, flux)
-        label(ax, _TIME, f"{component} flux at the outlet [kg/m²/year]")
+        set_labels(ax, _TIME, f"{component} flux at the outlet [kg/m²/year]")
     return figure
 
 
@@ -46,7 +46,7 @@ def space_time(solution: Solution, porosity: Array) -> Figure:
     figure, (left, right) = panels(2, width_ratios=(1, 3), sharey=True)
     left.plot(porosity, solution.centres)
     left.locator_params(axis="x", nbins=3)
-    label(left, "porosity [-]", "x [m]")
+    set_labels(left, "porosity [-]", "x [m]")
     drawn = right.pcolormesh(
         solution.profile_times / 1e3, solution.centres, solution.saturation_profiles.T, shading="nearest"
     )
@@ -75,7 +75,7 @@ def plume(solution: Solution, porosity: Array, model: FlowModel) -> Figure:
     for k, (ax, title) in enumerate(zip(axes, titles, strict=False)):
         ax.plot([0, 0], [0, inlet_top], color=RED, linewidth=4, solid_capstyle="butt", clip_on=False, zorder=3)
         row, column = divmod(k, 3)
-        label(ax, "x [m]" if row == 1 else "", "y [m]" if column == 0 else "")
+        set_labels(ax, "x [m]" if row == 1 else "", "y [m]" if column == 0 else "")
         ax.set_title(title, fontsize="medium")
     figure.colorbar(drawn, ax=axes, label="gas saturation [-]", pad=0.02)
     figure.supxlabel("The bar marks the inlet. Grey is rock without gas.", fontsize="medium")
@@ -95,16 +95,16 @@ def rock(field: PorosityField, model: FlowModel, realizations: Array) -> Figure:
     axes[0].plot(porosity, permeability)
     axes[1].plot(porosity, law.pdf(porosity))
     axes[2].plot(permeability, law.pdf(porosity) / np.gradient(permeability, porosity))
-    label(axes[0], "porosity [-]", "permeability [m²]")
-    label(axes[1], "porosity [-]", "density [-]")
-    label(axes[2], "permeability [m²]", "density [1/m²]")
+    set_labels(axes[0], "porosity [-]", "permeability [m²]")
+    set_labels(axes[1], "porosity [-]", "density [-]")
+    set_labels(axes[2], "permeability [m²]", "density [1/m²]")
     if field.height is None:
         axes[3].plot(field.centres, realizations.T, linewidth=1)
-        label(axes[3], "x [m]", "porosity [-]")
+        set_labels(axes[3], "x [m]", "porosity [-]")
     else:
         drawn = axes[3].imshow(
             realizations[0].T, "copper", aspect="auto", origin="lower", extent=(0, field.length, 0, field.height)
         )
-        label(axes[3], "x [m]", "y [m]")
+        set_labels(axes[3], "x [m]", "y [m]")
         figure.colorbar(drawn, label="porosity [-]")
     return figure

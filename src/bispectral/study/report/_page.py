@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._report import Image, png, rendered
-from bispectral._support.text import supported
+from bispectral._report import Image, png, render_page
+from bispectral._support.text import format_with_interval
 from bispectral.study import _summary
 from bispectral.study._advice import advice
 from bispectral.study._influence import influence_of, input_titles
@@ -29,7 +29,7 @@ def images(study: StudyResult) -> list[Image]:
 
 def page(study: StudyResult, title: str, images: list[Image], config: str, *, embedded: bool = False) -> str:
     """Return the HTML of the report, or with `embedded` only its content, for a notebook. Every text is escaped."""
-    return rendered(
+    return render_page(
         Path(__file__).with_name("page.html.jinja"),
         images,
         title=title,
@@ -81,7 +81,7 @@ def _share_text(value: float, low: float, high: float) -> str:
     """Return a share with its interval, to three decimals at most. A screened-out input has only its upper limit."""
     if value == 0 and high > 0:
         return f"at most {math.ceil(1000 * high) / 1000:g}"
-    return supported(value, low, high, 0.001)
+    return format_with_interval(value, low, high, 0.001)
 
 
 def _observable_rows(study: StudyResult) -> list[dict[str, Any]]:
@@ -94,11 +94,11 @@ def _observable_rows(study: StudyResult) -> list[dict[str, Any]]:
         q2 = "" if math.isnan(scalar.q2) else f"{scalar.q2:.3f}"
         if scalar.direct:
             q2 += ", regressed directly"
-        quantiles = [supported(*observable.quantile(probability)) for probability in (0.05, 0.5, 0.95)]
+        quantiles = [format_with_interval(*observable.quantile(probability)) for probability in (0.05, 0.5, 0.95)]
         threshold = study._analysis.thresholds.get(name)
         if threshold is None:
             chance = "no threshold set"
         else:
-            chance = f"{threshold:g}: {supported(*observable.exceedance(threshold))}"
+            chance = f"{threshold:g}: {format_with_interval(*observable.exceedance(threshold))}"
         rows.append({"name": name, "q2": q2, "quantiles": quantiles, "chance": chance})
     return rows

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from bispectral._report import BLUE, DASHES, RED, along, label, maps, name, panels
+from bispectral._report import BLUE, DASHES, RED, label_grid_axis, maps, panels, set_labels, short_name
 from bispectral._support.arrays import Array
 from bispectral._support.labels import Labels
 from bispectral.analysis import Distribution, Moments, ShapleyEffects, SobolIndices
@@ -39,7 +39,7 @@ def densities(items: Sequence[DensityPanel]) -> Figure:
         bins = int(np.clip(np.sqrt(len(in_runs)) * 1.2, _MIN_BINS, _MAX_BINS))
         ax.hist(in_runs, bins, density=True, color="#BBBBBB", label=f"{len(in_runs):,} runs")
         ax.plot(*distribution.density(), color=RED, label=f"{len(distribution.values):,} samples")
-        label(ax, quantity, "density [1/unit]", title)
+        set_labels(ax, quantity, "density [1/unit]", title)
     for ax in axes[len(items) :]:
         ax.set_visible(False)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
@@ -61,7 +61,7 @@ def sobol(charts: Mapping[str, Sequence[SobolIndices]], first_order: bool = Fals
             ax.bar(places, values[order], _GROUP_WIDTH / len(series), label=legend)
             ax.vlines(places, *limits[order].T, color="black", linewidth=1)
         _name_the_bars(ax, [estimates[-1].input_names[j] for j in order])
-        label(ax, "input", "Sobol' index [-]", title)
+        set_labels(ax, "input", "Sobol' index [-]", title)
         ax.legend()
     for ax in axes[len(charts) :]:
         ax.set_visible(False)
@@ -96,7 +96,7 @@ def _leading_inputs(indices: SobolIndices, most: int) -> Array:
 
 def _name_the_bars(ax: Any, input_names: Sequence[str]) -> None:
     """Put the inputs' names, slanted, under bars that stand at 0, 1, ..."""
-    ticks = [name(input_name) for input_name in input_names]
+    ticks = [short_name(input_name) for input_name in input_names]
     ax.set_xticks(range(len(ticks)), ticks, rotation=45, ha="right", rotation_mode="anchor")
 
 
@@ -106,7 +106,7 @@ def shapley(result: ShapleyEffects) -> Figure:
     order = np.argsort(-result.effects, kind="stable")[:_MAX_INPUTS]
     ax.bar(range(len(order)), result.effects[order], yerr=result.errors[order], error_kw={"linewidth": 1})
     _name_the_bars(ax, [result.input_names[j] for j in order])
-    label(ax, "input", "Shapley effect [-]")
+    set_labels(ax, "input", "Shapley effect [-]")
     return figure
 
 
@@ -119,7 +119,7 @@ def moments(grid: Array, result: Moments, labels: Labels) -> Figure:
     for ax, (title, (values, limits)) in zip(axes, parts.items(), strict=True):
         ax.fill_between(grid, *np.ma.masked_invalid(limits).T, color=BLUE, alpha=0.25, linewidth=0)
         ax.plot(grid, values, color=BLUE, linewidth=1)
-        label(ax, along(ax.xaxis, labels), labels.output, title)
+        set_labels(ax, label_grid_axis(ax.xaxis, labels), labels.output, title)
     return figure
 
 
@@ -132,6 +132,6 @@ def sobol_along(grid: Array, indices: SobolIndices, labels: Labels) -> Figure:
     figure, (ax,) = panels(width=8)
     lines = [ax.plot(grid, indices.total_along[j], DASHES[k % len(DASHES)])[0] for k, j in enumerate(order)]
     ax.set(xlim=(grid.min(), grid.max()), ylim=(0, None))
-    label(ax, along(ax.xaxis, labels), "total Sobol' index [-]")
-    figure.legend(lines, [name(indices.input_names[j]) for j in order], loc="outside right center", frameon=False)
+    set_labels(ax, label_grid_axis(ax.xaxis, labels), "total Sobol' index [-]")
+    figure.legend(lines, [short_name(indices.input_names[j]) for j in order], loc="outside right center", frameon=False)
     return figure

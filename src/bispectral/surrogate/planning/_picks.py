@@ -47,7 +47,7 @@ _MIN_CHANCE = 0.01
 _REPEAT_FACTOR = 1e-30
 
 
-def pick(
+def choose_runs(
     runs: TrainingSet,
     features: FieldProjection | None,
     candidates: Array,

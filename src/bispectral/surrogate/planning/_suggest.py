@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._inputs import MAX_BATCH, candidates_for, drawn_places
+from bispectral._inputs import MAX_BATCH, candidate_count, drawn_mask
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
@@ -13,7 +13,7 @@ from bispectral.surrogate._arguments import array_like
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._estimator import BispectralSurrogate
 from bispectral.surrogate._state import OtherRuns
-from bispectral.surrogate.planning._picks import pick
+from bispectral.surrogate.planning._picks import choose_runs
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,11 @@ def suggest(model: BispectralSurrogate, runs: int, *, posterior: Any = None, see
     others = state.others or OtherRuns(failed=fitted.X[:0], unfitted=fitted.X[:0], next_id=domain.runs + 1)
     n_before = others.next_id - 1
     generator = np.random.default_rng([seed, n_before, 1])  # not the draws of an earlier batch, or of the first design
-    n_candidates = candidates_for(runs)
+    n_candidates = candidate_count(runs)
     draws = domain.draw(generator.random((runs + n_candidates, len(domain.names))))
     X, candidates = np.split(_within_training_range(draws, domain), [runs])
     if posterior is None:
-        chosen = ~drawn_places(n_before, runs)
+        chosen = ~drawn_mask(n_before, runs)
     else:
         chosen = np.ones(runs, dtype=bool)
         samples = np.unique(array_like(fitted.X, "posterior", posterior, domain.names, domain.levels), axis=0)
@@ -75,7 +75,7 @@ def suggest(model: BispectralSurrogate, runs: int, *, posterior: Any = None, see
         if len(candidates) < runs:
             raise InputError(f"The posterior has only {len(candidates)} different samples; ask for fewer runs.")
     count = int(chosen.sum())
-    picks = pick(
+    picks = choose_runs(
         fitted, model._projection, candidates, count, worked=fitted.X, failed=others.failed, unfitted=others.unfitted
     )
     X[chosen] = candidates[picks]

@@ -13,7 +13,7 @@ from bispectral._support.arrays import Array, squared_distances
 from bispectral._support.checks import check_choice, check_number
 from bispectral._support.errors import InputError
 from bispectral._support.text import counted
-from bispectral._support.threads import spread
+from bispectral._support.threads import parallel_map
 from bispectral.surrogate.output import OutputExpansion
 from bispectral.surrogate.regression._kernel import KERNELS, correlation
 from bispectral.surrogate.regression._kernel_expansion import KernelExpansion, KernelInputs
@@ -150,7 +150,7 @@ class GaussianProcess(Regression):
             weights_in_scores = (weights * variances) @ rotation.T / eigenvalues
             return kernel, weights_in_scores, float(errors @ variances / variances.sum())
 
-        kernels, weights, errors = zip(*spread(fit_part, parts, runs >= THREADED_RUNS), strict=True)
+        kernels, weights, errors = zip(*parallel_map(fit_part, parts, runs >= THREADED_RUNS), strict=True)
         rows = tuple(
             {"window": number, "nugget": kernel.nugget, "loo_error": error}
             for number, (kernel, error) in enumerate(zip(kernels, errors, strict=True), 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
-from bispectral._support.threads import spread
+from bispectral._support.threads import parallel_map
 from bispectral.surrogate._method import threaded
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
@@ -111,7 +111,7 @@ class Contest:
                 return fit_fold(task[0].recipe, self._runs, self._folds, task[1])
             return None
 
-        found = iter(spread(fitted, itertools.product(entries, numbers), threaded(self._runs)))
+        found = iter(parallel_map(fitted, itertools.product(entries, numbers), threaded(self._runs)))
         for entry in entries:
             own = [fold for _ in numbers if (fold := next(found))]
             entry.folds = entry.folds + own if len(own) == len(numbers) else []

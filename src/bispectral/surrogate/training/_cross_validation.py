@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from bispectral._support.arrays import Array
-from bispectral._support.progress import step
-from bispectral._support.threads import spread
+from bispectral._support.progress import report_step
+from bispectral._support.threads import parallel_map
 from bispectral.surrogate._method import fit, threaded
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
@@ -76,7 +76,7 @@ def rows_held_out(runs: TrainingSet, folds: int, seed: int) -> list[Array]:
 
 def fit_fold(recipe: Recipe, runs: TrainingSet, folds: int, k: int) -> Fold:
     """Fold number `k`."""
-    step(f"Fold {k + 1} of {folds}: {recipe}")
+    report_step(f"Fold {k + 1} of {folds}: {recipe}")
     model, screening, _ = fit(recipe, runs.fold(folds, recipe.seed, k))
     rows = rows_held_out(runs, folds, recipe.seed)[k]
     return Fold(rows, runs.X[rows], model, screening.kept)
@@ -85,4 +85,4 @@ def fit_fold(recipe: Recipe, runs: TrainingSet, folds: int, k: int) -> Fold:
 def cross_validate(recipe: Recipe, runs: TrainingSet, folds: int) -> CrossValidation:
     """Predict each run from a fit that has seen no run of its group."""
     numbers = range(len(rows_held_out(runs, folds, recipe.seed)))
-    return CrossValidation(runs, spread(lambda k: fit_fold(recipe, runs, folds, k), numbers, threaded(runs)))
+    return CrossValidation(runs, parallel_map(lambda k: fit_fold(recipe, runs, folds, k), numbers, threaded(runs)))

@@ -10,11 +10,11 @@ from bispectral._inputs import ONE_AT_A_TIME
 from bispectral._support.arrays import Array
 from bispectral._support.findings import Finding
 from bispectral._support.text import listing
-from bispectral._support.threads import spread
+from bispectral._support.threads import parallel_map
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate.training._trials import Trial
-from bispectral.surrogate.validation import DETERMINED, NO_BETTER, RELIABLE, HeldOut, energy
+from bispectral.surrogate.validation import DETERMINED, NO_BETTER, RELIABLE, HeldOut, squared_norms
 
 # The kinds of finding that a study's summary treats apart, since its headline says the same.
 CONSTANT_OUTPUT, NO_BETTER_THAN_THE_MEAN = "constant_output", "no_better_than_the_mean"
@@ -61,10 +61,10 @@ def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[Finding]:
         for sure, law in zip(domain.declared, domain.laws, strict=True)
     ]
     X = X + (X - X.mean(axis=0)) * unsure * 3 / max(len(np.unique(held_out.groups)), 16) * (not domain.dependent)
-    own, *folds = spread(lambda model: model.predict(X), [trial.model, *trial.fold_models])
-    variance = held_out.spreads.mean()
-    apart = np.median([energy(own - one, held_out.weights).mean() for one in folds]) / variance
-    alone = energy(own - np.median(folds, axis=0), held_out.weights).mean() / variance
+    own, *folds = parallel_map(lambda model: model.predict(X), [trial.model, *trial.fold_models])
+    variance = held_out.squared_deviations.mean()
+    apart = np.median([squared_norms(own - one, held_out.weights).mean() for one in folds]) / variance
+    alone = squared_norms(own - np.median(folds, axis=0), held_out.weights).mean() / variance
     if not (apart > 1 - trial.q2 + 0.03 and alone > 0.075):
         return []
     statement = (
@@ -83,13 +83,13 @@ def of_the_grid(held_out: HeldOut, grid: Array) -> list[Finding]:
         "The surrogate explains under half of the variance at {points}. Indices and correlations are masked there."
     )
     remedy = "If that part matters, study it on its own, or add runs."
-    return [Finding("low_q2_on_part_of_the_grid", statement, remedy, {"points": stretches(grid, poor)})]
+    return [Finding("low_q2_on_part_of_the_grid", statement, remedy, {"points": describe_points(grid, poor)})]
 
 
-def stretches(grid: Array, marked: Array) -> str:
+def describe_points(grid: Array, marked: Array) -> str:
     """Some points of a grid, in words.
 
-    >>> stretches(np.arange(6.0), np.array([True, True, False, False, True, False]))
+    >>> describe_points(np.arange(6.0), np.array([True, True, False, False, True, False]))
     '3 of the 6 grid points (0 to 1, 4)'
     """
     words = f"{marked.sum():,} of the {len(marked):,} grid points"
@@ -134,7 +134,7 @@ def of_dependence(domain: Domain) -> Finding:
     )
 
 
-def of_runs(labels: Iterable[object], q2_without: float) -> Finding:
+def unexplained_runs_finding(labels: Iterable[object], q2_without: float) -> Finding:
     """Runs that no fit explains."""
     return Finding(
         "unexplained_runs",
@@ -164,14 +164,14 @@ def of_the_spread(model: ReducedModel, domain: Domain, held_out: HeldOut, shuffl
     tables = {"laws": lambda: domain.draw(generator.random(X.shape))}
     tables |= {"pairs": lambda: generator.permuted(X, axis=0)} if shuffle and not domain.dependent else {}
     for kind, table in reversed(tables.items()):
-        means, variances = map(np.array, zip(*spread(summary, [table() for _ in range(_SHUFFLES)]), strict=True))
+        means, variances = map(np.array, zip(*parallel_map(summary, [table() for _ in range(_SHUFFLES)]), strict=True))
         if not (variance > 0 and variances.min() > 0):
             return []
-        logs, shifts = np.log(variances), energy(means - means.mean(axis=0), weights)
+        logs, shifts = np.log(variances), squared_norms(means - means.mean(axis=0), weights)
         ratio = np.sqrt(variances.mean() / variance)
         level, least = (0.02, 1.1) if kind == "pairs" else (0.001, 1.2)
         limit = scipy.stats.t.isf(level / 2, _SHUFFLES - 1) * logs.std(ddof=1)
-        shift = float(energy((mean - means.mean(axis=0))[None], weights)[0])
+        shift = float(squared_norms((mean - means.mean(axis=0))[None], weights)[0])
         off = np.sqrt(shift / weights.sum() / variance)
         spread_differs = abs(np.log(variance) - logs.mean()) > limit or ratio > 3
         if (spread_differs and max(ratio, 1 / ratio) > least) or (shift > 16 * shifts.mean() and off > 0.2):

@@ -129,7 +129,7 @@ def _caveats(
         return [_doubts.of_screening(trial, better, state.domain.names)]
     rows, q2_without = unexplained_runs(trial, runs, folds)
     if len(rows):
-        return [_doubts.of_runs(labels[np.sort(rows)], q2_without)]
+        return [_doubts.unexplained_runs_finding(labels[np.sort(rows)], q2_without)]
     remedy = "Add runs." if auto else "Add runs, or try surrogate=auto."
     return _doubts.of_accuracy(trial, state.noise, remedy) or _doubts.of_agreement(trial, state.domain, remedy)
 

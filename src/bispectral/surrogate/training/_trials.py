@@ -8,7 +8,7 @@ import numpy as np
 
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
-from bispectral._support.progress import step
+from bispectral._support.progress import report_step
 from bispectral.surrogate._method import fit
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
@@ -60,7 +60,7 @@ def try_recipe(
     recipe: Recipe, runs: TrainingSet, folds: int, validation: CrossValidation | None = None, intervals: bool = True
 ) -> Trial:
     """Fit the recipe, with `intervals` for its screening, and cross-validate it unless that is done."""
-    step(f"Fitting {recipe}")
+    report_step(f"Fitting {recipe}")
     model, screening, tuning = fit(recipe, runs, intervals=intervals)
     given, recipe = recipe, replace(recipe, regression=tuning.selected)
     validation = validation or _cross_validated(given, recipe, runs, folds)
@@ -188,7 +188,7 @@ def unexplained_runs(trial: Trial, runs: TrainingSet, folds: int) -> tuple[Array
     held_out, nothing = trial.held_out, (np.empty(0, dtype=int), math.nan)
     errors, spreads = held_out.errors, _spreads_about_the_median(held_out)
     suspects = np.argsort(-errors)[: max(1, min(len(errors) // 15, 20))]
-    least = max(5 * np.quantile(errors, 0.8), 0.45 * np.delete(spreads, suspects).mean())  # see `stand_out`
+    least = max(5 * np.quantile(errors, 0.8), 0.45 * np.delete(spreads, suspects).mean())  # see `outlier_mask`
     suspects = suspects[errors[suspects] > least]
     if not len(suspects) or len(np.unique(runs.groups)) < 12:
         return nothing
@@ -201,17 +201,17 @@ def unexplained_runs(trial: Trial, runs: TrainingSet, folds: int) -> tuple[Array
     except InputError:
         return nothing
     missed = replace(held_out.take(suspects), predicted=clean.model.predict(held_out.X[suspects]))
-    return missed.rows[stand_out(missed, clean.held_out)], clean.q2
+    return missed.rows[outlier_mask(missed, clean.held_out)], clean.q2
 
 
-def stand_out(runs: HeldOut, usual: HeldOut) -> Array:
+def outlier_mask(runs: HeldOut, usual: HeldOut) -> Array:
     """Which runs are missed by about the spread of the `usual` runs, and by another order than those are.
 
     Two such runs of one group bear each other out, so the fault is the surrogate's.
     """
     errors = runs.errors
     ranked = np.sort([usual.errors.max(), *errors])
-    least = max(usual.spreads.mean() / 2, usual.errors.max())
+    least = max(usual.squared_deviations.mean() / 2, usual.errors.max())
     jumps = ranked[1:][(ranked[1:] > 16 * ranked[:-1]) & (ranked[1:] > least)]
     found = errors >= (jumps.min() if len(jumps) and usual.q2 > DETERMINED else np.inf)
     return found & (np.bincount(runs.groups, found)[runs.groups] == 1)

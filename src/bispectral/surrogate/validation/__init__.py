@@ -3,4 +3,4 @@
 from bispectral.surrogate.validation._band import Band
 from bispectral.surrogate.validation._folds import shuffled_rows, split_folds
 from bispectral.surrogate.validation._held_out import DETERMINED, NO_BETTER, RELIABLE, HeldOut
-from bispectral.surrogate.validation._metrics import energy, q2, relative_error
+from bispectral.surrogate.validation._metrics import q2, relative_error, squared_norms

@@ -9,7 +9,7 @@ import numpy as np
 
 from bispectral._support.arrays import Array, varies
 from bispectral.surrogate._format import Stored
-from bispectral.surrogate.validation._metrics import energy, q2, relative_error
+from bispectral.surrogate.validation._metrics import q2, relative_error, squared_norms
 
 # Below this Q2 the surrogate's error is larger than what it explains, so a number that rests on it is masked.
 DETERMINED = 0.5
@@ -65,12 +65,12 @@ class HeldOut(Stored):
     @cached_property
     def errors(self) -> Array:
         """The integral of each run's squared residual: (runs,)."""
-        return energy(self.Y - self.predicted, self.weights)
+        return squared_norms(self.Y - self.predicted, self.weights)
 
     @cached_property
-    def spreads(self) -> Array:
+    def squared_deviations(self) -> Array:
         """The integral of each run's squared deviation from the mean curve: (runs,)."""
-        return energy(self.Y - self.Y.mean(axis=0), self.weights)
+        return squared_norms(self.Y - self.Y.mean(axis=0), self.weights)
 
     @property
     def e_rel(self) -> float:
@@ -94,7 +94,7 @@ class HeldOut(Stored):
         """A one-sided 95% lower limit of Q2, from a bootstrap of whole groups."""
         group = np.unique(self.groups, return_inverse=True)[1]
         errors = np.bincount(group, self.errors)
-        spreads = np.bincount(group, self.spreads)
+        spreads = np.bincount(group, self.squared_deviations)
         resamples = np.random.default_rng(0).integers(len(errors), size=(_RESAMPLES, len(errors)))
         unexplained = errors[resamples].sum(axis=1) / np.maximum(spreads[resamples].sum(axis=1), 1e-300)
         return min(self.q2, float(1 - np.quantile(unexplained, _CONFIDENCE)))

@@ -11,7 +11,7 @@ from bispectral._files._names import fold, with_unit
 from bispectral._files._options import ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files.runs._grid import Curve
-from bispectral._files.runs._request import Choice, choose
+from bispectral._files.runs._request import Request, requested_quantity
 from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs.forms._axes import axis_coordinate, describes_a_grid, ids_along, with_grid_of
 from bispectral._files.runs.forms._orientation import candidate_tables
@@ -25,7 +25,7 @@ _GENERIC_NAMES = ("y", "outputs")  # of an output; they say nothing of what it i
 def outputs_of_arrays(
     arrays: NamedArrays,
     options: ReadOptions,
-    request: Choice,
+    request: Request,
     run_counts: Collection[int],
     input_names: Collection[str],
     run_is: str | None,
@@ -145,7 +145,7 @@ def _select(
             if fold(variable.name) in _GENERIC_NAMES and not variable.axes:
                 return variable
     unlisted = {var.name: var for var in numeric if var.name not in quantities}
-    return (quantities | unlisted)[choose(list(quantities), requested, arrays.path, list(unlisted))]
+    return (quantities | unlisted)[requested_quantity(list(quantities), requested, arrays.path, list(unlisted))]
 
 
 def _unclear_run_axis(arrays: NamedArrays, variable: Variable, possible_axes: list[int], runs: int) -> ChoiceError:

@@ -10,7 +10,7 @@ from bispectral._files._names import AT, find_patterns, fold, is_numbering, with
 from bispectral._files._options import ReadOptions
 from bispectral._files._roles import Role
 from bispectral._files._sheet import Sheet
-from bispectral._files.runs._request import Choice
+from bispectral._files.runs._request import Request
 from bispectral._files.runs.forms._wide import UNNAMED_CURVE, curves_in_header
 from bispectral._support.arrays import Array
 from bispectral._support.errors import ChoiceError
@@ -26,7 +26,7 @@ _COLUMNS_TESTED, _COLUMNS_PAIRED, _RUNS_REGRESSED, _RUNS_CORRELATED = 60, 12, 20
 _LONGEST_SUGGESTION = 7  # columns to list in a command; more are given as a range
 
 
-def find_input_columns(sheet: Sheet, options: ReadOptions, request: Choice, outputs_are_elsewhere: bool) -> list[int]:
+def find_input_columns(sheet: Sheet, options: ReadOptions, request: Request, outputs_are_elsewhere: bool) -> list[int]:
     """Return the columns of the inputs; raise, with a guess, if the table does not show where they end.
 
     The inputs are the first block of columns that neither the header nor the request marks as outputs. A column that
@@ -68,7 +68,7 @@ def find_input_columns(sheet: Sheet, options: ReadOptions, request: Choice, outp
     )
 
 
-def _marked_outputs(sheet: Sheet, names: tuple[str, ...], columns: list[int], request: Choice) -> set[int]:
+def _marked_outputs(sheet: Sheet, names: tuple[str, ...], columns: list[int], request: Request) -> set[int]:
     """Return the columns that are named like outputs, are requested, or are the points of a curve."""
 
     def is_requested(name: str) -> bool:

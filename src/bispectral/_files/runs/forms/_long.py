@@ -16,7 +16,7 @@ from bispectral._files._options import OptionError, ReadOptions
 from bispectral._files._roles import Role
 from bispectral._files._sheet import Sheet
 from bispectral._files.runs._grid import Curve, Grid
-from bispectral._files.runs._request import Choice, choose
+from bispectral._files.runs._request import Request, requested_quantity
 from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs._stacking import stack_curves
 from bispectral._files.runs.forms._long_layout import (
@@ -51,7 +51,7 @@ class LongTable:
     value_columns: list[int]
 
     @classmethod
-    def detect(cls, sheet: Sheet, options: ReadOptions, request: Choice, runs: int | None = None) -> LongTable | None:
+    def detect(cls, sheet: Sheet, options: ReadOptions, request: Request, runs: int | None = None) -> LongTable | None:
         """Return the sheet as a long table if a column repeats each id, and others tell a run's rows apart; or None.
 
         `runs` is the number of runs, if it is known. The table of a single run needs no ids.
@@ -116,7 +116,7 @@ class LongTable:
         return replace(wide, notes=sheet.notes)
 
     def quantity(
-        self, request: Choice, grid: Array | None = None, points: int | None = None, input_names: tuple[str, ...] = ()
+        self, request: Request, grid: Array | None = None, points: int | None = None, input_names: tuple[str, ...] = ()
     ) -> RunTable:
         """Return the requested quantity of all the runs. The columns with the `input_names` are no quantities.
 
@@ -168,7 +168,7 @@ class LongTable:
         """True if rows with equal `codes` have equal values in the column."""
         return bool(joint_codes(codes, codes_of(self.sheet, column)).max() == codes.max())
 
-    def _find_quantity(self, request: Choice, input_names: tuple[str, ...]) -> tuple[Array, int, str]:
+    def _find_quantity(self, request: Request, input_names: tuple[str, ...]) -> tuple[Array, int, str]:
         """Return the rows and the column that hold the requested quantity, and its title with the unit.
 
         A quantity is named by its rows' labels, by its column, or by both, with a point between them.
@@ -196,7 +196,9 @@ class LongTable:
                     name = label if results == [column] else f"{label}.{sheet.name(column)}"
                 quantities[name] = label, column
         listed = [name for name, (_, column) in quantities.items() if column in results]
-        name = choose(listed, request.quantity, sheet.path, [name for name in quantities if name not in listed])
+        name = requested_quantity(
+            listed, request.quantity, sheet.path, [name for name in quantities if name not in listed]
+        )
         label, column = quantities[name]
         rows = np.flatnonzero(label_of_row == label)
         return rows, column, with_unit(without_unit(name), self._unit(name, rows, column))

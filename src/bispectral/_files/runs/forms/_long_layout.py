@@ -13,7 +13,7 @@ from bispectral._files._names import find_name, fold, is_unnamed
 from bispectral._files._options import ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
-from bispectral._files.runs._request import Choice
+from bispectral._files.runs._request import Request
 from bispectral._support.arrays import Array
 
 _ROWS_A_VALUE = 1.5  # on average, for a column to count as repeating; under 2, since some runs may have a single row
@@ -89,7 +89,7 @@ def repeats_its_values(sheet: Sheet, column: int) -> bool:
     return 1 < count_distinct(sheet, column) <= len(sheet.values) / _ROWS_A_VALUE
 
 
-def find_row_keys(sheet: Sheet, run_of_row: Array, columns: list[int], request: Choice) -> RowKeys:
+def find_row_keys(sheet: Sheet, run_of_row: Array, columns: list[int], request: Request) -> RowKeys:
     """Pick, from the likely `columns` in turn, those that tell more rows of a run apart than the ones before them.
 
     The order is the time, the labels, and then the places. Requested coordinates are always taken, and come first.

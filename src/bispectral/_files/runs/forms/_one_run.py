@@ -14,7 +14,7 @@ from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
 from bispectral._files.formats import as_sheet
 from bispectral._files.runs._grid import Curve, Grid
-from bispectral._files.runs._request import Choice, NoneChosenError, choose
+from bispectral._files.runs._request import Request, SeveralQuantitiesError, requested_quantity
 from bispectral._files.runs.forms._array_outputs import curve_of_arrays
 from bispectral._files.runs.forms._long import LongTable
 from bispectral._support.errors import InputError
@@ -22,7 +22,7 @@ from bispectral._support.grids import is_monotone
 from bispectral._support.text import listing
 
 
-def read_run(data: Sheet | NamedArrays, options: ReadOptions, request: Choice) -> Curve:
+def read_run(data: Sheet | NamedArrays, options: ReadOptions, request: Request) -> Curve:
     """Return the requested quantity of one run, or its only one. Arrays count as a table if columns are named."""
     if isinstance(data, NamedArrays) and not (is_table(data) or request.value_column or request.grid_column):
         return curve_of_arrays(data, request.quantity or options.sheet)
@@ -61,7 +61,7 @@ def _curve(sheet: Sheet, grid_column: int | None, value_columns: list[int]) -> C
     return Curve(sheet.numbers(value_columns).flatten(), grid, title)
 
 
-def _is_long(sheet: Sheet, request: Choice) -> bool:
+def _is_long(sheet: Sheet, request: Request) -> bool:
     """True if a table with a header has a row for each variable or each cell of a field, and not for each time."""
     has_several_coordinates = "," in (request.grid_column or "")
     if request.value_column:
@@ -76,7 +76,7 @@ def _is_long(sheet: Sheet, request: Choice) -> bool:
     return sheet.width > 2 and 1 < n_distinct <= len(sheet.values) / 2
 
 
-def _with_columns_of_quantity(sheet: Sheet, options: ReadOptions, request: Choice) -> Choice:
+def _with_columns_of_quantity(sheet: Sheet, options: ReadOptions, request: Request) -> Request:
     """Return the request with its `value_column` and `grid_column` set, where a quantity is requested or several exist.
 
     The grid is the requested column, or one of times, or else a first column that only rises or falls.
@@ -95,10 +95,12 @@ def _with_columns_of_quantity(sheet: Sheet, options: ReadOptions, request: Choic
         elif is_monotone(sheet.values[:, columns[0]]) and sheet.name(columns[0]) != request.quantity:
             grid = columns[0]
     try:
-        quantity = choose([sheet.name(column) for column in columns if column != grid], request.quantity, sheet.path)
-    except NoneChosenError as error:
+        quantity = requested_quantity(
+            [sheet.name(column) for column in columns if column != grid], request.quantity, sheet.path
+        )
+    except SeveralQuantitiesError as error:
         message = f"{error} The options grid_column and value_column choose by number too."
-        raise NoneChosenError(message, *error.settings, quantities=error.quantities) from None
+        raise SeveralQuantitiesError(message, *error.settings, quantities=error.quantities) from None
     if grid is None and len(columns) == 2 and len(sheet.values) > 1:
         raise InputError(
             f"{sheet.path} has the columns {listing(sheet.names)}; set the option grid_column or ignore_columns."
@@ -106,7 +108,7 @@ def _with_columns_of_quantity(sheet: Sheet, options: ReadOptions, request: Choic
     return replace(request, grid_column=None if grid is None else sheet.name(grid), value_column=quantity)
 
 
-def _grid_and_value_columns(sheet: Sheet, options: ReadOptions, request: Choice) -> tuple[int | None, int]:
+def _grid_and_value_columns(sheet: Sheet, options: ReadOptions, request: Request) -> tuple[int | None, int]:
     """Return the column of the grid, or None if there is none, and that of the values.
 
     What is not requested must be evident from the columns that are left: one is the values, and two are both.

@@ -12,7 +12,7 @@ from bispectral._files._sheet import Sheet
 from bispectral._files.runs.forms._axes import describes_a_grid
 from bispectral._support.checks import MIN_RUNS
 from bispectral._support.errors import InputError
-from bispectral._support.paths import matching
+from bispectral._support.paths import glob_files
 
 # Hidden files, Excel's lock files, and what operating systems and people leave beside data.
 _NOT_A_RUN = re.compile(r"\.|~\$|__MACOSX|(?:readme|licen[cs]e)(?:\.|$)|thumbs\.db|desktop\.ini", re.IGNORECASE)
@@ -31,7 +31,7 @@ def files_of_runs(folder: Path, pattern: str, other_files: Collection[Path]) -> 
     excluded = {path.resolve() for path in other_files}
     files = [
         path
-        for path in matching(folder, pattern)
+        for path in glob_files(folder, pattern)
         if path.resolve() not in excluded and not any(map(_NOT_A_RUN.match, path.relative_to(folder).parts))
     ]
     if not files:

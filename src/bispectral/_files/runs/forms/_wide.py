@@ -20,7 +20,7 @@ from bispectral._files._names import (
 from bispectral._files._options import ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
-from bispectral._files.runs._request import Choice, choose
+from bispectral._files.runs._request import Request, requested_quantity
 from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs.forms._orientation import names_are_runs
 from bispectral._files.runs.forms._unlike_columns import refuse_unlike_columns
@@ -51,7 +51,7 @@ def curves_in_header(names: Sequence[str], columns: Sequence[int]) -> dict[str, 
     }
 
 
-def with_one_quantity(sheet: Sheet, options: ReadOptions, request: Choice) -> tuple[Sheet, Choice, str]:
+def with_one_quantity(sheet: Sheet, options: ReadOptions, request: Request) -> tuple[Sheet, Request, str]:
     """Skip all columns but those of the requested quantity, if the header names curves.
 
     Return the sheet, in which a curve's columns are named by their grid points; what is left of the request, for
@@ -75,7 +75,7 @@ def with_one_quantity(sheet: Sheet, options: ReadOptions, request: Choice) -> tu
 
     single_columns = {names[column]: column for column in in_curves} | scalars
     points_of_curves = [name for name in single_columns if name not in scalars]
-    quantity = choose([*curves, *scalars], request.quantity, sheet.path, points_of_curves)
+    quantity = requested_quantity([*curves, *scalars], request.quantity, sheet.path, points_of_curves)
     points = curves.get(quantity) or {single_columns[quantity]: quantity}
     sheet = sheet.without((in_curves | set(scalars.values())) - points.keys())
     if quantity not in curves:
@@ -100,7 +100,7 @@ def _may_be_index_or_grid(sheet: Sheet, column: int) -> bool:
     return not sheet.has_numbers(column) or counts_rows(values) or bool((np.diff(values) > 0).all())
 
 
-def with_requested_columns(outputs: RunTable, request: Choice, is_one_curve: bool) -> RunTable:
+def with_requested_columns(outputs: RunTable, request: Request, is_one_curve: bool) -> RunTable:
     """Return the outputs with only the column of the requested quantity, or only the requested columns.
 
     If neither is requested, all the columns stay. Named ones must then be alike in unit and size, unless they are
@@ -111,7 +111,7 @@ def with_requested_columns(outputs: RunTable, request: Choice, is_one_curve: boo
     names = outputs.names or tuple(str(column + 1) for column in range(outputs.values.shape[1]))
     columns = None
     if request.quantity and (request.quantity != UNNAMED_CURVE or UNNAMED_CURVE in names):
-        columns = [names.index(choose(outputs.names or [UNNAMED_CURVE], request.quantity, outputs.path))]
+        columns = [names.index(requested_quantity(outputs.names or [UNNAMED_CURVE], request.quantity, outputs.path))]
     elif request.columns:
         columns = find_patterns(request.columns, names, "columns")
     if columns is not None:
