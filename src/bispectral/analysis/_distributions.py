@@ -21,7 +21,7 @@ from bispectral.analysis._scalar_surrogates import (
     warn_of_low_q2,
 )
 from bispectral.analysis._tail_check import TailCheck
-from bispectral.surrogate import DETERMINED, BispectralSurrogate, Evidence, evidence_of
+from bispectral.surrogate import MIN_USABLE_Q2, BispectralSurrogate, Evidence, evidence_of
 
 # A density is estimated between these quantiles, so that a few extreme samples do not stretch its bins.
 _DENSITY_RANGE = (0.0005, 0.9995)
@@ -139,7 +139,7 @@ def _distribution(scalar: ScalarSurrogate, values: Array, evidence: Evidence) ->
         return Distribution(np.sort(values), q2=scalar.q2)
     true = held_out.Y[:, 0]
     n_draws = len(np.unique(held_out.groups)) if evidence.follows_the_laws else 0
-    if scalar.q2 < DETERMINED and evidence.follows_the_laws:
+    if scalar.q2 < MIN_USABLE_Q2 and evidence.follows_the_laws:
         return Distribution(np.sort(true), q2=scalar.q2, _check=TailCheck(true, None, n_draws, evidence.law_error))
     check = TailCheck(true, held_out.predicted[:, 0], n_draws, evidence.law_error)
     return Distribution(np.sort(values), q2=scalar.q2, _check=check)

@@ -11,7 +11,7 @@ from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
 from bispectral._support.findings import warn
 from bispectral.surrogate import (
-    DETERMINED,
+    MIN_USABLE_Q2,
     BispectralSurrogate,
     ChaosExpansion,
     ReducedModel,
@@ -101,11 +101,11 @@ def input_batches(model: BispectralSurrogate, active: Array, samples: int, n_poi
 def determined_points(model: BispectralSurrogate, variance: Array, mean: Array) -> Array:
     """Return a mask (points,) of where ratios to the surrogate's `variance`, such as indices, can be trusted.
 
-    There the variance is more than rounding, and Q2 is at least `DETERMINED`. Without held-out runs there is no Q2,
+    There the variance is more than rounding, and Q2 is at least `MIN_USABLE_Q2`. Without held-out runs there is no Q2,
     and the variance must instead not be negligible beside its largest value.
     """
     q2_along = evidence_of(model).q2_along
     exceeds_rounding = variance > ROUNDING_VARIANCE * mean**2
     if q2_along is None:
         return exceeds_rounding & (variance > _NEGLIGIBLE_VARIANCE * variance.max())
-    return exceeds_rounding & (q2_along >= DETERMINED)
+    return exceeds_rounding & (q2_along >= MIN_USABLE_Q2)

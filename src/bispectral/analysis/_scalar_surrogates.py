@@ -16,8 +16,8 @@ from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
 from bispectral.analysis._observables import Observable, ObservableError, Observables, by_name, observe
 from bispectral.surrogate import (
-    DETERMINED,
-    RELIABLE,
+    MIN_RELIABLE_Q2,
+    MIN_USABLE_Q2,
     BispectralSurrogate,
     Evidence,
     HeldOut,
@@ -67,10 +67,10 @@ class ScalarSurrogate:
     @property
     def low_q2_finding(self) -> Finding | None:
         """The finding that Q2 may be too low to rely on the observable's results, or None if it is not."""
-        if not (self.held_out and self.held_out.q2_least < RELIABLE):
+        if not (self.held_out and self.held_out.q2_least < MIN_RELIABLE_Q2):
             return None
         statement = "The observable {name} has a cross-validated Q2 of {q2:.2f}, so "
-        if self.q2 < DETERMINED:
+        if self.q2 < MIN_USABLE_Q2:
             statement += "its indices are withheld, and its distribution is at best that of the runs themselves."
         else:
             statement += "its indices and the tails of its distribution are rough."

@@ -20,7 +20,7 @@ from bispectral.analysis._partial_variances import exact_decomposition, sampled_
 from bispectral.analysis._pick_freeze import VarianceDecomposition, mean_and_error
 from bispectral.analysis._sampling import checked_reduced_model, closed_form_chaos, determined_points
 from bispectral.analysis._scalar_surrogates import ScalarSurrogate, fold_predictors, scalar_surrogates, warn_of_low_q2
-from bispectral.surrogate import DETERMINED, BispectralSurrogate, Evidence, domain_of, evidence_of
+from bispectral.surrogate import MIN_USABLE_Q2, BispectralSurrogate, Evidence, domain_of, evidence_of
 
 # What indices are computed for: the numbers of the inputs in each set, by the name of its group or its one input.
 InputSets = dict[str, list[int]]
@@ -174,7 +174,7 @@ def _is_withheld(model: BispectralSurrogate, evidence: Evidence, scalar: ScalarS
     """True if the runs cannot show the indices of this observable, or with None those of the curves."""
     if scalar is None:
         return not evidence.gives_indices
-    return domain_of(model).design == ONE_AT_A_TIME or scalar.q2 < DETERMINED
+    return domain_of(model).design == ONE_AT_A_TIME or scalar.q2 < MIN_USABLE_Q2
 
 
 def _simulator_limits(

@@ -14,8 +14,8 @@ from bispectral._support.findings import Finding, warn
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import AnalysisSettings
 from bispectral.surrogate import (
-    NO_BETTER,
-    RELIABLE,
+    MIN_RELIABLE_Q2,
+    USELESS_Q2,
     BispectralSurrogate,
     Evidence,
     HeldOut,
@@ -170,7 +170,7 @@ def _score_finding(test_q2: float, test: HeldOut, run_ids: Array, evidence: Evid
     if evidence.caveats:  # the fit has already warned against relying on its results
         return None
     attainable_q2 = 1 - np.nan_to_num(evidence.noise_share)
-    if NO_BETTER < test_q2 < RELIABLE * attainable_q2:
+    if USELESS_Q2 < test_q2 < MIN_RELIABLE_Q2 * attainable_q2:
         return Finding(
             "low_test_q2",
             "Q2 is only {q2:.2f} on the test runs, so indices and densities are rough.",

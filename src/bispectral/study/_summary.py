@@ -16,10 +16,10 @@ from bispectral.study._metrics import selected_degree_and_tau
 from bispectral.study._result import StudyResult
 from bispectral.surrogate import (
     CONSTANT_OUTPUT,
-    DETERMINED,
-    NO_BETTER,
+    MIN_RELIABLE_Q2,
+    MIN_USABLE_Q2,
     NO_BETTER_THAN_THE_MEAN,
-    RELIABLE,
+    USELESS_Q2,
     Evidence,
     HeldOut,
     describe_points,
@@ -90,8 +90,8 @@ def headline(study: StudyResult) -> str:
 def _is_useless(study: StudyResult) -> bool:
     """True if the surrogate does no better than the mean curve: on the test runs, or else by cross-validation."""
     if len(study.test):
-        return not study._accuracy.q2 > NO_BETTER
-    return study.model.q2_cv_ <= NO_BETTER
+        return not study._accuracy.q2 > USELESS_Q2
+    return study.model.q2_cv_ <= USELESS_Q2
 
 
 def reliability(study: StudyResult) -> list[str]:
@@ -102,7 +102,7 @@ def reliability(study: StudyResult) -> list[str]:
     covers_the_inputs = domain_of(study.model).design != ONE_AT_A_TIME
     lowest_q2 = min(evidence.held_out.q2_least, np.nan_to_num(study._accuracy.q2, nan=1))
     attainable_q2 = 1 - np.nan_to_num(evidence.noise_share)
-    predicts_well = covers_the_inputs and lowest_q2 >= RELIABLE * attainable_q2
+    predicts_well = covers_the_inputs and lowest_q2 >= MIN_RELIABLE_Q2 * attainable_q2
 
     verdicts = _verdicts(study, evidence, predicts_well, covers_the_inputs)
     reliable = [result for result, is_reliable in verdicts.items() if is_reliable]
@@ -131,7 +131,7 @@ def _verdicts(study: StudyResult, evidence: Evidence, predicts_well: bool, cover
     verdicts = {predictions: predicts_well}
     if predicts_well and evidence.undetermined.any():
         points = describe_points(grid, evidence.undetermined)
-        verdicts[f"{points}, where Q2 is under {DETERMINED:g} and indices are masked"] = False
+        verdicts[f"{points}, where Q2 is under {MIN_USABLE_Q2:g} and indices are masked"] = False
     if accuracy.band:
         band = f"the {100 * study._analysis.band_level:g}% band, which holds {accuracy.band_coverage:.0%}"
         verdicts[f"{band} of the test curves whole"] = covers_the_inputs and not accuracy.band_is_too_narrow

@@ -9,7 +9,7 @@ from bispectral.analysis import Moments, SobolIndices
 from bispectral.ensemble import Ensemble
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import ObservableStatistics, Sensitivity, Statistics
-from bispectral.surrogate import DETERMINED, BispectralSurrogate, evidence_of, reduced_model_of
+from bispectral.surrogate import MIN_USABLE_Q2, BispectralSurrogate, evidence_of, reduced_model_of
 
 # The probabilities at which observables.csv gives quantiles.
 QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
@@ -120,7 +120,7 @@ def _observable_row(
 ) -> list[Any]:
     """Return a row of `_observables_table`. `follows_the_laws` is True if the runs are a sample of the inputs' laws."""
     scalar = observable.surrogate
-    if follows_the_laws and scalar.q2 < DETERMINED:
+    if follows_the_laws and scalar.q2 < MIN_USABLE_Q2:
         method = "the runs themselves"
     elif scalar.direct:
         method = "regressed directly"

@@ -51,9 +51,9 @@ from .training import (
     without_rounding as without_rounding,
 )
 from .validation import (
-    DETERMINED as DETERMINED,
-    NO_BETTER as NO_BETTER,
-    RELIABLE as RELIABLE,
+    MIN_RELIABLE_Q2 as MIN_RELIABLE_Q2,
+    MIN_USABLE_Q2 as MIN_USABLE_Q2,
+    USELESS_Q2 as USELESS_Q2,
     HeldOut as HeldOut,
     q2 as q2,
     relative_error as relative_error,

@@ -21,7 +21,7 @@ from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe
 from bispectral.surrogate.regression import FieldFeatures, FieldProjection
 from bispectral.surrogate.training import Trial, refit
-from bispectral.surrogate.validation import DETERMINED, NO_BETTER, HeldOut
+from bispectral.surrogate.validation import MIN_USABLE_Q2, USELESS_Q2, HeldOut
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Evidence:
     q2_along : (points,)
         Q2 at each grid point, or None without cross-validation.
     undetermined : (points,)
-        True where the runs vary, and the held-out predictions explain less than `DETERMINED` of their variance.
+        True where the runs vary, and the held-out predictions explain less than `MIN_USABLE_Q2` of their variance.
     noise_share
         The share of the variance that lies between replicates, or NaN without replicates.
     law_error
@@ -107,12 +107,12 @@ def evidence_of(model: BispectralSurrogate) -> Evidence:
     features = [member.features for member in state.fit.members]  # the folds' models are stored without them
     undetermined = np.zeros(len(state.grid), dtype=bool)
     if state.q2_along is not None:
-        undetermined = state.q2_along < DETERMINED
+        undetermined = state.q2_along < MIN_USABLE_Q2
     law_error = 0.0
     if state.domain.law_error is not None:
         importance = state.screening._importance
         law_error = float(state.domain.law_error @ importance / importance.sum())
-    is_useless = state.held_out is not None and state.q2_cv <= NO_BETTER
+    is_useless = state.held_out is not None and state.q2_cv <= USELESS_Q2
     return Evidence(
         held_out=state.held_out,
         chosen_runs=state.chosen,

@@ -16,7 +16,7 @@ from bispectral.study._influence import input_titles
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import ObservableStatistics, Sensitivity, Statistics, representative_points
 from bispectral.study.report import _curves, _fitting, _statistics
-from bispectral.surrogate import DETERMINED, LinearScreening, expand, recipe_of, reduced_model_of, squared_norms
+from bispectral.surrogate import MIN_USABLE_Q2, LinearScreening, expand, recipe_of, reduced_model_of, squared_norms
 
 # Every figure that a study may have, in the order of the page.
 FIGURES = (
@@ -131,8 +131,8 @@ def _accuracy_figures(study: StudyResult) -> Iterator[Captioned]:
     if len(grid) > 1 and np.isfinite(list(q2_curves.values())).any():
         yield Captioned(
             "q2_along",
-            _curves.q2_along(grid, q2_curves, DETERMINED, study.ensemble.labels),
-            f"Q2 at each point of the grid, blank where the runs do not vary. Below {DETERMINED:g} by "
+            _curves.q2_along(grid, q2_curves, MIN_USABLE_Q2, study.ensemble.labels),
+            f"Q2 at each point of the grid, blank where the runs do not vary. Below {MIN_USABLE_Q2:g} by "
             "cross-validation, indices and correlations are masked.",
         )
     if accuracy.learning and len(accuracy.learning.runs) > 1:
@@ -225,7 +225,8 @@ def _sensitivity_figures(sensitivity: Sensitivity, ensemble: Ensemble) -> Iterat
             yield Captioned(
                 "sobol_along_grid",
                 _statistics.sobol_along(ensemble.grid, sobol, labels),
-                f"Total indices over the grid. Blank where the output has no variance, or Q2 is under {DETERMINED:g}.",
+                "Total indices over the grid. Blank where the output has no variance, or Q2 is under "
+                f"{MIN_USABLE_Q2:g}.",
             )
     if sensitivity.shapley and np.isfinite(sensitivity.shapley.effects).all():
         caption = "Shapley effects, which add up to one. The lines are 95% intervals for the sampling alone."
@@ -256,7 +257,7 @@ def _moment_figures(statistics: Statistics, ensemble: Ensemble) -> Iterator[Capt
             "correlation",
             _curves.correlation(nodes, nodes, statistics.correlation, labels, labels),
             "Correlation between two points of the grid; grey where there is no variance, or Q2 is under "
-            f"{DETERMINED:g}.",
+            f"{MIN_USABLE_Q2:g}.",
         )
 
 

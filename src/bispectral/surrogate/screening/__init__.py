@@ -2,4 +2,4 @@
 
 from bispectral.surrogate.screening._linear import LinearScreening, NoScreening
 from bispectral.surrogate.screening._quadratic import QuadraticScreening
-from bispectral.surrogate.screening._screening import TRUSTED, Screening, ScreeningResult
+from bispectral.surrogate.screening._screening import MIN_SCREENING_Q2, Screening, ScreeningResult

@@ -19,7 +19,7 @@ from bispectral.surrogate.regression import Term, forward_select, linear_columns
 
 # The least leave-one-out Q2 of a screening model whose indices are believed. Below it, most of the variance is
 # unexplained, and may be due to any input.
-TRUSTED = 0.5
+MIN_SCREENING_Q2 = 0.5
 # A guess at importance never credits the model with more than this Q2, so that no input's guess is zero.
 _MAX_CREDITED_Q2 = 0.99
 # A sparse model takes at most so many terms, which bounds the time of each of its bootstrap refits.

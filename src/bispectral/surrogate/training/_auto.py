@@ -13,7 +13,7 @@ from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._step import Step
 from bispectral.surrogate.output import Alignment, Logarithm
 from bispectral.surrogate.regression import AdaptiveChaos, GaussianProcess, L1Chaos, Row
-from bispectral.surrogate.screening import TRUSTED, QuadraticScreening, ScreeningResult
+from bispectral.surrogate.screening import MIN_SCREENING_Q2, QuadraticScreening, ScreeningResult
 from bispectral.surrogate.training._contest import Contest
 from bispectral.surrogate.training._cross_validation import CrossValidation
 from bispectral.surrogate.training._trials import FEW_INPUTS, lost_points, may_weigh, try_recipe, with_quiet_points
@@ -124,7 +124,7 @@ def _enter_the_plain(contest: Contest, base: Recipe, runs: TrainingSet, folds: i
     plain, inputs = replace(base, features=None), runs.X.shape[1]
     screening = _screened(plain, runs)
     screens = _screens(plain, screening.kept, runs, folds)
-    if screening.q2 < TRUSTED and inputs > FEW_INPUTS and base.screening.tolerance:
+    if screening.q2 < MIN_SCREENING_Q2 and inputs > FEW_INPUTS and base.screening.tolerance:
         quadratic = QuadraticScreening(base.screening.tolerance, bootstrap=base.screening.bootstrap)
         screens.append(replace(plain, screening=quadratic))
     chaos = [replace(recipe, regression=AdaptiveChaos()) for recipe in screens]

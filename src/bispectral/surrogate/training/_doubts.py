@@ -14,7 +14,7 @@ from bispectral._support.threads import parallel_map
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate.training._trials import Trial
-from bispectral.surrogate.validation import DETERMINED, NO_BETTER, RELIABLE, HeldOut, squared_norms
+from bispectral.surrogate.validation import MIN_RELIABLE_Q2, MIN_USABLE_Q2, USELESS_Q2, HeldOut, squared_norms
 
 # The kinds of finding that a study's summary treats apart, since its headline says the same.
 CONSTANT_OUTPUT, NO_BETTER_THAN_THE_MEAN = "constant_output", "no_better_than_the_mean"
@@ -31,13 +31,13 @@ def of_accuracy(trial: Trial, noise: float, remedy: str) -> list[Finding]:
             "not seen ({q2:.3f}), so the lower figure is reported."
         )
         return [Finding("fit_worse_than_folds", statement, remedy, facts)]
-    if held_out.q2 <= NO_BETTER:
+    if held_out.q2 <= USELESS_Q2:
         statement = (
             "The surrogate does no better than the mean curve: its cross-validated Q2 is {q2:.3f}, and Sobol' indices "
             "are withheld."
         )
         return [Finding(NO_BETTER_THAN_THE_MEAN, statement, remedy, facts)]
-    if held_out.q2_least < max(RELIABLE * (1 - np.nan_to_num(noise)), held_out.q2 - 0.15):
+    if held_out.q2_least < max(MIN_RELIABLE_Q2 * (1 - np.nan_to_num(noise)), held_out.q2 - 0.15):
         statement = (
             "The cross-validated Q2 is {q2:.2f}, and may be as low as {q2_least:.2f}, so indices and densities are "
             "rough."
@@ -76,8 +76,8 @@ def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[Finding]:
 
 def of_the_grid(held_out: HeldOut, grid: Array) -> list[Finding]:
     """A sixth of the grid or more that the pooled Q2 hides."""
-    poor = (held_out.evenness > 0.5) & (held_out.q2_along < DETERMINED)
-    if poor.mean() < 1 / 6 or not held_out.q2 > RELIABLE:
+    poor = (held_out.evenness > 0.5) & (held_out.q2_along < MIN_USABLE_Q2)
+    if poor.mean() < 1 / 6 or not held_out.q2 > MIN_RELIABLE_Q2:
         return []
     statement = (
         "The surrogate explains under half of the variance at {points}. Indices and correlations are masked there."

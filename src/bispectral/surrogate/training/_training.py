@@ -19,7 +19,7 @@ from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._state import SurrogateState
 from bispectral.surrogate.regression import Row
-from bispectral.surrogate.screening import TRUSTED
+from bispectral.surrogate.screening import MIN_SCREENING_Q2
 from bispectral.surrogate.training import _doubts
 from bispectral.surrogate.training._auto import Auto
 from bispectral.surrogate.training._trials import (
@@ -32,7 +32,7 @@ from bispectral.surrogate.training._trials import (
     with_more_inputs,
     with_quiet_points,
 )
-from bispectral.surrogate.validation import DETERMINED, Band
+from bispectral.surrogate.validation import MIN_USABLE_Q2, Band
 
 _MOST_FOR_A_CONTEST = 200  # runs; past them an observable gets the regression that won for the curves, to save time
 _STORED_RUNS, _STORED_VALUES, _FEWEST_STORED = 1000, 2_000_000, 20
@@ -146,7 +146,7 @@ def _remarks(state: SurrogateState, trial: Trial | None) -> list[Finding]:
     if trial and not state.caveats:
         found += _doubts.of_the_grid(trial.held_out, state.grid)
     unchecked = not trial or (not state.caveats and trial.q2 < 0.9 and len(domain.names) > FEW_INPUTS)
-    if modes and unchecked and screening.q2 < TRUSTED and (screening.kept != (domain.low < domain.high)).any():
+    if modes and unchecked and screening.q2 < MIN_SCREENING_Q2 and (screening.kept != (domain.low < domain.high)).any():
         other = "screening=quadratic or " if recipe.screening.name == "linear" else ""
         statement = (
             "The {screening} screening model explains only {explained:.0%} of the variance, so inputs that matter may "
@@ -167,7 +167,7 @@ def with_doubts_of_the_laws(
 
     The user has vouched for the inputs being `independent`, or has `declared` their correlation.
     """
-    if not doubts and state.held_out and state.q2_cv > DETERMINED:
+    if not doubts and state.held_out and state.q2_cv > MIN_USABLE_Q2:
         doubts = _doubts.of_the_spread(state.fit, state.domain, state.held_out, shuffle=not independent)
     found = [_doubts.of_dependence(state.domain)] if state.domain.dependent and not declared else []
     return replace(

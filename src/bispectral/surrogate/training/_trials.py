@@ -15,7 +15,7 @@ from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.regression import Tuning
 from bispectral.surrogate.screening import QuadraticScreening, ScreeningResult
 from bispectral.surrogate.training._cross_validation import CrossValidation, cross_validate
-from bispectral.surrogate.validation import DETERMINED, HeldOut, q2
+from bispectral.surrogate.validation import MIN_USABLE_Q2, HeldOut, q2
 
 FEW_INPUTS = 20
 
@@ -150,7 +150,7 @@ def lost_points(held_out: HeldOut, pooled: float | None = None) -> Array:
     pooled, variances = held_out.q2 if pooled is None else pooled, held_out.Y.var(axis=0)
     quiet = (held_out.evenness > 0.1) & (variances < 0.1 * np.average(variances, weights=held_out.weights))
     # Where all is lost, it is not for being small.
-    return quiet & (1 - held_out.q2_along > max(0.02, min(10 * (1 - pooled), 0.5))) & (pooled > DETERMINED)
+    return quiet & (1 - held_out.q2_along > max(0.02, min(10 * (1 - pooled), 0.5))) & (pooled > MIN_USABLE_Q2)
 
 
 def with_quiet_points(trial: Trial, runs: TrainingSet, folds: int, free: bool) -> Trial:
@@ -158,7 +158,7 @@ def with_quiet_points(trial: Trial, runs: TrainingSet, folds: int, free: bool) -
 
     If the recipe is `free`, it may also give up its screening.
     """
-    first, hopeless = trial.held_out, np.full(runs.Y.shape[1], not trial.q2 > DETERMINED)
+    first, hopeless = trial.held_out, np.full(runs.Y.shape[1], not trial.q2 > MIN_USABLE_Q2)
     for _ in range(3):
         before = np.minimum(1 - trial.held_out.q2_along, 1)
         lost = lost_points(trial.held_out, first.q2) & ~hopeless
@@ -176,7 +176,7 @@ def with_quiet_points(trial: Trial, runs: TrainingSet, folds: int, free: bool) -
         hopeless |= lost & ~won
         if not (best and won.any()):
             break
-        if 1 - best.q2 <= 1.05 * (1 - first.q2) + 2e-5 + 0.03 * (won & (before > DETERMINED)).mean():
+        if 1 - best.q2 <= 1.05 * (1 - first.q2) + 2e-5 + 0.03 * (won & (before > MIN_USABLE_Q2)).mean():
             trial = best
         elif (won == lost).all():
             break
@@ -213,7 +213,7 @@ def outlier_mask(runs: HeldOut, usual: HeldOut) -> Array:
     ranked = np.sort([usual.errors.max(), *errors])
     least = max(usual.squared_deviations.mean() / 2, usual.errors.max())
     jumps = ranked[1:][(ranked[1:] > 16 * ranked[:-1]) & (ranked[1:] > least)]
-    found = errors >= (jumps.min() if len(jumps) and usual.q2 > DETERMINED else np.inf)
+    found = errors >= (jumps.min() if len(jumps) and usual.q2 > MIN_USABLE_Q2 else np.inf)
     return found & (np.bincount(runs.groups, found)[runs.groups] == 1)
 
 

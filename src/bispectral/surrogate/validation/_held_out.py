@@ -12,11 +12,11 @@ from bispectral.surrogate._format import Stored
 from bispectral.surrogate.validation._metrics import q2, relative_error, squared_norms
 
 # Below this Q2 the surrogate's error is larger than what it explains, so a number that rests on it is masked.
-DETERMINED = 0.5
+MIN_USABLE_Q2 = 0.5
 # A Q2 that may lie below this gets a warning. A higher limit would warn of more surrogates that are sound.
-RELIABLE = 0.7
+MIN_RELIABLE_Q2 = 0.7
 # At this Q2 or less a surrogate is no better than the mean curve, and its indices are withheld.
-NO_BETTER = 0.01
+USELESS_Q2 = 0.01
 # The bootstrap behind the lower limit of Q2. Twenty of these resamples lie beyond the limit.
 _RESAMPLES = 400
 _CONFIDENCE = 0.95
