@@ -1,4 +1,9 @@
-"""The tables that a study leaves as CSV files."""
+"""The tables that a study leaves as CSV files.
+
+Q2 is the share of the variance that the surrogate explains, and e_rel the L2 norm of its errors over that of the
+outputs. An *observable* is a number read off an output curve, such as its peak. Columns that end in _lower and _upper
+are the limits of a 95% interval, and those that end in _error are half-widths of one for the sampling alone.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -34,7 +39,10 @@ TABLES = (
 
 
 def tables(study: StudyResult) -> dict[str, Table]:
-    """Return each table that applies to the study, by the name of its file."""
+    """Return each table that applies to the study, by the name of its file without .csv.
+
+    Dependent inputs have no Sobol' indices, so their table "sobol" only says so.
+    """
     by_name = _fit_tables(study.model) | _run_tables(study)
     if study._statistics:
         by_name |= _statistics_tables(study, study._statistics)
@@ -45,7 +53,12 @@ def tables(study: StudyResult) -> dict[str, Table]:
 
 
 def _fit_tables(model: BispectralSurrogate) -> dict[str, Table]:
-    """Return the tables of the screening, of the settings or candidates that were compared, and of the eigenvalues."""
+    """Return the tables that describe the fit.
+
+    "screening" has each input's share of the screening model's variance, and whether the input was kept.
+    "cross_validation" has the candidates that were compared, or the one fit if there was no comparison. "eigenvalues"
+    has the output's Karhunen-Loève spectrum, and the share of the variance in the modes up to each one.
+    """
     screening = model.screening_
     expansion = reduced_model_of(model).expansion
     compared = model.cross_validation_
@@ -89,7 +102,7 @@ def _statistics_tables(study: StudyResult, statistics: Statistics) -> dict[str, 
 
 
 def _moments_table(moments: Moments, ensemble: Ensemble, q2_along: Array) -> Table:
-    """Return a row for each grid point, with the estimated moments beside those of the runs."""
+    """Return a row for each grid point, with the surrogate's moments and their limits, those of the runs, and Q2."""
     return _from_columns(
         **_grid_columns(ensemble.grid),
         mean=moments.mean,
@@ -102,7 +115,10 @@ def _moments_table(moments: Moments, ensemble: Ensemble, q2_along: Array) -> Tab
 
 
 def _observables_table(study: StudyResult, observables: Mapping[str, ObservableStatistics]) -> Table:
-    """Return a row for each observable: its moments, quantiles and chance, its scores, and then all the limits."""
+    """Return a row for each observable: its distribution, its Q2, and how it was predicted.
+
+    "exceedance" is the chance of passing the user's "threshold". It and the quantiles have their limits at the end.
+    """
     quantiles = [f"quantile_{probability}" for probability in QUANTILES]
     limits = [f"{name}_{side}" for name in (*quantiles, "exceedance") for side in ("lower", "upper")]
     header = ["observable", "mean", "std", *quantiles, "threshold", "exceedance", "q2_cv", "q2_test", "method", *limits]
@@ -118,7 +134,12 @@ def _observables_table(study: StudyResult, observables: Mapping[str, ObservableS
 def _observable_row(
     name: str, observable: ObservableStatistics, threshold: float | None, follows_the_laws: bool
 ) -> list[Any]:
-    """Return a row of `_observables_table`. `follows_the_laws` is True if the runs are a sample of the inputs' laws."""
+    """Return a row of `_observables_table`. `follows_the_laws` is True if the runs sample the inputs' distributions.
+
+    Its "method" reports where the analysis took the distribution from. That is the observable of the surrogate's
+    predicted curves, or a scalar surrogate of its own if that predicts it better. If neither explains half of its
+    variance, and the runs are a fair sample, it is their own values.
+    """
     scalar = observable.surrogate
     if follows_the_laws and scalar.q2 < MIN_USABLE_Q2:
         method = "the runs themselves"
@@ -154,13 +175,17 @@ def _sensitivity_tables(sensitivity: Sensitivity, observables: Mapping[str, Obse
             **_limit_columns(index=pairs.intervals),
         )
     if sobol := sensitivity.sobol:
-        by_name["sobol"] = _sobol_table(sobol, sensitivity.sampled[-1])
+        by_name["sobol"] = _sobol_table(sobol, sensitivity.sampled[-1])  # the one with the most samples
         by_name["observable_sobol"] = _observable_sobol_table(observables)
     return by_name
 
 
 def _sobol_table(best: SobolIndices, sampled: SobolIndices) -> Table:
-    """Return a row for each input, with the `best` indices, which may be exact, beside the `sampled` ones."""
+    """Return a row for each input, with the `best` indices beside those `sampled` by Monte Carlo.
+
+    For a chaos expansion the best ones follow exactly from its coefficients, and have no samples. Otherwise they are
+    the sampled ones again. "kept" says whether the input passed the screening.
+    """
     n_inputs = len(best.input_names)
     return _from_columns(
         input=best.input_names,
@@ -192,16 +217,17 @@ def _observable_sobol_table(observables: Mapping[str, ObservableStatistics]) -> 
 
 
 def _with_users_names(by_name: Mapping[str, Table], ensemble: Ensemble) -> dict[str, Table]:
-    """Return the tables with a last column for what the user's files call each grid point or input, if they differ.
+    """Return the tables with a last column for what the user's files call each grid point or input.
 
-    Tables along a line get "date" or "name", and tables of inputs that were renamed x1, x2, ... get "in_file".
+    Tables along a line get "date" if the grid counts the days since a date, or "name" if the outputs are named columns.
+    If the file only numbered its inputs, they are x1, x2, ..., and the column "input" is translated in "in_file".
     """
     labels = ensemble.labels
     if labels.origin:
         point_column, point_names = "date", dates_after(labels.origin, ensemble.grid)
     else:
         point_column, point_names = "name", _unmasked_point_names(ensemble)
-    input_titles = dict(zip(ensemble.input_names, labels.inputs, strict=False))
+    input_titles = dict(zip(ensemble.input_names, labels.inputs, strict=False))  # usually there are none
     extended = dict(by_name)
     for name, (header, rows) in by_name.items():
         if header[0] == "grid" and point_names:
@@ -214,7 +240,10 @@ def _with_users_names(by_name: Mapping[str, Table], ensemble: Ensemble) -> dict[
 
 
 def _unmasked_point_names(ensemble: Ensemble) -> list[str]:
-    """Return the names of outputs that have no grid, less the masked ones; empty for outputs on a grid."""
+    """Return the outputs' names, if they are named columns and their grid only numbers them; and otherwise none.
+
+    Masked outputs, for which no run has a value, are left out, as they are from the tables.
+    """
     if ensemble.mask is None:
         return list(ensemble.labels.points)
     return [name for name, is_masked in zip(ensemble.labels.points, ensemble.mask, strict=False) if not is_masked]

@@ -1,4 +1,9 @@
-"""A table with a row for each measurement: which columns are the places, the values and their noise."""
+"""A table with a row for each measurement: which columns are the places, the values and their noise.
+
+A *place* is where on the surrogate's grid a value was measured: a time, a position, or several coordinates. A *word* is
+any cell that is no number. The `Target` describes the surrogate. Its `labels` have the names of its `output`, of its
+`grid` if that is a line, of its `axes` if it is a field, and of its `points` if its outputs are named and not placed.
+"""
 
 import numpy as np
 
@@ -14,45 +19,51 @@ from bispectral._support.text import listing
 
 Words = tuple[str, ...]  # a column of text, by row
 
-_GENERIC_SUBJECTS = ("", "obs", "measurement", "value")  # as in "sd" or "obs_error", which name no one quantity
+# What is left of a name such as "sd" or "obs_error" without its word for noise, if it names no particular quantity.
+_GENERIC_SUBJECTS = ("", "obs", "measurement", "value")
 
 
 def from_rows(
     sheet: Sheet, columns: list[int], ids: list[int], request: MeasurementRequest, target: Target
 ) -> tuple[Measurements, Array]:
-    """Return the measurements among these `columns`, and the rows of the sheet that they are from.
+    """Return the measurements, and the rows of the sheet that they are from.
 
-    The columns of `ids` are no numbers to read, but their words may say what a row is of.
+    A requested column may be anywhere in the sheet. The others are found among `columns` by elimination: first the
+    words and the `ids`, which identify rows, are set aside; then the noise, the places, and last the values. Words may
+    still say which quantity, or which named point, a row is of.
+
+    Replicates in several columns give values of shape (replicates, rows), and each has the noise of its row.
     """
     words = {column: sheet.as_words(column) for column in columns if _is_text(sheet, column)}
-    left = [column for column in columns if column not in words and column not in ids]
-    rows, title = _rows_of_the_quantity(sheet, words, request.quantity, target)
-    quantity = None if title else request.quantity  # a quantity that has picked rows does not name a column too
+    remaining = [column for column in columns if column not in words and column not in ids]
+    rows, word_of_rows = _rows_of_the_quantity(sheet, words, request.quantity, target)
+    quantity = None if word_of_rows else request.quantity  # if it has picked rows, it names no column
 
-    noise_candidates = _noise_candidates(sheet, left, quantity, request)
+    noise_candidates = _noise_candidates(sheet, remaining, quantity, request)
     replicates = _replicate_columns(sheet, quantity)
     value = None
     if quantity:
         value = replicates[0] if replicates else _find_column(sheet, quantity, "quantity")
-    left = [column for column in left if column not in (*noise_candidates, *replicates, value)]
+    remaining = [column for column in remaining if column not in (*noise_candidates, *replicates, value)]
 
     point_of_row = next((cells for cells in words.values() if set(cells) & set(target.labels.points)), None)
     if request.grid_column:
-        keys = [request.grid_column] if request.grid_column in (sheet.names or ()) else request.grid_column.split(",")
+        is_one_name = request.grid_column in (sheet.names or ())  # otherwise "x,y" is two columns
+        keys = [request.grid_column] if is_one_name else request.grid_column.split(",")
         place_columns = [_find_column(sheet, key.strip(), "grid_column") for key in keys]
     elif point_of_row or len(target.grid) == 1:
         place_columns = []
     else:
-        place_columns = _place_columns(sheet, left, target, values_are_among=value is None)
-    left = [column for column in left if column not in place_columns]
+        place_columns = _place_columns(sheet, remaining, target, one_holds_values=value is None)
+    remaining = [column for column in remaining if column not in place_columns]
     if value is None:
-        value = _value_column(sheet, left, target)
+        value = _value_column(sheet, remaining, target)
     if len(place_columns) not in (0, target.dimensions) or value in place_columns:
         raise InputError(
             f"The surrogate's grid has {target.dimensions} coordinates; name so many columns in grid_column, other "
             "than the values'."
         )
-    has_other_quantities = any(column != value for column in left)
+    has_other_quantities = any(column != value for column in remaining)
     noise_column = _noise_column(sheet, noise_candidates, value, has_other_quantities, request)
 
     rows, places = _rows_and_places(sheet, rows, place_columns, point_of_row, target)
@@ -65,7 +76,7 @@ def from_rows(
                 "or set noise."
             )
     values = sheet.numbers(replicates)[rows].T if replicates else sheet.numbers([value])[rows, 0]
-    title = title or with_unit(without_unit(sheet.name(value)), sheet.unit(value))
+    title = word_of_rows or with_unit(without_unit(sheet.name(value)), sheet.unit(value))
     return Measurements(values, places, tuple(map(sheet.unit, place_columns)), title, noise, noise_source), rows
 
 
@@ -81,13 +92,16 @@ def _bare_name(sheet: Sheet, column: int) -> str:
 
 
 def _find_column(sheet: Sheet, key: str, option: str) -> int:
-    """As `Sheet.find_column`, but a name always comes before a number: "3" is the gauge "3 (mm)"."""
+    """Return the column that an option asks for. A key such as "3" is a column called "3 (mm)", or else the third."""
     matches = find_name(key, sheet.names or (), unit_optional=True)
     return matches[0] if len(matches) == 1 else sheet.find_column(key, option)
 
 
 def _is_text(sheet: Sheet, column: int) -> bool:
-    """True if a column holds only words, and they are not all like numbers, as "5 mm" and "<0.4" are."""
+    """True if a column holds labels or remarks, and no number.
+
+    A column in which every cell is like "5 mm" or "<0.4" is meant as numbers, so it is not set aside in silence.
+    """
     cells = (sheet.written[column][row] for row in sheet.rows_with_words(column))
     return sheet.has_only_words(column) and not all(map(starts_like_a_number, cells))
 
@@ -95,9 +109,10 @@ def _is_text(sheet: Sheet, column: int) -> bool:
 def _rows_of_the_quantity(
     sheet: Sheet, words: dict[int, Words], requested: str | None, target: Target
 ) -> tuple[Array, str]:
-    """If a column of words names the requested quantity, or the surrogate's, return those rows and that word.
+    """Return the rows in which a column of words names the quantity, and that word; or else all the rows and "".
 
-    Otherwise return all the rows and "". Raise if a column such as "variable" lists several other quantities.
+    The quantity is the `requested` one, and by default the surrogate's. Columns are tried from the left. One called
+    "variable" or the like raises if it lists several other things, unless some are names of the surrogate's points.
     """
     quantity = fold(requested or without_unit(target.labels.output))
     for column, cells in words.items():
@@ -121,43 +136,58 @@ def _replicate_columns(sheet: Sheet, quantity: str | None) -> list[int]:
     return find_patterns([quantity], sheet.names, "quantity")
 
 
-def _place_columns(sheet: Sheet, columns: list[int], target: Target, *, values_are_among: bool) -> list[int]:
-    """Return those of the `columns` that hold the places, in the order of the surrogate's axes; none if none is left.
+def _place_columns(sheet: Sheet, columns: list[int], target: Target, *, one_holds_values: bool) -> list[int]:
+    """Return those of the `columns` that hold the places, one for each coordinate; or none if no column is spare.
 
-    They are found by their names, or else by coming first where the number of columns leaves no other way.
+    `one_holds_values` says that one of the `columns` must be left for the values. Names decide first. Failing those, a
+    table with just enough columns has its places first, as in `position, value`. Otherwise the user is asked.
     """
-    dimensions, n_values = target.dimensions, 1 if values_are_among else 0
-    titles = [fold(without_unit(title)) for title in target.labels.axes or [target.labels.grid]]
-    like_the_surrogates = [k for title in titles for k in columns if title and _bare_name(sheet, k) == title]
-    dates = [column for column in columns if column in sheet.date_columns]
+    dimensions = target.dimensions
+    n_spare = len(columns) - 1 if one_holds_values else len(columns)
     times = columns_with_role(sheet, Role.TIME, columns)
-    places = columns_with_role(sheet, Role.PLACE, columns)
-    candidates = [like_the_surrogates]  # the likeliest first
-    if dimensions > 1:
-        if not target.labels.axes and all(_bare_name(sheet, column) in ("x", "y", "z") for column in places):
-            candidates.append(sorted(places, key=lambda column: _bare_name(sheet, column)))
-    else:
-        if times and len(columns) == 1 + n_values:  # after a time, a height is what was measured
-            places = [column for column in places if column <= times[0]]
-        if target.has_dates:
-            candidates.insert(0, dates)
-        if not places:
-            candidates.append(times or dates)
-        elif not (times or dates):
-            candidates.append(places)
+    positions = columns_with_role(sheet, Role.PLACE, columns)
+    if dimensions == 1 and times and n_spare == 1:
+        positions = [column for column in positions if column <= times[0]]  # in `time, height`, the height is the value
 
-    for candidate in candidates:
-        if len(candidate) == dimensions and len(columns) >= dimensions + n_values:
+    for candidate in _named_like_places(sheet, columns, times, positions, target):
+        if len(candidate) == dimensions and n_spare >= dimensions:
             return candidate
-    if len(columns) == n_values:
+    if n_spare == 0:
         return []
-    names_allow_it = not sheet.names or (dimensions == 1 and not (times and places))
-    if len(columns) == dimensions + n_values and names_allow_it:
+    # The order is no guide in `depth, time`, where either may be the place, nor for a field with other names.
+    order_decides = not sheet.names or (dimensions == 1 and not (times and positions))
+    if n_spare == dimensions and order_decides:
         return columns[:dimensions]
     raise InputError(
         f"{sheet.path} has {describe_columns(sheet, columns)}. Say which is which with the options grid_column, "
         "quantity and noise_column, by name or by number."
     )
+
+
+def _named_like_places(
+    sheet: Sheet, columns: list[int], times: list[int], positions: list[int], target: Target
+) -> list[list[int]]:
+    """Return the sets of columns that may be the places by their names, in the order in which to try them.
+
+    `times` and `positions` are the columns that are named like a time, and like a coordinate in space.
+    """
+    axis_names = [fold(without_unit(title)) for title in target.labels.axes or [target.labels.grid]]
+    like_the_surrogates = [k for name in axis_names for k in columns if name and _bare_name(sheet, k) == name]
+    if target.dimensions > 1:
+        # Axes with no names are x, y and z. For named ones, such as lat and lon, x and y would be a guess.
+        if not target.labels.axes and all(_bare_name(sheet, column) in ("x", "y", "z") for column in positions):
+            return [like_the_surrogates, sorted(positions, key=lambda column: _bare_name(sheet, column))]
+        return [like_the_surrogates]
+
+    dates = [column for column in columns if column in sheet.date_columns]
+    # Dates come first on a grid of dates, since a column of day numbers may count from another origin.
+    candidates = [dates, like_the_surrogates] if target.has_dates else [like_the_surrogates]
+    # Any time or any position will do, unless the table has both.
+    if not positions:
+        candidates.append(times or dates)
+    elif not (times or dates):
+        candidates.append(positions)
+    return candidates
 
 
 def _value_column(sheet: Sheet, columns: list[int], target: Target) -> int:
@@ -177,11 +207,14 @@ def _value_column(sheet: Sheet, columns: list[int], target: Target) -> int:
 
 
 def _noise_candidates(sheet: Sheet, columns: list[int], quantity: str | None, request: MeasurementRequest) -> list[int]:
-    """Return the requested column of noise, or else those that are named like one. They are no places or values."""
+    """Return the column that the user has named for the noise; or else, even with "none", those named like noise.
+
+    None of them is then taken for the places or the values. The requested `quantity` is never one, as spelt.
+    """
     if request.named_noise is not None:
         return [sheet.find_column(request.named_noise, "noise_column")]
     named = [k for k in columns_with_role(sheet, Role.NOISE, columns) if without_unit(sheet.name(k)) != quantity]
-    return named if len(named) < len(columns) else []  # if there is no other column, an error is what was measured
+    return named if len(named) < len(columns) else []  # a lone column "error" holds the values
 
 
 def _noise_column(
@@ -189,12 +222,14 @@ def _noise_column(
 ) -> int | None:
     """Return the candidate that holds the standard deviations of the column `value`, or None. Raise if it is unclear.
 
-    That is the one named after it, as flux_sd is. A plain "sd" will do if the table has no other quantity.
+    If the user has named a column, that is the only candidate. Otherwise it is the one named after the values, as
+    flux_sd is after flux. A plain "sd" will do, unless `has_other_quantities` says that it may be another column's.
     """
     if request.noise_column == NO_NOISE:
         return None
     if request.noise_column:
         return candidates[0]
+    # What each is the noise of, by its name: "flux" for flux_sd.
     subjects = {column: subject_of_noise(without_unit(sheet.name(column))) for column in candidates}
     named_after_value = [k for k in candidates if subjects[k] and subjects[k] == _bare_name(sheet, value)]
     other_names = {_bare_name(sheet, column) for column in range(sheet.width) if column != value} - {""}
@@ -213,9 +248,11 @@ def _noise_column(
 def _rows_and_places(
     sheet: Sheet, rows: Array, place_columns: list[int], point_of_row: Words | None, target: Target
 ) -> tuple[Array, Array | None]:
-    """Return the rows that have a place, and those places. None stands for one row at each of the surrogate's points.
+    """Return the rows to use, and their places.
 
-    The places are in the `place_columns`, or else `point_of_row` names a point of the surrogate in each row.
+    The places are in the `place_columns`. Without those, `point_of_row` may name a point of the surrogate in each row,
+    and rows that name none are dropped. Without that either, a scalar output has only one place, and otherwise there
+    must be a row for each of the surrogate's points, for which the places are None.
     """
     if place_columns:
         places = sheet.numbers(place_columns)[rows]

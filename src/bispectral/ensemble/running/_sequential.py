@@ -2,11 +2,13 @@
 
 It has three kinds of run:
 
-- *Drawn* runs come from a Sobol' sequence. They are the initial design, and every fourth run after it, and they are
-  what the surrogate is judged on. The choice does not see the later ones, since it would keep away from them, and so
-  make them harder to predict than a new input is.
-- *Chosen* runs are the others of each batch. The `Planner` picks them among random candidates.
-- *Test* runs are independent draws, made last.
+- *Drawn* runs come from a Sobol' sequence: the initial design, and every fourth run after it. They are fitted, and
+  their cross-validated Q2, the share of the variance explained, says when the design may stop.
+- *Chosen* runs are the others of each batch. The `Planner` picks, among random candidates, those that would most reduce
+  the surrogate's error. It is not shown the drawn runs after the initial design. If it were, it would keep away from
+  them, and they would be harder to predict than a new input is. While too few runs have succeeded to fit anything,
+  random candidates take the place of chosen runs, and still count as chosen.
+- *Test* runs are independent draws, made last and never fitted.
 
 The drawn and chosen runs get the even ids, and the test runs the odd ones. So either part can grow without moving the
 other in the cache.
@@ -29,14 +31,14 @@ from bispectral.ensemble.running._filling import DesignFiller
 from bispectral.ensemble.running._planner import Planner
 from bispectral.ensemble.running._settings import EnsembleSettings
 
-# The runs of the initial design. With fewer, the first choice would rest on too little; more would spend a small budget
-# before any run is chosen.
+# The initial design has this many runs, or one batch if that is more. With fewer, the first choice would rest on too
+# little; more would spend a small budget before any run is chosen.
 _MIN_INITIAL_RUNS = 12
 # By default a batch adds one run for every five so far, so that the number of fits grows only like the logarithm of the
 # budget. A batch of at least four always holds a drawn run.
 _RUNS_PER_NEW_RUN = 5
 _MIN_BATCH = 4
-# Q2 rests on the drawn runs alone. With fewer than this, a lucky estimate could stop the design too early.
+# Q2 rests on the drawn runs that succeeded. With fewer than this, a lucky estimate could stop the design too early.
 _MIN_DRAWN_TO_STOP = 15
 # The random stream of the test runs. That of a batch's candidates is the number of runs before it, and so never 0.
 _TEST_STREAM = 0
@@ -46,20 +48,23 @@ def run_in_batches(filler: DesignFiller, test: int | None, surrogate: Any) -> En
     """Return the ensemble of a sequential design, with its `test` runs last. The arguments are as in `run_ensemble`.
 
     Batches are added until the budget is spent, Q2 reaches its target, or discrete inputs have no new combination.
+    In the last case a test run could only repeat a training run, so there is none unless `test` asks for it.
     """
     settings = filler.settings
     planner = Planner(filler.simulator, surrogate)
     if test is not None:
         check_number("test", test, at_least=0, below=settings.size, whole=True)
     budget = settings.size - (default_test_size(settings.size) if test is None else test)
-    plan = {  # a stored format: it keys the cached batches
+    # Batches are cached under this key, whose names are a stored format. Its "plan" is the quantity that the runs are
+    # chosen for: the one being studied, unless the setting `plan` asks to reuse the design of another.
+    batch_key = {
         "plan": settings.plan or filler.simulator._quantity_name(),
         "batch": settings.batch,
         "features": planner.features_digest(),
     }
 
     X = filler.draw(_n_initial(settings), settings.seed, "sobol")[:budget]
-    q2 = math.nan  # the lower limit of Q2, once it has been estimated
+    q2 = math.nan  # the one-sided 95% lower limit of Q2, once it has been estimated
     while True:
         runs = _fill(filler, X)
         if settings.target_q2 and len(runs) - runs.chosen.sum() >= _MIN_DRAWN_TO_STOP:
@@ -70,7 +75,8 @@ def run_in_batches(filler: DesignFiller, test: int | None, surrogate: Any) -> En
             return _with_test_runs(filler, X, test or 0, note)
         if len(X) == budget or _reaches_target(settings, q2):
             break
-        batch = filler.cache(X).batch(plan, len(X), functools.partial(_next_batch, filler, planner, runs, len(X)))
+        choose = functools.partial(_next_batch, filler, planner, runs, len(X))
+        batch = filler.cache(X).batch(batch_key, len(X), choose)  # which calls `choose` only if it lacks the batch
         X = np.vstack([X, batch])[:budget]
 
     if test is not None:
@@ -85,13 +91,13 @@ def run_in_batches(filler: DesignFiller, test: int | None, surrogate: Any) -> En
 
 
 def _n_initial(settings: EnsembleSettings) -> int:
-    """Return the number of runs that are drawn before any is chosen."""
+    """Return the number of runs that are drawn before any is chosen, if the budget allows so many."""
     return max(_MIN_INITIAL_RUNS, settings.batch or 0)
 
 
 def _is_chosen(settings: EnsembleSettings, n_runs: int) -> Array:
     """Return a mask over the design's first `n_runs` runs: True for a chosen run, and False for a drawn one."""
-    return ~drawn_mask(0, n_runs) & (np.arange(n_runs) >= _n_initial(settings))
+    return ~drawn_mask(before=0, size=n_runs) & (np.arange(n_runs) >= _n_initial(settings))
 
 
 def _reaches_target(settings: EnsembleSettings, q2: float) -> bool:
@@ -100,20 +106,25 @@ def _reaches_target(settings: EnsembleSettings, q2: float) -> bool:
 
 
 def _has_every_combination(filler: DesignFiller, X: Array) -> bool:
-    """True if all inputs are discrete, and the design `X` holds every combination of their values."""
+    """True if all inputs are discrete, and the design `X` has tried every combination of their values."""
     laws = filler.inputs.values()
     if not all(law._is_discrete for law in laws):
         return False
-    return len(np.unique(X, axis=0)) >= math.prod(len(law._atoms[0]) for law in laws)
+    possible_values = [values for values, _ in (law._atoms for law in laws)]
+    return len(np.unique(X, axis=0)) >= math.prod(map(len, possible_values))
 
 
 def _stream_seed(seed: int, stream: int) -> int:
     """Return the seed of one of the independent random streams that derive from the ensemble's `seed`."""
+    # The 2 only sets these streams apart from others of the same seed. Changing it would change every cached design.
     return int(np.random.SeedSequence([seed, stream, 2]).generate_state(1, np.uint64)[0])
 
 
 def _fill(filler: DesignFiller, X: Array, test_inputs: Array | None = None) -> Ensemble:
-    """Return the ensemble of the design's runs `X`, with even ids, followed by any test runs, with odd ids."""
+    """Solve, or load from the cache, the design's runs `X` and any test runs, and return those that succeeded.
+
+    The design's runs come first and have even ids. The test runs follow, with odd ids.
+    """
     if test_inputs is None:
         test_inputs = X[:0]
     interleaved = np.full((2 * max(len(X), len(test_inputs)), X.shape[1]), np.nan)  # a row of NaN is no run
@@ -135,7 +146,11 @@ def _with_test_runs(filler: DesignFiller, X: Array, n_test: int, note: str) -> E
 
 
 def _next_batch(filler: DesignFiller, planner: Planner, runs: Ensemble, n_before: int) -> Array:
-    """Return the inputs (batch, inputs) that follow the first `n_before` runs, of which `runs` are the successes."""
+    """Return a row of inputs for each run of the batch that follows the first `n_before` runs.
+
+    `runs` are those of the earlier runs that succeeded. This is called only for a batch that is not in the cache. So if
+    the design of another quantity was asked for, its batch is missing, and the user is warned.
+    """
     settings = filler.settings
     size = settings.batch or min(max(_MIN_BATCH, n_before // _RUNS_PER_NEW_RUN), MAX_BATCH)
     is_chosen = _is_chosen(settings, n_before + size)
