@@ -68,7 +68,9 @@ def test_compare_a_sweep_and_read_a_report(tmp_path, page):
         expect(report.get_by_text("The surrogate explains")).to_be_visible()
         expect(report.get_by_alt_text("predictions")).to_have_js_property("naturalWidth", 1000)
         page.get_by_text("figures", exact=True).first.click()
-        page.get_by_text("screening.png").first.click()
+        # The folder slides open, and on a busy machine a click may land before its file has.
+        shown = page.get_by_text("artifacts/figures/screening.png")
+        wait_for(lambda: page.get_by_text("screening.png").first.click() or shown.count(), 60)
         expect(page.locator("img[src^='blob:']").first).to_have_js_property("naturalWidth", 800)
         page.screenshot(path=tmp_path / "figure.png")
 
