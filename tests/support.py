@@ -7,6 +7,7 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -25,6 +26,10 @@ COMMAND = [sys.executable, "-m", "bispectral"]
 # A flow study of a few seconds.
 SMALL = ["ensemble.size=60", "ensemble.test=15", "field.terms=8", "field.cells=30", "solver.output_intervals=30"]
 QUICK = ["analysis=none", "tracking=none"]
+# With this, the default of one worker a core starts none. A number, as in ensemble.jobs=2, still starts that many.
+ONE_CORE = {"LOKY_MAX_CPU_COUNT": "1"}
+WARM_SOCKET = "BISPECTRAL_TESTS_SOCKET"
+_WARM_PYTHON = str(Path(__file__).with_name("warm_python.py"))
 
 
 def shared(name):
@@ -51,10 +56,42 @@ def read_curve(path, **columns):
     return curve.grid and curve.grid.values, curve.values
 
 
-def cli(folder, *arguments, fails=False, env=None):
-    """Run the command in `folder`, as a user would."""
-    words = [*COMMAND, *map(str, arguments)]
-    done = subprocess.run(words, cwd=folder, capture_output=True, text=True, env=os.environ | (env or {}), timeout=900)
+@contextlib.contextmanager
+def warm_server():
+    """The server behind `warm_python`, for this process and all that it starts."""
+    with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(f"{folder}/socket")
+        listener.listen()
+        words = [sys.executable, _WARM_PYTHON, "--serve", str(listener.fileno())]
+        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+        server = subprocess.Popen(words, cwd=folder, pass_fds=[listener.fileno()], start_new_session=True, **pipes)
+        listener.close()
+        os.environ[WARM_SOCKET] = f"{folder}/socket"
+        try:
+            yield
+        finally:
+            del os.environ[WARM_SOCKET]
+            server.communicate()
+
+
+def warm_python():
+    """The words that stand for `python`, but with the libraries loaded already. See warm_python.py."""
+    return [sys.executable, "-S", _WARM_PYTHON, os.environ[WARM_SOCKET]]
+
+
+def warm_command():
+    """The same for `COMMAND`."""
+    return [*warm_python(), *COMMAND[1:]]
+
+
+def cli(folder, *arguments, fails=False, cold=False, env=None):
+    """Run the command in `folder`, in a process of its own that has the libraries loaded and sees one core.
+
+    A `cold` one starts as a user's does, with all cores, and takes seconds more. So does one with variables in `env`.
+    """
+    words, env = (COMMAND, env or {}) if cold or env else (warm_command(), ONE_CORE)
+    words, env = [*words, *map(str, arguments)], os.environ | env
+    done = subprocess.run(words, cwd=folder, capture_output=True, text=True, env=env, timeout=900)
     assert (done.returncode != 0) == fails, done.stdout + done.stderr
     assert "Traceback" not in done.stdout + done.stderr, done.stdout + done.stderr
     return done
@@ -136,6 +173,8 @@ def toy(runs, inputs=6, seed=0, points=40):
 
 
 MODELS = ROOT / "tests" / "simulators" / "models.py"
+# A PYTHONPATH on which a worker finds `simulators.models`, and the same package as the tests.
+IMPORTS_MODELS = os.pathsep.join(filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")]))
 UNIT_LAWS = {"a": {"law": "uniform"}, "b": {"law": "uniform"}}
 UNIT_SOURCE = [
     "source=python",

@@ -18,6 +18,7 @@ from support import (
     metrics_of,
     runs_of,
     wait_for,
+    warm_command,
 )
 
 
@@ -39,7 +40,7 @@ def test_after_sigkill_only_the_missing_runs_are_solved(tmp_path):
         wait_for(lambda: all(map(gone, helpers)), 30)
     kept = len(list(tmp_path.glob("ensembles/*/runs-*.npz")))
     cli(tmp_path, *study, "hydra.run.dir=resumed")
-    cli(tmp_path, *slow_study(0), *QUICK, "hydra.run.dir=unbroken")
+    cli(tmp_path, *slow_study(0), *QUICK, "hydra.run.dir=unbroken", cold=True)  # with a hash seed of its own
     assert 0 < metrics_of(tmp_path / "resumed")["n_runs_solved"] == 24 - kept
     assert (tmp_path / "resumed/surrogate.npz").read_bytes() == (tmp_path / "unbroken/surrogate.npz").read_bytes()
 
@@ -63,18 +64,17 @@ def test_an_interrupt_leaves_no_worker_and_marks_the_run(tmp_path, stop):
 
 
 def test_two_studies_share_one_cache(tmp_path):
-    study = [*COMMAND, *slow_study(0.3), *QUICK]
+    study = [*warm_command(), *slow_study(0.3), *QUICK]
     with background([*study, "hydra.run.dir=a"], tmp_path) as a, background([*study, "hydra.run.dir=b"], tmp_path) as b:
         assert (a.wait(300), b.wait(300)) == (0, 0)
     assert len(calls(tmp_path)) == 24
     assert (tmp_path / "a/surrogate.npz").read_bytes() == (tmp_path / "b/surrogate.npz").read_bytes()
 
 
-def test_an_unreachable_server_is_reported_before_any_solve(tmp_path):
-    uri = f"http://someone:secret@127.0.0.1:{free_port()}"
-    done = cli(
-        tmp_path, *slow_study(0), env={"MLFLOW_TRACKING_URI": uri, "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0"}, fails=True
-    )
+def test_an_unreachable_server_is_reported_before_any_solve(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://someone:secret@127.0.0.1:{free_port()}")
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+    done = cli(tmp_path, *slow_study(0), fails=True)
     assert "Cannot log to MLflow" in done.stderr and "tracking=none" in done.stderr and "secret" not in done.stderr
     assert not calls(tmp_path)
 
@@ -84,7 +84,7 @@ def test_results_outlive_the_server(tmp_path):
     server = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", port, "--workers", 1]
     env = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0"}
     study = [
-        *COMMAND,
+        *warm_command(),
         *slow_study(0.3),
         "analysis=none",
         f"tracking.uri='http://127.0.0.1:{port}'",

@@ -18,10 +18,10 @@ from bispectral.surrogate.validation._metrics import relative_error
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    """The default study, at the paper's size."""
+    """The default study, at the paper's size, from a cold start and with its workers."""
     folder = tmp_path_factory.mktemp("study") / "my study, été"
     folder.mkdir()
-    done = cli(folder, "run", "hydra.run.dir=out", "+analysis.thresholds.peak=0.02")
+    done = cli(folder, "run", "hydra.run.dir=out", "+analysis.thresholds.peak=0.02", cold=True)
     return folder, done
 
 

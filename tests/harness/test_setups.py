@@ -107,7 +107,8 @@ def test_a_model_with_its_signature_a_dataset_and_a_killed_run(tmp_path):
 
     folder = tmp_path / "Saï (2026)"
     folder.mkdir()
-    with background([*COMMAND, "run", *UNIT_SOURCE, "+source.options={seconds: 600, calls: calls}"], folder) as study:
+    endless = ["run", *UNIT_SOURCE, "+source.options={seconds: 600, calls: calls}", "ensemble.jobs=1"]
+    with background([*COMMAND, *endless], folder) as study:
         wait_for((folder / "calls").exists)
         with Store.at(str(folder / "mlruns")).opened():
             pass

@@ -6,7 +6,7 @@ SMALL_FIT = ["surrogate.max_degree=2", "surrogate.folds=3"]
 
 def test_a_parallel_sweep_on_an_empty_store_and_cache(tmp_path):
     swept = ["qoi=inlet_saturation,outlet_flux", "screening.tolerance=0.002,0.02"]
-    cli(tmp_path, "run", "-m", *swept, "hydra/launcher=joblib", "analysis=none", *SMALL, *SMALL_FIT)
+    cli(tmp_path, "run", "-m", *swept, "hydra/launcher=joblib", "analysis=none", *SMALL, *SMALL_FIT, cold=True)
     parent, *jobs = runs_of(tmp_path)
     assert parent.info.run_name == "sweep qoi screening.tolerance"
     assert [(job.info.status, job.data.tags["mlflow.parentRunId"]) for job in jobs] == [

@@ -8,7 +8,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from simulators.models import Assassin
-from support import MODELS, UNIT_LAWS, background, free_port, listens, program, umbridge_server, wait_for
+from support import (
+    IMPORTS_MODELS,
+    MODELS,
+    UNIT_LAWS,
+    background,
+    free_port,
+    listens,
+    program,
+    umbridge_server,
+    wait_for,
+)
 
 from bispectral import SimulationError
 from bispectral.ensemble import (
@@ -31,7 +41,8 @@ def cluster(tmp_path_factory):
     """The scheduler's address, and the folder in which the workers run."""
     folder, port = tmp_path_factory.mktemp("cluster"), free_port()
     address = f"tcp://127.0.0.1:{port}"
-    env = os.environ | {"PYTHONPATH": str(MODELS.parents[1]), "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
+    env = os.environ | {"PYTHONPATH": IMPORTS_MODELS, "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
+    env["DASK_DISTRIBUTED__WORKER__MULTIPROCESSING_METHOD"] = "forkserver"  # a killed worker is back sooner
     with contextlib.ExitStack() as stack:
         (folder / "bare").mkdir()  # the scheduler goes without the package
         (folder / "bare/bispectral.py").write_text("raise ImportError('not installed')")

@@ -8,7 +8,7 @@ import zipfile
 import numpy as np
 import pytest
 from simulators.models import Assassin
-from support import MODELS, UNIT_LAWS
+from support import IMPORTS_MODELS, MODELS, UNIT_LAWS
 
 from bispectral import BispectralWarning, InputError, SimulationError, StorageError
 from bispectral.ensemble import EnsembleSettings, FlowQoI, FlowSimulator, FunctionSimulator, design, run_ensemble
@@ -170,7 +170,7 @@ def test_a_solver_that_does_not_converge_fails_its_run(tmp_path):
 
 @pytest.mark.parametrize(("once", "batch_size"), [(True, 1), (False, 1), (False, 12)])
 def test_a_worker_dies(tmp_path, once, batch_size, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(MODELS.parents[1]))
+    monkeypatch.setenv("PYTHONPATH", IMPORTS_MODELS)
     simulator = Assassin(str(tmp_path / "marker") if once else None, batch_size)
     ensemble = run_ensemble(simulator, UNIT_LAWS, settings(tmp_path, jobs=2))
     assert set(ensemble.failures) == (set() if once else AT_FAULT)
