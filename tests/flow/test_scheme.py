@@ -3,7 +3,7 @@ import pytest
 from support import distance
 
 from bispectral.fields import kozeny_carman
-from bispectral.flow import FlowModel
+from bispectral.flow import FlowModel, solve
 from bispectral.flow._mesh import WIDTH, discretize
 from bispectral.flow._model import YEAR
 from bispectral.flow._van_genuchten import laws
@@ -12,6 +12,13 @@ from bispectral.flow.kernels._cells import cell_state
 from bispectral.flow.kernels._krylov import solve_reusing
 from bispectral.flow.kernels._time_stepping import workspace
 from bispectral.flow.kernels._tridiagonal import solve_in_place
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled_solver():
+    """The tests here compile most of the solver's kernels, so this process fills numba's cache for all the others."""
+    solve([0.15] * 8)
+    solve([[0.15]] * 8, FlowModel(height=1))
 
 
 def dense(flat, cells):
