@@ -26,12 +26,13 @@ def test_it_gives_the_numbers_and_files_of_fit_without_hydra_or_mlflow(tmp_path)
     X[:, 3], Y[7, 2] = 1.5, np.nan
     pd.DataFrame(X, columns=list("abcd")).to_csv(tmp_path / "x.csv", index=False)
     pd.DataFrame(Y, columns=t).to_csv(tmp_path / "y.csv", index=False)
-    command = cli(tmp_path, "fit", "x.csv", "y.csv", "tracking=none", "hydra.run.dir=command")
+    samples = ["analysis.samples=2000", "analysis.sobol_samples=[500]"]
+    command = cli(tmp_path, "fit", "x.csv", "y.csv", *samples, "tracking=none", "hydra.run.dir=command")
     code = """
 import sys
 from bispectral.ensemble import FileSource
-from bispectral.study import run_study
-study = run_study(FileSource("x.csv", "y.csv").load())
+from bispectral.study import AnalysisSettings, run_study
+study = run_study(FileSource("x.csv", "y.csv").load(), analysis=AnalysisSettings(samples=2000, sobol_samples=[500]))
 print(study)
 study.write("call")
 assert not {"hydra", "omegaconf", "mlflow"} & set(sys.modules)

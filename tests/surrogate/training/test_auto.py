@@ -52,6 +52,7 @@ def test_an_average_is_the_same_on_one_core_and_from_its_file(tmp_path, monkeypa
     members = model._state.fit.members
     assert len(members) > 1 and sum(one.share for one in members) == pytest.approx(1)
     np.testing.assert_allclose(model.predict(new), sum(one.share * one.predict(new) for one in members), atol=1e-12)
+    assert analysis.shapley_effects(model, samples=512).effects.sum() == pytest.approx(1)
     model.save(tmp_path / "model.npz")
     np.testing.assert_array_equal(bispectral.load(tmp_path / "model.npz").predict_band(new), model.predict_band(new))
     expected = model.predict(new)
