@@ -18,7 +18,10 @@ _NEEDS_QUOTES = re.compile(r'[,"\r\n;\t#]|^\s*(?:[%!]|//)')
 
 
 def _cell(value: Any) -> str:
-    """Return a value as a CSV cell: a float with all its digits, and text made safe and quoted where needed."""
+    """Return a value as a CSV cell: a float with all its digits, and text made safe and quoted where needed.
+
+    NaN and None give an empty cell. Safe text is escaped so that a spreadsheet cannot take it for a formula.
+    """
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else repr(float(value))
     if value is None:

@@ -22,8 +22,8 @@ _PACKAGES = ("bispectral", "numpy", "scipy", "scikit-learn", "numba", "joblib", 
 class RunFolder:
     """A folder of results at `path`. Call `start` before writing to it.
 
-    `files` lists the files written so far, relative to `path`. `config` is the YAML text that they were made with, and
-    `commit` that of this package's checkout, if it runs from one.
+    `files` lists the files written so far, relative to `path`. `config` is the YAML text that they were made with.
+    `commit` is the git commit of this package, if it runs from a checkout.
     """
 
     path: Path
@@ -67,10 +67,11 @@ class RunFolder:
 
 def _git_commit() -> str:
     """Return the commit that this package runs from, with "-dirty" if it has changes; empty outside a git checkout."""
-    root = Path(__file__).parents[3]
+    root = Path(__file__).parents[3]  # above src/bispectral/_report
     if not (root / ".git").exists():
         return ""
     with contextlib.suppress(OSError):
+        # With every tag excluded, this prints the full hash.
         command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
         return subprocess.run(command, cwd=root, capture_output=True, text=True, check=False).stdout.strip()
     return ""

@@ -16,7 +16,7 @@ from bispectral._support.labels import Labels
 
 # Users' titles of a coordinate that readers expect to run up the page.
 _VERTICAL_TITLE = re.compile(r"(y|lat|latitude|depth|z)\b", re.IGNORECASE)
-# A lattice may have masked cells. With more cells than this for each point, it would be nearly blank.
+# A lattice may have cells without a point. With more cells than this for each point, it would be nearly blank.
 _MAX_CELLS_PER_POINT = 20
 # n scattered points span a lattice of n^2 cells. A true lattice must have about this many times fewer.
 _MIN_LATTICE_SAVING = 9
@@ -54,9 +54,10 @@ def maps(
     """
     columns = min(columns, len(fields))
     is_3d = grid.shape[1] > 2
+    # There may be only two titles, so the zip is not strict..
     axis_titles = [title or default for title, default in zip(labels.axes or "xyz", "xyz", strict=False)]
     if not is_3d and _VERTICAL_TITLE.match(axis_titles[0]):
-        grid, axis_titles = grid[:, ::-1], axis_titles[1::-1]
+        grid, axis_titles = grid[:, ::-1], axis_titles[1::-1]  # swap the two axes
     lattice = None if is_3d else _lattice_of(grid)
     x_extent, y_extent = np.ptp(grid[:, 0]), np.ptp(grid[:, 1])
     to_scale = not is_3d and x_extent < _MAX_ASPECT_RATIO * y_extent < _MAX_ASPECT_RATIO**2 * x_extent
@@ -104,10 +105,11 @@ def _lattice_of(grid: Array) -> _Lattice | None:
 def _with_gaps(coordinates: Array, index: Array) -> tuple[Array, Array]:
     """Put back the lines of an evenly spaced lattice that are masked throughout, so that they are drawn blank.
 
-    `coordinates` are the rising ones of the lines that have points, and `index` is each point's place among them.
-    Return both for the whole lattice, or as they are if the spacing is not even.
+    `coordinates` are those of the lines that have points, rising, and `index` is each point's position among them.
+    Return both for the whole lattice, so that [0, 1, 3] becomes [0, 1, 2, 3]; or as they are if the spacing is uneven.
     """
     steps = (coordinates - coordinates[0]) / np.diff(coordinates).min(initial=np.inf)
+    # More than two lines, and not mostly blank.
     has_sensible_size = 1 < steps[-1] < _MAX_CELLS_PER_POINT * len(coordinates)
     if not has_sensible_size or np.abs(steps - steps.round()).max() > _STEP_TOLERANCE:
         return coordinates, index
@@ -120,7 +122,7 @@ def _colour_scales(fields: list[Array], shared: int, signed: int) -> list[dict[s
     scales: list[dict[str, Any]] = []
     for k, values in enumerate(fields):
         if k >= len(fields) - signed:
-            largest = np.nanmax(np.abs(values)) or 1.0
+            largest = np.nanmax(np.abs(values)) or 1.0  # a field of zeros still needs a range
             scales.append({"cmap": "RdBu_r", "vmin": -largest, "vmax": largest})
         elif k < shared:
             scales.append({"vmin": np.nanmin(shared_values), "vmax": np.nanmax(shared_values)})
@@ -137,7 +139,7 @@ def _draw_cells(ax: Any, lattice: _Lattice, values: Array, scale: dict[str, Any]
 
 
 def _draw_dots(ax: Any, grid: Array, values: Array, scale: dict[str, Any]) -> Any:
-    """Draw a field as dots, smaller if there are many. Return the artist for a colour bar."""
+    """Draw a field as dots, smaller and thinned out if there are many. Return the artist for a colour bar."""
     stride = len(grid) // _MAX_DOTS + 1
     points = grid[::stride, :3]
     return ax.scatter(*points.T, c=values[::stride], s=min(60, 2e4 / len(points)), linewidths=0, **scale)

@@ -18,7 +18,8 @@ class Image(NamedTuple):
 def render_page(template: Path, images: list[Image], **values: Any) -> str:
     """Return the HTML of a Jinja `template` that extends frame.html.jinja. Every text is escaped.
 
-    `values` are the template's variables. The frame needs `title`, `config` and `embedded` among them.
+    `values` are the template's variables. The frame needs `title`, `config` and `embedded` among them: the page's
+    title, the YAML text of its settings, and whether it is only a fragment for a notebook.
     """
     loader = jinja2.FileSystemLoader([template.parent, Path(__file__).parent])
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)

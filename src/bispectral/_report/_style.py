@@ -24,7 +24,7 @@ _SUPERSCRIPTS = str.maketrans("0123456789-\N{MINUS SIGN}", "⁰¹²³⁴⁵⁶�
 _MAX_NAME_LENGTH = 24
 # An x label with more characters than this may reach the power of ten at the end of its axis.
 _LONG_X_LABEL = 24
-# Named outputs get at most this many ticks, which are slanted if any name is longer than this, lest they overlap.
+# Outputs that have names in place of a grid get at most so many ticks. Longer names are slanted, lest they overlap.
 _MAX_NAMED_TICKS = 8
 _MAX_UPRIGHT_NAME_LENGTH = 4
 
@@ -76,7 +76,7 @@ def short_name(words: str) -> str:
 def set_labels(ax: Any, x: str, y: str, title: str = "") -> None:
     """Set the labels of both axes of a panel, and its title. Call it after plotting, since it looks at the data."""
     ax.set(xlabel=wrapped_label(x), ylabel=wrapped_label(y, 34))
-    has_plain_ticks = 1e-2 <= np.abs(ax.dataLim.intervalx).max() < 1e4  # by PLAIN_POWERS
+    has_plain_ticks = 1e-2 <= np.abs(ax.dataLim.intervalx).max() < 1e4  # the range that PLAIN_POWERS leaves plain
     if len(x) > _LONG_X_LABEL and not has_plain_ticks:
         ax.xaxis.labelpad = 16  # clear of the power of ten at the end of the axis
     if title:
@@ -110,7 +110,7 @@ def _set_date_ticks(axis: Any, origin: str) -> str:
 
 
 def _set_named_ticks(axis: Any, names: tuple[str, ...]) -> None:
-    """Put the `names` on an axis that numbers them from zero; of many, only every so many."""
+    """Put the `names` on an axis that numbers them from zero; of many, only every k-th."""
     places = range(0, len(names), math.ceil(len(names) / _MAX_NAMED_TICKS))
     is_slanted = axis.axis_name == "x" and max(map(len, names)) > _MAX_UPRIGHT_NAME_LENGTH
     style = {"rotation": 30, "ha": "right"} if is_slanted else {}

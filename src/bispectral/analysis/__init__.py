@@ -1,6 +1,7 @@
 """Statistics of a fitted surrogate: moments, correlations, Sobol' indices, observables, and the sources of its error.
 
-Chaos surrogates answer from their coefficients. Any other is sampled, in batches, with no change to the call.
+Moments and Sobol' indices of a polynomial chaos come from its coefficients. Any other surrogate is sampled, in batches,
+with no change to the call. An observable is a number read off each curve, such as its peak.
 """
 
 from bispectral.analysis._budget import ErrorBudget, error_budget

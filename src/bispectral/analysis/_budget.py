@@ -1,7 +1,8 @@
 """Where a surrogate's error comes from, in the spirit of the bound in section 4.3 of the paper.
 
-A surrogate drops inputs by screening, truncates the output's KL expansion, and regresses the scores of the kept modes.
-Each of the three steps gets a share of the squared error on test runs.
+A surrogate drops weak inputs by screening, truncates the output's Karhunen-Loeve expansion, and regresses the scores,
+which are a run's coefficients on the kept modes. Each of the three steps gets a share of the squared error on test
+runs. e_rel is the root mean square error over that of the outputs. Masked points are grid points that no run has.
 """
 
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ _MAX_PAIRED_RUNS = 2000
 
 @dataclass(frozen=True)
 class ErrorBudget:
-    """Shares of the squared test error `e_rel`, which add up to one.
+    """The relative test error `e_rel`, and three shares of its square, which add up to one.
 
     `truncation` is measured: the error that exact scores of the kept modes would leave. `screening` is estimated,
     to within `screening_error` (one standard error): the part that is linear in the inputs screened out, so a
@@ -53,7 +54,10 @@ def checked_runs(model: BispectralSurrogate, X: Any, Y: Any) -> tuple[Array, Arr
 
 
 def error_budget(model: BispectralSurrogate, X: Any, Y: Any) -> ErrorBudget:
-    """Split the squared error on test runs `X`, `Y`, which the surrogate has not seen, by its source."""
+    """Split the squared error on test runs `X`, `Y`, which the surrogate has not seen, by its source.
+
+    If there is no error at all, the whole share goes to `fit`.
+    """
     X, Y = checked_runs(model, X, Y)
     reduced_model = reduced_model_of(model)
     weights = model.weights_
@@ -64,7 +68,7 @@ def error_budget(model: BispectralSurrogate, X: Any, Y: Any) -> ErrorBudget:
         return ErrorBudget(e_rel=0.0, truncation=0.0, screening=0.0, screening_error=0.0, fit=1.0)
     truncation = min(squared_norms(Y - projected, weights).mean() / squared_error, 1)
 
-    is_dropped = ~model.screening_.kept & (np.ptp(X, axis=0) > 0)
+    is_dropped = ~model.screening_.kept & (np.ptp(X, axis=0) > 0)  # a constant input cannot be standardized
     dropped_inputs = X[:, is_dropped][:_MAX_PAIRED_RUNS]
     residuals = (projected - predicted)[:_MAX_PAIRED_RUNS] * np.sqrt(weights)
     linear_share, standard_error = _linear_share(dropped_inputs, residuals, squared_error)

@@ -1,4 +1,9 @@
-"""Distributions of observables, which are numbers read off a curve, by sampling the surrogate."""
+"""Distributions of observables, which are numbers read off a curve, by sampling the surrogate.
+
+Held-out runs are those that cross-validation predicted without having seen them. They give Q2, the share of an
+observable's variance that is explained, and the intervals for the simulator's own chances and quantiles. The runs
+"follow the laws" if they pass for a sample of the inputs' probability distributions.
+"""
 
 import math
 from collections.abc import Sequence
@@ -81,10 +86,12 @@ class Distribution:
         if not high > low:
             return np.empty(0), np.empty(0)
         first_quartile, third_quartile = self.quantile([0.25, 0.75])
+        # A normal distribution's interquartile range is 1.349 standard deviations.
         spread = min(self.values.std(), (third_quartile - first_quartile) / 1.349)
         if spread == 0:  # half of the sample has one value
             spread = self.values.std()
-        bandwidth = 0.9 * spread * len(self.values) ** -0.2
+        bandwidth = 0.9 * spread * len(self.values) ** -0.2  # Silverman's rule of thumb
+        # The margins leave room for the kernel's tails.
         counts, edges = np.histogram(self.values, _DENSITY_BINS, (low - 4 * bandwidth, high + 4 * bandwidth))
         bin_width = edges[1] - edges[0]
         histogram = counts / len(self.values) / bin_width
@@ -112,7 +119,7 @@ def distributions(
     dropped in batches, so a sample costs eight bytes for each observable.
 
     An observable that the curves give poorly is regressed on its own. If under half of its variance is explained
-    even so, its values are those of the runs themselves.
+    even so, its values are those of the runs themselves, provided that they are a sample of the inputs' laws.
     """
     checked_reduced_model(model)
     scalars = scalar_surrogates(model, observables)
@@ -133,7 +140,10 @@ def sample_distributions(
 
 
 def _distribution(scalar: ScalarSurrogate, values: Array, evidence: Evidence) -> Distribution:
-    """Return the distribution of the sampled `values`, or of the runs' own values if the prediction is too poor."""
+    """Return the distribution of the sampled `values`, or of the runs' own values if the prediction is too poor.
+
+    The runs stand in only if they follow the laws. If they do not, they count as no draws, and bound nothing.
+    """
     held_out = scalar.held_out
     if not held_out:
         return Distribution(np.sort(values), q2=scalar.q2)

@@ -6,6 +6,9 @@ Each index of the simulator f is |P f|^2 / |f - mean|^2 for a projection P. With
 
 The held-out runs estimate the middle term, the cross term, with a central-limit error. The last lies between 0 and
 |e|^2. Arrays of shape (2, sets) hold the first-order and then the total index of each set of inputs.
+
+Held-out runs are those that cross-validation predicted, each by the surrogate of a fold that had not seen it. A group
+is a set of related runs, which count as one independent draw. Laws are the inputs' probability distributions.
 """
 
 import contextlib
@@ -24,7 +27,7 @@ from bispectral.surrogate import HeldOut
 # The other indices are small, and the inequality of Cauchy and Schwarz bounds their cross term.
 _MAX_ESTIMATED_SETS = 20
 _MIN_ESTIMATED_INDEX = 0.002
-# Evaluations of the folds' surrogates to aim at, and the range of the draws for each held-out run that follows from it.
+# The evaluations of the folds' surrogates to aim at. They set the draws for each held-out run, within the range below.
 # More draws take longer, and make the cross term less noisy.
 _EVALUATION_BUDGET = 30_000
 _MIN_DRAWS, _MAX_DRAWS = 2, 24
@@ -47,8 +50,9 @@ def index_intervals(
     """Return the lower and upper 95% limits (2, sets, 2) of the simulator's indices.
 
     `indices` (2, sets) are the surrogate's, and `sampling_errors` the 95% half-widths from sampling them. `law_error`
-    is as in `Evidence`. `fold_predictors` are the functions that predicted the `held_out` runs, one for each fold.
-    Without them the cross term is only bounded, which gives wider intervals and needs no `sets`, `laws` or `seed`.
+    is the variance that inferring the laws adds to a mean, over the variance of what is averaged. `fold_predictors` are
+    the functions that predicted the `held_out` runs, one for each fold. Without them the cross term is only bounded,
+    which gives wider intervals and needs no `sets`, `laws` or `seed`.
     """
     shares = np.clip(indices, 0, 1)
     residuals = held_out.Y - held_out.predicted
@@ -81,7 +85,8 @@ def index_intervals(
         low[:, leading] = np.maximum(low[:, leading], centre - margin - share * unexplained)
         high[:, leading] = np.minimum(high[:, leading], centre + margin + (1 - share) * unexplained)
 
-    # An inferred law misjudges its input's variance, and the others', by about sqrt(2 law_error) each.
+    # An inferred law misjudges its input's variance, and the others', by about sqrt(2 law_error) each. An index S
+    # then has a standard error of 2 S (1 - S) sqrt(law_error), and 1.96 of those are a 95% half-width.
     slack = np.hypot(sampling_errors, 1.96 * 2 * shares * (1 - shares) * np.sqrt(law_error)) + _ROUNDING
     low = np.minimum(low, shares) - slack
     high = np.maximum(high, shares) + slack
@@ -113,7 +118,7 @@ def _cauchy_schwarz_limits(shares: Array, unexplained: float) -> tuple[Array, Ar
     """Return the least and greatest indices that any error with the share `unexplained` of the variance allows.
 
     An index is the squared sine of the angle between a function and the null space of P. The angle between f and g
-    has a sine of at most sqrt(unexplained), and their angles from that space differ by no more than it.
+    has a sine of at most sqrt(unexplained), and their angles from that space differ by at most that angle.
     """
     max_turn = np.arcsin(np.sqrt(unexplained))
     angles = np.arcsin(np.sqrt(shares))
@@ -136,7 +141,8 @@ def _cross_terms(
     n_runs, n_points = residuals.shape
     all_inputs = np.arange(len(laws))
     cross_terms = np.zeros((n_runs, 2, len(sets)))
-    generator = np.random.default_rng([seed, 1])
+    generator = np.random.default_rng([seed, 1])  # the 1 sets this stream apart from others of the same seed
+    # Each draw takes two evaluations for each run and set.
     n_draws = int(np.clip(_EVALUATION_BUDGET // (2 * n_runs * max(len(sets), 1)), _MIN_DRAWS, _MAX_DRAWS))
     for fold in np.unique(held_out.folds):
         predict = fold_predictors[fold]

@@ -1,4 +1,7 @@
-"""The learning curve: a surrogate's test error against the number of training runs."""
+"""The learning curve: a surrogate's test error against the number of training runs.
+
+The error is e_rel: the root mean square error over that of the outputs.
+"""
 
 import contextlib
 import math
@@ -39,7 +42,10 @@ class LearningCurve:
 
     @property
     def doubling(self) -> float:
-        """The factor on the error from twice the runs: an estimate, by a power law through the last three points."""
+        """The factor on the error from twice the runs: an estimate, by a power law through the last three points.
+
+        It is NaN with fewer than two points, or if one of those errors is mere rounding.
+        """
         runs, errors = self.runs[-_SLOPE_POINTS:], self.e_rel[-_SLOPE_POINTS:]
         if len(runs) < 2 or not (errors > _ROUNDING_ERROR).all():
             return math.nan
@@ -49,19 +55,20 @@ class LearningCurve:
 def learning_curve(model: BispectralSurrogate, X: Any, Y: Any, X_test: Any, Y_test: Any) -> LearningCurve:
     """Return the test errors of refits to a random 1/8, 1/4 and 1/2 of the training runs `X`, `Y`, and to all.
 
-    The regression and the settings that cross-validation selected are kept; screening and the expansion are redone.
+    The regression and the settings that cross-validation selected are kept. The screening of inputs and the output's
+    Karhunen-Loeve expansion are redone. A size is left out if it is too small to fit, or its fit is refused.
     """
     n_fitted = domain_of(model).runs
     X, Y = checked_runs(model, X, Y)
     X_test, Y_test = checked_runs(model, X_test, Y_test)
-    # The first rows of a sorted table are no sample.
+    # The first rows of a sorted table are no sample, so the rows are shuffled, with related runs kept together.
     order = shuffled_rows(structure_of(X).group, recipe_of(model).seed)
     errors = {}
     for divisor in (8, 4, 2, 1):
         n_runs = len(X) // divisor
         # Few runs may keep so many inputs that the basis is refused; that size is then left out.
         with contextlib.suppress(InputError):
-            if n_runs == n_fitted:
+            if n_runs == n_fitted:  # taken to be the model's own training runs, so no refit is needed
                 reduced_model = reduced_model_of(model)
             elif n_runs >= _MIN_REFIT_RUNS:
                 reduced_model = refit_to(model, X[order[:n_runs]], Y[order[:n_runs]])

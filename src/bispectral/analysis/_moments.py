@@ -1,6 +1,11 @@
 """Mean, covariance and correlation of a surrogate's curves, or between two surrogates (section 5.3 of the paper).
 
 They follow from the coefficients of a chaos expansion where there is a closed form, and are sampled otherwise.
+
+A curve is built from Karhunen-Loeve modes (`shapes`) and its scores, the coefficients on them. The `ReducedModel` is
+the fitted map from inputs to curves, and laws are the inputs' probability distributions. Held-out runs were predicted
+in cross-validation by a fit that had not seen them. A grid point is undetermined if those predictions explain under
+half of its variance.
 """
 
 from dataclasses import KW_ONLY, dataclass, replace
@@ -46,7 +51,8 @@ class Moments:
 def moments(model: BispectralSurrogate, *, samples: int = 20_000, seed: int = 0) -> Moments:
     """Return the mean and standard deviation along the grid, under the inputs' laws.
 
-    Where the surrogate explains under half of the variance (`q2_along_`), they are those of the runs themselves.
+    Where the surrogate explains under half of the variance (`q2_along_`), they are those of the runs themselves,
+    provided that the runs are a sample of the laws. See `Moments` for the intervals.
     """
     estimate = surrogate_moments(model, samples, seed)
     evidence = evidence_of(model)
@@ -63,7 +69,8 @@ def _with_intervals(estimate: Moments, held_out: HeldOut, undetermined: Array, l
     """Return the surrogate's moments with 95% intervals, and with the runs' own moments at `undetermined` points.
 
     The held-out runs measure what the surrogate's mean and variance lack. At an undetermined point the surrogate is
-    set aside: it counts as predicting no deviation from the mean, so the runs measure the whole variance.
+    set aside: it counts as predicting no deviation from the mean, so the runs measure the whole variance. `law_error`
+    is zero unless laws were inferred from the runs.
     """
     mean = np.where(undetermined, held_out.Y.mean(axis=0), estimate.mean)
     std = np.where(undetermined, held_out.Y.std(axis=0, ddof=1), estimate.std)
@@ -90,11 +97,13 @@ def _with_intervals(estimate: Moments, held_out: HeldOut, undetermined: Array, l
 def _corrected_limits(reported: Array, predicted: Array, corrections: Array, error: Array, groups: Array) -> Array:
     """Return 95% limits (points, 2) of a moment that is `predicted` plus the mean of `corrections` (runs, points).
 
-    `error` is a further standard error, and `groups` numbers the group of each run. The folds differ from the fit by
-    about their correction, so the margin is laid about both the corrected and the `reported` value.
+    `error` is a further standard error, and `groups` numbers each run's group of related runs. The corrections come
+    from the folds' surrogates, which differ from the final one by about as much. So the interval covers both the
+    corrected and the `reported` value, with the margin on either side.
     """
     corrected = predicted + corrections.mean(axis=0)
     standard_error = np.hypot(clustered_standard_error(corrections, groups), error)
+    # The tail allowance is doubled: room for two more runs as extreme as the worst.
     margin = student_quantile(groups) * standard_error + 2 * tail_allowance(corrections) + _ROUNDING * np.abs(reported)
     return np.column_stack([np.minimum(corrected, reported) - margin, np.maximum(corrected, reported) + margin])
 
@@ -108,6 +117,7 @@ def surrogate_moments(model: BispectralSurrogate, samples: int = 20_000, seed: i
         variance = np.einsum("ip,ip->p", shapes, others.T @ others @ shapes)
         return Moments(reduced_model.curves(constant)[0], np.sqrt(np.maximum(variance, 0)), samples=0)
     sums = _RunningSums(reduced_model)
+    # No observables, so only the curves' inputs.
     for X in input_batches(model, active_inputs(model, []), samples, len(model.grid_), seed):
         sums.add(X)
     return sums.moments()
@@ -150,8 +160,8 @@ def covariance(
 ) -> Array:
     """Return the covariance (points, other's points) of the output with itself, or with another surrogate's output.
 
-    The two must have the same inputs, and may keep different ones, degrees and grids. `stride` takes every so many
-    grid points.
+    The two must have the same inputs, and may keep different ones, degrees and grids. A `stride` of k takes every
+    k-th grid point.
     """
     return _covariance_and_stds(model, other or model, stride, samples, seed)[0]
 

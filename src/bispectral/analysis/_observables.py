@@ -27,7 +27,7 @@ class ObservableError(InputError):
 def _onset(curves: Array, grid: Array, weights: Array) -> Array:
     """Return where each curve first rises above `ONSET_SHARE` of its peak; NaN if the peak is not positive.
 
-    The place is interpolated between grid points.
+    That coordinate is interpolated between grid points. Raise `InputError` for a grid of several dimensions.
     """
     if grid.ndim != 1:
         raise InputError("The observable onset needs curves on a line; leave it out for a field.")

@@ -1,7 +1,9 @@
 """The partial variances of a surrogate, behind its Sobol' indices: from chaos coefficients, or by sampling.
 
-A set is a list of inputs' numbers. In a result, the columns are the grid points and then any observables. The targets
-are the variance integrated over the grid, and then each observable's.
+A set is a list of input indices, such as [0, 3]. An observable is a number read off a curve, such as its peak;
+`scalars` predict those. In a result, the columns are the grid points and then any observables. The targets, which get
+Sobol' indices, are the variance integrated over the grid, and then each observable's. An input is active if a
+prediction depends on it, which one that was screened out does not.
 """
 
 from collections.abc import Sequence
@@ -34,11 +36,11 @@ def exact_decomposition(model: BispectralSurrogate, sets: Sequence[Sequence[int]
     moments = surrogate_moments(model)
     chaos = reduced_model.chaos
     assert chaos is not None
-    shapes = reduced_model.expansion.shapes
-    is_factor = chaos.degrees > 0  # (terms, most factors); the rest is padding
+    shapes = reduced_model.expansion.shapes  # the output's Karhunen-Loeve modes, (modes, points)
+    is_factor = chaos.degrees > 0  # a row for each term, padded with factors of degree zero
     partial = np.zeros((2, len(sets), shapes.shape[1]))
     for k, inputs in enumerate(sets):
-        kept_columns = np.flatnonzero(np.isin(reduced_model.kept, inputs))
+        kept_columns = np.flatnonzero(np.isin(reduced_model.kept, inputs))  # the chaos numbers only the kept inputs
         factor_in_set = np.isin(chaos.inputs, kept_columns) & is_factor
         total_terms = factor_in_set.any(axis=1)
         if not total_terms.any():
@@ -95,5 +97,8 @@ def sampled_decomposition(
 
 
 def _affordable_samples(n_sets: int, evaluations: float) -> int:
-    """Return the power of two of samples that so many evaluations pay for. A sample costs one a set, and two more."""
+    """Return the number of samples that `evaluations` pay for, rounded down to a power of two within the limits.
+
+    A sample costs an evaluation for each set, and two more for the base samples A and B.
+    """
     return 2 ** int(np.clip(np.log2(evaluations / (n_sets + 2)), _MIN_LOG2_SAMPLES, _MAX_LOG2_SAMPLES))

@@ -1,6 +1,7 @@
 """Sobol' indices of any function by sampling: Saltelli's estimator for first order, and Jansen's for totals.
 
 Both compare the function on two independent samples A and B with its value on A with a set of inputs taken from B.
+A set is a list of input indices, and `laws` are the inputs' probability distributions, which are independent.
 """
 
 from collections.abc import Callable, Sequence
@@ -76,8 +77,10 @@ def pick_freeze(
     centred_sums = np.zeros(n_columns)
     numerators, denominators = [], []  # of the indices, summed up to the end of each replicate
     for replicate in range(_REPLICATES):
-        count = (samples + replicate) // _REPLICATES
+        count = (samples + replicate) // _REPLICATES  # these counts add up to `samples`
+        # Stream 0 is that of the plain samples, for moments and densities.
         for batch in uniform_batches(count, 2 * len(active), values_per_sample, seed, stream=replicate + 1):
+            # A and B take alternate dimensions, so the leading inputs of both get the sequence's first, most even ones.
             A = inputs_from_probabilities(laws, active, batch[:, 0::2].copy())
             B = inputs_from_probabilities(laws, active, batch[:, 1::2].copy())
             at_a, at_b = function(A), function(B)

@@ -1,4 +1,9 @@
-"""What every analysis starts from: the checked model, batches of inputs from its law, and the points it determines."""
+"""What every analysis starts from: the checked model, batches of inputs, and the grid points that can be trusted.
+
+A law is a probability distribution. The joint law of dependent inputs is a Gaussian copula (`domain.copula`), or else
+the runs' own inputs (`domain.sample`). Q2 is the share of the variance that is explained in held-out runs, which
+cross-validation predicted without having seen them. Active inputs are those that a prediction depends on.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -63,7 +68,8 @@ def batch_size(values_per_sample: int) -> int:
 def uniform_batches(samples: int, dimensions: int, values_per_sample: int, seed: int, stream: int) -> Iterator[Array]:
     """Return batches (rows, dimensions) of scrambled Sobol' points in the unit cube, `samples` rows in all.
 
-    Each `stream` is an independent scrambling. With an ensemble's seed alone, the points would be its inputs again.
+    Each `stream` is an independent scrambling. It also keeps the points from repeating the inputs of training runs that
+    were drawn with the same seed. `values_per_sample` sets the size of a batch.
     """
     check_number("samples", samples, at_least=2, whole=True)
     check_number("seed", seed, at_least=0, whole=True)

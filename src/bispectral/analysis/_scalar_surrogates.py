@@ -1,7 +1,8 @@
 """Predicting observables, which are numbers read off a curve, such as its peak.
 
 An observable can be read off the surrogate's predicted curves, or be regressed directly on the inputs. The held-out
-runs decide which.
+runs of cross-validation (the `Evidence`) decide which. Q2 is the share of the variance that is explained in them, and
+`q2_least` its one-sided 95% lower limit. Screening ranks the inputs by an index, and keeps those that matter.
 """
 
 import contextlib
@@ -91,7 +92,11 @@ def warn_of_low_q2(scalars: Iterable[ScalarSurrogate], stacklevel: int) -> None:
 
 
 def _select(model: BispectralSurrogate, evidence: Evidence, name: str, observable: Observable) -> ScalarSurrogate:
-    """Read the observable off the curves, unless they give it poorly and a direct regression is clearly better."""
+    """Read the observable off the curves, unless they give it poorly and a direct regression is clearly better.
+
+    No regression is tried without held-out runs, for a constant or two-valued observable, or under the paper's
+    protocol.
+    """
 
     def values_of(curves: Array) -> Array:
         return observe({name: observable}, curves, model.grid_, model.weights_)[:, 0]
@@ -111,7 +116,7 @@ def _select(model: BispectralSurrogate, evidence: Evidence, name: str, observabl
         return from_curves
 
     try:
-        if evidence.chosen_runs:
+        if evidence.chosen_runs:  # runs that a sequential design chose are fitted too, after the held-out ones
             _, chosen_curves, _ = evidence.chosen_runs
             true = np.append(true, values_of(chosen_curves))
         trial = fit_observable(model, true)
@@ -139,7 +144,7 @@ def predict_observables(
 
 
 def active_inputs(model: BispectralSurrogate, scalars: Sequence[ScalarSurrogate]) -> Array:
-    """Return the numbers of the inputs that the curves or any of the observables depend on.
+    """Return the indices of the inputs that the curves or any of the observables depend on.
 
     The largest screening index comes first, since Sobol' points are most even in their first dimensions.
     """

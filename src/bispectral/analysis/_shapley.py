@@ -5,6 +5,9 @@ left with some inputs known is half the mean squared change when the others are 
 
 The samples for one order are a chain, of shape (inputs in the order + 1, draws, all inputs). Its last entry is a draw
 from the joint law. Entry k shares the order's first k inputs with the last entry, and has the others drawn again.
+
+The inputs' joint law, or distribution, is independent, a Gaussian copula, or the runs' own inputs (`domain.sample`). Q2
+is the share of the variance that the surrogate explains.
 """
 
 from collections.abc import Callable, Iterator
@@ -35,7 +38,8 @@ class ShapleyEffects:
     """Each input's share `effects` of the surrogate's variance, integrated over the grid. They add up to one.
 
     `errors` are the half-widths of 95% intervals for the sampling, with `samples` draws. They leave out the
-    surrogate's own error, which its cross-validated `q2` measures. All are NaN if the runs cannot show them.
+    surrogate's own error, which its cross-validated `q2` measures. For dependent inputs, they include the error of an
+    inferred law. Effects and errors are NaN for a constant output, or if the runs cannot show how its variance divides.
     """
 
     input_names: tuple[str, ...]
@@ -53,17 +57,18 @@ def shapley_effects(model: BispectralSurrogate, *, samples: int | None = None, s
     reduced_model = checked_reduced_model(model)
     domain = domain_of(model)
     evidence = evidence_of(model)
+    # A dependent input that screening dropped may still tell of a kept one, so then all that vary take part.
     active = np.flatnonzero(domain.low < domain.high if domain.dependent else model.screening_.kept)
     if samples is None:
         samples = _default_samples(len(active), domain.sample)
-    check_number("samples", samples, at_least=8 * _DRAWS, whole=True)
+    check_number("samples", samples, at_least=8 * _DRAWS, whole=True)  # four pairs of orders, for an error estimate
     check_number("seed", seed, at_least=0, whole=True)
     if not (evidence.gives_indices and model.n_modes_ and len(active)):
         unknown = np.full(model.n_features_in_, np.nan)
         return ShapleyEffects(model.input_names_, unknown, unknown.copy(), 0, model.q2_cv_)
 
     n_pairs = samples // (2 * _DRAWS)
-    generator = np.random.default_rng([seed, 2])
+    generator = np.random.default_rng([seed, 2])  # the 2 sets this stream apart from others of the same seed
     orders = _antithetic_orders(active, n_pairs, generator)
     if domain.sample is None:
         chains = _copula_chains(model, orders, generator)
@@ -72,10 +77,12 @@ def shapley_effects(model: BispectralSurrogate, *, samples: int | None = None, s
     predict, weights = _cheapest_coordinates(reduced_model, model.weights_)
     credits = np.zeros((n_pairs, model.n_features_in_))
     for number, (order, chain) in enumerate(chains):
+        # An order and its reverse share a row, so that the rows are independent.
         credits[number // 2, order] -= np.diff(_remaining_variances(predict, weights, chain))
 
     effects, errors = _shares_with_errors(credits)
-    if domain.dependent and evidence.law_error:  # the joint law is itself from a sample
+    if domain.dependent and evidence.law_error:  # the joint law was inferred from a finite sample of runs
+        # `law_error` stands for 1/n in a binomial variance, and 1.96 makes a 95% half-width.
         errors = np.hypot(errors, 1.96 * np.sqrt(effects * (1 - effects) * evidence.law_error))
     return ShapleyEffects(model.input_names_, effects, errors, 2 * _DRAWS * n_pairs, model.q2_cv_)
 
@@ -97,7 +104,8 @@ def _antithetic_orders(active: Array, n_pairs: int, generator: np.random.Generat
 def _cheapest_coordinates(reduced_model: ReducedModel, weights: Array) -> tuple[Callable[[Array], Array], Array]:
     """Return a function of the inputs, and weights under which its values are as far apart as the curves are.
 
-    Curves that are linear in their scores need only one coordinate for each mode, however many points there are.
+    Curves that are linear in their scores, the coefficients on the output's Karhunen-Loeve modes, need only one
+    coordinate for each mode, however many points there are. For any others, the function gives the curves themselves.
     """
     if not reduced_model.is_linear:
         return reduced_model.predict, weights
@@ -136,7 +144,7 @@ def _copula_chains(
     for order in orders:
         size = len(order)
         known, redrawn = generator.standard_normal((2, _DRAWS, size))
-        is_known = np.tri(size + 1, size, -1, dtype=bool)
+        is_known = np.tri(size + 1, size, -1, dtype=bool)  # row k marks the first k inputs
         normal = np.where(is_known[:, None], known, redrawn)
         if copula is not None:  # the factor is triangular, so an input depends only on those before it in the order
             normal = normal @ np.linalg.cholesky(copula[np.ix_(order, order)]).T
@@ -155,8 +163,9 @@ def _nearest_run_chains(
     ranks = scipy.stats.rankdata(runs, axis=0).astype(np.float32)
     for order in orders:
         rows = generator.integers(len(runs), size=_DRAWS)
-        distances = generator.random((_DRAWS, len(runs)), dtype=np.float32)  # with nothing known, any run
-        distances[np.arange(_DRAWS), rows] = np.inf
+        # The random start picks any run while nothing is known, and later breaks ties.
+        distances = generator.random((_DRAWS, len(runs)), dtype=np.float32)
+        distances[np.arange(_DRAWS), rows] = np.inf  # a run is not its own neighbour
         chain = np.empty((len(order) + 1, _DRAWS, runs.shape[1]))
         for k, j in enumerate(order):
             chain[k] = runs[distances.argmin(axis=1)]

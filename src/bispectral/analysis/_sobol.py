@@ -1,6 +1,9 @@
 """Sobol' indices: of whole curves, along the grid, and of observables; of inputs, groups and pairs.
 
-The indices are the surrogate's. Their intervals are for the simulator's, and come from the held-out runs.
+The indices are the surrogate's. Their intervals are for the simulator's, and come from the held-out runs of
+cross-validation (the `Evidence`). Q2 is the share of the variance that is explained in those runs. An observable is a
+number read off a curve, such as its peak, and a `ScalarSurrogate` predicts one. Kept inputs are those that screening
+did not drop as weak. Laws are the inputs' probability distributions.
 """
 
 import itertools
@@ -34,10 +37,10 @@ class SobolIndices:
 
     `first_interval` and `total_interval` (inputs, 2) hold the simulator's indices at 95%, those of screened-out
     inputs too. They are NaN without held-out runs, and 0 to 1 where the runs cannot check the indices. The errors are
-    the half-widths for the sampling alone, and `samples` is zero where there was none.
+    the 95% half-widths for the sampling alone, and `samples` is zero where there was none.
 
     The indices along the grid, (inputs, points), are NaN where the curve has no variance or under half of it is
-    explained, and None for an observable. `q2` is the cross-validated Q2 of what these are the indices of. All indices
+    explained, and None for an observable. `q2` is the cross-validated Q2 of the curves or the observable. All indices
     are NaN, with a warning, if the runs cannot show them.
     """
 
@@ -72,7 +75,7 @@ def sobol_indices(
 
     They come from the coefficients if there is a closed form and `samples` is not given. With `groups`, such as
     {"rock": ["xi_*"], "fluid": ["a", "b"]}, they are those of each group: its first-order index then includes the
-    interactions within it.
+    interactions within it. Raise `InputError` for dependent inputs, which need `shapley_effects`.
     """
     checked_reduced_model(model, independent=True)
     exact = samples is None and closed_form_chaos(model) is not None
@@ -171,7 +174,10 @@ def _indices_along_grid(model: BispectralSurrogate, decomposition: VarianceDecom
 
 
 def _is_withheld(model: BispectralSurrogate, evidence: Evidence, scalar: ScalarSurrogate | None) -> bool:
-    """True if the runs cannot show the indices of this observable, or with None those of the curves."""
+    """True if the runs cannot show the indices of this observable, or with None those of the curves.
+
+    An observable's are withheld if the runs vary one input at a time, or if under half of its variance is explained.
+    """
     if scalar is None:
         return not evidence.gives_indices
     return domain_of(model).design == ONE_AT_A_TIME or scalar.q2 < MIN_USABLE_Q2
@@ -215,10 +221,11 @@ def leading_pairs(
 
     The second-order index of a pair is its first-order index as a set, less the first-order index of each input.
     """
+    # An input interacts by as much as its total index exceeds its first-order one.
     most_interacting = np.argsort(singles.first - singles.total, kind="stable").tolist()
     eligible = [j for j in most_interacting if singles.kept[j] and np.isfinite(singles.total[j])]
     inputs = sorted(eligible[:_MAX_PAIRED_INPUTS])
-    pairs = list(itertools.combinations(range(len(inputs)), 2))  # as places in `inputs`
+    pairs = list(itertools.combinations(range(len(inputs)), 2))  # as positions in `inputs`
     if not pairs:
         return PairIndices((), np.empty(0), np.empty((0, 2)))
     sets = [[j] for j in inputs] + [[inputs[i], inputs[j]] for i, j in pairs]

@@ -3,6 +3,10 @@
 The simulator's chance of passing a threshold is the surrogate's, plus the share of runs that pass it where their
 prediction does not (false negatives), less the share the other way round (false positives). Those shares are binomial,
 and their limits give the interval.
+
+An observable is a number read off a curve, such as its peak. Held-out runs were predicted in cross-validation by a fit
+that had not seen them. Laws are the inputs' probability distributions. The factor 1.96 turns a standard error into a
+95% half-width.
 """
 
 from dataclasses import dataclass
@@ -50,7 +54,8 @@ class TailCheck:
     def exceedance_limits(self, values: Array, thresholds: Array) -> tuple[Array, Array]:
         """Return the lower and upper 95% limits of the chance of passing each threshold.
 
-        `values` is the surrogate's sorted sample.
+        `values` is the surrogate's sorted sample. The limits are 0 and 1 if the runs are no sample of the laws, and
+        plain binomial ones if there are no predictions.
         """
         if not self.n_draws:
             return np.zeros(len(thresholds)), np.ones(len(thresholds))
@@ -61,7 +66,8 @@ class TailCheck:
         chance = _share_above(values, thresholds)
         low, high = self._corrected_limits(chance, passes, self.predicted > thresholds[:, None])
 
-        # The size of the errors says more of a close fit than counts do: it bounds how far the threshold may shift.
+        # For a close fit, counts give loose limits. If no error exceeds `max_error`, the simulator's chance lies
+        # between the surrogate's chances at the threshold plus and minus that.
         is_well_inside = np.minimum(passes.sum(axis=1), (~passes).sum(axis=1)) >= _MIN_RUNS_EACH_SIDE
         max_error = _ERROR_SAFETY_FACTOR * np.abs(self.true - self.predicted).max()
         low = np.where(is_well_inside, np.maximum(low, _share_above(values, thresholds + max_error)), low)
@@ -91,6 +97,7 @@ class TailCheck:
     def _trial_thresholds(self, values: Array, probability: float) -> Array:
         """Return rising thresholds to try as limits: quantiles of the sample, the runs' values, and one below all."""
         steps = np.linspace(0, 1, _QUANTILE_STEPS)
+        # Around `probability`, out to half of its distance from 0 or 1.
         finer_steps = np.clip(probability + min(probability, 1 - probability) * (steps - 0.5), 0, 1)
         ranks = (np.append(steps, finer_steps) * (len(values) - 1)).astype(int)
         thresholds = np.unique([*values[ranks], *self.true])

@@ -1,4 +1,10 @@
-"""Bayesian calibration of a surrogate's inputs: `calibrate` has the steps from measurements to a posterior."""
+"""Bayesian calibration of a surrogate's inputs: `calibrate` has the steps from measurements to a posterior.
+
+A quantity is one measured output, with its own surrogate. Places are the coordinates on its grid, such as times, at
+which it was measured. An experiment is a set of measurements of one quantity at one setting of the fixed, or known,
+inputs; the other inputs are free. A law is a probability distribution. Islands are the sampler's separate populations
+of draws.
+"""
 
 import math
 import time
@@ -35,7 +41,7 @@ _EVALUATIONS_PER_DRAW = 1000
 
 # The draws of the prior, with which the checks and the report compare the posterior.
 _PRIOR_DRAWS = 2000
-# Predictions are made for as many of them as give this many values (32 MB), but for enough to show their spread.
+# Predictions under the prior stop at so many values in all (32 MB), but take enough draws to show their spread.
 _MOST_PRIOR_VALUES = 4_000_000
 _LEAST_PRIOR_PREDICTIONS = 100
 
@@ -58,8 +64,9 @@ def calibrate(
     Parameters
     ----------
     model, grid, values, noise, fixed, discrepancy
-        As for `Observations`. Or give those as `model`: one, or a list for several quantities, whose surrogates share
-        inputs by name. `noise`, `fixed` and `discrepancy` then hold for those that have none of their own.
+        As for `Observations`. Or let `model` be an `Observations`, or a list of them for several quantities, whose
+        surrogates share inputs by name. `noise` and `discrepancy` then hold for each that has none of its own, and
+        `fixed` adds to its fixed inputs.
     laws : optional
         Priors by name, in place of the inputs' laws.
     draws : optional
@@ -87,6 +94,7 @@ def calibrate(
         draws, budget = _draws_and_budget(draws, max_evaluations, len(prior.free))
         check_number("seed", seed, at_least=0, whole=True)
 
+        # The 1 sets this stream apart from the sampler's, which has the same seed.
         prior_inputs = prior.inputs(np.random.default_rng([seed, 1]).standard_normal((_PRIOR_DRAWS, len(prior.free))))
         prior_predictions = _prior_predictions(experiments, prior_inputs)
         _warn_of(_diagnostics.check_surrogates(experiments))
@@ -133,7 +141,11 @@ def _as_observations(
 def _with_shared_settings(
     data: list[Observations], noise: Any, fixed: Mapping[str, Any], discrepancy: Any
 ) -> list[Observations]:
-    """Return the observations with `noise` and `discrepancy` where they have none, and the `fixed` inputs they take."""
+    """Return the observations, with `noise` and `discrepancy` filled in where they have none of their own.
+
+    Each also gets the `fixed` inputs that its surrogate takes. Raise `InputError` for a name in `fixed` that no
+    surrogate takes, or that the observations fix already.
+    """
     names = {name: None for observations in data for name in getattr(observations.model, "input_names_", ())}
     check_fixed(fixed, names)
     if twice := [name for name in fixed if any(name in (observations.fixed or {}) for observations in data)]:
@@ -160,6 +172,7 @@ def _draws_and_budget(draws: int | None, max_evaluations: int | None, n_free: in
     check_number("draws", draws, at_least=_LEAST_DRAWS, at_most=most_draws, whole=True)
     if max_evaluations is None:
         max_evaluations = _EVALUATIONS_PER_DRAW * draws
+    # The first evaluation of the draws, and one move of each.
     check_number("max_evaluations", max_evaluations, at_least=2 * draws, whole=True)
     return math.ceil(draws / ISLANDS) * ISLANDS, max_evaluations
 

@@ -1,7 +1,9 @@
 """The checks of a calibration. Each yields a `Finding` for every reason that it has to doubt the posterior.
 
-An experiment is a set of measurements of one quantity, at one setting of the fixed inputs. Draws of the inputs come as
-one column for each input's name. `u` holds the sampler's draws as standard normal coordinates; see `Likelihood`.
+An experiment is a set of measurements of one quantity, at one setting of the fixed inputs. Its places are the grid
+coordinates at which it was measured. The discrepancy is a smooth error of the simulator itself. Draws of the inputs
+come as one column for each input's name. `u` holds the sampler's draws as standard normal coordinates, with a column
+for each free input and for each unknown scale of an error.
 """
 
 import math
@@ -25,10 +27,10 @@ _FAR_IN_NOISES = 2
 # Data that are this many times the typical prediction are likely in another unit, and so is their noise, which then
 # excuses no distance.
 _TOO_LARGE_RATIO = 30
-# So are data this many times smaller than every prediction. Their distance from the predictions cannot show that.
+# Data this many times smaller than every prediction are likely in another unit too. Their distance cannot show that.
 _TOO_SMALL_RATIO = 10
-# A conversion factor is suggested if the ratio's logarithm to base ten lies between these: from about five times, which
-# is nearer to ten than to one, and short of the ratios that only data or predictions of zero give.
+# A conversion factor is suggested if data and predictions differ by a number of decades in this range. 0.7 is a factor
+# of five. Over 99 comes only from data or predictions that are zero.
 _SUGGESTED_DECADES = (0.7, 99)
 # The median of fewer differences between neighbours says too little of the noise.
 _LEAST_VALUES_FOR_SCATTER = 9
@@ -75,6 +77,7 @@ def check_surrogates(experiments: Sequence[Experiment]) -> Iterator[Finding]:
                 {"quantity": experiment.title},
             )
         domain = domain_of(model)
+        # Free inputs are put at the low end of their range, so that only fixed ones can be outside it.
         X = input_table(model, dict(zip(domain.names, domain.low, strict=True)) | experiment.fixed)
         if outside := domain.extrapolations(X, model.screening_.kept):
             yield Finding(
@@ -97,7 +100,10 @@ def check_prior_predictions(experiments: Sequence[Experiment], prior_predictions
 
 
 def _prior_data_conflict(experiments: Sequence[Experiment], predictions: Array) -> Finding | None:
-    """Return a finding if the measurements of one quantity are far from all its `predictions` (draws, values)."""
+    """Return a finding if the measurements of one quantity are far from all its `predictions` (draws, values).
+
+    Measurements that are far smaller than every prediction count too. Otherwise return None.
+    """
     units = np.concatenate([experiment.units for experiment in experiments])
     values = np.concatenate([experiment.values for experiment in experiments]) / units
     predictions = predictions / units
@@ -110,7 +116,7 @@ def _prior_data_conflict(experiments: Sequence[Experiment], predictions: Array) 
         noise_variance = 0.0
         noise = _noise_from_differences(values - predictions.mean(axis=0))
     discrepancy = experiments[0].source.discrepancy
-    given_discrepancy = 0.0 if isinstance(discrepancy, bool) else discrepancy
+    given_discrepancy = 0.0 if isinstance(discrepancy, bool) else discrepancy  # True means inferred: no size yet
 
     # All of these are root mean squares over the values.
     spread = np.sqrt(predictions.var(axis=0).mean())
@@ -153,7 +159,7 @@ def check_residuals(likelihood: Likelihood, u: Array) -> Iterator[Finding]:
     The groups of experiments that measure the same quantities are judged together.
     """
     thinned = u[:: len(u) // _FIT_DRAWS + 1]
-    distances = likelihood.terms(thinned)[:, 0]
+    distances = likelihood.terms(thinned)[:, 0]  # squared Mahalanobis distances, (groups, draws)
     inputs = likelihood.inputs(thinned)
     groups_by_quantities: dict[tuple[int, ...], list[int]] = {}
     for k, group in enumerate(likelihood.groups):
@@ -194,6 +200,7 @@ def _are_autocorrelated(whitened_residuals: list[Array], groups: Sequence[Experi
     """True if the mean residuals of neighbouring places on a one-dimensional grid are clearly correlated.
 
     `whitened_residuals` has an array (draws, values) for each group. Sums are pooled over all the experiments.
+    With too few values in all, the result is False.
     """
     lagged_products, squares, count = 0.0, 0.0, 0
     for residuals, group in zip(whitened_residuals, groups, strict=True):

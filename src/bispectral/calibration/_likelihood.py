@@ -3,6 +3,10 @@
 The discrepancy is a smooth error of the simulator itself. The scales of those three errors, where they are not known,
 are sampled with the inputs. So a row `u` of standard normal numbers has a column for each free input, and then one for
 each unknown scale. An experiment is a set of measurements of one quantity, at one setting of the fixed inputs.
+
+Free inputs are those being calibrated. Places are the grid coordinates of the measurements. The surrogate's error is
+estimated from its held-out runs, which cross-validation predicted without having seen them. Modes are here the columns
+of a low-rank square root of the discrepancy's covariance.
 """
 
 from collections import Counter
@@ -21,7 +25,7 @@ from bispectral.calibration._surrogate_error import ErrorCovariance, held_out_ru
 # its logarithm. It is vague: from 0.03% to 300% of that spread, nineteen times in twenty.
 _NOISE_MEDIAN = 0.03
 _NOISE_LOG_SPREAD = 2.3
-# The same for an inferred discrepancy, which is asked for when it is thought to matter: from 4% to 210%.
+# The same for an inferred discrepancy: from 4% to 210%. It is larger, since users ask for one when it seems to matter.
 _DISCREPANCY_MEDIAN = 0.3
 _DISCREPANCY_LOG_SPREAD = 1.0
 # A surrogate's error whose variance stays under this share of the noise's hardly changes the likelihood, so its scale
@@ -118,6 +122,7 @@ class ExperimentGroup:
             scales = np.column_stack([scale.deviation(u) for scale in self.discrepancies])
             products = (self.modes[:, :, None] * self.modes[:, None, :]).reshape(len(self.modes), -1)
             inner = (precisions @ products).reshape(-1, n_modes, n_modes) * scales[:, :, None] * scales[:, None, :]
+            # The identity, with a jitter in proportion to the trace, so that rounding cannot make the sum singular.
             inner += np.eye(n_modes) * (1 + 1e-13 * np.einsum("ijj->i", inner))[:, None, None]
             projected = (along_axes * precisions) @ self.modes * scales
             distance -= np.einsum("ij,ij->i", projected, np.linalg.solve(inner, projected[..., None])[..., 0])
@@ -184,7 +189,11 @@ class Likelihood:
         return inferred
 
     def _groups(self) -> list[ExperimentGroup]:
-        """Group the experiments that share their held-out runs and fixed inputs, unless their noise is inferred."""
+        """Group the experiments that share their held-out runs and fixed inputs.
+
+        A quantity whose noise is inferred shares no group with another, since a group has one scale for its noise.
+        """
+        # The held-out runs' inputs, as bytes, serve as a key.
         runs = {experiment.quantity: held_out_runs(experiment.model)[0].tobytes() for experiment in self.experiments}
         grouped: dict[object, list[Experiment]] = {}
         for experiment in self.experiments:
@@ -209,8 +218,8 @@ class Likelihood:
         units = np.concatenate([member.units if member.noise is None else member.noise for member in members])
         error = ErrorCovariance.estimate(members, units, noise_is_given)
 
-        # How the errors of groups on the same runs go together is not known. However they do, multiplying each
-        # covariance by the number of groups bounds them.
+        # The correlation between the errors of groups on the same runs is not known. Whatever it is, multiplying each
+        # group's covariance by the number of groups bounds the joint one. The logarithms are halved for deviations.
         log_inflation = np.log(n_sharing) / 2
         error_matters = len(error.variances) > 0 and (
             not noise_is_given or n_sharing * error.variances[0] * np.exp(error.log_spread) > _NEGLIGIBLE_VARIANCE

@@ -1,4 +1,9 @@
-"""Measurements of one quantity: as the user gives them, and checked and placed on the surrogate's grid."""
+"""Measurements of one quantity: as the user gives them, and checked and placed on the surrogate's grid.
+
+A quantity is one output of the simulator, with its own surrogate. A place is the coordinate on its grid, such as a
+time, at which a value was measured. Fixed inputs are known, and so not calibrated. An input's law is its probability
+distribution, and a category's words are its named levels. Masked points are grid points that no training run has.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -94,7 +99,10 @@ class Experiment:
 
     @classmethod
     def all_of(cls, quantity: int, data: Observations) -> list[Self]:
-        """Check the observations, and return an experiment for each setting of their fixed inputs, in their order."""
+        """Check the observations, and return an experiment for each setting of their fixed inputs, in their order.
+
+        Values off the grid are left out with a warning. Raise `InputError` if most are, or for malformed observations.
+        """
         model = checked_model(data.model)
         values = as_numbers("values", data.values)
         shape = values.shape
@@ -114,7 +122,7 @@ class Experiment:
         is_measured = ~np.isnan(values)
         # A gap may have no place. It borrows one, and is dropped below.
         operator, operator_error = interpolation(model, np.where(np.isfinite(places), places, places[is_measured][0]))
-        is_on_grid = np.diff(operator.indptr) > 0
+        is_on_grid = np.diff(operator.indptr) > 0  # a place off the grid has an empty row
         _report_off_grid(is_measured & ~is_on_grid, is_measured.sum(), places, model)
         return [
             cls(
@@ -148,7 +156,7 @@ class Experiment:
         It is one, or each output's own spread if the surrogate's study weighted the outputs by that.
         """
         if ensemble_info_of(self.model).scaled:
-            return self.operator @ self.model.weights_**-0.5
+            return self.operator @ self.model.weights_**-0.5  # those weights are one over each output's variance
         return np.ones(len(self.values))
 
     def curves(self, inputs: Mapping[str, Array]) -> Array:
@@ -185,10 +193,10 @@ def input_values(law: Law, name: str, given: Any) -> Array:
     Raise `InputError` for a value that is no number, or no level of a categorical `law`.
     """
     values = np.asarray(given)
-    if law._words and values.dtype.kind in "OU":
+    if law._words and values.dtype.kind in "OU":  # objects or text
         if unknown := sorted(set(map(str, values.ravel())) - set(law._words)):
             raise InputError(f"{name} = {unknown[0]!r} is no level of it; give one of {listing(law._words, 12)}.")
-        return np.searchsorted(law._words, values.astype(str)).astype(float)
+        return np.searchsorted(law._words, values.astype(str)).astype(float)  # the words are sorted
     values = as_numbers(f"The fixed input {name}", given)
     if law.name == "categorical" and not is_level_of(law, values[~np.isnan(values)]).all():
         raise InputError(f"The fixed value of {name} is no level of {law}; give one of those.")
@@ -245,9 +253,9 @@ def _for_each_value(name: str, given: Array, shape: tuple[int, ...]) -> Array:
 
 
 def _check_complete(values: Array, noise: Array | None, columns: Mapping[str, Array]) -> None:
-    """Raise `InputError` unless some values are no gaps, and each of those is finite and has all that it needs.
+    """Raise `InputError` if all the `values` are gaps (NaN), or if a measured value is infinite or incomplete.
 
-    That is a positive `noise`, if any is given, and a finite entry in each of the named `columns`.
+    A value needs a positive `noise`, if any is given, and a finite entry in each of the named `columns`.
     """
     is_measured = ~np.isnan(values)
     if np.isinf(values).any() or not is_measured.any():

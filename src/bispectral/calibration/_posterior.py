@@ -20,17 +20,17 @@ class Posterior(PosteriorSamples):
     """
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the samples, tables, figures and report to `folder`. Earlier files of theirs move to .previous."""
+        """Write the samples, tables, figures and report to `folder`. Earlier such files move to .previous."""
         from bispectral.calibration import report
 
         files = RunFolder(Path(folder).expanduser())
         files.start(report.FILES, report.settings_yaml(self))
-        report.write_report(self, files, report.default_title(self), [])
+        report.write_report(self, files, report.default_title(self), [])  # no forecasts
 
     def __repr__(self) -> str:
         from bispectral.calibration import report
 
-        return report.summary_text(self, [])
+        return report.summary_text(self, [])  # no forecasts
 
     def _repr_html_(self) -> str:
         from bispectral.calibration import report

@@ -1,7 +1,9 @@
 """The prior of a calibration: the inputs' joint law, as a map from independent standard normal numbers `u`.
 
-Each input has its own law, and a Gaussian copula joins those that are dependent. Several surrogates share their inputs
-by name. An experiment is a set of measurements of one quantity, at one setting of the fixed inputs.
+Each input has its own law, or probability distribution, and a Gaussian copula joins those that are dependent. An
+input's normal score is the standard normal quantile of its cumulative probability. Several surrogates share their
+inputs by name. An experiment is a set of measurements of one quantity, at one setting of the fixed inputs, which are
+known. The other inputs are free.
 """
 
 import itertools
@@ -60,7 +62,9 @@ class Prior:
     def of(cls, experiments: Sequence[Experiment], requested_laws: Mapping[str, Any] | None) -> Self:
         """Return the prior that the experiments' surrogates state, with `requested_laws` in place of theirs.
 
-        An input is free unless every experiment whose surrogate takes it has fixed it.
+        An input is free unless every experiment whose surrogate takes it has fixed it. Correlated inputs are
+        conditioned on those that have one fixed value throughout. Raise `InputError` if no input is free, or if a law
+        is requested for a fixed one.
         """
         models = [experiment.model for experiment in experiments]
         laws = _marginal_laws(models, requested_laws or {})
@@ -69,6 +73,7 @@ class Prior:
             for name in laws
         }
         free = tuple(name for name in laws if None in settings[name])
+        # No setting is None here; `or 0` is for the type checker.
         fixed = {name: float(settings[name][0] or 0) for name in laws if name not in free}
         if not free:
             raise InputError("Every input is fixed, so there is nothing to calibrate; leave one free.")
@@ -100,6 +105,7 @@ class Prior:
 
     def inputs(self, u: Array) -> dict[str, Array]:
         """Return the values of all the inputs, fixed ones too, for `u` (rows, free), as columns by name."""
+        # At 0 or 1, the quantile of an unbounded law would be infinite.
         chances = np.clip(scipy.special.ndtr(self.scores(u).T), 1e-15, 1 - 1e-15)
         free = {name: self.laws[name].quantile(row) for name, row in zip(self.free, chances, strict=True)}
         return {name: free[name] if name in free else np.full(len(u), self.fixed[name]) for name in self.laws}
@@ -110,7 +116,8 @@ def check_takes_inputs(
 ) -> None:
     """Raise `InputError` unless the surrogate can be evaluated on draws of the inputs in `laws`.
 
-    Each of its inputs must be in `laws`, in `fixed` or constant, and a category must have the same words in both.
+    Each of its inputs must be in `laws`, in `fixed` or constant, and a category must have the same levels in the
+    surrogate as in `laws`.
     """
     available = (*laws, *(fixed or {}), *domain_of(model).constants)
     if lacking := [name for name in model.input_names_ if name not in available]:
@@ -177,6 +184,7 @@ def _copula_correlation(models: list[BispectralSurrogate], names: list[str], n_f
     """Return the correlation matrix of the named inputs' normal scores, or None if no free input depends on another.
 
     The first `n_free` names are the free inputs. The matrix is from the first surrogate that knows such a dependence.
+    If no Gaussian copula fitted its inputs, the correlation in its runs stands in, with a warning.
     """
     for model in models:
         domain = domain_of(model)

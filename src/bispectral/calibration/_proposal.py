@@ -3,6 +3,8 @@
 A reference law is fitted to other particles: a mixture of Student laws along the directions that the data inform, and
 the standard normal law along the rest. The moves are preconditioned Crank-Nicolson steps, which leave that law as it
 is, so only the target's difference from it can reject one. Rows `u` (particles, dimensions) are normal scores.
+
+A law is a probability distribution, and a normal score is a coordinate in which the prior is standard normal.
 """
 
 import warnings
@@ -15,7 +17,7 @@ from sklearn.mixture import GaussianMixture
 
 from bispectral._support.arrays import Array
 
-# Of the Student laws. Their tails must not be lighter than the target's.
+# The degrees of freedom of the Student laws, whose tails must not be lighter than the target's.
 _DEGREES_OF_FREEDOM = 12
 # More components follow a curved posterior more closely, and cost more to fit and to evaluate.
 _MOST_COMPONENTS = 16
@@ -85,13 +87,16 @@ class Proposal:
         n_informed = points.shape[1]
         centre = points.mean(axis=0)
         covariance = np.atleast_2d(np.cov(points.T))
+        # The jitter keeps the matrix positive definite even if the particles coincide.
         root = np.linalg.cholesky(covariance + (1e-12 * covariance.trace() + 1e-24) * np.eye(n_informed))
+        # Copies that resampling made count once.
         whitened = scipy.linalg.solve_triangular(root, np.unique(points, axis=0).T - centre[:, None], lower=True).T
         weights, means, covariances = _gaussian_mixture(whitened, last_components, seed)
         if len(weights) > 1:
             weights = np.append((1 - _BROAD_WEIGHT) * weights / weights.sum(), _BROAD_WEIGHT)
             means = np.vstack([means, np.zeros(n_informed)])
             covariances = np.concatenate([covariances, np.eye(n_informed)[None]])
+        # A Student law is wider than a normal one of the same scale, which the last factor partly offsets.
         roots = root @ np.linalg.cholesky(covariances) * np.sqrt(1 - 1 / _DEGREES_OF_FREEDOM)
         return cls(chart, basis, weights / weights.sum(), centre + means @ root.T, roots, np.linalg.inv(roots))
 
@@ -125,20 +130,22 @@ class Proposal:
         rows = np.arange(len(u))
         is_independent = step_within[:, 0] >= 1
 
-        # Each particle draws a component by the Gumbel-max trick: given its point, unless that is left behind.
+        # Each particle draws a component by the Gumbel-max trick: by the components' densities at its point, or for an
+        # independent draw by their weights alone.
         whitened, log_densities = self._by_component(points)
         log_odds = np.where(is_independent, np.log(self.weights)[:, None], log_densities)
         component = (log_odds + generator.gumbel(size=log_densities.shape)).argmax(0)
         offsets = whitened[component, rows]
 
-        # A Student law is a normal one of random variance, which is drawn in the same way.
+        # A Student law is a normal one of random variance. That too is drawn given the point, except for an independent
+        # draw.
         squares = np.where(is_independent, 0, (offsets**2).sum(axis=1))
         freedom = _DEGREES_OF_FREEDOM + np.where(is_independent, 0, points.shape[1])
         variance = (_DEGREES_OF_FREEDOM + squares) / generator.chisquare(freedom)
         innovation = step_within * np.sqrt(variance)[:, None] * generator.standard_normal(offsets.shape)
         offsets = np.sqrt(1 - step_within**2) * offsets + innovation
         moved = self.means[component] + (offsets @ self.roots.transpose(0, 2, 1))[component, rows]
-        if self.basis.shape[0] == self.basis.shape[1]:
+        if self.basis.shape[0] == self.basis.shape[1]:  # the basis spans every dimension
             return self.chart.scores(moved @ self.basis.T)
 
         # Step in all the dimensions under the standard normal law, and then replace the part within the basis.
@@ -159,7 +166,7 @@ def _gaussian_mixture(whitened: Array, last_components: int, seed: int) -> tuple
     sizes = {min(size, most_components) for size in (max(last_components, 2), 2 * last_components + 1)}
 
     weights, means, covariances = np.ones(1), np.zeros((1, n_dimensions)), np.eye(n_dimensions)[None]
-    n_parameters = n_dimensions * (n_dimensions + 3) / 2
+    n_parameters = n_dimensions * (n_dimensions + 3) / 2  # of one normal law: its mean and its covariance
     best_bic = n_points * n_dimensions * np.log(2 * np.pi) + (whitened**2).sum() + n_parameters * np.log(n_points)
     for size in sorted(sizes - {1}):
         with warnings.catch_warnings():

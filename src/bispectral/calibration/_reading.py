@@ -1,4 +1,9 @@
-"""Observations from a file: what `_files` has read, in the surrogate's units and with its gaps marked."""
+"""Observations from a file: what `_files` has read, in the surrogate's units and with its gaps marked.
+
+A quantity is the measured output, and a place the coordinate on the surrogate's grid, such as a time, at which a value
+was measured. A gap is a missing value, which a file may write as a code such as -9999. The surrogate's origin is the
+date from which its grid counts days, if it has one.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -47,7 +52,7 @@ def read_observations(
     Columns go by name, or by number from 1. In a table with a row for each measurement, `quantity` is the column of
     the values, `grid_column` that of their places (several, with commas between), and `noise_column` that of their
     standard deviations, or "none". In a table with a curve in each row, `columns` are its points in order.
-    `input_columns` hold inputs that are known for each row, by the input's name. `noise` stands in for a column of it.
+    `input_columns` hold inputs that are known for each row, by the input's name. `noise` replaces `noise_column`.
     `factor` takes the values and the noise to the surrogate's unit.
     """
     check_number("factor", factor)
@@ -62,13 +67,14 @@ def read_observations(
     options, labels = read or ReadOptions(), ensemble_info_of(checked_model(model)).labels
     request = MeasurementRequest(quantity, columns, grid_column, noise_column, dict(input_columns or {}))
     target = Target(model.full_grid_, labels, bool(model.origin), model.input_names_, domain_of(model).levels)
-    data = load(source, options, "Y")
+    data = load(source, options, "Y")  # "Y": the usual name of the wanted sheet in a workbook
     measured = read_measurements(data, options, request, target)
 
     places, place_notes = _places_on_the_grid(measured, model)
     _warn_of_other_units(measured, labels, data.path.name, is_converted=factor != 1)
     deviations = measured.noise if noise is None else as_numbers("noise", noise)
     held_out = evidence_of(model).held_out
+    # A code such as -9999 is a gap only if it is far from the simulated outputs too, here in the file's unit.
     is_gap = gaps_in_measurements(measured.values, held_out.Y / factor if held_out else np.empty(0))
     notes = [_summary(measured, is_gap, data.path.name, factor), *measured.notes, *place_notes]
     if is_gap.any():
@@ -84,7 +90,10 @@ def read_observations(
 
 
 def _places_on_the_grid(measured: Measurements, model: BispectralSurrogate) -> tuple[Array | None, list[str]]:
-    """Return the places with any dates as days since the surrogate's origin, and a note if only its grid has dates."""
+    """Return the places, with any dates as days since the surrogate's origin, and a list of notes.
+
+    There is a note if the surrogate's grid has dates and the file has plain numbers, which then count as such days.
+    """
     places = measured.places
     if places is not None and DATES in measured.units:
         places, axis = places.reshape(len(places), -1).copy(), measured.units.index(DATES)

@@ -2,7 +2,10 @@
 
 The target is the prior times the likelihood to a power, the temperature, which rises from zero to one. The particles
 live on islands that never exchange any, so the islands' agreement is a test of convergence. Each half of the particles
-moves by a proposal that was fitted to the other half, so no particle's own place shapes its move.
+moves by a proposal that was fitted to the other half, so no particle's own position shapes its proposal.
+
+A chart is a choice of coordinates to move in: the standard normal ones, or ones that are uniform for bounded inputs.
+The informed directions are those in which the data narrow the prior.
 """
 
 from collections import deque
@@ -108,6 +111,7 @@ def agreement(values: Array) -> tuple[Array, Array]:
         variances.append((scores.mean(axis=1).var(axis=0, ddof=1), scores.var(axis=1, ddof=1).mean(axis=0)))
     between, within = np.transpose(variances, (1, 0, 2))
     r_hat = np.sqrt(1 - ISLANDS / len(values) + between / np.maximum(within, 1e-12)).max(axis=0)
+    # The scores have a variance of one, and the effective draws are capped at the number of rows.
     return np.maximum(r_hat, 1), ISLANDS / np.maximum(between[0], ISLANDS / len(values))
 
 
@@ -146,7 +150,10 @@ class Sampler:
         self._move_record = np.zeros((len(self._charts), 2, len(_STEP_SIZES), 2))
 
     def run(self) -> Draws:
-        """Raise the temperature, resample and move, stage by stage; at the end, move until the islands agree."""
+        """Raise the temperature, resample and move, stage by stage; at the end, move until the islands agree.
+
+        It also stops when the budget is spent, and returns the particles as they are, converged or not.
+        """
         stages = 0
         autocorrelation = 1.0
         while self._temperature < 1 and self._evaluations < self._budget:
@@ -185,6 +192,7 @@ class Sampler:
 
         rise = 1 - self._temperature
         if surplus(np.log(rise)) < 0:
+            # Exp(-700) is near the least float.
             rise = np.exp(scipy.optimize.brentq(surplus, -700, np.log(rise), xtol=0.01))
         self._temperature = min(self._temperature + rise, 1.0) if rise < 1 - self._temperature else 1.0
 
@@ -199,7 +207,7 @@ class Sampler:
         """Return, for each chart, an orthonormal basis (dimensions, informed) of the likelihood-informed subspace.
 
         It has the leading eigenvectors of the tempered Gauss-Newton Hessian, averaged over a few particles, and every
-        dimension for which the target has no useful derivative.
+        dimension for which the target has no useful derivative. With few dimensions, it is the whole space.
         """
         dimensions = self._target.dimensions
         identity = np.eye(dimensions)
@@ -240,6 +248,7 @@ class Sampler:
         bases = self._informed_bases()
         proposals = self._fit_proposals(bases)
         self._move_record *= _RECORD_DECAY
+        # About the greatest of so many sample correlations between independent columns.
         by_chance = np.sqrt(2 * np.log(2 * self._target.dimensions) / len(start))
         at_start = _unit_columns(np.hstack([start, start @ bases[0]]))
         for count in range(most_steps):
@@ -248,7 +257,7 @@ class Sampler:
             self._metropolis_step(proposals)
             current = _unit_columns(np.hstack([self._u, self._u @ bases[0]]))
             autocorrelation = (at_start * current).sum(axis=0).max() - by_chance
-            if (autocorrelation < goal and count > 0) or self._evaluations >= self._budget:
+            if (autocorrelation < goal and count > 0) or self._evaluations >= self._budget:  # at least two steps
                 break
         return max(float(autocorrelation), 0)
 
@@ -258,7 +267,7 @@ class Sampler:
         Return three arrays of indices: the chart, 1 if the move also leaves the informed directions, and the step size.
         """
         progress, cost = self._move_record[..., 0], self._move_record[..., 1]
-        merit = ((progress + 0.1) / (cost + 1)) ** 2
+        merit = ((progress + 0.1) / (cost + 1)) ** 2  # the added terms give an untried move some merit
         chances = (1 - _EXPLORATION) * merit / merit.sum(axis=(0, 2), keepdims=True) + _EXPLORATION / merit[:, 0].size
         has_uninformed = any(pair[0].basis.shape[0] > pair[0].basis.shape[1] for pair in proposals)
         orthogonal_share = _ORTHOGONAL_SHARE if has_uninformed else 0.0

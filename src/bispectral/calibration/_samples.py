@@ -1,4 +1,10 @@
-"""The samples of a posterior: their convergence, their statistics, and predictions under them."""
+"""The samples of a posterior: their convergence, their statistics, and predictions under them.
+
+The sampler works in standard normal coordinates `u`, on eight separate populations (islands), and raises the power of
+the likelihood (the temperature) from zero to one. Free inputs are calibrated, and fixed ones are known. An experiment
+is a set of measurements of one quantity at one setting of those. A discrepancy is a smooth error of the simulator
+itself, and an observable a number read off a curve, such as its peak.
+"""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -26,9 +32,9 @@ NOT_CONVERGED = "not_converged"  # the kind of finding that the summary's headli
 _R_HAT_LIMIT = 1.05
 # Their autocorrelation is at most this. Above it they are still near copies of the last resampling's survivors.
 _MOST_AUTOCORRELATION = 0.7
-# An input counts as learned above this divergence from its prior, in nats: about what a fifth off its spread gives.
+# An input counts as learned above this divergence from its prior, in nats: about that of a 20% smaller spread.
 _LEARNED_DIVERGENCE = 0.04
-# This over the effective draws is added, since sampling error alone gives a divergence of that order.
+# This, divided by the effective draws, is added to that limit, since sampling error alone gives about as much.
 _DIVERGENCE_BY_CHANCE = 10
 # A prediction warns if these quantiles of an input leave the training range. The far tails of a posterior may.
 _QUANTILES_IN_RANGE = (0.05, 0.95)
@@ -45,7 +51,7 @@ class PosteriorSamples:
     _: KW_ONLY
     warnings: tuple[str, ...] = ()
     _findings: tuple[Finding, ...] = ()  # `warnings` holds their sentences
-    _seconds: float = 0.0  # that the calibration took
+    _seconds: float = 0.0  # how long the calibration took
 
     @cached_property
     def _inputs(self) -> dict[str, Array]:
@@ -88,7 +94,11 @@ class PosteriorSamples:
 
     @property
     def converged(self) -> bool:
-        """True if the whole likelihood was reached, the draws moved on from there, and every R-hat is under 1.05."""
+        """True if the sampler passed all its tests of convergence.
+
+        It reached the whole likelihood, every R-hat is under 1.05, and the draws have moved well away from where the
+        last resampling left them.
+        """
         return self._non_convergence is None
 
     @cached_property
@@ -144,7 +154,7 @@ class PosteriorSamples:
         self._check_converged()
         prior = self._likelihood.prior
         scores = prior.scores(self._draws.u[:, : len(prior.free)]) - prior.centre
-        if prior.root is not None:
+        if prior.root is not None:  # correlated inputs: scale each to a prior variance of one
             scores /= np.linalg.norm(prior.root, axis=1)
         divergences = dict(zip(prior.free, map(_divergence_from_standard_normal, scores.T), strict=True))
         return dict(sorted(divergences.items(), key=lambda item: -item[1]))
@@ -153,14 +163,15 @@ class PosteriorSamples:
     def learned(self) -> tuple[str, ...]:
         """The inputs whose posterior differs from their prior, the most first. The other free ones keep their prior.
 
-        A fifth off the spread counts, and so does a shift by a third of it.
+        A standard deviation that is 20% smaller counts, and so does a mean that moved by a third of a deviation.
         """
         least = _LEARNED_DIVERGENCE + _DIVERGENCE_BY_CHANCE / np.median(self.effective_draws)
         return tuple(name for name, divergence in self._divergences.items() if divergence > least)
 
     def predict(self, model: BispectralSurrogate, *, fixed: Mapping[str, Any] | None = None) -> Array:
-        """Return the curves (draws, points) of any surrogate of these inputs, with errors like its nearest runs'.
+        """Return the curves (draws, points) of any surrogate of these inputs, for each draw of the posterior.
 
+        The surrogate's own error is included: each curve has the residual of a similar run from cross-validation added.
         `fixed` sets inputs, such as those of a new experiment. Noise and discrepancy are not added.
         """
         return with_masked_points(model, self._curves(model, fixed))
@@ -200,7 +211,7 @@ class PosteriorSamples:
         return input_table(model, domain_of(model).constants | draws | known)
 
     def _curves(self, model: BispectralSurrogate, fixed: Mapping[str, Any] | None) -> Array:
-        """Return the curves of `predict` without the masked points; warn if the surrogate extrapolates."""
+        """Return the curves of `predict` without the points that no run has; warn if the surrogate extrapolates."""
         self._check_converged()
         X = self._inputs_for(model, self._inputs, fixed or {})
         extremes = np.quantile(X, _QUANTILES_IN_RANGE, axis=0, method="nearest")
@@ -209,6 +220,7 @@ class PosteriorSamples:
             warn(Finding("prediction_out_of_range", statement, facts={"inputs": listing(outside, 3)}), stacklevel=3)
         reduced = reduced_model_of(model)
         curves = reduced.predict(X)
+        # The 2 sets this stream apart from the sampler's and the prior's, which have the same seed.
         _add_held_out_residuals(curves, model, np.random.default_rng([self._seed, 2]))
         return np.clip(curves, *reduced.bounds) if reduced.bounds else curves
 
@@ -268,7 +280,8 @@ def _divergence_from_standard_normal(scores: Array) -> float:
 def _add_held_out_residuals(curves: Array, model: BispectralSurrogate, generator: np.random.Generator) -> None:
     """Add to each curve, in place and with a random sign, the residual of a held-out run whose output is nearby.
 
-    The runs are drawn from the fifth that is nearest to the mean curve. Without held-out runs, nothing is added.
+    Held-out runs are those that cross-validation predicted; without any, nothing is added. They are drawn from the
+    fifth that is nearest to the mean of `curves`, or from the nearest `LEAST_NEAR_RUNS` if that is more.
     """
     _, outputs, predicted = held_out_runs(model)
     if not len(outputs):

@@ -3,6 +3,9 @@
 Each run's residual is taken as a magnitude times a shape. The shapes give the covariance up to a factor, and the
 magnitudes give a log-normal law of that factor. The runs whose outputs are nearest to the measurements count most for
 both.
+
+Held-out runs are those that cross-validation predicted without having seen them. An experiment is a set of measurements
+of one quantity, and its places are their coordinates on the surrogate's grid. A law is a probability distribution.
 """
 
 from collections.abc import Sequence
@@ -34,7 +37,7 @@ _LOG_SPREAD_LIMITS = (0.3, 2.5)
 
 
 def held_out_runs(model: BispectralSurrogate) -> tuple[Array, Array, Array]:
-    """Return the inputs, outputs and predictions of all held-out runs, whether drawn at random or chosen.
+    """Return the inputs, outputs and predictions of all held-out runs, with any that a sequential design chose.
 
     The arrays have no rows if the surrogate was not cross-validated.
     """
@@ -75,6 +78,7 @@ class ErrorCovariance:
         """Estimate the joint covariance for experiments whose surrogates held out the same runs.
 
         The errors are divided by `units` (values,). If `noise_is_given`, these are the noise's standard deviations.
+        With too few held-out runs, or residuals that are all zero, the covariance is zero and has no axes.
         """
         outputs, residuals = _outputs_and_residuals(experiments, units)
         if len(outputs) < _LEAST_RUNS or np.abs(residuals).max() < 1e-100:
@@ -97,7 +101,7 @@ class ErrorCovariance:
         variances = scipy.optimize.isotonic_regression(shape_weights @ squares, increasing=False).x
         floor = float(shape_weights @ remainders / max(len(units) - rank, 1))
         # What the folds could not span lies partly along the last axes, and partly outside all of them.
-        variances = np.maximum(variances, floor) + 1e-16 * variances[0]
+        variances = np.maximum(variances, floor) + 1e-16 * variances[0]  # the last term keeps them positive
 
         log_factors = _log_factors(squares, squared_norms, variances, n_near, noise_is_given)
         log_mean, log_spread = _normal_law_near_the_data(log_factors, n_near)
@@ -132,6 +136,7 @@ def _nearest_first(outputs: Array, measured: Array) -> Array:
 
 def _rank_weights(n_runs: int, n_effective: int) -> Array:
     """Return weights that sum to one and fall linearly to zero with the rank, so that about `n_effective` count."""
+    # Linear weights over m ranks have an effective number of 3 m / 4, hence the 1.3.
     weights = np.maximum(1 - np.arange(n_runs) / (1.3 * n_effective), 0)
     return weights / weights.sum()
 
@@ -144,7 +149,7 @@ def _cross_validated_squares(shapes: Array, residuals: Array) -> tuple[Array, Ar
     exploit.
     """
     folds = np.arange(len(shapes)) % _FOLDS
-    rank = min(shapes.shape[1], np.sum(folds != 0))
+    rank = min(shapes.shape[1], np.sum(folds != 0))  # fold 0 is the largest, so it leaves the fewest shapes
     squares = np.empty((len(shapes), rank))
     for fold in np.unique(folds):
         axes = np.linalg.svd(shapes[folds != fold], full_matrices=False)[2][:rank]
@@ -159,6 +164,7 @@ def _log_factors(squares: Array, squared_norms: Array, variances: Array, n_near:
     """
     typical_factor = np.exp(_rank_weights(len(squares), n_near) @ np.log(squared_norms + 1e-12 * squared_norms.max()))
     noise_variance = 1 / typical_factor if noise_is_given else 0.0  # on the scale of the shapes
+    # The terms in 1e-3 keep a faint axis from dominating, and a nearly exact run's logarithm from running away.
     axis_weights = 1 / (variances + max(noise_variance, 1e-3 * variances[0]))
     return np.log(squares @ axis_weights / (variances @ axis_weights) + 1e-3 * typical_factor)
 
@@ -167,8 +173,10 @@ def _normal_law_near_the_data(log_factors: Array, n_near: int) -> tuple[float, f
     """Return the mean and the standard deviation of `log_factors`, weighted towards the first and nearest runs."""
     n_runs = len(log_factors)
     mean = _rank_weights(n_runs, n_near) @ log_factors
+    # The last factor allows for the error of the mean.
     deviation = np.sqrt(_rank_weights(n_runs, 2 * n_near) @ (log_factors - mean) ** 2 * (1 + 1 / n_near))
     # That the nearest runs have smaller errors than the others is believed only as far as chance cannot explain it.
+    # The mean moves back to that of all the runs: wholly, if the gap is within sqrt(3) standard errors.
     shortfall = log_factors.mean() - mean
     if shortfall > 0:
         mean += shortfall * min(3 * deviation**2 / n_near / shortfall**2, 1)

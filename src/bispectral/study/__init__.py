@@ -1,4 +1,8 @@
-"""A whole study of an ensemble as one call. `_study.py` has the pipeline on one screen."""
+"""A whole study of an ensemble as one call. `_study.py` has the pipeline on one screen.
+
+An ensemble is a set of runs of a simulator. A study fits a surrogate to it, tests that, and computes statistics from
+it.
+"""
 
 import lazy_loader
 

@@ -1,4 +1,9 @@
-"""Testing a fitted surrogate on runs that it has not seen, and warning where they contradict its cross-validation."""
+"""Testing a fitted surrogate on runs that it has not seen, and warning where they contradict its cross-validation.
+
+Q2 is the share of the variance that predictions explain, and `q2_least` its one-sided 95% lower limit. e_rel is the
+root mean square error over that of the outputs. The `Evidence` is what cross-validation showed during the fit. A group
+is a set of related runs, such as replicates, which count as one independent draw.
+"""
 
 import math
 from dataclasses import dataclass
@@ -30,7 +35,7 @@ from bispectral.surrogate import (
     unexplained_runs_finding,
 )
 
-# With fewer training runs, half of those left beside a held-out fold are too few to refit to, which leaves no curve.
+# The learning curve needs a refit to half of the runs, after a fold may have been held out. Fewer leave too few for it.
 _MIN_RUNS_FOR_LEARNING_CURVE = 25
 # Without test runs, the learning curve is scored on one of this many folds: a fifth, like the default test.
 _LEARNING_CURVE_FOLDS = 5
@@ -86,7 +91,8 @@ def measure_accuracy(
 ) -> Accuracy:
     """Return the errors on the test runs, the band's coverage, the error budget and the learning curve.
 
-    There is a warning wherever the test runs contradict the cross-validation.
+    Without test runs, only the learning curve is made. That is skipped if it is turned off or the training runs are
+    few. There is a warning if the test Q2 is doubtful (see `_score_finding`), and if the band is too narrow.
     """
     evidence = evidence_of(model)
     learning = None
@@ -124,6 +130,7 @@ def _learning_curve(
 ) -> analysis.LearningCurve:
     """Return the learning curve, scored on the test runs, or without any on a fold of the training runs."""
     if not len(test):
+        # Runs that a sequential design chose are no random sample, so nothing is scored on them.
         chosen = training.chosen if evidence.chosen_runs else None
         folds = split_folds(structure_of(training.X).group, _LEARNING_CURVE_FOLDS, recipe_of(model).seed, chosen)
         training_rows, test_rows = folds[0]
@@ -153,14 +160,21 @@ def _coverage_and_width(band: tuple[Array, Array], test: Ensemble) -> tuple[floa
 
 
 def _as_held_out(test: Ensemble, predicted: Array) -> HeldOut:
-    """Return the test runs and their predictions as a single fold. Each run of our own designs is its own group."""
+    """Return the test runs and their predictions as a single fold.
+
+    Runs that this package drew (`test.design`) are independent. In other runs, the groups are found from the inputs.
+    """
     rows = np.arange(len(test))
     groups = rows if test.design else structure_of(test.X).group
     return HeldOut(rows, test.X, test.Y, predicted, groups, np.zeros_like(rows), test.weights)
 
 
 def _score_finding(test_q2: float, test: HeldOut, run_ids: Array, evidence: Evidence) -> Finding | None:
-    """Return the first of these that applies: a few test runs are outliers, the test Q2 is low, or it flatters."""
+    """Return the first finding that applies, or None: a few test runs are outliers, or the test Q2 is low or too high.
+
+    Too high is well above the lower limit of the cross-validated Q2. Only outliers are reported if the fit has warned
+    already. A Q2 no better than the mean curve's is left to the summary's headline.
+    """
     cross_validated = evidence.held_out
     if cross_validated:
         is_outlier = outlier_mask(test, cross_validated)
@@ -169,7 +183,7 @@ def _score_finding(test_q2: float, test: HeldOut, run_ids: Array, evidence: Evid
             return unexplained_runs_finding(run_ids[is_outlier], test.take(~is_outlier).q2)
     if evidence.caveats:  # the fit has already warned against relying on its results
         return None
-    attainable_q2 = 1 - np.nan_to_num(evidence.noise_share)
+    attainable_q2 = 1 - np.nan_to_num(evidence.noise_share)  # noise between replicates cannot be explained
     if USELESS_Q2 < test_q2 < MIN_RELIABLE_Q2 * attainable_q2:
         return Finding(
             "low_test_q2",
@@ -203,8 +217,9 @@ def _narrow_band_finding(level: float, coverage: float) -> Finding:
 def _band_is_too_narrow(coverage: float, level: float, test: HeldOut, cross_validated: HeldOut | None) -> bool:
     """True if the band's `coverage` of the test curves is under its `level` by more than chance explains.
 
-    The true coverage of a conformal band is a Beta variable, by the number of cross-validated runs that set its width.
-    So the number of test runs that it covers is beta-binomial.
+    The true coverage of a conformal band has a Beta distribution, which depends on how many cross-validated runs set
+    its width. So the number of test runs covered is beta-binomial. The result is False without cross-validation, or for
+    a shortfall within `_COVERAGE_SHORTFALL`.
     """
     if not (cross_validated and coverage < level - _COVERAGE_SHORTFALL):
         return False

@@ -1,4 +1,9 @@
-"""The report's advice on what would lower a surrogate's error, from the error budget and the learning curve."""
+"""The report's advice on what would lower a surrogate's error, from the error budget and the learning curve.
+
+A surrogate drops weak inputs by screening, keeps the leading Karhunen-Loeve modes of the output, and regresses their
+coefficients on the kept inputs. The error budget gives each step's share of the squared test error: `screening`,
+`truncation` and `fit`. The learning curve is the error against the number of training runs.
+"""
 
 import math
 
@@ -20,7 +25,10 @@ _FLAT_LEARNING_CURVE = 0.95
 
 
 def advice(study: StudyResult) -> list[str]:
-    """Return sentences on where the test error comes from, and on what would lower it; none for an exact surrogate."""
+    """Return sentences on where the test error comes from, and on what would lower it; none for an exact surrogate.
+
+    There are none for a constant output either, which has no modes. The learning curve adds what more runs would gain.
+    """
     budget, learning = study._accuracy.budget, study._accuracy.learning
     if not study.model.n_modes_ or (budget and budget.e_rel < _NEGLIGIBLE_ERROR):
         return []
@@ -58,7 +66,7 @@ def _budget_advice(budget: ErrorBudget, model: BispectralSurrogate) -> list[str]
 
 def _learning_advice(learning: LearningCurve, n_runs: int) -> str:
     """Return a sentence on what doubling the `n_runs` training runs would gain."""
-    if learning.doubling < _FLAT_LEARNING_CURVE:
+    if learning.doubling < _FLAT_LEARNING_CURVE:  # `doubling` is the factor on the error from twice the runs
         gain = 1 - learning.doubling
         return f"{n_runs} more runs would lower the error by about {gain:.0%} (from the learning curve)."
     return "The learning curve is flat: more runs alone are unlikely to pay (estimated)."

@@ -1,4 +1,9 @@
-"""Which inputs matter, for a study's summary and report: the best measure that it has, and the sentences on it."""
+"""Which inputs matter, for a study's summary and report: the best measure that it has, and the sentences on it.
+
+The measures are total Sobol' indices for independent inputs, and Shapley effects for dependent ones. A screening index
+is a rougher measure, from the cheap model by which the fit drops weak inputs. An input's title is what the user's file
+calls it, where the study had to rename it x1, x2, ...
+"""
 
 import re
 from dataclasses import dataclass
@@ -12,7 +17,7 @@ from bispectral.study._statistics import Sensitivity
 
 # The summary names at most this many inputs, to fit on a line. The report and the CSV files list more.
 _MAX_LEADING_INPUTS = 5
-# The summary prints shares to two decimals. A share under half of the last would read as zero, and is left out.
+# The summary prints shares to two decimals. A share under 0.005 would read as zero, and is left out.
 _RESOLUTION = 0.01
 
 
@@ -58,12 +63,16 @@ def input_titles(study: StudyResult) -> tuple[str, ...]:
 
 def with_input_titles(study: StudyResult, line: str) -> str:
     """Return the line with the inputs' titles in the user's file in place of x1, x2, ..."""
+    # `labels.inputs` is empty unless the inputs were renamed.
     titles = dict(zip(study.model.input_names_, study.ensemble.labels.inputs, strict=False))
     return re.sub(r"\bx\d+\b", lambda match: titles.get(match[0], match[0]), line)
 
 
 def ranking(study: StudyResult) -> str:
-    """Return the sentences that name the leading inputs, and say from where on their intervals overlap."""
+    """Return a sentence that names the leading inputs, or says that none stands out.
+
+    A second sentence names the first of them whose interval overlaps that of an input ranked lower, if any does.
+    """
     influence = influence_of(study)
     values = influence.values
     lower, upper = influence.limits.T
@@ -83,7 +92,10 @@ def ranking(study: StudyResult) -> str:
 
 
 def groups_and_interaction(study: StudyResult) -> list[str]:
-    """Return a sentence on the requested groups of inputs, and one on the leading pair if it surely interacts."""
+    """Return a sentence on the requested groups of inputs, and one on the pair of inputs that interacts most.
+
+    Each is left out if the study lacks those indices. The pair also needs a lower 95% limit above `_RESOLUTION`.
+    """
     if not study._statistics:
         return []
     groups, pairs = study._statistics.sensitivity.groups, study._statistics.sensitivity.pairs

@@ -1,4 +1,9 @@
-"""A study's results as named numbers, for metrics.json and for a tracking server."""
+"""A study's results as named numbers, for metrics.json and for a tracking server.
+
+In the names, e_rel is the relative error, q2 the share of the variance explained, and cv stands for cross-validation.
+q2_cv_least is a one-sided 95% lower limit, and share_undetermined the share of the grid points whose Q2 is under a
+half. An observable is a number read off each curve, such as its peak.
+"""
 
 import math
 import re
@@ -12,7 +17,10 @@ _MAX_LOGGED_EIGENVALUES = 30
 
 
 def metrics(study: StudyResult) -> dict[str, float]:
-    """Return the study's numbers by name. Every study has the first group; NaN stands for what was not measured."""
+    """Return the study's numbers by name, with NaN for what was not measured.
+
+    The noise share, the degree, tau and the observables' numbers appear only in a study that has them.
+    """
     model, accuracy = study.model, study._accuracy
     evidence = evidence_of(model)
     values = {
@@ -46,7 +54,10 @@ def metrics(study: StudyResult) -> dict[str, float]:
 
 
 def _observable_metrics(name: str, observable: ObservableStatistics, threshold: float | None) -> dict[str, float]:
-    """Return an observable's scores and median, and its chance of passing the `threshold`, under keys safe to log."""
+    """Return an observable's Q2 and median, under keys that are safe to log.
+
+    With a `threshold`, add the chance of exceeding it, and that chance's 95% limits.
+    """
     prefix = re.sub(r"\W", "_", name, flags=re.ASCII)
     values = {
         f"{prefix}_q2_cv": observable.surrogate.q2,
@@ -70,7 +81,11 @@ def selected_degree_and_tau(model: BispectralSurrogate) -> dict[str, float]:
 
 
 def metric_series(study: StudyResult) -> dict[str, list[float]]:
-    """Return the metrics that have steps, which count from one: inputs, modes, or the values of the L1 bound tau."""
+    """Return the metrics that are lists, which a tracking server logs as steps 1, 2, ...
+
+    They are each input's screening index, the leading eigenvalues of the output's covariance, and for each polynomial
+    degree the error at each L1 bound tau that was tried.
+    """
     model = study.model
     values = {
         "screening_index": model.screening_.indices.tolist(),

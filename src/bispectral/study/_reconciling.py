@@ -1,4 +1,9 @@
-"""Bringing a study's settings and its ensemble to the same input names, observables and levels of categories."""
+"""Bringing a study's settings and its ensemble to the same input names, observables and levels of categories.
+
+An input's title is what the user's file calls it, where the ensemble has renamed it x1, x2, ... Its law is its
+probability distribution. A category is an input whose levels are words, which the runs hold as their numbers from zero.
+An observable is a number read off each curve, such as its peak.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,8 +25,9 @@ def reconcile(
 ) -> tuple[Ensemble, BispectralSurrogate, AnalysisSettings]:
     """Return the three arguments, or copies of them, made consistent with one another.
 
-    The settings may call an input what its file does, where the ensemble has x1, x2, ... They may also declare a
-    category with levels that no run has, and list observables that do not suit the output.
+    Titles in the settings become the ensemble's names. Categories are renumbered by the levels that their laws declare,
+    which may be more than the runs have. If the outputs are unlike quantities (`ensemble.scaled`), the default
+    observables are dropped. Raise `InputError` for a bad group of inputs, or for levels that a law lacks.
     """
     if ensemble.labels.inputs:
         names = _names_by_title(ensemble)
@@ -35,7 +41,7 @@ def reconcile(
     if ensemble.scaled:  # a peak or an average over unlike columns means nothing
         analysis = _without_default_observables(analysis)
     for column, law in enumerate(declared_laws(surrogate.laws, ensemble.input_names)):
-        if law and law._words:
+        if law and law._words:  # a declared law whose levels are words
             ensemble = _with_levels(ensemble, column, law._words)
     return ensemble, surrogate, analysis
 

@@ -1,4 +1,7 @@
-"""The data that a study produces, and the timing of its stages."""
+"""The data that a study produces, and the timing of its stages.
+
+A study fits a surrogate to an ensemble, which is a set of runs of a simulator, and then tests and analyses it.
+"""
 
 import contextlib
 import time
@@ -41,7 +44,7 @@ class StudyResult:
     warnings, _findings
         The reasons to doubt the results: as sentences, and as data.
     _analysis, _protocol
-        The settings of `run_study`.
+        The `analysis` and `protocol` arguments of `run_study`.
     _accuracy
         How the surrogate does on `test`.
     _statistics

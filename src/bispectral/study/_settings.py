@@ -1,4 +1,8 @@
-"""The settings of a study, and their checks. They need no data, so a mistake is found before any solve."""
+"""The settings of a study, and their checks. They need no data, so a mistake is found before any solve.
+
+An observable is a number read off each output curve, such as its peak. Test runs are those kept out of the fit, to
+measure its error.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,10 +11,11 @@ from typing import Any
 from bispectral._support.checks import MIN_RUNS, check_choice, check_number
 from bispectral._support.errors import InputError
 
-# Under "strict", test runs inform nothing. Under "paper", screening and the output expansion see them, as in the paper.
+# Under "strict", test runs inform nothing. Under "paper", as in the paper that this package follows, they take part in
+# the screening of inputs and in the Karhunen-Loeve expansion of the output.
 PROTOCOLS = ("strict", "paper")
 _DEFAULT_OBSERVABLES = ("peak", "onset")
-# Fewer samples would give only noise. At the most, the sample of one observable takes 800 MB.
+# Fewer samples would give only noise. At the upper limit, the sample of one observable takes 800 MB.
 _MIN_SAMPLES, _MAX_SAMPLES = 100, 100_000_000
 
 
@@ -36,7 +41,7 @@ class AnalysisSettings:
     groups
         Groups of inputs, as for `sobol_indices`.
     band_level
-        The share of the test curves that the prediction band is to hold whole.
+        The share of the test curves that the prediction band is to hold at every grid point at once.
     assume_independent
         Whether to skip the test for dependent inputs.
     seed
@@ -100,7 +105,10 @@ def is_default_observable(name: str) -> bool:
 
 
 def check_test(test: int | None, runs: int | None = None) -> None:
-    """Raise `InputError` for a number of test runs that cannot work, or that leaves too few of the `runs` to fit."""
+    """Raise `InputError` for a number of test runs that cannot work, or that leaves too few of the `runs` to fit.
+
+    A `test` of None stands for the default, and 0 for no test. Too few `runs` are refused even without a test.
+    """
     if test is not None:
         check_number("ensemble.test", test, at_least=0, whole=True)
     if test == 1:

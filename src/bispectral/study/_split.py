@@ -1,4 +1,9 @@
-"""Dividing an ensemble into training and test runs."""
+"""Dividing an ensemble into training and test runs.
+
+A design is the scheme by which this package drew the inputs; runs from files have none. A sequential design also
+chooses runs in the light of earlier ones, and such chosen runs are no random sample, as drawn runs are. A group is a
+set of related runs, such as replicates or a finite-difference stencil, which would flatter a test if it were split.
+"""
 
 from dataclasses import replace
 
@@ -13,7 +18,7 @@ from bispectral.study._settings import check_test
 
 # Cross-validation holds out whole groups, so with fewer than this, a fold would be fitted to a single group.
 _MIN_TRAINING_GROUPS = 3
-# Groups get a note if there are fewer than this many for each distinct run. A few chance neighbours need none.
+# A note tells of groups if their number is under this share of the distinct runs. A few chance neighbours need none.
 _NOTABLE_GROUPS_PER_RUN = 0.9
 
 
@@ -24,7 +29,7 @@ def split_runs(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Ensembl
     sorted; or nothing if the runs are few, which leaves the verdict to cross-validation. No run that a sequential
     design chose is tested on. Notes on related runs are added to the training runs.
     """
-    check_test(0, len(ensemble))
+    check_test(0, len(ensemble))  # refuses an ensemble too small to fit, even with no test runs
     is_test = np.zeros(len(ensemble), dtype=bool)
     notes: list[str] = []
     if ensemble.design == SEQUENTIAL:
@@ -64,7 +69,10 @@ def _test_mask_of_design(ensemble: Ensemble, test: int | None) -> Array:
 
 
 def _test_mask_of_sequential_design(ensemble: Ensemble, test: int | None) -> Array:
-    """Return a mask of the test runs of a sequential design, which has drawn them apart, under odd run numbers."""
+    """Return a mask of the test runs of a sequential design, which draws them at random under odd run numbers.
+
+    They are the last `test` of those, or with None all. Raise `InputError` if the design drew fewer than `test`.
+    """
     check_test(test)
     planned = (*ensemble.run_ids, *map(int, ensemble.failures))
     test_ids = sorted(number for number in planned if number % 2)
@@ -78,7 +86,10 @@ def _test_mask_of_sequential_design(ensemble: Ensemble, test: int | None) -> Arr
 
 
 def _test_mask_of_table(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Array, list[str]]:
-    """Return a mask of the test runs among runs of unknown design, in whole groups, and notes on those groups."""
+    """Return a mask of the test runs among runs of unknown design, in whole groups, and notes on those groups.
+
+    The groups are the last ones, or with a `test` of None a random fifth. Raise `InputError` if too few are left.
+    """
     n_runs = len(ensemble)
     check_test(test, n_runs)
     structure = structure_of(ensemble.X)
@@ -95,7 +106,7 @@ def _test_mask_of_table(ensemble: Ensemble, test: int | None, seed: int) -> tupl
             )
 
     notes = []
-    n_distinct = structure.copy.max() + 1
+    n_distinct = structure.copy.max() + 1  # `copy` numbers the runs from zero, with one number for replicates
     repeats = n_runs - n_distinct
     if repeats:
         notes.append(f"{repeats} runs repeat another's inputs, up to rounding; they stay together in folds and tests.")
@@ -110,4 +121,5 @@ def _last_groups(groups: Array, n_runs: int) -> Array:
     """Return a mask of whole groups, taken from the end, that hold as near to `n_runs` runs as they can."""
     from_the_end = np.array(list(dict.fromkeys(groups[::-1])))
     sizes = np.bincount(groups)[from_the_end]
+    # A group is taken if over half of it fits within `n_runs`.
     return np.isin(groups, from_the_end[np.cumsum(sizes) - sizes / 2 < n_runs])

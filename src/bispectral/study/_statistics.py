@@ -1,6 +1,8 @@
 """The statistics that a study draws from its surrogate: moments, sensitivity indices, distributions, correlations.
 
-An observable is a number that is read off a curve, such as its peak.
+An observable is a number that is read off a curve, such as its peak, or its onset: where it first passes a fifth of
+that peak. The inputs' laws are their probability distributions. Q2 is the share of the variance that predictions
+explain.
 """
 
 import contextlib
@@ -58,7 +60,7 @@ class ObservableStatistics:
     q2_test: float
 
     def quantile(self, probability: float) -> tuple[float, float, float]:
-        """Return a quantile with its lower and upper 95% limits. An infinite limit gets no warning: it is shown."""
+        """Return a quantile with its lower and upper 95% limits. A limit may be infinite, without a warning."""
         with _without_warnings():
             return float(self.distribution.quantile(probability)), *self.distribution.quantile_interval(probability)
 
@@ -104,7 +106,7 @@ class Statistics:
     at_points
         The output's distribution at a few grid points, by their index.
     correlation, correlation_stride
-        The correlation matrix of every so many grid points; None unless the grid is a line.
+        The correlation matrix of every `correlation_stride`-th grid point; None unless the grid is a line.
     """
 
     moments: analysis.Moments
@@ -120,8 +122,8 @@ def analyse(
 ) -> Statistics | None:
     """Return the study's statistics, or None if analysis is off or the output is constant.
 
-    An observable that has no value for some curve is no reason to lose the rest: the analysis starts again without it.
-    That gets a warning, except for an onset with no threshold, since the onset is there by default.
+    If an observable has no value for some curve, the analysis starts again without it. That gets a warning, except for
+    an onset with no threshold, since the onset is there by default. `_informative_values` drops others silently.
     """
     if not settings.enabled or not model.n_modes_:
         return None
@@ -218,8 +220,12 @@ def _shapley_sensitivity(model: BispectralSurrogate, settings: AnalysisSettings)
 def _sobol_sensitivity(
     model: BispectralSurrogate, scalars: Sequence[ScalarSurrogate], settings: AnalysisSettings
 ) -> tuple[Sensitivity, list[dict[str, analysis.SobolIndices]]]:
-    """Return the Sobol' indices of the curves, and for each sample count those of the observables by name."""
+    """Return the Sobol' indices of the curves, and for each sample count those of the observables by name.
+
+    The curves' indices are always sampled, and also exact if a polynomial chaos gives them in closed form.
+    """
     seed = settings.seed
+    # None stands for the default count.
     counts: Sequence[int | None] = sorted(settings.sobol_samples) if settings.sobol_samples else [None]
     sets = analysis.input_sets(model)
     sampled, of_observables = [], []
@@ -246,11 +252,14 @@ def _test_q2(model: BispectralSurrogate, scalar: ScalarSurrogate, test: Ensemble
     if not len(test):
         return math.nan
     true = analysis.observe({scalar.name: scalar.observable}, test.Y, test.grid, test.weights)
-    return q2(true, analysis.predict_observables(model, [scalar], test.X), np.ones(1))
+    return q2(true, analysis.predict_observables(model, [scalar], test.X), np.ones(1))  # one column, of weight one
 
 
 def representative_points(ensemble: Ensemble, count: int) -> Array:
-    """Return the indices of up to `count` grid points, at equal steps of the output's integrated standard deviation."""
+    """Return the indices of up to `count` grid points, at equal steps of the output's integrated standard deviation.
+
+    So the points lie closest together where the output varies most. Each is in the middle of its step.
+    """
     spread = np.cumsum(ensemble.Y[:_RUNS_FOR_SPREAD].std(axis=0) * ensemble.weights)
     return np.unique(np.searchsorted(spread, spread[-1] * (np.arange(count) + 0.5) / count))
 

@@ -1,4 +1,9 @@
-"""One study, from an ensemble to its analysis. Start reading here."""
+"""One study, from an ensemble to its analysis. Start reading here.
+
+An ensemble is a set of runs of a simulator. The fit drops weak inputs (screening), expands the output in Karhunen-Loeve
+modes, and regresses their coefficients on the inputs. Laws are the inputs' probability distributions. "The paper" is
+the one whose method this package follows.
+"""
 
 import os
 from dataclasses import replace
@@ -36,15 +41,15 @@ def run_study(
     ----------
     ensemble : from `FileSource.load` or `run_ensemble`
     surrogate : optional
-        The settings of the fit, which stay as they are; by default `regression="auto"`. The grid and the inputs'
-        names come from the ensemble, and so do the laws unless it declares them.
+        The settings of the fit; by default `regression="auto"`. A copy of it is fitted. The grid and the inputs'
+        names come from the ensemble, and so do the laws unless the surrogate declares them.
     test : optional
-        Hold out the last so many runs. By default a fifth, picked by `seed`, or none of fewer than 50.
+        Hold out the last so many runs. By default a fifth, picked by `seed`, or none if there are under 50.
     protocol : "strict", or "paper" to let screening and the output expansion see the test runs
     analysis : optional
         What to compute from the surrogate.
     save_to : optional
-        A file for the surrogate as soon as it is fitted, so that a later fault cannot cost it.
+        A file for the surrogate as soon as it is fitted, so that it survives a later error.
     """
     surrogate = BispectralSurrogate(regression="auto") if surrogate is None else surrogate
     analysis = analysis or AnalysisSettings()
@@ -53,7 +58,7 @@ def run_study(
 
     stage = Stopwatch()
     with recorded_findings() as new_findings:
-        ensemble = without_coded_failures(ensemble)
+        ensemble = without_coded_failures(ensemble)  # runs that hold a code such as -9999 count as failed
         training, test_runs = split_runs(ensemble, test, seed)
         if ensemble.scaled:  # each output counts by its own spread, which the test runs must not inform
             weights = scaling_weights(training.Y)

@@ -1,6 +1,9 @@
 """A study in plain sentences, for the terminal and the top of the report.
 
 e_rel is the error over the size of the outputs, and Q2 the share of their variance that the surrogate explains.
+`q2_least` is a one-sided 95% lower limit of Q2. The `Evidence` is what cross-validation showed, and a point is
+undetermined if its Q2 there is under a half. An observable is a number read off each curve, such as its peak. A
+surrogate has no Karhunen-Loeve modes (`n_modes_`) if the output is constant.
 """
 
 import math
@@ -31,7 +34,7 @@ from bispectral.surrogate import (
 _NOTABLE_NOISE = 1e-4
 # An index whose interval spans more than this much of the range from 0 to 1 says too little to be relied on.
 _MAX_USEFUL_INTERVAL = 0.6
-# With fewer independent runs than this, a part of the inputs of about a tenth or more may have none, which gets a line.
+# Fewer independent runs than this may all miss a tenth or more of the input space, and the summary then says so.
 _FEW_DRAWS = 30
 
 
@@ -57,7 +60,10 @@ def abstract(study: StudyResult) -> str:
 
 
 def headline(study: StudyResult) -> str:
-    """Return the verdict on the surrogate's accuracy: from the test runs, or without any from cross-validation."""
+    """Return the verdict on the surrogate's accuracy: from the test runs, or without any from cross-validation.
+
+    For a constant output, or with neither kind of check, the sentence says that instead.
+    """
     model, accuracy = study.model, study._accuracy
     if not model.n_modes_:
         return "The output is the same in every training run, up to rounding, so the surrogate is that one curve."
@@ -73,10 +79,11 @@ def headline(study: StudyResult) -> str:
         )
     else:
         q2 = model.q2_cv_
+        # Runs that a sequential design chose are no random sample, so only the drawn ones are scored.
         runs = f"{np.sum(~study.training.chosen)} drawn runs" if evidence.chosen_runs else f"{len(study.training)} runs"
         scores = f"e_rel = {model.e_rel_cv_:.3g} and Q2 = {q2:.4f} on {runs}, by cross-validation"
     design = domain_of(model).design
-    if design != SCATTERED:
+    if design != SCATTERED:  # a factorial or one-at-a-time design checks nothing between its runs
         scores += f", on the {'levels' if design == FACTORIAL else 'lines'} of the design alone"
     scores += "."
     noise = evidence.noise_share
@@ -84,24 +91,29 @@ def headline(study: StudyResult) -> str:
         scores += f" The noise floor between replicates is {noise:.2%}, so Q2 can reach about {1 - noise:.4f}."
     if _is_useless(study):
         return f"The surrogate does no better than the mean curve: {scores} Do not rely on what follows."
+    # Rounded down, so that a near fit never reads as 100%.
     return f"The surrogate explains {math.floor(1000 * q2) / 10:g}% of the variance: {scores}"
 
 
 def _is_useless(study: StudyResult) -> bool:
     """True if the surrogate does no better than the mean curve: on the test runs, or else by cross-validation."""
     if len(study.test):
-        return not study._accuracy.q2 > USELESS_Q2
+        return not study._accuracy.q2 > USELESS_Q2  # true for NaN too
     return study.model.q2_cv_ <= USELESS_Q2
 
 
 def reliability(study: StudyResult) -> list[str]:
-    """Return the lines that say which results the held-out runs bear out, and which they do not."""
+    """Return the lines that say which results the held-out runs bear out, and which they do not.
+
+    There are none without cross-validation, or for a constant output. A last line warns if a good fit rests on few
+    runs.
+    """
     evidence = evidence_of(study.model)
     if not (evidence.held_out and study.model.n_modes_):
         return []
     covers_the_inputs = domain_of(study.model).design != ONE_AT_A_TIME
     lowest_q2 = min(evidence.held_out.q2_least, np.nan_to_num(study._accuracy.q2, nan=1))
-    attainable_q2 = 1 - np.nan_to_num(evidence.noise_share)
+    attainable_q2 = 1 - np.nan_to_num(evidence.noise_share)  # noise between replicates cannot be explained
     predicts_well = covers_the_inputs and lowest_q2 >= MIN_RELIABLE_Q2 * attainable_q2
 
     verdicts = _verdicts(study, evidence, predicts_well, covers_the_inputs)
@@ -152,7 +164,10 @@ def _count_groups(runs: HeldOut | None) -> int:
 
 
 def warning_lines(study: StudyResult) -> list[str]:
-    """Return the study's findings as sentences, less what the headline has already_shown."""
+    """Return the study's findings as sentences, without repeating the headline.
+
+    The finding of a constant output is dropped. That of a useless surrogate is shortened if the headline says the same.
+    """
     lines = []
     for finding in study._findings:
         if finding.kind == CONSTANT_OUTPUT:

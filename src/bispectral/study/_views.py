@@ -35,7 +35,7 @@ class Study(StudyResult):
 
     def _write(self, folder: RunFolder, title: str) -> None:
         """Write the tables, the figures, the report and the metrics to a folder that has been started."""
-        with self._seconds("report"):
+        with self._seconds("report"):  # times this stage
             for name, (header, rows) in _tables.tables(self).items():
                 folder.write_table(name, header, rows)
             figures = images(self)
@@ -65,7 +65,7 @@ def _default_title(study: StudyResult) -> str:
 
 
 def _settings_as_yaml(study: StudyResult) -> str:
-    """Return the arguments of `run_study` as YAML. It is a record, and no config for the command line."""
+    """Return the arguments of `run_study` as YAML: a record, which the command line cannot run."""
     from_ensemble = ("grid", "weights", "mask", "input_names")
     parameters = study.model.get_params(deep=False)
     surrogate = {key: repr(value) for key, value in parameters.items() if key not in from_ensemble}

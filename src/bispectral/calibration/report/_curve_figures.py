@@ -2,6 +2,9 @@
 
 A band is an array (3, points) of the 5% quantile, the median and the 95% quantile. The prior's is grey, and the
 posterior's blue. An experiment is a set of measurements of one quantity, at one setting of the fixed inputs.
+
+Places are coordinates on a grid. A forecast is a surrogate's prediction under the prior and the posterior, and its
+observables are numbers read off each curve, such as the peak.
 """
 
 import math
@@ -22,8 +25,8 @@ from bispectral.surrogate import BispectralSurrogate, ensemble_info_of
 _LEVEL_NAMES = ("5%", "median", "95%")
 # The bands over the measurements are from at most so many curves, which is enough for a drawing.
 _MOST_CURVES = 400
-# From so many measurements on, their markers are small, since they would overlap; and from so many on, they are faint
-# and lie behind the bands, which they would hide.
+# From the first number of measurements on, their markers are small, since they would overlap. From the second on, they
+# are also faint and lie behind the bands, which they would hide.
 _MANY_MARKERS = 40
 _CROWDED_MARKERS = 100
 # The observables that have room for a histogram beside a forecast's curves.
@@ -36,11 +39,11 @@ def fit_figure(posterior: PosteriorSamples, experiments: list[Experiment]) -> Fi
     If the sampler converged, each has a lower panel of its residuals. If not, only the prior's band is drawn.
     """
     count = len(experiments)
-    columns = 2 if count == 4 else min(count, 3)
+    columns = 2 if count == 4 else min(count, 3)  # four panels make a square
     rows = math.ceil(count / columns)
     height_ratios = [2, 1] if posterior.converged else [2]
     stack = len(height_ratios)  # the panels of one experiment
-    height = 3.4 - 0.9 * (stack - 1)
+    height = 3.4 - 0.9 * (stack - 1)  # inches for each row of panels, on average
     figure, axes = panels(columns, stack * rows, height=height, height_ratios=height_ratios * rows)
     for k in range(columns * rows):
         row, column = divmod(k, columns)
@@ -73,7 +76,7 @@ def _draw_experiment(axes: list[Any], posterior: PosteriorSamples, experiment: E
     posterior_band = None if curves is None else band(curves)
     _draw_bands(axes[0], model.grid_ if has_one_axis else positions, prior_band, posterior_band, _is_line(model))
 
-    bars = 2 * _noise_deviations(posterior, experiment)
+    bars = 2 * _noise_deviations(posterior, experiment)  # error bars of two standard deviations
     style = _marker_style(len(positions))
     axes[0].errorbar(positions, experiment.values, bars, label="observed", **style)
     set_labels(axes[0], "", experiment.title, title)
@@ -95,7 +98,10 @@ def _thinned_curves(experiment: Experiment, inputs: dict[str, Array]) -> Array:
 
 
 def _noise_deviations(posterior: PosteriorSamples, experiment: Experiment) -> Array:
-    """Return the noise of each measurement: as given, or its posterior median, or zero if there is no posterior."""
+    """Return the noise's standard deviation at each measurement.
+
+    It is as given, or else its posterior median, or zero if the sampler did not converge.
+    """
     if experiment.noise is not None:
         return experiment.noise
     if not posterior.converged:

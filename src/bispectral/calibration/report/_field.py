@@ -1,4 +1,8 @@
-"""The random field whose coefficients were calibrated, before and after the measurements."""
+"""The random field whose coefficients were calibrated, before and after the measurements.
+
+The inputs xi are the coefficients of the field's Karhunen-Loeve expansion. A band is the 5% quantile, the median and
+the 95% quantile (`LEVELS`). Field features are a description of such a field that the user gave to the fit.
+"""
 
 from dataclasses import dataclass
 
@@ -45,8 +49,9 @@ def field_bands(posterior: PosteriorSamples) -> FieldBands | None:
     field = ensemble_info_of(model).field
     features = features_of(model)
     if field:
-        columns = np.arange(field["basis"].shape[1])
+        columns = np.arange(field["basis"].shape[1])  # the coefficients are the first inputs
     elif features:
+        # Evenly spaced values of the Gaussian field, and the physical values to which they map.
         table = [np.linspace(-features.reach, features.reach, features.tables.shape[1]), features.tables[0]]
         field = {"title": "field", "cells": None, "basis": features.basis, "table": table}
         columns = features.columns

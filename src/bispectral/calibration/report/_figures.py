@@ -1,4 +1,9 @@
-"""The figures of a calibration: which are drawn, and those of the inputs. `_curve_figures.py` has the others."""
+"""The figures of a calibration: which are drawn, and those of the inputs. `_curve_figures.py` has the others.
+
+Free inputs are those that were calibrated. One is learned if its posterior differs clearly from its prior, and the best
+learned has the greatest Kullback-Leibler divergence. An experiment is a set of measurements of one quantity, at one
+setting of the known inputs. A forecast is a surrogate's prediction under the posterior.
+"""
 
 import itertools
 import math
@@ -31,12 +36,15 @@ _MOST_BARS = 12
 # A positive input gets a logarithmic axis if its prior's 90% interval spans over this factor. A linear one would crowd
 # most draws into the first bin.
 _LOG_AXIS_RATIO = 50
-# The axis closes in on a posterior that is this many times narrower than the prior, and would else be a line.
+# The axis closes in on a posterior that is this many times narrower than the prior, and would else look like a line.
 _ZOOM_RATIO = 30
 
 
 def figures(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Iterator[tuple[str, Figure, str]]:
-    """Yield each figure between its name and its caption. Without convergence, the data stand by the prior alone."""
+    """Yield the name, the figure and the caption of each figure.
+
+    If the sampler did not converge, the measurements are drawn over the prior alone, and the inputs get no figures.
+    """
     n_free = len(posterior._likelihood.prior.free)
     if posterior.converged:
         yield "marginals", _marginals(posterior), "Each input before and after the data, the best learned first."
@@ -89,7 +97,10 @@ def _marginals(posterior: PosteriorSamples) -> Figure:
 
 
 def _draw_marginal(ax: Any, law: Law, prior: Array, posterior: Array) -> None:
-    """Draw an input's `prior` and `posterior` draws: as bars for a few levels, and else as histograms."""
+    """Draw an input's `prior` and `posterior` draws: as bars for a few levels, and else as histograms.
+
+    A positive input that spans decades gets a logarithmic axis. A linear axis closes in on a very narrow posterior.
+    """
     levels = np.union1d(prior, posterior)
     if law._is_discrete and len(levels) <= _MOST_BARS:
         for draws, shift, colour, legend in ((prior, -0.2, GREY, "prior"), (posterior, 0.2, BLUE, "posterior")):
@@ -113,7 +124,7 @@ def _pairs(posterior: PosteriorSamples) -> Figure:
     """Return scatter plots of the posterior, for the pairs of leading inputs with the greatest rank correlation."""
     leading = list(posterior._divergences)[:_PAIRED_INPUTS]
     draws = [posterior._inputs[key] for key in leading]
-    with np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):  # draws that are all equal have no correlation
         correlation = np.nan_to_num(np.corrcoef(scipy.stats.rankdata(draws, axis=1)))
     pairs = sorted(itertools.combinations(range(len(leading)), 2), key=lambda pair: -abs(correlation[pair]))
     pairs = pairs[:_MOST_PANELS]

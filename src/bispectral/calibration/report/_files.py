@@ -1,4 +1,9 @@
-"""The files of a calibration: its CSV tables, its figures, and the page that shows them."""
+"""The files of a calibration: its CSV tables, its figures, and the page that shows them.
+
+A forecast is a surrogate's prediction under the prior and the posterior. Its bands are the 5%, 50% and 95% quantiles
+(`LEVELS`) at each grid point, and its observables are numbers read off each curve, such as the peak. An exceedance is
+the chance that an observable passes a threshold, with 95% limits.
+"""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -79,6 +84,7 @@ def _page(
     embedded: bool,
 ) -> str:
     """Return the report as HTML, with the YAML `config` at its end. An `embedded` page has no head of its own."""
+    # Each note once, in order.
     notes = dict.fromkeys(note for experiment in posterior._likelihood.experiments for note in experiment.source.notes)
     values = {"posterior": posterior, "forecasts": forecasts, "summary": _summary, "notes": notes, "title": title}
     return render_page(Path(__file__).with_name("page.html.jinja"), images, config=config, embedded=embedded, **values)

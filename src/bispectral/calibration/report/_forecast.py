@@ -1,4 +1,7 @@
-"""A forecast: what a surrogate of the calibrated inputs predicts under the prior and under the posterior."""
+"""A forecast: what a surrogate of the calibrated inputs predicts under the prior and under the posterior.
+
+A band is a set of quantiles at each grid point. An observable is a number read off each curve, such as its peak.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -56,7 +59,7 @@ class Forecast:
         thresholds: Mapping[str, float],
         fixed: Mapping[str, Any],
     ) -> Self:
-        """Return the forecast of `model` at the `fixed` inputs. `thresholds` go by the names of the observables."""
+        """Return the forecast of `model` at the `fixed` inputs. `thresholds` are keyed by observable."""
         curves = posterior._curves(model, fixed)
         prior_X = posterior._inputs_for(model, posterior._prior_inputs, fixed)[:_PRIOR_CURVES]
         prior_curves = reduced_model_of(model).predict(prior_X)

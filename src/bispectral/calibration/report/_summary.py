@@ -1,4 +1,9 @@
-"""A calibration in words: the printed summary, and the lines and rows that page.html.jinja shows."""
+"""A calibration in words: the printed summary, and the lines and rows that page.html.jinja shows.
+
+Free inputs are calibrated, and fixed ones are known. An input is learned if its posterior differs clearly from its
+prior. An experiment is a set of measurements of one quantity, at one setting of the fixed inputs. A discrepancy is a
+smooth error of the simulator itself. `LEVELS` are the probabilities 5%, 50% and 95%.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -31,7 +36,7 @@ def default_title(posterior: PosteriorSamples) -> str:
 
 
 def settings_yaml(posterior: PosteriorSamples) -> str:
-    """Return the seed, the fixed inputs and the priors as YAML. It is a record, and no config for the command line."""
+    """Return the seed, the fixed inputs and the priors as YAML: a record, which the command line cannot run."""
     prior = posterior._likelihood.prior
     values = {
         "seed": int(posterior._seed),
@@ -44,6 +49,7 @@ def settings_yaml(posterior: PosteriorSamples) -> str:
 def input_label(posterior: PosteriorSamples, name: str) -> str:
     """Return what the user's file calls an input that the surrogate names x1, x2, ...; otherwise `name` itself."""
     model = posterior._likelihood.experiments[0].model
+    # `labels.inputs` is empty unless the inputs were renamed.
     return dict(zip(model.input_names_, ensemble_info_of(model).labels.inputs, strict=False)).get(name, name)
 
 
@@ -87,7 +93,10 @@ def _input_lines(posterior: PosteriorSamples) -> Iterator[str]:
 
 
 def _error_lines(posterior: PosteriorSamples) -> Iterator[str]:
-    """Yield a line for each quantity, with the sizes of its noise, any inferred discrepancy and the surrogate error."""
+    """Yield a line for each quantity, with the sizes of its noise, any inferred discrepancy and the surrogate error.
+
+    The line advises more runs if the surrogate's error is notable beside the noise.
+    """
     likelihood = posterior._likelihood
     sizes = _root_mean_square_errors(posterior)
     for quantity, experiment in one_per_quantity(likelihood.experiments).items():
@@ -118,6 +127,7 @@ def _root_mean_square_errors(posterior: PosteriorSamples) -> dict[int, Array]:
     u = posterior._draws.u
     variances: dict[int, list[Array]] = {}
     for group in posterior._likelihood.groups:
+        # The surrogate error's variance at each value, from its variances along the axes and the `floor` elsewhere.
         diagonal = group.axes**2 @ (group.variances - group.floor) + group.floor
         surrogate_error = diagonal * np.median(group.surrogate_error.deviation(u)) ** 2
         noise = np.full(len(diagonal), np.median(group.noise.deviation(u)) ** 2)
@@ -156,7 +166,7 @@ def estimate_text(posterior: PosteriorSamples, name: str) -> str:
 def _median_and_interval(draws: Array) -> str:
     """Return the median and the 90% interval of the draws, to as many digits as the interval supports."""
     low, median, high = np.quantile(draws, LEVELS)
-    return format_with_interval(median, low, high, parts=10)
+    return format_with_interval(median, low, high, parts=10)  # the interval spans ten or more of the last digit
 
 
 def input_rows(posterior: PosteriorSamples) -> Iterator[dict[str, Any]]:

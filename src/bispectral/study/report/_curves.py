@@ -1,4 +1,9 @@
-"""Figures of outputs: curves if the `grid` is (points,), and maps of fields if it is (points, coordinates)."""
+"""Figures of outputs: curves if the `grid` is (points,), and maps of fields if it is (points, coordinates).
+
+Q2 is the share of the variance that the surrogate explains. Modes are those of the output's Karhunen-Loeve expansion.
+`Labels` hold the titles of the output and its grid. In calls of `maps`, the first `shared` fields have one colour
+scale, and the last `signed` are red above zero and blue below.
+"""
 
 from typing import Any
 
@@ -16,7 +21,7 @@ _MAX_MARKED_POINTS = 60
 
 
 def realizations(grid: Array, curves: Array, labels: Labels) -> Figure:
-    """Draw the first few of the `curves` (runs, points), and the mean of all."""
+    """Draw the first few of the `curves` (runs, points), or the first two of a field, and the mean of all."""
     if grid.ndim > 1:
         fields = {"first run": curves[0], "second run": curves[1], "mean of the runs": curves.mean(axis=0)}
         return maps(grid, labels, fields, labels.output, shared=3)
@@ -42,7 +47,8 @@ def predictions(
 ) -> Figure:
     """Draw a column for each of a few runs: the `true` and `predicted` outputs (runs, points), and their difference.
 
-    `band` is the lower and upper curves of the prediction band. Maps do not show it.
+    `band` is the lower and upper curves of the prediction band. Maps do not show it. Their difference is `predicted`
+    less `true`, and that of curves is the reverse.
     """
     if grid.ndim > 1:
         fields: dict[str, Array] = {}
@@ -70,7 +76,7 @@ def predictions(
 
 def parity(titles: list[str], true: Array, predicted: Array, model_name: str, quantity: str) -> Figure:
     """Draw a model's `predicted` values (runs, panels) against the `true` ones, in a panel for each title."""
-    figure, axes = panels(len(titles), width=0 if len(titles) > 1 else 5, height=3.6)
+    figure, axes = panels(len(titles), width=0 if len(titles) > 1 else 5, height=3.6)  # a width of 0 is the default
     for ax, title, x, y in zip(axes, titles, true.T, predicted.T, strict=True):
         ax.plot([x.min(), x.max()], [x.min(), x.max()], color=GREY, linewidth=1)
         ax.plot(x, y, "o", color=BLUE, markersize=3.5, alpha=0.7)

@@ -1,4 +1,9 @@
-"""Which figures a study gets, with the data and the caption of each. The drawing is in the modules beside this one."""
+"""Which figures a study gets, with the data and the caption of each. The drawing is in the modules beside this one.
+
+The fit drops weak inputs (screening), and expands the output in Karhunen-Loeve (KL) modes. Q2 is the share of the
+variance that the surrogate explains. An observable is a number read off each curve, such as its peak. Under the "paper"
+protocol, screening and the expansion have also seen the test runs.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -31,7 +36,7 @@ _MAPPED_MODES = 6
 # Grid points that get a parity plot, which fill one row, and the runs in each. More dots would only cover one another.
 _PARITY_POINTS = 3
 _MAX_PARITY_RUNS = 500
-# The linear model is checked on the last so many runs: as many as the paper keeps from its screening.
+# The linear model is checked on the last so many runs: as many as the paper leaves out of its screening.
 _LINEAR_MODEL_TEST_RUNS = 50
 
 _Indices = TypeVar("_Indices", SobolIndices, ShapleyEffects)
@@ -71,7 +76,7 @@ def _screening_figure(study: StudyResult) -> Captioned:
     """Return the bar chart of the screening indices."""
     screening = study.model.screening_
     recipe = recipe_of(study.model)
-    tolerance = recipe.screening.tolerance if recipe.drops_inputs else 0
+    tolerance = recipe.screening.tolerance if recipe.drops_inputs else 0  # zero draws no line
     return Captioned(
         "screening",
         _fitting.screening(input_titles(study), screening, tolerance),
@@ -85,6 +90,7 @@ def _expansion_figures(study: StudyResult) -> Iterator[Captioned]:
     model = study.model
     reduced_model = reduced_model_of(model)
     runs = study.ensemble if study._protocol == "paper" else study.training  # those that the expansion has seen
+    # Curves that were aligned, or had some points weighted up, have other modes than the runs as they stand.
     is_transformed = bool(reduced_model.alignment or recipe_of(model).emphasised)
     spectra = {} if is_transformed else _spectra_of_fewer_runs(runs)
     spectra[len(runs)] = model.eigenvalues_
@@ -106,7 +112,10 @@ def _expansion_figures(study: StudyResult) -> Iterator[Captioned]:
 
 
 def _spectra_of_fewer_runs(runs: Ensemble) -> dict[int, Array]:
-    """Return the output's eigenvalues from the first so many runs, by their number, wherever those runs vary."""
+    """Return the output's eigenvalues from the first 100, 200 and 350 runs, by that number.
+
+    A number is left out unless there are more runs than that, and those first runs vary.
+    """
     spectra = {size: expand(runs.Y[:size], runs.weights).spectrum for size in _SPECTRUM_SIZES if size < len(runs)}
     return {size: spectrum for size, spectrum in spectra.items() if len(spectrum)}
 
@@ -114,10 +123,10 @@ def _spectra_of_fewer_runs(runs: Ensemble) -> dict[int, Array]:
 def _cross_validation_figures(study: StudyResult) -> Iterator[Captioned]:
     """Yield the errors of the settings or the candidates that cross-validation compared, if it compared any."""
     rows = study.model.cross_validation_
-    if rows and "tau" in rows[0]:
+    if rows and "tau" in rows[0]:  # a chaos regression with the L1 bound tau on its coefficients
         caption = "The error on held-out training runs for each polynomial degree and each bound on the coefficients."
         yield Captioned("cross_validation", _fitting.tau_grid(rows), caption)
-    elif rows and "candidate" in rows[0]:
+    elif rows and "candidate" in rows[0]:  # the methods that "auto" tried
         caption = "The error on held-out training runs of each candidate, in the order tried. The chosen one is blue."
         yield Captioned("cross_validation", _fitting.candidates(rows), caption)
 
@@ -144,7 +153,7 @@ def _accuracy_figures(study: StudyResult) -> Iterator[Captioned]:
 
 def _test_run_figures(study: StudyResult) -> Iterator[Captioned]:
     """Yield the figures that set predictions against the test runs, if there are any."""
-    if study._accuracy.held_out is None:
+    if study._accuracy.held_out is None:  # no test runs
         return
     test, labels = study.test, study.ensemble.labels
     predicted = study._accuracy.held_out.predicted
@@ -205,7 +214,10 @@ def _predictions_figure(study: StudyResult, predicted: Array) -> Captioned:
 
 
 def _sensitivity_figures(sensitivity: Sensitivity, ensemble: Ensemble) -> Iterator[Captioned]:
-    """Yield the Sobol' indices of the curves, in all and along the grid, or their Shapley effects, unless withheld."""
+    """Yield the Sobol' indices of the curves, overall and along the grid, or their Shapley effects.
+
+    Indices that the runs cannot support are NaN, and get no figure.
+    """
     labels = ensemble.labels
     if sensitivity.sobol and np.isfinite(sensitivity.sobol.total).all():
         sobol = _with_titles(sensitivity.sobol, labels)
@@ -295,7 +307,7 @@ def _point_title(ensemble: Ensemble, point: int) -> str:
     if labels.origin:
         return dates_after(labels.origin, place)[0]
     if labels.points:
-        return labels.points[int(place)]
+        return labels.points[int(place)]  # the grid of named outputs holds their numbers
     names = labels.grid
     if labels.axes:
         names = ", ".join(title.partition(" [")[0] for title in labels.axes)  # without their units

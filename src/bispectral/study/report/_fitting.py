@@ -1,4 +1,9 @@
-"""Figures of how a surrogate was fitted, and of its error."""
+"""Figures of how a surrogate was fitted, and of its error.
+
+The fit drops the inputs whose screening index, a rough measure of influence, is small. It keeps the leading
+Karhunen-Loeve modes of the output, and regresses their coefficients on the kept inputs. e_rel is the root mean square
+error over that of the outputs. Intervals are at 95%.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,15 +21,15 @@ from bispectral.surrogate import ScreeningResult
 _MAX_INPUTS = 25
 # The logarithmic axis of the screening indices goes no lower, so that an index of zero cannot squeeze the others.
 _SMALLEST_INDEX = 1e-6
-# Eigenvalues that are drawn, and the fewest modes whose share is. More would crowd the leading ones, which matter most.
+# The most eigenvalues that are drawn, since more would crowd the leading ones; and the fewest cumulative shares.
 _MAX_EIGENVALUES = 30
 _MIN_SHARES = 10
 # The share of the variance that the paper's truncation keeps, drawn for reference.
 _PAPER_VARIANCE_SHARE = 0.99
 # A curve with fewer points than this has each marked, since a line alone would hide how few they are.
 _FEW_POINTS = 5
-# A logarithmic axis whose ends differ by less than the first factor has too few powers of ten for ticks, and gets
-# 1, 2 and 5 times them. Up to the second factor, it gets finer ticks still.
+# A logarithmic axis whose ends differ by less than the first factor holds too few powers of ten, so it gets ticks at
+# 1, 2, 5, 10, 20, ... Up to the second factor, it gets finer ticks still.
 _SHORT_LOG_AXIS = 300
 _VERY_SHORT_LOG_AXIS = 8
 
@@ -61,7 +66,7 @@ def eigenvalues(spectra: Mapping[int, Array], shares: Array, n_kept: int) -> Fig
     for (runs, spectrum), dashes in zip(spectra.items(), styles, strict=True):
         relative = spectrum[:_MAX_EIGENVALUES] / spectrum[0]
         left.semilogy(np.arange(len(relative)) + 1, relative, dashes, marker=".", label=f"{runs} runs")
-    shown = shares[: max(_MIN_SHARES, n_kept + 2)]
+    shown = shares[: max(_MIN_SHARES, n_kept + 2)]  # two modes past the last kept one show what was left out
     right.plot(np.arange(len(shown)) + 1, shown, "o-", markersize=4)
     right.axhline(_PAPER_VARIANCE_SHARE, color=GREY, linestyle=":", label=f"{_PAPER_VARIANCE_SHARE}")
     right.axvline(n_kept, color=RED, linestyle="--", label=f"{n_kept} kept")

@@ -1,6 +1,7 @@
 """Figures of one solve of the paper's flow problem, and of its random rock.
 
-Hydrogen is injected at the inlet of water-saturated rock, which is a column (1D) or a vertical section (2D).
+Hydrogen is injected at the inlet of water-saturated rock, which is a column (1D) or a vertical section (2D). A solution
+has times in years and pressures in Pa, which are drawn in thousands of years and in MPa.
 """
 
 import numpy as np
@@ -59,7 +60,7 @@ def plume(solution: Solution, porosity: Array, model: FlowModel) -> Figure:
     """Draw a section's `porosity` (nx, ny), and its gas saturation at five times that span the life of the gas."""
     assert solution.heights is not None and model.height is not None
     with_gas = np.flatnonzero(solution.saturation_profiles.any(axis=(1, 2)))
-    ends = with_gas[[0, -1]] if with_gas.size else (0, len(solution.profile_times) - 1)
+    ends = with_gas[[0, -1]] if with_gas.size else (0, len(solution.profile_times) - 1)  # without gas, the whole run
     profiles = np.rint(np.interp(_PLUME_STAGES, [0, 1], ends)).astype(int)
     times, saturations = solution.profile_times[profiles], solution.saturation_profiles[profiles]
     figure, axes = panels(3, 2, height=2.5, sharex=True, sharey=True)
@@ -73,6 +74,7 @@ def plume(solution: Solution, porosity: Array, model: FlowModel) -> Figure:
     titles = ["", *(f"{time:,.10g} years" for time in times)]
     inlet_top = model.inlet_share * model.height
     for k, (ax, title) in enumerate(zip(axes, titles, strict=False)):
+        # The bar that marks the inlet.
         ax.plot([0, 0], [0, inlet_top], color=RED, linewidth=4, solid_capstyle="butt", clip_on=False, zorder=3)
         row, column = divmod(k, 3)
         set_labels(ax, "x [m]" if row == 1 else "", "y [m]" if column == 0 else "")
@@ -89,16 +91,16 @@ def rock(field: PorosityField, model: FlowModel, realizations: Array) -> Figure:
     the first is drawn.
     """
     figure, axes = panels(2, 2, height=3)
-    law = scipy.stats.beta(field.alpha, field.beta)
-    porosity = np.linspace(law.ppf(1e-5), law.isf(1e-4), 300)
+    law = scipy.stats.beta(field.alpha, field.beta)  # of a cell's porosity
+    porosity = np.linspace(law.ppf(1e-5), law.isf(1e-4), 300)  # all but the far tails
     permeability = kozeny_carman(porosity, model.porosity, model.permeability)
     axes[0].plot(porosity, permeability)
     axes[1].plot(porosity, law.pdf(porosity))
-    axes[2].plot(permeability, law.pdf(porosity) / np.gradient(permeability, porosity))
+    axes[2].plot(permeability, law.pdf(porosity) / np.gradient(permeability, porosity))  # by a change of variables
     set_labels(axes[0], "porosity [-]", "permeability [m²]")
     set_labels(axes[1], "porosity [-]", "density [-]")
     set_labels(axes[2], "permeability [m²]", "density [1/m²]")
-    if field.height is None:
+    if field.height is None:  # a column
         axes[3].plot(field.centres, realizations.T, linewidth=1)
         set_labels(axes[3], "x [m]", "porosity [-]")
     else:

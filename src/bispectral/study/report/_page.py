@@ -1,4 +1,9 @@
-"""The report of a study as an HTML page. This module prepares the texts, and page.html.jinja lays them out."""
+"""The report of a study as an HTML page. This module prepares the texts, and page.html.jinja lays them out.
+
+An input's law is its probability distribution, which the user declared or the fit inferred. Screening ranks the inputs
+roughly, and keeps those that matter. An observable is a number read off each curve, and Q2 the share of its variance
+that is explained. Intervals are at 95%.
+"""
 
 import math
 from pathlib import Path
@@ -53,7 +58,10 @@ def page(study: StudyResult, title: str, images: list[Image], config: str, *, em
 
 
 def _input_rows(study: StudyResult) -> list[dict[str, Any]]:
-    """Return a row for each leading input, most influential first. "shares" has a text for each further column."""
+    """Return a row for each leading input, most influential first.
+
+    A row's "shares" are the texts of its Sobol' indices or Shapley effect, by the title of their column.
+    """
     model, screening = study.model, study.model.screening_
     influence = influence_of(study)
     share_columns = {}
@@ -78,7 +86,10 @@ def _input_rows(study: StudyResult) -> list[dict[str, Any]]:
 
 
 def _share_text(value: float, low: float, high: float) -> str:
-    """Return a share with its interval, to three decimals at most. A screened-out input has only its upper limit."""
+    """Return a share with its interval, to three decimals at most.
+
+    A share of zero, as of an input that was screened out, reads "at most" its upper limit if that is positive.
+    """
     if value == 0 and high > 0:
         return f"at most {math.ceil(1000 * high) / 1000:g}"
     return format_with_interval(value, low, high, 0.001)

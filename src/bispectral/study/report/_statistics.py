@@ -1,4 +1,8 @@
-"""Figures of a study's statistics: densities, moments, Sobol' indices and Shapley effects."""
+"""Figures of a study's statistics: densities, moments, Sobol' indices and Shapley effects.
+
+The `grid` is (points,) for curves on a line, and (points, coordinates) for a field. Kept inputs are those that the fit
+did not screen out as weak. Intervals are at 95%, and a sampling error is the half-width of one.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -47,9 +51,10 @@ def densities(items: Sequence[DensityPanel]) -> Figure:
 
 
 def sobol(charts: Mapping[str, Sequence[SobolIndices]], first_order: bool = False) -> Figure:
-    """Draw a bar chart of total indices for each title, with a bar for each estimate, of which the last is best.
+    """Draw a bar chart of total indices for each title in `charts`.
 
-    With `first_order`, that last estimate's first-order indices get bars too.
+    A chart has one or more estimates of the same indices, the best last, and each input gets a bar for each. With
+    `first_order`, the best estimate's first-order indices get bars too.
     """
     columns = min(len(charts), 2)
     figure, axes = panels(columns, math.ceil(len(charts) / columns), width=8 if columns == 1 else 11, height=3.8)
