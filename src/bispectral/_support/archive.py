@@ -51,8 +51,8 @@ def write_archive(
 def read_archive(path: str | os.PathLike[str], kind: str, version: int) -> Iterator[tuple[Any, Mapping[str, Array]]]:
     """Yield the header and the arrays of a file of this `kind`, and of this `version` or an older one.
 
-    Arrays are read, and their checksums checked, on access. So an error within the caller's block also counts as damage
-    to the file, and becomes a `DamagedFileError`.
+    Arrays are read, and their checksums checked, on access. So one of `_SIGNS_OF_DAMAGE` within the caller's block also
+    becomes a `DamagedFileError`; our own errors pass as they are. An unopenable or newer file raises `InputError`.
     """
     try:
         file = open(path, "rb")  # noqa: SIM115

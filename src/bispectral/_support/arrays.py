@@ -30,6 +30,7 @@ def varies(Y: Array) -> Array:
     """Return a mask (points,) of the columns of Y (runs, points) in which the runs differ by more than rounding."""
     sizes = np.maximum(Y.max(axis=0), -Y.min(axis=0))
     ranges = np.ptp(Y, axis=0)
+    # With one or two columns the neighbours count as zero, and so have no say.
     padded = np.pad(sizes, 1, "reflect") if len(sizes) > 2 else np.zeros(len(sizes) + 2)
     smaller_neighbour = np.minimum(padded[:-2], padded[2:])
     is_varying = ranges > np.maximum(_ROUNDING * sizes, _ROUNDING_OF_NEIGHBOURS * smaller_neighbour)

@@ -19,7 +19,10 @@ def cannot_write(path: str | os.PathLike[str], error: OSError) -> StorageError:
 
 @contextlib.contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Yield a hidden file beside `path` to write to, and rename it to `path` only if the block completes."""
+    """Yield a hidden file beside `path` to write to, and rename it to `path` only if the block completes.
+
+    Missing folders are created, and an `OSError` becomes a `StorageError`. A device or a pipe is just opened directly.
+    """
     target = Path(path)
     if target.is_char_device() or target.is_fifo():  # such as /dev/stdout, which must not be replaced
         with target.open("wb") as stream:

@@ -1,4 +1,4 @@
-"""Checks of settings and arrays, made once where they enter."""
+"""Checks of settings and arrays, made once where they enter, and the default number of runs held out for a test."""
 
 import contextlib
 import functools
@@ -27,7 +27,7 @@ _USABLE_MEMORY = 0.8
 
 # By default, one run in this many is held out for the test.
 _RUNS_PER_TEST_RUN = 5
-# More test runs would hardly sharpen the scores, and are of more use in the fit.
+# More test runs would hardly sharpen the measured error, and are of more use in the fit.
 _MAX_TEST_RUNS = 2000
 # With fewer runs, or fewer groups of related runs, a test would be too small to say much, and would cost the fit dear.
 _MIN_RUNS_FOR_TEST = 50
@@ -92,7 +92,7 @@ def _memory_limit() -> float:
     for name in ("memory.max", "memory/memory.limit_in_bytes"):  # cgroups of version 2 and of version 1
         with contextlib.suppress(OSError, ValueError):
             limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limit for limit in limits if limit > 0)
+    return min(limit for limit in limits if limit > 0)  # an rlimit of -1 means no limit
 
 
 def check_fits_in_memory(size: float, what: str, remedy: str) -> None:
@@ -117,7 +117,7 @@ def finite_array(name: str, values: Any) -> Array:
 def default_test_size(runs: int, groups: int | None = None) -> int:
     """Return the default size of the test set: a fifth of the runs, none of a small ensemble, and at most 2,000.
 
-    If the runs fall into `groups` that must stay together, the result counts groups.
+    If the runs fall into a number of `groups` that must stay together, as replicates must, the result counts groups.
     """
     if groups is None:
         groups = runs

@@ -68,4 +68,4 @@ def recorded_findings() -> Iterator[list[Finding]]:
             yield findings
     finally:
         for finding in findings:
-            warn(finding, stacklevel=4)
+            warn(finding, stacklevel=4)  # past contextlib, to the caller of the function that has the `with`

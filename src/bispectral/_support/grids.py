@@ -70,8 +70,9 @@ def grid_of_shape(shape: Sequence[int], points: int) -> Array:
 def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
     """Return one grid for runs that each have their own, and a note that tells the user how it was made.
 
-    The grid spans the range that all runs share, except those that stopped early. It has `points` even steps, or by
-    default the points of the run whose grid has the median length.
+    The grid spans the range that all runs share, except those that stopped early. It has `points` evenly spaced points,
+    or by default those of the run with the median number of points. Warn if some runs reach well beyond that range, and
+    raise `InputError` if there is no shared range.
     """
     if points is None and is_monotone(grids[0]) and all(np.array_equal(grid, grids[0]) for grid in grids):
         return grids[0], "All files have the same grid."
@@ -84,6 +85,7 @@ def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
         raise InputError("The runs' grids share no range. Check which column holds the grid, or set the option grid.")
     start, end = starts[complete].max(), ends[complete].min()
 
+    # The shared range may itself be one `slack` short of the median, so only runs past twice that count as longer.
     n_longer = int(((starts < start - 2 * slack) | (ends > end + 2 * slack)).sum())
     if n_longer:
         finding = Finding(
@@ -115,6 +117,8 @@ def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
 def resample(grid: Array, values: Array, onto: Array) -> Array:
     """Interpolate `values` linearly from `grid`, which rises or falls, to the points `onto` within it.
 
+    Raise `InputError` if the grid turns back, or if `onto` reaches beyond it by more than rounding.
+
     >>> resample(np.array([0.0, 2.0]), np.array([0.0, 4.0]), np.array([0.5, 2.0]))
     array([1., 4.])
     """
@@ -128,6 +132,7 @@ def resample(grid: Array, values: Array, onto: Array) -> Array:
     turns = np.flatnonzero(~(np.diff(grid) >= 0))  # written so that NaN counts too
     if turns.size:
         raise InputError(f"The grid turns back after {grid[turns[0]]:.10g}. Sort it, or check the option grid_column.")
+    # The second term, four steps of float64, serves a grid that is far from zero for its length.
     slack = _ROUNDING * (grid[-1] - grid[0]) + 4 * np.spacing(np.abs(grid).max())
     if not (onto.min() >= grid[0] - slack and onto.max() <= grid[-1] + slack):
         raise InputError(

@@ -18,10 +18,7 @@ class Labels:
     points
         The names of outputs that have no grid.
     inputs
-        What a file calls the inputs, where they are named x1, x2,
-
-    With an `origin`, the grid counts the days since that date. `axes` are the titles of a field's coordinates, `points`
-    the names of outputs that have no grid, and `inputs` what a file calls inputs that are named x1, x2, ...
+        What a file calls the inputs, such as "column 0", where the package has named them x1, x2 and so on.
     """
 
     output: str = "output"

@@ -84,7 +84,7 @@ def reduce_garbage_collection() -> None:
 
     A collection takes up to half a second once the libraries are loaded.
     """
-    gc.set_threshold(100_000, 5, 10)
+    gc.set_threshold(100_000, 5, 10)  # new objects per young collection, then collections per one of the next age
     atexit.register(gc.freeze)
 
 

@@ -39,7 +39,7 @@ def showing_progress(after: float = 3, every: float = 10) -> Iterator[None]:
             else:
                 _write(f"{line}\n")
                 wait = every
-        has_shown = wait != after
+        has_shown = wait != after  # `wait` changes when the first line is shown
         if is_terminal and has_shown:
             _write(_CLEAR_LINE)
 

@@ -20,7 +20,8 @@ def format_with_interval(value: float, low: float, high: float, finest: float = 
     """Return a number and its interval as text, with only the digits that the interval supports.
 
     The interval spans at least `parts` units of the last digit, and its limits are rounded outwards. An interval counts
-    as at least three times `finest` wide. A limit may be infinite; if one is NaN, the number stands alone.
+    as at least three times `finest` wide. A limit may be infinite, and if both are, the text says "(unchecked)". If a
+    limit is NaN, the number stands alone: with two decimals if `finest` is given, and else with three digits.
 
     >>> format_with_interval(0.63761, 0.5893, 0.6871), format_with_interval(27741.2, 27410.0, 28391.0)
     ('0.64 (0.58 to 0.69)', '27,700 (27,400 to 28,400)')
@@ -30,8 +31,8 @@ def format_with_interval(value: float, low: float, high: float, finest: float = 
     if math.isnan(high - low):
         return f"{value:.2f}" if finest else f"{value:.3g}"
     gaps = [gap for gap in (value - low, high - value) if math.isfinite(gap)]
-    width = 2 * np.mean(gaps) if gaps else abs(value) / 10
-    width = max(width, 3 * finest, _MIN_RELATIVE_WIDTH * abs(value)) or 1.0
+    width = 2 * np.mean(gaps) if gaps else abs(value) / 10  # with no finite limit, this only sets the digits shown
+    width = max(width, 3 * finest, _MIN_RELATIVE_WIDTH * abs(value)) or 1.0  # the logarithm needs a width above zero
     decimals = -math.floor(math.log10(width / parts))
 
     middle = _with_decimals(value, decimals, round)

@@ -18,12 +18,16 @@ _DEFAULT_MAX_THREADS = 16
 
 _lock = threading.Lock()  # guards the two below
 _n_helpers = 0  # threads at work besides the first
-_blas_limits: list[Any] = []  # one for each open `one_blas_thread`: first the limit to restore, and then None
+# An entry for each open `one_blas_thread`. The first can restore BLAS's original limits, and the later ones are None.
+_blas_limits: list[Any] = []
 
 
 @functools.cache
 def cores() -> int:
-    """Return how many cores this process may use. OMP_NUM_THREADS tells a worker of joblib, or a batch job."""
+    """Return how many cores to use: those available, up to OMP_NUM_THREADS or else `_DEFAULT_MAX_THREADS`.
+
+    joblib sets that variable for its workers, and a batch job may set it too.
+    """
     import joblib
 
     requested = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
@@ -71,7 +75,7 @@ def _reserve_core() -> bool:
 
 
 def _add_to_helpers(change: int) -> None:
-    """Change the count of busy helpers, whatever the number of cores."""
+    """Add `change` to the count of busy helpers. Unlike `_reserve_core`, this does not check for an idle core."""
     global _n_helpers
     with _lock:
         _n_helpers += change

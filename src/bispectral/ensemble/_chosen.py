@@ -1,4 +1,9 @@
-"""Which of a user's runs were chosen and not drawn at random, by the lists that `bispectral suggest` leaves."""
+"""Marking which of a user's runs were chosen, and not drawn at random.
+
+`bispectral suggest` *chooses* runs where they most improve a surrogate, and lists their inputs in a `.chosen` file.
+Such runs are no random sample. So they are fitted, but serve neither to infer the inputs' distributions (laws) nor to
+measure the surrogate's error.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -16,9 +21,11 @@ CHOSEN_SUFFIX = ".chosen"
 
 
 def with_chosen_runs(ensemble: Ensemble, requested: list[str] | None, inputs_path: Path | None) -> Ensemble:
-    """Return the ensemble with its `chosen_inputs` set from the `requested` lists, each of which must apply to it.
+    """Return the ensemble with `chosen_inputs` set from lists of chosen runs, and a note; unchanged if none applies.
 
-    With None, the lists are those beside the inputs and in the working folder. One of another study is passed over.
+    A list applies if it shares a row with the ensemble's inputs, failed and pending ones included. `requested` holds
+    the lists' paths, and a list that is unreadable or does not apply raises `InputError`. If `requested` is None, lists
+    are sought beside the inputs and in the working folder, and such a list is skipped: with a warning if unreadable.
     """
     paths = _lists_nearby(inputs_path) if requested is None else [Path(path).expanduser() for path in requested]
     unfinished = [rows for rows in (ensemble.failed_inputs, ensemble.pending_inputs) if rows is not None]

@@ -1,4 +1,8 @@
-"""The runs of a simulator, whatever their source."""
+"""The runs of a simulator, whatever their source.
+
+A run is one row of inputs with its output: a curve or a field, given at the points of a grid. A *law* is an input's
+probability distribution. A *masked* point is a grid point at which no run has a value.
+"""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
@@ -48,13 +52,13 @@ class Ensemble:
     failed_inputs, pending_inputs : (runs, inputs)
         The inputs of the failures, and of runs that are planned but not yet made. Laws are inferred from them too.
     levels
-        The words of each input that is a category. `X` holds the number of a run's word among them.
+        The values of each categorical input, such as {"soil": ("clay", "sand")}. `X` holds a run's index into them.
     mask, full_grid
         `mask` marks the points of `full_grid` that no run has. `Y`, `grid` and `weights` leave them out.
     scaled
         True if the weights are one over each column's variance. A study then takes them from its training runs.
     chosen_inputs : (runs, inputs)
-        The inputs of runs that were chosen in the light of others, and so are no sample of the laws.
+        The inputs of runs that were chosen to improve a surrogate, and so are no random sample of the laws.
     """
 
     X: Array
@@ -79,7 +83,7 @@ class Ensemble:
     full_grid: Array | None = None
     scaled: bool = False
     chosen_inputs: Array | None = None
-    _field: dict[str, Any] | None = None  # see `Simulator._field`
+    _field: dict[str, Any] | None = None  # the random field that the inputs generate, if any; see `Simulator._field`
 
     @property
     def chosen(self) -> Array:
@@ -95,7 +99,10 @@ class Ensemble:
 
 
 def without_coded_failures(ensemble: Ensemble) -> Ensemble:
-    """Return the ensemble with the runs that hold a failure code or a fill value moved to its `failures`."""
+    """Return the ensemble with the runs whose output is a failure code, such as -1 throughout, moved to `failures`.
+
+    A fill value within an output counts too. Either must lie far from the other runs.
+    """
     reasons = coded_failures(ensemble.Y)
     if not reasons:
         return ensemble
@@ -108,7 +115,7 @@ def without_coded_failures(ensemble: Ensemble) -> Ensemble:
 
 
 def with_mask(ensemble: Ensemble, mask: Array, full_grid: Array) -> Ensemble:
-    """Return the ensemble with `mask` and `full_grid` recorded, and a note. `Y` must already lack those points."""
+    """Return the ensemble with `mask`, `full_grid` and a note, if any point is masked. `Y` must already lack these."""
     if not mask.any():
         return ensemble
     note = f"{mask.sum():,} of the {len(mask):,} grid points have no value in any run, and are masked."

@@ -1,4 +1,8 @@
-"""An ensemble from the runs that a user already has."""
+"""An ensemble from the runs that a user already has, in files or in memory.
+
+The runs have two *sides*, inputs and outputs. A *quantity* is one named output, such as a flux, where a file holds
+several. The *grid* is the times or positions at which an output is given.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -52,7 +56,7 @@ class FileSource(RunFiles):
         In a folder or a long table: the columns of the grid and of the values, and a number of evenly spaced points to
         interpolate to.
     chosen
-        Tables of the inputs of runs that were chosen in the light of others, and not drawn at random.
+        Tables of the inputs of runs that were chosen to improve a surrogate, and not drawn at random.
     read, read_inputs, read_outputs
         `ReadOptions` for all the files, and those that override them for one side.
     """
@@ -76,7 +80,11 @@ class FileSource(RunFiles):
         return replace(ensemble, notes=tuple(dict.fromkeys(notes)), warnings=sentences([*of_reading, *of_chosen_runs]))
 
     def _with_advice(self, error: InputError, form: str) -> InputError:
-        """Return the error with the `form` that the outputs were taken for, and with settings that read the files."""
+        """Return the error, extended by the layout `form` that the outputs were taken for, if that is known.
+
+        If some settings would mend the error, the result is a `ChoiceError` that offers them. Small files are read
+        again to find such settings.
+        """
 
         def load_with(setting: dict[str, Any]) -> Ensemble:
             return joined_ensemble(Reader(self._with_setting(setting)).read())
@@ -96,7 +104,7 @@ class FileSource(RunFiles):
         return all(file.is_file() for file in files) and sum(file.stat().st_size for file in files) < _MOST_BYTES_TRIED
 
     def _with_setting(self, setting: dict[str, Any]) -> Self:
-        """Return a copy with these options changed. A key such as "read_inputs.header" is one within another."""
+        """Return a copy with these options changed. The key "read_inputs.header" sets `header` in `read_inputs`."""
         source = self
         for key, value in setting.items():
             name, _, inner_name = key.partition(".")
@@ -123,7 +131,7 @@ def _summary(ensemble: Ensemble) -> str:
         output = f"{len(grid):,} dates from {first} to {last}"
     else:
         output = f"{len(grid):,} grid points from {grid[0]:.6g} to {grid[-1]:.6g}"
-    if labels.output != "output":
+    if labels.output != "output":  # the default title, which says nothing
         output += f", of {labels.output}"
     names = listing(labels.inputs or ensemble.input_names)
     return f"Read {len(ensemble):,} runs of {len(ensemble.input_names):,} inputs ({names}) and {output}."

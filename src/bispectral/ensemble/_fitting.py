@@ -1,4 +1,8 @@
-"""Setting up a surrogate for an ensemble."""
+"""Setting up a surrogate for an ensemble.
+
+*Laws* are the inputs' probability distributions. The *mask* marks grid points at which no run has a value. *Chosen*
+runs were picked to improve a surrogate, and not drawn at random. *Levels* are the values of categorical inputs.
+"""
 
 from typing import Any
 
@@ -30,7 +34,7 @@ def surrogate_for(surrogate: BispectralSurrogate, ensemble: Ensemble, independen
 def input_arguments(ensemble: Ensemble) -> dict[str, Any]:
     """Return the keyword arguments of `BispectralSurrogate.fit` that describe the ensemble's inputs.
 
-    They cover all runs, also those that the fit is not given, and hold no output.
+    The arguments cover all runs, also the failed ones and those not yet made (pending), and hold no output.
     """
     pending = [] if ensemble.pending_inputs is None else [ensemble.pending_inputs]
     planned = np.vstack([ensemble.X, *pending])

@@ -1,4 +1,8 @@
-"""Inputs and outputs that were read from files, as an ensemble without the runs and points that cannot be used."""
+"""Inputs and outputs that were read from files, as an ensemble without the runs and points that cannot be used.
+
+A *gap* is NaN, inf or an empty cell. A grid point at which no run has a value is *masked*: the point is dropped, and
+fails no run. `runs.matching.rows` gives, for each row of outputs, its row of inputs or None.
+"""
 
 from collections import Counter
 from dataclasses import replace
@@ -30,7 +34,8 @@ _BANDS = 16  # of columns, in which a large table's rows are reordered, so that 
 def joined_ensemble(runs: MatchedRuns) -> Ensemble:
     """Return the ensemble, in the order of the inputs. The outputs' values may be overwritten on the way.
 
-    A run with a gap in its inputs or outputs is a failure. Rows after the last output have not been run yet.
+    A run with no output, or with a gap in its inputs or outputs, is a failure. But the rows of inputs after the last
+    one that has an output count as not yet run. Raise `InputError` if no run is complete.
     """
     outputs, inputs = runs.outputs, _without_empty_columns(runs.inputs)
     X, Y = inputs.values, outputs.values
@@ -47,6 +52,7 @@ def joined_ensemble(runs: MatchedRuns) -> Ensemble:
     for output, row in enumerate(runs.matching.rows):
         if row is not None:
             output_of_run[row] = output
+    # Not strict, since the outputs may have no ids.
     if unmatched := [name for name, row in zip(outputs.ids or (), runs.matching.rows, strict=False) if row is None]:
         notes.append(f"Left out, with no inputs: {listing(unmatched)}.")
     n_run = np.flatnonzero(output_of_run >= 0)[-1] + 1
@@ -79,6 +85,7 @@ def joined_ensemble(runs: MatchedRuns) -> Ensemble:
         notes=tuple(notes),
         failed_inputs=_complete_rows(X[list(reasons)]),
         pending_inputs=_complete_rows(X[n_run:]),
+        # The values of categorical inputs. Not strict, since a table without categories may list no levels at all.
         levels={name: levels for name, levels in zip(names, inputs.levels, strict=False) if levels},
     )
     return without_coded_failures(with_mask(ensemble, mask, grid))
@@ -94,7 +101,7 @@ def _input_names(inputs: RunTable) -> tuple[str, ...]:
 
 
 def _without_empty_columns(inputs: RunTable) -> RunTable:
-    """Drop the inputs that no run has a value for. The others keep their names, also those such as x3."""
+    """Drop the inputs that no run has a value for, unless all are so. The others keep their names: x3 stays x3."""
     is_empty = np.isnan(inputs.values).all(axis=0)
     if is_empty.all() or not is_empty.any():
         return inputs
@@ -112,9 +119,9 @@ def _run_ids(inputs: RunTable) -> Array:
 
 
 def _grid_and_labels(outputs: RunTable, mask: Array, weights: Array | None) -> tuple[Array, Array, Labels, str]:
-    """Return the grid and its weights, with the masked points; their labels; and a note on where they came from.
+    """Return the grid and its weights, both still with the masked points; the labels; and a note on the grid's source.
 
-    `weights` are those that the user has given, which come before the grid's own.
+    `weights` are the user's own quadrature weights, which override any that came with the grid.
     """
     grid, names, points = outputs.grid, outputs.names or (), len(mask)
     title = outputs.title
@@ -131,7 +138,7 @@ def _grid_and_labels(outputs: RunTable, mask: Array, weights: Array | None) -> t
 
     if grid is None:
         nodes, weights = grid_and_weights(None, weights, points)
-        if names[:1] == ("1",):
+        if names[:1] == ("1",):  # the header counts from 1, so the points do too
             nodes = nodes + 1
         labels = Labels(title or "output", points=names if len(names) > 1 and not is_numbering(names) else ())
         return nodes, weights, labels, f"No grid is given: the outputs are numbered, with {rule}."
@@ -146,7 +153,11 @@ def _grid_and_labels(outputs: RunTable, mask: Array, weights: Array | None) -> t
 def _reasons_for_failure(
     X: Array, names: tuple[str, ...], outputs: RunTable, output_of_run: Array, mask: Array
 ) -> dict[int, str]:
-    """Return, by the row of `X`, why a run cannot be used: it has no output, or a gap outside the `mask`."""
+    """Return, by the row of `X`, why a run cannot be used.
+
+    Its output is unreadable or absent, or it has a gap in its inputs, or in its outputs outside the `mask`.
+    `output_of_run` (runs,) is each run's row of `outputs`, or -1 for none.
+    """
     Y = outputs.values
     n_gaps = np.zeros(len(Y), dtype=int)
     for output in np.flatnonzero(~np.isfinite(Y @ np.ones(len(mask)))).tolist():  # a sum needs no copy of Y
@@ -184,7 +195,7 @@ def _submatrix(Y: Array, rows: Array, is_kept: Array) -> Array:
     result = Y.reshape(-1)[: len(rows) * len(columns)].reshape(len(rows), -1)
     for position, row in enumerate(np.sort(rows)):
         result[position] = Y[row].take(columns)
-    if (np.diff(rows) < 0).any():
+    if (np.diff(rows) < 0).any():  # the rows were wanted in another order than rising
         order, band = np.argsort(np.argsort(rows)), len(columns) // _BANDS + 1
         for start in range(0, len(columns), band):
             result[:, start : start + band] = result[order, start : start + band]

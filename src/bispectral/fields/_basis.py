@@ -1,4 +1,7 @@
-"""The Karhunen-Loeve basis of a stationary Gaussian field, on the cell centres of a line or of a rectangle."""
+"""The Karhunen-Loeve basis of a stationary Gaussian field, on the cell centres of a line or of a rectangle.
+
+A rectangle is also called a *section*. `terms` is the number of leading eigenpairs of the covariance that are kept.
+"""
 
 import numpy as np
 import scipy
@@ -36,6 +39,7 @@ def eigenpairs(covariance: Covariance, length: float, cells: int, terms: int) ->
             operator = scipy.sparse.linalg.LinearOperator(
                 (cells, cells), lambda vector: linalg.matmul_toeplitz(first_row, vector), dtype=float
             )
+            # A fixed start makes the result repeatable, and a slanted one holds both even and odd eigenfunctions.
             values, vectors = scipy.sparse.linalg.eigsh(operator, terms, v0=np.linspace(1, 2, cells))
     values, vectors = values[::-1][:terms], vectors[:, ::-1][:, :terms]
     return _without_noise(values), np.ascontiguousarray(vectors * np.where(vectors[0] < 0, -1, 1) / np.sqrt(width))
@@ -65,7 +69,8 @@ def section_eigenpairs(
     variances = scipy.fft.rfft2(kernel * (1 - lag_x / nx) * (1 - lag_y / ny)).real[wave_x, wave_y]
     # The floor lets the tilt order the cosines whose variance is mere rounding.
     ranked = np.argsort(-(variances + 1e-9 * variances.max()) * tilt, kind="stable")
-    symmetry = (2 * (wave_x % 2) + wave_y % 2)[ranked]
+    symmetry = (2 * (wave_x % 2) + wave_y % 2)[ranked]  # 0 to 3: even or odd along x, and along y
+    # With many terms, a family gets twice as many cosines as the terms that it could have to supply.
     families = [ranked[symmetry == k][: max(_COSINES, 2 * terms)] for k in np.unique(symmetry)]
 
     matrices = _galerkin_matrices(kernel, shape, families, tilt)

@@ -9,7 +9,10 @@ _MAX_CELLS = 1_000_000  # along x; it refuses a mistyped count
 
 
 def checked_shape(cells: int, cells_y: int | None, height: float | None, numbers_per_cell: int) -> tuple[int, ...]:
-    """Return the field's shape, (nx,) or (nx, ny). Refuse bad counts, and a section that would not fit in memory."""
+    """Return the field's shape, (nx,) or (nx, ny). Refuse bad counts, and a section that would not fit in memory.
+
+    `numbers_per_cell` is how many float64 values, of 8 bytes each, the caller will need for each cell.
+    """
     check_number("cells", cells, at_least=2, at_most=_MAX_CELLS, whole=True)
     if height is None:
         refuse_in_a_column("cells_y", cells_y)

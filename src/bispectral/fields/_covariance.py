@@ -14,7 +14,7 @@ from bispectral._support.checks import check_number
 class Covariance(abc.ABC):
     """A kernel of unit variance. A new one is a frozen dataclass that defines `correlation`.
 
-    In a section, a distance along y counts `correlation_length / correlation_length_y` times.
+    In a section (2D), a distance along y is first multiplied by `correlation_length / correlation_length_y`.
     """
 
     correlation_length: float = 10.0  # m

@@ -1,4 +1,4 @@
-"""Porosity fields that are given, not random."""
+"""Porosity fields that are given, not random. The rock is a *column* (1D) or, with a `height`, a *section* (2D)."""
 
 from dataclasses import KW_ONLY, dataclass
 
@@ -32,10 +32,11 @@ class UniformField:
 
 @dataclass(frozen=True)
 class FileField:
-    """One porosity a cell, read from a file. In a column, that is the table's `column`, or its only one.
+    """A porosity for each cell, read from a file.
 
-    The values run from the inlet onwards. With a `height` the file holds an array (nx, ny), or a table with the columns
-    x, y and `column`. Coordinates must be those of equal cells that fill `length` by `height`.
+    In 1D the file is a table. Its column named `column`, or its only one, holds the values from the inlet onwards.
+    With a `height` the file holds an array (nx, ny), or a table with the columns x, y and `column`. Coordinates must be
+    those of equal cells that fill `length` by `height`.
     """
 
     path: str
@@ -46,7 +47,7 @@ class FileField:
     height: float | None = None  # m
 
     def realize(self) -> Array:
-        """Read the file, and return the porosity as (cells,) or (nx, ny)."""
+        """Read the file, and return the porosity as (cells,) or (nx, ny). Only in 2D is its range checked here."""
         if self.height is None:
             return read_column(self.path, self.column, self.read)
         porosity = read_map(self.path, self.column, (self.length, self.height), self.read)

@@ -1,4 +1,7 @@
-"""The paper's random porosity field."""
+"""The paper's random porosity field, as a truncated Karhunen-Loeve (KL) expansion.
+
+The rock is a *column* (1D) or, with a height, a *section* (2D). A *law* is a probability distribution.
+"""
 
 import functools
 import math
@@ -20,7 +23,7 @@ from bispectral.fields._covariance import Covariance, Exponential
 _TABLE_REACH = 8.0
 _TABLE_POINTS = 2**15 + 1
 # If the terms hold less of the field's variance than this, the summary says so. It is a judgement: the default column
-# holds 97%, the section of the experiment 88%, and that section with a correlation length of 10 m only 64%.
+# holds 97%, the section of the built-in experiment 88%, and that section with a correlation length of 10 m only 64%.
 _ENOUGH_VARIANCE = 0.8
 
 
@@ -67,6 +70,7 @@ class PorosityField:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one field: (cells,), or in a section (cells, cells along y)."""
+        # An allowance for computing the basis: three arrays (cells, terms), and 40 numbers a cell besides.
         return checked_shape(self.cells, self.cells_y, self.height, numbers_per_cell=40 + 3 * self.terms)
 
     @property
@@ -102,7 +106,7 @@ class PorosityField:
         z = np.asarray(gaussian, dtype=float)
         far = np.abs(z) > _TABLE_REACH
         position = (np.where(far, 0, z) + _TABLE_REACH) * ((_TABLE_POINTS - 1) / (2 * _TABLE_REACH))
-        row = np.minimum(position.astype(int), _TABLE_POINTS - 2)
+        row = np.minimum(position.astype(int), _TABLE_POINTS - 2)  # so that row + 1 exists
         table = _quantile_table(self.alpha, self.beta)
         below = table[row]
         porosity = below + (position - row) * (table[row + 1] - below)
@@ -111,7 +115,7 @@ class PorosityField:
 
 def truncation_notes(basis: Array) -> tuple[str, ...]:
     """Return a note if the KL `basis` (cells, terms) leaves out much of the field's variance, and else no note."""
-    share = np.square(basis).sum() / len(basis)
+    share = np.square(basis).sum() / len(basis)  # the mean variance of a cell, which is 1 with all terms
     if share >= _ENOUGH_VARIANCE:
         return ()
     return (

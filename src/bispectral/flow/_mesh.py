@@ -2,7 +2,8 @@
 
 The rock is a column (1D) or a vertical or horizontal section (2D). A *row* is the cells at one y, from the inlet to the
 outlet, and a column is a mesh of one row. A *line* is a run of cells that are neighbours in memory: the whole of a
-column, or the cells along a section's shorter side. Every mass and flux is divided by the area of the whole left edge.
+column, or the cells along a section's shorter side. Every mass and flux is divided by the area of the whole left edge,
+x = 0, where the inlet lies. A *vector* is WIDTH neighbouring cells in one SIMD register.
 """
 
 import math
@@ -48,14 +49,14 @@ class Faces(NamedTuple):
 class Mesh(NamedTuple):
     """The rock on the mesh. The cells are numbered line by line, and a section's lines follow its shorter side.
 
-    Arrays over the cells are padded to whole vectors, and by a line and a vector more: with zeros here, and with the
-    outlet's state among the unknowns. So the outlet of a column is simply the face after its last cell.
+    Arrays over the cells are padded to whole vectors, and by a line and a vector more. The padding is zero, except that
+    `at_rest` and the unknowns hold the outlet's state there. So a column's outlet is just the face after its last cell.
     """
 
     cells: int
     shape: tuple[int, int]  # cells along x and y
     strides: tuple[int, int]  # from a cell to the next along x and y
-    line: int  # from a cell to its neighbour in the next line; 0 in a column
+    line: int  # the cells in a line, and so the stride to the next line; 0 in a column
     pore_volume: Array  # m3/m2
     at_rest: Array  # the hydrostatic pressure, in Pa
     along: Faces  # from each cell to the next of its line
@@ -91,7 +92,7 @@ def padded_zeros(rows: int, cells: int) -> Array:
     """
     length = (math.ceil(cells / WIDTH) + 1) * WIDTH
     memory = np.zeros(rows * length + WIDTH)
-    start = -memory.ctypes.data // memory.itemsize % WIDTH
+    start = -memory.ctypes.data // memory.itemsize % WIDTH  # the first index whose address is a multiple of a vector
     return memory[start : start + rows * length].reshape(rows, length)
 
 
@@ -140,6 +141,7 @@ def _mesh(model: FlowModel, porosity: Array, permeability: Array) -> Mesh:
         line = max(strides)
         top = model.height if model.gravity_y < 0 else 0.0
         outlet_pressure += model.water_density * model.gravity_y * ((np.arange(ny) + 0.5) * dy - top)
+        # The inlet covers the lowest rows, and the last of them perhaps in part.
         inlet = np.clip(model.inlet_share * ny - np.arange(ny), 0, 1) / (model.inlet_share * ny)
 
     # One aligned block holds the pore volume, the pressure at rest, and three arrays for each set of faces.
@@ -192,7 +194,7 @@ def _stepping(model: FlowModel, fluids: Fluids) -> Stepping:
         order=2 if model.scheme == "bdf2" else 1,
         newton=model.nonlinear == "newton",
         tolerance=float(model.tolerance),
-        density_scale=float(min(solubility, built_up or solubility)),
+        density_scale=float(min(solubility, built_up or solubility)),  # `built_up` is 0 without injection
         nonlinear_tolerance=float(model.nonlinear_tolerance * tightening),
         min_tolerance_factor=1.0 if is_column else _SECTION_MIN_TOLERANCE_FACTOR,
         first_step=float(model.first_step),

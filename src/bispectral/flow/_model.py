@@ -1,4 +1,7 @@
-"""The settings of the flow problem and of its solver."""
+"""The settings of the flow problem, two-phase flow of water and hydrogen in rock, and of its solver.
+
+The rock is a *column* (1D) or a *section* (2D). The *inlet* is at x = 0, and the *outlet* at x = `length`.
+"""
 
 import functools
 import math
@@ -71,15 +74,15 @@ class FlowModel:
     final_time: float = 1e6
 
     mobility: str | None = None  # at a face: "upwind", or "centred" as far as is safe; None centres in a section only
-    scheme: str = "bdf2"
-    nonlinear: str = "newton"
+    scheme: str = "bdf2"  # or "euler", which is implicit too
+    nonlinear: str = "newton"  # or "fixed_point"
     tolerance: float = 1e-4  # local time error in stored mass, over the solubility
     nonlinear_tolerance: float = 1e-2  # last change of either pressure, over `initial_pressure`
     first_step: float = 20.0
     max_step: float = 5e4
     max_iterations: int = 20  # in one step, before the step is cut
     max_steps: int = 1_000_000
-    output_intervals: int = 400
+    output_intervals: int = 400  # sets the spacing of `output_times`
 
     def __post_init__(self) -> None:
         for name in _POSITIVE:

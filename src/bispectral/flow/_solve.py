@@ -1,4 +1,8 @@
-"""Solve the flow problem for one porosity field or many."""
+"""Solve the flow of water and hydrogen through rock, for one porosity field or many.
+
+The rock is a *column* (1D) or, with a height, a *section* (2D). Hydrogen enters at the *inlet*, x = 0, and leaves at
+the *outlet*. A *curve* is an output over time, and a *profile* is the gas saturation of every cell at one time.
+"""
 
 import itertools
 import math
@@ -37,8 +41,8 @@ class Solution:
 
     In a section, a curve is the mean over the inlet or over the outlet.
 
-    A balance is the largest mass imbalance of any step, over all the hydrogen injected, or for water over the
-    volume which that hydrogen would fill as gas at the initial pressure.
+    A balance is the largest mass imbalance after any step. `hydrogen_balance` is divided by all the hydrogen injected,
+    and `water_balance` by the volume which that hydrogen would fill as gas at the initial pressure.
     """
 
     times: Array  # years
@@ -69,6 +73,7 @@ def solve(
 
     A leading axis holds several runs. The permeability (m2) follows Kozeny-Carman unless it is given. Saturation
     profiles are kept at `profile_times`: by default those of the paper's three that the solve reaches.
+    Raise `ConvergenceError` if any run cannot reach the final time.
 
     >>> round(float(solve(np.full(200, 0.15)).inlet_saturation.max()), 4)
     0.0172
@@ -81,13 +86,14 @@ def solve(
     times = model.output_times()
     dimensions = _dimensions(model)
     runs, shape = fields.shape[:-dimensions], fields.shape[-dimensions:]  # `runs` is () for a single field
+    # The profiles count twice, since they are copied into the order of `profile_times` at the end.
     check_memory(shape, math.prod(runs) * (n_profiles * math.prod(shape) * 2 + _N_CURVES * len(times)))
     sides = (model.length, model.height or 0.0)
-    centres = [(np.arange(n) + 0.5) * side / n for n, side in zip(shape, sides, strict=False)]
+    centres = [(np.arange(n) + 0.5) * side / n for n, side in zip(shape, sides, strict=False)]  # a column has only x
 
     from bispectral.flow import kernels  # imported late, since it loads numba
 
-    nx, ny = (*shape, 1)[:2]
+    nx, ny = (*shape, 1)[:2]  # a column has ny = 1
     curves = np.empty((*runs, _N_CURVES, len(times)))
     profiles = np.empty((*runs, n_profiles, nx, ny))
     counts = np.empty((3, *runs), dtype=int)
@@ -118,11 +124,12 @@ def solve(
 
 def _place_of_largest_correction(correction: Array, mesh: Mesh, fluids: Fluids, centres: list[Array]) -> str:
     """Return, as text, the coordinates of the cell in which the last iteration changed a pressure most."""
+    # The rows are the liquid pressure and the dissolved density, which Henry's law turns into a gas pressure.
     pressure_change = np.abs(correction[:, : mesh.cells]) * [[1], [fluids.pressure_per_density]]
     worst = pressure_change.max(axis=0).argmax()
     return ", ".join(
         f"{name} = {along[worst // stride % len(along)]:.4g} m"
-        for name, along, stride in zip("xy", centres, mesh.strides, strict=False)
+        for name, along, stride in zip("xy", centres, mesh.strides, strict=False)  # a column has only x
     )
 
 
@@ -132,7 +139,7 @@ def _dimensions(model: FlowModel) -> int:
 
 
 def check_memory(shape: tuple[int, ...], results: int = 0) -> None:
-    """Refuse a mesh, (nx,) or (nx, ny), on which a solve and this many numbers of results would not fit in memory."""
+    """Raise `InputError` if a solve on a mesh (nx,) or (nx, ny), and `results` floats more, would not fit in memory."""
     factors_per_cell = 4 * min(shape) if len(shape) > 1 else 0  # a dense block for each line of a section
     numbers = math.prod(shape) * (_NUMBERS_PER_CELL + factors_per_cell) + results
     cause = f"A solve on {' x '.join(f'{count:,}' for count in shape)} cells"
@@ -175,11 +182,11 @@ def _check_profile_times(profile_times: ArrayLike | None, model: FlowModel) -> A
 def compile_once(model: FlowModel) -> None:
     """Fill numba's cache for the model's geometry, by a tiny solve.
 
-    If the cache lies beside the source and is newer, do nothing: that saves the second that loading numba takes.
+    If a cache beside the source files is newer than all of them, do nothing, which saves the time of loading numba.
     """
     folder = Path(__file__).parent
     dimensions = _dimensions(model)
     last_edit = max(path.stat().st_mtime for path in folder.rglob("*.py"))
     index_files = folder.glob(f"kernels/__pycache__/*.{_GEOMETRIES[dimensions]}-*.py3{sys.version_info.minor}.nbi")
     if not any(path.stat().st_mtime > last_edit for path in index_files):
-        solve(np.full((8, 2)[:dimensions], 0.15), FlowModel(height=model.height))
+        solve(np.full((8, 2)[:dimensions], 0.15), FlowModel(height=model.height))  # 8 or 8 x 2 cells of any porosity

@@ -1,4 +1,8 @@
-"""`bispectral calibrate`: a calibration as a tracked job."""
+"""`bispectral calibrate`: the posterior of a surrogate's inputs given measurements, as a job logged to MLflow.
+
+A *quantity* is one measured output, with a surrogate of its own. The *discrepancy* is a smooth error of the simulator
+itself. An *observable* is a number taken from a curve, such as its peak. A *finding* is a warning kept as data.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -46,6 +50,7 @@ def calibrate(job: Job) -> None:
             models = [bispectral.load(path) for path in predict.models]
             log.info("%s\n", "\n".join(note for observations in data for note in observations.notes))
             predictors = _checked_predictors(models, predict.fixed or {}, data)
+            # A short fingerprint of the files, by which a rerun can tell that they have changed.
             digest = "-".join(file_digest(path)[:8] for keys in quantities for path in (keys.model, keys.observations))
             if tracked and tracked.data_changed(digest):
                 warn(_DATA_CHANGED)
@@ -56,13 +61,16 @@ def calibrate(job: Job) -> None:
         metrics = write_report(posterior, job.folder, name, forecasts)
         summary = summary_text(posterior, forecasts)
         if tracked:
-            tracked.log(metrics, {}, {DATA_TAG: digest}, note=summary.partition("\n")[0])
+            tracked.log(metrics, {}, {DATA_TAG: digest}, note=summary.partition("\n")[0])  # {}: no series of metrics
         posterior._check_converged()
         log.info("%s\nReport: %s", summary, job.folder.path / "report.html")
 
 
 def _read_quantity(keys: QuantityKeys) -> Observations:
-    """Load one quantity's surrogate and read its measurements. A given discrepancy is scaled by `factor` with them."""
+    """Load one quantity's surrogate and read its measurements.
+
+    `keys.factor` converts the file's unit to the surrogate's, and so also scales a discrepancy given as a number.
+    """
     not_for_reading = ("model", "observations", "discrepancy", "discrepancy_length")
     options = {key: value for key, value in vars(keys).items() if key not in not_for_reading}
     data = read_observations(keys.observations, bispectral.load(keys.model), **options)
@@ -75,7 +83,8 @@ def _checked_predictors(
 ) -> list[_Predictor]:
     """Return each of the `models` with the `fixed` inputs that it takes.
 
-    Raise `InputError`, before any time is spent on sampling, if one of them could not take the posterior of `data`.
+    Raise `InputError`, before any time is spent on sampling, if a model could not take the posterior of `data`,
+    or if no model takes one of the `fixed` inputs.
     """
     calibrated = [observations.model for observations in data]
     laws = {name: law for model in calibrated for name, law in zip(model.input_names_, model.laws_, strict=True)}
@@ -95,7 +104,7 @@ def _checked_predictors(
 def _forecasts(
     posterior: Posterior, predictors: list[_Predictor], observables: dict[str, Observable], thresholds: dict[str, float]
 ) -> list[Forecast]:
-    """Return the forecast of each predictor, or none without convergence. One that is refused gives only a warning."""
+    """Return each predictor's forecast, or none without convergence. An `InputError` skips one, with a warning."""
     if not posterior.converged:
         return []
     forecasts = []

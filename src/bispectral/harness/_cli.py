@@ -1,4 +1,7 @@
-"""The `bispectral` command. Each subcommand imports what it needs, and no more."""
+"""The `bispectral` command. Each subcommand imports what it needs, and no more.
+
+Some subcommands pass their arguments on to Hydra, where an *override* is a KEY=VALUE that changes the config.
+"""
 
 import argparse
 import dataclasses
@@ -51,13 +54,13 @@ _COMMANDS = {
 
 
 def _help_options(examples: list[str]) -> dict[str, Any]:
-    """Return the options of an `ArgumentParser` whose help ends with these examples, and that takes no short forms."""
+    """Return the options of an `ArgumentParser` whose help ends with these examples, and takes no abbreviations."""
     epilog = "examples:\n" + "\n".join(f"  bispectral {line}" for line in examples)
     return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
 
 
 def _parser() -> argparse.ArgumentParser:
-    """Return the parser of all commands. Those that Hydra parses are here only to be listed in the help."""
+    """Return the parser of all commands. Hydra parses run, simulate and calibrate, which are here only for the help."""
     parser = argparse.ArgumentParser(
         "bispectral",
         description="Uncertainty quantification of simulators with many inputs and curve- or field-valued outputs.",
@@ -123,7 +126,7 @@ def _split_off_paths(words: list[str], most: int) -> tuple[list[str], list[str]]
         elif "=" in word:
             is_path = os.path.exists(word)
         else:
-            deletes_a_key = word.startswith("~") and "/" not in word
+            deletes_a_key = word.startswith("~") and "/" not in word  # ~key is Hydra's, and ~/runs.csv is a path
             is_path = not word.startswith("-") and not deletes_a_key
         if is_path and len(paths) < most:
             paths.append(word)
@@ -144,7 +147,7 @@ def _dispatch(arguments: list[str]) -> None:
         from bispectral.harness._job_commands import calibrate
 
         paths, rest = _split_off_paths(arguments[1:], len(arguments))
-        if len(paths) % 2 or not arguments[1:]:
+        if len(paths) % 2 or not arguments[1:]:  # the paths come in pairs; overrides alone may name the files too
             parser.error("calibrate needs a surrogate and its observations: calibrate MODEL OBSERVATIONS")
         calibrate(paths, rest)
         return
@@ -158,7 +161,7 @@ def _dispatch(arguments: list[str]) -> None:
         paths, rest = _split_off_paths(arguments[1:], 2)
         if not paths:
             parser.error(f"fit needs a file of runs, and {parsed.inputs} is none")
-        _job_commands.fit(paths[0], paths[-1], rest)
+        _job_commands.fit(paths[0], paths[-1], rest)  # a single path holds both the inputs and the outputs
     elif parsed.command == "predict":
         options = {option.name: getattr(parsed, option.name) for option in dataclasses.fields(ReadOptions)}
         _table_commands.predict(parsed.model, parsed.inputs, parsed.output, parsed.band, options, parsed.ids)

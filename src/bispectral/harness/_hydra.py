@@ -1,6 +1,7 @@
 """Running the commands `run`, `simulate` and `calibrate` as Hydra apps, and putting Hydra's errors into one line.
 
 An override is a KEY=VALUE of the command line. With -m, Hydra runs a sweep: a job for each combination of the values.
+A law is an input's probability distribution, which `with_whole_laws` keeps from being merged with an earlier one.
 """
 
 import contextlib
@@ -83,8 +84,8 @@ class _JobError(BispectralError):
 def _run_job(task: str, config: DictConfig) -> Any:
     """Return the result of `bispectral.harness._<task>.<task>(job)`, which is imported late to keep --help quick.
 
-    An error of ours or of the system ends a single job with one line. In a sweep, any error is logged, left in the
-    sweep's folder .failed for `launch` to collect, and raised as a `_JobError`.
+    Outside a sweep, a `BispectralError` or an `OSError` exits with one line, and any other error is raised. In a sweep,
+    any error is logged, left in the sweep's folder .failed for `launch` to collect, and raised as a `_JobError`.
     """
     settings = HydraConfig.get()
     prepare_output()
@@ -146,6 +147,7 @@ def launch(command: str, config_name: str, arguments: list[str]) -> None:
         files = sorted(Path(error.args[1]).glob(f".failed/{_sweep_id()}-*.txt"))
         raise BispectralError("\n".join(file.read_text(encoding="utf-8") for file in files) or str(error)) from None
     except Exception as error:
+        # These two are the launchers of sweeps, and raise when a job's process dies. The cause ends their message.
         if type(error).__module__.partition(".")[0] not in ("submitit", "joblib"):
             raise
         raise BispectralError(f"A job of the sweep ended with no result: {str(error).strip()[-1500:]}") from None
@@ -214,14 +216,14 @@ def _explain(error: Exception, config_name: str, overrides: list[str]) -> InputE
         if re.match(rf"({USER_MAPPINGS}|ensemble\.cluster)\b", key):
             return InputError(f"{key} is a new key; add it with a plus: +{key}=...")
         return unknown_key_error(key, _known_keys(config_name, overrides))
-    message = text[:400]
+    message = text[:400]  # an unknown error and its cause are cut short, since they may quote a whole config
     if error.__cause__:
         message += f": {' '.join(str(error.__cause__).split())[:200]}"
     return InputError(message)
 
 
 def _known_keys(config_name: str, overrides: list[str]) -> list[str]:
-    """Return the sections and dotted keys of the config, with the built-in options that these overrides name."""
+    """Return the config's sections and dotted keys. Only overrides that pick a built-in file (surrogate=auto) apply."""
     groups = [word for word in overrides if (CONF / f"{word.lstrip('+').replace('=', '/', 1)}.yaml").is_file()]
     is_built_in = (CONF / f"{config_name}.yaml").is_file()
     values: Any = OmegaConf.to_container(_compose(config_name if is_built_in else "config", groups))

@@ -25,14 +25,14 @@ from bispectral.harness.config import decode_names, escape_interpolations, flatt
 SWEEP_VARIABLE = "BISPECTRAL_SWEEP"  # an id, then the keys swept on the command line; workers inherit it
 log = logging.getLogger("bispectral")
 
-# The overrides that a run's name leaves out: they do not bear on the surrogate or the posterior, or they are files and
-# definitions, for which the name has a word of its own.
+# The overrides that an MLflow run's name leaves out. Some do not bear on the surrogate or the posterior. The others are
+# files and definitions, for which the `words` of `Job.run_name` stand.
 _NOT_IN_NAME = re.compile(
     r"(tracking|analysis)\b|ensemble\.(jobs|backend|scheduler|cache_dir|progress|keep)$"
     r"|source(\.(inputs|outputs|laws|function|label|grid_label))?$|(model|observations|also|predict\..*)$"
 )
-# So that a name stays legible in a table of runs, it is cut to so many characters; and a value in it that is longer
-# than the second number keeps only its end, which tells paths apart.
+# So that a name stays legible in a table of runs, it is cut to MOST_NAME_LENGTH characters. A value in it that is
+# longer than _MOST_VALUE_LENGTH keeps only its end, which tells paths apart.
 MOST_NAME_LENGTH = 200
 _MOST_VALUE_LENGTH = 24
 _KEPT_VALUE_END = 20
@@ -98,6 +98,7 @@ class Job:
         for override in hydra.overrides.task:
             key, _, value = override.lstrip("+~").partition("=")
             overrides[decode_names(key)] = without_secrets(decode_names(value))
+        # Groups with a slash, such as hydra/launcher, are left out.
         choices = {group: option for group, option in hydra.runtime.choices.items() if "/" not in group and option}
         folder = RunFolder(Path(hydra.runtime.output_dir))
         if hydra.mode != RunMode.MULTIRUN:
@@ -130,13 +131,14 @@ class Job:
     @property
     def swept(self) -> list[str]:
         """The keys that this job's sweep varies."""
-        return decode_names(self.sweep).split()[1:] if self.sweep else []
+        return decode_names(self.sweep).split()[1:] if self.sweep else []  # the first word is the sweep's id
 
     def parameters(self, hidden_defaults: Mapping[str, Any], unused_sections: tuple[str, ...] = ()) -> dict[str, str]:
         """Return the MLflow parameters: the groups' options, and the config's values by their dotted keys.
 
         These are left out unless they were overridden: empty values, values that equal their entry in
-        `hidden_defaults`, and all of `tracking` and of the `unused_sections`.
+        `hidden_defaults`, all of `tracking` and of the `unused_sections`, and the options of the groups `ensemble` and
+        `analysis`. The `_target_` keys are always left out.
         """
         hidden_groups = ("ensemble", "analysis", "tracking", *unused_sections)
         parameters = {group: option for group, option in self.choices.items() if group in self.overrides}

@@ -22,7 +22,10 @@ def fit(inputs: str, outputs: str, arguments: list[str]) -> None:
 
 
 def calibrate(paths: list[str], arguments: list[str]) -> None:
-    """Run a calibration. `paths` name surrogates and their observations in turns, unless the overrides name them."""
+    """Run a calibration. `paths` is [surrogate, observations, surrogate, observations, ...], or empty.
+
+    The pairs after the first become the config's list `also`; raise `InputError` if `arguments` set that too.
+    """
     from bispectral.harness._hydra import launch, quoted
 
     pairs = list(zip(map(quoted, paths[::2]), map(quoted, paths[1::2]), strict=True))
@@ -39,7 +42,10 @@ def calibrate(paths: list[str], arguments: list[str]) -> None:
 
 
 def rerun(run_id: str, folder: str, arguments: list[str]) -> None:
-    """Run a job again from the config that it logged to the store in `folder`, which may be a URI."""
+    """Run a job again from the config that it logged to the MLflow store in `folder`, which may be a URI.
+
+    Raise `InputError` for an override of a whole config group, such as surrogate=auto: the logged config has no groups.
+    """
     from omegaconf import OmegaConf
 
     from bispectral.harness._hydra import CONF, launch
@@ -53,7 +59,7 @@ def rerun(run_id: str, folder: str, arguments: list[str]) -> None:
     name, config = _logged_name_and_config(run_id, folder)
     config.tracking.update(escape_interpolations({"dir": folder, "uri": None, "run_name": f"{name} again"}))
     _link_field_to_solver(config)
-    config.defaults = ["_hydra", "_self_"]
+    config.defaults = ["_hydra", "_self_"]  # Hydra's own settings from conf/_hydra.yaml, and then the logged values
     with tempfile.TemporaryDirectory() as scratch:
         OmegaConf.save(config, Path(scratch, "logged.yaml"))
         os.environ[RERUN_VARIABLE] = run_id
@@ -82,12 +88,13 @@ def _logged_name_and_config(run_id: str, folder: str) -> tuple[str, Any]:
 def _link_field_to_solver(config: Any) -> None:
     """Restore the links that a logged config has resolved, so that the field follows an override of the solver.
 
-    A key of the field counts as linked if it has the solver's value.
+    The links are interpolations, such as field.length: ${solver.length}. A key of the field counts as linked if it has
+    the solver's value.
     """
     if "field" not in config:
         return
     for key, solver_key in _LINKS_TO_SOLVER.items():
-        if key in config.field and config.field[key] == config.solver.get(solver_key, ...):
+        if key in config.field and config.field[key] == config.solver.get(solver_key, ...):  # ... equals no value
             config.field[key] = f"${{solver.{solver_key}}}"
 
 

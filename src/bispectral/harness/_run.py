@@ -1,4 +1,7 @@
-"""`bispectral run`: a study as a tracked job."""
+"""`bispectral run`: a study, from the simulator's runs to the surrogate and its report, as a job logged to MLflow.
+
+A *sweeper*, such as Optuna's, runs many jobs and may tune the config by the metric that each returns: the *objective*.
+"""
 
 import contextlib
 import hashlib
@@ -19,7 +22,7 @@ from bispectral.study import AnalysisSettings
 _DATA_CHANGED = Finding(
     "rerun_data_changed", "The runs differ from the original's: its files, simulator or libraries have changed."
 )
-# The error from cross-validation, so that a sweeper which tunes by it leaves the test runs unseen.
+# The surrogate's relative error by cross-validation, so that a sweeper which tunes by it leaves the test runs unseen.
 _DEFAULT_OBJECTIVE = "e_rel_cv"
 # The settings that are logged as parameters even at their defaults, since they define a study.
 _ALWAYS_LOGGED = ("solver.scheme", "solver.nonlinear", "ensemble.size", "ensemble.seed", "ensemble.design")
@@ -60,7 +63,10 @@ def run(job: Job) -> float | list[float]:
 
 
 def _objective(job: Job, metrics: dict[str, float]) -> float | list[float]:
-    """Return the metric that the key `objective` names, or a list of them if it names a list."""
+    """Return the metric that the key `objective` names, or a list of them if it names a list.
+
+    Raise `InputError` for an unknown name, and for a metric that is NaN if a sweeper is to steer by it.
+    """
     requested = job.config.get("objective", _DEFAULT_OBJECTIVE)
     names = requested if isinstance(requested, list) else [requested]
     for name in names:

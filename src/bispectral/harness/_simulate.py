@@ -1,6 +1,7 @@
-"""`bispectral simulate`: one flow solve as a tracked job.
+"""`bispectral simulate`: one solve of hydrogen flow through rock, as a job logged to MLflow.
 
-The domain is a line, or a section in two dimensions if the flow model has a height.
+The domain is a line, or a section in two dimensions if the flow model has a height. A *curve* is an output over time,
+and a *profile* is the gas saturation of every cell at one time.
 """
 
 import dataclasses
@@ -46,9 +47,11 @@ def simulate(job: Job) -> None:
     realizations = None
     if isinstance(field, PorosityField):
         check_memory(field.shape)
+        # Realization k is row k of the random design of the field's standard normal coefficients xi.
         n_runs = job.config["realization"] + _REALIZATIONS
         xi = design([Law("norm")] * field.terms, n_runs, seed=job.config["ensemble"]["seed"])
         realizations = field.realize(xi[-_REALIZATIONS:])
+    # With None for the permeability, it follows from the porosity by Kozeny-Carman's law.
     porosity, permeability = check_rock(field.realize() if realizations is None else realizations[0], None, model)
 
     from bispectral._report import png
@@ -80,7 +83,7 @@ def simulate(job: Job) -> None:
             lines += truncation_notes(field.basis)
         log.info("%s\nFiles: %s", " ".join(lines), folder.path)
         if tracked:
-            tracked.log(metrics, {}, {}, summary)
+            tracked.log(metrics, {}, {}, summary)  # no series of metrics, and no tags
 
 
 def _read_config(config: dict[str, Any]) -> tuple[FlowModel, Any, TrackingSettings]:
@@ -104,7 +107,7 @@ def _drop_study_keys(job: Job) -> None:
     field_keys = [key.name for key in dataclasses.fields(target_class("field", job.config["field"]))]
     unused = [f"field.{key}" for key in ("covariance", "cells", "cells_y") if key not in field_keys]
     for key in ("surrogate", "qoi", "analysis", "ensemble.size", "ensemble.test", *unused):
-        if not any(f"{typed}.".startswith(f"{key}.") for typed in job.overrides):
+        if not any(f"{typed}.".startswith(f"{key}.") for typed in job.overrides):  # the key itself, or one under it
             section, _, name = key.rpartition(".")
             values = job.config[section] if section else job.config
             values.pop(name, None)

@@ -1,4 +1,7 @@
-"""Opening the MLflow store: the local one, wherever its folder has moved, or a server."""
+"""Opening the MLflow store: the local one, wherever its folder has moved, or a server.
+
+A *run* here is MLflow's record of one job, and its *artifacts* are the files logged with it.
+"""
 
 import contextlib
 import logging
@@ -112,7 +115,7 @@ class Store:
         """Return the store at `uri`, or at MLFLOW_TRACKING_URI, or else in `folder`, which may itself be a URI."""
         if "://" in folder:
             uri = uri or folder
-            folder = "mlruns"
+            folder = "mlruns"  # the default folder, for the lock
         path = Path(folder).resolve()
         uri = uri or os.environ.get("MLFLOW_TRACKING_URI")
         if not uri:
@@ -123,9 +126,9 @@ class Store:
         return cls(uri, path, local=False)
 
     def link(self, experiment: str, run: str = "", port: int = UI_PORT) -> str:
-        """Return the web address of an experiment's runs, or of one `run`, in the view for classic experiments.
+        """Return the web address of an experiment's runs, or of one `run`, in MLflow's view for machine learning.
 
-        Both go by their ids. Unless the store is a server, the address is that of `bispectral ui` on `port`.
+        `experiment` and `run` are ids. Unless the store is a server, the address is that of `bispectral ui` on `port`.
         """
         base = f"http://127.0.0.1:{port}"
         if self.is_server:
@@ -233,7 +236,7 @@ class Store:
                 ).fetchone()
                 old = default.rpartition("/")[0]
                 if old.endswith("/artifacts"):  # any other root is not this package's, and is left alone
-                    for table, column in columns:
+                    for table, column in columns:  # replace the prefix `old` of each path by `here`
                         database.execute(
                             f"UPDATE {table} SET {column} = :here || substr({column}, :length + 1) "
                             f"WHERE substr({column} || '/', 1, :length + 1) = :old || '/'",

@@ -1,4 +1,8 @@
-"""The commands that write a CSV table, and start no Hydra job and no MLflow run: predict, design and suggest."""
+"""The commands that write a CSV table, and start no Hydra job and no MLflow run: predict, design and suggest.
+
+A *law* is an input's probability distribution, and *levels* are the values of a discrete input. The *band* is the
+interval around a predicted curve. A *chosen* run is picked to improve the surrogate, and a *drawn* run is random.
+"""
 
 import os
 import sys
@@ -24,8 +28,9 @@ _BATCH_VALUES = 2_000_000
 def predict(model_path: str, inputs: str, output: str, level: float | None, options: dict[str, Any], ids: bool) -> None:
     """Write a saved surrogate's curves to `output`: a header of the grid, then a row for each row of the file `inputs`.
 
-    With a `level`, the limits of that band go to two files beside it. `options` are those of `ReadOptions`, for the
-    inputs. With `ids`, each row starts with its run's id, or else its number.
+    With a `level`, such as 0.9, that band's limits go beside `output`: for a.csv, to a_lower.csv and a_upper.csv.
+    `options` are those of `ReadOptions`, for the inputs. With `ids`, each row starts with its run's id, or else its
+    number. Raise `InputError` rather than overwrite a file that is being read.
     """
     import bispectral
     from bispectral.surrogate import domain_of
@@ -68,7 +73,7 @@ def predict(model_path: str, inputs: str, output: str, level: float | None, opti
 def _grid_header(model: "BispectralSurrogate") -> list[Any]:
     """Return a column title for each grid point: its date, its coordinate, or its coordinates as "(x y)"."""
     grid = model.full_grid_
-    if model.origin:
+    if model.origin:  # the date from which the grid counts days
         return dates_after(model.origin, grid)
     if grid.ndim == 1:
         return grid.tolist()
@@ -101,7 +106,8 @@ def write_design(output: str, overrides: list[str], config_dir: str | None) -> N
 def write_suggestion(model_path: str, runs: int, output: str, seed: int, posterior: str | None) -> None:
     """Write the inputs of the next `runs` runs for a saved surrogate, among the samples in `posterior` if it is given.
 
-    Those that were chosen, and not drawn at random, are also listed in a file beside `output`, for `fit` to find.
+    `posterior` is the path of a calibration's samples. The runs that were chosen, and not drawn at random, are also
+    listed in a `.chosen` file beside `output`, for `fit` to find. Raise `InputError` if `output` exists.
     """
     import bispectral
     from bispectral.ensemble import CHOSEN_SUFFIX

@@ -1,4 +1,7 @@
-"""Logging a job to MLflow. Its files are on disk first, so a store that fails can lose nothing."""
+"""Logging a job to MLflow. The job's files are on disk first, so a store that fails can lose nothing.
+
+A *job* is one execution of a command, a *run* is MLflow's record of it, and a *sweep* is several jobs from one command.
+"""
 
 from __future__ import annotations
 
@@ -57,7 +60,7 @@ class TrackedRun:
             run = self._client.create_run(experiment, tags=tags, run_name=self._unique_name(experiment, name))
             self._id = run.info.run_id
             self.link = store.link(experiment, self._id)
-            valid = {
+            valid = {  # MLflow allows only some characters in a key
                 re.sub(r"[^\w.\- ]", "_", key)[:_MOST_KEY_LENGTH]: value[:_MOST_PARAMETER_LENGTH]
                 for key, value in parameters.items()
             }
@@ -65,7 +68,7 @@ class TrackedRun:
             self._upload()
 
     def _tags(self, experiment: str, job: Job) -> dict[str, str]:
-        """Return a new run's tags: its folder and process, and any commit, sweep and run that it repeats."""
+        """Return a new run's tags: its folder and process, and any git commit, sweep's parent run and repeated run."""
         tags = {"mlflow.source.name": "bispectral", "mlflow.source.type": "LOCAL", "folder": str(job.folder.path)}
         tags |= process_tags()
         if job.folder.commit:
@@ -84,7 +87,7 @@ class TrackedRun:
         except BispectralError:
             raise
         except Exception as error:
-            reason = without_secrets(" ".join(str(error).split()))[-200:]
+            reason = without_secrets(" ".join(str(error).split()))[-200:]  # the cause usually stands at the end
             raise StorageError(
                 f"Cannot log to MLflow at {without_secrets(self._store.uri)} ({reason}). {remedy}."
             ) from error
@@ -94,7 +97,7 @@ class TrackedRun:
         return self._as_storage_error(f"The results are safe in {self._folder.path}")
 
     def _experiment_id(self, name: str) -> str:
-        """Return the id of the MLflow experiment of this name, which is created if there is none."""
+        """Return the id of the MLflow experiment of this name. Create a missing one, and refuse a deleted one."""
         experiment = self._client.get_experiment_by_name(name)
         if experiment is None:
             return self._client.create_experiment(name, self._store.artifact_location())
@@ -138,8 +141,8 @@ class TrackedRun:
         """Log the finite metrics, each of the `series` by step, the tags, `note` as the description, and new files."""
         from mlflow.entities import Metric, RunTag
 
-        now = int(1000 * time.time())
-        values = [(key, value, 0) for key, value in metrics.items()]
+        now = int(1000 * time.time())  # in milliseconds
+        values = [(key, value, 0) for key, value in metrics.items()]  # a single metric is logged at step 0
         values += [(key, value, step) for key, line in series.items() for step, value in enumerate(line, 1)]
         as_text = re.sub(r"([\\`*\[\]<>!])", r"\\\1", note)  # the UI reads a description as Markdown
         with self._logging_results():
@@ -153,7 +156,7 @@ class TrackedRun:
     def log_dataset(self, name: str, digest: str, ensemble: Ensemble, source: Mapping[str, Any]) -> None:
         """Record the ensemble as the run's dataset: where it is from, its columns and its size, but not its values.
 
-        `source` is the config's section of that name.
+        `source` is the config's section `source`, which names the files or the simulator.
         """
         from mlflow.entities import Dataset, DatasetInput, InputTag
 

@@ -1,4 +1,4 @@
-"""`bispectral ui`: MLflow's web interface on the store, on loopback."""
+"""`bispectral ui`: MLflow's web interface on the store of logged runs, reachable from this machine only."""
 
 import contextlib
 import http.client
@@ -22,7 +22,8 @@ _VIEW = "bispectral"  # the name under which the view of the runs table is saved
 def serve(folder: str, port: int) -> None:
     """Print the address of the newest runs once the server answers, and serve until interrupted.
 
-    `folder` may be a URI. For a store that is a server already, only its address is printed.
+    `folder` may be a URI. A view of the runs table is first saved in the store. If the store is a server already, its
+    address is then printed, and no other server is started.
     """
     check_number("--port", port, at_least=1, at_most=65535)
     store = Store.at(folder)
@@ -31,7 +32,7 @@ def serve(folder: str, port: int) -> None:
     with store.opened() as client:
         experiments = [experiment.experiment_id for experiment in client.search_experiments()]
         newest = client.search_runs(experiments, max_results=1)
-        experiment = newest[0].info.experiment_id if newest else "0"
+        experiment = newest[0].info.experiment_id if newest else "0"  # MLflow's default experiment
         client.set_experiment_tag(experiment, f"mlflow.sharedViewState.{_VIEW}", _runs_table_view())
     link = f"{store.link(experiment, port=port)}&viewStateShareKey={_VIEW}"
     if store.is_server:
@@ -43,7 +44,7 @@ def serve(folder: str, port: int) -> None:
 def _check_port_is_free(port: int) -> None:
     """Raise `InputError` unless a server could listen on this port."""
     with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # a port that was just closed counts as free
         try:
             probe.bind((_HOST, port))
         except OSError as error:
@@ -79,13 +80,15 @@ def _run_server(store: Store, port: int, link: str) -> None:
 
 def _runs_table_view() -> str:
     """Return a saved view of the runs table as JSON. MLflow's own view cuts the names short, and shows no metric."""
+    # The surrogate's relative error and explained variance on the test runs, the inputs kept by screening, and the
+    # output's Karhunen-Loeve modes.
     metrics = [f"metrics.`{name}`" for name in ("e_rel_test", "q2_test", "n_inputs_kept", "n_modes")]
     name = "attributes.`Run Name`"
     return json.dumps(
         {
             "selectedColumns": metrics,
             "columnOrder": [name, *metrics],
-            "columnWidths": {name: 380} | dict.fromkeys(metrics, 125),
+            "columnWidths": {name: 380} | dict.fromkeys(metrics, 125),  # in pixels
         }
     )
 

@@ -27,7 +27,7 @@ def signature(model: bispectral.BispectralSurrogate) -> Any:
 
     from bispectral.surrogate import domain_of
 
-    outputs = Schema([TensorSpec(np.dtype(float), (-1, len(model.full_grid_)))])
+    outputs = Schema([TensorSpec(np.dtype(float), (-1, len(model.full_grid_)))])  # -1: any number of runs
     return ModelSignature(input_schema(model.input_names_, domain_of(model).levels), outputs)
 
 
@@ -61,7 +61,7 @@ def _bypass_mlflow_input_check() -> None:
     if check := getattr(pyfunc, "_validate_prediction_input", None):
 
         def check_unless_ours(data: Any, params: Any, *details: Any, **named: Any) -> Any:
-            """Call MLflow's check, unless the flavor, which follows the two schemas, is this module's name."""
+            """Call MLflow's check, unless the model's flavor is this module. `details` is two schemas, then flavor."""
             is_ours = __name__ in (*details[2:], named.get("flavor"))
             return (data, params) if is_ours else check(data, params, *details, **named)
 

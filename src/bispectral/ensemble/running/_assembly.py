@@ -24,6 +24,7 @@ def assemble(
 ) -> tuple[Array, Array, Array, Array, dict[int, str]]:
     """Return the runs' sorted indices, their outputs (runs, points), the grid, its weights, and each misfit's reason.
 
+    `blocks` are groups of runs whose outputs have one shape, and an index is a run's row in the design.
     If `grid` is None, it is derived from the runs. Runs on grids of their own are interpolated, never extrapolated.
     Misfits are left out of the indices and outputs. `blocks` is emptied on the way, to free its memory.
     """
@@ -35,7 +36,7 @@ def assemble(
     grid, weights = grid_and_weights(grid, weights, points)
 
     indices = np.sort(np.concatenate([block.indices for block in blocks]))
-    check_size(len(indices), 0, points)
+    check_size(len(indices), 0, points)  # 0 inputs: only the outputs are allocated here
     Y = np.empty((len(indices), points))
     misfits: dict[int, str] = {}
     while blocks:
@@ -87,7 +88,10 @@ def _output_shape(block: Block) -> Shape:
 
 
 def _majority_shape(blocks: list[Block]) -> Shape | None:
-    """Return the commonest output shape, or None if bringing a grid is commoner. A tie goes to the earliest run."""
+    """Return the commonest shape of bare outputs, or None if more runs have a grid of their own than have that shape.
+
+    A tie goes to the earliest run.
+    """
     counts: Counter[Shape | None] = Counter()
     for block in sorted(blocks, key=lambda block: block.indices.min()):
         shape = _output_shape(block) if block.grids is None else None
@@ -109,7 +113,7 @@ def _grid_from_runs(blocks: list[Block], shape: Shape | None) -> Array | None:
     grids = [grid_of_run[index] for index in sorted(grid_of_run)]  # in the design's order, whichever finished first
     if grids[0].ndim > 1 or len(grids[0]) == 1:  # a mesh, or a single point, cannot be interpolated
         return grids[0]
-    return common_grid(grids, None)[0]
+    return common_grid(grids, None)[0]  # None: the points of a typical run, and not even steps
 
 
 def _misfit_reason(shape: Shape, majority_shape: Shape | None, points: int) -> str | None:

@@ -3,6 +3,9 @@
 Together those are the cache's *identity*, whose digest names the folder. Runs are added as new files and never
 rewritten, so readers need no lock and a crash can spoil nothing. A stored run that turns out to be useless is not
 deleted either: an empty `.rejected` file marks it. docs/formats.md lists the files.
+
+*Laws* are the inputs' probability distributions, and the *quantity* is the one output of a run that is studied. An
+`ExternalSimulator` wraps a user's function, program or server. A *sequential* design chooses its runs batch by batch.
 """
 
 import contextlib
@@ -35,7 +38,7 @@ _FOLDER_DIGITS, _FILE_DIGITS = 20, 8
 # A stored run counts only if its inputs match the design's to this share of each input's range. That allows for the
 # rounding of another SciPy's quantiles, and for nothing else.
 _INPUT_TOLERANCE = 1e-10
-# So many of the newest caches are searched for a forerunner of a new one. The search only serves a log message.
+# So many of the newest caches are searched for one with a new cache's inputs and design. That only serves a message.
 _CACHES_TO_COMPARE = 50
 _log = logging.getLogger("bispectral")
 
@@ -101,7 +104,11 @@ class Cache:
                     path.rename(path.with_suffix(".damaged"))
 
     def _load(self, path: Path, markers: set[str]) -> None:
-        """Add one file's runs to `blocks` or to `unusable`. `markers` are the names of all `.rejected` files."""
+        """Add one file's runs to `blocks` or to `unusable`. `markers` are the names of all `.rejected` files.
+
+        A run is skipped if it lies beyond the design, is loaded already, is rejected, has other inputs than its row of
+        the design, or was stored without the quantity.
+        """
         simulator = self._simulator
         output = simulator.output_name()
         is_external = isinstance(simulator, ExternalSimulator)
@@ -175,7 +182,8 @@ class Cache:
         """Return the inputs of the batch that follows the first `n_before` runs of a sequential design.
 
         `plan` holds the settings that affect the choice. The first call for a plan stores what `choose` returns, and
-        later calls read that, so a study that is started again makes the same runs.
+        later calls read that, so a study that is started again makes the same runs. A damaged file is set aside with a
+        warning, and the batch is chosen again.
         """
         plan_digest = _digest(plan, _FILE_DIGITS)
         path = self.folder / f"batch-{plan_digest}-{n_before:08d}.npz"
@@ -183,7 +191,7 @@ class Cache:
             with self.writing():
                 if not path.exists():  # another study may have stored it while this one waited for the lock
                     if not any(self.folder.glob(f"batch-{plan_digest}-*.npz")):
-                        self._log_other_plans(plan["plan"], n_before)
+                        self._log_other_plans(plan["plan"], n_before)  # the quantity for which runs are chosen
                     write_archive(path, _BATCH_FORMAT, _BATCH_VERSION, plan, {"inputs": choose()})
         try:
             with read_archive(path, _BATCH_FORMAT, _BATCH_VERSION) as (_, arrays):
@@ -224,11 +232,15 @@ class Cache:
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
-        """Hold the folder's lock, so that no run is solved twice. The system frees it if the holder dies."""
+        """Create the folder with its identity.json, and hold its lock, so that no run is solved twice.
+
+        This waits for any other holder; the system frees the lock of one that dies. On leaving, half-written files are
+        deleted.
+        """
         lock = filelock.FileLock(self.folder / "lock")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            lock.acquire(timeout=0)
+            lock.acquire(timeout=0)  # first without waiting, so that a wait can be announced
         except filelock.Timeout:
             _log.info("Another study is solving this ensemble; waiting for it.")
             lock.acquire()
@@ -247,7 +259,7 @@ class Cache:
         if result.outputs:  # they may yet serve another quantity, or other reading options
             with RunWriter(self.folder) as writer:
                 writer.add(result, self._X[result.index])
-            if not result.lacks_quantity:
+            if not result.lacks_quantity:  # else unmarked, so that reading the run shows that the request is at fault
                 self._mark_rejected(result.index, writer.last_file)
 
     def reject(self, reasons: dict[int, str]) -> None:

@@ -37,7 +37,7 @@ class DaskBackend(ParallelBackendBase):
         self._running: set[distributed.Future] = set()
 
     def effective_n_jobs(self, n_jobs: int) -> int:
-        """Return any number but one, at which joblib would run the tasks itself. The scheduler sets the real number."""
+        """Return 2, since at 1 joblib would run the tasks itself. The scheduler sets the real number of workers."""
         return 2
 
     def submit(self, func: Callable[[], Any], callback: Callable[[Any], None]) -> distributed.Future:

@@ -1,4 +1,9 @@
-"""Filling a design with outputs: take the runs that the cache has, solve the rest, and keep count of failures."""
+"""Filling a design with outputs: take the runs that the cache has, solve the rest, and keep count of failures.
+
+A *design* is the table of inputs, and a run's *index* is its row. A *law* is an input's probability distribution. A run
+may give several named outputs, or *quantities*, of which one is studied. A *masked* point is a grid point at which no
+run has a value.
+"""
 
 import contextlib
 import logging
@@ -63,7 +68,7 @@ class DesignFiller:
         return design(list(self.inputs.values()), size, seed=seed, method=method, correlation=self.ranks)
 
     def cache(self, X: Array) -> Cache:
-        """Return the cache of the design `X`, with nothing read yet. The identity made here is a stored format."""
+        """Return the cache of the design `X`, with nothing read yet. The identity names its folder on disk."""
         settings = self.settings
         # A Latin hypercube of another size has other rows. The other designs only grow, so all sizes share a cache.
         size = settings.size if settings.design == "latin_hypercube" else None
@@ -73,18 +78,21 @@ class DesignFiller:
             "design": [settings.design, settings.seed, size],
         }
         if self.ranks is not None:
-            identity["design"].append(self.ranks.round(10).tolist())
-        if not type(self.simulator).__module__.startswith("bispectral."):
+            identity["design"].append(self.ranks.round(10).tolist())  # rounded, so that the last bits do not count
+        if not type(self.simulator).__module__.startswith("bispectral."):  # two users' classes may share an identity
             identity["class"] = type(self.simulator).__qualname__
         return Cache(Path(settings.cache_dir), identity, X, self.simulator)
 
     def fill(self, X: Array) -> Ensemble:
-        """Return the ensemble of the design `X` (runs, inputs). A run's id is its row, and a row of NaN is no run."""
+        """Return the ensemble of the design `X` (runs, inputs). A run's id is its row, and a row of NaN is no run.
+
+        Raise `SimulationError` if too many runs fail, and `ChoiceError` if most lack the requested quantity.
+        """
         cache = self.cache(X)
         cache.refresh()
         _check_requested_quantity(cache)
         if cache.missing(self._failures):
-            if self._pool is None:
+            if self._pool is None:  # nothing has been solved yet
                 self.simulator.check(tuple(self.inputs))
             cache.log_what_changed()
             with cache.writing():
@@ -95,7 +103,10 @@ class DesignFiller:
         return self._build_ensemble(X, cache)
 
     def _solve_missing(self, X: Array, cache: Cache) -> None:
-        """Solve the runs that the cache lacks, and store their outputs or their failures."""
+        """Solve the runs that the cache lacks, and store their outputs or their failures.
+
+        Unless `retry_failed` is set, a run that failed in an earlier study counts as failed without being tried.
+        """
         from bispectral.ensemble.running._workers import Task, open_pool, run_all  # a full cache needs no joblib
 
         settings = self.settings
@@ -138,7 +149,7 @@ class DesignFiller:
                     cache.refresh()
 
     def _build_ensemble(self, X: Array, cache: Cache) -> Ensemble:
-        """Return the ensemble of the cache's runs. Stored runs that cannot be used become failures."""
+        """Return the ensemble of the cache's runs. Unusable ones become failures; raise `SimulationError` if all do."""
         unusable = {index: str(error) for index, error in cache.unusable.items() if index not in self._failures}
         cache.reject(unusable)
         self._record_failures(unusable, cache)
@@ -176,7 +187,7 @@ class DesignFiller:
         """Return the usable runs' indices and outputs, the grid, its weights, and the mask of points that no run has.
 
         The outputs leave out the masked points; the grid and the weights do not. A run that does not fit the grid, or
-        that has NaN at another point, is recorded as a failure.
+        that has NaN at an unmasked point, is recorded as a failure.
         """
         given_grid, given_weights = self.simulator.output_grid()
         indices, Y, grid, weights, misfits = assemble(cache.blocks, given_grid, given_weights)

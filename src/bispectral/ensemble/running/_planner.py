@@ -1,4 +1,9 @@
-"""The two fits that a sequential design needs: one to choose the next runs, and one to tell when to stop."""
+"""The two fits that a sequential design needs: one to choose the next runs, and one to tell when to stop.
+
+A sequential design adds runs in batches, each chosen from the results so far. Q2 is the share of the output's variance
+that the surrogate predicts on held-out runs. *Field features* are summaries, such as averages, of a random field that
+the inputs generate; a surrogate may regress on them.
+"""
 
 import hashlib
 import warnings
@@ -58,12 +63,12 @@ class Planner:
         X = runs.X[visible]
         Y = without_rounding(runs.Y[visible])
         features = projection_of(self._features, X)
-        structure = structure_of(X)
+        structure = structure_of(X)  # which runs are related, as replicates are
         training = TrainingSet(X, Y, runs.grid, runs.weights, runs.laws, structure.group, structure.copy)
         return choose_runs(training, features, candidates, count, worked=runs.X, failed=runs.failed_inputs)
 
     def q2_lower_limit(self, runs: Ensemble) -> float:
-        """Fit the surrogate to the runs, and return the lower confidence limit of its cross-validated Q2."""
+        """Fit the surrogate to the runs, and return the one-sided 95% lower limit of its cross-validated Q2."""
         folds = self._surrogate.validation_folds or _FALLBACK_FOLDS
         model = surrogate_for(self._surrogate, runs).set_params(validation_folds=folds)
         with warnings.catch_warnings():

@@ -1,4 +1,7 @@
-"""The result of one run, and the files in which the cache stores results (`runs-*.npz` in docs/formats.md)."""
+"""The result of one run, and the files in which the cache stores results (`runs-*.npz` in docs/formats.md).
+
+The *design* is the table of all runs' inputs. A run may give several named outputs; the *quantity* is the one studied.
+"""
 
 import uuid
 from collections import defaultdict
@@ -73,7 +76,7 @@ class RunWriter:
         self._flush()
 
     def add(self, result: RunResult, inputs: Array) -> None:
-        """Take one run with its inputs (inputs,), and write all that wait once they are worth a file."""
+        """Queue one run with its row of `inputs`, and write the queue once it holds enough solving time or bytes."""
         self._waiting.append((result, inputs))
         self._waiting_seconds += result.seconds
         self._waiting_bytes += sum(values.nbytes for values in result.outputs.values())
@@ -95,6 +98,7 @@ class RunWriter:
             names = sorted(results[0].outputs)
             arrays = {f"output.{name}": np.array([result.outputs[name] for result in results]) for name in names}
             arrays |= {"indices": indices, "inputs": np.array(rows)}
+            # The random part keeps apart the files of several writers, and of a run that is solved again.
             path = self._folder / f"runs-{indices.min():08d}-{uuid.uuid4().hex[:12]}.npz"
             write_archive(path, FORMAT, VERSION, {"outputs": names}, arrays)
             self.last_file = path.stem

@@ -1,4 +1,8 @@
-"""The entry point that runs a simulator over a design of its inputs, and returns an ensemble."""
+"""The entry point that runs a simulator over a design of its inputs, and returns an ensemble.
+
+A *law* is an input's probability distribution. A *sequential* design chooses its runs in batches, from the results so
+far, and may stop at a target of Q2: the share of the output's variance that a surrogate predicts on held-out runs.
+"""
 
 import contextlib
 from collections.abc import Mapping
@@ -16,7 +20,10 @@ from bispectral.ensemble.simulators import Simulator
 
 
 def input_laws(simulator: Simulator, laws: Mapping[str, Any] | None) -> dict[str, Law]:
-    """Return the law of each input by name: those that the simulator fixes, or else the declared `laws`."""
+    """Return the law of each input by name: those that the simulator fixes, or else the declared `laws`.
+
+    Raise `InputError` if there are both or neither, or if `laws` has the catch-all key "_default_".
+    """
     if not isinstance(laws, Mapping | None):
         raise InputError("laws must map each input's name to its law, such as {'k': Law('norm')}.")
     fixed_laws = simulator.laws()
@@ -44,16 +51,17 @@ def run_ensemble(
 
     `correlation` has the rank correlations of the inputs, as a matrix or as {"a": {"b": 0.5}}.
 
-    `test` and `surrogate` serve only a sequential design. That ends with `test` random runs, within its budget: by
-    default a fifth of all runs, or none if there are fewer than 50. The `surrogate`, by default `regression="auto"`,
-    gives the field features by which runs are chosen, and is fitted to check `target_q2`.
+    `test` and `surrogate` serve only a sequential design. Such a design ends with `test` random runs, within its
+    budget: by default a fifth of all runs, or none if there are fewer than 50. The `surrogate`, by default
+    `regression="auto"`, is fitted to check `target_q2`. Its `features`, which summarise a random field of the inputs,
+    guide the choice of runs.
     """
     if not isinstance(simulator, Simulator):
         raise InputError(f"{simulator!r} is no Simulator; for a function, use FunctionSimulator('file.py:function').")
     inputs = input_laws(simulator, laws)
     settings = settings or EnsembleSettings()
     grid = simulator.output_grid()[0]
-    check_size(settings.size, len(inputs), 1 if grid is None else len(grid))
+    check_size(settings.size, len(inputs), 1 if grid is None else len(grid))  # an unknown grid has at least 1 point
     ranks = rank_correlation(declared_copula(correlation, tuple(inputs)))
     with recorded_findings() as findings, contextlib.ExitStack() as stack:
         filler = DesignFiller(simulator, inputs, ranks, settings, stack)

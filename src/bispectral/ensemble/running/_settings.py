@@ -15,8 +15,9 @@ class EnsembleSettings:
     """How many runs, of which design, on which workers. Only the fields before `jobs` affect the results.
 
     A "sequential" design has `size` as its budget. It adds `batch` runs at a time, by default a fifth of those so far,
-    and stops early once the lower limit of Q2 reaches `target_q2`. Its runs are chosen for the quantity that is
-    studied; give another's name as `plan` to use the runs that were chosen for that.
+    and stops early once Q2, the cross-validated share of variance that the surrogate explains, has a one-sided 95%
+    lower limit of `target_q2` or more. Its runs are chosen for the output quantity that is studied; `plan="flux"`
+    uses instead the runs that were chosen for the quantity "flux".
     """
 
     size: int = 550

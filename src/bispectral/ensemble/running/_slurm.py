@@ -21,8 +21,8 @@ with unittest.mock.patch("signal.signal"):
     from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 
 _LOOPBACK = "127.0.0.1"
-# So many rounds of jobs may end with no run finished. A job may be unlucky, but a wall time that is too short for one
-# run would have jobs submitted for ever.
+# So many rounds, each of as many jobs as were requested, may end with no run finished. A job may be unlucky, but a wall
+# time that is too short for one run would have jobs submitted for ever.
 _MAX_FRUITLESS_ROUNDS = 3
 # squeue is shared by many users, so the wait between polls grows from one second to this, by a second in every thirty.
 _MAX_POLL_SECONDS = 30
@@ -40,6 +40,7 @@ def _cluster_options(requested: dict[str, Any], logs: Path) -> dict[str, Any]:
     """
     options: dict[str, Any] = {"cores": 1, "memory": "2GB", "log_directory": str(logs), "job_name": "bispectral"}
     options |= {key: value for key, value in requested.items() if value is not None}
+    # Port 0 is any free port.
     scheduler = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"} | options.get("scheduler_options", {})
     worker = ["--no-dashboard", "--dashboard-address", f"{_LOOPBACK}:0", *options.get("worker_extra_args", ())]
     if "interface" not in options and not scheduler.keys() & {"host", "interface"}:
@@ -139,11 +140,12 @@ def slurm_workers(requested: dict[str, Any], jobs: int, logs: Path) -> Iterator[
     """Submit `jobs` Slurm jobs, yield a joblib backend on them and their number of workers, and then cancel them.
 
     `requested` holds the user's arguments of `SLURMCluster`, and `logs` is the default folder for the jobs' logs.
+    Raise `InputError` if the jobs cannot be started, and `SimulationError` if they keep ending with no run finished.
     """
     options = _cluster_options(requested, logs)
     if not shutil.which("sbatch"):
         raise InputError("There is no sbatch here; start the study on a login node of the cluster.")
-    logs.mkdir(mode=0o700, parents=True, exist_ok=True)
+    logs.mkdir(mode=0o700, parents=True, exist_ok=True)  # private, since by default it holds the TLS keys too
     with contextlib.ExitStack() as stack:
         try:
             cluster = stack.enter_context(SLURMCluster(**options))

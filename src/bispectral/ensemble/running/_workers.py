@@ -1,4 +1,7 @@
-"""Running a simulator on joblib's workers, and surviving their deaths."""
+"""Running a simulator on joblib's workers, and surviving their deaths.
+
+The *design* is the table of inputs, and a run's *index* is its row. A *batch* is the runs that a worker gets at once.
+"""
 
 import contextlib
 import os
@@ -42,7 +45,8 @@ class Task:
     input_names
         The name of each column of the design.
     discrete_laws
-        The laws of the discrete inputs, by column. They turn a value into the integer or word that the simulator gets.
+        The distributions of the discrete inputs, by column. Each turns a number of the design into the integer, or the
+        category such as "clay", that the simulator gets.
     keep_all_outputs
         False if only the quantity of interest is to be stored.
     cache_folder
@@ -61,8 +65,8 @@ class Task:
     def run(self, indices: Sequence[int], rows: Array) -> list[RunResult]:
         """Make the runs with these indices and inputs (runs, inputs), and return a result for each.
 
-        If possible, a batch's successful runs are saved here, and return no outputs: one parent that received every
-        output would hold many workers back.
+        With a `cache_folder` and more than one run, the successful runs are saved here, and return no outputs: one
+        parent that received every output would hold many workers back.
         """
         results = (self._run_one(index, row) for index, row in zip(indices, rows.tolist(), strict=True))
         if self.cache_folder is None or len(indices) == 1:
@@ -125,7 +129,8 @@ def open_pool(settings: EnsembleSettings, folder: Path) -> Iterator[Pool]:
     """
     jobs = settings.jobs
     if settings.backend == "loky":
-        # The backend is named: inside another joblib worker the default would be threads.
+        # The backend is named: inside another joblib worker the default would be threads. With `max_nbytes` None,
+        # large arguments are not turned into memory maps.
         options = _STREAMING | {"backend": "loky", "n_jobs": jobs, "max_nbytes": None}
         yield Pool(
             lambda: joblib.Parallel(initializer=follow_parent, initargs=(os.getpid(),), **options),
@@ -162,6 +167,7 @@ def _batches(indices: list[int], largest: int, workers: int) -> list[list[int]]:
     batches = []
     start = 0
     while start < len(indices):
+        # Half of one worker's share of the remaining runs, within the limits.
         size = min(largest, max(smallest, (len(indices) - start) // (2 * workers)))
         batches.append(indices[start : start + size])
         start += size

@@ -1,6 +1,8 @@
 """Any program as a simulator: fill its templates in a fresh folder, start it without a shell, read its output.
 
-The cache stores the bytes of the output file, so that other columns and reading options need no new runs.
+The cache stores the bytes of the output file, so that other columns and reading options need no new runs. The
+*quantity* is the one curve in that file that is studied. The *identity* is all that affects the results, and keys the
+cache. A *word* is one element of a command: the program or an argument.
 """
 
 import contextlib
@@ -38,7 +40,7 @@ class CommandSimulator(ExternalSimulator):
 
     Each of `templates` is written to the run's folder with `{{name}}` or `{{name:.6e}}` replaced by that input's
     value, and so are the arguments. `files` are copied there as they are. The folder is made in `scratch`, and
-    removed afterwards unless `keep_folders`, or the program ends well and its output cannot be used.
+    removed afterwards. It stays with `keep_folders`, and also if the program succeeds but its output cannot be used.
     `grid_column`, `value_column` and `read` say how the output is read.
     """
 
@@ -119,11 +121,14 @@ class CommandSimulator(ExternalSimulator):
         return str(self.quantity or self.value_column or "output")
 
     def _version_1_identity(self) -> dict[str, Any] | None:
-        """Return the identity with its reading options, if any is set: version 1 stored curves, and not files."""
+        """Return the identity with its reading options, or None without any. Caches of version 1 were keyed so."""
         return self._reading_options() or None
 
     def _extract_quantity(self, outputs: Mapping[str, Array]) -> Curve | None:
-        """Read the requested quantity from the stored bytes of the output file, by way of a temporary file."""
+        """Read the requested quantity from the stored bytes of the output file, by way of a temporary file.
+
+        If a curve was stored and not the file, return that curve, or None if there are reading options to apply.
+        """
         if "file" not in outputs:  # a curve was stored, which cannot be read again with other options
             if self._reading_options():
                 return None
@@ -133,7 +138,7 @@ class CommandSimulator(ExternalSimulator):
             path.write_bytes(outputs["file"].tobytes())
             choice = Request(quantity=self.quantity, grid_column=self.grid_column, value_column=self.value_column)
             try:
-                return read_run(load(path, self.read, "Y"), self.read, choice)
+                return read_run(load(path, self.read, "Y"), self.read, choice)  # "Y": a workbook's sheet of outputs
             except InputError as error:
                 error.args = (
                     str(error).replace(f"{folder}{os.sep}", ""),

@@ -1,7 +1,8 @@
 """What the simulators that users bring have in common: a function, a program and a UM-Bridge server.
 
-Their runs may give several quantities. The cache stores them all, and the requested one is extracted on reading. The
-files that they depend on are watched, so that an edit during a study cannot mix two models in one cache.
+A run may give several *quantities*: named outputs, such as a flux and a pressure. The cache stores them all, and the
+requested one is extracted on reading. The files that a simulator depends on are watched, so that an edit during a study
+cannot mix two models in one cache.
 """
 
 import abc
@@ -66,7 +67,7 @@ class ExternalSimulator(Simulator):
         """Read the files `grid` and `weights`, if they are given."""
         if self.grid is None:
             return None, None
-        grid = read_grid(Path(self.grid), ReadOptions(), None)
+        grid = read_grid(Path(self.grid), ReadOptions(), None)  # None: the number of points is not known yet
         weights = read_weights(Path(self.weights), ReadOptions(), len(grid.values)) if self.weights else grid.weights
         return grid.values, weights
 
@@ -92,7 +93,7 @@ class ExternalSimulator(Simulator):
     def _checked_quantity(self, outputs: Mapping[str, Array]) -> Curve | None:
         """Return what `_extract_quantity` does; raise `InputError` if the quantity is empty, infinite or all NaN.
 
-        Some values may be NaN: they are a mask, if they are NaN in every run. The grid must be finite.
+        Some values may be NaN, since a point that is NaN in every run is later left out. The grid must be finite.
         """
         curve = self._extract_quantity(outputs)
         if curve is None:
@@ -112,11 +113,11 @@ class ExternalSimulator(Simulator):
         return self.quantity or "output"
 
     def _version_1_identity(self) -> dict[str, Any] | None:
-        """Return the identity of a cache of format version 1 that serves these reading options, if it is another."""
+        """Return the identity under which a cache of format version 1 holds these runs; None if it is `identity()`."""
         return None
 
     def _watch_dependencies(self, programs: Iterable[str] = ()) -> list[str]:
-        """Start to watch the files of `depends_on` and these `programs`, and return the digests of the former.
+        """Start to watch the files of `depends_on` and these `programs`; return the digests of the former only.
 
         From here on, `_files_unchanged` fails any run that finds one of the files changed.
         """

@@ -1,4 +1,9 @@
-"""The paper's flow problem as a simulator."""
+"""The paper's flow problem, hydrogen injected into water-filled rock, as a simulator.
+
+The rock is a *column* (1D) or, with a height, a *section* (2D). Its porosity is a random field, given by standard
+normal Karhunen-Loeve (KL) coefficients xi. A *curve* is an output over time, and a *profile* is the gas saturation over
+the cells at one time. The *identity* keys the cache of runs.
+"""
 
 import hashlib
 import math
@@ -27,7 +32,7 @@ _CURVE_TITLES = {
 # These curves are cached whatever the quantity of interest, so that a study of one of them solves nothing again.
 _ALWAYS_KEPT = ("inlet_saturation", "outlet_hydrogen_flux", "inlet_gas_pressure")
 PROFILE = "saturation_profile"
-# A column's cache key leaves these out, so that it is the same in every release.
+# Settings that only a section reads. A column's cache key leaves them out, and so is the same in every release.
 _SECTION_SETTINGS = ("height", "inlet_share", "gravity_y", "cells_y", "correlation_length_y")
 # A batch of a section has about this many cells in all. It should take under a second, since a run is stored only with
 # its batch.
@@ -63,7 +68,7 @@ class FlowSimulator(Simulator):
     field: PorosityField = PorosityField()  # noqa: RUF009
     qoi: FlowQoI = FlowQoI()
 
-    batch_size: ClassVar[int] = 150
+    batch_size: ClassVar[int] = 150  # most runs in one task, for a column; a section's is set by its cells, below
 
     def __post_init__(self) -> None:
         if (self.qoi.time or 0) > self.model.final_time:
@@ -86,7 +91,7 @@ class FlowSimulator(Simulator):
         rock = asdict(self.field, dict_factory=as_dict) | {"kernel": type(self.field.covariance).__name__}
         if not all(type(part).__module__.startswith("bispectral.") for part in (self.field, self.field.covariance)):
             # A user's class may change under the same name, so a field that it makes is part of the key.
-            probe = self.field.realize(np.cos(np.arange(self.field.terms)))
+            probe = self.field.realize(np.cos(np.arange(self.field.terms)))  # any fixed, uneven coefficients would do
             rock["probe"] = hashlib.sha256(probe.round(6).tobytes()).hexdigest()
         solver = asdict(self.model, dict_factory=as_dict)
         return {"simulator": "flow", "numerics": NUMERICS_VERSION, "solver": solver, "field": rock}
@@ -125,7 +130,10 @@ class FlowSimulator(Simulator):
         return Labels(f"gas saturation at {self.qoi.time:,.10g} years [-]", ", ".join(axes) or "x [m]", axes=axes)
 
     def _field(self) -> dict[str, Any]:
-        """Describe the porosity field. Its table spans eight standard deviations of the Gaussian field either way."""
+        """Return the porosity field's title, cell centres and KL basis, and a table (2, 801) of its transform.
+
+        The table's rows are values of the Gaussian field, to eight standard deviations either way, and their porosity.
+        """
         gaussian = np.linspace(-8, 8, 801) * np.linalg.norm(self.field.basis, axis=1).max()
         table = np.array([gaussian, self.field.transform(gaussian)])
         return {"title": "porosity [-]", "cells": self.field.centres, "basis": self.field.basis, "table": table}
@@ -137,7 +145,7 @@ def _profile_name(time: float) -> str:
 
 
 def _column_settings(items: list[tuple[str, Any]]) -> dict[str, Any]:
-    """Return a dataclass's items as a dict for a column's identity: without a section's, or an unset `mobility`."""
+    """Return a dataclass's items as a dict for a column's identity, less `_SECTION_SETTINGS` and mobility=None."""
     return {key: value for key, value in items if key not in _SECTION_SETTINGS and (key, value) != ("mobility", None)}
 
 

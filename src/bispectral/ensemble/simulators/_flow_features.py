@@ -1,4 +1,8 @@
-"""Field features for the flow problem: summaries of the rock that a surrogate may regress on, beside the inputs xi."""
+"""Field features for the flow problem: summaries of the rock that a surrogate may regress on, beside the inputs.
+
+The inputs are the Karhunen-Loeve coefficients of the rock's random porosity. The rock is a *column* (1D) or, with a
+height, a *section* (2D). Hydrogen enters at the inlet, x = 0.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""An importable Python function as a simulator."""
+"""An importable Python function as a simulator.
+
+A *quantity* is one named output of the function. A run's stored `outputs` hold the quantities, perhaps a shared "grid",
+and entries that start with #: "#grid flux" is the grid of "flux" alone, and "#dates grid" marks "grid" as dates.
+"""
 
 import os
 from collections.abc import Mapping
@@ -25,9 +29,9 @@ _TRIMMED = "#trimmed"
 class FunctionSimulator(ExternalSimulator):
     """Calls `function(x, **options)`, named as `module:function` or `file.py:function`, in a child process.
 
-    `x` holds the inputs in the order of their laws. The function returns a number, an array, a tuple
+    `x` holds the inputs in the order in which they are declared. The function returns a number, an array, a tuple
     `(grid, values)`, or a dict of such quantities, which may share one called `grid`.
-    The cache follows its file and the files beside it that it imports.
+    An edit to the function's file, or to a file beside it that it imports, starts a new cache.
     """
 
     function: str
@@ -84,7 +88,10 @@ class FunctionSimulator(ExternalSimulator):
         return requested_quantity(names, self.quantity or default, self.function)
 
     def _extract_quantity(self, outputs: Mapping[str, Array]) -> Curve | None:
-        """Return the requested quantity, on its own grid or on the shared one if that fits. None if it was dropped."""
+        """Return the requested quantity, on its own grid or on the shared one if that fits.
+
+        Return None if `keep=qoi` has dropped the quantity. Raise `InputError` for a grid that fits no quantity at all.
+        """
         if _TRIMMED in outputs and (self.quantity or "output") not in outputs:
             return None
         name = self._requested_name(outputs)
@@ -111,7 +118,7 @@ class FunctionSimulator(ExternalSimulator):
         return kept | {_TRIMMED: np.ones(1)}
 
     def _start_child(self) -> Sandbox:
-        """Start a child that has imported the function, unless its files differ from those that key the cache."""
+        """Start a child that has imported the function; raise `RunError` if its sources are not those of `identity`."""
         if self._source_digests() != self._identity["source"]:
             raise RunError(f"the source of {self.function} on this worker is not what the study began with")
         return Sandbox(self.function, self._folder)

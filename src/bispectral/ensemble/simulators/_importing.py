@@ -53,7 +53,7 @@ def user_files(modules: Iterable[Any], target: str, folder: Path) -> list[str]:
     """
     user_folders = (folder.resolve(), locate(target, folder)[0].resolve())
     libraries = [path.resolve() for path in (*map(Path, sysconfig.get_paths().values()), Path(__file__).parents[2])]
-    # A library's folder that holds the user's own, as /usr may, says nothing about a file.
+    # A library folder that contains the user's folder, as /usr may, would exclude every file, and so is ignored.
     libraries = [path for path in libraries if not any(root.is_relative_to(path) for root in user_folders)]
 
     def is_user_file(file: Path) -> bool:
@@ -75,7 +75,8 @@ def _is_hidden_or_installed(path: Path) -> bool:
 def source_files(target: str, folder: Path) -> list[Path]:
     """Return the target's file, and all that it imports from its own package, from beside it or from `folder`.
 
-    The files are found by parsing their import statements, and none of them is run.
+    The files are found by parsing their import statements, and none of them is run. A target with no source file on the
+    search path, such as a compiled module, gives just its own file, if it has one.
     """
     root, name, _ = locate(target, folder)
     search_path = (root, *map(Path, sys.path))
@@ -117,7 +118,7 @@ def _module_file(root: Path, module: str) -> Path | None:
 
 
 def _imported_names(path: Path, module: str) -> list[str]:
-    """Return the absolute names of all that `module`, in the file `path`, may import, and that of its parent package.
+    """Return the name of the parent package of `module`, and the absolute names that its file `path` may import.
 
     `from a import b` gives both a and a.b, since b may be a module.
     """
@@ -131,6 +132,7 @@ def _imported_names(path: Path, module: str) -> list[str]:
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
+            # `level` counts the leading dots: one is this package, and each further dot goes up by one.
             parts = package[: len(package) - node.level + 1] if node.level else []
             if node.module:
                 parts.append(node.module)

@@ -35,7 +35,10 @@ _MIN_PATIENCE_SECONDS = 60
 
 
 def call_in_turn(server: str, request: Callable[[], Answer], timeout: float) -> Answer:
-    """Return what `request` returns; raise `TimeoutError` once it has had the `server` for `timeout` seconds."""
+    """Return what `request` returns; raise `TimeoutError` after `timeout` seconds with no older request open.
+
+    The request is sent without waiting for the older ones to end. `server` is the address, which names the queue.
+    """
     ticket = _take_ticket(server)
     answer = Future[Answer]()
     is_late = threading.Event()
@@ -54,7 +57,7 @@ def call_in_turn(server: str, request: Callable[[], Answer], timeout: float) -> 
         while not answer.done() and time.monotonic() - start < patience:
             ticket.touch()
             if not is_late.is_set():
-                if _open_tickets(ticket.parent, before=int(ticket.name)):
+                if _open_tickets(ticket.parent, before=int(ticket.name)):  # not yet this request's turn
                     start = time.monotonic()
                 if time.monotonic() - start > timeout:
                     is_late.set()
@@ -78,6 +81,7 @@ def _take_ticket(server: str) -> Path:
     folder = Path(tempfile.gettempdir(), f"bispectral-{key}")
     folder.mkdir(mode=0o700, exist_ok=True)
     with filelock.FileLock(folder / "lock"):
+        # A negative age means that the system's clock was set back, which is no reason to wait.
         while 0 <= time.time_ns() - max(_open_tickets(folder, math.inf), default=0) < _SPACING_NANOSECONDS:
             time.sleep(0.005)
         ticket = folder / str(time.time_ns())
@@ -86,7 +90,7 @@ def _take_ticket(server: str) -> Path:
 
 
 def _open_tickets(folder: Path, before: float) -> set[int]:
-    """Return the times of issue, in nanoseconds, of the open tickets from `before` a time. Delete any stale ticket."""
+    """Return the open tickets' times of issue that are earlier than `before`, in nanoseconds. Delete stale tickets."""
     issued = set()
     for path in folder.glob("[0-9]*"):
         with contextlib.suppress(OSError):  # its holder may just have removed it

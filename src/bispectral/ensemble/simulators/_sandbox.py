@@ -27,8 +27,8 @@ from bispectral._support.processes import describe_exit, end_run, follow_parent,
 from bispectral.ensemble.simulators._importing import import_function, user_files
 from bispectral.ensemble.simulators._simulator import MAX_LOG_BYTES, RunError, as_float_arrays
 
-# A stored output whose name starts with # is no quantity. With these prefixes it is the grid of the quantity that is
-# named next, or a mark that the array which is named next holds dates.
+# A quantity is one named output of the function. A stored name that starts with # is none: "#grid flux" is the grid of
+# the quantity "flux", and "#dates grid" is a mark that the array "grid" holds dates.
 GRID_PREFIX = "#grid "
 DATES_PREFIX = "#dates "
 _thread_state = threading.local()
@@ -56,7 +56,7 @@ class Sandbox:
         )
         atexit.register(self.close)
         try:
-            # The import, which no run's time limit covers.
+            # No request and no time limit: this only waits for the child's import.
             self.user_files: list[str] = self._exchange(None, None)["files"]
         except BaseException:
             self.close()
@@ -136,6 +136,7 @@ def _returned_as_json(returned: Any) -> dict[str, Any]:
     """Return what the user's function returned as lists of floats, by the names under which the cache stores them.
 
     A dict holds several quantities, and anything else is the one quantity "output". Each may be a pair (grid, values).
+    In a dict, text, None and nested dicts are dropped, and arrays of dates become numbers with a mark.
     """
     if returned is None:
         raise TypeError("the function returned None; return the output")
@@ -143,7 +144,7 @@ def _returned_as_json(returned: Any) -> dict[str, Any]:
     quantities = returned if is_dict else {"output": returned}
     outputs = {}
     for key, values in quantities.items():
-        name = str(key).lstrip("#")
+        name = str(key).lstrip("#")  # a leading # is reserved for the prefixes above
         is_pair = isinstance(values, tuple) and len(values) == 2 and np.ndim(values[0]) > 0
         if is_pair and name != "grid":
             grid, curve = values
@@ -152,7 +153,7 @@ def _returned_as_json(returned: Any) -> dict[str, Any]:
             outputs[GRID_PREFIX + name if is_dict else "grid"] = grid
             outputs[name] = curve
         elif is_dict and isinstance(values, str | Mapping | None):
-            continue  # no quantity, but such as a status or a message
+            continue  # a status or a message, say, and no quantity
         else:
             outputs[name] = values
     for name, values in list(outputs.items()):
@@ -165,7 +166,8 @@ def _returned_as_json(returned: Any) -> dict[str, Any]:
 def _serve(target: str, folder: str, parent: str) -> None:
     """Be the child: import the function, and answer requests until the pipe closes or the process `parent` ends."""
     follow_parent(int(parent))
-    # The function keeps neither pipe: what it prints goes to the log, and it reads nothing.
+    # The function must not touch the two pipes. So they are moved to new descriptors; stdin (0) then reads nothing, and
+    # stdout (1) goes with stderr (2) to the log.
     requests = os.fdopen(os.dup(0))
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -186,7 +188,7 @@ def _serve(target: str, folder: str, parent: str) -> None:
     for line in requests:
         x, options = json.loads(line)
         try:
-            has_words = str in map(type, x)  # the levels of a category
+            has_words = str in map(type, x)  # a categorical input's value, such as "clay"
             inputs = np.array(x, dtype=object if has_words else float)
             answer = _returned_as_json(function(inputs, **options))
         except Exception as error:

@@ -1,4 +1,8 @@
-"""The base class of all simulators: what `run_ensemble` needs of a model."""
+"""The base class of all simulators: what `run_ensemble` needs of a model.
+
+A run may give several named outputs, of which the *quantity of interest* is the one that is studied. A *law* is an
+input's probability distribution.
+"""
 
 import abc
 import hashlib
@@ -61,7 +65,7 @@ class Simulator(abc.ABC):
         return Labels()
 
     def _field(self) -> dict[str, Any] | None:
-        """Describe the random field whose KL coefficients xi are the inputs, or return None if there is none.
+        """Describe the random field whose Karhunen-Loeve coefficients xi are the inputs; None if there is none.
 
         The keys are its `title`, the centres of its `cells`, its `basis` (cells, terms), and a `table` (2, values)
         whose rows are values of the Gaussian field basis @ xi and the physical values to which they map.
@@ -73,7 +77,10 @@ class Simulator(abc.ABC):
         return self.output_name()
 
     def _outputs_to_cache(self, inputs: Mapping[str, float], keep_all: bool) -> dict[str, Array]:
-        """Make one run, and return its checked outputs: all if `keep_all`, and else the quantity and its grid."""
+        """Make one run, and return its checked outputs: all if `keep_all`, and else the quantity and its grid.
+
+        Raise `SimulationError` if the quantity is absent or empty, or if any output to be kept is not finite and real.
+        """
         returned = self.run(inputs)
         wanted = self.output_name()
         if not isinstance(returned, Mapping) or wanted not in returned:
@@ -91,7 +98,8 @@ class Simulator(abc.ABC):
 def as_float_arrays(outputs: Mapping[str, Any]) -> dict[str, Array]:
     """Return each output as an array of floats, with NaN where it is masked.
 
-    The arrays are copies, since a simulator may fill the same arrays again in its next run.
+    The arrays are copies, since a simulator may fill the same arrays again in its next run. Complex numbers raise
+    `SimulationError`.
     """
     if any(np.iscomplexobj(values) for values in outputs.values()):
         raise SimulationError("the output holds complex numbers; return real ones")

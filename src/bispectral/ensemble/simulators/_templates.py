@@ -36,7 +36,7 @@ def fill_template(text: bytes, inputs: Mapping[str, Any]) -> bytes:
 
 
 def check_formats(text: bytes) -> None:
-    """Raise `InputError` unless each placeholder's format suits a number, a whole number or a word."""
+    """Raise `InputError` unless each placeholder's format suits at least one of a float, an integer and a text."""
     for match in _PLACEHOLDER.finditer(text):
         placeholder, name = match[0], match[1].decode()
         for value in (1.0, 1, "word"):
@@ -51,6 +51,7 @@ def read_contents(names: list[str], strip_suffix: str = "") -> dict[str, tuple[b
     """Return the bytes and permissions of these files, and of those in these folders, by their paths in a run's folder.
 
     A listed file lies directly in the run's folder, and a listed folder keeps its name. Paths lose `strip_suffix`.
+    Raise `InputError` if a file is unreadable, or if two different files would get the same path.
     """
     contents: dict[str, tuple[bytes, int]] = {}
     for path in map(_absolute, names):

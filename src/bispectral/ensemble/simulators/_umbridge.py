@@ -35,7 +35,7 @@ _QUOTED_CHARACTERS = 200
 class UMBridgeSimulator(ExternalSimulator):
     """The `model` served at `url`. Inputs fill its input vectors in order.
 
-    Its output vectors are the quantities output_1, output_2, ... With none picked they are joined.
+    Its output vectors are named output_1, output_2, ... `quantity` picks one; by default they are joined end to end.
 
     The cache cannot see into a server: change `version` when the model changes.
     """
@@ -72,7 +72,7 @@ class UMBridgeSimulator(ExternalSimulator):
             raise InputError("source=umbridge needs UM-Bridge's client; install it with: pip install umbridge")
         child = Sandbox(f"{__name__}:{function_name}", ".")
         try:
-            return child.call([[], self._address()], _HANDSHAKE_SECONDS)["output"]
+            return child.call([[], self._address()], _HANDSHAKE_SECONDS)["output"]  # [] stands for a run's inputs
         except RunError as error:
             raise InputError(
                 f"No UM-Bridge model {self.model!r} answers at {self.url} ({error}); check source.url and source.model."
@@ -82,13 +82,14 @@ class UMBridgeSimulator(ExternalSimulator):
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
         """Return the joined output vectors as "output", and their lengths as "sizes"."""
-        # The child keeps the time limit itself, so as not to count a wait at the server. It ends with the study.
+        # The child keeps the time limit itself, so as not to count a wait at the server; hence None for `call`'s.
+        # The child ends with the study.
         child = reuse_sandbox((self.version, self._address()), lambda: Sandbox(f"{__name__}:_evaluate", "."))
         with self._files_unchanged():
             return child.call([list(inputs.values()), self._address() | {"timeout": self.timeout}], None)
 
     def _extract_quantity(self, outputs: Mapping[str, Array]) -> Curve | None:
-        """Return the requested output vector, or else all of them joined into one curve."""
+        """Return the requested output vector, or else all of them joined, with a warning unless all are scalars."""
         joined = outputs["output"]
         sizes: Array | list[int]
         if "sizes" in outputs:
@@ -140,7 +141,7 @@ def _output_sizes(_: Array, url: str, model: str, config: dict[str, Any]) -> lis
 
 @functools.cache
 def _input_split_points(url: str, model: str, config: str) -> Array:
-    """Return the places at which to split a run's inputs into the model's vectors. `config` is JSON, to be hashable."""
+    """Return the indices at which to split a run's inputs into the model's vectors. `config` is JSON, for hashing."""
     return np.cumsum(_connect(url, model).get_input_sizes(json.loads(config)))[:-1]
 
 
@@ -153,7 +154,7 @@ def _evaluate(x: Array, url: str, model: str, config: dict[str, Any], timeout: f
 
     split_points = functools.partial(_input_split_points, url, model, json.dumps(config))
     if timeout and not _input_split_points.cache_info().currsize:
-        # Ask for the sizes in a turn of their own, so that the run's turn is a single request.
+        # The sizes are not known yet. Ask for them apart, so that the run's time limit covers a single request.
         call_in_turn(url, split_points, max(timeout, _HANDSHAKE_SECONDS))
 
     def request() -> list[list[float]]:

@@ -2,7 +2,11 @@
 
 The faces within the lines give a block-tridiagonal matrix, and that is all of a column. A section adds the faces
 between its lines, and its two ends. A line is a run of cells that are neighbours in memory; see `Mesh`. The loops take
-WIDTH cells at once, one in each lane of a vector.
+WIDTH cells at once, one in each lane of a SIMD vector.
+
+The rock is a *column* (1D) or a *section* (2D). A cell has two unknowns, the liquid pressure and the dissolved density,
+and two balances, water (row 0) and hydrogen (row 1). A `Block` is a 2x2 matrix, flat by rows, and `by_x` is a
+derivative by the unknowns of x. With `newton` False, the Jacobian is that of the fixed-point iteration.
 """
 
 from typing import NamedTuple
@@ -31,7 +35,7 @@ BY_CELL_BEFORE, BY_CELL_AFTER = 2, 6  # the first row of each block
 class System(NamedTuple):
     """The linear system that `assemble` fills. `correction` holds the residual until the linear solve.
 
-    Place i of `crossing` is the face between cell i and the line before it, so the first line has zeros.
+    `crossing[:, i]` is for the face between cell i and the line before it, so the first line has zeros.
     """
 
     laws: Array  # (LAWS, padded cells): saturation and mobilities with their slopes, as in `Cell`
@@ -72,6 +76,7 @@ def _assemble_within_lines(
     """Set the residual and Jacobian of the storage and the faces within the lines. Hydrogen `inflow` enters cell 0."""
     laws, residual, jacobian, _ = system
     zero, per_step = broadcast(0.0), 1 / step
+    # The previous vector's flux and its two blocks. At first, that is the inflow, which depends on no unknown.
     earlier = (zero, broadcast(inflow)), (zero, zero, zero, zero), (zero, zero, zero, zero)
     for i in range(0, mesh.cells, WIDTH):
         cell = cells_from(i, unknowns, laws)
@@ -92,7 +97,7 @@ def _assemble_within_lines(
 
 @kernel
 def crossing_from(i: int, crossing: Array, first: int) -> Block:
-    """Return the block in four rows of `System.crossing`, from row `first`, for place i and the places after it."""
+    """Return the block in four rows of `System.crossing`, from row `first`, for cell i and the cells after it."""
     return (
         load(crossing[first], i),
         load(crossing[first + 1], i),
@@ -110,7 +115,7 @@ def _assemble_between_lines(
     for i in range(0, mesh.cells, WIDTH):
         cell, beyond = cells_from(i, unknowns, laws), cells_from(i + mesh.line, unknowns, laws)
         outflow, by_cell, by_beyond = face_flux(cell, beyond, _faces_from(i, faces), fluids, newton)
-        parts = outflow + by_cell + by_beyond
+        parts = outflow + by_cell + by_beyond  # tuples, joined into the CROSSING values
         for part in range(CROSSING):
             store(crossing[part], i + mesh.line, parts[part])
         for part in range(2):
@@ -151,6 +156,7 @@ def assemble(
     `across` is `mesh.across`. It is passed apart, since numba leaves out the code for an argument that is None.
     """
     look_up_laws(unknowns, mesh.law_table, fluids, system.laws)
+    # A column's injection enters cell 0 here. A section's is added below, row by row.
     _assemble_within_lines(unknowns, past, step, 0.0 if mesh.line else injection, mesh, fluids, newton, system)
     if across is not None:
         _assemble_between_lines(unknowns, across, mesh, fluids, newton, system)

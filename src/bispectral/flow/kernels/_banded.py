@@ -1,8 +1,10 @@
-"""The linear system of a section: block elimination, line by line.
+"""The linear system of a section (a 2D mesh): block elimination, line by line.
 
 The unknowns of a line, each cell's two side by side, make one dense block. Neighbouring lines are coupled cell to
 cell only, so the work is one inverse a line: that of its block, less what the line before passes on (the Schur
-complement). A line is the cells along the section's shorter side, and the argument `line` is their number.
+complement). A line is the cells along the section's shorter side, and the argument `line` is their count.
+
+`load` and `store` move WIDTH numbers at once. Indices are cast to uint64 so that numba adds no test for negative ones.
 """
 
 import math
@@ -20,7 +22,7 @@ from bispectral.flow.kernels._tridiagonal import DIAGONAL, LOWER, UPPER, block_a
 
 
 class Factors(NamedTuple):
-    """A factorised Jacobian. Each vector holds `stride` numbers a line, after one line of zeros."""
+    """A factorised Jacobian. A "vector" below holds `stride` numbers for each line, after one dummy line of zeros."""
 
     lines: int
     size: int  # the rows of a line's block: two for each cell, rounded up to a multiple of four
@@ -37,6 +39,7 @@ def empty_factors(mesh: Mesh) -> Factors:
     lines = mesh.cells // mesh.line
     size = math.ceil(2 * mesh.line / 4) * 4
     stride = math.ceil(2 * mesh.line / WIDTH) * WIDTH
+    # Two rows each for `lower` and `upper`, then `solution` and `weights`; with a dummy line at either end.
     vectors = padded_zeros(6, (lines + 2) * stride)
     inverses = padded_zeros(1, (lines + 1) * size * stride)[0]
     return Factors(lines, size, stride, inverses, vectors[:2], vectors[2:4], vectors[4], vectors[5])
@@ -51,6 +54,8 @@ def _couple(blocks: Array, at: int, values: Values) -> Values:
 @kernel
 def _copy_couplings(crossing: Array, line: int, factors: Factors) -> None:
     """Fill `factors.lower` and `factors.upper` from the derivatives of the fluxes in `System.crossing`."""
+    # Rows 2 to 5 of `crossing` are a flux's 2x2 derivative by the cell before the face, and 6 to 9 by the cell after.
+    # `p` and `rho` are the positions of cell i's pressure and density in a vector.
     lower, upper = factors.lower, factors.upper
     for k in range(1, factors.lines):
         for j in range(line):
@@ -106,7 +111,7 @@ def factorise(system: System, line: int, factors: Factors) -> None:
         for j in range(line):
             i, corner = (k - 1) * line + j, first + 2 * j * (stride + 1)
             _add_transposed(inverses, corner, stride, block_at(system.jacobian, i, DIAGONAL))
-            if j:
+            if j:  # the couplings with the previous cell of this line
                 _add_transposed(inverses, corner - 2 * stride, stride, block_at(system.jacobian, i, LOWER))
                 _add_transposed(inverses, corner - 2, stride, block_at(system.jacobian, i - 1, UPPER))
         for spare in range(2 * line, size):  # the padding rows get the identity
@@ -123,14 +128,14 @@ def substitute(factors: Factors, line: int, rhs: Array, into: Array) -> None:
         for j in range(line):
             i, p = np.uint64(k * line + j), np.uint64((k + 1) * stride + 2 * j)
             solution[p], solution[p + np.uint64(1)] = rhs[0, i], rhs[1, i]
-    for at in range(stride, (lines + 1) * stride, stride):
+    for at in range(stride, (lines + 1) * stride, stride):  # forward, line by line
         for start in range(0, stride, WIDTH):
             known = _couple(lower, at + start, load(solution, at - stride + start))
             store(weights, start, load(solution, at + start) - known)
         for start in range(0, stride, WIDTH):
-            ahead = (at + stride + start) * size
+            ahead = (at + stride + start) * size  # a part of the next line's inverse, to prefetch
             store(solution, at + start, combine_rows(inverses, at * size + start, size, stride, weights, ahead))
-    for at in range((lines - 1) * stride, 0, -stride):
+    for at in range((lines - 1) * stride, 0, -stride):  # and back
         for start in range(0, stride, WIDTH):
             store(weights, start, _couple(upper, at + stride + start, load(solution, at + stride + start)))
         for start in range(0, stride, WIDTH):

@@ -4,6 +4,9 @@ The unknowns are the liquid pressure p and the dissolved density rho. The gas pr
 and there is gas wherever it exceeds p, so nothing switches when gas appears. Water is counted by volume and
 hydrogen by mass. A pair is (water, hydrogen) or (p, rho), and a 2x2 block is a flat tuple by rows. `Values` are one
 number, or a vector with a lane for each of several neighbouring cells; see `_lanes.py`.
+
+The *laws* are van Genuchten and Mualem's: the gas saturation and the two mobilities, as functions of the capillary
+pressure p_c (gas less liquid pressure). Their `table` holds a cubic for each *piece* of the range of p_c.
 """
 
 from typing import NamedTuple
@@ -51,7 +54,10 @@ def _cubic(table: Array, start: int, law: int, x: float) -> Pair:
 
 @kernel
 def cell_state(pressure: float, density: float, table: Array, fluids: Fluids) -> Cell:
-    """Return a cell's state from its two unknowns and the table of laws. A cell without gas skips the table."""
+    """Return a cell's state from its two unknowns and the table of laws.
+
+    Below the table's range of p_c the cell has no gas. Above it, or for NaN, the saturation is NaN, to fail the step.
+    """
     capillary_pressure = density * fluids.pressure_per_density - pressure
     if not LOWEST_PRESSURE <= capillary_pressure < HIGHEST_PRESSURE:
         saturation = 0.0 if capillary_pressure < LOWEST_PRESSURE else np.nan
@@ -117,7 +123,7 @@ def cells_from(i: int, unknowns: Array, laws: Array) -> Cell:
 def storage(cell: Cell, fluids: Fluids) -> tuple[Pair, Block]:
     """Return the water (less that of full pores) and hydrogen in unit pore volume, and their Jacobian by (p, rho)."""
     excess = fluids.density_ratio - 1
-    capacity = 1 + excess * cell.gas_saturation  # m(S_l)
+    capacity = 1 + excess * cell.gas_saturation  # hydrogen stored per unit of dissolved density: the paper's m(S_l)
     by_pressure = -cell.saturation_slope
     by_density = cell.saturation_slope * fluids.pressure_per_density
     gas_density = excess * cell.density

@@ -1,7 +1,8 @@
-"""Small dense matrices, in vector registers: the blocks of a section's linear system.
+"""Small dense matrices, in vector registers: the blocks of the linear system of a 2D flow solve.
 
 A matrix is flat and starts at `first`. It has `size` rows, a multiple of four, each padded with zeros to `stride`, a
-whole number of vectors.
+whole number of vectors. A vector is WIDTH numbers, its *lanes*, which `load` and `store` move at once. A `Block` is a
+2x2 matrix, flat by rows, and `less_product(y, a, x)` is y - a x.
 """
 
 from bispectral._support.arrays import Array
@@ -74,10 +75,11 @@ def _put_rows(matrix: Array, at: int, stride: int, rows: Rows) -> None:
 def invert(matrix: Array, first: int, size: int, stride: int) -> None:
     """Invert in place by Gauss-Jordan elimination, four rows at a time, so that a load and store serve four products.
 
-    No rows are exchanged: as in a column, the two balances of a cell are a safe pivot for its two unknowns.
+    No rows are exchanged: a cell's two mass balances are a safe pivot for its two unknowns, as they are in 1D.
     """
     end = first + size * stride
     for k in range(0, size, 4):
+        # Where row k starts, and the first column of the vector that holds the pivot's columns.
         top, pivot_start = first + k * stride, k - k % WIDTH
         pivot = _factorise_pivot(matrix, top + k, stride)
         for start in range(0, stride, WIDTH):
@@ -90,7 +92,8 @@ def invert(matrix: Array, first: int, size: int, stride: int) -> None:
 
         # The pivot's own columns go last, since they hold the multipliers. The identity takes their place.
         lane, rows = lane_numbers() - (k - pivot_start), _rows_from(matrix, top + pivot_start, stride)
-        # Lanes cannot branch, so a mask clears the pivot's four columns: `kept` is 0 where `lane` is 0 to 3.
+        # Lanes cannot branch, so a mask clears the pivot's four columns: `kept` is 0 where `lane` is 0 to 3,
+        # which is within 2 of 1.5.
         kept = where((lane - 1.5) * (lane - 1.5) > 4, 1.0, 0.0)
         upper = kept * rows[0] + _one_where_zero(lane), kept * rows[1] + _one_where_zero(lane - 1)
         rows = _apply_inverse_pivot(
@@ -109,8 +112,11 @@ def _one_where_zero(lane: Values) -> Values:
 
 @kernel
 def combine_rows(matrix: Array, first: int, size: int, stride: int, weights: Array, ahead: int) -> Values:
-    """Return WIDTH columns, from `first`, of the weighted sum of the rows. Prefetch `size` vectors from `ahead`."""
-    a = b = c = d = broadcast(0.0)
+    """Return the sum over `size` rows of `weights[k]` times row k, in the WIDTH columns that start at `matrix[first]`.
+
+    Meanwhile, prefetch the `size` vectors that start at `matrix[ahead]`, for a later call.
+    """
+    a = b = c = d = broadcast(0.0)  # four partial sums, which the processor can add side by side
     for k in range(0, size, 4):
         for j in range(4):
             prefetch(matrix, ahead + (k + j) * WIDTH)

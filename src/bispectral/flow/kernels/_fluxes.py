@@ -1,11 +1,13 @@
 """The flux of water and hydrogen through a face, and its derivatives.
 
 What a phase carries, and its mobility, are those of the upwind cell. With `fluids.centred` they move to the mean of
-the two cells, wholly while the cell Peclet number is below two, and above that by no more than at two. So the flux is
-of second order where the mesh resolves the flow, and elsewhere stays monotone. No gas leaves a cell that has none.
+the two cells while the cell Peclet number is below two. Above two, that correction stays at its size at two. So the
+flux is of second order where the mesh resolves the flow, and elsewhere stays monotone. No gas leaves a cell that has
+none. A `Pair` is (water, hydrogen), and a `Block` is its 2x2 derivative by (pressure, density), flat by rows.
 
 A phase's `drive` is the difference of its pressure across the face, with gravity. In names, `left_p` and `left_rho` are
 derivatives by the left cell's liquid pressure and dissolved density, and `by_x` is a derivative by or through x.
+A phase's `reach` is the drive at which the cell Peclet number is two.
 
 The arguments may be vectors of several faces, whose lanes cannot branch apart. So upwinding is written with `where`.
 A factor `1.0 if newton else 0.0` drops the terms that the fixed-point iteration freezes, also without a branch.
@@ -51,11 +53,11 @@ def _liquid_flow(left: Cell, right: Cell, face: Faces, fluids: Fluids, newton: b
         by_mobility = transmissibility * shift * (1.0 if newton else 0.0)
         left_slope = left_slope - by_mobility * left.liquid_slope
         right_slope = right_slope + by_mobility * right.liquid_slope
-        shift, by_flow, _ = _centring(flow, conductance)
+        shift, by_flow, _ = _centring(flow, conductance)  # now centre the dissolved density, as far as diffusion allows
         rise = right.density - left.density
         hydrogen, density = density * flow + shift * rise, density + by_flow * rise
         by_left, by_right = where(forward, flow, 0.0) - shift, where(forward, 0.0, flow) + shift
-    weight = conductivity * head / 2
+    weight = conductivity * head / 2  # the flow's derivative by either density, through the liquid's weight
     left_p, left_rho = conductivity - left_slope, weight + left_slope * fluids.pressure_per_density
     right_p, right_rho = -conductivity - right_slope, weight + right_slope * fluids.pressure_per_density
     return (
@@ -111,8 +113,8 @@ def _diffusion(left: Cell, right: Cell, conductance: Values, fluids: Fluids, new
     in_full_pores = conductance * fluids.water_density * specific_volume
     coefficient = in_full_pores * liquid_saturation
     flux = coefficient * difference
-    dilution = -flux * specific_volume / 2
-    blocking = in_full_pores * difference * (0.5 if newton else 0.0)
+    dilution = -flux * specific_volume / 2  # the derivative by either density, through the specific volume
+    blocking = in_full_pores * difference * (0.5 if newton else 0.0)  # minus the derivative by either gas saturation
     left_p, right_p = blocking * left.saturation_slope, blocking * right.saturation_slope
     left_rho = coefficient + dilution - left_p * fluids.pressure_per_density
     right_rho = -coefficient + dilution - right_p * fluids.pressure_per_density
@@ -143,7 +145,7 @@ def face_flux(left: Cell, right: Cell, face: Faces, fluids: Fluids, newton: bool
     fick, fick_left, fick_right = _diffusion(left, right, face.conductance, fluids, newton)
     water, hydrogen = liquid[0] + fick[0], liquid[1] + fick[1]
     by_left, by_right = add(liquid_left, fick_left), add(liquid_right, fick_right)
-    if anywhere(left.gas_saturation + right.gas_saturation > 0):
+    if anywhere(left.gas_saturation + right.gas_saturation > 0):  # the gas flow is skipped if no lane has gas
         gas, gas_left, gas_right = _gas_flow(left, right, face, fluids, newton)
         return (water, hydrogen + gas), _add_hydrogen(by_left, gas_left), _add_hydrogen(by_right, gas_right)
     return (water, hydrogen), by_left, by_right
@@ -151,7 +153,7 @@ def face_flux(left: Cell, right: Cell, face: Faces, fluids: Fluids, newton: bool
 
 @kernel
 def outlet_cell(row: int, mesh: Mesh) -> int:
-    """Return the number of the row's last cell, which lies at the outlet."""
+    """Return the index of the cell at the outlet in this row. A row is the cells at one y."""
     return (mesh.shape[0] - 1) * mesh.strides[0] + row * mesh.strides[1]
 
 

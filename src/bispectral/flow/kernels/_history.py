@@ -1,4 +1,7 @@
-"""The last few time levels, and polynomials in time through them."""
+"""The last few time levels of the flow solver, and polynomials in time through them.
+
+A *level* is the state at the end of one time step: two values for each cell. `load` and `store` move WIDTH cells.
+"""
 
 from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH
@@ -6,7 +9,7 @@ from bispectral.flow.kernels._jit import kernel
 from bispectral.flow.kernels._lanes import Values, load, store
 
 Weights = tuple[float, float, float]
-History = tuple[Array, ...]  # four of (2, padded cells): the step being tried, then the last three
+History = tuple[Array, ...]  # four arrays (2, padded cells): the step being tried, then three levels, newest first
 
 
 @kernel
@@ -23,7 +26,7 @@ def lagrange(time: float, t0: float, t1: float, t2: float, levels: int) -> Weigh
 
 @kernel
 def blend(newest: Values, older: Values, oldest: Values, weights: Weights) -> Values:
-    """Return the weighted sum of three time levels. It is written in differences, so that a constant stays exact."""
+    """Return the sum of three time levels by `weights`, which must add up to 1. A constant stays exact in this form."""
     return newest + weights[1] * (older - newest) + weights[2] * (oldest - newest)
 
 

@@ -1,7 +1,8 @@
 """The nonlinear solve of one implicit time step, by Newton's method or the fixed-point iteration.
 
 `unknowns` (2, padded cells) holds the liquid pressure and the dissolved density, and `stored` the water and hydrogen in
-unit pore volume. The loops take WIDTH cells at once, one in each lane of a vector.
+unit pore volume: the *storage*. The *correction* is what one iteration subtracts from the unknowns, and `laws` holds
+each cell's saturation and mobilities. The loops take WIDTH cells at once, one in each lane of a SIMD vector.
 """
 
 from typing import NamedTuple
@@ -43,7 +44,7 @@ def _absolute(values: Values) -> Values:
 def _check_correction(
     unknowns: Array, correction: Array, cells: int, fluids: Fluids, tolerance: float
 ) -> tuple[bool, bool]:
-    """Return whether the correction of some pressure exceeds the tolerance, and whether some correction diverges."""
+    """Return whether some pressure changes by over `tolerance` times the outlet's, and whether some change diverges."""
     large = diverging = False
     for i in range(0, cells, WIDTH):
         liquid, gas = _absolute(load(correction[0], i)), _absolute(load(correction[1], i)) * fluids.pressure_per_density
@@ -71,7 +72,7 @@ def _subtract_linear_residual(left_over: Array, step: float, mesh: Mesh, stored:
     """Set the storage to what the fluxes delivered, where an inexact linear solve left the residual `left_over`."""
     for i in range(0, mesh.cells, WIDTH):
         volume = load(mesh.pore_volume, i)
-        per_flux = where(volume > 0, step / volume, 0.0)
+        per_flux = where(volume > 0, step / volume, 0.0)  # the padding past the last cell has no volume
         for part in range(2):
             store(stored[part], i, load(stored[part], i) - per_flux * load(left_over[part], i))
 
@@ -119,7 +120,9 @@ def solve_step(
     starts from it, so what the iteration leaves undone is made good there and does not add up.
 
     `past` is the storage that the implicit `step` starts from. `tolerance` bounds the last change of either pressure,
-    over the outlet's, and the imbalances of water and hydrogen are measured against `mass_scale`.
+    as a share of the outlet's pressure. The imbalances of water and hydrogen are measured against `mass_scale`.
+    `krylov` is None in 1D, where the linear system is solved directly. If the iteration diverges or reaches
+    `max_iterations`, the result is not `converged`, and the two arrays hold no solution.
     """
     allowed = max(min(_BALANCE_TOLERANCE, _SHARE_OF_TIME_TOLERANCE * stepping.tolerance), _MIN_BALANCE_TOLERANCE)
     for iteration in range(1, stepping.max_iterations + 1):

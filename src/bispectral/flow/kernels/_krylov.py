@@ -1,8 +1,11 @@
-"""The linear solve of a section, which makes one factorisation serve several steps.
+"""The linear solve of a section (a 2D mesh), which makes one factorisation serve several steps.
 
 The Jacobian changes little from step to step, so old factors are a good preconditioner for the generalised conjugate
-residual method. They are renewed once a solve costs more than the mean since the last renewal, counting that too. The
-costs are counts, never times, so that a solve gives the same numbers every time.
+residual method. They are renewed once a solve costs as much as the mean solve since the last renewal, where the mean
+includes the renewal's cost. Costs are counts of search directions, never times, so that results are repeatable.
+
+An array (2, padded cells) has a row for water or pressure, and one for hydrogen or density. `mesh.line` is the number
+of cells along the mesh's shorter side, and `less_product(y, a, x)` is y - a x.
 """
 
 from typing import NamedTuple
@@ -38,10 +41,11 @@ class Krylov(NamedTuple):
 
 def empty_krylov(mesh: Mesh) -> Krylov:
     """Allocate the arrays for a section. The costs start at zero, so the first solve factorises."""
+    # Two rows for `left_over`, and two for each direction and for each image.
     memory = padded_zeros(4 * _MAX_DIRECTIONS + 2, mesh.cells + mesh.line).reshape(2 * _MAX_DIRECTIONS + 1, 2, -1)
     return Krylov(
         empty_factors(mesh),
-        3 + mesh.line / 4,
+        3 + mesh.line / 4,  # `renewal`: a factorisation's cost, relative to a direction's, grows with the line
         np.zeros(3),
         memory[0],
         memory[1 : _MAX_DIRECTIONS + 1],
@@ -99,8 +103,8 @@ def solve_reusing(system: System, mesh: Mesh, water_scale: float, krylov: Krylov
     """
     factors, renewal, costs, residual, directions, images = krylov
     cells, solution, weight = mesh.cells, system.correction, water_scale**2
-    _combine(1.0, solution, 0.0, solution, cells, residual)
-    _combine(0.0, solution, 0.0, solution, cells, solution)
+    _combine(1.0, solution, 0.0, solution, cells, residual)  # residual = the right-hand side
+    _combine(0.0, solution, 0.0, solution, cells, solution)  # solution = 0
     goal = _REDUCTION**2 * _dot(residual, residual, cells, weight)
     # The old factors are tried only while the latest solve cost less than the mean.
     for k in range(_MAX_DIRECTIONS if costs[2] * costs[0] < costs[1] else 0):
@@ -112,7 +116,7 @@ def solve_reusing(system: System, mesh: Mesh, water_scale: float, krylov: Krylov
             _combine(1.0, image, -overlap, images[j], cells, image)
             _combine(1.0, direction, -overlap, directions[j], cells, direction)
         scale = _dot(image, image, cells, weight) ** -0.5
-        if not 0 < scale < np.inf:
+        if not 0 < scale < np.inf:  # the image is zero or not finite, so the old factors are of no use
             break
         _combine(scale, image, 0.0, image, cells, image)
         _combine(scale, direction, 0.0, direction, cells, direction)

@@ -178,13 +178,16 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _is_flat_float_array(array: Any) -> bool:
-    """True if the numba type is a flat, contiguous float64 array, the only kind that `_address` suits."""
+    """True if the numba type is a flat, contiguous float64 array, the only kind that `_address` suits.
+
+    For any other, the intrinsics below return None, which numba reports as a typing error.
+    """
     return (array.dtype, array.ndim, array.layout) == (types.float64, 1, "C")
 
 
 @_intrinsic
 def load_scalar(_: Any, array: Any, index: Any) -> Any:
-    """Return `array[index]`, without the test for a negative index."""
+    """Return `array[index]`, with no check of the bounds and no wrapping of a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(builder.bitcast(_address(context, builder, signature, arguments), _DOUBLE.as_pointer()))

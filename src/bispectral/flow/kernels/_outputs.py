@@ -1,4 +1,9 @@
-"""Curves and profiles, interpolated between the steps. They never force a step, so asking for more changes none."""
+"""The flow solver's outputs, interpolated between its time steps. Asking for more outputs changes no step.
+
+A *curve* is a value at the inlet or the outlet over time, and a *profile* is every cell's gas saturation at one time.
+`unknowns[1]` to `unknowns[3]` hold the liquid pressure and the dissolved density after the last three steps, newest
+first. A *row* is the cells at one y.
+"""
 
 from typing import NamedTuple
 
@@ -14,7 +19,7 @@ class Outputs(NamedTuple):
     """The arrays that `march` fills, and the times in years at which it does. Both lists of times rise."""
 
     times: Array
-    curves: Array  # (5, times): inlet saturation, p_l and p_g; outlet hydrogen and water fluxes
+    curves: Array  # (5, times): inlet saturation, liquid and gas pressure; outlet hydrogen and water fluxes
     profile_times: Array
     profiles: Array  # (profile times, nx, ny): gas saturation
 
@@ -36,10 +41,10 @@ def record_curves(unknowns: History, weights: Weights, mesh: Mesh, fluids: Fluid
         saturation += share * cell.gas_saturation
         pressure, density = pressure + share * cell.pressure, density + share * cell.density
         last = _interpolated(unknowns, weights, outlet_cell(row, mesh), mesh, fluids)
-        flux, _, _ = outlet_flux(last, row, mesh, fluids, True)
+        flux, _, _ = outlet_flux(last, row, mesh, fluids, True)  # `newton` affects only the unused derivatives
         water, hydrogen = water + flux[0], hydrogen + flux[1]
     into[0], into[1], into[2] = saturation, pressure, density * fluids.pressure_per_density
-    into[3], into[4] = hydrogen, water * fluids.water_density
+    into[3], into[4] = hydrogen, water * fluids.water_density  # the water flux, from volume to mass
 
 
 @kernel

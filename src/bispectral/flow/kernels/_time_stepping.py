@@ -2,6 +2,9 @@
 
 Each step is predicted by extrapolation and solved by `solve_step`. The gap between the two estimates the local error,
 which accepts or rejects the step and sizes the next. Times are in years.
+
+The rock is a *column* (1D) or a *section* (2D). The *storage* is the water and hydrogen in unit pore volume. A *level*
+is the state after one step. A *restart* forgets the older levels, and begins again with the first step's size.
 """
 
 import contextlib
@@ -103,6 +106,7 @@ def _predictor_gap(stored: Array, expected: Array, mesh: Mesh, fluids: Fluids, s
     The difference is smoothed over a twentieth of the length first. Each cell that the front enters has a kink
     in time, which moves mass between neighbours but would hold the steps to the pace of the mesh.
     """
+    # Row 0 of the storage is minus the gas saturation. The smoothing is exponential, from the outlet towards the inlet.
     per_density, smoothing = 1 / stepping.density_scale, min(1.0, _SMOOTHING_PARTS / mesh.shape[0])
     gas_squares = hydrogen_squares = inlet_gas = inlet_hydrogen = 0.0
     for row in range(mesh.shape[1]):
@@ -135,7 +139,7 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
     """Step from time zero to the final time, fill `outputs` on the way, and return how the march ended."""
     # Balances are relative to all the hydrogen injected, and to the water it would displace as gas.
     injected = stepping.injection_rate * stepping.injection_time
-    hydrogen_scale = injected if injected > 0 else stepping.density_scale * mesh.pore_volume[0]
+    hydrogen_scale = injected if injected > 0 else stepping.density_scale * mesh.pore_volume[0]  # never zero
     water_scale = hydrogen_scale * fluids.pressure_per_density / (fluids.density_ratio * fluids.outlet_pressure)
     water_out = earlier_water_out = hydrogen_out = earlier_hydrogen_out = water_balance = hydrogen_balance = 0.0
 
@@ -145,7 +149,7 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
     step, levels = min(stepping.first_step, stepping.max_step), 1
     status, steps, rejected, iterations, next_curve, next_profile = FINISHED, 0, 0, 0, 0, 0
     while time < stepping.final_time and not work.stop[0]:
-        stuck = step < _STUCK_STEP * max(time, min(stepping.first_step, 1.0))
+        stuck = step < _STUCK_STEP * max(time, min(stepping.first_step, 1.0))  # the floor serves near time zero
         if stuck and levels > 1:
             # The last step may have stored less than no gas in a cell, which no short step repairs. So restart.
             reset_storage(unknowns[1], stored[1], mesh, fluids, work.system.laws)
@@ -158,7 +162,7 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
         injecting = time < stepping.injection_time
         stop = stepping.injection_time if injecting else stepping.final_time
         remaining = stop - time
-        lands = remaining <= step * (1 + 1e-9)
+        lands = remaining <= step * (1 + 1e-9)  # with an allowance for rounding
         step = remaining if lands else min(step, remaining / 2)
         new_time = stop if lands else time + step
 
@@ -196,6 +200,7 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
         extrapolate(stored, predictor, work.past)
         error = _predictor_gap(stored[0], work.past, mesh, fluids, stepping) / stepping.tolerance
         error *= implicit_step / (span + implicit_step) if levels > 1 else _FIRST_STEP_ERROR_SHARE
+        # The 1e-12 keeps an error of zero from being raised to a negative power.
         factor = min(_MAX_STEP_RATIO, max(_MIN_STEP_RATIO, _SAFETY * (error + 1e-12) ** (-1 / (order + 1))))
         if error > _REJECTED_ERROR:
             rejected += 1
@@ -239,10 +244,10 @@ def _compiled(geometry: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Out
     """Return `_march`, compiled on first use and, if possible, cached on disk under the name `geometry`."""
     # numba notices edits to this file only, but keys its cache on a closure's variables too.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    digest = int(hashlib.sha256(sources).hexdigest()[:15], 16)
+    digest = int(hashlib.sha256(sources).hexdigest()[:15], 16)  # 15 hex digits fit in an int64
 
     def march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
-        _ = digest
+        _ = digest  # makes it a variable of this closure
         return _march(mesh, fluids, stepping, work, outputs)
 
     march.__qualname__ = geometry
@@ -265,4 +270,4 @@ def march(geometry: str, mesh: Mesh, fluids: Fluids, stepping: Stepping, work: W
             try:
                 return pool.submit(compiled, mesh, fluids, stepping, work, outputs).result()
             finally:
-                work.stop[0] = 1.0
+                work.stop[0] = 1.0  # after a Ctrl-C, this ends the march, for which the pool waits

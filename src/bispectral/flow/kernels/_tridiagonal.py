@@ -3,7 +3,9 @@
 Each row waits for a division in the row before it. Eliminating from both ends towards the middle gives the
 processor two such chains to overlap.
 
-The matrix is flat, in the order (rows / WIDTH, 3 bands, 4 entries, WIDTH): the scheme fills WIDTH rows at once.
+The matrix is a flattened array of the shape (rows / WIDTH, 3 bands, 4 entries, WIDTH), since the flow solver fills
+WIDTH rows at once, one in each *lane* of a SIMD vector. A `Block` is a 2x2 matrix, flat by rows, and a `Pair` is two
+values. A *normalised* row has the identity as its diagonal block.
 """
 
 import numpy as np
@@ -21,7 +23,7 @@ ROW_SIZE = 12  # numbers in a block row: 3 bands of 4 entries
 @kernel
 def _flat_index(row: int, band: int, entry: int) -> np.uint64:
     """Return the index in the flat matrix of one entry of a block. It is unsigned, to skip numba's sign test."""
-    lane = row & (WIDTH - 1)
+    lane = row & (WIDTH - 1)  # row % WIDTH, as WIDTH is a power of two
     return np.uint64(ROW_SIZE * (row - lane) + lane + WIDTH * (4 * band + entry))
 
 
@@ -132,10 +134,10 @@ def _substitute(matrix: Array, vector: Array, row: int, band: int, known: Pair) 
 def solve_in_place(matrix: Array, vector: Array, rows: int) -> None:
     """Overwrite the right-hand side `vector` (2, padded rows) with the solution of `rows` rows. `matrix` is used up."""
     middle = rows // 2
-    from_top = from_bottom = ((0.0, 0.0, 0.0, 0.0), (0.0, 0.0))
+    from_top = from_bottom = ((0.0, 0.0, 0.0, 0.0), (0.0, 0.0))  # the two end rows have no row behind them
     for k in range(middle):
         from_top = _eliminate(matrix, vector, k, LOWER, UPPER, from_top)
-        if rows - 1 - k > middle:
+        if rows - 1 - k > middle:  # with an even count, there is one row fewer below the middle than above
             from_bottom = _eliminate(matrix, vector, rows - 1 - k, UPPER, LOWER, from_bottom)
 
     diagonal, rhs = block_at(matrix, middle, DIAGONAL), _pair_at(vector, middle)

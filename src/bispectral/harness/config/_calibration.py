@@ -1,4 +1,8 @@
-"""The keys of `bispectral calibrate`. conf/calibrate.yaml has a comment on each."""
+"""The keys of `bispectral calibrate`. conf/calibrate.yaml has a comment on each.
+
+A *quantity* is one measured output, with a surrogate of its own. The first one's keys are at the top level of the
+config, and the list `also` holds any others. `laws` are the inputs' prior distributions.
+"""
 
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -15,8 +19,9 @@ from bispectral.harness.config._settings import TrackingSettings
 class QuantityKeys:
     """The keys of one measured quantity.
 
-    `model` and `observations` are the paths of its surrogate and of its measurements. The two keys of the discrepancy
-    are as for `Observations`, but in the unit of the file; the others are the arguments of `read_observations`.
+    `model` and `observations` are the paths of its surrogate and of its measurements. `discrepancy` is a smooth error
+    of the simulator: False for none, True to infer its size, or its standard deviation in the unit of the file. It is
+    correlated over the share `discrepancy_length` of the grid. The other keys are arguments of `read_observations`.
     """
 
     model: str
@@ -88,7 +93,10 @@ def _with_inherited_keys(entry: dict[str, Any], first: dict[str, Any]) -> dict[s
 
 
 def _read_quantities(config: dict[str, Any]) -> list[QuantityKeys]:
-    """Return the keys of each quantity: those at the top level of the config, and then the entries of `also`."""
+    """Return the keys of each quantity: those at the top level of the config, and then the entries of `also`.
+
+    Raise `InputError` if `also` is malformed, or if an entry would inherit both the first's file and its `quantity`.
+    """
     first = split_by_schema(config, QuantityKeys)[0]
     also = config["also"] or []
     if not isinstance(also, list) or not all(isinstance(entry, dict) and "model" in entry for entry in also):

@@ -48,7 +48,7 @@ def decode_names(values: Any) -> Any:
 def for_hydra(override: str) -> str:
     """Return a KEY=VALUE override with its names encoded, so that Hydra's grammar takes it.
 
-    A value that Hydra reads itself, such as a folder, would never be decoded, so it is quoted instead.
+    The value of a hydra.* key, such as a folder, would never be decoded, so it is quoted instead if it is not ASCII.
 
     >>> for_hydra("source.laws={φ: 1, 'k (m)': 'é'}"), for_hydra("hydra.run.dir=été")
     ("source.laws={_U0003C6_: 1, k _U000028_m_U000029_: 'é'}", "hydra.run.dir='été'")
@@ -66,7 +66,7 @@ def for_hydra(override: str) -> str:
 
 
 def _keep_values_as_text(node: yaml.Node) -> None:
-    """Retag as text, at any depth, the values that YAML would read as booleans (no, on, ...), but true and false."""
+    """Retag as text, at any depth, the values that YAML would read as booleans (no, on, ...), except true and false."""
     if isinstance(node, yaml.ScalarNode):
         if node.tag == _BOOL_TAG and node.value.lower() not in ("true", "false"):
             node.tag = _TEXT_TAG
@@ -79,7 +79,7 @@ def _keep_values_as_text(node: yaml.Node) -> None:
 
 
 def _encode_keys(node: yaml.Node) -> None:
-    """Make the keys of a mapping, and of the mappings in it, encoded text. Keys that are numbers stay as they are."""
+    """Encode the keys of a mapping and of the mappings in it. A key such as NO becomes text; numbers stay numbers."""
     if not isinstance(node, yaml.MappingNode):
         return
     for key, value in node.value:

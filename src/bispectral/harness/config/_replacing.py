@@ -1,7 +1,8 @@
 """Making a mapping in a config replace the one before it, where Hydra would merge the two.
 
-Merged with {law: uniform, low: 0, high: 1}, the law {law: norm} would keep a `low` and a `high`. An override is a
-KEY=VALUE of the command line; with a plus it may add a key, and with two it adds or replaces one.
+A law is an input's probability distribution. Merged with {law: uniform, low: 0, high: 1}, the law {law: norm} would
+keep a `low` and a `high`. An override is a KEY=VALUE of the command line; +KEY=VALUE may add a key, and ++KEY=VALUE
+adds or replaces one.
 """
 
 import contextlib
@@ -28,10 +29,11 @@ def _is_complete(value: Any) -> bool:
 
 
 def _override_lines(override: Override, replaced_keys: Collection[str]) -> list[str]:
-    """Return the override as text, after another that sets to null whatever it must not be merged with.
+    """Return the override as lines for Hydra: itself alone, or first a line that clears what it must not merge with.
 
-    That is the old value if the new one is a complete law or object, or a mapping for one of `replaced_keys`; and in
-    source.laws, the old law of each input that gets a complete new one.
+    So `source.laws.k={law: norm}` becomes `source.laws.k=null` and `+source.laws.k={law: norm}`. The whole old value is
+    cleared if the new one is a complete law or object, or is a mapping for one of `replaced_keys`. Otherwise, for
+    source.laws itself, the old law of each input that gets a complete new one is cleared.
     """
     line = str(override.input_line)
     key = override.key_or_group

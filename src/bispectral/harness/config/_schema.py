@@ -17,8 +17,8 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from bispectral._support.errors import InputError
 
-# A known key that is this similar to a mistaken one, by difflib's ratio, is likely what was meant. It is suggested
-# ahead of a key of the same name in another section, and a less similar key only after that.
+# A known key that is this similar to a mistaken one, by difflib's ratio, is likely what was meant. Suggestions go in
+# this order: the same name in the same section, so similar a key, the same name elsewhere, and a less similar key.
 _TYPO_SIMILARITY = 0.85
 
 
@@ -59,7 +59,7 @@ def unknown_key_error(key: str, known: Iterable[str]) -> InputError:
     namesakes = [name for name in known if name.rpartition(".")[2] == key.rpartition(".")[2]]
     suggestions = [
         *(name for name in namesakes if name.partition(".")[0] == key.partition(".")[0]),  # in the same section
-        *difflib.get_close_matches(key, known, 1, _TYPO_SIMILARITY),
+        *difflib.get_close_matches(key, known, 1, _TYPO_SIMILARITY),  # 1: the best match only
         *namesakes,
         *difflib.get_close_matches(key, known, 1),
     ]

@@ -1,4 +1,8 @@
-"""The sections of the config that only the harness reads. `conf/` holds their defaults, with a comment on each."""
+"""The sections of the config that only the command line reads. `conf/` holds their defaults, with a comment on each.
+
+*Modes* are the output's Karhunen-Loeve modes, and *laws* are the inputs' probability distributions. *Features* are
+summaries of a random field that the inputs generate, on which a surrogate may regress.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +28,7 @@ class SurrogateKeys:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_number("seed", self.seed, at_least=0, below=2**32)
+        check_number("seed", self.seed, at_least=0, below=2**32)  # the range of scikit-learn's `random_state`
 
 
 @dataclass(frozen=True)

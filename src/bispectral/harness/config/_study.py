@@ -1,6 +1,9 @@
 """From the config of `bispectral run` to the objects of a study.
 
 Reading a config solves nothing, and the quick checks come before the slow imports.
+
+*Laws* are the inputs' probability distributions. *Features* are summaries of a random field that the inputs generate.
+An *observable* is a number taken from a curve, such as its peak. A *sequential* design chooses its runs in batches.
 """
 
 from __future__ import annotations
@@ -117,7 +120,7 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
 def _build_in_two_parts(
     section: str, config: dict[str, Any], harness_schema: type, schema: type | None = None
 ) -> tuple[Any, Any]:
-    """Return two objects from one section: a `harness_schema` from the keys that it has, and another from the rest.
+    """Return two objects from one section: a `harness_schema` from the keys that are its fields, and one from the rest.
 
     The second is a `schema`, or else of the class that the section's `_target_` names.
     """
@@ -170,7 +173,7 @@ def _build_surrogate(config: dict[str, Any], origin: Any, source_keys: SourceKey
     from bispectral.surrogate import Auto, BispectralSurrogate, check_settings
 
     features = _field_features(origin, source_keys) if keys.features else None
-    if keys.features and features is None and not isinstance(regression, Auto):
+    if keys.features and features is None and not isinstance(regression, Auto):  # `Auto` can do without features
         raise InputError("surrogate.features needs a field; name a function that returns one in source.features.")
     model = BispectralSurrogate(
         regression=regression,
