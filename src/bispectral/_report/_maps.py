@@ -54,7 +54,7 @@ def maps(
     """
     columns = min(columns, len(fields))
     is_3d = grid.shape[1] > 2
-    # There may be only two titles, so the zip is not strict..
+    # There may be only two titles, so the zip is not strict.
     axis_titles = [title or default for title, default in zip(labels.axes or "xyz", "xyz", strict=False)]
     if not is_3d and _VERTICAL_TITLE.match(axis_titles[0]):
         grid, axis_titles = grid[:, ::-1], axis_titles[1::-1]  # swap the two axes
