@@ -1,4 +1,8 @@
-"""Named arrays with named axes: what NetCDF, HDF5, MATLAB and NumPy files become. No value is read until asked for."""
+"""Named arrays with named axes: what NetCDF, HDF5, MATLAB and NumPy files become. No value is read until asked for.
+
+A *word* is a value that is text, and a `Sheet` is the package's table of rows and columns. CF stands for NetCDF's
+Climate and Forecast conventions.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,7 @@ from bispectral._support.checks import MAX_RUNS, MAX_VALUES
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 
-RECORD_AXES = ("record",)  # those of a field of a NumPy record array, which is a column of a table
+RECORD_AXES = ("record",)  # the `axes` of a field of a NumPy record array, which is a column of a table
 _SLAB_VALUES = 2_000_000  # read at a time: 16 MB, which is quick to read and small beside a large array
 
 
@@ -97,7 +101,7 @@ class Variable:
         return replace(self, unit=DATES, read=lambda part: np.asarray(self.read(part), float) / steps_a_day + start)
 
     def at(self, axis: int, index: int, name: str) -> Variable:
-        """Return the part at one `index` of an `axis`, as a variable of this `name`. That axis keeps the length one."""
+        """Return the part at one `index` of an `axis`, as a variable of this `name`. That axis stays, with length 1."""
 
         def read(part: tuple[slice, ...]) -> Array:
             return self.read((*part[:axis], slice(index, index + 1), *part[axis + 1 :]))
@@ -115,14 +119,16 @@ class Variable:
     def numbers(self, first_axis: int | None = None) -> Array:
         """Read all the values as floats, with `first_axis` moved to the front.
 
-        They are read in slabs, so that the array is in memory only once.
+        They are read in slabs, so that the array is in memory only once. NetCDF's default fill value becomes NaN,
+        except in a large array that needs no decoding or reordering, which is read whole. Raise if the array holds
+        words, or is empty or too large.
         """
         self._check_size(MAX_VALUES)
         if self.is_text:
             raise InputError(f"{self.name} holds words, not numbers; choose another variable.")
         order = sorted(range(len(self.shape)), key=lambda axis: axis != first_axis)
         if self.needs_no_decoding and order == sorted(order) and self.size > _SLAB_VALUES:
-            return self.read((slice(None),) * len(order))  # a default fill stays, and is found later as a gap code
+            return self.read((slice(None),) * len(order))  # `_gaps` later finds any default fill by its size
         try:
             values = np.empty([self.shape[axis] for axis in order])
         except MemoryError:
@@ -144,6 +150,7 @@ class Variable:
         if axis is None:
             yield whole
             return
+        # As many whole chunks as fit in `_SLAB_VALUES`, and at least one.
         step = chunks[axis] * max(1, _SLAB_VALUES * self.shape[axis] // self.size // chunks[axis])
         for start in range(0, self.shape[axis], step):
             yield (*whole[:axis], slice(start, start + step), *whole[axis + 1 :])
@@ -188,7 +195,10 @@ class NamedArrays:
         return variables[matches[0]] if len(matches) == 1 else None
 
     def select(self, requested: str | None, usual_name: str | None) -> Variable:
-        """Return the `requested` array. If none is, return the one with the `usual_name`, or the only numeric one."""
+        """Return the `requested` array; with no request, the one with the `usual_name`, or else the only numeric one.
+
+        Raise if there is no such array.
+        """
         variable = self.find(requested or usual_name or "")
         if variable:
             return variable

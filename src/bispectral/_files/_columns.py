@@ -1,4 +1,8 @@
-"""Which columns of a table are ids, coordinates, ignored or data: by the options, the names and the values."""
+"""Which columns of a table are ids, coordinates, ignored or data: by the options, the names and the values.
+
+A `Sheet` is a table of a user's file, and a *word* is a cell of it that is text and no number. *Ids* label a
+simulator's runs, as run_7 does. A *saved index* is the unnamed first column of row numbers that pandas and R write.
+"""
 
 from collections.abc import Iterable
 
@@ -14,13 +18,13 @@ from bispectral._support.arrays import Array
 
 def columns_with_role(sheet: Sheet, role: Role, among: Iterable[int]) -> list[int]:
     """Return those of the columns `among` whose names have this role."""
-    if role is Role.NOISE:  # a standard deviation has a unit, in which a word such as "err" means nothing
+    if role is Role.NOISE:  # only the name counts: an "err" or "sd" within its unit's brackets does not
         return [column for column in among if has_role(without_unit(sheet.name(column)), role)]
     return [column for column in among if has_role(sheet.name(column), role)]
 
 
 def time_columns(sheet: Sheet, among: list[int]) -> list[int]:
-    """Return those of the columns `among` that may be the time: first those of dates, and then those named so."""
+    """Return the columns `among` these that may be the time: first any of dates, and then any named like a time."""
     dates = [column for column in among if column in sheet.date_columns]
     return list(dict.fromkeys([*dates, *columns_with_role(sheet, Role.TIME, among)]))
 
@@ -39,13 +43,15 @@ def are_whole(values: Array) -> bool:
 def id_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
     """Return the columns that hold ids and not data. The one to match runs by comes first.
 
-    Unless the option `id_column` says which, they are the first column with an id's name and no repeats, and a first
-    column that is a saved index or holds distinct words. Failing both, a column with an id's name may have repeats.
+    The option `id_column` names the column, or is "none". Without that option, up to two columns are returned: the
+    first that is named like ids ("run", "case_id") and has no repeats or fractions; and column 0, if it is a saved
+    index or holds distinct words. Failing both, a column that is named like ids may have repeats.
     """
     if options.id_column is not None:
         return [] if options.id_column.lower() == "none" else [sheet.find_column(options.id_column, "id_column")]
     ignored = ignored_columns(sheet, options)
     named_distinct, named_repeating, unnamed = [], [], []
+    # `written` has the text of every column that may be ids. A table's only column is always data.
     for column, cells in sheet.written.items():
         if column in ignored or sheet.width == 1:
             continue
@@ -70,7 +76,7 @@ def ignored_columns(sheet: Sheet, options: ReadOptions) -> set[int]:
     ignored = {sheet.find_column(key, "ignore_columns") for key in keys} | sheet.skipped
     if sheet.array_shape is None:
         for column in np.flatnonzero(np.isnan(sheet.values[0])).tolist():
-            # Without a header, an empty column may be a masked grid point, unless it is a margin.
+            # Without a header, an empty column may be a grid point that no run has. Only a first one is a margin.
             is_nameless = is_unnamed(sheet.names[column]) if sheet.names else column == 0
             if is_nameless and not sheet.has_numbers(column) and not sheet.has_words(column):
                 ignored.add(column)

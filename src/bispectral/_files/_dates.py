@@ -1,4 +1,4 @@
-"""Dates as people write them, turned into days since 1970. To the other readers that is one more unit, `DATES`.
+"""Dates as people write them, turned into days since 1970. The readers of files treat that as a unit, `DATES`.
 
 pandas is not used here. It guesses where the order of day and month is unclear, and it is slow to import for a question
 that is asked of the header of every file.
@@ -82,9 +82,10 @@ def is_date(cell: str) -> bool:
 
 
 def to_days(cells: Sequence[str], order: str | None, source: object) -> Array | None:
-    """Return the cells as days since 1970, with NaN for no value; or None unless all the other cells are dates.
+    """Return the cells as days since 1970, with NaN for no value; or None unless they are a column of dates.
 
-    `order` is "day_first" or "month_first". With None the dates themselves must settle it, or the error names `source`.
+    `order` is "day_first" or "month_first". With None the dates themselves must settle it, except that 01.02.2024, with
+    points, has the day first. Errors about an unclear or mixed order name the file `source`.
 
     >>> to_days(["1970-01-02 12:00", "3 Jan 1970", "31.01.1970", ""], None, "").tolist()
     [1.5, 2.0, 30.0, nan]
@@ -128,11 +129,12 @@ def from_datetime64(stamps: Array) -> Array:
 
 
 def parse_time_unit(unit: str, calendar: str = "standard") -> tuple[float, float] | None:
-    """For a CF unit such as "hours since 2000-01-01", return its length in days, and its start in days since 1970.
+    """For a NetCDF unit such as "hours since 2000-01-01", return its length in days and its start in days since 1970.
 
-    Return None for other units, and for a model's own calendar, whose days are no real dates.
+    Return None for other units, and for a calendar such as "360_day" or the Julian, whose dates are not Gregorian.
     """
     step, _, start = unit.strip().lower().partition(" since ")
+    # The start has its year first, so that `day_first=True` makes no difference.
     length, first_day = _DAYS_IN.get(step.removesuffix("s")), _parse_date(start, True)
     is_gregorian = calendar.lower() == "proleptic_gregorian" or (
         calendar.lower() in ("standard", "gregorian") and start >= "1583"  # before that, days are Julian

@@ -1,7 +1,7 @@
-"""The signs for "no value": words such as NaN or #N/A, and numbers such as -9999.
+"""The signs for "no value": text such as NaN or #N/A, and *gap codes*, which are numbers such as -9999.
 
-Runs and measurements share one list of gap codes. A code may also be a real result, so it counts as a gap only where
-it lies far from the other values. Fill values that a file declares are decoded in `formats/_fill_values.py`.
+A simulator's runs and measurements share one list of gap codes. A code may also be a real result, so it counts as a gap
+only where it lies far from the other values. Fill values that a file declares are decoded in `formats/_fill_values.py`.
 """
 
 import re
@@ -15,11 +15,11 @@ _MISSING_NUMBER = re.compile(
     r"|#(?:n/a|nv|div/0!|value!|num!|ref!|null!|name\?)",
     re.IGNORECASE,
 )
-# Fewer signs count among words, since "none", "missing" or "-" may well be a level of a category.
+# Fewer signs count in a column of text, since "none", "missing" or "-" may well be a value of a categorical input.
 _MISSING_WORDS = ("", "nan", "na", "n/a", "#n/a", "<na>", "null")
 
 _NINES = [10**digits - last for digits in range(3, 10) for last in (1, 0.1, 0.01)]  # 999, 999.9, 999.99, 9999, ...
-_EITHER_SIGN = [*_NINES, 1e20, float(np.float32(1e20))]
+_EITHER_SIGN = [*_NINES, 1e20, float(np.float32(1e20))]  # 1e20 also as single precision rounds it
 _GAP_CODES = [*_EITHER_SIGN, *(-code for code in _EITHER_SIGN), -99, -99.9, -99.99, -999.25, -32767, -32768]
 # What a simulator may write at every point of a run that failed. Most are too ordinary to mark a single value as a gap.
 _FAILURE_CODES = [-1, -9, -99, -99.9, -99.99]
@@ -53,7 +53,8 @@ def _may_be_gap(values: Array, huge: float = _HUGE_IN_A_RUN) -> Array:
 def coded_failures(Y: Array) -> dict[int, str]:
     """Return the rows of `Y` (runs, points) that mark a failed run, each with the reason.
 
-    Such a run is constant, or holds a gap code, and in either case lies far from the other runs.
+    Such a run is constant, or holds a gap code, and in either case lies far from the other runs. A constant failure
+    code such as -1 need not be as far. Nothing is returned if there are too few other runs to compare with.
 
     >>> coded_failures(np.array([[1, 2], [2, 3], [3, 5], [-1, -1], [2, 4], [1, 3.0]]))
     {3: 'its output is -1 throughout, far from the other runs'}
@@ -64,6 +65,7 @@ def coded_failures(Y: Array) -> dict[int, str]:
         is_flat = np.isin(least, _FAILURE_CODES)
     is_suspect = is_flat | _may_be_gap(least) | _may_be_gap(greatest)
     others = np.flatnonzero(~is_suspect)
+    # The sum of a run's least and greatest value is a cheap way to tell different runs apart.
     if not is_suspect.any() or len(np.unique(least[others] + greatest[others])) < _FEWEST_OTHER_RUNS:
         return {}
     low, high = Y[others].min(axis=0), Y[others].max(axis=0)
@@ -73,6 +75,7 @@ def coded_failures(Y: Array) -> dict[int, str]:
         curve = Y[row]
         outside = np.maximum(low - curve, curve - high)
         is_far = outside > _FAR * width
+        # A failure code need only be one range outside somewhere, or be negative where no other run is.
         is_failure_code = curve[0] in _FAILURE_CODES and ((outside > width).any() or low.min() >= 0)
         is_gap = _may_be_gap(curve) & np.where(np.abs(curve) < _HUGE_IN_A_RUN, is_far, outside > _VERY_FAR * width)
         if is_flat[row] and (is_far.all() or is_failure_code):
@@ -105,15 +108,17 @@ def missing_everywhere(Y: Array) -> Array:
         low, high = least[is_ordinary].min(), greatest[is_ordinary].max()
         # A positive code such as 999 may be a real boundary value, so only those from 1e20 up count.
         is_huge = np.abs(least) > np.maximum(1e19, _VERY_FAR * max(-low, high))
+        # A negative code counts if no ordinary value is negative, or if it is more than their range below them.
         is_far_below = (least < 0) & ((low >= 0) | (least < 2 * low - high))
         mask |= is_one_code & (is_huge | is_far_below)
     return nothing if mask.all() else mask
 
 
 def gaps_in_measurements(values: Array, simulated: Array) -> Array:
-    """Mark the measured `values` that are gap codes, and far from both the other values and the `simulated` ones.
+    """Mark the measured `values` that are gap codes or huge, and far from the other values and the `simulated` ones.
 
-    Far is twice the range of those outside that range, or below zero if none of them is negative.
+    If all these others span low to high, far is more than 2 (high - low) outside that span. If low >= 0, any negative
+    code is far. With no others to compare with, every code is marked.
     """
     is_suspect = _may_be_gap(values, _HUGE_IN_A_MEASUREMENT)
     others = np.append(values[~is_suspect & np.isfinite(values)], simulated)

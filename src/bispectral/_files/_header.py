@@ -1,4 +1,8 @@
-"""Deciding whether a table's first row, which holds only numbers, is a header or data."""
+"""Deciding whether a table's first row, which holds only numbers, is a header or data.
+
+pandas writes the header 0, 1, 2, ... above a bare array, and such a row may also be data. A `Sheet` is a table as it
+was loaded; its `first_row` holds the text of a first row that is still undecided, and is otherwise None.
+"""
 
 import numpy as np
 
@@ -24,11 +28,12 @@ def unclear_header(sheet: Sheet) -> OptionError:
 
 
 def first_row_only_numbers_columns(sheet: Sheet) -> bool:
-    """True if the first row goes 0, 1, 2, ..., and cannot be data since most columns hold other kinds of number."""
+    """True if the first row counts from 0 or 1, and cannot be data since most columns hold fractions or huge values."""
     if not is_numbering(sheet.first_row) or sheet.width == 1:
         return False
     below = sheet.values[1:_ROWS_COMPARED]
     decimals = _DECIMALS_IF_NARROW if sheet.width <= _NARROW else 0
+    # Rounding to decimals multiplies by a power of ten, which may overflow.
     with np.errstate(over="ignore"):
         is_unlike = (below != below.round(decimals)) | (np.abs(below) > _NO_SMALL_COUNT)
     return bool((np.isfinite(below) & is_unlike).any(axis=0).mean() > 0.5)
@@ -37,8 +42,9 @@ def first_row_only_numbers_columns(sheet: Sheet) -> bool:
 def settle_header(sheet: Sheet) -> Sheet:
     """Decide on the first row of a table that has no other file to be compared with.
 
-    A row of numbers is data, unless it goes 0, 1, 2, ... Then it becomes the header if it cannot be data, and otherwise
-    the user is asked.
+    A row of numbers is data, unless it goes 0, 1, 2, ... or 1, 2, 3, ... Such a row becomes the header if it cannot be
+    data; otherwise this raises, to ask the user. It always stays data in a table of one row, and in a single column
+    that starts at 1 or rises from 0.
     """
     if len(sheet.values) == 1 or not is_numbering(sheet.first_row) or sheet.first_row == ("1",):
         return sheet

@@ -1,4 +1,8 @@
-"""A property of the rock from a file: one value for each cell of a line, or of a rectangle with y upwards."""
+"""A property of the rock from a file: one value for each cell of a line, or of a rectangle with y upwards.
+
+The flow solver's porosity is read here. A `Sheet` is a file's table, and `NamedArrays` are the variables of a binary
+file. Arrays of shape (nx, ny) have their first index along the rectangle's length, and their second up its height.
+"""
 
 import contextlib
 import logging
@@ -26,8 +30,8 @@ Sides = tuple[float, float]  # the rectangle's length and height, in m
 _NAMELESS_AXIS = r"(?:phony_)?dim_?\d+|"  # as h5netcdf and xarray call an axis that has no name
 _ACCEPTED_FORMS = "Give an array (nx, ny), or a table with the columns x, y and {}."
 _SAME_PLACE = 1e-6  # of a side: coordinates closer than this differ only by rounding, as in single precision
-# Shares of a cell by which printed coordinates may be unevenly spaced, and may miss the length of a side. The second is
-# under a half, so that the edges of cells, or one cell too few, do not pass for their centres.
+# Shares of a cell's width by which printed coordinates may be unevenly spaced, and may miss the length of a side. The
+# second is under a half, so that coordinates of the cells' edges, or of one cell too few, are refused.
 _SPACING_TOLERANCE, _LENGTH_TOLERANCE = 0.05, 0.25
 
 
@@ -45,7 +49,11 @@ class _Coordinate(NamedTuple):
 
 
 def read_column(path: PathLike, name: str, options: ReadOptions = DETECT) -> Array:
-    """Return the column called `name`, or else the file's only column or row, as (cells,); all finite."""
+    """Return the column called `name`, or else the file's only column or row, as an array of shape (cells,).
+
+    `name` may be a column's number. Raise if a value is not finite, if the column is unclear, or if the table's x and y
+    show a rectangle of cells.
+    """
     sheet = settle_header(load_sheet(path, options, name, vector=True))
     columns = data_columns(sheet, options)
     hint = "If it is a section, set solver.height, in m."
@@ -69,13 +77,15 @@ def read_map(path: PathLike, name: str, sides: Sides, options: ReadOptions = DET
     if isinstance(data, NamedArrays):
         variables = list(data.variables.values())
         are_vectors = all(len(var.long_axes) == 1 for var in variables)
+        # Three or more vectors of one length are the columns x, y and the values.
         is_table = are_vectors and len(variables) > 2 and len({var.size for var in variables}) == 1
         if not is_table:
             return _from_named_arrays(data, name, sides, options)
         data = data.as_columns(variables)
     sheet = settle_header(as_sheet(data, options, name))
     if sheet.first_row and not sheet.first_row[0] and (sheet.values[0] >= 1).any():
-        sheet = sheet.with_header()  # coordinates after an empty corner, since no porosity reaches 1
+        # A first row such as ",5,15,25" holds coordinates: its corner is empty, and no porosity reaches 1.
+        sheet = sheet.with_header()
     columns = data_columns(sheet, options)
     if coordinates := _coordinate_columns(sheet, columns):
         others = [column for column in columns if column not in coordinates]
@@ -107,7 +117,7 @@ def _direction(name: str) -> Role | None:
 
 
 def _coordinate_columns(sheet: Sheet, among: list[int]) -> list[int]:
-    """Return the columns of x and of y; or none, unless both are named. Of several, the first that varies counts."""
+    """Return [column of x, column of y], or [] unless both are named. Of several for x or y, prefer one that varies."""
     candidates = [columns_with_role(sheet, role, among) for role in (Role.MAP_X, Role.MAP_Y)]
     if not all(candidates):
         return []
@@ -138,14 +148,14 @@ def _from_matrix_with_header(sheet: Sheet, columns: list[int], name: str, sides:
     try:
         return _from_matrix(values, of_rows, of_columns, sides, sheet.path, rows_are_y=rows_are_y)
     except InputError:
-        if row_direction is None and column_direction is None:  # the one way round that fits the sides is meant
+        if row_direction is None and column_direction is None:  # no name says which is x, so try the other way round
             with contextlib.suppress(InputError):
                 return _from_matrix(values, of_rows, of_columns, sides, sheet.path, rows_are_y=True)
         raise
 
 
 def _from_named_arrays(data: NamedArrays, name: str, sides: Sides, options: ReadOptions) -> Array:
-    """Read a two-dimensional variable, by the names of its axes, or by the coordinates that lie beside it."""
+    """Read a two-dimensional variable, by the names of its axes, or else by the file's variables named like x and y."""
     variable = data.select(options.sheet, name)
     axes = variable.long_axes if len(variable.shape) > 2 else list(range(len(variable.shape)))
     if len(axes) != 2:
@@ -215,9 +225,10 @@ def _from_cells(x: _Coordinate, y: _Coordinate, values: Array, sides: Sides, pat
 
 
 def _cell_indices(coordinates: Array, side: float, path: Path, *, axis: str, key: str) -> Array:
-    """Return each cell's index along an `axis`, whose length `side` is the solver's setting `key`.
+    """Return each cell's index along an `axis` of length `side`. Errors call that length `solver.<key>`.
 
     The coordinates are the centres of equal cells that fill the side, in m from any origin, or the cells' numbers.
+    Raise if they are neither.
     """
     ordered = np.unique(coordinates)
     centres = ordered[np.diff(ordered, prepend=-np.inf) > _SAME_PLACE * side]

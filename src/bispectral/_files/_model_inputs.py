@@ -1,4 +1,8 @@
-"""The inputs of a fitted model, from a file whose columns may come in any order."""
+"""The inputs of a fitted model, from a file whose columns may come in any order.
+
+These are the points at which to predict, with a row for each. A `Sheet` is the file's table as it was loaded, and *ids*
+are its rows' labels. A categorical input takes *words* (text), and its *levels* are the words that the model knows.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -18,8 +22,8 @@ from bispectral._files.formats import PathLike, as_sheet, load
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 
-# A first column that counts the rows may do so by chance in a short table. If there is one column too many, it is an
-# index from this many rows on. If the columns are just enough, more rows are needed before the user is asked.
+# A first column may go 0, 1, 2, ... by chance in a short table. These are the fewest rows at which it is dropped as an
+# index, if there is one column too many; and at which the user is asked about it, if there is none too many.
 _ROWS_TO_DROP_AN_INDEX, _ROWS_TO_SUSPECT_AN_INDEX = 3, 5
 
 
@@ -29,9 +33,11 @@ def read_inputs(
     options: ReadOptions = DETECT,
     levels: Mapping[str, Sequence[str]] | None = None,
 ) -> Table:
-    """Return the columns called `names`, in that order and all finite; by position where the file names none.
+    """Return the columns called `names`, in that order. Raise if one is missing, or has a value that is not finite.
 
-    The words of an input that has `levels` become their positions among those.
+    Columns are taken by position if the file names none. The same holds if the model's inputs are just x1, x2, ..., and
+    the header has none of these names or goes x0, x1, ... Each word of an input in `levels` becomes its position among
+    that input's levels.
     """
     sheet = _load_inputs(path, names, options)
     ignored, ids = ignored_columns(sheet, options), id_columns(sheet, options)
@@ -73,6 +79,7 @@ def read_inputs(
 
 def _load_inputs(path: PathLike, names: Sequence[str], options: ReadOptions) -> Sheet:
     """Load the file as a table with one row a run. Named arrays may hold a vector for each input, or one table."""
+    # "X" is the usual name of the array or the worksheet of inputs.
     data = load(path, options, "X", vector=len(names) == 1)
     if isinstance(data, NamedArrays) and not options.sheet:
         vectors = [vector for vector in map(data.find, names) if vector]
@@ -112,7 +119,10 @@ def _columns_by_name(sheet: Sheet, names: Sequence[str], usable: list[int]) -> d
 
 
 def _columns_by_position(sheet: Sheet, names: Sequence[str], columns: list[int], options: ReadOptions) -> list[int]:
-    """Return `columns`, one for each input. If there is one too many, a first that counts the rows is dropped."""
+    """Return `columns`, one for each input. If there is one too many, a first that counts the rows is dropped.
+
+    Raise if the number of columns is still wrong, or if it is right but the first column may be an index.
+    """
     rows = len(sheet.values)
     may_be_index = options.id_column is None and columns[:1] == [0] and sheet.array_shape is None
     first_counts = may_be_index and counts_rows(sheet.values[:, 0])

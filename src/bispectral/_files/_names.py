@@ -1,4 +1,8 @@
-"""The names of columns and arrays: how they are spelt, split into parts, and looked up."""
+"""The names of columns and arrays: how they are spelt, split into parts, and looked up.
+
+A *quantity* is one kind of a simulator's results, and a *grid point* a time or a position at which it is given: the
+column "p_0.5" holds the quantity p at the point 0.5.
+"""
 
 import fnmatch
 import re
@@ -21,7 +25,10 @@ _QUANTITY_AND_POINT = re.compile(
 
 
 def tidy(text: str) -> str:
-    """Return a name or an id without invisible characters, and with its accents and spaces in one form."""
+    """Return a name or an id without invisible characters, and with its accents and spaces in one form.
+
+    The escape that keeps a spreadsheet from taking a name for a formula is removed too.
+    """
     text = re.sub("[\ufeff\u200b\u200e\u200f]", "", unescape_formula(text.strip()))
     return " ".join(unicodedata.normalize("NFC", text).split())
 
@@ -41,9 +48,9 @@ def find_name(
 ) -> list[int]:
     """Return the positions in `names` of those called `name`. All look-ups of a column, array or sheet come here.
 
-    The closest kind of match wins: as written, then in another letter case. After that, if allowed, `name` may lack the
-    unit, as "flux" for "flux [kg/s]", and then the groups of a file, as "flux" for "outputs/flux". Only a name that the
-    user typed should be allowed that. Names from two files may differ in their units, and "km/h" is not in a group.
+    The closest kind of match wins: as written, then in another letter case. After that, with `unit_optional`, "flux"
+    finds "flux [kg/s]"; and then, with `group_optional`, "flux" finds "outputs/flux". Set these two only for a name
+    that the user typed: names from two files may differ in their units, and "km/h" is no "h" in a group "km".
 
     >>> find_name("t", ["T", "t"]), find_name("flux", ["time", "Flux [kg/s]"], unit_optional=True)
     ([1], [1])
@@ -71,7 +78,8 @@ def find_name(
 def find_patterns(patterns: Sequence[str], names: Sequence[str], option: str) -> list[int]:
     """Return the positions in `names` that the value of an `option` asks for, each once and in the order asked.
 
-    Each pattern is a name, a number from 1, a wildcard such as p_*, or a range FIRST:LAST of names or numbers.
+    Each pattern is a name, a number from 1, a wildcard such as p_*, or a range FIRST:LAST of names or numbers. Raise if
+    a pattern finds nothing.
 
     >>> find_patterns(["b", "p*", "5:6"], ["a", "b", "p1", "p2", "y", "z"], "columns")
     [1, 2, 3, 4, 5]
@@ -126,6 +134,7 @@ def name_and_unit(name: str) -> tuple[str, str]:
     match = _NAME_AND_UNIT.fullmatch(name)
     if match:
         unit = (match[2] or match[3] or "").strip()
+        # A unit has more than digits and signs, or is the lone "-" of a dimensionless quantity.
         if re.search(r"[^\d\s.,+=-]|^-$", unit) and "=" not in unit:
             return match[1], unit
     return name, ""
@@ -144,7 +153,8 @@ def with_unit(name: str, unit: str) -> str:
 def joined_name(*parts: str) -> str:
     """Return one name for a column whose header has several levels, in any order.
 
-    The last level that is a grid point goes after `AT`. If there is none, the name is the last level alone.
+    The last level that is a grid point goes after `AT`. If there is none, the name is the last level alone. A point
+    with no other level is given the quantity "output".
 
     >>> joined_name("0.5", "flux"), joined_name("inputs", "gain")
     ('flux @ 0.5', 'gain')

@@ -70,7 +70,10 @@ class Notation:
     thousands: bool = False
 
     def read(self, cell: str) -> float | None:
-        """Return the cell's number, NaN for no value, or None if it cannot be read safely."""
+        """Return the cell's number, NaN for no value, or None if it cannot be read safely.
+
+        With a decimal point, "1,234" gives None unless `thousands` is True: its comma might mark decimals.
+        """
         if is_missing(cell):
             return math.nan
         if not self.thousands and self.decimal not in cell and _DECIMALS_OR_THOUSANDS.fullmatch(cell.strip()):
@@ -79,7 +82,10 @@ class Notation:
 
 
 def find_notation(cells: Iterable[tuple[int, str]], source: str) -> Notation:
-    """Return the notation that these cells agree on. Each comes with its line number, for errors about `source`."""
+    """Return the notation that these cells agree on. Each comes with its line number, for errors about `source`.
+
+    Raise if they mix decimal marks, or if nothing shows whether the comma in a cell such as 1,234 marks decimals.
+    """
     # The first line and cell that can be read only with a point ("."), only with a comma (","), or with either (".,").
     examples: dict[str, tuple[int, str]] = {}
     thousands = False
@@ -90,6 +96,7 @@ def find_notation(cells: Iterable[tuple[int, str]], source: str) -> Notation:
         if possible_marks == ".," and "," not in cell:
             continue  # 1.234 has a decimal point, unless other cells say otherwise
         examples.setdefault(possible_marks, (line, cell))
+        # A number with both marks, such as 1,234.5, shows that the file separates thousands.
         if len(possible_marks) == 1 and "." in cell and "," in cell:
             thousands = True
     if "." in examples and "," in examples:

@@ -14,9 +14,9 @@ _DECIMAL_MARKS = {"point": ".", "comma": ","}
 class OptionError(InputError):
     """A refusal that setting some `options` may settle. `runs/_advice.py` tries them, and suggests those that work.
 
-    An option is a field of `ReadOptions`, which then applies to the file at `path`, or else a key of `FileSource`, such
-    as "match" or "read_inputs.header". All the options get the same value: `value` if the error knows it, or else each
-    of their usual values in turn.
+    An option is a field of `ReadOptions`, which then applies to the file at `path`. Or it is a key of `FileSource`, the
+    public class that describes a user's files of runs, such as "match" or "read_inputs.header". All the options get the
+    same value: `value` if the error knows it, or else each of their usual values in turn.
     """
 
     def __init__(self, message: str, *options: str, path: object = None, value: object = None) -> None:
@@ -52,7 +52,7 @@ class ReadOptions:
                 raise InputError(f"The option {name} must be text, and not empty; got {value!r}.")
         if self.encoding is not None:
             try:
-                io.TextIOWrapper(io.BytesIO(), self.encoding)
+                io.TextIOWrapper(io.BytesIO(), self.encoding)  # raises unless this is a known encoding of text
             except (LookupError, ValueError):
                 raise InputError(
                     f"The option encoding must be a name such as utf-8 or cp1252; got {self.encoding!r}."

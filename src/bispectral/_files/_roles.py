@@ -1,6 +1,7 @@
-"""What the name of a column, an array or an axis says that it holds. Every reader asks `has_role`.
+"""What the name of a column, an array or an axis in a user's file says that it holds. Every reader asks `has_role`.
 
-`_columns.py` adds what a table's values and the user's options say.
+A *run* is one evaluation of a simulator, and a *quantity* one kind of result, such as pressure. `_columns.py` adds what
+a table's values and the user's options say.
 """
 
 import enum
@@ -55,7 +56,7 @@ _PATTERNS = {
     Role.MAP_X: r"[ni]?x(?:c|[ _][\w ]+)?|i|(?:distance|easting)(?:[ _]\w+)?",
     Role.MAP_Y: r"[ni]?[yz](?:c|[ _][\w ]+)?|j|(?:depth|elevation|height|altitude)(?:[ _]\w+)?",
     Role.WEIGHT: "|".join(WEIGHT_NAMES),
-    # Dakota's default names are among these.
+    # The default names of the Dakota toolkit's responses are among these.
     Role.OUTPUT: r"(?:response_fn|obj_fn|least_sq_term|nln_(?:in)?eq_con|outputs?|response|qoi)(?:[\W_\d].*)?",
     Role.NOISE: rf".*{_NOISE_WORD.pattern}.*",
     Role.QUANTITY: r"variable|quantity|vector|parameter|name|key",
@@ -63,7 +64,7 @@ _PATTERNS = {
     Role.SEED: r"(?:.*[\W_]|rng|rand|random)?seed(?:[\W_]?(?:id|no|nr|number|value|\d+))?|rep|replicate|repetition",
     Role.REMARK: r"(?:.*[ _])?(?:notes?|remarks?|comments?|description|status|message|info|user|author|host)",
 }
-# A coordinate may have a unit. For the other roles a unit speaks against: "sample [mg]" is a mass, and no id.
+# These roles are matched without the name's unit. The others keep it, so that "sample [mg]", a mass, is no id.
 _COORDINATES = (Role.TIME, Role.PLACE, Role.MAP_X, Role.MAP_Y)
 
 

@@ -1,4 +1,9 @@
-"""A table's cells as numbers, before it is decided which rows and columns are data."""
+"""A table's cells as numbers, before it is decided which rows and columns are data.
+
+Every table that a user gives, whatever its format, becomes a `Sheet`. A *word* is a cell of text that is neither a
+number nor a sign for no value, such as "n/a". *Ids* are the labels of a simulator's runs. A *category* is an input
+whose values are words, which are its *levels*.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +31,7 @@ class Sheet:
     Attributes
     ----------
     values : (rows, columns)
-        NaN where a cell is empty or holds a word.
+        NaN where a cell has no value or holds a word.
     lines : (rows,)
         Each row's line in the file, for messages.
     names
@@ -81,6 +86,7 @@ class Sheet:
                 written[k] = column
             else:
                 values[:, k] = column
+                # A column that may be ids is kept as text too; 17 digits tell any two floats apart.
                 if k == 0 or has_role(name, Role.ID):
                     written[k] = tuple(f"{value:.17g}" for value in column.tolist())
         return cls(path, values, np.arange(2, len(values) + 2), tuple(names), written)
@@ -100,7 +106,7 @@ class Sheet:
         return self.names[column] if self.names else ""
 
     def unit(self, column: int) -> str:
-        """Return a column's unit, from the row of units or else from its name. That of dates is `DATES`."""
+        """Return a column's unit, from the row of units or else from its name; `DATES` for a column of dates."""
         if column in self.date_columns:
             return DATES
         from_row = self.units[column].strip("()[] ") if self.units and column < len(self.units) else ""
@@ -109,7 +115,8 @@ class Sheet:
     def find_column(self, key: str | int, option: str) -> int:
         """Return the column that the value `key` of an `option` asks for, by its name or by its number from 1.
 
-        A whole number is taken for a name only if a column is called just that, in a header that is no mere numbering.
+        The key "3" is the third column, unless a column is called "3" in a header other than 0, 1, 2, ... or 1, 2, 3,
+        ... Raise if no column fits, or if several have the name.
         """
         is_whole = str(key).isdecimal()
         matches = []
@@ -153,7 +160,7 @@ class Sheet:
         return tuple(tidied[cell] for cell in self.written[column])
 
     def as_words(self, column: int) -> tuple[str, ...]:
-        """Return a column as the levels of a category, with "" for no value."""
+        """Return each cell of a column as tidied text, as a category needs it, with "" for no value."""
         cells = self.written.get(column) or self.as_ids(column)
         words = {cell: "" if is_missing_word(cell) else tidy(cell) for cell in set(cells)}
         return tuple(words[cell] for cell in cells)
@@ -201,7 +208,7 @@ class Sheet:
         return replace(self, notes=(*self.notes, f"{self.path.name}: {note}"))
 
     def with_header(self) -> Sheet:
-        """Return a copy whose first row has become its header."""
+        """Return a copy whose first row has become its header; raise if that is its only row."""
         if len(self.values) < 2:
             message = f"{self.path} has no rows below its header; set the option header to false."
             raise OptionError(message, "header", path=self.path)
@@ -228,14 +235,17 @@ class Sheet:
         return replace(self, values=values, written=written)
 
     def with_dates(self, order: str | None, columns: Iterable[int]) -> Sheet:
-        """Return a copy in which those of `columns` that hold dates have days since 1970. `order` is as for `to_days`.
+        """Return a copy in which each of the `columns` that holds dates has days since 1970 instead.
 
-        Plain numbers such as 20240131 are dates only in a column called "date".
+        `order` is "day_first", "month_first", or None to detect it. Plain numbers such as 20240131 are dates only in a
+        column called "date". Raise if a column that is named like a time starts with a date, and has a cell that is no
+        date.
         """
         converted = {}
         for column in columns:
             if column in self.date_columns or not (fold(self.name(column)) == "date" or self.has_words(column)):
                 continue
+            # Nine digits print a date such as 20240131 without an exponent.
             cells = self.written.get(column) or [f"{value:.9g}" for value in self.values[:, column]]
             days = to_days(cells, order, self.path)
             if days is not None:

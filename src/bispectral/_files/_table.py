@@ -1,4 +1,8 @@
-"""A table of numbers alone, with its ids set apart."""
+"""A table of numbers alone, with its ids set apart.
+
+It is made from a `Sheet`, which is a table as it was loaded, and may still have *words*: cells of text that are no
+numbers. *Ids* are the rows' labels, such as run_7.
+"""
 
 from dataclasses import dataclass
 
@@ -24,7 +28,7 @@ class Table:
 
 
 def to_table(sheet: Sheet, options: ReadOptions) -> Table:
-    """Return the sheet's columns of data. Raise if one holds a word, or if the last row looks like a total."""
+    """Return the sheet's columns of data. Raise if one holds a word, or if the last id is such as "total" or "mean"."""
     columns_of_ids, columns = id_columns(sheet, options), data_columns(sheet, options)
     ids = sheet.as_ids(columns_of_ids[0]) if columns_of_ids else None
     if ids and options.id_column is None and ids[-1].casefold() in _SUMMARY_ROWS:

@@ -1,4 +1,8 @@
-"""Undoing the fill values and the packing that a NetCDF or HDF5 file declares, by the CF conventions."""
+"""Undoing the fill values and the packing that a NetCDF or HDF5 file declares, by the CF conventions.
+
+CF stands for Climate and Forecast. A *fill value* stands for no value, and *packed* values are stored as (value -
+add_offset) / scale_factor.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""The DataFrames of pandas, and Parquet files, which are read as those."""
+"""A DataFrame of pandas, or a Parquet file, as a `Sheet`: the table that the package's readers work on."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -57,6 +57,7 @@ def frame_sheet(frame: Any, path: Path) -> Sheet:
             names += [joined_name(name, str(point)) for point in range(curves.shape[1])]
             columns += list(curves.T)
             continue
+        # NumPy's kind "M" is datetime64, and "m" is timedelta64.
         if series.dtype.kind == "M":
             date_columns.add(len(columns))
         names.append(name)
@@ -75,6 +76,7 @@ def _numbers_or_text(series: Any) -> Array | tuple[str, ...]:
         return series.dt.total_seconds().to_numpy(float)
     if kind == "M":
         return from_datetime64(pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy())
+    # `is True`, since for a cell that is itself an array, `isna` gives an array.
     return tuple("" if pd.isna(cell) is True else _as_text(cell) for cell in series)
 
 

@@ -27,7 +27,10 @@ _COLUMN_NAME_ATTRIBUTES = ("names", "columns", "labels", "column_names")
 
 
 def hdf5_arrays(path: Path) -> NamedArrays:
-    """List each dataset by its path in the file, and each attribute of a group that is a single value."""
+    """List each dataset by its path in the file, and each attribute of a group that is a single value.
+
+    A NetCDF 4 file is handed on to `netcdf_arrays`, and a store of pandas is refused.
+    """
     with library_errors(path, "HDF5 or NetCDF 4"):
         import h5py
 
@@ -49,6 +52,7 @@ def check_in_child_process(path: Path) -> None:
     """Read a file's structure in a forked child, and raise if that kills it.
 
     On a damaged file the HDF5 library can crash or never return. Ordinary exceptions are left for the real reading.
+    Only Linux is checked.
     """
     import h5py
 
@@ -57,6 +61,7 @@ def check_in_child_process(path: Path) -> None:
     child = os.fork()
     if child == 0:
         try:
+            # A crash is to print no traceback, and the alarm is to kill a child that hangs.
             faulthandler.disable()
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
             signal.alarm(_SECONDS_FOR_A_NODE)
@@ -67,7 +72,7 @@ def check_in_child_process(path: Path) -> None:
         finally:
             os._exit(0)
     exit_code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    if exit_code < 0:
+    if exit_code < 0:  # killed by a signal
         raise OSError(f"its reader {describe_exit(exit_code)}")
 
 
@@ -111,7 +116,7 @@ def _dataset_variables(path: Path, name: str, dataset: Any) -> Iterator[Variable
     """Yield a dataset, or each field of a compound one; and its columns' names, if an attribute has them."""
     import h5py
 
-    if dataset.shape is None:
+    if dataset.shape is None:  # HDF5's null dataset, which has no values
         return
     for field in dataset.dtype.names or [None]:
         dtype = dataset.dtype[field] if field else dataset.dtype
@@ -144,7 +149,10 @@ def _axis_names(name: str, dataset: Any) -> tuple[str, ...]:
 
 
 def read_part(path: Path, name: str, field: str | None, part: tuple[slice, ...]) -> Array:
-    """Read part of a dataset, or of one `field` of it, with fill values as NaN and packing undone."""
+    """Read part of a dataset, or of one `field` of it, with fill values as NaN and packing undone.
+
+    A field, and values that are no integers or floats, are returned as they are stored.
+    """
     import h5py
 
     with library_errors(path, Format.HDF5), h5py.File(path, "r") as file:
@@ -156,7 +164,7 @@ def read_part(path: Path, name: str, field: str | None, part: tuple[slice, ...])
 
 
 def _cf_attributes(dataset: Any) -> dict[str, Any]:
-    """Return a dataset's fill values and packing in the terms of the CF conventions, to be unpacked as float64."""
+    """Return a dataset's fill values, scale and offset as the attributes of NetCDF, to be unpacked as float64."""
     attributes: dict[str, Any] = {}
     fills = [np.ravel(dataset.attrs[key]) for key in _FILL_ATTRIBUTES if key in dataset.attrs]
     if dataset.fillvalue:  # HDF5's default of zero is an ordinary value

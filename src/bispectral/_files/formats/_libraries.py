@@ -12,7 +12,7 @@ from bispectral._support.errors import InputError
 def library_errors(path: Path, format_name: str) -> Iterator[None]:
     """Raise `InputError` if the block fails: with how to install a missing library, or else that the file is damaged.
 
-    The libraries' own warnings are silenced.
+    An `InputError` of the block passes unchanged. The libraries' own warnings are silenced.
     """
     try:
         with warnings.catch_warnings():
@@ -26,7 +26,7 @@ def library_errors(path: Path, format_name: str) -> Iterator[None]:
             "formats: pip install '.[formats]' in bispectral's folder."
         ) from None
     except Exception as error:
-        reason = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        reason = " ".join(f"{type(error).__name__}: {error}".split())[:200]  # one line, short enough to read
         raise InputError(
             f"{path} is damaged, or is {format_name} of a kind that cannot be read ({reason}). Copy or save it again."
         ) from None

@@ -1,4 +1,8 @@
-"""From a file of any supported format, or from data in memory, to a sheet or to named arrays."""
+"""From a file of any supported format, or from data in memory, to a sheet or to named arrays.
+
+A *sheet* (`Sheet`) is one table, from text, Excel, Parquet or pandas. *Named arrays* are the variables of NetCDF, HDF5,
+MATLAB, NumPy or xarray.
+"""
 
 import csv
 import functools
@@ -25,7 +29,7 @@ from bispectral._support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-_LONG_NAMES = {"X": "inputs", "Y": "outputs"}  # for the sheets of a workbook, and for data in memory
+_LONG_NAMES = {"X": "inputs", "Y": "outputs"}  # for the worksheets of a workbook, and for data in memory
 _HDF5, _ZIP = b"\x89HDF\r\n\x1a\n", b"PK\x03\x04"
 _USER_BLOCK = 512  # bytes of the writer's own, which may come before an HDF5 file
 # By the bytes that a file starts with.
@@ -54,8 +58,9 @@ def load(
 ) -> Sheet | NamedArrays:
     """Load a path, a DataFrame, a Dataset or an array: a table as a sheet, and anything else as named arrays.
 
-    `usual_name` is what the wanted sheet of a workbook is usually called: "X" stands for inputs, and "Y" for outputs.
-    `vector` says that one column is expected, which settles whether a line such as 1,5 is one number or two.
+    `usual_name` is what the wanted worksheet or array is usually called: "X" stands for inputs, and "Y" for outputs.
+    `vector` says that one column is expected, which settles whether a line such as 1,5 is one number or two. A pipe
+    always gives a sheet, since its temporary copy is gone before any array could be read later.
     """
     if not isinstance(source, str | os.PathLike):
         return _load_from_memory(source, _LONG_NAMES.get(usual_name or "", usual_name or "data"))
@@ -77,8 +82,8 @@ def load(
 def as_sheet(data: Sheet | NamedArrays, options: ReadOptions, usual_name: str | None) -> Sheet:
     """Return what `load` gave as a sheet, with the option `header` applied.
 
-    The fields of a record array become its columns. Of other arrays one is read: that of the option `sheet`, that with
-    the `usual_name`, or the only one.
+    The fields of a record array become its columns. Otherwise a single array is read: the one that the option `sheet`
+    names, the one with the `usual_name`, or the only one.
     """
     if isinstance(data, NamedArrays):
         variables = list(data.variables.values())
@@ -88,6 +93,7 @@ def as_sheet(data: Sheet | NamedArrays, options: ReadOptions, usual_name: str | 
             data = data.as_sheet(data.select(options.sheet, usual_name))
     if options.header and data.names is None:
         return data.with_header()
+    # Without its `first_row`, a sheet's first row can no longer be taken for a header.
     return replace(data, first_row=None) if options.header is False else data
 
 

@@ -19,7 +19,10 @@ _LONGEST_NAME = 999  # characters; a cell of longer text is no list of names, an
 
 
 def matlab_arrays(path: Path, *, hdf5: bool) -> NamedArrays:
-    """List the real arrays and the lists of words. Tables, dates and other objects are opaque outside MATLAB."""
+    """List the real arrays and the lists of strings; raise if there is no array of numbers.
+
+    Tables, dates and other objects are opaque outside MATLAB, and are passed over.
+    """
     with library_errors(path, Format.MATLAB):
         variables = {var.name: var for var in (_hdf5_variables(path) if hdf5 else _classic_variables(path))}
     if all(var.is_text for var in variables.values()):
@@ -55,9 +58,9 @@ def _read_classic_part(path: Path, name: str, part: tuple[slice, ...]) -> Array:
 
 
 def _unpacked(name: str, values: Any) -> Iterator[Variable]:
-    """Yield the plain arrays within a struct or a cell of words.
+    """Yield the plain arrays within a struct, a char array or a cell array of strings.
 
-    An array of structs, as of one for each run, gives the groups name_1, name_2, ...
+    An array of structs, such as one with a struct for each run, gives the groups name_1, name_2, ...
     """
     if not isinstance(values, np.ndarray):
         return
@@ -80,6 +83,7 @@ def _hdf5_variables(path: Path) -> Iterator[Variable]:
     with h5py.File(path, "r") as file:
         for name, node in all_nodes(file):
             matlab_class = text_attribute(node, "MATLAB_class") or "double"
+            # Groups such as "#refs#" are MATLAB's own storage, and an empty array stores only its shape.
             if name.startswith("#") or not is_dataset(node) or "MATLAB_empty" in node.attrs:
                 continue
             if matlab_class in _NUMERIC_CLASSES and node.dtype.kind in "biuf":
@@ -94,4 +98,4 @@ def _hdf5_variables(path: Path) -> Iterator[Variable]:
 
 def _read_hdf5_part(path: Path, name: str, part: tuple[slice, ...]) -> Array:
     """Read part of a numeric array, with its axes in MATLAB's order."""
-    return read_part(path, name, None, part[::-1]).T
+    return read_part(path, name, None, part[::-1]).T  # None: the dataset has no fields

@@ -1,4 +1,8 @@
-"""NetCDF 3 and 4 files, which xarray opens, and the Datasets of xarray in memory."""
+"""NetCDF 3 and 4 files, which xarray opens, and the Datasets of xarray in memory.
+
+Both become `NamedArrays`, whose variables are read only when asked for. CF stands for the Climate and Forecast
+conventions, which define attributes such as units, calendar and bounds.
+"""
 
 import contextlib
 import functools
@@ -24,7 +28,7 @@ _OPEN_LAZILY: dict[str, Any] = {
     "create_default_indexes": False,
 }
 _TEXT_KINDS = "OSUT"  # of NumPy's dtypes
-_READABLE_KINDS = "biufMm" + _TEXT_KINDS
+_READABLE_KINDS = "biufMm" + _TEXT_KINDS  # booleans, integers, floats, dates (M), durations (m) and text
 
 # Makes a `Variable` of this name from a variable of xarray.
 Converter = Callable[[str, Any], Variable]
@@ -41,10 +45,12 @@ def netcdf_arrays(path: Path, *, classic: bool) -> NamedArrays:
                 return _named_arrays(path, Format.NETCDF, groups, functools.partial(_of_a_file, path, store.close))
         import h5netcdf  # noqa: F401  (so that its absence is an ImportError)
 
+        # `phony_dims` makes up names for axes that have none.
         groups = xarray.open_groups(path.absolute(), engine="h5netcdf", phony_dims="sort", **_OPEN_LAZILY)
         with contextlib.ExitStack() as stack:
             for group in groups.values():
                 stack.enter_context(group)
+            # Only SciPy's reader needs closing after each read, so `close` does nothing here.
             return _named_arrays(path, Format.NETCDF, groups, functools.partial(_of_a_file, path, lambda: None))
 
 
@@ -56,7 +62,11 @@ def dataset_arrays(dataset: Any, name: str) -> NamedArrays:
 
 
 def _named_arrays(path: Path, format: Format, groups: Mapping[str, Any], convert: Converter) -> NamedArrays:
-    """Collect the variables of Datasets that are given by their group's path, and note which are coordinates."""
+    """Collect the variables of Datasets that are given by their group's path, and note which are coordinates.
+
+    The cells' bounds count as coordinates too. So does each attribute of a group that is a single number, which becomes
+    a variable.
+    """
     variables: dict[str, Variable] = {}
     coordinates = set()
     for group, dataset in groups.items():
@@ -82,6 +92,7 @@ def _of_a_file(path: Path, close: Callable[[], None], name: str, array: Any) -> 
             close()  # this lets go of the pages that SciPy has mapped; xarray opens the file again when it needs to
         return values
 
+    # Only the variables of NetCDF 4, which is HDF5, have the key "chunksizes".
     is_hdf5_of_doubles = "chunksizes" in array.encoding and array.encoding.get("dtype") == np.float64
     return replace(
         _variable(name, array, read),

@@ -26,13 +26,15 @@ def npz_members(path: Path) -> list[str]:
 def numpy_arrays(path: Path) -> NamedArrays:
     """List a file's arrays from their headers alone. Each field of a record array is a variable.
 
-    The one array of an .npy file has the name "".
+    The one array of an .npy file has the name "". Arrays of objects or complex numbers are passed over. Raise if no
+    array of numbers is left.
     """
     variables, unreadable_types = {}, []
     for member in npz_members(path) or [""]:
         shape, dtype = _shape_and_dtype(path, member)
         for field in dtype.names or [None]:
             field_type = dtype[field] if field else dtype
+            # The kinds that can be read: booleans, integers, floats, text (S, U) and dates (M).
             if dtype.hasobject or field_type.base.kind not in "biufSUM":
                 unreadable_types.append(str(field_type))
                 continue
@@ -45,7 +47,7 @@ def numpy_arrays(path: Path) -> NamedArrays:
                 axes=RECORD_AXES if field and len(whole_shape) == 1 else (),
                 unit=DATES if field_type.base.kind == "M" else "",
                 is_text=field_type.kind in "SU",
-                chunks=whole_shape,
+                chunks=whole_shape,  # it can only be read whole
             )
     if all(var.is_text for var in variables.values()):
         held = unreadable_types[0] if unreadable_types else "text"

@@ -1,4 +1,8 @@
-"""What the readers of measurements are given, and what they return."""
+"""What the readers of measurements are given, and what they return.
+
+Measurements are read from a file to calibrate a surrogate. A *place* is the time or position of a measurement, and a
+*quantity* is what was measured, such as pressure. A *curve* is one set of values along the places.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,8 +17,9 @@ NO_NOISE = "none"  # as the option `noise_column`: no column holds the noise, wh
 class Target:
     """What a reader needs to know of the surrogate whose quantity was measured.
 
-    `grid` is (points,) or (points, dimensions), with any masked points. `has_dates` is True if it counts the days since
-    a date. `categories` names those of the inputs whose values are words.
+    `grid` has the shape (points,) or (points, dimensions), and includes any masked points, at which no run has a value.
+    `labels` are the titles of the output and its axes. `has_dates` is True if the grid counts the days since a date.
+    `categories` names the inputs whose values are text.
     """
 
     grid: Array
@@ -47,18 +52,18 @@ class MeasurementRequest:
 
 @dataclass(frozen=True)
 class Measurements:
-    """Measured `values`, (values,) or (curves, values), as the file has them.
+    """Measured `values` as the file has them: an array of shape (values,) or (curves, values).
 
     Attributes
     ----------
     places : (values,) or (values, dimensions)
         Where they were measured; None stands for the surrogate's own grid.
     units
-        Those of the places' coordinates.
+        The unit of each coordinate of the places.
     title
         What was measured, with its unit.
     noise, noise_source
-        Standard deviations that broadcast to the values, if the file has them, and in words where it has them.
+        Standard deviations that broadcast to the values, if the file has them; and, for messages, where they are from.
     fixed
         The known value of some inputs, by name, for each value or each curve.
     notes

@@ -1,4 +1,9 @@
-"""Measurements from a table or from named arrays."""
+"""Measurements from a table or from named arrays.
+
+They are read to calibrate a surrogate, which the `Target` describes. A *place* is the time or position of a
+measurement, its *noise* is a standard deviation, and a *quantity* is what was measured, such as pressure. A `Sheet` is
+a table.
+"""
 
 from dataclasses import replace
 
@@ -21,8 +26,12 @@ from bispectral._support.text import listing
 def read_measurements(
     data: Sheet | NamedArrays, options: ReadOptions, request: MeasurementRequest, target: Target
 ) -> Measurements:
-    """Return the measurements in what `load` gave. Arrays are read as a table if they are one, or columns are named."""
+    """Return the measurements in a loaded file.
+
+    Named arrays are read as a table if they form one, or if the option `grid_column`, `columns` or `sheet` is set.
+    """
     if isinstance(data, Sheet) or is_table(data) or request.grid_column or request.columns or options.sheet:
+        # "Y" is the usual name of an array of outputs.
         return from_table(as_sheet(data, options, "Y"), options, request, target)
     return _from_arrays(data, options, request, target)
 
@@ -30,7 +39,10 @@ def read_measurements(
 def _from_arrays(
     arrays: NamedArrays, options: ReadOptions, request: MeasurementRequest, target: Target
 ) -> Measurements:
-    """Read the values from one variable, with its coordinates as the places, and any noise from another."""
+    """Read the values from one variable, with its coordinates as the places, and any noise from another.
+
+    The noise is read only if the request names it. Raise if a variable is named like noise and the request is silent.
+    """
     if request.input_columns:
         raise InputError(f"{arrays.path} is no table, so it has no input_columns; give those inputs as fixed.")
     named_like_noise = [name for name in arrays.variables if has_role(name, Role.NOISE)]
@@ -68,7 +80,7 @@ def _measured_curve(
     }
     output_name = without_unit(target.labels.output)
     quantity = request.quantity or (output_name if arrays.find(output_name) else None)
-    remedy = "Set the option quantity to the surrogate's."  # a study's remedy is a sweep, which does not apply here
+    remedy = "Set the option quantity to the surrogate's."  # replaces the usual advice to study each in turn
     try:
         return read_run(replace(arrays, variables=variables), options, Request(quantity=quantity))
     except SeveralQuantitiesError as error:
@@ -85,7 +97,7 @@ def _axis_order(axis_names: tuple[str, ...], target: Target, file_name: str) -> 
     """
     in_file = [fold(name) for name in axis_names]
     in_surrogate = [fold(without_unit(title)) for title in target.labels.axes] or list("xyz"[: len(in_file)])
-    for letters in (None, 3):  # by whole names, and then so that lat is latitude
+    for letters in (None, 3):  # by whole names, and then by their first three letters, so that lat is latitude
         ours, theirs = ([name[:letters] for name in names] for names in (in_surrogate, in_file))
         if sorted(ours) == sorted(theirs):
             return [theirs.index(name) for name in ours]

@@ -1,4 +1,9 @@
-"""Measurements in a table: its header, its columns of known inputs, and the form with a whole curve in each row."""
+"""Measurements in a table: its header, its columns of known inputs, and the form with a whole curve in each row.
+
+A *place* is the time or position of a measurement, and *noise* its standard deviation. The *points* are those of the
+grid of the surrogate to be calibrated, which the `Target` describes. A *known input* is an input of that surrogate
+whose value the table gives. A `Sheet` is the table as it was loaded.
+"""
 
 from dataclasses import replace
 
@@ -27,6 +32,7 @@ def from_table(sheet: Sheet, options: ReadOptions, request: MeasurementRequest, 
         sheet = sheet.with_header().with_note("the first row holds the places.")
     else:
         sheet = settle_header(sheet)
+    # Dates are looked for in the columns of text, and in the first two, where they may be numbers such as 20240131.
     sheet = _with_times_of_day(sheet.with_dates(options.dates, [*sheet.written, *range(min(sheet.width, 2))]))
     input_columns = _columns_of_known_inputs(sheet, request, target)
     fixed = {
@@ -114,7 +120,8 @@ def _from_curves(
 ) -> Measurements | None:
     """Read these columns, or the requested ones, as a curve in each row; or return None if the table is not so.
 
-    The header may name the surrogate's points, hold a grid, or number the columns.
+    The header may name the surrogate's points, hold a grid, or number the columns. Raise if the requested columns, or
+    the names above a single wide row, cannot be matched to the surrogate's points.
     """
     names, point_names, n_points = sheet.names_or_numbers, target.labels.points, len(target.grid)
     if request.columns:
@@ -133,6 +140,7 @@ def _from_curves(
         return Measurements(sheet.numbers(columns), grid.values, grid.units)
     is_wide = len(columns) >= _FEWEST_POINTS
     if len(columns) == n_points:
+        # A square table might as well have a row for each point.
         is_bare_curves = not sheet.names and is_wide and len(sheet.values) != n_points
         if request.columns or is_numbering(header) or is_bare_curves:
             return Measurements(sheet.numbers(columns), None)

@@ -1,7 +1,8 @@
 """Runs that a user already has: reading the files, and finding which output belongs to which inputs.
 
-Start at `_reader.py`. It turns each side into a `RunTable` by one of the `forms`. Where a file can be read in several
-ways, `_pairing` picks the one that fits the other file, and `_matching` then finds each output's row of inputs.
+Start at `_reader.py`. It turns each *side* (the inputs, or the outputs) into a `RunTable`, a matrix with a row for each
+run, by one of the `forms`. Where a file can be read in several ways, `_pairing` picks the way that fits the other file,
+and `_matching` then finds each output's row of inputs.
 """
 
 from bispectral._files.runs._advice import settings_that_work

@@ -1,4 +1,8 @@
-"""After a refusal: the settings that do read the files, found by trying those that the error carries."""
+"""After a refusal: the settings that do read the files, found by trying those that the error carries.
+
+A *setting* gives values to options of `FileSource`, the public class that describes a user's files of runs. A
+`ChoiceError` carries whole settings, and an `OptionError` the names of options to try.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -28,7 +32,7 @@ _MOST_SUGGESTIONS = 2  # as many as most questions have answers, and few enough 
 def settings_that_work(
     error: InputError, inputs_path: str, load: Callable[[Setting], object], so_far: Setting | None = None
 ) -> list[Setting]:
-    """Return settings with which `load` succeeds, where it raised `error` with the setting `so_far`.
+    """Return up to `_MOST_SUGGESTIONS` settings with which `load` succeeds, where `so_far` made it raise `error`.
 
     Where a setting only leads to another error, that error's settings are tried on top of it.
     """
@@ -41,6 +45,7 @@ def settings_that_work(
                 warnings.simplefilter("ignore")
                 load(setting)
         except InputError as next_error:
+            # Go deeper only if a key was added, so that the search ends.
             if len(so_far) < len(setting) <= _MOST_KEYS:
                 working += settings_that_work(next_error, inputs_path, load, setting)[:1]
         else:
@@ -49,7 +54,11 @@ def settings_that_work(
 
 
 def _candidates(error: InputError, inputs_path: str) -> list[Setting]:
-    """Return the settings that an error asks for. An option of one file goes to the side that the file is on."""
+    """Return the settings that an error asks for.
+
+    An option of one file, such as "header", becomes "read_inputs.header" if the error is about the file at
+    `inputs_path`, and otherwise "read_outputs.header".
+    """
     if isinstance(error, ChoiceError):
         return list(error.settings)
     if not isinstance(error, OptionError):

@@ -1,4 +1,8 @@
-"""The grid of outputs that come from files: from a file of its own, or from a header."""
+"""The grid of outputs that come from files: from a file of its own, or from a header.
+
+The *grid* is the times or positions at which a run's output is given, and *weights* are the sizes of the cells round
+its points. A `Sheet` is a file's table as it was loaded.
+"""
 
 import re
 from dataclasses import dataclass
@@ -30,7 +34,7 @@ _FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # of the years 1 and 9999, in days 
 
 @dataclass(frozen=True)
 class Grid:
-    """Coordinates as a file gives them: `values` is (points,) or (points, dimensions).
+    """Coordinates as a file gives them: `values` has the shape (points,) or (points, dimensions).
 
     `source` says in words where they are from. `names` and `units` are those of each coordinate, as far as they are
     known, and `weights` (points,) are the cells' sizes if the file has them.
@@ -45,7 +49,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Curve:
-    """One run's `values` (points,), NaN where there is none; their grid, if they have one; and what they are of."""
+    """One run's `values`, of shape (points,) and NaN where missing; their `grid`, if any; and the output's `title`."""
 
     values: Array
     grid: Grid | None = None
@@ -53,9 +57,10 @@ class Curve:
 
 
 def read_grid(path: Path, options: ReadOptions, points: int | None) -> Grid:
-    """Read a file with a row or a column for each grid point. A column named like weights gives those.
+    """Read a file with a row or a column for each grid point. A column such as "weights" or "area" has the weights.
 
-    `points` is the number of points to expect, if it is known.
+    `points` is the number of points to expect, if it is known. Raise if the file has another number, more than three
+    coordinates, or an unnamed first column that may be an index.
     """
     sheet, columns = _load_points(path, options, "grid", points)
     weight_columns = columns_with_role(sheet, Role.WEIGHT, columns)[:1]
@@ -86,7 +91,10 @@ def read_grid(path: Path, options: ReadOptions, points: int | None) -> Grid:
 
 
 def read_weights(path: Path, options: ReadOptions, points: int) -> Array:
-    """Return the weights (points,): a column named so, or all the numbers of the file in row-major order."""
+    """Return the weights (points,): a column named so, or all the numbers of the file in row-major order.
+
+    Raise unless there are as many as `points`, and all are positive.
+    """
     sheet, columns = _load_points(path, options, "weights", points)
     weights = sheet.finite_numbers(columns_with_role(sheet, Role.WEIGHT, columns)[:1] or columns).flatten()
     if len(weights) != points or (weights <= 0).any():
@@ -108,13 +116,18 @@ def _load_points(path: Path, options: ReadOptions, usual_name: str, points: int 
     rows = len(sheet.values)
     if points is None:
         sheet = settle_header(sheet)
+    # A first row 0, 1, 2, ... is a header if the number of points fits only without it, or fits the columns.
     elif is_numbering(sheet.first_row) and rows not in (1, points) and points in (rows - 1, sheet.width):
         sheet = sheet.with_header()
     return sheet, data_columns(sheet, spelling)
 
 
 def grid_in_header(names: tuple[str, ...] | None, path: Path, date_order: str | None = None) -> Grid | None:
-    """Return the grid that a header of dates, clock times or numbers holds; or None if it only names or counts."""
+    """Return the grid that a header of dates, clock times or numbers holds; or None if it only names or counts.
+
+    Numbers may have the same text round each, as in t=0.5, t=1. Raise if only the first name is no number, since that
+    column may be ids.
+    """
     if names is None or is_numbering(names):
         return None
     source = f"the header of {path.name}"
@@ -147,6 +160,7 @@ def coordinates_and_labels(grid: Grid, title: str) -> tuple[Array, Labels]:
     A coordinate of dates becomes the days since the first of them.
     """
     values, dimensions, origin = grid.values, grid.values[0].size, None
+    # Padded with "", for up to three coordinates.
     names = [*grid.names, "", "", ""][:dimensions]
     units = [*grid.units, "", "", ""][:dimensions]
     if DATES in units and np.isfinite(values).all():

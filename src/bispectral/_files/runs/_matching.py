@@ -1,4 +1,9 @@
-"""Which output belongs to which row of the inputs: by their ids, by row numbers, or in order."""
+"""Which output belongs to which row of the inputs: by their ids, by row numbers, or in order.
+
+*Ids* are the runs' labels, such as 7 or case_007. A *saved index* (`ids_are_index`) is the unnamed column of row
+numbers that pandas and R write. The user's option `match` is "id", "order" or None to detect it, and `first_run` is the
+number of the first row of inputs. *Natural order* puts run2 before run10.
+"""
 
 import re
 from collections import Counter
@@ -26,7 +31,7 @@ class Matching:
 def match_tables(inputs: RunTable, outputs: RunTable, match: str | None, first_run: int | None) -> Matching:
     """Match two tables: by id where both have ids, and otherwise in order. Raise where that might be wrong.
 
-    `match` and `first_run` are the options of `FileSource`.
+    If only the outputs have ids, and `match` is "id" or `first_run` is set, the numbers in those ids are row numbers.
     """
     source, ids = outputs.path, outputs.ids
     in_order = "Inputs and outputs are matched in the order of their runs."
@@ -71,7 +76,10 @@ def match_tables(inputs: RunTable, outputs: RunTable, match: str | None, first_r
 def match_files(
     inputs: RunTable, names: Sequence[str], folder: object, match: str | None, first_run: int | None
 ) -> Matching:
-    """Match a folder's files, whose `names` are in natural order: by the ids or row numbers in those, or in order."""
+    """Match a folder's files to rows: by the ids or the row numbers in their `names`, or else in order.
+
+    The `names` are in natural order. Raise if nothing matches them, or if only some have an id and `match` is None.
+    """
     in_order = f"Files are matched to rows in natural order, from {names[0]} to {names[-1]}."
     if match == "order":
         return _in_order(inputs, len(names), folder, in_order)
@@ -110,11 +118,16 @@ def _in_order(inputs: RunTable, count: int, source: object, note: str) -> Matchi
 
 
 def _by_row_number(inputs: RunTable, numbers: list[int], source: object, first_run: int | None) -> Matching:
-    """Match outputs whose `numbers` count the rows of the inputs. They, or `first_run`, say if from 0 or from 1."""
+    """Match outputs whose `numbers` count the rows of the inputs.
+
+    Without `first_run`, the numbers must show whether the count starts at 0 or at 1. Raise if they do not, or if a
+    number has no row.
+    """
     runs, low, high = len(inputs), min(numbers), max(numbers)
     if first_run is None:
         inputs_count_from_zero = inputs.ids is not None and inputs.ids[0] == "0"
-        # Runs 1 to k are a start on the table. With a gap, runs have failed, and run 0 may be one of them.
+        # Outputs 1, 2, ..., k for more than k + 1 rows are an unfinished ensemble that counts from 1. With a gap in the
+        # numbers, or only one row more, runs may have failed, and run 0 may be one of them.
         is_a_start = low == 1 and high == len(numbers) < runs - 1 and not inputs_count_from_zero
         if not (low == 0 or high >= runs or is_a_start):
             raise OptionError(
@@ -162,7 +175,7 @@ def _plain_ids(ids: Sequence[str]) -> list[str]:
 
 
 def _varying_part(ids: Sequence[str], pattern: str) -> list[str]:
-    """Cut each id into the parts that match `pattern`, and return the one part in which they differ; or else [].
+    """Cut each id into the parts that match `pattern`. Return the one part that varies, for each id; or else [].
 
     >>> _varying_part(["v2_run_07", "v2_run_10"], _NUMBER)
     ['7', '10']

@@ -2,6 +2,10 @@
 
 A file alone may not show whether runs are rows or columns, whether a first row of numbers is a header, whether empty
 rows are runs, or whether a first column is an index. The number of runs in the other file usually does.
+
+Each way is a *reading*, held as a `RunTable`; the *plainest* assumes the least. A reading's *objection* is the error to
+raise if only the number of runs speaks for it. *Ids* are the runs' labels, and an *index* is a column that only counts
+the runs.
 """
 
 import itertools
@@ -23,7 +27,7 @@ from bispectral._support.grids import is_monotone
 Pair = tuple[RunTable, RunTable]  # inputs and outputs
 
 _CORNER = 200  # rows and columns on which roughness is judged, which keeps it quick for any table
-_CLEARLY_SMOOTHER = 0.5  # steps along a curve, over those between runs; a ratio nearer to 1 could be chance
+_CLEARLY_SMOOTHER = 0.5  # mean step along a curve / mean step between runs; a ratio nearer to 1 could be chance
 # A column that steps by one may be an index from this many runs on. In any order, more are needed to rule out chance.
 _RUNS_FOR_AN_INDEX, _RUNS_FOR_A_SHUFFLED_INDEX = 3, 6
 
@@ -31,7 +35,8 @@ _RUNS_FOR_AN_INDEX, _RUNS_FOR_A_SHUFFLED_INDEX = 3, 6
 def select_inputs(sheet: Sheet, candidates: list[RunTable], n_outputs: int) -> RunTable:
     """Return the reading of the inputs' `sheet` that goes with outputs whose number of runs is certain.
 
-    Such outputs are the files of a folder, or the runs of a long table. Raise if more than one reading could.
+    Such outputs are the files of a folder, or the runs of a long table. Raise if more than one reading could, or if
+    the numbers of runs differ and the sheet has empty rows and no ids.
     """
     candidates = [table for table in candidates if table.run_is == candidates[0].run_is]
     candidates = [table for table in candidates if len(table) == n_outputs] or candidates
@@ -58,7 +63,8 @@ def select_pair(
     """Return the readings of the two sides that have as many runs as each other. Raise if several pairs could be meant.
 
     Each list starts with the plainest reading. The plainest pair is returned if its sides share ids, or if no pair has
-    equal numbers of runs, so that only ids can match it.
+    equal numbers of runs, so that only ids can match it. The last two arguments give the positions of each file's empty
+    rows, which become runs of NaN if only that makes the numbers equal.
     """
     usual_layout = inputs[0].run_is, outputs[0].run_is
     sound_outputs = (table for table in outputs if not table.objection and table.run_is == usual_layout[1])
@@ -66,6 +72,7 @@ def select_pair(
     share_ids = bool(set(inputs[0].ids or ()) & set(outputs[0].ids or ()))
     if share_ids and all(table.has_real_ids and table.run_is == "row" for table in plainest):
         return plainest
+    # Empty rows at the same positions in both files can be left out of both.
     if empty_input_rows != empty_output_rows:
         inputs = inputs + _counting_empty_rows(inputs, empty_input_rows)
         outputs = outputs + _counting_empty_rows(outputs, empty_output_rows)
@@ -99,9 +106,11 @@ def _counting_empty_rows(candidates: list[RunTable], empty_rows: tuple[int, ...]
 def _of_one_layout(pairs: list[Pair], usual_layout: tuple[str, str]) -> list[Pair]:
     """Return those of the pairs whose runs lie the same way, as rows or as columns. Raise if nothing shows which way.
 
-    That is the `usual_layout` if no other fits, and otherwise the one that the outputs themselves show.
+    A layout says what a run is in the inputs and in the outputs, as ("row", "column") does. The `usual_layout` is taken
+    if no other fits, and otherwise the one that the outputs themselves show.
     """
     usual_inputs, usual_outputs = usual_layout
+    # If transposing the outputs alone is enough, the inputs stay as they are.
     if any(x.run_is == usual_inputs and y.run_is != usual_outputs for x, y in pairs):
         pairs = [(x, y) for x, y in pairs if x.run_is == usual_inputs]
     # Inputs are transposed unasked only along with their outputs.
@@ -162,10 +171,11 @@ def _refuse_if_unclear(pairs: list[Pair]) -> None:
 def without_index_columns(
     inputs: RunTable, outputs: RunTable, input_options: ReadOptions, output_options: ReadOptions
 ) -> Pair:
-    """Return both sides, with a first column that counts the runs as their ids.
+    """Return both sides, with a first column that counts the runs moved from the values to the ids.
 
-    In the outputs, such a column is an index unless it is on their grid. In the inputs it may as well be an input. So
-    it is an index only if the outputs have the same ids, and the column has no name or the name of theirs.
+    In the outputs, such a column is an index unless it belongs to their grid or the file has shown where the runs lie.
+    In the inputs it may as well be an input. So it is an index only if the outputs have the same ids, and it has no
+    name or the name of the outputs' first column. Otherwise this raises, to ask the user.
     """
     header = outputs.names or ("",)
     has_grid = outputs.grid or (is_number(header[0]) and not is_numbering(header))
@@ -196,7 +206,7 @@ def _first_name(table: RunTable) -> str:
 
 
 def _first_column_may_be_index(table: RunTable, options: ReadOptions) -> bool:
-    """True if the first column, which nothing marks as ids, steps by one as they do."""
+    """True if nothing marks the first column as ids, but it steps by one, or counts the runs in a shuffled order."""
     runs, width = table.values.shape
     is_category = any(table.levels[:1])
     if options.id_column or table.has_real_ids or table.run_is == "column" or is_category:

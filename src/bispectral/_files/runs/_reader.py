@@ -1,4 +1,10 @@
-"""From the two sides of a `FileSource`, each in whatever form, to tables that are matched run by run."""
+"""From a user's files of runs, each in whatever form, to tables that are matched run by run.
+
+A `FileSource` has two *sides*: the inputs and the outputs. Each is loaded as a `Sheet` (one table) or as `NamedArrays`.
+A *wide* table has a row or a column for each run, and a *long* one a row for each run and grid point. A *quantity* is
+one kind of result, such as pressure, and *ids* are the runs' labels. "X" and "Y" are the usual names of the arrays of
+inputs and of outputs.
+"""
 
 import contextlib
 import functools
@@ -47,8 +53,8 @@ class MatchedRuns:
 class Reader:
     """Reads a source once. `form` says in words what its outputs were taken for, so that an error can tell the user.
 
-    `read` tells the form, and each `_read_...` method reads one form. Those may set the `id_column` of the two sides'
-    options, once they have found it.
+    `read` detects the form, and each `_read_...` method reads one form. A method that finds the column of ids may set
+    `id_column` in the two sides' options.
     """
 
     def __init__(self, source: RunFiles) -> None:
@@ -95,14 +101,14 @@ class Reader:
         long = None if has_grid else LongTable.detect(sheet, self.output_options, self.request)
         if long:
             self.form = "a long table, with the inputs in it"
-            self.input_options = ReadOptions(id_column="1")
+            self.input_options = ReadOptions(id_column="1")  # `per_run` has the ids in its first column
             per_run = long.constants_of_runs()
-            if per_run.width == 1:
+            if per_run.width == 1:  # nothing but the ids
                 raise InputError(f"{sheet.path} has no column with one value a run; give the inputs in a file too.")
             inputs, columns = self._split_off_inputs(per_run, outputs_are_elsewhere=True)
             return self._read_long(inputs, long, tuple(map(inputs.name, columns)))
         self.form = "a table with one row a run, and the inputs in it"
-        sheet = replace(sheet, first_row=None)
+        sheet = replace(sheet, first_row=None)  # the header is settled, so the first row is a run
         inputs, columns = self._split_off_inputs(sheet)
         inputs = inputs.with_note("holds both the inputs and the outputs.")
         return self._read_wide(inputs, sheet.without(columns), "row")
@@ -116,6 +122,7 @@ class Reader:
                 self.input_options = replace(self.input_options, id_column=key)
                 self.output_options = replace(self.output_options, id_column=key)
         if len(outputs.values) != len(inputs.values) and source.outputs_by != "column":
+            # At least 2 runs, since `detect` takes 1 to mean a single run's own table, which needs no ids.
             long = LongTable.detect(outputs, self.output_options, self.request, max(len(inputs.values), 2))
             if long:
                 self.form = "a long table"
@@ -148,6 +155,7 @@ class Reader:
         outputs = forms.outputs_only(outputs, options)
 
         # The header is searched for quantities, unless it is of runs, or all the columns are known to be one output.
+        # Runs in columns may have one more column, for the grid.
         has_column_a_run = outputs.width - runs in (0, 1) and len(outputs.values) != runs and not ids
         is_one_output = run_is == "column" or has_column_a_run or source.grid or source.shape or source.weights
         request, title = self.request, ""
@@ -178,6 +186,7 @@ class Reader:
         output_tables = forms.outputs_of_arrays(
             arrays, self.output_options, request, run_counts, input_names, self.source.outputs_by
         )
+        # Arrays of outputs have no empty rows, hence the ().
         pair = select_pair(input_tables, output_tables, sheet.empty_rows, ())
         return self._finish(*self._matched(*pair), replace(request, quantity=None), arrays)
 
@@ -224,14 +233,14 @@ class Reader:
         return Curve(sheet.numbers(list(range(sheet.width))).ravel())
 
     def _load_inputs(self) -> Sheet:
-        """Load the inputs' own file as a table. A long one, of a parameter and a value, gets a column for each."""
+        """Load the inputs' own file as a table. One of `run, parameter, value` gets a column for each parameter."""
         options = _for_loading(self.input_options, self.source.inputs_by)
         data = load(self.source.inputs, options, "X")
         if isinstance(data, NamedArrays):
             return forms.inputs_of_arrays(data, options, self.request.run_axis).sheet
         sheet = as_sheet(data, options, "X")
         if sheet.names and sheet.width <= _WIDEST_LONG_INPUTS and not options.id_column:
-            with contextlib.suppress(InputError):  # replicates may share an id
+            with contextlib.suppress(InputError):  # repeated rows are no error here: replicates may share an id
                 if long := LongTable.detect(sheet, options, Request()):
                     return long.pivoted() or sheet
         return sheet
@@ -245,14 +254,14 @@ class Reader:
                 if isinstance(data, NamedArrays):
                     runs[name] = data
         if scalars := forms.scalars_of_runs(runs):
-            self.input_options = replace(self.input_options, id_column="1")
+            self.input_options = replace(self.input_options, id_column="1")  # the first column has the runs' names
             return self._split_off_inputs(scalars, outputs_are_elsewhere=True)[0]
         if arrays is None:
             raise InputError(f"The files in {path} hold no single values that could be inputs; give a table of those.")
         # A variable has another name within its run's group, but the same function to read it.
         in_groups = {var.read for run in runs.values() for var in run.variables.values()}
         beside = {name: var for name, var in arrays.variables.items() if var.read not in in_groups}
-        return forms.inputs_of_arrays(replace(arrays, variables=beside), self.input_options, None).sheet
+        return forms.inputs_of_arrays(replace(arrays, variables=beside), self.input_options, None).sheet  # any run axis
 
     def _split_off_inputs(self, sheet: Sheet, *, outputs_are_elsewhere: bool = False) -> tuple[Sheet, list[int]]:
         """Return a table of both sides with its outputs skipped, and the columns of its inputs."""
@@ -276,7 +285,7 @@ class Reader:
     def _given_grid(self) -> Array | None:
         """Return the coordinates in the file of the option `grid`, if that is set."""
         path = path_of(self.source.grid)
-        return read_grid(path, self.source.read, None).values if path else None
+        return read_grid(path, self.source.read, None).values if path else None  # of any number of points
 
     def _finish(
         self,
@@ -288,7 +297,8 @@ class Reader:
     ) -> MatchedRuns:
         """Keep the output columns that `request` still asks for, and add the grid and the weights.
 
-        Those come from the options, or from `arrays` that are called so. Failing both, a header may hold the grid.
+        The grid and the weights come from the options, or from `arrays` called "grid" and "weights". Failing both, a
+        header may hold the grid. A caller that has already picked the quantity passes a `request` without one.
         """
         source = self.source
         grid_path = path_of(source.grid) or _path_if_it_has(arrays, "grid")
@@ -321,6 +331,9 @@ def _axis_of_vectors(arrays: NamedArrays, names: tuple[str, ...]) -> str | None:
 
 
 def _path_if_it_has(arrays: NamedArrays | None, name: str) -> Path | None:
-    """Return the path of `arrays` if they include one of this name, and no named axis already ties it to the output."""
+    """Return the path of `arrays` if they include one of this name whose axes have no names; otherwise None.
+
+    An array with named axes has already been tied to the output by those names.
+    """
     variable = arrays.find(name) if arrays else None
     return arrays.path if arrays and variable and not variable.axes else None

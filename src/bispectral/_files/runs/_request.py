@@ -1,4 +1,8 @@
-"""Which of the quantities in a file the user has asked for."""
+"""Which of the quantities in a file the user has asked for.
+
+A *quantity* is one kind of a simulator's results, such as pressure or flux. A file may hold several, and a study is of
+one. `FileSource` is the public class that describes a user's files of runs.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -34,8 +38,8 @@ def requested_quantity(
 ) -> str:
     """Return the one of `names` that is `requested`, or the only one if none is. Otherwise raise, and list them.
 
-    The request may lack the name's unit and groups. The `unlisted` quantities may be requested too, but an error about
-    `source` lists them only if there are no others.
+    The request "flux" also finds "flux [kg/s]" and "outputs/flux". The `unlisted` quantities may be requested too, but
+    an error about the file `source` lists them only if `names` is empty.
     """
     known = [*names, *unlisted]
 

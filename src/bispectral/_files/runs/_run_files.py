@@ -1,4 +1,8 @@
-"""Where a user's runs are stored, and how to read them."""
+"""Where a user's runs are stored, and how to read them.
+
+A *run* is one evaluation of a simulator. A *quantity* is one kind of its results, and the *grid* is the times or
+positions at which that is given. `chosen` names tables of runs that were picked adaptively, and not drawn at random.
+"""
 
 import os
 from dataclasses import KW_ONLY, dataclass, field

@@ -1,4 +1,8 @@
-"""One side of an ensemble, inputs or outputs, as a matrix with a row for each run."""
+"""One side of an ensemble, inputs or outputs, as a matrix with a row for each run.
+
+A file can often be read in several ways, such as with its runs as rows or as columns. Each such *reading* is a
+`RunTable`, and the one that fits the other side is picked later. *Ids* are the runs' labels, such as run_7.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +25,7 @@ class RunTable:
     ----------
     values : (runs, inputs) or (runs, points)
     names, ids
-        Those of the columns, and of the runs; None where the file has none.
+        The columns' names and the runs' ids; None where the file has none.
     notes
         The decisions that were taken in reading, for the user.
     run_is
@@ -39,7 +43,7 @@ class RunTable:
     title
         What the values are of, with the unit.
     units, levels
-        For each column, its unit, and its words if it is a category.
+        For each column, its unit, and, for a categorical input, the texts that its values 0, 1, ... stand for.
     read_errors
         By row, why a run could not be read. Its values are NaN.
     """

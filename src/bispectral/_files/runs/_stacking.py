@@ -1,4 +1,8 @@
-"""Runs that are read one at a time, each perhaps on a grid of its own, stacked on one grid."""
+"""Runs that are read one at a time, each perhaps on a grid of its own, stacked on one grid.
+
+A `Curve` is one run's output values, with the *grid* of times or positions at which they lie, if it has one. A grid is
+a *line* if it has one coordinate, and a *mesh* if it has several.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -24,7 +28,8 @@ def stack_curves(
     """Return the curves `read(0)`, `read(1)`, ... as a table. Errors call the runs by their `names`.
 
     Curves on a line are interpolated to `grid`, to `points` even steps, or else to a grid that suits them all. A run
-    that cannot be read, or does not fit the others, is a row of NaN with an entry in `read_errors`.
+    that cannot be read, or does not fit the others, is a row of NaN with an entry in `read_errors`. If most runs cannot
+    be read, the first one's error is raised.
     """
     curves, read_errors = _read_all(len(names), read)
     alike = _largest_group(list(curves.values()))
@@ -42,7 +47,7 @@ def stack_curves(
         notes.append("Each run is interpolated linearly to the given grid.")
 
     size = Counter(len(curve.values) for curve in alike).most_common(1)[0][0] if grid is None else len(grid)
-    check_size(len(names), 0, size)
+    check_size(len(names), 0, size)  # runs, inputs (none here), points
     values = np.empty((len(names), size))
     del alike  # so that each curve is freed once it is stacked
     for row in list(curves):
@@ -64,7 +69,8 @@ def stack_curves(
 def _read_all(count: int, read: Callable[[int], Curve]) -> tuple[dict[int, Curve], dict[int, str]]:
     """Return the curves that can be read, and why the others cannot, both by the run's position.
 
-    If most runs fail, or no quantity was requested, the options are at fault and not the runs, so the error is raised.
+    If most runs fail, or a run has several kinds of output and none was requested, the options are at fault and not the
+    runs, so the error is raised.
     """
     curves: dict[int, Curve] = {}
     errors: dict[int, InputError] = {}
@@ -84,12 +90,12 @@ def _read_all(count: int, read: Callable[[int], Curve]) -> tuple[dict[int, Curve
             curve = replace(curve, grid=last_grid)  # so that a mesh is in memory once
         curves[row], last_grid = curve, curve.grid
         n_values += len(curve.values)
-        check_size(len(curves), 0, n_values // len(curves))
+        check_size(len(curves), 0, n_values // len(curves))  # stops early, before too much is in memory
     return curves, {row: str(error) for row, error in errors.items()}
 
 
 def _units(curve: Curve) -> tuple[str, str]:
-    """Return the units of a curve's values and of its grid, each "none" if not stated. Without a grid, that is ""."""
+    """Return the units of a curve's values and of its grid: "none" if not stated, and "" for a grid that it lacks."""
     of_values = name_and_unit(curve.title)[1] or "none"
     if curve.grid is None:
         return of_values, ""
@@ -104,7 +110,10 @@ def _largest_group(curves: list[Curve]) -> list[Curve]:
 
 
 def _on_grid(curve: Curve, typical: Curve, grid: Array | None, points: int) -> Array:
-    """Return a curve's values on the common `grid` of so many `points`. Raise if it is unlike the `typical` curve."""
+    """Return a curve's values on the common `grid` of so many `points`.
+
+    Raise if it has an infinite value or only NaN, or if its units, length or grid do not fit the `typical` curve's.
+    """
     if np.isinf(curve.values).any() or np.isnan(curve.values).all():
         raise InputError("NaN, inf or an empty cell among its values.")
     if curve.grid and typical.grid and _units(curve) != _units(typical):

@@ -21,10 +21,11 @@ def find_encoding(path: Path, requested: str | None) -> tuple[str, str | None]:
     """Return a file's encoding, and a note for the user if it is a guess.
 
     A byte-order mark decides, and then the `requested` encoding. Without either, it is UTF-16 if every second byte
-    tends to be zero, UTF-8 if the whole file is valid as that, and otherwise Windows-1252.
+    tends to be zero, UTF-8 if the whole file is valid as that, and otherwise Windows-1252. Raise if its start has
+    zero bytes in any other pattern, as a binary file's does.
     """
     with path.open("rb") as file:
-        start = file.read(4096)
+        start = file.read(4096)  # enough to see a pattern of zero bytes
         for mark, encoding in _BYTE_ORDER_MARKS:
             if start.startswith(mark):
                 return encoding, None
@@ -40,6 +41,7 @@ def find_encoding(path: Path, requested: str | None) -> tuple[str, str | None]:
             raise InputError(f"{path} is not a text table. Save it as CSV, .xlsx, NumPy, NetCDF, HDF5 or Parquet.")
         file.seek(0)
         try:
+            # Decode a megabyte at a time, only to see whether it fails.
             for _ in codecs.iterdecode(iter(lambda: file.read(1 << 20), b""), "utf-8"):
                 pass
         except UnicodeDecodeError:

@@ -1,6 +1,8 @@
 """Where a table's header and numbers are, judged from its first rows.
 
-Above the numbers there may be comments, a title, the header, a row of units, and rules such as -----.
+Above the numbers there may be comments, a title, the header, a row of units, and *rules* such as -----. A *word* is a
+cell of text that is neither a number nor a sign for no value. A *run* is a row of data, and its *id* is its label, such
+as run_7. The *corner* is the first cell of the header, and a *grid* is a header of numbers, such as times.
 """
 
 import re
@@ -39,7 +41,8 @@ class Layout:
 def find_layout(head: list[Row], has_header: bool | None, source: str) -> Layout:
     """Return the layout of the table `source`, whose first rows are `head`. `has_header` is the user's option.
 
-    A first row of only numbers is left in the data, since only the other file can show whether it is a grid.
+    A first row of only numbers is left in the data, since only the number of runs in the other file (of inputs or
+    of outputs) can show whether it is a grid. Raise if no row has a number, or if the header does not fit the rows.
     """
     rows = [row for row in head if not row.comment and filled_length(row.cells)]
     numeric = [row for row in rows if any(map(is_number, row.cells))]
@@ -51,6 +54,7 @@ def find_layout(head: list[Row], has_header: bool | None, source: str) -> Layout
             "delimiter",
             path=source,
         )
+    # From the bottom up, so that a tie goes to the data and not to a title.
     usual_length = Counter(len(row.cells) for row in reversed(numeric)).most_common(1)[0][0]
     numeric = [row for row in numeric if len(row.cells) == usual_length]
     width = max(filled_length(row.cells) for row in numeric)
@@ -100,7 +104,10 @@ def _are_units(cells: list[str]) -> bool:
 
 
 def _text_columns(rows: list[Row], width: int) -> frozenset[int]:
-    """Return the columns that hold more words than numbers in the last of these rows, which are surely data."""
+    """Return the columns that hold more words than numbers in the last of these rows, which are surely data.
+
+    Where neither is in the majority, a column counts if it has words in any of the `rows`, and nothing like a number.
+    """
     words_less_numbers = [0] * width
     for row in rows[len(rows) // 2 :][-_ROWS_VOTING:]:
         for column, cell in enumerate(row.cells[:width]):
@@ -129,7 +136,7 @@ def _is_data(row: Row, width: int, text_columns: frozenset[int]) -> bool:
 def _first_row_of_data(
     rows: list[Row], fallback: Row, width: int, text_columns: frozenset[int]
 ) -> tuple[int, frozenset[int]]:
-    """Return the position among `rows` at which the data starts, and the text columns, which that may add to.
+    """Return the position among `rows` at which the data starts, and the `text_columns`, perhaps with 0 added.
 
     The search starts at the first row of data that has a number, or else at `fallback`, and goes upwards.
     """
@@ -138,7 +145,7 @@ def _first_row_of_data(
     if first >= _TOO_MANY_FOR_A_HEADER and width > 1:
         above = [row.cells[:width] for row in rows[first - _TOO_MANY_FOR_A_HEADER : first]]
         if all(len(cells) == width and all(map(is_number, cells[1:])) for cells in above):
-            text_columns |= {0}  # these are runs whose ids are words, where later ones have numbers
+            text_columns |= {0}  # the rows above are runs too, with ids such as "base" before the ids 1, 2, ...
     while first and _is_data(rows[first - 1], width, text_columns):
         first -= 1
     if 0 in text_columns:  # a run that failed may have nothing but its id
@@ -171,6 +178,7 @@ def _commented_header(above: list[Row], width: int) -> Row | None:
         cells = cells[0].split()
     elif width == 1 and len(cells[0].split()) > 1:  # a sentence
         return None
+    # A comment such as "# created: today" is no header.
     if len(cells) != width or any(map(is_number, cells)) or cells[0].endswith(":"):
         return None
     return Row(line, [cells[0].strip() or mark, *cells[1:]])  # "#" alone may be the name of the ids
@@ -191,6 +199,7 @@ def _written_header(
     line, cells, _ = rows[-2] if ends_in_units and filled_length(rows[-2].cells) >= width else last
     cells = [cell.strip() for cell in cells[: filled_length(cells)]]
     has_numbers = any(map(is_number, cells))
+    # Above two columns, a single word without spaces is R's header, which is handled next.
     if len(cells) == 1 and width > 1 and not has_numbers and (width > 2 or " " in cells[0]):  # a title
         return None
     if len(cells) == width - 1 and not has_numbers:  # R leaves out the cell above its row names
@@ -223,6 +232,7 @@ def _may_be_a_run(candidate: Row, words: list[str], rows: list[Row], width: int,
     cells = candidate.cells
     n_numbers = sum(map(is_number, cells))
     earlier = [row.cells for row in rows if row.line < candidate.line and any(map(is_text, row.cells))]
+    # Is there already a header above the candidate? Above one column, a line with spaces is more likely a title.
     if not earlier:
         is_below_a_header = False
     elif width == 1:

@@ -1,4 +1,9 @@
-"""From rows of cells to a sheet of numbers, in one pass and with one copy in memory."""
+"""From rows of cells to a sheet of numbers, in one pass and with one copy in memory.
+
+A `Sheet` is the package's table. A *word* is a cell of text that is no number, a *run* is a row of data, and *ids* are
+the runs' labels. The *layout* says where the header and the numbers are, and the *notation* which mark is the decimal
+one.
+"""
 
 import array
 import contextlib
@@ -92,6 +97,7 @@ def _columns_kept_as_text(layout: Layout, options: ReadOptions) -> list[int]:
     """Return the columns in which a word is no error: those of words, possible ids, and those to be ignored."""
     names = layout.header.cells if layout.header else []
     columns = {0, *layout.text_columns, *(column for column, name in enumerate(names) if has_role(name, Role.ID))}
+    # The options name columns by their names, or by their numbers from 1.
     for key in map(str.strip, [options.id_column or "", *(options.ignore_columns or "").split(",")]):
         # An option that is not set is "", and so finds the columns with no name, which may be a saved index.
         columns.update(find_name(key, names, unit_optional=bool(key) and not key.isdecimal()))
@@ -108,7 +114,11 @@ def _is_commented_run(row: Row, width: int) -> bool:
 def _read_body(
     rows: Iterable[Row], layout: Layout, notation: Notation, text_columns: list[int], path: Path
 ) -> tuple[Sheet, list[int]]:
-    """Return the rows below the header as a sheet, and the numbers of the lines that are runs commented out."""
+    """Return the rows below the header as a sheet, and the numbers of the lines that are runs commented out.
+
+    Empty rows and repeats of the header are passed over. Raise at a row of the wrong length, at a word outside the
+    `text_columns`, or if there are no rows or too many.
+    """
     width, header = layout.width, layout.header
     # The limits allow one more row and column, for a header of numbers and for ids.
     most_rows = min(MAX_RUNS + 1, MAX_VALUES // width) if width <= MAX_POINTS + 1 else 0
@@ -123,7 +133,7 @@ def _read_body(
             continue
         count = filled_length(cells)
         if count == 0:
-            if cells or width == 1:  # delimiters with nothing between them may be a run, but a blank line is none
+            if cells or width == 1:  # ",,," may be a failed run; a blank line only if there is one column
                 empty_rows.append(len(lines))
             continue
         if len(cells) < width or count > width:
@@ -168,7 +178,7 @@ def _plain_numbers(cells: list[str], decimal: str) -> list[float] | None:
     text = "\n".join(cells)
     if "_" in text or (decimal == "," and "." in text):  # float() would read 1_0 as 10
         return None
-    if decimal == "," or "D" in text:
+    if decimal == "," or "D" in text:  # D is Fortran's exponent, as in 1.5D+02
         cells = text.replace(decimal, ".").replace("D", "e").split("\n")
     try:
         return list(map(float, cells))

@@ -16,7 +16,7 @@ Line = tuple[int, str]  # its number from 1, and its text
 
 _COMMENT_MARK = re.compile(r"\s*(?:#+|%+|!+|//+)")
 _DECIMAL_OR_PAIR = re.compile(r"\s*[+\u2212-]?\d+,\d+(?:[eEdD][+-]?\d+)?\s*")  # such as 1,5
-_NO_DELIMITER = "\0"  # stands for that of a file with one column, since no line has it
+_NO_DELIMITER = "\0"  # the delimiter of a file with one column: a character that no line has
 _UNCLEAR_COMMA = "either"  # the vote of a line such as 1,5
 # The delimiter is judged on the start of the first lines: enough to outvote a title, and quick however wide the table.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 600
@@ -90,7 +90,7 @@ def _split(text: str, delimiter: str) -> list[str]:
 
 
 def _find_delimiter(head: list[Line], options: ReadOptions, vector: bool, source: str) -> str:
-    """Return the delimiter that most of the first lines vote for."""
+    """Return the delimiter that most of the first lines vote for, or a comma if none of them has a number."""
     sample = [(number, text[:_SAMPLE_CHARACTERS]) for number, text in head if _has_cells(text)]
     # From the bottom up, so that a tie goes to the data and not to a title.
     votes = Counter(filter(None, (_vote(text) for _, text in reversed(sample))))
@@ -101,7 +101,10 @@ def _find_delimiter(head: list[Line], options: ReadOptions, vector: bool, source
 
 
 def _vote(text: str) -> str | None:
-    """Return the delimiter that leaves the fewest cells of a line unread, or None if none finds a number."""
+    """Return the delimiter that leaves the fewest cells of a line that are neither numbers nor empty.
+
+    A line such as 1,5 gives `_UNCLEAR_COMMA`, any other single number `_NO_DELIMITER`, and a line with no number None.
+    """
     if _DECIMAL_OR_PAIR.fullmatch(text):
         return _UNCLEAR_COMMA
     unread = {}

@@ -1,5 +1,7 @@
 """A header of two rows, as pandas and spreadsheets write it: one of quantities, and one of their grid points.
 
+A *quantity* is one kind of a simulator's results, a *grid point* is a time or a position, and a *run* is a row of data.
+
 ,flux,flux,head,head        becomes        ,flux @ 0,flux @ 1,head @ 0,head @ 1
 ,0,1,0,1
 """
@@ -46,8 +48,9 @@ def _header_cells(row: Row) -> list[str]:
 def _joined_names(words: list[str], points: list[str]) -> list[str] | None:
     """Return a name for each column if `words` are quantities and `points` their grid points, and otherwise None.
 
-    An ordinary header above a run must not pass. So either two quantities share points, or a quantity's name is
-    repeated above points that cannot be a run: they are dates, or their first cell is empty or names a time or an id.
+    An ordinary header above a first run must not pass, so one of two signs is needed. Either two quantities share
+    points, as in the module's example. Or a name repeats, as in flux,flux,flux, and the row of `points` cannot be a
+    run: it holds dates, or its first cell is empty or is named like a time or an id.
     """
     if any(map(is_grid_point, words[:_CELLS_CHECKED])) or sum(map(is_grid_point, points)) < _FEWEST_POINTS:
         return None
@@ -72,13 +75,13 @@ def _joined_names(words: list[str], points: list[str]) -> list[str] | None:
         joined_name(quantity, point) if quantity and is_grid_point(point) else point or word
         for word, quantity, point in zip(words, quantities, points, strict=True)
     ]
-    if has_role(corner, Role.TIME) and words[0] not in points_of:  # it names the row of points, and not the column
+    if has_role(corner, Role.TIME) and words[0] not in points_of:  # "time" names the row of points, not the column
         names[0] = ""
     return names
 
 
 def _index_names(row: Row, names: list[str]) -> dict[int, str]:
-    """Return the cells of `row` by column, if it is the row in which pandas names its index; and otherwise none."""
+    """Return the filled cells of `row` by column, if it is the row in which pandas names its index; otherwise {}."""
     cells = {column: tidy(cell) for column, cell in enumerate(row.cells[: len(names)]) if cell.strip()}
     are_names = all(is_text(cell) and AT not in names[column] for column, cell in cells.items())
     is_failed_run = any(cell[-1:].isdigit() for cell in cells.values())  # such as run_1, with nothing but its id

@@ -1,4 +1,7 @@
-"""Excel workbooks, whose cells are turned into text and then parsed like those of a text file."""
+"""Excel workbooks, whose cells are turned into text and then parsed like those of a text file.
+
+A *worksheet* is one tab of a workbook, and a `Sheet` is the package's table that is made from it.
+"""
 
 import warnings
 import zipfile
@@ -44,7 +47,10 @@ def workbook_sheet(path: Path, options: ReadOptions, usual_title: str | None) ->
 
 
 def _select_worksheet(worksheets: list[Any], requested: str | None, usual_title: str | None, path: Path) -> Any:
-    """Return the `requested` sheet. If none is, return that with the `usual_title`, or the only one with data."""
+    """Return the `requested` worksheet; with no request, the one with the `usual_title`, or the only one with data.
+
+    Raise if there is no such worksheet.
+    """
     for worksheet in worksheets:
         worksheet.reset_dimensions()  # some programs state them wrongly, which would cut the table short
     titles = [worksheet.title for worksheet in worksheets]
@@ -66,7 +72,10 @@ def _shows_numbers(worksheet: Any) -> bool:
 
 
 def _rows(table: list[tuple[Any, ...]], options: ReadOptions) -> Iterator[Row]:
-    """Yield a sheet's rows as text, all of one length, and without any empty columns on the left."""
+    """Yield a worksheet's rows as text, all of one length, and without any empty columns on the left.
+
+    The first `skip_rows` rows are left out. A row that starts with a mark such as # is a comment.
+    """
     width = max(map(len, table), default=0)
     margin = min((column for row in table for column, value in enumerate(row) if value is not None), default=0)
     for line, values in enumerate(table, 1):

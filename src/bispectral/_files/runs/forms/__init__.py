@@ -1,6 +1,8 @@
 """The forms in which runs are stored: wide and long tables, named arrays, and a file or a group for each run.
 
-Each form turns a sheet or named arrays into a `RunTable`, or into several where the file alone cannot settle which.
+A *wide* table has a row or a column for each run, and a *long* one a row for each run and grid point. Each form turns a
+loaded file into a `RunTable`, a matrix with a row for each run; or into several, where the file alone cannot settle how
+it is to be read.
 """
 
 from bispectral._files.runs.forms._array_inputs import inputs_of_arrays

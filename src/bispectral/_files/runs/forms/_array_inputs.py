@@ -1,4 +1,8 @@
-"""The inputs among named arrays: one table of them all, or a vector for each."""
+"""The inputs among named arrays: one table of them all, or a vector for each.
+
+Named arrays are the variables of a NetCDF, HDF5, MATLAB or NumPy file, and a `Sheet` is the table made from them. *Ids*
+are the runs' labels, and `long_axes` are the axes whose length is not 1.
+"""
 
 import re
 from collections import defaultdict
@@ -34,11 +38,15 @@ class ArrayInputs(NamedTuple):
 
 
 def inputs_of_arrays(arrays: NamedArrays, options: ReadOptions, run_axis: str | None) -> ArrayInputs:
-    """Find the inputs among the arrays. `run_axis` is the name of the runs' axis, if the user has given it."""
+    """Find the inputs among the arrays. `run_axis` is the name of the runs' axis, if the user has given it.
+
+    Raise if several matrices could be the inputs, or if nothing could.
+    """
     numeric, vectors = arrays.numeric, arrays.vectors
     if table := _table_of_inputs(arrays, options):
         return ArrayInputs(_with_names_and_ids(arrays, table, options), (table.name,), False)
     tables = sorted((var for var in numeric if len(var.long_axes) == 2), key=lambda var: var.size)
+    # There are several matrices, and no vector that could be an input. The smallest matrix is suggested.
     if len(tables) > 1 and not tables[0].axes and all(describes_a_grid(var) or var.is_text for var in vectors):
         raise ChoiceError(
             f"{arrays.path} holds the arrays {listing(var.name for var in numeric)}; set the option "
@@ -68,9 +76,9 @@ def _table_of_inputs(arrays: NamedArrays, options: ReadOptions) -> Variable | No
 
 
 def _with_names_and_ids(arrays: NamedArrays, table: Variable, options: ReadOptions) -> Sheet:
-    """Read a table of inputs, with the inputs' names and the runs' ids if they lie beside it."""
+    """Read a table of inputs, with the inputs' names and the runs' ids if other variables of the file hold them."""
     if len(table.shape) == 2:
-        for input_axis in (1, 0):
+        for input_axis in (1, 0):  # a column for each input is the likelier
             if names := _input_names(arrays, table, input_axis):
                 columns = list(table.numbers(input_axis))
                 if ids := ids_along(arrays, table, 1 - input_axis):
@@ -81,7 +89,7 @@ def _with_names_and_ids(arrays: NamedArrays, table: Variable, options: ReadOptio
 
 
 def _input_names(arrays: NamedArrays, table: Variable, axis: int) -> tuple[str, ...] | None:
-    """Return the words that label an axis of a table, or None if there are none or they are those of runs."""
+    """Return the texts that label an axis of a table, or None if there are none or they are the ids of runs."""
     candidates = [axis_coordinate(arrays, table, axis), *map(arrays.find, (f"{table.name}/names", *_INPUT_NAMES))]
     words = next((var for var in candidates if var and var.is_text and var.size == table.shape[axis]), None)
     if words is None or has_role(words.short_name, Role.RUN_AXIS) or names_are_runs(words.text()):
@@ -95,7 +103,10 @@ def _is_in_input_group(variable: Variable) -> bool:
 
 
 def _from_vectors(arrays: NamedArrays, run_axis: str | None) -> ArrayInputs:
-    """Make a table of the vectors that lie along the runs' axis. Those in a group of inputs are taken alone."""
+    """Make a table of the vectors that lie along the runs' axis; raise if there are none but ids and outputs.
+
+    If some are in a group such as "inputs", only those are taken.
+    """
     by_axis: dict[str | int, list[Variable]] = defaultdict(list)  # by the axis's name, or else by its length
     for vector in arrays.vectors:
         by_axis[vector.axes[vector.long_axes[0]] if vector.axes else vector.size].append(vector)

@@ -1,4 +1,9 @@
-"""The output among named arrays: which variable it is, and along which of its axes the runs lie."""
+"""The output among named arrays: which variable it is, and along which of its axes the runs lie.
+
+Named arrays are the variables of a NetCDF, HDF5, MATLAB or NumPy file. A *quantity* is one kind of a simulator's
+results, such as pressure. *Ids* are the runs' labels, *words* are values of text, and `long_axes` are the axes whose
+length is not 1.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -32,19 +37,22 @@ def outputs_of_arrays(
 ) -> list[RunTable]:
     """Return the ways to read the requested quantity of all the runs.
 
-    The inputs have one of the `run_counts`, and the variables with the `input_names` are no outputs. `run_is` is "row"
-    or "column" if the user has said which.
+    `run_counts` are the numbers of runs that the inputs may have, and the variables with the `input_names` are no
+    outputs. `run_is` is "row" or "column" if the user has said what a run is. Raise if the quantity or the runs' axis
+    is unclear.
     """
     requested_axis = request.run_axis or {"row": "first", "column": "last", None: None}[run_is]
     numeric = [var for var in arrays.numeric if var.size and var.name not in input_names]
     run_axes = {var.name: _possible_run_axes(var, run_counts, requested_axis) for var in numeric}
     results = [var for var in numeric if not has_role(var.short_name, Role.RUN_AXIS)]
+    # "Y" is the usual name of the outputs, though it reads like the coordinate y.
     results = [var for var in results if not describes_a_grid(var) or var.name == "Y"]
     results.sort(key=lambda var: len(var.long_axes) < 2)  # curves before scalars
     results = [var for var in results if run_axes[var.name]] or results
     quantities = _quantities(arrays, results, run_axes, request.quantity)
     variable = _select(arrays, quantities, numeric, request.quantity or options.sheet)
     if variable.shape:
+        # The size of one run, with no inputs, even if the longest axis is that of the runs.
         check_size(1, 0, variable.size // max(variable.shape))
     title = "" if fold(variable.name) in ("", *_GENERIC_NAMES) and not variable.unit else _title(variable)
 
@@ -74,14 +82,15 @@ def curve_of_arrays(arrays: NamedArrays, requested: str | None) -> Curve:
     time_lengths = {var.size for var in arrays.vectors if has_role(var.short_name, Role.TIME)}
 
     def is_result(variable: Variable) -> bool:
-        """True unless it is a coordinate. A height or a position with one value for each time is a result."""
+        """True unless it is a coordinate. Beside a vector `time`, a vector `height` of the same length is a result."""
         moves = has_role(variable.short_name, Role.PLACE) and variable.size in time_lengths
         return moves or not describes_a_grid(variable)
 
     results = list(filter(is_result, numeric)) or [var for var in numeric if fold(var.name) == "y"]
     results = [var for var in results if var.size > 1] or results or numeric
     variable = _select(arrays, _quantities(arrays, results, {}, requested), numeric, requested)
-    check_size(1, 0, variable.size)
+    check_size(1, 0, variable.size)  # one run, no inputs
+    # A single run has no axis of runs (None), and no names of inputs to pass over.
     table = with_grid_of(RunTable(arrays.path, variable.numbers().reshape(1, -1)), arrays, variable, None, ())
     return Curve(table.values[0], table.grid, _title(variable))
 
@@ -118,8 +127,8 @@ def _quantities(
 ) -> dict[str, Variable]:
     """Return the quantities in these variables, by name. `run_axes` has each variable's possible axes of runs.
 
-    A variable is one quantity, unless an axis of words, such as "species", lies beside those of its grid. It is then a
-    quantity for each word. If that is its only axis, it is split only if one of the words is `requested`.
+    A variable is one quantity, unless it has an axis labelled by words: with the axes (run, time, species), each
+    species is a quantity. With only (run, species), the variable is split only if one species is `requested`.
     """
     quantities = {}
     for variable in variables:
@@ -139,7 +148,10 @@ def _quantities(
 def _select(
     arrays: NamedArrays, quantities: dict[str, Variable], numeric: list[Variable], requested: str | None
 ) -> Variable:
-    """Return the `requested` one of the `quantities`, or of the other `numeric` variables; or else the evident one."""
+    """Return the `requested` one of the `quantities` or of the other `numeric` variables; raise if it is unclear.
+
+    With no request, that is a variable called "Y" or "outputs" with unnamed axes, or else the only quantity.
+    """
     if requested is None:
         for variable in quantities.values():
             if fold(variable.name) in _GENERIC_NAMES and not variable.axes:
@@ -160,7 +172,7 @@ def _unclear_run_axis(arrays: NamedArrays, variable: Variable, possible_axes: li
 
 
 def _read_along(arrays: NamedArrays, variable: Variable, run_axis: int) -> RunTable:
-    """Read a variable as (runs, points), with the ids that lie beside it."""
+    """Read a variable as an array of shape (runs, points), with the runs' ids if the file has them."""
     runs = variable.shape[run_axis]
     check_size(runs, 0, variable.size // runs)
     ids = ids_along(arrays, variable, run_axis)

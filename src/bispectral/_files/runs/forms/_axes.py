@@ -1,4 +1,9 @@
-"""The grid and the ids of a named array, from the coordinates and the cell sizes that lie beside it."""
+"""The grid and the ids of a named array, from the coordinates and the cell sizes in the same file.
+
+The array holds a simulator's output. Its *grid* is the times or positions of one run's values, and *ids* are the runs'
+labels. A *place* is a coordinate other than time, *words* are values of text, and `long_axes` are the axes whose length
+is not 1.
+"""
 
 import functools
 from collections.abc import Collection
@@ -41,7 +46,10 @@ def axis_coordinate(arrays: NamedArrays, variable: Variable, axis: int) -> Varia
 
 
 def ids_along(arrays: NamedArrays, variable: Variable, axis: int) -> tuple[str, ...] | None:
-    """Return the ids of runs along a variable's axis: its coordinate, or else a vector as long that is named so."""
+    """Return the ids of runs along a variable's axis, or None if the file has none.
+
+    They are the axis's coordinate, or else a vector of the same length with a name such as "run" or "member".
+    """
     length = variable.shape[axis]
     named = (var for var in arrays.vectors if has_role(var.short_name, Role.RUN_AXIS) and var.size == length)
     ids = axis_coordinate(arrays, variable, axis) or next(named, None)
@@ -53,7 +61,8 @@ def with_grid_of(
 ) -> RunTable:
     """Return `table`, which holds the values of `variable`, with the grid of that variable's other axes.
 
-    `run_axis` is None for a single run. The variables that have one of the `input_names` are no coordinates.
+    `run_axis` is None for a single run. The variables that have one of the `input_names` are no coordinates. The table
+    is unchanged if no grid is found. Raise if a run has more than three axes.
     """
     axes = [axis for axis in variable.long_axes if axis != run_axis]
     if not axes or table.values.shape[1] != np.prod([variable.shape[axis] for axis in axes]):
@@ -146,9 +155,13 @@ def _tensor_grid(
 
 
 def _cell_widths(centres: Array, name: str, unit: str) -> Array:
-    """Return the widths of the cells round these centres. For a latitude they are in proportion to the cells' areas."""
+    """Return the widths of the cells round these centres; all ones if the centres are out of order.
+
+    For a latitude they are in proportion to the cells' areas on the sphere.
+    """
     if not is_monotone(centres):
         return np.ones(len(centres))
+    # The outer edges lie half a step beyond the first and the last centre.
     first, last = 1.5 * centres[0] - centres[1] / 2, 1.5 * centres[-1] - centres[-2] / 2
     edges = np.concatenate([[first], (centres[1:] + centres[:-1]) / 2, [last]])
     if (fold(name) in ("lat", "latitude") or fold(unit).startswith("degrees_n")) and np.abs(centres).max() <= 90:

@@ -1,4 +1,9 @@
-"""Telling the inputs from the outputs where one table holds both."""
+"""Telling the inputs from the outputs where one table holds both.
+
+The table, a `Sheet`, has a row for each run of a simulator. A *quantity* is one kind of result, and a *curve* is a
+quantity with a column for each grid point, such as p_0, p_5, p_10. The `Request` says which quantity or columns the
+user has asked for.
+"""
 
 import itertools
 
@@ -16,10 +21,11 @@ from bispectral._support.arrays import Array
 from bispectral._support.errors import ChoiceError
 from bispectral._support.text import listing
 
-_SURELY_AN_OUTPUT = 0.8  # the share of a column that others explain; correlated inputs seldom explain so much
+_SURELY_AN_OUTPUT = 0.8  # adjusted R2 of a column on those before it; correlated inputs seldom reach it
 _SIGNIFICANCE = 1e-4  # of a regression; low, since dozens of columns are tested and none should be taken by chance
 _FEWEST_SPARE_RUNS = 3  # degrees of freedom that a regression must leave
-# Neighbours on a curve have at least this rank correlation. With few runs it must also pass chance, up to a limit.
+# Neighbouring columns of a curve have at least the first rank correlation. With few runs they must also exceed what
+# chance gives, but never need more than the second.
 _LEAST_CORRELATION, _MOST_CORRELATION_NEEDED = 0.5, 0.8
 # These keep the tests quick for any table.
 _COLUMNS_TESTED, _COLUMNS_PAIRED, _RUNS_REGRESSED, _RUNS_CORRELATED = 60, 12, 2000, 500
@@ -30,7 +36,8 @@ def find_input_columns(sheet: Sheet, options: ReadOptions, request: Request, out
     """Return the columns of the inputs; raise, with a guess, if the table does not show where they end.
 
     The inputs are the first block of columns that neither the header nor the request marks as outputs. A column that
-    those before it explain is an output too, and ends the block: taken for an input, it would flatter the fit.
+    a regression on the earlier ones explains is an output too, and ends the block: taken for an input, it would make
+    the surrogate look better than it is.
     `outputs_are_elsewhere` says that the table need hold no output at all.
     """
     columns = data_columns(sheet, options)
@@ -42,7 +49,7 @@ def find_input_columns(sheet: Sheet, options: ReadOptions, request: Request, out
     shares = [_explained_share(sheet, numeric[:k], column) for k, column in enumerate(numeric[:_COLUMNS_TESTED])]
     first_explained = next((k for k, share in enumerate(shares) if share), None)
 
-    is_dakota = names is not None and names[0] == "eval_id"  # whose last column is always a response
+    is_dakota = names is not None and names[0] == "eval_id"  # in the Dakota toolkit's tables, outputs come last
     is_sure = bool(outputs or outputs_are_elsewhere)
     if first_explained is not None and (max(shares) > _SURELY_AN_OUTPUT or not is_sure):
         first_output = numeric[first_explained]
@@ -51,7 +58,8 @@ def find_input_columns(sheet: Sheet, options: ReadOptions, request: Request, out
         is_sure = starts_clearly and all(shares[first_explained:])
     elif not is_sure:  # the last column is the likeliest output
         inputs, is_sure = inputs[:-1], is_dakota
-    # Past a curve, a column is listed as a quantity. Past a single output, it might be an input that is then missed.
+    # With no request, columns after the first outputs are listed as quantities. With one they are dropped in silence,
+    # so each must be explained by the inputs: otherwise it might be an input itself.
     if (request.quantity or request.columns) and not is_dakota:
         later = [column for block in blocks[1:] for column in block if _varies(sheet.values[:, column])]
         is_sure = is_sure and all(_explained_share(sheet, numeric, column) for column in later)
@@ -94,7 +102,7 @@ def _is_smooth(values: Array) -> bool:
     """True if neighbouring columns rise and fall together from run to run: as a curve's do, and x1, x2, x3 do not."""
     values = values[:, ~np.isnan(values).all(axis=0)]
     values = values[np.isfinite(values).all(axis=1)]
-    if len(values) < 3:
+    if len(values) < 3:  # the ranks of two runs are always perfectly correlated
         return False
     values = values[:, np.ptp(values, axis=0) > 0]
     if values.shape[1] < 2:
@@ -115,7 +123,7 @@ def _explained_share(sheet: Sheet, predictors: list[int], column: int) -> float:
     runs = len(ranks)
     if not predictors or runs < len(predictors) + 1 + _FEWEST_SPARE_RUNS or not np.ptp(ranks[:, -1]):
         return 0.0
-    *xs, target = (2 * ranks / (runs + 1) - 1).T
+    *xs, target = (2 * ranks / (runs + 1) - 1).T  # the ranks, scaled to lie within -1 and 1
     linear = [np.ones(runs), *xs]
     quadratic = linear + [x**2 for x in xs]
     cubic = quadratic + [x**3 for x in xs] + [a * b for a, b in itertools.combinations(xs[:_COLUMNS_PAIRED], 2)]
@@ -126,7 +134,7 @@ def _explained_share(sheet: Sheet, predictors: list[int], column: int) -> float:
             continue
         basis = np.array(terms).T
         unexplained = (target - basis @ np.linalg.lstsq(basis, target)[0]).var() / target.var()
-        # If the column is independent of the others, 1 - R2 has this Beta law.
+        # If the column is independent of the others, 1 - R2 has this Beta distribution.
         if scipy.stats.beta.cdf(unexplained, spare / 2, (len(terms) - 1) / 2) < _SIGNIFICANCE:
             best = max(best, 1 - unexplained * (runs - 1) / spare)
     return best

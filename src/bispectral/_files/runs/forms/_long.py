@@ -1,7 +1,8 @@
 """Long tables: a row for each run and grid point, in any order.
 
-Each quantity has a column, as in `run, date, oil, water`, or a column of words says what a row is of, as in
-`run, time, variable, value`.
+Each *quantity* (a kind of result) has a column, as in `run, date, oil, water`. Or a *label*, which is a column of text,
+says what a row is of, as in `run, time, variable, value`. *Ids* are the runs' names, and a row's *place* is its
+coordinates on the grid. *Codes* number the distinct values of a column from 0.
 """
 
 from __future__ import annotations
@@ -54,9 +55,11 @@ class LongTable:
     def detect(cls, sheet: Sheet, options: ReadOptions, request: Request, runs: int | None = None) -> LongTable | None:
         """Return the sheet as a long table if a column repeats each id, and others tell a run's rows apart; or None.
 
-        `runs` is the number of runs, if it is known. The table of a single run needs no ids.
+        `runs` is the number of runs, if it is known. The table of a single run needs no ids. Raise if the table is
+        long, but two rows have the same run, place and labels.
         """
         rows, ignored = len(sheet.values), ignored_columns(sheet, options)
+        # It needs a column of coordinates or labels, one of values, and for several runs one of ids.
         if sheet.width < (2 if runs == 1 else 3):
             return None
         if sheet.names is None and (sheet.array_shape or sheet.width > _WIDEST_WITHOUT_HEADER):
@@ -120,7 +123,8 @@ class LongTable:
     ) -> RunTable:
         """Return the requested quantity of all the runs. The columns with the `input_names` are no quantities.
 
-        Curves are interpolated if a `grid` or a number of even `points` is given, or if most runs lack some points.
+        Curves along one coordinate are interpolated if a `grid` or a number of even `points` is given, or if most runs
+        lack some points. Otherwise a point that a run lacks is NaN.
         """
         sheet = self.sheet
         rows, column, title = self._find_quantity(request, input_names)
@@ -136,7 +140,7 @@ class LongTable:
         most_runs_have_all_points = np.median(np.bincount(runs)) == len(nodes)
         if places.shape[1] == 1 and (grid is not None or points is not None or not most_runs_have_all_points):
             return self._interpolated(runs, places, values, title, grid, points)
-        check_size(len(self.ids), 0, len(nodes))
+        check_size(len(self.ids), 0, len(nodes))  # runs, inputs (none here), points
         matrix = np.full((len(self.ids), len(nodes)), np.nan)
         matrix[runs, point_of_row.ravel()] = values
         table = RunTable(sheet.path, matrix, ids=self.ids, notes=sheet.notes, title=title, orientation_is_known=True)
@@ -171,7 +175,7 @@ class LongTable:
     def _find_quantity(self, request: Request, input_names: tuple[str, ...]) -> tuple[Array, int, str]:
         """Return the rows and the column that hold the requested quantity, and its title with the unit.
 
-        A quantity is named by its rows' labels, by its column, or by both, with a point between them.
+        A quantity is named by its rows' labels, by its column, or by both, as in "well_1.rate".
         """
         sheet = self.sheet
         if request.value_column:

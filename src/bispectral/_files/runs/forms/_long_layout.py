@@ -1,6 +1,8 @@
 """Which columns of a long table say what run a row belongs to, where on the grid it lies, and what it is of.
 
-Columns are compared by their codes: a number from 0 for each distinct value.
+A *long* table has a row for each run and grid point, as in `run, time, variable, value`. There, run holds the *ids*,
+time is a *coordinate*, and variable is a *label*: a column of *words*, which are cells that are no numbers. A *place*
+is a coordinate other than time. Columns are compared by their *codes*: a number from 0 for each distinct value.
 """
 
 import re
@@ -19,7 +21,7 @@ from bispectral._support.arrays import Array
 _ROWS_A_VALUE = 1.5  # on average, for a column to count as repeating; under 2, since some runs may have a single row
 _ROWS_A_COMMON_LABEL = 4  # a column of words that repeats less may be remarks, so others are tried before it
 _COLUMNS_SEARCHED = 20  # for ids with an unusual name. They stand near the front, and each try sorts a column.
-_WEAK_ID_NAMES = ("name", "label", "index", "file", "case", "experiment")  # beside "run", these may be the variable
+_WEAK_ID_NAMES = ("name", "label", "index", "file", "case", "experiment")  # tried last, since they may be labels
 
 
 class RowKeys(NamedTuple):
@@ -70,7 +72,8 @@ def shared_id_column(inputs: Sheet, outputs: Sheet, options: ReadOptions) -> str
 def possible_run_columns(sheet: Sheet, options: ReadOptions, columns: list[int], runs: int | None) -> list[int]:
     """Return the columns that may hold the runs' ids, the likeliest first: by the options, or else by their names.
 
-    Failing both, a column of words or whole numbers will do if it alone has as many values as there are `runs`.
+    Failing both, a column of words or whole numbers will do if it alone has as many values as there are `runs`, and
+    the table has at least two rows a run.
     """
     candidates = id_columns(sheet, options) if options.id_column else columns_with_role(sheet, Role.ID, columns)
     if not candidates and runs and 1 < runs <= len(sheet.values) / 2:
@@ -92,7 +95,8 @@ def repeats_its_values(sheet: Sheet, column: int) -> bool:
 def find_row_keys(sheet: Sheet, run_of_row: Array, columns: list[int], request: Request) -> RowKeys:
     """Pick, from the likely `columns` in turn, those that tell more rows of a run apart than the ones before them.
 
-    The order is the time, the labels, and then the places. Requested coordinates are always taken, and come first.
+    The order is the time, the labels, and then the places. Requested coordinates are always taken, come first, and
+    replace the time and the places. If no coordinate is found by its name, numbers that most runs share are tried.
     """
     rows, n_runs = len(run_of_row), run_of_row.max() + 1
     words = [column for column in columns if sheet.has_only_words(column)]
@@ -114,12 +118,14 @@ def find_row_keys(sheet: Sheet, run_of_row: Array, columns: list[int], request: 
         """Return a key that sorts units, and then words that seldom repeat, after the other labels."""
         return has_role(sheet.name(column), Role.UNIT), count_distinct(sheet, column) - 1 > rows / _ROWS_A_COMMON_LABEL
 
+    # A label stands in about two rows or more for each of its words.
     labels = [column for column in sorted(words, key=is_last_resort) if repeats(column, 2)]
     requested = _requested_coordinates(sheet, request.grid_column)
     if requested:
         candidates = [*requested, *labels]
     else:
-        # The finest of the times, such as the day beside the week. A clock time beside the model's is not shared.
+        # Take the finest time, such as the day and not the week. Prefer times that the runs share, which a wall-clock
+        # time stamp is not.
         times = time_columns(sheet, numbers)
         shared_times = [column for column in times if n_runs == 1 or repeats(column, _ROWS_A_VALUE)] or times
         finest_time = [max(shared_times, key=lambda column: with_column(column).max())] if times else []
@@ -130,7 +136,7 @@ def find_row_keys(sheet: Sheet, run_of_row: Array, columns: list[int], request: 
                 keys = RowKeys(keys.coordinates, [*keys.labels, column], with_column(column))
             else:
                 keys = RowKeys([*keys.coordinates, column], keys.labels, with_column(column))
-    if not keys.coordinates:  # none is named like one, so take those whose values most runs share, but not the last
+    if not keys.coordinates:  # take columns whose values most runs share; the last column is left as the values
         for column in numbers[:-1]:
             if tells_more_apart(column) and repeats(column, max(_ROWS_A_VALUE, n_runs / 2)):
                 keys = RowKeys([*keys.coordinates, column], keys.labels, with_column(column))

@@ -1,4 +1,8 @@
-"""One quantity from what a single run left: a table, or named arrays."""
+"""One quantity from what a single run left: a table, or named arrays.
+
+A *quantity* is one kind of a simulator's results, such as pressure. It is returned as a `Curve`: its values, and their
+*grid* of times or positions. A `Sheet` is a table, in which a *word* is a cell that is no number.
+"""
 
 from dataclasses import replace
 
@@ -23,10 +27,14 @@ from bispectral._support.text import listing
 
 
 def read_run(data: Sheet | NamedArrays, options: ReadOptions, request: Request) -> Curve:
-    """Return the requested quantity of one run, or its only one. Arrays count as a table if columns are named."""
+    """Return the requested quantity of one run, or its only one.
+
+    Named arrays are read as a table if they form one, or if the request has a `value_column` or a `grid_column`.
+    """
     if isinstance(data, NamedArrays) and not (is_table(data) or request.value_column or request.grid_column):
         return curve_of_arrays(data, request.quantity or options.sheet)
-    sheet = as_sheet(data, options, "Y")
+    sheet = as_sheet(data, options, "Y")  # "Y" is the usual name of an array of outputs
+    # Dates are looked for in the columns of text, and in the first two, where they may be numbers such as 20240131.
     sheet = sheet.with_dates(options.dates, [*sheet.written, *range(min(sheet.width, 2))])
     if sheet.names and _is_long(sheet, request) and (long := LongTable.detect(sheet, options, request, runs=1)):
         table = long.quantity(request)
@@ -35,7 +43,7 @@ def read_run(data: Sheet | NamedArrays, options: ReadOptions, request: Request) 
     if request.value_column is None and (request.quantity or sheet.names):
         request = _with_columns_of_quantity(sheet, options, request)
         if request.value_column is not None and request.grid_column is None and len(sheet.values) == 1:
-            return _curve(sheet, None, [sheet.find_column(request.value_column, "quantity")])
+            return _curve(sheet, None, [sheet.find_column(request.value_column, "quantity")])  # a scalar: no grid
     if request.grid_column is None and request.value_column is None and len(sheet.values) == 1 and not sheet.names:
         return _curve(sheet, None, data_columns(sheet, options))  # a curve in one row
     grid, value = _grid_and_value_columns(sheet, options, request)
@@ -73,13 +81,15 @@ def _is_long(sheet: Sheet, request: Request) -> bool:
     if not coordinates:  # perhaps the names of scalars beside their values
         return sheet.width == 2 and sheet.has_words(0) and request.quantity is not None
     n_distinct = len(np.unique(sheet.values[:, min(coordinates)]))
+    # The leftmost coordinate repeats its values, in two rows or more on average.
     return sheet.width > 2 and 1 < n_distinct <= len(sheet.values) / 2
 
 
 def _with_columns_of_quantity(sheet: Sheet, options: ReadOptions, request: Request) -> Request:
     """Return the request with its `value_column` and `grid_column` set, where a quantity is requested or several exist.
 
-    The grid is the requested column, or one of times, or else a first column that only rises or falls.
+    The grid is the requested column, or one of times, or else a first column that only rises or falls. Raise if the
+    table has no header, or if the quantity or the grid is unclear.
     """
     if sheet.names is None:
         raise InputError(f"{sheet.path} has no header to name {request.quantity!r}; set the option value_column.")
@@ -111,7 +121,9 @@ def _with_columns_of_quantity(sheet: Sheet, options: ReadOptions, request: Reque
 def _grid_and_value_columns(sheet: Sheet, options: ReadOptions, request: Request) -> tuple[int | None, int]:
     """Return the column of the grid, or None if there is none, and that of the values.
 
-    What is not requested must be evident from the columns that are left: one is the values, and two are both.
+    What is not requested must be evident from the columns that are left: a single one is the values, and two are the
+    grid and the values. Raise if the values are unclear. Beside requested values, the grid is the only other column, or
+    else the first of dates.
     """
     columns = data_columns(sheet, options)
     grid = None if request.grid_column is None else sheet.find_column(request.grid_column, "grid_column")
@@ -139,7 +151,10 @@ def _holds_remarks(sheet: Sheet, column: int) -> bool:
 
 
 def _in_order_of_grid_and_value(sheet: Sheet, first: int, second: int) -> tuple[int, int]:
-    """Return two columns as the grid and the values: in their own order, unless only the second is surely the time."""
+    """Return two columns as the grid and the values: in their own order, unless only the second is surely the time.
+
+    Raise if the column that would be the grid both rises and falls.
+    """
     rows = sheet.values[1:] if is_numbering(sheet.first_row) else sheet.values
 
     def is_time(column: int) -> bool:
@@ -160,7 +175,10 @@ def _in_order_of_grid_and_value(sheet: Sheet, first: int, second: int) -> tuple[
 
 
 def _without_numbering(sheet: Sheet, grid: int | None) -> Sheet:
-    """Make a first row such as 0, 1 the header if the rising grid cannot start with it. Otherwise ask the user."""
+    """Return the sheet, with a first row such as 0, 1 as its header if the rising `grid` column cannot start with it.
+
+    Raise if such a row may as well be data. Any other first row is left as it is.
+    """
     if sheet.width == 1 or len(sheet.values) == 1 or not is_numbering(sheet.first_row):
         return sheet
     if grid is not None:

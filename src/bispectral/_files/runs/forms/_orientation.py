@@ -1,4 +1,9 @@
-"""The ways in which one table could be read as runs: a run is a row or a column, and a first one may be a header."""
+"""The ways in which one table could be read as runs: as rows or as columns, and with or without a header.
+
+Each such *reading* of a `Sheet` (the table as it was loaded) is a `RunTable`. One is picked later, by the number of
+runs in the other file; a reading's *objection* is raised if nothing else speaks for it. *Ids* are the runs' labels, the
+*grid* is the times or positions of the outputs, and a *word* is a cell that is no number.
+"""
 
 import enum
 import re
@@ -29,7 +34,8 @@ _ROWS_COMPARED = 200  # enough to see what runs look like, and quick for any tab
 _EVEN = 0.02  # steps that differ by less than this share are equal, but for their printed digits
 _ROUND_DECIMALS = 3  # people choose grid points with few decimals, and results have many
 _FAR_OUTSIDE = 10  # times the runs' range; no run of the same ensemble lies so far from the others
-# Being the only monotone row counts if under this share of the runs are. A few points are often monotone by chance.
+# A monotone first row stands out if less than `_MONOTONE_SHARE` of the runs are monotone too. Rows of `_FEW_POINTS` or
+# fewer are often monotone by chance, so they have a lower share.
 _FEW_POINTS, _MONOTONE_SHARE, _MONOTONE_SHARE_OF_FEW = 3, 0.5, 0.1
 
 
@@ -47,7 +53,8 @@ def candidate_tables(
 ) -> list[RunTable]:
     """Return every reading of a table that the options allow, the plainest first.
 
-    `side` is "inputs" or "outputs", and `run_is` is "row" or "column" if the user has said which.
+    `side` is "inputs" or "outputs", and `run_is` is "row" or "column" if the user has said what a run is. For outputs,
+    `input_ids` are the ids in the inputs' file, which show that each column is a run if the header holds them.
     """
     if run_is != "row" and header_holds_ids(sheet, options, input_ids):
         tables = _with_runs_in_columns(sheet, options, side, set(map(plain_id, input_ids)))
@@ -85,14 +92,17 @@ def header_holds_ids(sheet: Sheet, options: ReadOptions, input_ids: Collection[s
         return True
 
     # Numbers such as 1, 2, 3 may as well be a grid.
+    # The numbers are no ids if the rows have a named column of ids, or if they repeat or cover under half the runs.
     if any(not is_unnamed(sheet.name(column)) for column in id_columns(sheet, options)):
         return False
     if len(set(cells)) < len(cells) or len(cells) < len(ids) / 2:
         return False
     has_word_in_corner = sheet.names is not None and to_number(sheet.names[0]) is None
+    # A grid is monotone. In a header such as time,1,2,3 the grid is the first column.
     if not is_monotone(np.array(numbers)) or has_role(sheet.name(0), Role.TIME):
         return True
     rows = len(sheet.values)
+    # Without a header so far, the first row may or may not be a run.
     rows_could_be_the_runs = len(ids) in ((rows,) if sheet.names else (rows, rows - 1))
     return has_word_in_corner and not rows_could_be_the_runs
 
@@ -207,7 +217,11 @@ def _as_run_table(sheet: Sheet, options: ReadOptions, run_is: str) -> RunTable:
 
 
 def _grid_likeness(values: Array) -> _GridLikeness:
-    """Compare the first row with the others: is it more even, rounder, alone in being monotone, or far from them?"""
+    """Return how much the first row of `values` looks like a grid, and unlike the other rows.
+
+    A grid must be finite and monotone. The signs are that the first row alone is evenly spaced (or its logarithm is),
+    has round numbers or is monotone, or that most of it lies outside the others' range.
+    """
     first, runs = values[0], values[1:_ROWS_COMPARED]
     runs = runs[np.isfinite(runs).all(axis=1)]
     if len(first) < 2 or not np.isfinite(first).all() or not is_monotone(first) or not len(runs):
@@ -224,6 +238,7 @@ def _grid_likeness(values: Array) -> _GridLikeness:
     is_mostly_outside = np.mean(outside > high - low) > 0.5
     is_mostly_far_outside = np.mean(outside > _FAR_OUTSIDE * (high - low)) > 0.5
 
+    # One or two runs are too few to be certain by.
     if len(runs) > 2 and (alone_is_even or (alone_is_round and alone_is_monotone) or is_mostly_far_outside):
         return _GridLikeness.CERTAIN
     if alone_is_even or alone_is_round or alone_is_monotone or is_mostly_outside:

@@ -1,4 +1,8 @@
-"""Finding the runs where each has a file of its own in a folder, or a group of its own in a file."""
+"""Finding the runs where each has a file of its own in a folder, or a group of its own in a file.
+
+A *run* is one evaluation of a simulator, and a *group* is a folder within an HDF5, NetCDF or MATLAB file. *Natural
+order* puts run2 before run10.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -23,11 +27,14 @@ _NUMBERED_GROUP = re.compile(r"((?:[^/\d]*/)*[^/]*\d[^/]*)/(.+)")
 def _natural_order(name: str) -> list[str | int]:
     """Return a key that sorts run2 before run10."""
     parts = re.split(r"(\d+)", name.casefold())
-    return [int(part) if k % 2 else part for k, part in enumerate(parts)]
+    return [int(part) if k % 2 else part for k, part in enumerate(parts)]  # the digits are at the odd positions
 
 
 def files_of_runs(folder: Path, pattern: str, other_files: Collection[Path]) -> list[Path]:
-    """Return the files that match `pattern`, in natural order, without hidden ones, a README, or the `other_files`."""
+    """Return the files that match `pattern`, in natural order, without hidden ones, a README, or the `other_files`.
+
+    Raise if there are none.
+    """
     excluded = {path.resolve() for path in other_files}
     files = [
         path
@@ -45,7 +52,8 @@ def files_of_runs(folder: Path, pattern: str, other_files: Collection[Path]) -> 
 def groups_of_runs(arrays: NamedArrays) -> dict[str, NamedArrays]:
     """Return a file's runs in natural order, if each has a group or an array of its own, such as run_7; or else {}.
 
-    Each run also gets the coordinates that lie outside the groups.
+    There must be at least `MIN_RUNS`, with names that differ only in their numbers. Each run also gets the coordinates
+    that lie outside the groups.
     """
     groups: dict[str, dict[str, Variable]] = defaultdict(dict)
     shared = {}

@@ -1,4 +1,8 @@
-"""Refusing to take named columns for one curve if they differ in unit or size, since the large would hide the small."""
+"""Refusing to take named columns for one curve if they differ in unit or size, since the large would hide the small.
+
+The columns are a simulator's outputs, with a row for each run. A *curve* is a set of columns that is fitted as one
+output, without scaling. *Sizes* are in decades: a difference of 1 is a factor of ten.
+"""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +15,7 @@ from bispectral._support.errors import ChoiceError
 from bispectral._support.text import listing
 
 _ALIKE = 1.0  # decades. A column a tenth the size of another has a hundredth of its variance, and is lost in the fit.
-_STEPS_A_JUMP = 6  # more than one jump up and one down in so many steps is no curve; a few sharp dips are fewer
+_STEPS_A_JUMP = 6  # a curve may have one jump up and one down in so many steps, as a few sharp dips do, but no more
 _RUNS_USED, _COLUMNS_COMPARED = 2000, 500  # enough for a size and for a suggestion, and quick for any table
 _LONGEST_SUGGESTION = 20  # columns that can still be listed in a command
 
@@ -64,14 +68,15 @@ def _how_columns_differ(outputs: RunTable, names: Sequence[str]) -> str:
 
 
 def _break_in_curve(sizes: Array) -> tuple[int, int] | None:
-    """Return the positions of the smaller and the larger side of the largest jump, if no curve would make that jump.
+    """Return the positions of the smaller and the larger side of the largest jump, or None if a curve could make it.
 
-    A curve may span decades, but not by jumping to and fro, or from one level to another. Its first or last point
-    alone may lie apart, as a start near zero does.
+    A curve may span decades, as the sizes 0, 1, 2, 3 do. It does not jump to and fro (0, 2, 0, 2, 0), or from one level
+    to another (0, 0, 3, 3). Its first or last point alone may lie apart, as a start near zero does.
     """
     steps = np.diff(sizes)
     k = int(np.abs(steps).argmax())
     jump = abs(steps[k])
+    # A step of over half a decade counts as a jump here.
     ups, downs = (steps > _ALIKE / 2).sum(), (steps < -_ALIKE / 2).sum()
     goes_to_and_fro = min(ups, downs) > max(1, len(steps) / _STEPS_A_JUMP)
     has_two_levels = max(np.ptp(sizes[: k + 1]), np.ptp(sizes[k + 1 :])) < _ALIKE and jump > 2 * _ALIKE

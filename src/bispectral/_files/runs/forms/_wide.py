@@ -1,4 +1,9 @@
-"""The quantities in a table with one row a run: the curves that its header names, and single columns."""
+"""The quantities in a table with one row a run: the curves that its header names, and single columns.
+
+A *quantity* is one kind of a simulator's results. It is a *curve* if it has a column for each grid point, such as p_0,
+p_5, p_10, or "p @ 0" (with `AT`) from a header of two rows. The `Request` says which quantity or columns the user has
+asked for, and whether to `scale` each column by its spread.
+"""
 
 import re
 from collections import defaultdict
@@ -55,7 +60,8 @@ def with_one_quantity(sheet: Sheet, options: ReadOptions, request: Request) -> t
     """Skip all columns but those of the requested quantity, if the header names curves.
 
     Return the sheet, in which a curve's columns are named by their grid points; what is left of the request, for
-    `with_requested_columns`; and the curve's title.
+    `with_requested_columns`; and the curve's title. Raise if there are several quantities and none is requested. All
+    the columns stay if the request has no quantity, but has `columns` or `scale`.
     """
     names, columns = sheet.names, data_columns(sheet, options)
     if names is None or names_are_runs(names) or (request.columns and not request.quantity):
@@ -65,7 +71,7 @@ def with_one_quantity(sheet: Sheet, options: ReadOptions, request: Request) -> t
         return sheet, request, ""
     in_curves = {column for points in curves.values() for column in points}
     others = [column for column in columns if column not in in_curves]
-    if others[:1] == columns[:1] and _may_be_index_or_grid(sheet, columns[0]):  # the pairing decides that
+    if others[:1] == columns[:1] and _may_be_index_or_grid(sheet, columns[0]):  # no quantity; it is judged later
         others = others[1:]
     scalars = {names[column]: column for column in others if sheet.has_words(column) or sheet.has_numbers(column)}
     for column in set(others) - set(scalars.values()):
@@ -80,13 +86,13 @@ def with_one_quantity(sheet: Sheet, options: ReadOptions, request: Request) -> t
     sheet = sheet.without((in_curves | set(scalars.values())) - points.keys())
     if quantity not in curves:
         return sheet, replace(request, quantity=None), ""
-    # Unless it was requested, V1, V2, V3 may be separate features as well as a curve, so they keep their names.
+    # Unless it was requested, V1, V2, V3 may be separate outputs as well as a curve, so they keep their names.
     is_numbered = all(point.isdecimal() and AT not in names[column] for column, point in points.items())
     if is_numbered and not request.quantity:
         return sheet, request, ""
     if len(set(points.values())) == len(points):
         sheet = replace(sheet, names=tuple(points.get(column, name) for column, name in enumerate(names)))
-    if has_role(quantity, Role.TIME) or quantity in (UNNAMED_CURVE, "x", "z"):  # in t_0, t_5 that names the grid
+    if has_role(quantity, Role.TIME) or quantity in (UNNAMED_CURVE, "x", "z"):  # the t of t_0, t_5 is no output's name
         title = ""
     else:
         name, unit = name_and_unit(quantity)
@@ -104,7 +110,7 @@ def with_requested_columns(outputs: RunTable, request: Request, is_one_curve: bo
     """Return the outputs with only the column of the requested quantity, or only the requested columns.
 
     If neither is requested, all the columns stay. Named ones must then be alike in unit and size, unless they are
-    scaled, have a grid, or are known by the options to be one curve.
+    scaled, have a grid, or are known by the options to be one curve; otherwise this raises.
     """
     if not (outputs.names or request.quantity or request.columns):
         return outputs

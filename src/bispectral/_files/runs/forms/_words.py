@@ -1,4 +1,8 @@
-"""Columns that are not plain numbers: categories among the inputs, and remarks, labels and seeds, which are no data."""
+"""Columns that are not plain numbers: categories among the inputs, and remarks, labels and seeds, which are no data.
+
+A `Sheet` is a table with a row for each run, and a *word* is a cell of text that is no number. A *category* is an input
+whose values are a few words, its *levels*. A *label* only names a combination of the other inputs, such as "base case".
+"""
 
 from dataclasses import replace
 
@@ -13,15 +17,15 @@ from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
 from bispectral._support.findings import Finding, warn
 
-# A category has few levels, with two runs or more for each on average, and a word in most runs. Remarks have not.
+# A category has few levels, with two runs or more for each on average, and a word in most runs. Else it is remarks.
 _MOST_LEVELS, _RUNS_A_LEVEL, _LEAST_SHARE_FILLED = 50, 2, 0.7
 
 
 def inputs_only(sheet: Sheet, options: ReadOptions, requested: list[str] | None) -> Sheet:
-    """Return the sheet with all but the inputs skipped, and with each category as the positions of its words.
+    """Return the sheet with all but the inputs skipped, and each category's words numbered 0, 1, ... in sorted order.
 
-    The inputs are the `requested` columns, whatever they hold. By default they are all but remarks, dates, seeds and
-    labels.
+    The inputs are the `requested` columns, whatever they hold. By default they are all but remarks, dates, seeds,
+    labels, and columns of one word throughout.
     """
     columns = data_columns(sheet, options)
     if requested:
@@ -49,7 +53,7 @@ def inputs_only(sheet: Sheet, options: ReadOptions, requested: list[str] | None)
 def outputs_only(sheet: Sheet, options: ReadOptions) -> Sheet:
     """Return the sheet with its columns of words and of dates skipped.
 
-    A first column of distinct ones stays, since it may name the points of runs that are in columns.
+    A first column whose cells all differ stays: if each run is a column, it may name the grid points.
     """
     columns = data_columns(sheet, options)
     contents = {}
@@ -123,7 +127,7 @@ def _without_seeds(sheet: Sheet, options: ReadOptions) -> Sheet:
 
 
 def _labels_of_cases(sheet: Sheet, options: ReadOptions) -> list[int]:
-    """Return the columns of words that only name the few cases which the columns of numbers already tell apart."""
+    """Return the columns of words that add nothing: runs with the same numeric inputs always have the same word."""
     columns = data_columns(sheet, options)
     word_columns = [column for column in columns if sheet.has_only_words(column)]
     if not word_columns or len(word_columns) == len(columns):
