@@ -1,7 +1,8 @@
 """The make-up of a batch of runs in a sequential design.
 
 Most runs are chosen among random candidates, where they will most reduce the surrogate's error. Chosen runs are no
-sample of the inputs' laws, so the other runs are plain random draws, on which the surrogate can be judged.
+sample of the inputs' probability distributions, so the other runs are plain random draws, on which the surrogate can
+be judged.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from bispectral._support.arrays import Array
 
 # Choosing holds the covariance matrix of all candidates, which grows as the square of the batch.
 MAX_BATCH = 1000
-# One run in so many is drawn. More draws would give a surer Q2, and leave fewer runs to be placed well.
+# One run in so many is drawn. More draws would measure the error better, and leave fewer runs to be placed well.
 _DRAWN_EVERY = 4
 # More candidates cover the inputs better, and their covariance matrix costs more time and memory.
 _MIN_CANDIDATES = 2000

@@ -1,6 +1,7 @@
 """Recognising the runs that a sequential design chose, in a table that may have rounded their inputs.
 
-Chosen runs are no sample of the inputs' laws, so they must be told from the others before a law or a Q2 is estimated.
+Chosen runs were placed where they help the surrogate most, so they are no random sample of the inputs. They must be
+told from the others before the inputs' distributions, or the surrogate's error, are estimated.
 """
 
 import numpy as np
@@ -30,7 +31,7 @@ def rows_among(X: Array, chosen: Array | None) -> Array:
     if chosen is None or not len(chosen) or not len(X):
         return np.zeros(len(X), dtype=bool)
     spans = np.ptp(np.vstack([X, chosen]), axis=0)
-    spans[spans == 0] = np.inf
+    spans[spans == 0] = np.inf  # a constant input adds nothing to a distance
     distinct, distinct_index = np.unique(X, axis=0, return_inverse=True)
     tree = scipy.spatial.KDTree(distinct / spans)
     all_gaps, all_neighbours = tree.query(chosen / spans, _ROWS_COMPARED, p=np.inf, distance_upper_bound=_MAX_ROUNDING)
@@ -48,6 +49,7 @@ def _equal_up_to_rounding(first_row: Array, second_row: Array) -> bool:
     """True if each pair of values agrees to the last digit of the shorter value, or to single precision."""
     for first, second in zip(first_row, second_row, strict=True):
         last_place = max(_last_decimal_place(first), _last_decimal_place(second))
+        # Rounding moves a value by half of the last place. The 0.0001 more lets an exact tie pass in floating point.
         if abs(first - second) > 0.5001 * last_place + _SINGLE_PRECISION * abs(second):
             return False
     return True

@@ -1,7 +1,8 @@
 """Dependent inputs as a Gaussian copula.
 
-A `copula` here is the correlation matrix (inputs, inputs) of the inputs' normal scores. Users state Spearman's rank
-correlations r instead, and the copula's entries are 2 sin(pi r / 6).
+A `copula` here is the correlation matrix (inputs, inputs) of the inputs' normal scores: their values, mapped by rank
+to a standard normal distribution. Users state Spearman's rank correlations r instead, and the copula's entries are
+2 sin(pi r / 6).
 """
 
 from collections.abc import Mapping, Sequence
@@ -33,6 +34,7 @@ def declared_copula(correlation: Any, names: Sequence[str]) -> Array | None:
     """Return the copula that has the given rank correlations, or None if there are none or all are zero.
 
     `correlation` is a matrix, a DataFrame labelled with the inputs' `names`, or pairs such as {"a": {"b": 0.5}}.
+    Correlations that are malformed, or impossible together, raise `InputError`.
 
     >>> declared_copula({"a": {"b": 0.5}}, "ab").round(3).tolist()
     [[1.0, 0.518], [0.518, 1.0]]
@@ -64,7 +66,7 @@ def _matrix_from_pairs(pairs: Mapping[Any, Any], names: list[str]) -> Array:
                 raise InputError(f"correlation pairs {first} with {second}; name two of {listing(names, 12)}.")
             check_number(f"The correlation of {first} with {second}", value, above=-1, below=1)
             i, j = names.index(str(first)), names.index(str(second))
-            if ranks[i, j] not in (0, value):
+            if ranks[i, j] not in (0, value):  # the pair was already given the other way round, with another value
                 raise InputError(f"correlation gives {first} with {second} two values; keep one.")
             ranks[i, j] = ranks[j, i] = value
     return ranks
@@ -79,12 +81,13 @@ def apply_copula(probabilities: Array, copula: Array) -> Array:
 def infer_copula(X: Array) -> Array | None:
     """Return the copula of the draws `X` (runs, inputs), or None if no Gaussian copula fits, as under a constraint.
 
-    An input that is not clearly correlated with any other is left independent.
+    An input that is not clearly correlated with any other is left independent. The result is also None if fewer than
+    two inputs are correlated, or if there are too few runs for those that are.
     """
     runs, inputs = X.shape
     varying = np.flatnonzero(np.ptp(X, axis=0) > 0)
     correlations = np.corrcoef(_normal_scores(X[:, varying]).T)
-    critical = scipy.stats.norm.isf(_JOINING_SIGNIFICANCE / inputs) / np.sqrt(runs)
+    critical = scipy.stats.norm.isf(_JOINING_SIGNIFICANCE / inputs) / np.sqrt(runs)  # a z-test of a correlation
     has_partner = (np.abs(correlations) > critical).sum(axis=1) > 1  # the diagonal counts once
     correlated = varying[has_partner]
     if not 2 <= len(correlated) <= runs / _MIN_RUNS_PER_INPUT:

@@ -19,9 +19,9 @@ _MAX_RUNS = 20_000
 # With fewer runs, hardly any correlation is significant.
 _MIN_RUNS = 8
 
-# In a Sobol' design most pairs are far less correlated than by chance, and a few far more. It is recognised by its
-# median correlation times sqrt(runs), which is about 0.67 for random draws. A small table always counts as such a
-# design, since its median cannot tell.
+# In a Sobol' design most pairs are far less correlated than by chance, and a few far more. A table may be such a
+# design if its median folded correlation, times sqrt(runs), is below this limit; random draws give about 0.67. A table
+# of under 20 runs always may, since its median cannot tell.
 _SPACE_FILLING_MEDIAN = 0.5
 _SPACE_FILLING_ALLOWANCE = 2.5  # over the number of runs, added to the above
 _MIN_RUNS_FOR_MEDIAN = 20
@@ -30,7 +30,8 @@ _MIN_RUNS_FOR_MEDIAN = 20
 _REFERENCE_DESIGNS = 16
 _REFERENCE_MARGINS = np.array([1.3, 1.5, 1.5])
 
-# A column is also regressed on all the others. That needs runs to spare, and a test of pairs that is not already blind.
+# A column is also regressed on all the others. That needs this many more runs than inputs, and is skipped if the runs
+# are so few that a pair's rank correlation must exceed the second number to count.
 _SPARE_RUNS = 10
 _BLIND_LIMIT = 0.9
 # The regression's test assumes normal draws, which designs are not. So only overwhelming evidence counts, and only
@@ -46,7 +47,8 @@ def dependent_pairs(X: Array) -> list[tuple[int, int]]:
     """Return the pairs of columns of `X` (runs, inputs) that are not independent, the most strongly correlated first.
 
     If no pair stands out, a column that the others explain together, such as one of many shares of a whole, is paired
-    with the column that it is most correlated with. The rows must be separate draws.
+    with the column that it is most correlated with. The rows must be separate random draws. Constant columns are
+    ignored, and a table of under `_MIN_RUNS` rows gives no pairs.
     """
     X = X[:: len(X) // _MAX_RUNS + 1]
     varying = np.flatnonzero(np.ptp(X, axis=0) > 0)
@@ -86,7 +88,9 @@ def _columns_explained_by_others(X: Array) -> Array:
     """Return the columns that a linear regression on all the other columns explains far better than by chance."""
     runs, inputs = X.shape
     unit = _unit_columns(X)
+    # The 1e-10 keeps the matrix invertible if columns are exactly collinear.
     unexplained = 1 / np.diag(np.linalg.inv(unit.T @ unit + 1e-10 * np.eye(inputs)))  # 1 - R^2 of each column
+    # For independent normal columns, 1 - R^2 has this beta distribution.
     p_values = scipy.stats.beta.cdf(unexplained, (runs - inputs) / 2, (inputs - 1) / 2)
     return np.flatnonzero((p_values < _REGRESSION_SIGNIFICANCE / inputs) & (unexplained < _MAX_UNEXPLAINED))
 
@@ -95,7 +99,7 @@ def separating_inputs(X: Array, marked: Array) -> list[int]:
     """Return the columns whose values tell the `marked` rows from the others, the clearest first.
 
     The marked rows may gather at one end of a column's range (Wilcoxon's rank-sum test), or at both ends or in its
-    middle (the same test on folded ranks).
+    middle (the same test on folded ranks). With under two marked rows, or no unmarked one, the list is empty.
     """
     runs, inputs = X.shape
     count = int(marked.sum())
@@ -103,6 +107,7 @@ def separating_inputs(X: Array, marked: Array) -> list[int]:
         return []
     ranks = _centred_ranks(X)
     z = np.max([np.abs(_unit_columns(view)[marked].sum(axis=0)) for view in (ranks, np.abs(ranks))], axis=0)
+    # The standard deviation of such a sum, if the marked rows were picked at random.
     z /= np.sqrt(count * (runs - count) / runs / (runs - 1))
     critical = scipy.stats.norm.isf(_SEPARATION_SIGNIFICANCE / (4 * inputs))  # two sides of two tests on each input
     return [int(j) for j in np.argsort(-z) if z[j] > critical]

@@ -1,4 +1,8 @@
-"""Designs: the input values at which a simulator is run."""
+"""Designs: the input values at which a simulator is run.
+
+A law is an input's probability distribution. A design starts as uniform numbers in the unit cube, which a Gaussian
+copula may make dependent, and which each law's quantile function then turns into values.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -42,7 +46,7 @@ def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "rand
     check_choice("design", method, DESIGNS)
     check_number("size", size, at_least=1, whole=True)
     check_number("seed", seed, at_least=0, whole=True)
-    check_size(size, len(laws), 0)
+    check_size(size, len(laws), 0)  # 0 grid points, since there are no outputs yet
     generator = np.random.Generator(np.random.PCG64(seed))
     if method == "random":
         probabilities = generator.random((size, len(laws)))

@@ -1,4 +1,8 @@
-"""Testing the values of an input against a law: are they possible under it, likely under it, and do they cover it?"""
+"""Testing the values of an input against a law: are they possible under it, likely under it, and do they cover it?
+
+A law is a probability distribution. A discrete law's levels are its possible values, and its `_atoms` are two arrays:
+the sorted levels, and their probabilities.
+"""
 
 import numpy as np
 import scipy
@@ -22,7 +26,7 @@ def nearest_level(law: Law, values: Array) -> Array:
 
 
 def is_level_of(law: Law, values: Array) -> Array:
-    """Return a mask of the values that a discrete law can give. Listed levels may have been rounded by a file."""
+    """Return a mask of the values that a discrete law can give. A listed level also matches after rounding."""
     if law.name not in ("discrete", "categorical"):
         return law.distribution.pmf(values) > 0
     levels = law._atoms[0]
@@ -49,6 +53,7 @@ def contradicts(column: Array, law: Law, significance: float) -> bool:
         statistic = np.abs(empirical_cdf - np.cumsum(probabilities)).max()
     else:
         cdf = np.sort(law.distribution.cdf(column))
+        # The greatest distance to the empirical CDF: to the middle of each of its steps, plus half a step.
         statistic = np.abs(cdf - (np.arange(runs) + 0.5) / runs).max() + 0.5 / runs
     return bool(scipy.special.kolmogorov(statistic * np.sqrt(runs)) < significance)
 
@@ -70,8 +75,8 @@ def contradicted(X: Array, laws: tuple[Law, ...], drawn: bool = True) -> list[in
 def uncovered_shares(low: Array, high: Array, laws: tuple[Law, ...], draws: int) -> dict[int, float]:
     """Return, by input, the share of its law that lies outside the runs' range from `low` to `high`.
 
-    Only those varying inputs are listed whose share is more than `draws` random draws would leave by chance. The share
-    outside the range of n draws follows the law Beta(2, n - 1).
+    Only those varying inputs are listed whose share is more than `draws` random draws would leave by chance, and more
+    than `_MIN_UNCOVERED_SHARE`. The share outside the range of n draws follows the law Beta(2, n - 1).
     """
     by_chance = scipy.special.betaincinv(2, max(draws - 1, 1), 1 - SIGNIFICANCE / len(laws))
     limit = max(_MIN_UNCOVERED_SHARE, by_chance)

@@ -12,7 +12,7 @@ def group_columns(groups: Any, names: Sequence[str]) -> dict[str, list[int]]:
     """Return the sorted column numbers of each group's inputs.
 
     `groups` is None, or maps a group's name to an entry or a list of entries. An entry is one of the inputs' `names`,
-    or else a pattern with * and ?.
+    or else a pattern with * and ?. An entry that matches no input, or an empty group, raises `InputError`.
 
     >>> group_columns({"rock": ["xi_*"], "rate": "q"}, ["q", "xi_1", "xi_2"])
     {'rock': [1, 2], 'rate': [0]}

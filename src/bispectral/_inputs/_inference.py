@@ -1,4 +1,8 @@
-"""Inferring the law of an input from its values in the runs, where the user has declared none."""
+"""Inferring the law of an input from its values in the runs, where the user has declared none.
+
+A law is a probability distribution, and `Law("norm")` is the standard normal. An empirical law follows the column's own
+quantiles. A law's "score" here is its log-likelihood, adjusted so that laws of different kinds can be compared.
+"""
 
 import numpy as np
 import scipy
@@ -7,7 +11,7 @@ from bispectral._inputs._goodness_of_fit import SIGNIFICANCE, contradicts
 from bispectral._inputs._laws import Law
 from bispectral._support.arrays import Array
 
-# So many inputs may be the coefficients of a random field, and are first tested together for being standard normal.
+# This many inputs or more may be a random field's coefficients, so they are first tested together as standard normal.
 _MIN_POOLED_INPUTS = 5
 # That test sorts its values, so it takes only the first ones.
 _MAX_POOLED_VALUES = 100_000
@@ -17,7 +21,7 @@ _LOGARITHM_PENALTY = 4
 # An empirical law is uniform between its quantiles. More pieces follow the runs more closely, and their noise too.
 _MAX_INNER_QUANTILES = 64
 _RUNS_PER_QUANTILE = 4
-_MAX_QUANTILES_OF_LEVELS = 65
+_MAX_QUANTILES_OF_LEVELS = 65  # for levels set by hand: 64 pieces
 # Levels count as equally likely unless a chi-squared test rejects that at this significance.
 _EQUAL_LEVELS_SIGNIFICANCE = 0.01
 # Steps between levels that agree to this relative tolerance are equal ones that a file has rounded.
@@ -28,7 +32,8 @@ def infer_laws(X: Array) -> tuple[Law, ...]:
     """Return a continuous law for each column of the random draws `X` (runs, inputs).
 
     It is the likeliest of the standard normal, normal, uniform, log-normal and log-uniform laws, or the empirical law
-    if the column contradicts that. A constant column gets a normal law about its value, as a stand-in.
+    if the column contradicts that. A constant column gets a normal law about its value, as a stand-in. If the
+    table as a whole passes for standard normal, each column with a fitting mean and variance gets that law directly.
     """
     all_standard_normal = _is_standard_normal_table(X)
     significance = SIGNIFICANCE / X.shape[1]
@@ -55,6 +60,7 @@ def _is_standard_normal_table(X: Array) -> bool:
     if not scipy.stats.kstest(X.ravel()[:_MAX_POOLED_VALUES], "norm").pvalue > SIGNIFICANCE:
         return False
     varying = X[:, np.ptp(X, axis=0) > 0]
+    # (runs + 1) / (runs - 1) widens each sample's range to an unbiased estimate of the uniform law's.
     uniform_log_likelihood = -runs * np.log(np.ptp(varying, axis=0) * (runs + 1) / (runs - 1)).sum()
     return sum(map(_standard_normal_score, varying.T)) > uniform_log_likelihood
 
@@ -82,7 +88,7 @@ def _likeliest_law(column: Array, may_be_standard: bool, significance: float) ->
     if not contradicts(column, best, significance):
         return best
     inner = min(len(column) // _RUNS_PER_QUANTILE, _MAX_INNER_QUANTILES)
-    return Law("empirical", quantiles=np.unique(np.quantile(column, np.linspace(0, 1, inner + 2))))
+    return Law("empirical", quantiles=np.unique(np.quantile(column, np.linspace(0, 1, inner + 2))))  # and 2 ends
 
 
 def _fitted_laws(column: Array) -> dict[Law, float]:
@@ -101,7 +107,7 @@ def _fitted_laws(column: Array) -> dict[Law, float]:
         std = values.std(ddof=1)
         mean_gap = np.ptp(values) / (runs - 1)  # a uniform law's ends lie this far beyond the extremes, on average
         low, high = values.min() - mean_gap, values.max() + mean_gap
-        if not (std > 0 and low < high):
+        if not (std > 0 and low < high):  # the logarithms of nearly equal values may round to one number
             continue
         if is_logarithmic:
             normal = Law("lognorm", s=std, scale=np.exp(mean))

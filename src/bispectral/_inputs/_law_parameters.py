@@ -1,6 +1,8 @@
 """Checking the name and parameters that a user gives for a `Law`, and putting them in one canonical form.
 
-Two ways to write the same law then compare equal, and give the same cache key.
+A law is an input's probability distribution. Two ways to write the same law, such as uniform(low=1, high=3) and
+uniform(loc=1, scale=2), then compare equal and give the same cache key. Parameters that are malformed raise
+`InputError`.
 """
 
 import math
@@ -62,7 +64,9 @@ def _listed_parameters(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
     """Return the sorted levels of a discrete or categorical law, with their probabilities: by default, equal ones."""
     key = LISTED_LAWS[name]
     given = parameters.get(key)
+    # Anything but a list counts as no levels, and is refused below.
     levels = [] if given is None or isinstance(given, str) or not np.iterable(given) else list(given)
+    # Levels are all numbers or all text. In a category, one level that is text or a boolean makes all of them text.
     if all(isinstance(level, numbers.Real) and not isinstance(level, bool) for level in levels) or name == "discrete":
         levels = finite_array(f"The {key} of the law {name}", levels).ravel().tolist()
     else:

@@ -1,4 +1,9 @@
-"""The probability law of one input: a hashable description that can be saved, with a `scipy.stats` law behind it."""
+"""The probability law of one input: a hashable description that can be saved, with a `scipy.stats` law behind it.
+
+"Law" means probability distribution. A listed law is `discrete` or `categorical`, and names each of its values. A law
+of counts is one of SciPy's discrete families, such as `poisson`. The atoms of either are its values with their
+probabilities. Words are levels that are text, such as "clay" and "sand".
+"""
 
 import functools
 import math
@@ -65,6 +70,7 @@ class Law:
         family = getattr(law, "dist", law)
         is_frozen = family is not law
         if is_frozen and type(family) is type(getattr(scipy.stats, str(getattr(family, "name", "")), None)):
+            # SciPy's positional parameters, in order. A law may give only the first few, so the zip is not strict.
             names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
             return cls(law.dist.name, **dict(zip(names, law.args, strict=False)), **law.kwds)
         if isinstance(law, scipy.stats.rv_discrete) and hasattr(law, "xk"):  # rv_discrete(values=...)
@@ -75,6 +81,8 @@ class Law:
             return cls("uniform", low=float(law.a), high=float(law.b))
         if is_random_variable and type(law).__name__ in ("Normal", "StandardNormal"):
             return cls("norm", loc=float(law.mean()), scale=float(law.standard_deviation()))
+        # A user's own distribution, as opposed to one of SciPy's families that was not frozen, such as
+        # scipy.stats.norm.
         is_custom = isinstance(family, scipy.stats.rv_continuous) and law is not getattr(scipy.stats, family.name, None)
         if is_custom or is_random_variable:
             return _tabulated(law, family)
@@ -160,6 +168,7 @@ def _tabulated(distribution: Any, family: Any) -> Law:
     """
     if isinstance(family, scipy.stats.rv_histogram):
         low, high = distribution.support()
+        # The bin edges, moved and stretched by any loc and scale.
         edges = low + (family._hbins - family._hbins[0]) * (high - low) / np.ptp(family._hbins)
         return Law("empirical", quantiles=edges, probabilities=family._hcdf)
     probabilities = scipy.special.ndtr(np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_POINTS))
@@ -167,13 +176,15 @@ def _tabulated(distribution: Any, family: Any) -> Law:
     quantiles = np.asarray(quantile(probabilities), dtype=float)
     values, first, counts = np.unique(quantiles, return_index=True, return_counts=True)
     if (values == values.round()).all():
+        # A value's cumulative probability is taken at its last entry in the table.
         return Law("discrete", values=values, probabilities=np.diff(probabilities[first + counts - 1], prepend=0))
+    # The two end values take in the tails that the table left out.
     return Law("empirical", quantiles=values, probabilities=[0, *probabilities[first][1:-1], 1])
 
 
 @functools.lru_cache(maxsize=4096)
 def _atoms(law: Law) -> tuple[Array, Array]:
-    """Return `law._atoms`. If a law of counts is thinned, each value gets the probability of those skipped below."""
+    """Return `law._atoms`. If a law of counts is thinned, a skipped value's probability goes to the next one up."""
     given = dict(law.parameters)
     if law.name in LISTED_LAWS:
         values = np.arange(len(law._words), dtype=float) if law._words else np.array(given[LISTED_LAWS[law.name]])

@@ -2,6 +2,9 @@
 
 Such runs are replicates, jittered copies or the points of a gradient stencil. Links between runs are arrays (pairs, 2)
 of row numbers, and `connected_labels` turns links into clusters.
+
+The "typical distance" is how far a new, separate draw would lie from its nearest run. Two runs are linked if they are
+much nearer than that. All distances are measured with the inputs mapped to the unit cube, as the array `U`.
 """
 
 import numpy as np
@@ -14,7 +17,7 @@ from bispectral._support.arrays import Array, squared_distances
 _CHANCE_OF_LINK = 0.002
 # With many inputs that share would allow nearly any distance, so a link is also at most half of the typical one.
 _MAX_LINK_RATIO = 0.5
-# If chance alone can explain the number of links, at this confidence, only those shorter by this factor are kept.
+# If chance alone can explain the number of links, at this confidence, the longest allowed link shrinks by this factor.
 _CHANCE_CONFIDENCE = 0.999
 _CHANCE_SHRINKAGE = 0.1
 # Copies differ by less than about this share of each input's range, which allows for rounding to four or five digits.
@@ -28,7 +31,7 @@ _MAX_SEARCHED_RUNS = 20_000
 _TRIAL_DRAWS = 200
 # An input with no more values than this is taken to be discrete, and trial draws keep to its values.
 _MAX_DISCRETE_LEVELS = 10
-# The typical distance is lowered in rounds, until a round leaves this share of it.
+# The typical distance is lowered in rounds, until a round would leave at least this share of it.
 _SETTLED_RATIO = 0.95
 _MAX_ROUNDS = 60
 # Quartiles closer than this, relative to their size, may differ by rounding alone, which must not be stretched.
@@ -55,14 +58,16 @@ def near_pairs(X: Array) -> tuple[Array, Array]:
     typical = _distance_of_new_draw(U)
     for _ in range(_MAX_ROUNDS):
         labels = connected_labels(runs, pairs[lengths <= ratio * typical])
+        # If the links join nearly all runs into a few clusters, the distance is too long, and is halved.
         gap = _gap_between_clusters(labels, pairs, lengths, typical) if can_be_split(labels) else typical / 2
         if not gap < _SETTLED_RATIO * typical:
             break
         typical = gap
 
     radius = ratio * typical
+    # sqrt(inputs) turns a difference in each input into a distance. A copy must also lie well inside the radius.
     are_copies = lengths <= min(_COPY_DISTANCE * np.sqrt(inputs), radius / 2)
-    merged_runs = runs - labels.max() - 1
+    merged_runs = runs - labels.max() - 1  # the runs less the clusters
     merged_by_chance = scipy.special.pdtrik(_CHANCE_CONFIDENCE, _CHANCE_OF_LINK * runs) + 1  # a Poisson quantile
     if merged_runs <= merged_by_chance:
         radius *= _CHANCE_SHRINKAGE
@@ -70,7 +75,10 @@ def near_pairs(X: Array) -> tuple[Array, Array]:
 
 
 def _in_unit_cube(X: Array) -> Array:
-    """Return each column mapped to [0, 1] by its quartiles, so that an input that spans decades has no crowded end."""
+    """Return each column mapped to [0, 1] by its quartiles, so that an input that spans decades has no crowded end.
+
+    A column whose quartiles nearly coincide is scaled linearly.
+    """
     shares = np.linspace(0, 1, 5)
     U = np.empty(X.shape)
     for j, column in enumerate(X.T):
@@ -83,7 +91,10 @@ def _in_unit_cube(X: Array) -> Array:
 
 
 def _neighbour_pairs(U: Array) -> tuple[Array, Array]:
-    """Return the links from each row to its nearest neighbours, and the length of each link."""
+    """Return the links from each row to its nearest neighbours, and the length of each link.
+
+    In a very long table, each row is linked only to the row before it.
+    """
     from sklearn.neighbors import NearestNeighbors
 
     runs = len(U)

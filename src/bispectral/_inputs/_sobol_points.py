@@ -12,13 +12,14 @@ from bispectral._support.arrays import Array
 
 def sobol_points(size: int, inputs: int, seed: int) -> Array:
     """Return the first points (size, inputs) of the scrambled sequence of this seed, with 52 bits each."""
+    # 52 bits fill a float's fraction. One batch holds all the points.
     return next(sobol_batches(size, inputs, seed, batch=size, bits=52))
 
 
 def sobol_batches(size: int, inputs: int, seed: Any, batch: int, bits: int = 32) -> Iterator[Array]:
     """Yield the first `size` points of a scrambled sequence, as arrays (at most `batch`, inputs).
 
-    With more inputs than SciPy's sequence has dimensions, the points are plain random ones.
+    With no inputs, or more than SciPy's sequence has dimensions, the points are plain random ones.
     """
     generator = np.random.Generator(np.random.PCG64(seed))
     engine = None

@@ -3,6 +3,9 @@
 A run that is predicted from its own replicate, or from the rest of its Saltelli block, flatters the surrogate. So
 related runs are found here, and folds keep them together. In this module `codes` is the table with each value replaced
 by its index among the sorted values of its column, and links between runs are arrays (pairs, 2) of row numbers.
+
+A Saltelli block is two random points and the rows that mix their values. A Morris path changes one input at each step.
+A stencil is a point with small steps round it, for finite differences. `levels` counts each input's different values.
 """
 
 from dataclasses import dataclass
@@ -22,9 +25,9 @@ _MAX_LATTICE_RATIO = 1.5
 _MAX_FRACTIONAL_LEVELS = 5
 # Runs share a value by chance in an input of about this many levels or fewer, so there it shows no relation.
 _FEW_LEVELS = 10
-# If one input makes this share of the single steps, that is no Morris path: the other inputs are switches.
+# If this share of the one-input steps between consecutive rows change the same input, they are no Morris path.
 _MAX_STEP_SHARE = 0.9
-# Links count as a design if they are more than this factor times, plus this number, the links of a shuffled table.
+# Links count as a design if their number exceeds  factor * (links in a table with each column shuffled) + excess.
 _CHANCE_LINK_FACTOR = 2
 _CHANCE_LINK_EXCESS = 2
 # A Saltelli block joins two draws. A much larger group comes of values that are shared by chance.
@@ -72,7 +75,7 @@ def structure_of(X: Array) -> Structure:
     """
     X = X[:, np.ptp(X, axis=0) > 0]
     exact_copy = _number_equal_rows(X)
-    if len(np.unique(exact_copy)) < 3:
+    if len(np.unique(exact_copy)) < 3:  # `near_pairs` needs three different rows
         return Structure(SCATTERED, exact_copy, exact_copy, exact_copy)
 
     # The search is on one row of each set of exact copies. Indexing by `exact_copy` leads back to all the rows.
@@ -104,8 +107,8 @@ def _first_rows(labels: Array) -> Array:
 
 
 def _is_one_at_a_time(codes: Array, levels: Array) -> bool:
-    """True if most runs differ from a base point in one input at most. `levels` counts each input's values."""
-    base = [np.bincount(column).argmax() for column in codes.T]
+    """True if most runs differ from a base point in one input at most, and each of two or more inputs has repeats."""
+    base = [np.bincount(column).argmax() for column in codes.T]  # each input's commonest value
     inputs_moved = (codes != base).sum(axis=1)
     all_repeat_a_value = (levels < len(codes)).all()
     return bool(len(levels) > 1 and (inputs_moved <= 1).mean() >= _ONE_AT_A_TIME_SHARE and all_repeat_a_value)
@@ -113,11 +116,13 @@ def _is_one_at_a_time(codes: Array, levels: Array) -> bool:
 
 def _fills_lattice(runs: int, levels: Array) -> bool:
     """True if so many distinct runs hold most combinations of the `levels` of two inputs or more."""
+    # In logarithms, since the product of the levels could overflow.
     return bool(len(levels) > 1 and np.log(levels).sum() <= np.log(_MAX_LATTICE_RATIO * runs))
 
 
 def _is_fractional_factorial(runs: int, levels: Array, draw: Array) -> bool:
     """True if every input has few `levels`, and the distinct runs are mostly separate draws and not Morris paths."""
+    # runs // 2 lets each level occur twice. "Mostly separate" is more draws than half of the runs.
     return bool(len(levels) > 1 and levels.max() <= min(_MAX_FRACTIONAL_LEVELS, runs // 2) and draw.max() > runs / 2)
 
 
@@ -132,6 +137,7 @@ def _draws_and_groups(codes: Array, near_links: Array) -> tuple[Array, Array]:
     if not can_be_split(draw):
         return by_nearness, by_nearness
     # The two base points of a Saltelli block are separate draws, but the rows between them share values with both.
+    # So rows that share a value are joined too, in the inputs that have too many values to share one by chance.
     continuous = codes[:, codes.max(axis=0) + 1 >= max(_FEW_LEVELS, draw.max() / 2)]
     group = connected_labels(runs, near_links, step_links, *map(_links_of_equal_values, continuous.T))
     if np.bincount(group).max() <= _MAX_GROUP_GROWTH * np.bincount(draw).max() and group.max() + 1 >= _MIN_GROUPS:
@@ -146,11 +152,12 @@ def _step_links(codes: Array) -> Array | None:
         return None
     # Morris paths also meet by chance on their few levels, so only consecutive rows are linked.
     steps = np.flatnonzero(_is_path_step(codes))
-    if len(steps) >= runs / 2:
+    if len(steps) >= runs / 2:  # at least half of the rows step to the next
         return np.column_stack([steps, steps + 1])
     links = _links_one_input_apart(codes)
     chance_links = _links_one_input_apart(np.random.default_rng(0).permuted(codes, axis=0))
-    # With two inputs, shuffling leaves as many links. A Saltelli block is then the four corners of a rectangle.
+    # With two inputs, shuffling leaves as many links. A Saltelli block is then the four corners of a rectangle:
+    # at least one link a run, and values of the first input that repeat, but no more than four times on average.
     are_rectangles = inputs == 2 and len(links) >= runs and runs / 4 <= len(np.unique(codes[:, 0])) < runs
     if are_rectangles or len(links) > _CHANCE_LINK_FACTOR * len(chance_links) + _CHANCE_LINK_EXCESS:
         return links
@@ -158,9 +165,9 @@ def _step_links(codes: Array) -> Array | None:
 
 
 def _is_path_step(codes: Array) -> Array:
-    """Return a mask (runs - 1,) of the rows that differ from the next row in one input, as along a Morris path.
+    """Return, for each row but the last, whether it differs from the next row in one input, as along a Morris path.
 
-    It is all false if that is nearly always the same input.
+    The mask is all false if the input that changes is nearly always the same one.
     """
     changed = codes[1:] != codes[:-1]
     is_single = changed.sum(axis=1) == 1

@@ -1,7 +1,11 @@
 """Turning the tables that the estimator is given into checked arrays of floats.
 
-A table may be a DataFrame, an array or nested lists. A DataFrame is read by its column names. The words of a
-categorical input become their numbers among its sorted levels. Grid points that are masked are dropped.
+A table may be a DataFrame, an array or nested lists. A DataFrame is read by its column names. A word is a cell that
+does not read as a number. The words of a categorical input become their positions among its sorted levels: a column
+"sand", "clay", "sand" becomes 1, 0, 1. Masked grid points, at which no run has a value, are dropped.
+
+Drawn runs are a random sample of the inputs' laws (probability distributions). Chosen runs were placed by a sequential
+design, so they cannot be used to judge the fit.
 """
 
 from collections.abc import Mapping, Sequence
@@ -40,7 +44,7 @@ class FitArguments:
     planned, failed, chosen
         Inputs of all runs, of the failed ones among those, and of the runs that a sequential design chose.
     screen_on, reduce_on
-        The runs to screen and the curves to expand under the paper's protocol, or None.
+        The (inputs, outputs) to screen on and the curves to take the modes from, in place of `X` and `Y`; or None.
     findings
         What the user should know about how the tables were read.
     """
@@ -79,6 +83,7 @@ def check_fit_arguments(
     is_frame = hasattr(X, "columns")
     if run_ids is None and is_frame and hasattr(X, "index"):
         run_ids = X.index
+    # If `input_names` are the DataFrame's own columns, they set the order. Other names relabel it by position.
     if model.input_names is not None and is_frame and set(model.input_names) == set(X.columns):
         X = np.asarray(X[list(model.input_names)])
     names = _input_names(X, model.input_names)
@@ -156,6 +161,7 @@ def _in_column_order(table: Any, columns: Any) -> Any:
     """Return a DataFrame cut to the named `columns`, in their order.
 
     The table is returned as it is if it is no DataFrame, if its columns are merely numbered, or if `columns` is None.
+    Otherwise a missing column raises `InputError`.
     """
     if columns is None or not hasattr(table, "columns"):
         return table
@@ -185,7 +191,11 @@ def _input_names(X: Any, given: Sequence[str] | None) -> tuple[str, ...]:
 
 
 def _category_levels(X: Any, names: tuple[str, ...], given: Levels, laws: Any) -> Levels:
-    """Return the words of each categorical input: those of its declared law, or else those `given`, or those in `X`."""
+    """Return the words of each categorical input: from its declared law, or else from `given`, or else from `X`.
+
+    Raise `InputError` if an input with words has a declared law without words, or with other words than those `given`;
+    or if an input's words are not two or more, different and sorted.
+    """
     levels = {name: tuple(words) for name, words in (_words_by_column(X, names) | dict(given)).items()}
     declared = declared_laws(laws, names) if names else []
     for name, law in zip(names, declared, strict=True):
@@ -204,6 +214,7 @@ def _category_levels(X: Any, names: tuple[str, ...], given: Levels, laws: Any) -
 
 def _words_by_column(X: Any, names: Sequence[str]) -> dict[str, tuple[str, ...]]:
     """Return the sorted different words of each column that holds nothing but words, by the column's name."""
+    # Columns beyond the names are skipped here. The caller reports that mismatch.
     columns = {names[j]: column for j, column in _untyped_columns(X).items() if j < len(names)}
     return {
         name: tuple(sorted(set(map(str, column)))) for name, column in columns.items() if all(map(_is_word, column))
@@ -212,6 +223,7 @@ def _words_by_column(X: Any, names: Sequence[str]) -> dict[str, tuple[str, ...]]
 
 def _untyped_columns(X: Any) -> dict[int, Array]:
     """Return, by position, the columns of a table that have no numeric type and so may hold words."""
+    # NumPy's kinds: "iuf" are integers and floats, and "OU" are objects and strings.
     if hasattr(X, "iloc") and X.ndim == 2:
         return {j: X.iloc[:, j].to_numpy(object) for j, dtype in enumerate(X.dtypes) if dtype.kind not in "iuf"}
     if isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype.kind in "OU"):
@@ -232,7 +244,8 @@ def _is_word(value: Any) -> bool:
 def words_to_numbers(X: Any, names: Sequence[str], levels: Levels) -> Any:
     """Return the table with each word replaced by its number among its input's `levels`. `X` itself is not changed.
 
-    A categorical column that holds only numbers is taken to be converted already.
+    A categorical column that holds only numbers is taken to be converted already. A word that is no level of its
+    input raises `InputError`.
     """
     if not levels:
         return X
@@ -294,6 +307,7 @@ def grids_and_weights(grid: Any, weights: Any, mask: Array | None, points: int) 
     else:
         if np.size(weights) == len(mask):
             weights = np.ravel(weights)[~mask]
+        # Only the checked grid is wanted here, so the ones are stand-in weights.
         full_grid, _ = grid_and_weights(grid, np.ones(len(mask)), len(mask))
     return full_grid, *grid_and_weights(full_grid[~mask], weights, points)
 
@@ -302,7 +316,7 @@ def grids_and_weights(grid: Any, weights: Any, mask: Array | None, points: int) 
 
 
 def _chosen_inputs(X: Array, chosen: Any, columns: Any, levels: Levels) -> Array | None:
-    """Return the inputs of the chosen runs, from a table of them or from a mask of the rows of `X`; None if empty."""
+    """Return the inputs of the chosen runs, from a table of them or a mask of the rows of `X`; None if not given."""
     if chosen is None or not len(chosen):
         return None
     if np.ndim(chosen) > 1:

@@ -1,6 +1,8 @@
 """What a surrogate knows of its inputs: their names, their joint law, and the range that its runs covered.
 
-`_domain_inference.py` builds a `Domain` from the runs and from what the user declared.
+`_domain_inference.py` builds a `Domain` from the runs and from what the user declared. A law is a probability
+distribution. A categorical input has unordered levels. If those are words, such as "clay" and "sand", an array of
+inputs holds their positions in sorted order: 0 and 1.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,7 +20,7 @@ from bispectral.surrogate._format import Stored
 # Fresh draws fall a little past the extremes of any sample, so the training range gets a margin before `predict` warns.
 # Towards an unbounded tail it is this share of the range. A narrower margin would warn of more ordinary draws.
 _TAIL_MARGIN = 0.25
-# Towards a bounded end it is so many mean gaps between the runs, if that is less.
+# Towards a bounded end the margin is this many times (range / runs), if that is less.
 _BOUNDED_MARGIN_GAPS = 20
 # A value that passes a limit by this share of the range may be the limit itself, rounded by a file.
 _ROUNDING = 1e-6
@@ -47,7 +49,7 @@ class Domain(Stored):
     copula : (inputs, inputs)
         The correlation matrix of the Gaussian copula of dependent inputs, or None.
     sample : (draws, inputs)
-        Inputs of the runs themselves. They stand for the joint law of dependent inputs that no copula fits; else None.
+        Inputs of the runs themselves. They stand for the joint law if no copula fits the dependence. Otherwise None.
     law_error : (inputs,)
         The variance that inferring each law adds to a mean under that law, over the variance of one draw.
     """
@@ -75,8 +77,9 @@ class Domain(Stored):
         return {self.names[j]: float(self.low[j]) for j in np.flatnonzero(self.low == self.high)}
 
     def draw(self, probabilities: Array) -> Array:
-        """Return inputs of the joint law, from independent uniform numbers (runs, inputs). These may be overwritten."""
+        """Return draws of the joint law. The independent uniform `probabilities` (runs, inputs) may be overwritten."""
         if self.sample is not None:
+            # Resample whole rows. The first uniform number of each draw picks its row.
             return self.sample[(probabilities[:, 0] * len(self.sample)).astype(int)]
         if self.copula is not None:
             probabilities = apply_copula(probabilities, self.copula)
@@ -90,8 +93,8 @@ class Domain(Stored):
     def extrapolations(self, X: Array, used: Array) -> list[str]:
         """Return a phrase, such as "k = 9 (trained on 1 to 5)", for each input on which `X` would extrapolate.
 
-        That is a value beyond the training range and its margin, or between the levels of a discrete input. Only the
-        inputs in the mask `used` are checked, and those that were constant in the runs.
+        That is a value beyond the training range and its margin, or between the levels of a discrete input. An input is
+        checked only if it is in the mask `used`, or if it was constant in the runs.
         """
         lower_limit, upper_limit = self._range_with_margin()
         checked = np.flatnonzero(used | (self.low == self.high))
@@ -115,6 +118,7 @@ class Domain(Stored):
 
     def _range_with_margin(self) -> tuple[Array, Array]:
         """Return each input's lower and upper limit for `extrapolations`. A margin stops where a declared law does."""
+        # In `support`, `margin` and `declared_ends`, row 0 is for the lower ends and row 1 for the upper.
         support = np.array([law.support for law in self.laws]).T
         span = self.high - self.low
         bounded_margin = min(_TAIL_MARGIN, _BOUNDED_MARGIN_GAPS / self.runs)
@@ -142,7 +146,7 @@ def declared_laws(laws: Any, names: tuple[str, ...]) -> list[Law | None]:
     """Return the declared `Law` of each named input, or None where it is to be inferred.
 
     `laws` is None, one law for all, a list with a law or None for each input, or a mapping by name. In a mapping, the
-    key `_default_` stands for every input that is not named.
+    key `_default_` stands for every input that is not named. An unknown name or a wrong count raises `InputError`.
     """
     if isinstance(laws, Mapping) and not isinstance(laws.get("law"), str):  # {"law": "norm"} is one law
         if unknown := [name for name in laws if name not in (*names, "_default_")]:

@@ -1,6 +1,10 @@
 """Reasons to doubt that a surrogate's runs are a sample of its inputs' laws.
 
 Moments, densities and sensitivity indices integrate the surrogate over those laws, so each finding here bears on them.
+
+A law is an input's probability distribution, which the user declared or which was inferred from the runs. A `Finding`
+is a warning with its remedy. Q2 is the cross-validated share of the variance that the surrogate explains, and "the
+band" is its prediction band.
 """
 
 import numpy as np
@@ -34,13 +38,14 @@ def has_few_levels(n_levels: int, n_runs: int) -> bool:
 def law_findings(domain: Domain, X: Array, failed: Array, sample: Array, n_draws: int) -> list[Finding]:
     """Return the ways in which the runs fail to bear out the marginal laws of `domain`.
 
-    `X` and `failed` are the inputs of the fitted and the failed runs. The declared laws are tested on `sample`. The
-    fitted runs should cover each law as well as `n_draws` random draws would.
+    `X` and `failed` are the inputs of the fitted and the failed runs. The declared laws are tested on the inputs
+    `sample`. The fitted runs should cover each law as well as `n_draws` random draws would.
     """
     n_levels = [len(np.unique(column)) for column in X.T]
     on_few_levels = [
         j for j, law in enumerate(domain.laws) if has_few_levels(n_levels[j], len(X)) and not law._is_discrete
     ]
+    # A continuous law on few levels is reported by `_limits_of_design`, so it is not tested as well.
     tested = [j for j in range(len(domain.names)) if domain.declared[j] and j not in on_few_levels]
     tested_laws = tuple(domain.laws[j] for j in tested)
     rejected = [tested[k] for k in contradicted(sample[:, tested], tested_laws, drawn=domain.design == SCATTERED)]
@@ -59,6 +64,7 @@ def _unseen_levels(domain: Domain, X: Array, n_levels: list[int]) -> list[Findin
     """Return a finding for each categorical input that has a level which no fitted run has."""
     findings = []
     for j, law in enumerate(domain.laws):
+        # `_atoms[0]` holds the values of all the law's levels.
         if law.name == "categorical" and n_levels[j] < len(law._atoms[0]):
             unseen = np.delete(law._atoms[0], nearest_level(law, X[:, j]))
             statement = "No fitted run has {input} = {levels}, so results for that are guesses."
@@ -109,7 +115,10 @@ def _contradicted_laws(domain: Domain, rejected: list[int]) -> list[Finding]:
 
 
 def _failures_depend_on_inputs(domain: Domain, failed: Array, causes: list[int]) -> list[Finding]:
-    """Return a finding with the ranges of the inputs `causes`, in the failed and the fitted runs, if there are any."""
+    """Return a finding that gives each of the inputs `causes` its range in the failed runs and in the fitted ones.
+
+    `causes` are the columns whose values predict failure. If there are none, the list is empty.
+    """
     if not causes:
         return []
     failed_ranges, phrases = {}, []
@@ -129,7 +138,10 @@ def _failures_depend_on_inputs(domain: Domain, failed: Array, causes: list[int])
 
 
 def _laws_wider_than_runs(domain: Domain, n_draws: int, already_named: list[int]) -> list[Finding]:
-    """Return a finding if much of some law lies outside the training range. Inputs `already_named` are left out."""
+    """Return a finding if more of some law lies outside the training range than `n_draws` random draws would leave.
+
+    Categorical inputs are left out, and so are the columns `already_named` in another finding.
+    """
     shares, phrases = {}, []
     for j, share in uncovered_shares(domain.low, domain.high, domain.laws, n_draws).items():
         name, law = domain.names[j], domain.laws[j]

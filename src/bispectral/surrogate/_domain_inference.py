@@ -1,7 +1,9 @@
 """Building a surrogate's `Domain`: the laws and correlations that the user declared, and the rest inferred from runs.
 
 Inference uses all the planned runs, also those that failed or are not yet made, since the runs that succeeded may be a
-biased sample. Of runs that were derived from one random point, such as a Saltelli block, it uses one: the `draws`.
+biased sample. Runs that were derived from one random point, such as a Morris path or a gradient stencil, count once:
+`draws` holds one row for each such point. A law is a probability distribution, and `words` are the names of a
+categorical input's levels, such as "clay" and "sand".
 """
 
 from collections.abc import Mapping
@@ -73,12 +75,14 @@ def infer_domain(
         law_error=np.where(is_declared, 0.0, [_inference_error(law, len(draws)) for law in all_laws]),
     )
     if is_random:
+        # Only the fitted share of the planned draws can be expected to cover the laws.
         findings = law_findings(domain, X, failed, sample=draws, n_draws=len(draws) * len(X) // len(planned))
     else:
         findings = law_findings(domain, X, failed, sample=planned, n_draws=_DRAWS_EXPECTED_OF_A_LAYOUT)
 
     copula = declared_copula(correlation, names)
     if copula is not None:
+        # The nonzero entries above the diagonal are the correlated pairs.
         pairs = tuple(map(tuple, np.argwhere(np.triu(copula, 1))[:_MAX_PAIRS].tolist()))
         domain = replace(domain, dependent=pairs, copula=copula)
         if is_random:
@@ -98,6 +102,7 @@ def _with_inferred_dependence(domain: Domain, draws: Array) -> Domain:
     if copula is not None:
         return replace(domain, dependent=pairs, copula=copula, law_error=np.full(inputs, 1 / len(draws)))
     size = min(_MAX_SAMPLE_RUNS, _MAX_SAMPLE_VALUES // inputs)
+    # A random subset, in the draws' own order. The seed is fixed, so that the same runs give the same domain.
     sample = draws[np.sort(np.random.default_rng(0).permutation(len(draws))[:size])]
     return replace(domain, dependent=pairs, sample=sample, law_error=np.full(inputs, 1 / len(sample)))
 
@@ -127,6 +132,8 @@ def _complete_laws(
 
     An input that has `words` is categorical, and one whose random draws take a few values is discrete. The levels of a
     factorial design or of Morris paths stand for the range between them. Any other input gets a continuous law.
+    `is_random` is False for a factorial or one-at-a-time design, and `has_derived_runs` is True if each draw gave rise
+    to several of the `planned` runs.
     """
     laws: dict[int, Law] = {}
     for j, law in enumerate(given_laws):
@@ -146,6 +153,7 @@ def _complete_laws(
             on_design_levels.append(j)
         elif has_few_levels(n_levels[j], len(draws)):
             laws[j] = law_of_few_values(planned[:, j] if has_derived_runs else draws[:, j])
+        # Few levels, but too few draws for each level to recur: the levels are taken to be the design's.
         elif has_derived_runs and n_levels[j] <= MAX_FEW_LEVELS:
             on_design_levels.append(j)
         else:

@@ -2,6 +2,10 @@
 
 The estimator checks its arguments and keeps the outcome of a fit, a `SurrogateState`. The method itself is in
 `_method.py`, and its cross-validation is in `training/`.
+
+The modes are the output's Karhunen-Loeve modes, and a run's scores are its coefficients on them. A law is an input's
+probability distribution, and the kept inputs are those that pass the screening. Q2 is the share of the variance that
+predictions explain in runs they were not fitted to. "The paper" is that of Cleaves, Alexanderian and Saad.
 """
 
 import os
@@ -42,7 +46,8 @@ from bispectral.surrogate.screening import Screening, ScreeningResult
 from bispectral.surrogate.training import Auto, Trial, fit_values, train, with_doubts_of_the_laws, without_rounding
 from bispectral.surrogate.validation import q2
 
-# An observable's own surrogate is judged by cross-validation, even if `validation_folds` is zero. This is the default.
+# An observable is one number taken from each curve, such as its peak. Its own surrogate is always cross-validated: in
+# so many folds, if `validation_folds` is zero.
 _OBSERVABLE_FOLDS = 5
 
 
@@ -50,8 +55,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     """A surrogate of a simulator that has many inputs, and whose output is a curve, a field or one number.
 
     `fit` expands the outputs in their principal modes (Karhunen-Loeve), screens out the inputs that hardly matter, and
-    regresses each mode's score on the other inputs. It then cross-validates all three steps, which gives `q2_cv_`, the
-    band of `predict_band`, and warnings where the result is in doubt.
+    regresses each mode's score (its coefficient in a run) on the inputs that are kept. It then cross-validates all
+    three steps, which gives `q2_cv_`, the band of `predict_band`, and warnings where the result is in doubt.
 
     Parameters
     ----------
@@ -188,7 +193,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : (runs, inputs)
-            The inputs, as an array or a DataFrame. A column of words is a categorical input.
+            The inputs, as an array or a DataFrame. A column of words ("clay", "sand") is a categorical input.
         y : (runs, points) or (runs,)
             The outputs: a curve on the `grid`, or one number, for each run.
         screen_on : (inputs, outputs), optional
@@ -197,8 +202,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             Curves to take the modes from, in place of `y`, as the paper does. If a later test is to be fair, neither
             this nor `screen_on` may hold a test run.
         planned : (runs, inputs), optional
-            The rows of `X`, with the inputs of any runs that are held back or not yet made. Laws and dependence are
-            inferred from these and the `failed` ones together. By default, `X`.
+            All the rows of `X`, and also the inputs of any runs that are held back or not yet made. Laws and
+            dependence are inferred from these and the `failed` ones together. By default, `X`.
         failed : (runs, inputs), optional
             The inputs of runs that failed. There is a warning if failure depends on an input, and `suggest` keeps away
             from them.
@@ -208,7 +213,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             For each categorical input that `X` holds as numbers from 0: its sorted words, by the input's name.
         chosen : (runs, inputs) or (runs,) of bool, optional
             The runs that were chosen in the light of others, as by `suggest`: their inputs, or a mask of the rows of
-            `X`. They are fitted, but inform no law, score, band or interval.
+            `X`. They are fitted, but no inferred law, Q2, band or interval rests on them.
 
         Returns
         -------
@@ -240,6 +245,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         """Train on the checked arguments, and set the attributes that hold the outcome."""
         X = arguments.X
         structure = structure_of(X)
+        # `copy` numbers the runs from 0, and gives replicates the same number.
         n_distinct = structure.copy.max() + 1
         if n_distinct < MIN_RUNS:
             raise InputError(
@@ -283,7 +289,10 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     def _infer_domain(
         self, arguments: FitArguments, structure: Structure, without_chosen: bool
     ) -> tuple[Domain, list[Finding]]:
-        """Return the inputs' domain and its findings, from the planned runs. `structure` is that of the fitted runs."""
+        """Return the inputs' laws, dependence and ranges, and any reasons to doubt them, from the planned runs.
+
+        `structure` is that of the fitted runs. `without_chosen` leaves out the runs that a sequential design chose.
+        """
         planned = arguments.planned
         if without_chosen:
             planned = planned[~rows_among(planned, arguments.chosen)]
@@ -349,7 +358,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         return self._in_output_shape(lower), self._in_output_shape(upper)
 
     def _band_around(self, X: Array, predicted: Array, level: float) -> tuple[Array, Array]:
-        """Return the lower and upper curves round `predicted`, on the unmasked grid."""
+        """Return the band's two edges round `predicted`, on the unmasked grid. Raise if there is no band."""
         band = self._trained.band
         if band is None:
             raise InputError("This surrogate has no band; fit it with validation_folds of 2 or more.")
@@ -390,6 +399,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             The file to write. An existing one is replaced.
         """
         domain = self._state.domain
+        # Settings that may be any object (a DataFrame, a function, a generator) are saved in their checked, plain form.
         settings = self.get_params(deep=False) | {
             "grid": None if self.grid is None else self.full_grid_,
             "mask": None if self.mask is None else self._state.mask,
@@ -404,7 +414,10 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         _format.write(path, SavedSurrogate(settings, self._trained, None if columns is None else tuple(columns)))
 
     def _check_and_predict(self, X: Any) -> tuple[Array, Array]:
-        """Return a user's inputs as an array, and their curves on the unmasked grid. Warn of extrapolation."""
+        """Return a user's inputs as an array, and their predicted curves on the unmasked grid.
+
+        An unknown level of a categorical input raises `InputError`, and extrapolation gets a warning.
+        """
         state = self._state
         X = self._prediction_inputs(X)
         check_categories(X, state.domain.names, state.domain.laws)
@@ -414,7 +427,10 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         return X, state.fit.predict(X)
 
     def _fit_observable(self, values: Array) -> Trial:
-        """Return a cross-validated surrogate of `values`, one number for each of the state's `runs`. It is cached."""
+        """Return a cross-validated surrogate of an observable, with one of `values` for each of `_state.runs`.
+
+        The result is cached by the values.
+        """
         key = values.tobytes()
         if key not in self._observable_fits:
             recipe, auto = check_settings(self)
@@ -434,8 +450,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
 
     def _prediction_inputs(self, X: Any) -> Array:
         """Return a table of new inputs as a checked array of floats, in the order of `input_names_`."""
-        # A DataFrame given to a surrogate with named inputs is read by its names, never by position. If there are
-        # `feature_names_in_`, scikit-learn checks the names itself.
+        # A DataFrame that has all the inputs' names is read by name. If it lacks one, it is read by position, unless
+        # the user gave `input_names` and its columns are named too. With `feature_names_in_`, scikit-learn checks.
         if hasattr(X, "columns") and not hasattr(self, "feature_names_in_"):
             columns = [str(column) for column in X.columns]
             lacking = set(self.input_names_) - set(columns)
@@ -503,7 +519,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
 
     @property
     def screening_(self) -> ScreeningResult:
-        """Each input's screening index with its 95% interval, and whether the input is kept."""
+        """Each input's share of a cheap model's squared gradient, with a 95% interval, and whether it is kept."""
         return self._state.screening
 
     @property
@@ -515,8 +531,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     def eigenvalues_(self) -> Array:
         """The eigenvalues of the output's covariance, the largest first. The first `n_modes_` belong to the kept modes.
 
-        They are those after any alignment, logarithm or extra weight on quiet points, which `description_` names. If
-        "auto" gave an average, they are those of its first member.
+        They are computed after any alignment, logarithm or extra weight on points of small variance ("quiet points"),
+        which `description_` names. If "auto" gave an average of surrogates, they belong to its first member.
         """
         return self._state.fit.expansion.spectrum
 
@@ -534,8 +550,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     def cross_validation_(self) -> tuple[Row, ...]:
         """A table of how the regression was tuned, as a dict for each row. `pandas.DataFrame` takes it as it is.
 
-        "auto" has a row for each candidate surrogate, and "l1_chaos" for each degree and tau; the key "chosen" marks
-        the selected one. "adaptive_chaos" has a row for each mode, and "gaussian_process" for each kernel.
+        "auto" has a row for each candidate surrogate, and "l1_chaos" for each degree and L1 bound tau; the key "chosen"
+        marks the selected one. "adaptive_chaos" has a row for each mode, and "gaussian_process" for each kernel.
         """
         return self._state.candidates
 

@@ -1,7 +1,9 @@
 """The saved form of a surrogate: a tree of dataclasses as JSON, with its arrays beside it.
 
 The names of `Stored` classes and of their fields are the format. A renamed class keeps its old name in `stored_as`.
-To change a field, raise `VERSION` and convert older trees in `read`; a new one needs only a default.
+To change a field, raise `VERSION` and convert older trees in `read`; a new field needs only a default.
+
+The tree may also hold a `Law`, which is an input's probability distribution, and a `Finding`, which is a warning.
 """
 
 import dataclasses
@@ -42,7 +44,7 @@ def write(path: str | os.PathLike[str], tree: Any) -> None:
 
 
 def read(path: str | os.PathLike[str]) -> Any:
-    """Return the tree that `write` saved, with each sequence as a tuple."""
+    """Return the tree that `write` saved, with each sequence as a tuple, and each `Finding` as its sentence."""
     with read_archive(path, FORMAT, VERSION) as (header, arrays):
         return _decode(header["content"], arrays)
 
@@ -72,7 +74,10 @@ def _encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
 
 
 def _decode(node: Any, arrays: Mapping[str, Array]) -> Any:
-    """Return the value that `_encode` turned into this JSON node, with its arrays taken from `arrays`."""
+    """Return the value that `_encode` turned into this JSON node, with its arrays taken from `arrays`.
+
+    A class that is not registered with `Stored` raises `InputError`.
+    """
     if isinstance(node, list):
         return tuple(_decode(item, arrays) for item in node)
     if not isinstance(node, dict):

@@ -2,6 +2,11 @@
 
 These are functions and not methods, so that they do not become part of the estimator's released interface. No code
 outside this package reads the estimator's private attributes.
+
+"Evidence" means the results of cross-validation, not a marginal likelihood. Q2 is the share of the variance that
+held-out predictions explain. The reduced model is the bare fitted map from inputs to curves, and the recipe is the
+settings that made it. A law is an input's probability distribution, and a masked point is a grid point at which no run
+has a value.
 """
 
 from collections.abc import Iterable
@@ -34,7 +39,7 @@ class Evidence:
         The randomly drawn runs, each predicted by a fit that had not seen it. None without cross-validation.
     chosen_runs
         Inputs, outputs and held-out predictions of the runs that a sequential design chose, if there are any. They are
-        no sample of the inputs' laws, so no score rests on them.
+        no sample of the inputs' laws, so Q2 and the band do not rest on them.
     fold_models
         The model that was fitted in each fold.
     q2_along : (points,)
@@ -42,15 +47,15 @@ class Evidence:
     undetermined : (points,)
         True where the runs vary, and the held-out predictions explain less than `MIN_USABLE_Q2` of their variance.
     noise_share
-        The share of the variance that lies between replicates, or NaN without replicates.
+        The share of the variance that lies between replicates, or NaN with too few replicates.
     law_error
         The variance that inferring the inputs' laws adds to an output's mean, over the variance of that output.
     follows_the_laws
         True if the runs pass for a sample of the inputs' laws.
     gives_indices
-        True if the runs can show how the variance divides between the inputs.
+        True if Sobol' indices may be given: False for a one-at-a-time design, or a Q2 of `USELESS_Q2` or less.
     saw_test_runs
-        True under the paper's protocol, in which screening and the output expansion use the test runs too.
+        True if the fit was given `screen_on` or `reduce_on`. In the paper's protocol, those hold the test runs too.
     caveats
         The warnings of the fit that also apply to moments, densities and indices.
     """
@@ -97,12 +102,12 @@ def reduced_model_of(model: BispectralSurrogate) -> ReducedModel:
 
 
 def features_of(model: BispectralSurrogate) -> FieldProjection | None:
-    """Return the field features that the fit was given, whether or not it came to use them."""
+    """Return the field features (spatial averages of a random field) that the fit was given, even if it used none."""
     return model._projection
 
 
 def evidence_of(model: BispectralSurrogate) -> Evidence:
-    """Return what cross-validation showed."""
+    """Return what cross-validation showed, with the other facts that say how far an analysis can trust the fit."""
     state = model._state
     features = [member.features for member in state.fit.members]  # the folds' models are stored without them
     undetermined = np.zeros(len(state.grid), dtype=bool)
@@ -110,6 +115,7 @@ def evidence_of(model: BispectralSurrogate) -> Evidence:
         undetermined = state.q2_along < MIN_USABLE_Q2
     law_error = 0.0
     if state.domain.law_error is not None:
+        # Average the inputs' own errors, each weighted by a guess at its share of the output's variance.
         importance = state.screening._importance
         law_error = float(state.domain.law_error @ importance / importance.sum())
     is_useless = state.held_out is not None and state.q2_cv <= USELESS_Q2
@@ -169,11 +175,12 @@ def refit_to(model: BispectralSurrogate, X: Array, Y: Array) -> ReducedModel:
 def fit_observable(model: BispectralSurrogate, values: Array) -> Trial:
     """Fit and cross-validate a scalar surrogate of `values`, by the surrogate's settings. The result is cached.
 
-    `values` has one number for each run of the `Evidence`: first the `held_out` ones, and then the `chosen_runs`.
+    An observable is one number taken from a curve, such as its peak. `values` has that number for each run of the
+    `Evidence`: first the `held_out` ones, and then the `chosen_runs`.
     """
     return model._fit_observable(values)
 
 
 def projection_of(features: FieldFeatures | FieldProjection | None, X: Array) -> FieldProjection | None:
-    """Return an estimator's `features` as a fit to the inputs `X` would compute them."""
+    """Return the projection of `FieldFeatures` fitted to the inputs `X`. A projection, or None, is returned as is."""
     return clone(features).fit(X)._projection if isinstance(features, FieldFeatures) else features

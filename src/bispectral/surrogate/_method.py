@@ -1,8 +1,13 @@
 """The method of Cleaves, Alexanderian and Saad: reduce the output, screen the inputs, regress each mode.
 
 The surrogate is  f(s, x) = mean(s) + sum over k of sqrt(lambda_k) g_k(x_kept) Phi_k(s),  with the eigenpairs
-(lambda_k, Phi_k) of the output's covariance, and a regression g_k for each mode's score. Recipes that are compared on
-the same runs share most steps, so each step is cached on the `TrainingSet`, under the settings that it depends on.
+(lambda_k, Phi_k) of the output's covariance, and a regression g_k for each mode's score. A score is a run's
+coefficient on a mode Phi_k, scaled to unit variance, and x_kept are the inputs that pass the screening. Field features
+are spatial averages of a random field, which a regression may take in place of the field's coefficients.
+
+A `Recipe` holds all the settings of one fit. Recipes that are compared on the same runs share most steps, so the
+expansion, the screening and the regression's data are cached on the `TrainingSet`, under the settings that they depend
+on.
 """
 
 from dataclasses import replace
@@ -26,7 +31,7 @@ _ROUNDING_SHARE = 1e-12
 def fit(recipe: Recipe, runs: TrainingSet, *, intervals: bool = False) -> tuple[ReducedModel, ScreeningResult, Tuning]:
     """Fit the recipe to the runs, and return the model, the screening, and how the regression was tuned.
 
-    With `intervals`, the screening indices are also bootstrapped.
+    Replicates are averaged first. With `intervals`, the screening indices also get 95% bootstrap intervals.
     """
     if recipe.partners:
         return _fit_average(recipe, runs, intervals)
@@ -54,12 +59,12 @@ def reduce(recipe: Recipe, runs: TrainingSet) -> Reduction:
 
 
 def screen(recipe: Recipe, runs: TrainingSet, output: Reduction, intervals: bool = False) -> ScreeningResult:
-    """Return each input's index under a cheap model of the curves, and which inputs to keep.
+    """Return each input's screening index (its share of a cheap model's squared gradient), and which inputs to keep.
 
     If the recipe drops no inputs, all that vary are kept. With `intervals`, the indices are bootstrapped.
     """
     X, Y = runs.screen_on or (runs.X, runs.Y)
-    seed = recipe.seed if intervals else None
+    seed = recipe.seed if intervals else None  # None skips the bootstrap
     key = ("screening", _expansion_key(recipe), repr(recipe.screening), seed)
     screening = runs.cached(key, lambda: recipe.screening._screen(X, runs.laws, output.coordinates(Y), seed))
     return screening if recipe.drops_inputs else replace(screening, kept=np.ptp(X, axis=0) > 0)
@@ -72,7 +77,7 @@ def regress(
     kept, data = mode_data(recipe, runs, output, screening)
     if data.scores.size and len(kept):
         predictor, tuning = recipe.regression._regress(data)
-    else:  # nothing varies, so the mean is all there is
+    else:  # nothing varies, so predict the mean curve: only the constant term (), with zero for every score
         predictor = ChaosExpansion.of(data.laws, [()], np.zeros((1, data.scores.shape[1])))
         tuning = Tuning(recipe.regression)
     model = ReducedModel(recipe.features, kept, predictor, output.expansion, output.transform, recipe.bounds)
@@ -107,6 +112,7 @@ def _compute_mode_data(
     expansion = output.expansion
     curves = output.encode(runs.Y)
     scores = expansion.scores(curves)
+    # What the kept modes miss of each curve, by Pythagoras. Rounding can take it below zero, so it is clipped below.
     truncation_errors = squared_norms(curves - expansion.mean, expansion.weights) - scores**2 @ expansion.eigenvalues
     return kept, ModeData(
         X=columns[:, kept],
@@ -124,7 +130,7 @@ def _compute_mode_data(
 def _laws_of_features(
     features: FieldProjection, columns: Array, kept: Array, input_laws: tuple[Law, ...]
 ) -> tuple[Law, ...]:
-    """Return a law for each `kept` column of the features (runs, features): the normal law of its mean and spread.
+    """Return a probability law for each `kept` one of the features' `columns`: normal, with that column's moments.
 
     Inputs that are no coefficients of the field pass through as the last columns. A discrete one keeps its own law.
     """

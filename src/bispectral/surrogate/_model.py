@@ -1,4 +1,9 @@
-"""The fitted map from inputs to curves, without the estimator's checks and warnings."""
+"""The fitted map from inputs to curves, without the estimator's checks and warnings.
+
+A curve is a mean plus a sum of Karhunen-Loeve modes, and its scores are its coefficients on those modes. A regression
+predicts the scores from the kept columns: the inputs that passed the screening, or else field features, which are
+spatial averages of a random field whose coefficients are the inputs.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -38,7 +43,7 @@ class ReducedModel(Stored, stored_as="Fit"):
     bounds
         The lower and upper limit to which curves are clipped, or None.
     share, partners
-        If there are `partners`, `predict` gives a weighted average of them and this model, which has the weight
+        If there are `partners`, `predict` gives a weighted average of them and this model, each weighted by its own
         `share`. `scores`, `curves`, `project` and `first_modes` ignore the partners.
     """
 
@@ -64,7 +69,7 @@ class ReducedModel(Stored, stored_as="Fit"):
 
     def with_features(self, features: Iterable[FieldProjection | None]) -> "ReducedModel":
         """Return a copy whose members have these `features`, one each. The folds' models are stored without theirs."""
-        pairs = zip(self.members, features, strict=False)
+        pairs = zip(self.members, features, strict=False)  # `features` may be endless, as itertools.repeat(None) is
         first, *others = (replace(member, features=projection) for member, projection in pairs)
         return replace(first, partners=tuple(others))
 
@@ -95,7 +100,7 @@ class ReducedModel(Stored, stored_as="Fit"):
             isinstance(member.predictor, ChaosExpansion) for member in (self, *self.partners)
         )
         if threaded:
-            n_blocks *= 2
+            n_blocks *= 2  # so that even one block's worth of runs is shared between threads
         if n_blocks <= 1:
             return function(X)
         return np.concatenate(parallel_map(function, np.array_split(X, n_blocks), threaded))

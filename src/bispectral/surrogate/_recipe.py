@@ -1,4 +1,9 @@
-"""The two things that a fit is made from: the runs, as a `TrainingSet`, and the settings, as a `Recipe`."""
+"""The two things that a fit is made from: the runs, as a `TrainingSet`, and the settings, as a `Recipe`.
+
+A fit expands the output curves in Karhunen-Loeve modes, screens out the inputs that hardly matter, and regresses each
+mode's coefficient on the remaining inputs. A law is an input's probability distribution. Field features are spatial
+averages of a random field whose coefficients are the inputs.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -39,7 +44,7 @@ class TrainingSet:
     copies : (runs,)
         Runs with the same number are replicates.
     screen_on, reduce_on
-        For the paper's protocol: inputs and outputs to screen, and curves to expand, in place of `X` and `Y`.
+        (Inputs, outputs) to screen on, and curves to take the modes from, in place of `X` and `Y`, as the paper does.
     chosen : (runs,)
         True for the runs that a sequential design chose. They are no sample of the laws, so every fold trains on them.
     """
@@ -79,16 +84,16 @@ class TrainingSet:
 
     @property
     def drawn(self) -> Array:
-        """A mask of the runs that were not chosen by a sequential design."""
+        """A mask of the runs that were drawn at random, and not chosen by a sequential design."""
         return np.ones(len(self.X), dtype=bool) if self.chosen is None else ~self.chosen
 
     @property
     def paper_protocol(self) -> bool:
-        """True if other runs are screened or expanded. The method is then left just as the paper has it."""
+        """True if `screen_on` or `reduce_on` is given. The method is then left just as the paper has it."""
         return self.screen_on is not None or self.reduce_on is not None
 
     def take(self, rows: Array | slice) -> "TrainingSet":
-        """Return these rows alone. No other run is then screened or expanded, and none is marked as chosen."""
+        """Return a set of these rows alone, without `screen_on`, `reduce_on`, the `chosen` mask or the cache."""
         return TrainingSet(
             self.X[rows], self.Y[rows], self.grid, self.weights, self.laws, self.groups[rows], self.copies[rows]
         )
@@ -111,9 +116,9 @@ class TrainingSet:
 
     @property
     def noise_share(self) -> float:
-        """The share of the output's variance that lies between replicates. NaN if too few runs are repeats."""
+        """The share of the output's variance among replicates. NaN with too few repeats, or a constant output."""
         copy = np.unique(self.copies, return_inverse=True)[1]
-        repeats = len(copy) - copy.max() - 1
+        repeats = len(copy) - copy.max() - 1  # all runs less the distinct ones: the degrees of freedom
         if repeats < _MIN_REPEATS or not np.ptp(self.Y, axis=0).any():
             return math.nan
         within = squared_norms(self.Y - self.averaged().Y[copy], self.weights).sum() / repeats
@@ -144,11 +149,12 @@ class Recipe(Stored):
     first_modes
         Keep only so many modes after the regression, or None for all.
     emphasised
-        Grid points that together count as much as the whole curve, in the expansion and the screening.
+        The numbers of the "quiet" grid points, which get extra weight so that together they count as much as the whole
+        curve, in the expansion and the screening.
     logarithm
         True to expand the logarithm of the output.
     share, partners
-        If there are `partners`, the fit is a weighted average of theirs and this recipe's, whose weight is `share`.
+        With `partners`, the fit is a weighted average of their fits and this recipe's. Each has its `share` as weight.
     """
 
     screening: Screening
@@ -184,6 +190,7 @@ class Recipe(Stored):
     @property
     def drops_inputs(self) -> bool:
         """True if every member's regression sees only the inputs that pass the screening."""
+        # A tolerance of zero keeps every input.
         return all(member.screened and member.screening.tolerance and not member.features for member in self.members)
 
     def __str__(self) -> str:

@@ -1,4 +1,8 @@
-"""Checking the parameters of a `BispectralSurrogate`, and turning them into the `Recipe` of a fit."""
+"""Checking the parameters of a `BispectralSurrogate`, and turning them into the `Recipe` of a fit.
+
+A recipe is the frozen set of all settings that go into one fit, so that each fold can repeat that fit. A step is the
+screening or the regression, given as an object or by its name.
+"""
 
 from typing import Any
 
@@ -25,7 +29,7 @@ _SCREENINGS = (LinearScreening, QuadraticScreening, NoScreening)
 
 
 def check_settings(model: Any) -> tuple[Recipe, Auto | None]:
-    """Return the recipe of a `BispectralSurrogate`, and its `Auto` search, or None if it names one regression.
+    """Return the recipe of a `BispectralSurrogate`, and its `Auto` search among regressions (None if it has none).
 
     This needs no data, so a bad setting can raise `InputError` before any run is made. Under a search, the recipe's
     regression is a placeholder. `FieldFeatures` need the runs, so they are left for the fit to add.
@@ -37,6 +41,7 @@ def check_settings(model: Any) -> tuple[Recipe, Auto | None]:
         check_number("modes", model.modes, at_least=1, whole=True)
     if model.variance is not None:
         check_number("variance", model.variance, above=0, at_most=1)
+    # Zero folds skips cross-validation, which a search cannot do without.
     if auto or model.validation_folds != 0:
         check_number("validation_folds", model.validation_folds, at_least=2, whole=True)
     seed = _checked_seed(model.random_state)
@@ -86,7 +91,7 @@ def _checked_bounds(bounds: Any) -> tuple[float, float] | None:
         lower = -np.inf if lower is None else float(lower)
         upper = np.inf if upper is None else float(upper)
     except (TypeError, ValueError):
-        lower = upper = np.nan
+        lower = upper = np.nan  # fails the test below
     if not lower < upper:
         raise InputError(f"bounds must be [lower, upper], rising, with null or None for an open end; got {bounds!r}.")
     return lower, upper

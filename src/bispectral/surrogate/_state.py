@@ -1,4 +1,9 @@
-"""All that a fitted `BispectralSurrogate` knows. These classes and their fields are the format of a surrogate file."""
+"""All that a fitted `BispectralSurrogate` knows. These classes and their fields are the format of a surrogate file.
+
+Drawn runs are a random sample of the inputs' laws (probability distributions). Chosen runs were placed by a sequential
+design, such as `suggest`, so they are fitted but never used to judge the fit. Q2 is the share of the variance that
+held-out predictions explain. A masked point is a grid point at which no run has a value.
+"""
 
 import math
 import re
@@ -19,7 +24,7 @@ from bispectral.surrogate.regression import Row
 from bispectral.surrogate.screening import ScreeningResult
 from bispectral.surrogate.validation import Band, HeldOut
 
-# Only the last so many failed runs, and as many unfitted ones, are kept, which bounds the size of a file.
+# At most this many failed runs are kept, the latest, and as many unfitted ones. That bounds the size of a file.
 _MAX_OTHER_RUNS = 500
 # A run's id as a prefix and a number. Fifteen digits are exact in a float, and so in a spreadsheet.
 _NUMBERED_ID = re.compile(r"(.*?)([0-9]{1,15})")
@@ -56,7 +61,8 @@ class OtherRuns(Stored):
     def numbered_after(self, ids: Iterable[object], n_pending: int = 0) -> "OtherRuns":
         """Return a copy whose new ids come after these `ids`, and after `n_pending` further runs.
 
-        New ids take the form of the last id that ends in a number: "run007" is followed by "run008".
+        New ids take the form of the last id that ends in a number: "run007" is followed by "run008". If no id ends in
+        a number, nothing changes.
         """
         matches = [_NUMBERED_ID.fullmatch(str(run_id)) for run_id in ids]
         parts = [match.groups() for match in matches if match]
@@ -90,7 +96,7 @@ class SurrogateState(Stored, stored_as="Trained"):
     grid, weights
         The unmasked points of the output, and their quadrature weights.
     scalar
-        True if the outputs came as one number a run, and so are predicted.
+        True if the outputs came as one number a run. Predictions then have the shape (runs,) too.
     screening
         Each input's screening index, and whether it is kept.
     candidates
@@ -100,9 +106,9 @@ class SurrogateState(Stored, stored_as="Trained"):
     e_rel_cv, q2_cv, q2_along
         The cross-validated relative error, Q2, and Q2 at each point. Without cross-validation, NaN, NaN and None.
     warnings, caveats
-        All findings of the fit, and those among them that bear on moments, densities and indices.
+        `warnings` are all the fit's findings. `caveats` are those that also bear on moments, densities and indices.
     held_out
-        The drawn runs with their held-out predictions, thinned to what a file keeps. The scores are from all of them.
+        The drawn runs with their held-out predictions, thinned to what a file keeps. Q2 is from before the thinning.
     fold_models
         The model of each fold, without its field features, which are those of `fit`.
     noise
@@ -110,11 +116,11 @@ class SurrogateState(Stored, stored_as="Trained"):
     sampled
         True if the runs pass for a sample of the inputs' laws.
     paper_protocol
-        True if other runs than the training runs were screened or expanded.
+        True if the screening or the output's modes came from separately given runs (`screen_on` or `reduce_on`).
     mask, full_grid
         The grid with its masked points, and a mask that is True at those. Both are None if no point is masked.
     chosen
-        The inputs, outputs and held-out predictions of runs that a sequential design chose, which no score rests on.
+        The inputs, outputs and held-out predictions of runs that a sequential design chose, or None.
     others
         The runs that failed or were not fitted.
     about
@@ -148,13 +154,17 @@ class SurrogateState(Stored, stored_as="Trained"):
 
     @property
     def runs(self) -> TrainingSet:
-        """The training runs that the state keeps: first those of `held_out`, and then the `chosen` ones."""
+        """The training runs that the state keeps: first those of `held_out`, and then the `chosen` ones.
+
+        Only a cross-validated fit keeps any.
+        """
         assert self.held_out is not None
         X, Y, groups = self.held_out.X, self.held_out.Y, self.held_out.groups
         is_chosen = None
         if self.chosen:
             chosen_X, chosen_Y, _ = self.chosen
             is_chosen = np.arange(len(X) + len(chosen_X)) >= len(X)
+            # The chosen runs' groups are numbered on from those of the drawn runs.
             groups = np.append(groups, groups.max() + 1 + structure_of(chosen_X).group)
             X = np.vstack([X, chosen_X])
             Y = np.vstack([Y, chosen_Y])

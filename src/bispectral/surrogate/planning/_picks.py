@@ -3,6 +3,11 @@
 A Gaussian process is fitted to the runs so far, whatever regression the surrogate uses. The candidates are draws from
 the law, so they also serve as the points of the integral. They are picked one after another, each as if the earlier
 picks had been run.
+
+A candidate is a row of inputs at which the simulator could be run, and the law is the inputs' joint probability
+distribution. The process models the scores, which are the runs' coefficients on the output's Karhunen-Loeve modes. Its
+nugget is its noise variance over its amplitude. Field `features` are spatial averages of a random field, which stand in
+for the inputs.
 """
 
 import numpy as np
@@ -31,7 +36,8 @@ from bispectral.surrogate.screening import NoScreening
 _MAX_RUNS = 2000
 _MAX_TUNING_RUNS = 300
 _ITERATIONS = 25
-# The kernel learns so many directions, if it has more columns than that and enough runs for each to settle them.
+# The kernel learns this many directions (linear combinations of its input columns), if it has more columns than that,
+# and at least this many runs for each column.
 _DIRECTIONS = 2
 _MIN_RUNS_PER_COLUMN = 2
 # The local difficulty is the mean error of so many nearest runs. Fewer would be more local, and noisier.
@@ -88,6 +94,7 @@ def _uncertainty(
     The process is stationary, and a simulator seldom is. The difficulty is a factor on a candidate's variance that
     makes up for this: it follows the leave-one-out errors of the runs nearby.
     """
+    # This recipe only serves to get the modes' scores, with no input dropped. Its regression is never fitted.
     recipe = Recipe(
         screening=NoScreening(bootstrap=0),
         regression=GaussianProcess(),
@@ -114,6 +121,7 @@ def _uncertainty(
     kernel = _tuned_kernel(Z, data, inputs, may_learn_directions=not features)
     process = ConditionedProcess.of(kernel, Z)
     errors = process.standardized_loo_errors(data.scores * np.sqrt(data.expansion.eigenvalues))
+    # The floor prevents 0 / 0 if every run is predicted exactly.
     relative_errors = errors / max(errors.mean(), 1e-300)
     difficulty = process.local_average(Z_candidates, relative_errors, _NEIGHBOURS) + _MIN_DIFFICULTY
     covariance = ConditionedProcess.of(kernel, np.vstack([Z, Z_unfitted])).covariance(Z_candidates)
@@ -135,17 +143,20 @@ def _tuned_kernel(Z: Array, data: ModeData, inputs: KernelInputs, may_learn_dire
 def _chance_of_success(worked: Array, failed: Array, laws: tuple[Law, ...], candidates: Array) -> Array:
     """Return the chance that each candidate's run works, by a process fitted to 1 at `worked` and 0 at `failed`.
 
-    Failures that have no pattern become the process's noise, and lower every chance alike.
+    Failures that have no pattern become the process's noise, and lower every chance alike. If no run has failed, every
+    chance is one.
     """
     if not len(failed):
         return np.ones(len(candidates))
+    # To bound the cost, take only the latest failures, and up to twice that limit of the latest successes.
     failed = failed[-_MAX_TUNING_RUNS:]
     X = np.vstack([failed, worked[-2 * _MAX_TUNING_RUNS :]])
     succeeded = (np.arange(len(X)) >= len(failed))[:, None].astype(float)
     centred = succeeded - succeeded.mean()
     inputs = KernelInputs.of(X, laws, logarithms=False)
     Z = inputs(X)
-    # The search starts from each column's squared covariance with success, and gives every column a little.
+    # The search starts from each column's squared covariance with success, plus a tenth of the mean so that no column
+    # is shut out. The 1e-9 keeps the importance positive if every covariance is zero.
     relevance = (Z.T @ centred)[:, 0] ** 2
     importance = relevance + 0.1 * relevance.mean() + 1e-9
     kernel = fit_kernel("matern32", Z, centred, np.ones(1), importance, _ITERATIONS)
@@ -163,7 +174,7 @@ def _greedy(covariance: Array, weights: Array, nugget: float, gain_factors: Arra
     for _ in range(count):
         variances = np.maximum(covariance.diagonal(), 0) + nugget
         gains = gain_factors * np.einsum("i,ij,ij->j", weights, covariance, covariance) / variances
-        gains[picks] = -1
+        gains[picks] = -1  # below any real gain, so that no candidate is picked twice
         best = int(gains.argmax())
         picks.append(best)
         row = covariance[best] / np.sqrt(variances[best])

@@ -1,6 +1,7 @@
 """A Gaussian process that has seen some runs: what it predicts elsewhere, and how unsure of that it is.
 
-`Z` is always an array (runs, columns) of inputs as `KernelInputs` gives them.
+`Z` is always an array (runs, columns) of standardized inputs, as `KernelInputs` gives them. A kernel's metric maps
+those to points between which distances are Euclidean, and its nugget is the noise variance over the amplitude.
 """
 
 from dataclasses import dataclass
@@ -37,7 +38,7 @@ class ConditionedProcess:
 
     def _solve(self, values: Array) -> Array:
         """Return the inverse of the runs' covariance matrix times `values`."""
-        return scipy.linalg.cho_solve((self.cholesky, True), values)
+        return scipy.linalg.cho_solve((self.cholesky, True), values)  # True: the factor is the lower one
 
     def mean(self, Z: Array, targets: Array) -> Array:
         """Return the posterior mean at new inputs `Z`, if the runs gave these `targets` (runs, targets)."""
@@ -52,11 +53,12 @@ class ConditionedProcess:
 
     def standardized_loo_errors(self, targets: Array) -> Array:
         """Return each run's squared leave-one-out error, summed over the targets, over the variance expected of it."""
+        # With covariance K, run i has the leave-one-out error (K^-1 y)_i / (K^-1)_ii, of variance 1 / (K^-1)_ii.
         return (self._solve(targets) ** 2).sum(axis=1) / self._solve(np.eye(len(targets))).diagonal()
 
     def local_average(self, Z: Array, values: Array, count: int) -> Array:
-        """Return at each new input the mean of the `count` nearest runs' `values`, by inverse squared distance."""
-        squared = squared_distances(self.kernel.metric(Z), self.points) + 1e-12
+        """Return at each new input the mean of the `count` nearest runs' `values`, weighted by 1 / distance^2."""
+        squared = squared_distances(self.kernel.metric(Z), self.points) + 1e-12  # a finite weight at a run itself
         count = min(count, len(values))
         is_near = squared <= np.partition(squared, count - 1, axis=1)[:, [count - 1]]
         weights = is_near / squared

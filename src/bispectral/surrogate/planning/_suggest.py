@@ -1,4 +1,8 @@
-"""`suggest`, which proposes the next runs of the simulator for a fitted surrogate."""
+"""`suggest`, which proposes the next runs of the simulator for a fitted surrogate.
+
+A batch mixes chosen runs, placed where they most reduce the surrogate's error, with drawn runs, which are a random
+sample of the inputs' laws (probability distributions). Only drawn runs can judge the next fit without bias.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -39,8 +43,8 @@ class Suggestion:
 def suggest(model: BispectralSurrogate, runs: int, *, posterior: Any = None, seed: int = 0) -> Suggestion:
     """Return the runs that would most reduce a surrogate's error over the inputs' laws, away from failed runs.
 
-    Every fourth run is a plain draw. Give `X[chosen]`, with the chosen runs of earlier suggestions, to the next `fit`
-    as its argument `chosen`.
+    Without a `posterior`, every fourth run is a plain draw. Give `X[chosen]`, with the chosen runs of earlier
+    suggestions, to the next `fit` as its argument `chosen`.
 
     Parameters
     ----------
@@ -52,6 +56,11 @@ def suggest(model: BispectralSurrogate, runs: int, *, posterior: Any = None, see
         Samples of a calibration's posterior. All runs are then chosen among those, to reduce the error there.
     seed : int, default 0
         Seeds the draws and the candidates.
+
+    Raises
+    ------
+    InputError
+        If the surrogate was not cross-validated, or the posterior has fewer different samples than `runs`.
     """
     check_number("The number of runs", runs, at_least=1, at_most=MAX_BATCH, whole=True)
     check_number("seed", seed, at_least=0, whole=True)
@@ -60,9 +69,11 @@ def suggest(model: BispectralSurrogate, runs: int, *, posterior: Any = None, see
         raise InputError("This surrogate does not hold its runs; fit it again, with validation_folds of 2 or more.")
     domain = state.domain
     fitted = state.runs
+    # A surrogate from an older file has no record of other runs.
     others = state.others or OtherRuns(failed=fitted.X[:0], unfitted=fitted.X[:0], next_id=domain.runs + 1)
     n_before = others.next_id - 1
-    generator = np.random.default_rng([seed, n_before, 1])  # not the draws of an earlier batch, or of the first design
+    # `n_before` gives each batch its own draws. The 1 is an arbitrary tag that sets this stream apart from others.
+    generator = np.random.default_rng([seed, n_before, 1])
     n_candidates = candidate_count(runs)
     draws = domain.draw(generator.random((runs + n_candidates, len(domain.names))))
     X, candidates = np.split(_within_training_range(draws, domain), [runs])
@@ -85,8 +96,8 @@ def suggest(model: BispectralSurrogate, runs: int, *, posterior: Any = None, see
 def _within_training_range(X: Array, domain: Domain) -> Array:
     """Rescale the draws `X` of each inferred, bounded law to the range of the runs, in place; and return them.
 
-    An inferred range reaches a little past the runs, where the simulator may refuse a value, as below zero. An input
-    that was constant keeps its value, unless it has a declared law.
+    An inferred range reaches a little past the runs, where the simulator may refuse a value, such as a negative one.
+    Discrete inputs are not rescaled. An input that was constant keeps its value, unless it has a declared law.
     """
     for j, law in enumerate(domain.laws):
         if domain.declared[j]:

@@ -1,4 +1,7 @@
-"""Regressions from the inputs to the score of each output mode: polynomial chaos, or a Gaussian process."""
+"""Regressions from the inputs to the score of each output mode: polynomial chaos, or a Gaussian process.
+
+The modes are the output's Karhunen-Loeve modes, and a score is a run's coefficient on one of them.
+"""
 
 import lazy_loader
 

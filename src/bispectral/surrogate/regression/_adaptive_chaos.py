@@ -1,7 +1,11 @@
 """Sparse polynomial chaos that grows its own basis for each mode.
 
+The modes are the output's Karhunen-Loeve modes. Each gets a polynomial for its scores, the runs' coefficients on it.
+A fit's `criterion` is its leave-one-out error times a penalty for the number of candidates that were searched.
+
 A term is a sorted tuple of inputs, each repeated as often as its degree: (0, 0, 3) is P2(x0) P1(x3). `contrasts` maps
-each categorical input to its number of contrasts, which all count as linear. See `_polynomials.py`.
+each categorical input to its number of contrasts (its levels less one), which all count as linear.
+See `_polynomials.py`.
 """
 
 from dataclasses import dataclass
@@ -66,7 +70,7 @@ class AdaptiveChaos(Regression):
         check_number("max_candidates", self.max_candidates, at_least=10, whole=True)
 
     def _regress(self, data: ModeData) -> tuple[Predictor, Tuning]:
-        """Return one expansion with the terms of all the modes, and a row for each mode."""
+        """Return one expansion with the terms of all the modes, and a table row on each mode's fit."""
         runs, inputs = data.X.shape
         n_modes = data.scores.shape[1]
         table = data.polynomials(self.max_degree)
@@ -79,6 +83,7 @@ class AdaptiveChaos(Regression):
         coefficients: dict[Term, Array] = {(): np.zeros(n_modes)}
         rows = []
         for mode, scores in enumerate(data.scores.T):
+            # Every round offers each input's linear term, so the budget grows by the number of inputs.
             terms, fit = self._fit_mode(table, scores[:, None], first_terms, first_design, budget + inputs, contrasts)
             for term, value in zip(terms, fit.coefficients[:, 0], strict=True):
                 coefficients.setdefault(term, np.zeros(n_modes))[mode] = value
@@ -120,14 +125,14 @@ class AdaptiveChaos(Regression):
         """Return the selected terms of one mode's `scores` (runs, 1), and their fit.
 
         `table` is from `ModeData.polynomials`, and `first_design` has the values of `first_terms`. Each further round
-        selects anew among the terms so far, the linear terms, and about `budget` neighbours: first those of the terms
-        with the largest coefficients.
+        selects anew among the terms so far, the linear terms, and about `budget` neighbours, starting with the
+        neighbours of the largest terms. The rounds end when the criterion hardly falls any more.
         """
         max_terms = min(self.max_terms, max_terms_for(len(scores)))
         best = forward_select(first_design, scores, max_terms)
         terms = [first_terms[k] for k in best.selected]
         linear = [term for term in first_terms if len(without_contrasts(term, contrasts)) == 1]
-        for _ in range(2 * self.max_degree):
+        for _ in range(2 * self.max_degree):  # a cap on the rounds, with room to reach `max_degree`
             by_size = [without_contrasts(terms[k], contrasts) for k in np.argsort(-np.abs(best.coefficients[:, 0]))]
             nearby = with_contrasts([*dict.fromkeys(by_size), *self._neighbours(by_size, budget)], contrasts)
             candidates = list(dict.fromkeys([*terms, *linear, *nearby]))[: budget + max_terms]
@@ -146,7 +151,8 @@ class AdaptiveChaos(Regression):
         """Return the neighbours of each of the `terms` in turn, until there are more than `budget`.
 
         A neighbour is one degree higher in an input that any of the terms uses, or one degree lower. It may also be two
-        degrees higher in one of the term's own inputs, which an even or an odd response needs.
+        degrees higher in one of the term's own inputs, which an even or an odd response needs. If inputs 0 and 3 are in
+        use, the neighbours of (0,) are (0, 0), (0, 3), (0, 0, 0) and ().
         """
         used = sorted({j for term in terms for j in term})
         neighbours: dict[Term, None] = {}  # an ordered set

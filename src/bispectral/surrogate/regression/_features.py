@@ -1,4 +1,9 @@
-"""Features of the physical fields, for inputs that are the coefficients of a random field."""
+"""Features of the physical fields, for inputs that are the coefficients of a random field.
+
+The inputs give a Gaussian field on a mesh of cells, and each physical field, such as a permeability, is a function of
+that Gaussian field. A feature is a weighted average of one physical field over the cells. The weights are the Gaussian
+field's leading eigenfunctions, smooth local "bumps", or the user's own.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -52,7 +57,7 @@ class FieldProjection(Stored):
         """Return the features (runs, features) of the inputs `X`: each field's averages, and then the other inputs."""
         last = self.tables.shape[1] - 1
         position = X[:, self.columns] @ (self.basis.T * (last / 2 / self.reach)) + last / 2  # in the tables, by cell
-        np.clip(position, 0, last - 1e-9, out=position)
+        np.clip(position, 0, last - 1e-9, out=position)  # just short of the end, so that a next entry exists
         entry = position.astype(np.intp)
         position -= entry  # leaves the fraction of the way to the next entry
         fields = (table.take(entry) + position * np.diff(table).take(entry) for table in self.tables)
@@ -62,7 +67,7 @@ class FieldProjection(Stored):
 class FieldFeatures(TransformerMixin, BaseEstimator):
     """Turns a field's coefficients xi into weighted averages of the physical fields that a simulator sees.
 
-    A response is often far closer to linear in these than in xi, and they cost no run.
+    A response is often far closer to linear in these averages than in xi, and they cost no run of the simulator.
 
     Parameters
     ----------
@@ -124,6 +129,7 @@ class FieldFeatures(TransformerMixin, BaseEstimator):
                 raise InputError(f"averages must have a row for each of the {len(basis)} cells; got {averages.shape}.")
             projections = np.hstack([projections, averages])
             importance = np.append(importance, np.full(averages.shape[1], _IMPORTANCE_OF_EACH_AVERAGE))
+        # An input that passes through is guessed to matter as much as the strongest average.
         of_other_inputs = np.full(self.n_features_in_ - len(columns), importance.max())
         importance = np.append(np.tile(importance, len(tables)), of_other_inputs)
         self._projection = FieldProjection(basis, columns, reach, tables, projections, importance)
@@ -170,6 +176,7 @@ class FieldFeatures(TransformerMixin, BaseEstimator):
         # Pivoting picks well-spread cells without their coordinates. A bump is a point at such a cell, smoothed by
         # tapering off its expansion in the eigenfunctions; the more bumps there are, the narrower each is.
         cells = scipy.linalg.qr(functions[:, :n_bumps].T, mode="r", pivoting=True)[1][:n_bumps]
+        # The taper is a Gaussian in the eigenfunction's number, and falls to 1 / e at three quarters of `n_bumps`.
         taper = np.exp(-((np.arange(functions.shape[1]) / (0.75 * n_bumps)) ** 2))
         bumps = (functions * taper) @ functions[cells].T
         return np.hstack([leading, bumps]), np.append(importance, np.full(n_bumps, _IMPORTANCE_OF_ALL_BUMPS / n_bumps))

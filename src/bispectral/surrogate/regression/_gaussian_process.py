@@ -2,6 +2,10 @@
 
 One kernel is first fitted to all the scores by marginal likelihood. The output may then be divided into parts, which
 are windows of the grid or single modes, and each part refines that kernel for itself. The parts' predictions add up.
+
+The modes are the output's Karhunen-Loeve modes, and the scores are a run's coefficients on them, of unit variance. A
+part's targets are the combinations of scores that it fits. The nugget is the noise variance over the kernel's
+amplitude, and the centres are the runs on which kernels are placed.
 """
 
 from dataclasses import KW_ONLY, dataclass, replace
@@ -68,8 +72,8 @@ class GaussianProcess(Regression):
     tuning_runs : int, default 600
         Length scales are fitted to at most so many runs.
     max_centres : int, default 1500
-        Past so many runs, that many carry the kernels and all are fitted (the subset of regressors), so the cost grows
-        in proportion to the runs.
+        With more runs than this, kernels are placed on a random subset of this size, and fitted to all the runs (the
+        subset of regressors). The cost then grows only in proportion to the runs.
     directions : int, default 0
         Each kernel also learns so many linear combinations of the inputs, along which its part of the output varies.
     own_modes : int, default 0
@@ -122,7 +126,7 @@ class GaussianProcess(Regression):
         return phrases
 
     def _regress(self, data: ModeData) -> tuple[Predictor, Tuning]:
-        """Return the sum of the parts' kernel expansions, and a row for each part."""
+        """Return the sum of the parts' kernel expansions, and a table row on each part's fit."""
         inputs = KernelInputs.of(data.X, data.laws, self.logarithms)
         Z = inputs(data.X)
         runs, columns = Z.shape
@@ -135,7 +139,7 @@ class GaussianProcess(Regression):
             parts = window_parts(data.expansion, self.windows)
         else:
             parts = _mode_parts(eigenvalues, self.own_modes)
-        directions = min(self.directions, columns) if columns > 1 else 0
+        directions = min(self.directions, columns) if columns > 1 else 0  # one column has nothing to combine with
         iterations = self._refining_iterations(len(parts), columns)
 
         def fit_part(part: OutputPart) -> tuple[Kernel, Array, float]:
@@ -199,7 +203,8 @@ def window_parts(expansion: OutputExpansion, windows: int) -> list[OutputPart]:
     The windows are hat functions that add up to one, and lie closer together where the output varies more.
     """
     shapes = expansion.shapes
-    position = np.cumsum(expansion.weights * (shapes**2).sum(axis=0) ** 0.25)  # grows as the root of the deviation
+    # Each point's position in units of windows. It advances by the square root of the output's standard deviation.
+    position = np.cumsum(expansion.weights * (shapes**2).sum(axis=0) ** 0.25)
     position *= (windows - 1) / position[-1]
     parts = []
     for k in range(windows):
@@ -218,6 +223,7 @@ def _ridge(kernel: Kernel, Z: Array, centres: int, targets: Array) -> tuple[Arra
     the nugget at which that error is least; one eigendecomposition serves all the nuggets.
     """
     points = kernel.metric(Z)
+    # The constant 1 stands for the unknown mean.
     cross = correlation(kernel.name, squared_distances(points, points[:centres]), kernel.metric.tail) + 1
     is_subset = centres < len(points)
     if is_subset:
@@ -256,5 +262,5 @@ def _nystrom_eigenpairs(cross: Array, centres: int) -> tuple[Array, Array, Array
     whitening = basis[:, significant] / np.sqrt(spectrum[significant])
     features = cross @ whitening
     spectrum, rotation = np.linalg.eigh(features.T @ features)
-    roots = np.sqrt(np.maximum(spectrum, 1e-14 * spectrum[-1]))
+    roots = np.sqrt(np.maximum(spectrum, 1e-14 * spectrum[-1]))  # a divisor, and rounding may leave eigenvalues <= 0
     return spectrum, features @ rotation / roots, whitening @ rotation * roots

@@ -1,4 +1,8 @@
-"""Sparse least squares by forward selection, stopped by the corrected leave-one-out error."""
+"""Sparse least squares by forward selection, stopped by the corrected leave-one-out error.
+
+A `design` has a row for each candidate term, with that term's values at the runs. The `targets` are the values to fit,
+a column for each output, and all of them share the selected terms.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +11,8 @@ import numpy as np
 
 from bispectral._support.arrays import Array
 
-# The criterion is noisy, so the search goes on past its best value: for so many terms, or a fifth more if that is more.
+# The criterion is noisy, so the search goes on past its best fit: for 8 terms, or for a fifth of that fit's number of
+# terms if that is more.
 _PATIENCE = 8
 _PATIENCE_DIVISOR = 5
 # Gamma of the extended Bayesian information criterion. Without this penalty, the best of thousands of useless terms
@@ -53,12 +58,13 @@ def max_terms_for(runs: int) -> int:
 def forward_select(
     design: Array, targets: Array, max_terms: int, searched: int = 0, penalty: float = _SEARCH_PENALTY
 ) -> SparseFit:
-    """Fit `targets` (runs, targets) with a few rows of `design` (candidates, runs), of which the first is always one.
+    """Fit `targets` (runs, targets) with a few rows of `design` (candidates, runs), always including row 0.
 
     Each step adds the candidate that lowers the residual most, and updates a QR factorisation by Gram-Schmidt. The fit
     that is returned is that of the step with the least criterion. `searched` is the number of candidates that were
     looked at, if `design` holds only the best of them. `penalty` is gamma of the extended Bayesian information
-    criterion.
+    criterion. The search ends at `max_terms`, at an exact fit, when the criterion has stalled, or when every candidate
+    lies in the span of the selected rows.
     """
     candidates, runs = design.shape
     max_terms = max(1, min(max_terms, candidates, runs - 1))
@@ -95,6 +101,8 @@ def forward_select(
         leverage += vector**2
         inverse_gram_trace += float(inverse_r[: k + 1, k] @ inverse_r[: k + 1, k])
 
+        # The floor keeps a run of leverage one finite. The correction for p = k + 1 terms multiplies the mean squared
+        # error by  runs / (runs - p) * (1 + trace of the inverse Gram matrix).
         loo_residuals = residual / np.maximum(1 - leverage, 1e-8)[:, None]
         error = float(np.vdot(loo_residuals, loo_residuals) / max(runs - k - 1, 1) * (1 + inverse_gram_trace))
         log_subsets = math.lgamma(searched) - math.lgamma(k + 1) - math.lgamma(searched - k)  # (searched - 1) choose k

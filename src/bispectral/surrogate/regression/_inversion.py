@@ -57,12 +57,14 @@ class Inverter:
         self._size = size
         self._status = ctypes.c_int(0)
         whole_matrix = (b"L", size, self._address(0, 0), size, ctypes.byref(self._status))
+        # dpotrf computes L, and dlauum multiplies the inverted triangle by its transpose. `size` is both the order of
+        # the matrix and its leading dimension.
         self._factorise = _prepared_call("dpotrf", *whole_matrix)
         self._steps = [*self._steps_to_invert(0, size), _prepared_call("dlauum", *whole_matrix)]
 
     def _address(self, row: int, column: int) -> ctypes.c_void_p:
         """Return the address of an entry of `matrix`, with rows and columns as Fortran sees them."""
-        return ctypes.c_void_p(self.matrix.ctypes.data + 8 * (column * self._size + row))
+        return ctypes.c_void_p(self.matrix.ctypes.data + 8 * (column * self._size + row))  # 8 bytes to a float
 
     def _steps_to_invert(self, start: int, rows: int) -> list[Callable[[], None]]:
         """Return the calls that invert, in place, the lower triangle of so many `rows` at `start` on the diagonal.
@@ -73,6 +75,7 @@ class Inverter:
         size = self._size
         A = self._address(start, start)
         if rows <= _MAX_DIRECT_ROWS:
+            # dtrtri inverts a triangle: "L" for a lower one, "N" for a diagonal that is not all ones.
             return [_prepared_call("dtrtri", b"L", b"N", rows, A, size, ctypes.byref(self._status))]
         top = rows // 2
         bottom = rows - top
@@ -81,6 +84,7 @@ class Inverter:
         return [
             *self._steps_to_invert(start, top),
             *self._steps_to_invert(start + top, bottom),
+            # dtrmm multiplies B by a triangle, from the "R"ight or the "L"eft: B becomes B A^-1, and then -C^-1 B.
             _prepared_call("dtrmm", b"R", b"L", b"N", b"N", bottom, top, 1.0, A, size, B, size),
             _prepared_call("dtrmm", b"L", b"L", b"N", b"N", bottom, top, -1.0, C, size, B, size),
         ]

@@ -1,4 +1,8 @@
-"""The stationary kernels of a Gaussian process, and the `Metric` that gives the distances which they take."""
+"""The stationary kernels of a Gaussian process, and the `Metric` that gives the distances which they take.
+
+In this module a kernel's "slope" is minus twice its derivative by the squared distance r^2. The gradient of the
+likelihood needs it in that form.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -14,7 +18,7 @@ KERNELS = {
     "matern32": "Matern 3/2 kernel",
     "rational": "rational quadratic kernel",
 }
-# A bend is divided by, so a smaller one is replaced by this, which is as good as straight.
+# `Metric.bent` divides by the bend, so a bend nearer to zero is replaced by this, which is as good as straight.
 _MIN_BEND = 1e-6
 # The exponent of a bend is capped, so that distances cannot overflow.
 _MAX_EXPONENT = 30
@@ -51,7 +55,11 @@ class Metric:
         return cls(inverse_lengths, directions=np.empty((columns, 0)), bends=np.zeros(columns), tail=1.0)
 
     def bent(self, Z: Array, ends: Array | None = None) -> Array:
-        """Return the columns after bending. Beyond any `ends` (2, columns) they go on straight, not exponentially."""
+        """Return the columns after bending.
+
+        `ends` may give a row of lower limits and a row of upper ones. Beyond these, a column goes on straight and not
+        exponentially.
+        """
         if not self.bends.any():
             return Z
         bends = np.where(np.abs(self.bends) < _MIN_BEND, _MIN_BEND, self.bends)
@@ -62,7 +70,7 @@ class Metric:
         return grown / bends + (grown + 1) * (Z - within)  # along the tangent at the end
 
     def project(self, bent: Array) -> Array:
-        """Return the points (runs, columns + directions) of columns that are bent already."""
+        """Return the points (runs, columns + directions) of inputs that `bent` has been applied to."""
         scaled = bent * self.inverse_lengths
         return np.concatenate([scaled, bent @ self.directions], axis=1) if self.directions.size else scaled
 
@@ -80,7 +88,7 @@ def correlation(kernel: str, squared: Array, tail: float = 1.0) -> Array:
     - "rational" is (1 + r^2 / (2 tail))^-tail. It mixes Gaussian kernels of many lengths, and tends to a single one as
       `tail` grows.
     """
-    return values_and_slopes(kernel, squared, tail, np.empty_like(squared), None)
+    return values_and_slopes(kernel, squared, tail, np.empty_like(squared), None)  # None: no slopes
 
 
 def values_and_slopes(kernel: str, squared: Array, tail: float, values: Array, slopes: Array | None) -> Array:

@@ -1,4 +1,9 @@
-"""A fitted Gaussian process: the columns that it makes of the inputs, and the sums of kernels that give the scores."""
+"""A fitted Gaussian process: the columns that it makes of the inputs, and the sums of kernels that give the scores.
+
+The scores are a run's coefficients on the output's Karhunen-Loeve modes, and the kept inputs are those that passed the
+screening. A `Law` is an input's probability distribution; a categorical law lists its levels in `_atoms[0]`. A `Metric`
+holds a kernel's length scales, its learned directions, and the bends that warp each column.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,9 +19,9 @@ from bispectral.surrogate.regression._regression import Predictor
 
 # A positive input is also offered as its logarithm if it spans more than this ratio. Over less, the two are much alike.
 _LOGARITHM_RATIO = 10
-# The logarithm's argument is raised to the least training value over this, so that zero or less can be predicted at.
+# The logarithm's argument is at least (least training value / this), so that a new input of zero or less has one.
 _FLOOR_DIVISOR = 10
-# Kernels are evaluated in blocks of about so many values, which stay in the processor's cache, and of no fewer rows.
+# Kernels are evaluated in blocks of about so many values, which stay in the processor's cache, but of at least 16 rows.
 _BLOCK_VALUES = 40_000
 _MIN_BLOCK_ROWS = 16
 
@@ -47,7 +52,10 @@ class KernelInputs(Stored):
 
     @classmethod
     def of(cls, X: Array, laws: tuple[Law, ...], logarithms: bool) -> Self:
-        """Return the map that standardizes the training inputs `X`; with `logarithms`, of inputs that span a decade."""
+        """Return the map that standardizes the training inputs `X`.
+
+        With `logarithms`, each positive input that spans more than a decade also gets a column for its logarithm.
+        """
         is_category = np.array([law.name == "categorical" for law in laws])
         spans_a_decade = (X.min(axis=0) > 0) & (X.max(axis=0) > _LOGARITHM_RATIO * X.min(axis=0))
         logged = np.flatnonzero(spans_a_decade & logarithms & ~is_category)
@@ -61,7 +69,7 @@ class KernelInputs(Stored):
         )
         columns = unscaled(X)
         scale = np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 1)
-        scale[categorical] = np.inf
+        scale[categorical] = np.inf  # zeroes the column of level numbers, whose order means nothing
         scale[X.shape[1] + len(logged) :] = 1  # the columns of the levels
         return replace(unscaled, mean=columns.mean(axis=0), scale=scale)
 
@@ -94,7 +102,7 @@ class KernelExpansion(Predictor):
     weights : (parts, centres, modes)
         The weight of each kernel in each score.
     inverse_lengths, directions, bends, tails
-        The fields of each part's `Metric`. Older files have only the first.
+        The fields of each part's `Metric`. Older files have only `inverse_lengths`.
     """
 
     kernel: str
@@ -122,7 +130,7 @@ class KernelExpansion(Predictor):
 
     @cached_property
     def _parts(self) -> list[tuple[Metric, Array, Array, Array]]:
-        """For each part that has any weight: its metric, the centres as its points, its modes, and their weights."""
+        """For each part with any weight: its metric, the mapped centres, the modes it adds to, and their weights."""
         parts = []
         for k, (inverse_lengths, weights) in enumerate(zip(self.inverse_lengths, self.weights, strict=True)):
             if self.bends is None or self.tails is None:
@@ -136,7 +144,7 @@ class KernelExpansion(Predictor):
 
     @cached_property
     def _range_of_centres(self) -> Array:
-        """The least and the greatest value (2, columns) of the centres. A bent column goes on straight beyond them."""
+        """The centres' least and greatest values, as two rows. Beyond them a bent column goes on straight."""
         return np.array([self.centres.min(axis=0), self.centres.max(axis=0)])
 
     def predict(self, X: Array) -> Array:

@@ -2,6 +2,9 @@
 
 Each mode's coefficients c minimise the squared residual subject to |c|_1 <= tau, in a basis of all terms up to a total
 degree. The basis lists lower degrees first, so the design matrix of a lower degree is the first rows of a higher one's.
+
+The values to fit are the scores: each run's coefficients on the output's Karhunen-Loeve modes, scaled to unit variance.
+The relative error e_rel is sqrt(sum |curve - prediction|^2 / sum |curve|^2), over the held-out runs.
 """
 
 from dataclasses import dataclass, replace
@@ -72,6 +75,7 @@ class L1Chaos(Regression):
         check_number("max_degree", self.max_degree, at_least=self.min_degree, at_most=50, whole=True)
         check_number("min_tau", self.min_tau, above=0)
         check_number("max_tau", self.max_tau, at_least=self.min_tau)
+        # This keeps the grid to about 10,000 values of tau at most.
         check_number("tau_step", self.tau_step, above=(self.max_tau - self.min_tau) / 10_000)
         check_number("folds", self.folds, at_least=2, whole=True)
         check_number("max_terms", self.max_terms, at_least=2, whole=True)
@@ -82,7 +86,10 @@ class L1Chaos(Regression):
         return replace(self, tau_step=step, folds=min(self.folds, 4), max_terms=min(self.max_terms, 3000))
 
     def _regress(self, data: ModeData) -> tuple[Predictor, Tuning]:
-        """Select the degree and tau by cross-validation, and return the expansion fitted to all the runs with them."""
+        """Select the degree and tau by cross-validation, and return the expansion fitted to all the runs with them.
+
+        Degrees whose basis is too large are skipped. If even `min_degree` is, this raises `InputError`.
+        """
         runs, inputs = data.X.shape
         contrasts = contrast_counts(data.laws)
         requested = range(self.min_degree, self.max_degree + 1)
@@ -99,6 +106,7 @@ class L1Chaos(Regression):
             raise InputError(str(cap_finding(self.min_degree)))
         terms = with_contrasts(total_degree(inputs, degrees[-1]), contrasts)
         design = evaluate_terms(data.polynomials(degrees[-1]), *factors_of(terms))
+        # The millionth of a step lets `max_tau` itself in, and the rounding turns 1.2000000000000002 into 1.2.
         taus = np.round(np.arange(self.min_tau, self.max_tau + self.tau_step * 1e-6, self.tau_step), 10)
         degree, tau, rows, findings = self._select(design, data, {degree: n_terms[degree] for degree in degrees}, taus)
         if degree == degrees[-1] and degree < self.max_degree:  # no higher degree was tried, so one might have won
@@ -114,7 +122,8 @@ class L1Chaos(Regression):
     ) -> tuple[int, float, list[Row], list[Finding]]:
         """Return the degree and the tau of least cross-validated error, a row for each candidate, and any advice.
 
-        `n_terms` maps each degree to try to its number of rows in `design` (terms, runs).
+        `n_terms` maps each degree to try to its number of rows in `design` (terms, runs). A lone candidate is returned
+        without cross-validation, and with no rows.
         """
         degrees = list(n_terms)
         if len(degrees) * len(taus) <= 1:
@@ -157,8 +166,8 @@ def _edge_findings(taus: Array, errors: Array, best: int, tolerance: float) -> l
 def _cross_validate(design: Array, data: ModeData, taus: Array, folds: list[tuple[Array, Array]]) -> Array:
     """Return, for each tau, the relative error of the held-out curves, averaged over the (training, held-out) `folds`.
 
-    The modes are orthonormal, so a curve's squared error is its truncation error, plus each mode's eigenvalue times the
-    squared residual of its score.
+    The modes are orthonormal, so a curve's squared error is the part outside the fitted modes (its truncation error),
+    plus each mode's eigenvalue times the squared residual of its score.
     """
     errors = []
     for training, held_out in folds:

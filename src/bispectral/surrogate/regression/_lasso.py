@@ -14,7 +14,7 @@ from bispectral._support.errors import BispectralError
 _CONVERGED = 1e-12
 # A term whose Cholesky pivot is below this share of its squared length lies in the span of the active terms.
 _MIN_PIVOT = 1e-11
-# A path takes a few steps for each term that it can hold. One that takes this many is going round in a circle.
+# A path takes a few steps for each term that can be active. A path that takes this many is going round in a circle.
 _MAX_STEPS_PER_TERM = 50
 _SPARE_STEPS = 100
 
@@ -37,7 +37,10 @@ class LassoPath:
         return self._gram_rows[term]
 
     def solve(self, target: Array, taus: Array) -> Array:
-        """Return the coefficients (taus, terms) that fit `target` (runs,) under each of the rising bounds `taus`."""
+        """Return the coefficients (taus, terms) that fit `target` (runs,) under each of the rising bounds `taus`.
+
+        Raise `BispectralError` if the path has not ended within its limit of steps.
+        """
         terms, runs = self._design.shape
         correlation = self._design @ target
         entering = int(np.abs(correlation).argmax())  # the term to add in the next step, or -1
@@ -61,7 +64,7 @@ class LassoPath:
 
             # The level falls until another term's correlation reaches it, or a coefficient reaches zero. Each event is
             # given by its rate, which is one over its step length: a negative one then loses without needing a mask.
-            floor = 1e-15 * first_level
+            floor = 1e-15 * first_level  # keeps the rate finite for a term that is at the level already
             rate_to_plus = (1 - slope) / np.maximum(level - correlation, floor)
             rate_to_minus = (1 + slope) / np.maximum(level + correlation, floor)
             if just_removed >= 0:  # that term still touches the level on one side
@@ -72,6 +75,7 @@ class LassoPath:
             entering = int(entry_rates.argmax())
             exit_rates = -direction * active.signs[:size] / np.maximum(np.abs(values), 1e-300)
             leaving = int(exit_rates.argmax())
+            # The soonest event wins. The rate 1 / level is that of the path's end, where the level reaches zero.
             step = 1 / max(entry_rates[entering], exit_rates[leaving], 1 / level)
 
             # Read off the solution at each bound that the norm passes in this step.
@@ -110,14 +114,15 @@ class _ActiveSet:
         self._factor = np.empty(capacity * (capacity + 1) // 2)
 
     def add(self, term: int, sign: float, gram_row: Array) -> None:
-        """Add a term with the coefficient zero, and extend the factor; unless the active terms span it already."""
+        """Add a term with the coefficient zero, and extend the factor; unless the set is full or spans the term."""
         k = self.size
         self.may_enter[term] = 0
+        # Solve U.T column = (inner products with the active terms), where U is the packed upper factor.
         column = blas.dtpsv(k, self._factor, gram_row[self.terms[:k]], trans=1) if k else np.empty(0)
         pivot = gram_row[term] - column @ column
         if k == len(self.terms) or pivot <= _MIN_PIVOT * gram_row[term]:
             return
-        offset = k * (k + 1) // 2
+        offset = k * (k + 1) // 2  # where column k starts in packed storage
         self._factor[offset : offset + k] = column
         self._factor[offset + k] = pivot**0.5
         self.terms[k] = term
@@ -131,10 +136,12 @@ class _ActiveSet:
         term = int(self.terms[position])
         self.size -= 1
         k = self.size
+        # The last active term fills the gap.
         for array in (self.terms, self.signs, self.values, self.gram):
             array[position] = array[k]
-        self.may_enter[:] = 1
+        self.may_enter[:] = 1  # a term that was in the span may now be outside it
         self.may_enter[self.terms[:k]] = 0
+        # dpotrf is the Cholesky factorisation, and dtrttp packs its triangle.
         factor, _ = lapack.dpotrf(self.gram[:k].take(self.terms[:k], axis=1).T, overwrite_a=True, clean=False)
         self._factor[: k * (k + 1) // 2] = lapack.dtrttp(factor)[0]
         return term
@@ -142,4 +149,5 @@ class _ActiveSet:
     def direction(self) -> Array:
         """Return the change of the active coefficients that lowers the size of each of their correlations by one."""
         k = self.size
+        # Solve  Gram direction = signs,  by two triangular solves.
         return blas.dtpsv(k, self._factor, blas.dtpsv(k, self._factor, self.signs[:k], trans=1), overwrite_x=True)

@@ -3,6 +3,10 @@
 The parameters are a precision (1 / length^2) for each input column, the nugget, the rational kernel's tail, and
 optionally a bend of each column and some learned directions; `Metric` in `_kernel.py` says how they act. `Z` is
 always an array (runs, columns) of standardized inputs, and `targets` (runs, targets) are the values to fit.
+
+The nugget is the noise variance over the amplitude, and the tail is the rational quadratic kernel's exponent. A bend b
+warps a column z to (exp(b z) - 1) / b. A direction is a linear combination of the columns that serves as a further
+coordinate. A kernel's "slope" is minus twice its derivative by the squared distance.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +24,7 @@ _BEND_WIDTH = 0.25
 _TAIL_WIDTH = 5.0  # of its logarithm
 # Past so many columns the prior on directions tightens, since each direction has a parameter for every column.
 _FEW_COLUMNS = 40
-# Every column gets this share of the mean precision in that prior, so that none is barred from the directions.
+# In the prior on directions, each column's precision is raised by this share of the mean, so that none is barred.
 _PRECISION_FLOOR = 0.1
 # Targets come by falling weight, and later ones would add time and change little.
 _MAX_TARGETS = 32
@@ -87,6 +91,8 @@ class Likelihood:
         # An input that hardly matters alone may not matter much in a direction either.
         precisions = np.exp(self._prior_log_precisions)
         precisions += _PRECISION_FLOOR * precisions.mean()
+        # The search's unit for each column's entry in a direction. It follows the column's inverse length, up to one.
+        # The 0.7 scales the search's steps, and is no part of the prior.
         self._direction_units = 0.7 * np.sqrt(np.minimum(precisions, 1))[:, None]
         self._direction_prior_precision = (max(1, columns / _FEW_COLUMNS) ** 2 / precisions)[:, None]
 
@@ -121,17 +127,18 @@ class Likelihood:
         squared -= half_norms
         squared -= half_norms[:, None]
         squared *= 2
-        np.abs(squared, out=squared)
+        np.abs(squared, out=squared)  # the lines above gave minus the squared distances, up to rounding
         values_and_slopes(kernel.name, squared, kernel.metric.tail, self._values, self._slopes)
-        covariance = np.add(self._values, 1, out=self._inverter.matrix)
-        covariance.flat[:: len(squared) + 1] += kernel.nugget
+        covariance = np.add(self._values, 1, out=self._inverter.matrix)  # the 1 stands for the unknown mean
+        covariance.flat[:: len(squared) + 1] += kernel.nugget  # on the diagonal
         return self._inverter()
 
     def __call__(self, parameters: Array) -> tuple[float, Array]:
         """Return the negative log posterior over the number of runs, and its gradient.
 
         With the covariance K, twice the negative log likelihood of a target y is  runs log(y K^-1 y) + log det K.
-        Below, `by_x` is the derivative by x of the weighted sum of those.
+        Below, `by_x` is the derivative by x of the weighted sum of those over the targets. If K has no Cholesky factor,
+        the result is `_INFEASIBLE` with a zero gradient.
         """
         runs, columns = self._Z.shape
         kernel = self.kernel(parameters)
@@ -145,7 +152,7 @@ class Likelihood:
         weights = self._weights
         total_weight = weights.sum()
         solved = inverse @ self._targets
-        misfit = np.maximum(np.einsum("ij,ij->j", solved, self._targets), 1e-300)
+        misfit = np.maximum(np.einsum("ij,ij->j", solved, self._targets), 1e-300)  # positive, for the logarithm
         value = runs * weights @ np.log(misfit) + total_weight * log_determinant
 
         # The likelihood's gradient, by the chain rule. `by_covariance` is divided by the total weight.
@@ -164,7 +171,7 @@ class Likelihood:
         # The priors. Each z is a parameter's distance from its prior mean, in standard deviations.
         shifts = parameters[:columns] - self._prior_log_precisions
         z_precisions = (shifts - shifts.mean()) / _PRECISION_WIDTH
-        z_tail = 2 * parameters[self._tail_at] / _TAIL_WIDTH
+        z_tail = 2 * parameters[self._tail_at] / _TAIL_WIDTH  # the parameter is half of the log tail
         pull = self._direction_prior_precision * metric.directions
         value += z_precisions @ z_precisions + z_tail**2 + np.vdot(pull, metric.directions)
         gradient[:columns] = by_log_precisions + 2 * z_precisions / _PRECISION_WIDTH
@@ -208,18 +215,20 @@ class Likelihood:
     def start_with_directions(self, count: int) -> Kernel:
         """Return the prior kernel, with most of its precision moved to `count` directions in which its fit varies.
 
-        Those are the leading eigenvectors of the summed outer products of the fit's gradients: its active subspace. If
-        they cannot be found, the prior kernel is returned as it is.
+        The directions are the leading eigenvectors of the summed outer products of the fit's gradients: its active
+        subspace. If they cannot be found, the prior kernel is returned as it is.
         """
         prior = self._prior
         metric = prior.metric
         bent = metric.bent(self._Z)
+        # The 1e-9 is jitter, which helps the factorisation to succeed.
         inverted = self._invert_covariance(replace(prior, nugget=prior.nugget + 1e-9), metric.project(bent))
         if inverted is None:
             return prior
         inverse, _ = inverted
         precisions = metric.inverse_lengths**2
         outer_products = np.zeros((self._columns, self._columns))
+        # Not strict: there may be more weights than leading targets.
         for solved, weight in zip((inverse @ self._targets[:, :_DIRECTION_TARGETS]).T, self._weights, strict=False):
             gradients = self._slopes @ (solved[:, None] * bent) - (self._slopes @ solved)[:, None] * bent
             gradients *= weight * precisions
@@ -230,6 +239,7 @@ class Likelihood:
             return prior
         shares = np.maximum(strengths, _WEAKEST_DIRECTION * strengths[0]) / strengths.sum()
         directions = axes * np.sqrt(shares * _DIRECTIONS_SHARE * min(precisions.sum(), 1))
+        # The columns' own lengths grow by the factor e, since the directions now carry most of the precision.
         metric = replace(metric, inverse_lengths=metric.inverse_lengths / np.e, directions=directions)
         return replace(prior, metric=metric)
 
@@ -242,10 +252,10 @@ def _rounded(*arrays: Array) -> list[Array]:
 def fit_kernel(
     name: str, Z: Array, targets: Array, weights: Array, importance: Array, iterations: int, bend: bool = False
 ) -> Kernel:
-    """Return the kernel `name` with a fitted nugget and length scale for each column, and with `bend` a bend of each.
+    """Return the kernel `name` with a fitted nugget, and a length scale for each column. `bend` also fits the bends.
 
-    The search starts from precisions in proportion to `importance` (columns,). Those add up to about one, so that the
-    lengths grow with the square root of the number of columns. The targets count by their `weights`.
+    The search starts from precisions in proportion to `importance` (columns,). Their sum does not depend on the number
+    of columns, so the lengths grow with the square root of that number. The targets count by their `weights`.
     """
     Z, targets, weights, log_shares = _rounded(Z, targets, weights, np.log(importance / importance.sum()))
     starts = [

@@ -1,12 +1,13 @@
-"""Polynomials that are orthonormal under the inputs' laws.
+"""Polynomials that are orthonormal under the inputs' laws (their probability distributions).
 
 A term is a sorted tuple of inputs, each repeated as often as its degree: (0, 0, 3) is P2(x0) P1(x3), and ()
 is the constant. A normal input gets Hermite polynomials and a uniform one Legendre's. Another bounded law gets
 its own, by Stieltjes' procedure. Any other input is first mapped to a normal one, and a log-uniform one to
 a uniform one, since polynomials converge poorly under long tails.
 
-A discrete input gets its own too, of which only one fewer than its values are not zero. A category of k levels has no
-order and so no degree: its "degrees" 1 to k - 1 are orthonormal contrasts, which each count as linear.
+A discrete input of k values gets its own polynomials too, which are zero from degree k on. A category of k levels has
+no order and so no degree: its "degrees" 1 to k - 1 are orthonormal contrasts, which each count as linear. A discrete
+law's `_atoms` are two arrays: its values, and their probabilities.
 """
 
 import functools
@@ -23,9 +24,9 @@ from bispectral._support.arrays import Array
 
 Term = tuple[int, ...]
 
-# A log-uniform input is raised to this share of its lower end, so that a value far outside the law has a logarithm.
+# A log-uniform input counts as at least this share of its lower end, so that any value has a logarithm.
 _LOG_FLOOR = 1e-3
-# Tail probabilities are raised to this, which is 8.5 standard deviations, so that a normal score is finite.
+# Tail probabilities are floored at this, which is 8.5 standard deviations, so that a normal score is finite.
 _MIN_TAIL_PROBABILITY = 1e-17
 
 
@@ -73,6 +74,7 @@ def without_contrasts(term: Term, contrasts: Collection[int]) -> Term:
 def _contrast_values(law: Law) -> Array:
     """Return a category's orthonormal contrasts (contrasts, levels). Each sets a level against those before it."""
     roots = np.sqrt(law._atoms[1])
+    # Gram-Schmidt under the levels' probabilities: the constant, then each level's indicator from the last down.
     Q, R = np.linalg.qr(roots[:, None] * np.column_stack([np.ones(len(roots)), np.eye(len(roots))[:, :0:-1]]))
     return (Q * np.sign(R.diagonal()) / roots[:, None]).T[1:]
 
@@ -139,9 +141,10 @@ def _quadrature(law: Law) -> tuple[Array, Array, float, float]:
 def _gauss_panels(law: Law) -> tuple[Array, Array]:
     """Return the nodes and weights of a continuous law, from Gauss-Legendre panels in its cumulative probability.
 
-    The panels are graded towards the tails. Between them, they are the pieces of an empirical law, or 64 equal ones.
+    The panels are graded towards the tails. In the middle they are the pieces of an empirical law, or else 64 equal
+    panels. Each has 24 nodes.
     """
-    tail = np.geomspace(1e-15, 1 / 64, 40)
+    tail = np.geomspace(1e-15, 1 / 64, 40)  # edges that grade the outermost 64th of the probability
     given = dict(law.parameters)
     n_edges = len(given["quantiles"]) if "quantiles" in given else 65
     pieces = given.get("probabilities", np.linspace(0, 1, n_edges))
@@ -153,7 +156,7 @@ def _gauss_panels(law: Law) -> tuple[Array, Array]:
 
 @functools.lru_cache(maxsize=1024)
 def _recurrence(law: Law, degree: int) -> Array:
-    """Return the coefficients a and b, as (2, degree), of the three-term recurrence of a law's polynomials.
+    """Return the coefficients of the three-term recurrence of a law's polynomials, as two rows a and b of `degree`.
 
     The recurrence is  b[k] P[k+1] = (z - a[k]) P[k] - b[k-1] P[k-1].  b is zero for degrees that a discrete law lacks.
     """
@@ -168,7 +171,7 @@ def _recurrence(law: Law, degree: int) -> Array:
     previous, current = np.zeros_like(nodes), np.ones_like(nodes)
     for i in range(min(degree, len(nodes) - 1)):
         a[i] = weights @ (nodes * current**2)
-        following = (nodes - a[i]) * current - b[i - 1] * previous
+        following = (nodes - a[i]) * current - b[i - 1] * previous  # at i = 0, `previous` is zero
         b[i] = math.sqrt(weights @ following**2)
         previous, current = current, following / b[i]
     return np.array([a, b])
@@ -185,7 +188,7 @@ def univariate(Z: Array, laws: Sequence[Law], degree: int) -> Array:
         if k:
             following *= table[k]
             following -= b[k - 1] * table[k - 1]
-        following /= np.where(b[k] > 0, b[k], np.inf)
+        following /= np.where(b[k] > 0, b[k], np.inf)  # zero for a degree that a discrete law lacks
     for j, count in contrast_counts(laws).items():
         table[1 : count + 1, j] = _contrast_values(laws[j])[:degree, Z[:, j].astype(int)]
     return table
@@ -201,7 +204,7 @@ def factors_of(terms: Sequence[Term]) -> tuple[Array, Array]:
 
 def evaluate_terms(table: Array, inputs: Array, degrees: Array) -> Array:
     """Return the values (terms, runs) of the terms that `factors_of` described, from the `table` of `univariate`."""
-    if not table.shape[1]:
+    if not table.shape[1]:  # no inputs, so the only term is the constant
         return np.ones((len(inputs), table.shape[2]))
     values = table[degrees[:, 0], inputs[:, 0]]
     for k in range(1, inputs.shape[1]):

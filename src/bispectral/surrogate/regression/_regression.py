@@ -1,4 +1,9 @@
-"""The interface of a regression: a `Regression` takes `ModeData`, and returns a `Predictor` and its `Tuning`."""
+"""The interface of a regression: a `Regression` takes `ModeData`, and returns a `Predictor` and its `Tuning`.
+
+A regression fits the scores, which are each run's coefficients on the output's Karhunen-Loeve modes. It takes the kept
+inputs, which are those that passed the screening, or else field features, which are spatial averages of a random field.
+A law is a probability distribution.
+"""
 
 import abc
 from dataclasses import dataclass, field
@@ -34,7 +39,7 @@ class ModeData:
     expansion
         The output's kept modes.
     energies : (runs,)
-        The integral of each run's squared curve, which is the denominator of e_rel.
+        The integral of each run's squared curve, for the denominator of the relative error.
     truncation_errors : (runs,)
         The integral of the square of the part of each curve that the kept modes cannot hold.
     groups : (runs,)
@@ -59,9 +64,9 @@ class ModeData:
     def polynomials(self, degree: int) -> Array:
         """Return each input's orthonormal polynomials at the runs, as (degrees from 0, inputs, runs).
 
-        The table goes up to `degree`, or further if a categorical input has more contrasts. It has zeros for degrees
-        that an input has too few levels to determine: on k levels, a polynomial of degree k equals one of lower
-        degree, and would be wild between them.
+        The table goes up to `degree`, or further if a categorical input has more contrasts (its levels less one). It
+        has zeros for degrees that an input has too few levels to determine: on k levels, a polynomial of degree k
+        equals one of lower degree, and would be wild between them.
         """
         contrasts = contrast_counts(self.laws)
         table = univariate(standardize_columns(self.X, self.laws), self.laws, max([degree, *contrasts.values()]))

@@ -1,4 +1,9 @@
-"""The paper's screening (Algorithm 2), which ranks the inputs by their slopes in a linear model of the curves."""
+"""The paper's screening (Algorithm 2), which ranks the inputs by their slopes in a linear model of the curves.
+
+An input's index is its share of the model's squared slopes. `Z` holds the standardized inputs, and `targets` the
+curves' coordinates in their principal modes. A term is a tuple of columns of `Z`: () is the constant, and (3,) is
+linear in column 3.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -35,7 +40,10 @@ class LinearScreening(Screening):
     name: ClassVar[str] = "linear"
 
     def _model(self, Z: Array, targets: Array) -> CheapModel:
-        """Return the full linear model or a sparse one, whichever has the smaller leave-one-out error."""
+        """Return the full linear model, or a sparse one if the runs are too few for it or the inputs are collinear.
+
+        If the full model can be fitted but has few runs to spare, the smaller leave-one-out error decides.
+        """
         runs, inputs = Z.shape
         terms: list[Term] = [(), *((j,) for j in range(inputs))]
         design = np.vstack([np.ones(runs), Z.T])
@@ -44,6 +52,7 @@ class LinearScreening(Screening):
             Q, R = scipy.linalg.qr(design.T, mode="economic")
             if np.abs(R.diagonal()).min() > _RANK_TOLERANCE * np.abs(R.diagonal()).max():
                 solver = scipy.linalg.solve_triangular(R, Q.T)
+                # The squared rows of Q add up to the runs' leverages.
                 models.append(CheapModel(terms, design, solver @ targets, (Q**2).sum(axis=1), solver))
         if not models or runs < _AMPLE_RUNS_PER_TERM * len(terms):
             models.append(sparse_model(terms, design, targets))

@@ -1,5 +1,8 @@
 """Screening by the activity scores of a sparse quadratic model, which the paper names as future work.
 
+An input's activity is the model's mean squared derivative by that input. `Z` (runs, inputs) holds the standardized
+inputs, and `targets` the curves' coordinates in their principal modes.
+
 A term is a tuple of input numbers: () is the constant, (3,) is linear, (3, 3) is a square and (1, 3) a product.
 """
 
@@ -37,10 +40,13 @@ class QuadraticScreening(Screening):
     name: ClassVar[str] = "quadratic"
 
     def _model(self, Z: Array, targets: Array) -> CheapModel:
-        """Return a sparse model of linear terms and squares, with products added in rounds until it stops changing."""
+        """Return a sparse model of linear terms and squares, with products added in up to `_MAX_ROUNDS` rounds.
+
+        The rounds end early if the selected terms stop changing, or if every possible term has been offered.
+        """
         inputs = Z.shape[1]
         without_products: list[Term] = [(), *((j,) * power for power in (1, 2) for j in range(inputs))]
-        n_possible = basis_size(inputs, 2)
+        n_possible = basis_size(inputs, 2)  # all terms up to degree two, which sets the penalty for searching
         model = sparse_model(without_products, _design(Z, without_products), targets, n_possible)
         selected: list[Term] = []
         for _ in range(_MAX_ROUNDS):
@@ -69,6 +75,7 @@ def _design(Z: Array, terms: list[Term]) -> Array:
 def _promising_products(Z: Array, residual: Array) -> list[Term]:
     """Return the products of two inputs that, each on its own, would explain most of the `residual` (runs, targets)."""
     worst_targets = np.argsort(-(residual**2).sum(axis=0))[:_RANKING_TARGETS]
+    # For each pair, (residual . z_i z_j)^2 / |z_i z_j|^2. The floor of 1e-300 only prevents 0 / 0.
     gain = sum(((Z.T * residual[:, k]) @ Z) ** 2 for k in worst_targets) / np.maximum((Z**2).T @ Z**2, 1e-300)
     first, second = np.triu_indices(Z.shape[1], 1)
     best = np.argsort(-gain[first, second], kind="stable")[:_PRODUCTS_PER_ROUND]

@@ -2,7 +2,9 @@
 
 An input's activity is the mean squared derivative of the cheap model by that standardized input, and its index is its
 share of all the activities. The model's `targets` (runs, targets) are the curves' coordinates in their principal
-modes, scaled so that a row's squares add up to the integral of its squared, centred curve.
+modes, scaled so that a row's squares add up to the integral of its squared, centred curve. A term of the model is a
+tuple of columns, one for each factor: () is the constant, and (1, 3) a product. Q2 is the share of the variance that
+the model explains, by leave-one-out.
 """
 
 import abc
@@ -24,7 +26,8 @@ MIN_SCREENING_Q2 = 0.5
 _MAX_CREDITED_Q2 = 0.99
 # A sparse model takes at most so many terms, which bounds the time of each of its bootstrap refits.
 _MAX_SPARSE_TERMS = 300
-# Lighter than a regression's: to drop an input that matters costs more than to keep one that does not.
+# `forward_select`'s penalty for searching many terms. It is lighter than a regression's, since to drop an input that
+# matters costs more than to keep one that does not.
 _SEARCH_PENALTY = 0.7
 # Activities that add up to less than this share of the variance are rounding, and all indices are then zero.
 _ROUNDING_SHARE = 1e-20
@@ -84,6 +87,7 @@ class CheapModel:
 
     def loo_residuals(self, targets: Array) -> Array:
         """Return the leave-one-out residuals (runs, targets) of the `targets` that the model was fitted to."""
+        # The floor keeps the residual finite for a run of leverage one.
         return (targets - self.design.T @ self.coefficients) / np.maximum(1 - self.leverage, 1e-8)[:, None]
 
     def activity(self, coefficients: Array, input_of_column: Array) -> Array:
@@ -92,6 +96,7 @@ class CheapModel:
         A term's squared coefficients count once for each of its degrees in the input. `input_of_column` maps the
         model's columns to inputs, since a categorical input has a column for each contrast.
         """
+        # List every factor of every term, and add the term's squared coefficients to that factor's input.
         input_of_factor = input_of_column[[j for term in self.terms for j in term]]
         squares = np.einsum("ij,ij->i", coefficients, coefficients)
         square_of_factor = np.repeat(squares, [len(term) for term in self.terms])
@@ -99,7 +104,10 @@ class CheapModel:
 
 
 def sparse_model(terms: list[Term], design: Array, targets: Array, searched: int = 0) -> CheapModel:
-    """Return the model of the few `terms` that forward selection picks. `searched` is as for `forward_select`."""
+    """Return the model of the few `terms` that forward selection picks.
+
+    `searched` counts the terms that were looked at, if `terms` are only the best of them. Zero means just these.
+    """
     max_terms = min(_MAX_SPARSE_TERMS, max_terms_for(len(targets)))
     fit = forward_select(design, targets, max_terms, searched, penalty=_SEARCH_PENALTY)
     coefficients = np.zeros((len(terms), targets.shape[1]))
@@ -129,7 +137,7 @@ class Screening(Step, abc.ABC):
     def _screen(self, X: Array, laws: tuple[Law, ...], targets: Array, seed: int | None) -> ScreeningResult:
         """Return the screening of the inputs `X` (runs, inputs), with intervals if there is a `seed` for the bootstrap.
 
-        A constant input gets the index zero, and is never kept.
+        A constant input gets the index zero, and is never kept. If the output is constant, all other inputs are kept.
         """
         varying = np.ptp(X, axis=0) > 0
         indices, lower, upper = np.zeros((3, len(varying)))
@@ -149,6 +157,7 @@ class Screening(Step, abc.ABC):
         model = self._model(Z, targets)
         activity = model.activity(model.coefficients, input_of_column)
         sum_of_squares = ((targets - targets.mean(axis=0)) ** 2).sum()
+        # An infinite total makes every index zero. Nothing then ranks the inputs, so all are kept.
         total = activity.sum() if activity.sum() > _ROUNDING_SHARE * sum_of_squares / len(Z) else np.inf
         indices = activity / total
         kept = indices > self.tolerance
@@ -171,6 +180,7 @@ class Screening(Step, abc.ABC):
 
         This is a wild bootstrap: each resample flips the sign of each run's residual at random, and refits.
         """
+        # This is residual / sqrt(1 - leverage), which has the variance of the noise itself.
         noise = model.loo_residuals(targets) * np.sqrt(np.maximum(1 - model.leverage, 0))[:, None]
         fitted = model.design.T @ model.coefficients
         activities = []

@@ -6,6 +6,9 @@ A band's half-width is a product of three things:
    the new one, so it follows both the place on the grid and a front that moves between runs.
 2. The `Remoteness` of the new inputs from those of the runs.
 3. One conformal factor, such that the stated share of the held-out runs lie wholly inside their own bands.
+
+A held-out run was predicted by a fit that had not seen it. A group is a set of related runs, such as replicates. Modes
+are the principal (Karhunen-Loeve) modes of a set of curves.
 """
 
 import math
@@ -21,13 +24,13 @@ from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output import OutputExpansion, expand
 from bispectral.surrogate.validation._held_out import HeldOut
 
-# A band keeps the squared residuals of as many runs as fit in so many values (8 MB), but of no fewer than so many runs.
+# A band stores squared residuals up to this many values (8 MB), but always for at least this many runs.
 _MAX_STORED_VALUES = 2_000_000
 _MIN_STORED_RUNS = 50
 # Predictions are compared in so many leading modes. Later ones add little to a distance.
 _SIMILARITY_MODES = 8
-# The similar runs are one in so many of the stored ones, and at least so many. Fewer would give a more local estimate
-# of the error, and a noisier one.
+# The nearest tenth of the stored runs, and at least ten, count as similar. Fewer would give a more local estimate of
+# the error, and a noisier one.
 _RUNS_PER_SIMILAR_RUN = 10
 _MIN_SIMILAR_RUNS = 10
 # The similar runs get this weight in the expected squared error. All runs share the rest, which steadies it.
@@ -81,6 +84,7 @@ class Remoteness(Stored):
         `importance` is a guess at each input's share of the variance.
         """
         X = held_out.X
+        # Constant inputs rank last, and the division by infinity gives them the scale zero.
         columns = np.argsort(-importance * (np.ptp(X, axis=0) > 0), kind="stable")[:_MAX_INPUTS]
         used = X[:, columns]
         centre = used.mean(axis=0)
@@ -102,11 +106,11 @@ class Remoteness(Stored):
         runs = len(self.anchors)
         count = max(min(_SMALL_ENSEMBLE_NEIGHBOURS, runs // 4), runs // _RUNS_PER_NEIGHBOUR, 1)
         if ignored is not None:
-            squared[ignored] = squared.max()
+            squared[ignored] = squared.max()  # last in line, but finite in case too few others remain
         return np.sqrt(np.partition(squared, count - 1, axis=1)[:, :count].mean(axis=1))
 
     def _factors(self, distances: Array) -> Array:
-        """Return the factor (runs, 1) on the band's width at each distance."""
+        """Return the factor (runs, 1) on the band's width at each distance. It is one if the usual distance is zero."""
         ratio = np.maximum(distances / self.usual, _MIN_RELATIVE_DISTANCE) if self.usual else np.ones(len(distances))
         return (ratio**_POWER_AMONG_RUNS * np.maximum(ratio, 1) ** _EXTRA_POWER_BEYOND)[:, None]
 
@@ -130,8 +134,8 @@ class Band(Stored):
     remoteness
         The widening away from the runs. None in files of version 1.
     interpolated
-        True to interpolate between the conformal scores, where the level's rank is otherwise rounded up. For the few
-        drawn runs of a sequential design, rounding would add much.
+        True to interpolate between the conformal scores, in place of rounding the level's rank up. A sequential design
+        has few random runs to calibrate on, so rounding up would widen its band much.
     """
 
     likeness: OutputExpansion
@@ -145,12 +149,13 @@ class Band(Stored):
     @classmethod
     def of(cls, held_out: HeldOut, importance: Array) -> Self:
         """Return the band calibrated on held-out runs. `importance` guesses each input's share of the variance."""
-        held_out = held_out.take(np.random.default_rng(0).permutation(len(held_out.rows)))  # the first are stored
+        # Only the first runs are stored, so shuffle them, with a fixed seed.
+        held_out = held_out.take(np.random.default_rng(0).permutation(len(held_out.rows)))
         predicted, weights = held_out.predicted, held_out.weights
         remoteness, remoteness_factors = Remoteness.of(held_out, importance)
         likeness = expand(predicted, weights).truncate(_SIMILARITY_MODES)
         residuals = held_out.Y - predicted
-        unit = math.sqrt((residuals**2).mean(axis=0) @ weights / weights.sum()) or 1e-300
+        unit = math.sqrt((residuals**2).mean(axis=0) @ weights / weights.sum()) or 1e-300  # a divisor, so never zero
         stored = slice(max(_MIN_STORED_RUNS, _MAX_STORED_VALUES // residuals.shape[1]))
         band = cls(
             likeness=likeness,
@@ -176,6 +181,7 @@ class Band(Stored):
             left_out = same_group & ~same_group.all(axis=1, keepdims=True)
             distances[left_out] = np.inf
             eligible[left_out] = 0
+        # At most all but one, since calibration leaves out each run's own residual.
         count = min(max(_MIN_SIMILAR_RUNS, len(self.anchors) // _RUNS_PER_SIMILAR_RUN), len(self.anchors) - 1)
         similar = eligible * (distances <= np.partition(distances, count - 1, axis=1)[:, [count - 1]])
         weights = _SIMILAR_WEIGHT * similar / similar.sum(axis=1, keepdims=True)
@@ -196,7 +202,10 @@ class Band(Stored):
         return factor * np.vstack(widths) + rounding
 
     def _conformal_factor(self, level: float) -> float:
-        """Return the conformal score of rank `level` (n + 1) among the n held-out runs; raise if they are too few."""
+        """Return the k-th smallest of the n conformal scores, with k = level * (n + 1); raise if k exceeds n.
+
+        k is rounded up, unless the band is `interpolated`.
+        """
         check_number("level", level, above=0, below=1)
         runs = len(self.excesses)
         rank = math.ceil(level * (runs + 1) - 1e-9)  # a whole number must not be pushed up by rounding

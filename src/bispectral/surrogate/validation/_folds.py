@@ -7,7 +7,7 @@ import numpy as np
 
 from bispectral._support.arrays import Array
 
-# With fewer groups, a fold would train on a single one. That happens only within a fold of a very small design.
+# With fewer groups, a fold would train on a single group. That happens only within a fold of a very small design.
 _MIN_GROUPS = 3
 
 

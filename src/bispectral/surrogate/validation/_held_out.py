@@ -1,4 +1,8 @@
-"""Predictions of runs that the fit had not seen: the evidence behind every score, band and warning."""
+"""Predictions of runs that the fit had not seen: the basis of every Q2, prediction band and warning of error.
+
+Q2 is 1 - sum |y - prediction|^2 / sum |y - mean curve|^2, the share of the variance that the predictions explain. The
+relative error e_rel is sqrt(sum |y - prediction|^2 / sum |y|^2). Both sum over runs, in the grid's weighted L2 norm.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,11 +15,12 @@ from bispectral._support.arrays import Array, varies
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.validation._metrics import q2, relative_error, squared_norms
 
-# Below this Q2 the surrogate's error is larger than what it explains, so a number that rests on it is masked.
+# Below this Q2 the surrogate's error is larger than what it explains, so results that rest on it are withheld.
 MIN_USABLE_Q2 = 0.5
-# A Q2 that may lie below this gets a warning. A higher limit would warn of more surrogates that are sound.
+# A Q2 that may lie below this, by its lower confidence limit, gets a warning. A higher threshold would warn of more
+# surrogates that are sound.
 MIN_RELIABLE_Q2 = 0.7
-# At this Q2 or less a surrogate is no better than the mean curve, and its indices are withheld.
+# At this Q2 or less a surrogate is no better than the mean curve, and its Sobol' indices are withheld.
 USELESS_Q2 = 0.01
 # The bootstrap behind the lower limit of Q2. Twenty of these resamples lie beyond the limit.
 _RESAMPLES = 400
@@ -91,11 +96,12 @@ class HeldOut(Stored):
 
     @cached_property
     def q2_least(self) -> float:
-        """A one-sided 95% lower limit of Q2, from a bootstrap of whole groups."""
+        """A one-sided 95% lower limit of Q2, from a bootstrap of whole groups. It is never above Q2 itself."""
         group = np.unique(self.groups, return_inverse=True)[1]
         errors = np.bincount(group, self.errors)
         spreads = np.bincount(group, self.squared_deviations)
         resamples = np.random.default_rng(0).integers(len(errors), size=(_RESAMPLES, len(errors)))
+        # The floor prevents a division by zero in a resample of runs that all equal the mean curve.
         unexplained = errors[resamples].sum(axis=1) / np.maximum(spreads[resamples].sum(axis=1), 1e-300)
         return min(self.q2, float(1 - np.quantile(unexplained, _CONFIDENCE)))
 
@@ -106,4 +112,5 @@ class HeldOut(Stored):
         It is 1.35 for a normal law, and near zero where a front reaches the point in a few runs only.
         """
         first, third = np.quantile(self.Y, [0.25, 0.75], axis=0)
+        # `q2_along` is NaN where nothing varies, and the division by infinity gives zero there.
         return (third - first) / np.where(np.isfinite(self.q2_along), self.Y.std(axis=0), np.inf)
