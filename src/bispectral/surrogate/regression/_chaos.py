@@ -48,7 +48,7 @@ class ChaosExpansion(Predictor):
 
         Any other term is dropped if its coefficient is zero for every mode.
         """
-        is_used = coefficients.any(axis=1)
+        is_used = np.count_nonzero(coefficients, axis=1) > 0
         is_used[0] = True
         used = np.flatnonzero(is_used).tolist()
         return cls(laws, *factors_of([terms[k] for k in used]), coefficients[used])
