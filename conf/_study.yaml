@@ -11,6 +11,7 @@ surrogate:
   modes: null            # keep this many output modes,
   variance: null         # or this share of the variance; null leaves it to the regression
   features: false        # regress on averages of the physical fields
+  output_scale: auto     # log fits the logarithm, for relative errors; auto does so where that pays; or linear
   align: false           # align moving fronts before the expansion
   bounds: null           # [lower, upper] for predictions, with null for an open end
   validation_folds: 5    # behind the band, e_rel_cv and the choice of auto; 0 skips them
@@ -22,4 +23,5 @@ source:
   correlation: null      # rank correlations of the inputs: {a: {b: 0.5}, ...}
   label: null            # of the output in figures, with its unit
   grid_label: null
+  grid_scale: auto       # log weighs and draws the grid by decade; auto does so if it is even in the logarithm; or linear
   features: null         # module:function that returns the FieldFeatures of your own field

@@ -84,7 +84,7 @@ def set_labels(ax: Any, x: str, y: str, title: str = "") -> None:
 
 
 def label_grid_axis(axis: Any, labels: Labels) -> str:
-    """Put the grid's dates or names, if it has any, on an axis that runs along it. Return the axis's label."""
+    """Put the grid's dates, names or decades, if it has any, on an axis that runs along it. Return the axis's label."""
     if labels.origin:
         # A label that only restates the origin would be wrong under ticks that are dates. A user's own label stays.
         title = "date" if labels.grid == f"days since {labels.origin}" else labels.grid
@@ -94,6 +94,8 @@ def label_grid_axis(axis: Any, labels: Labels) -> str:
     if labels.points and has_default_label:
         _set_named_ticks(axis, labels.points)
         return "column"
+    if labels.log_grid:
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     return labels.grid
 
 

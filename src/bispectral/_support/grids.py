@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bispectral._support.arrays import Array
-from bispectral._support.checks import finite_array
+from bispectral._support.checks import check_choice, finite_array
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
 
@@ -17,11 +17,44 @@ _SHORTFALL = 0.05
 # A grid may miss an end by this share of its length, as one printed with six digits does.
 _ROUNDING = 1e-5
 
+SCALES = ("auto", "linear", "log")
+# A grid counts as even in the logarithm if its longest step there is at most this many times its shortest. That admits
+# the series 1, 2, 5, 10 and rounded values. An even linear grid of a decade or more has a ratio of over 5.
+_MAX_LOG_STEP_RATIO = 2
+# Fewer points, such as the sampling days 1, 2, 4, 7, 14, or less than a decade, do not tell the two kinds apart.
+_MIN_LOG_POINTS = 6
+_MIN_LOG_SPAN = 10
 
-def grid_and_weights(grid: Any, weights: Any, points: int) -> tuple[Array, Array]:
+
+def is_log_grid(grid: Array, scale: str = "auto") -> bool:
+    """True if the grid is to be weighed and drawn by decade: if `scale` is "log", or "auto" and it is even in the log.
+
+    Raise `InputError` if `scale` is "log" and the grid is no line of positive values.
+
+    >>> is_log_grid(np.array([1, 2, 5, 10, 20, 50])), is_log_grid(np.arange(1, 21))
+    (True, False)
+    """
+    check_choice("grid_scale", scale, SCALES)
+    is_positive_line = grid.ndim == 1 and bool((grid > 0).all())
+    if scale == "log" and not is_positive_line:
+        raise InputError(
+            "grid_scale is log, which needs a grid of positive values along one axis; "
+            "give such a grid, leaving out any point at zero, or set grid_scale to linear."
+        )
+    if scale != "auto":
+        return scale == "log"
+    if not is_positive_line or len(grid) < _MIN_LOG_POINTS or not is_monotone(grid):
+        return False
+    steps = np.abs(np.diff(np.log(grid)))
+    spans_a_decade = grid.max() >= _MIN_LOG_SPAN * (1 - _ROUNDING) * grid.min()
+    return bool(spans_a_decade and steps.max() <= _MAX_LOG_STEP_RATIO * steps.min())
+
+
+def grid_and_weights(grid: Any, weights: Any, points: int, scale: str = "auto") -> tuple[Array, Array]:
     """Return a checked grid, (points,) or (points, dimensions), and its quadrature weights. Either may be None.
 
-    A line gets the trapezoid rule. Coordinates in more dimensions, or no grid at all, get equal weights.
+    A line gets the trapezoid rule, which is in decades if `is_log_grid` with this `scale`. Coordinates in more
+    dimensions, or no grid at all, get equal weights.
 
     >>> grid_and_weights([0, 1, 3], None, 3)[1]
     array([0.5, 1.5, 1. ])
@@ -40,11 +73,23 @@ def grid_and_weights(grid: Any, weights: Any, points: int) -> tuple[Array, Array
         return nodes, given
     if grid is None or nodes.ndim == 2 or points == 1:
         return nodes, np.ones(points)
-    steps = np.diff(nodes)
+    steps = np.diff(np.log10(nodes) if is_log_grid(nodes, scale) else nodes)
     if not ((steps > 0).all() or (steps < 0).all()):
         raise InputError("The grid must rise or fall throughout, with no repeats; sort it, or give weights.")
     halves = np.abs(steps) / 2
     return nodes, np.append(halves, 0) + np.append(0, halves)
+
+
+def unmasked_weights(full_grid: Array, mask: Array | None, scale: str) -> Array:
+    """Return the default weights of a grid on this `scale`, without those of the points in `mask`."""
+    weights = grid_and_weights(full_grid, None, len(full_grid), scale)[1]
+    return weights if mask is None else weights[~mask]
+
+
+def has_default_weights(full_grid: Array, mask: Array | None, weights: Array, scale: str) -> bool:
+    """True if the grid is a line, and `weights` are its `unmasked_weights`: so they are not the user's own."""
+    is_line = full_grid.ndim == 1 and bool(is_monotone(full_grid))
+    return is_line and np.array_equal(weights, unmasked_weights(full_grid, mask, scale))
 
 
 def is_monotone(values: Array) -> Array:

@@ -19,6 +19,8 @@ class Labels:
         The names of outputs that have no grid.
     inputs
         What a file calls the inputs, such as "column 0", where the package has named them x1, x2 and so on.
+    log_grid
+        True to draw the grid by decade. A study sets it from the surrogate's `grid_scale`.
     """
 
     output: str = "output"
@@ -28,3 +30,4 @@ class Labels:
     axes: tuple[str, ...] = ()
     points: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
+    log_grid: bool = False

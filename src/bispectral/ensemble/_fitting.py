@@ -4,13 +4,27 @@
 runs were picked to improve a surrogate, and not drawn at random. *Levels* are the values of categorical inputs.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
+from bispectral._support.grids import has_default_weights, is_log_grid, unmasked_weights
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.surrogate import BispectralSurrogate
+
+
+def on_grid_scale(ensemble: Ensemble, scale: str) -> Ensemble:
+    """Return the ensemble with the labels and default weights of this scale of its grid: "auto", "linear" or "log".
+
+    An ensemble comes weighed as by "auto". Weights that its source gave stay as they are.
+    """
+    grid = ensemble.grid if ensemble.full_grid is None else ensemble.full_grid
+    ensemble = replace(ensemble, labels=replace(ensemble.labels, log_grid=is_log_grid(grid, scale)))
+    if not has_default_weights(grid, ensemble.mask, ensemble.weights, "auto"):
+        return ensemble
+    return replace(ensemble, weights=unmasked_weights(grid, ensemble.mask, scale))
 
 
 def surrogate_for(surrogate: BispectralSurrogate, ensemble: Ensemble, independent: bool = False) -> BispectralSurrogate:
@@ -23,7 +37,7 @@ def surrogate_for(surrogate: BispectralSurrogate, ensemble: Ensemble, independen
         grid=ensemble.grid if ensemble.mask is None else ensemble.full_grid,
         mask=ensemble.mask,
         origin=ensemble.labels.origin,
-        weights=ensemble.weights,
+        weights=on_grid_scale(ensemble, surrogate.grid_scale).weights,
         input_names=ensemble.input_names,
         laws=ensemble.laws if surrogate.laws is None else surrogate.laws,
         correlation=ensemble.correlation if surrogate.correlation is None else surrogate.correlation,

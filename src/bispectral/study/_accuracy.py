@@ -48,6 +48,8 @@ _FLATTERING_MARGIN = 0.15
 # give at this significance level. Higher levels would warn of more sound bands.
 _COVERAGE_SHORTFALL = 0.05
 _COVERAGE_SIGNIFICANCE = 0.005
+# A band round a jump from the curves' least to their greatest value must be as tall as their range, and a little more.
+_MAX_BAND_HEIGHT = 1.2
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ class Accuracy:
         The sources of the test error, and the error against the number of training runs.
     band_is_too_narrow
         True if the coverage is clearly under the requested level.
+    band_is_too_tall
+        True if the band of the median test run is somewhere clearly taller than the range of all the runs.
     """
 
     e_rel: float = math.nan
@@ -84,6 +88,7 @@ class Accuracy:
     budget: analysis.ErrorBudget | None = None
     learning: analysis.LearningCurve | None = None
     band_is_too_narrow: bool = False
+    band_is_too_tall: bool = False
 
 
 def measure_accuracy(
@@ -117,8 +122,9 @@ def measure_accuracy(
         budget=analysis.error_budget(model, test.X, test.Y),
         learning=learning,
         band_is_too_narrow=_band_is_too_narrow(coverage, settings.band_level, held_out, evidence.held_out),
+        band_is_too_tall=band is not None and _band_is_too_tall(band, training, test),
     )
-    if finding := _score_finding(accuracy.q2, held_out, test.run_ids, evidence):
+    if finding := _score_finding(accuracy.q2, held_out, test.run_ids, evidence, recipe_of(model).is_relative):
         warn(finding, stacklevel=2)
     if accuracy.band_is_too_narrow:
         warn(_narrow_band_finding(settings.band_level, coverage), stacklevel=2)
@@ -159,6 +165,13 @@ def _coverage_and_width(band: tuple[Array, Array], test: Ensemble) -> tuple[floa
     return coverage, float(np.average((upper - lower).mean(axis=0), weights=test.weights) / root_mean_square)
 
 
+def _band_is_too_tall(band: tuple[Array, Array], training: Ensemble, test: Ensemble) -> bool:
+    """True if the median run's band is somewhere clearly taller than the range of all the runs, and so says little."""
+    lower, upper = band
+    whole_range = max(training.Y.max(), test.Y.max()) - min(training.Y.min(), test.Y.min())
+    return bool(np.median((upper - lower).max(axis=1)) > _MAX_BAND_HEIGHT * whole_range)
+
+
 def _as_held_out(test: Ensemble, predicted: Array) -> HeldOut:
     """Return the test runs and their predictions as a single fold.
 
@@ -169,15 +182,16 @@ def _as_held_out(test: Ensemble, predicted: Array) -> HeldOut:
     return HeldOut(rows, test.X, test.Y, predicted, groups, np.zeros_like(rows), test.weights)
 
 
-def _score_finding(test_q2: float, test: HeldOut, run_ids: Array, evidence: Evidence) -> Finding | None:
+def _score_finding(test_q2: float, test: HeldOut, run_ids: Array, evidence: Evidence, relative: bool) -> Finding | None:
     """Return the first finding that applies, or None: a few test runs are outliers, or the test Q2 is low or too high.
 
     Too high is well above the lower limit of the cross-validated Q2. Only outliers are reported if the fit has warned
-    already. A Q2 no better than the mean curve's is left to the summary's headline.
+    already. A Q2 no better than the mean curve's is left to the summary's headline. If `relative`, outliers are
+    judged by their logarithms.
     """
     cross_validated = evidence.held_out
     if cross_validated:
-        is_outlier = outlier_mask(test, cross_validated)
+        is_outlier = outlier_mask(test.on_scale(relative), cross_validated.on_scale(relative))
         max_outliers = max(1, len(run_ids) // _RUNS_PER_OUTLIER)
         if 0 < is_outlier.sum() <= max_outliers and len(run_ids) > 2:  # the others' Q2 needs two runs
             return unexplained_runs_finding(run_ids[is_outlier], test.take(~is_outlier).q2)

@@ -10,16 +10,18 @@ import re
 
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import ObservableStatistics
-from bispectral.surrogate import BispectralSurrogate, evidence_of
+from bispectral.surrogate import BispectralSurrogate, evidence_of, recipe_of, spans_decades
 
 # Each step of a series is a record on the tracking server. eigenvalues.csv has the whole spectrum.
 _MAX_LOGGED_EIGENVALUES = 30
+# A wrong sign gives an infinite error factor, which JSON cannot hold, so the metric stops here.
+_LARGEST_FACTOR = 1e6
 
 
 def metrics(study: StudyResult) -> dict[str, float]:
     """Return the study's numbers by name, with NaN for what was not measured.
 
-    The noise share, the degree, tau and the observables' numbers appear only in a study that has them.
+    The noise share, the error factor, the degree, tau and the observables' numbers appear only where a study has them.
     """
     model, accuracy = study.model, study._accuracy
     evidence = evidence_of(model)
@@ -44,6 +46,8 @@ def metrics(study: StudyResult) -> dict[str, float]:
     }
     if math.isfinite(evidence.noise_share):
         values["noise_share"] = evidence.noise_share
+    if not math.isnan(factor := error_factor(study)):
+        values["error_factor"] = min(factor, _LARGEST_FACTOR)
     for part in ("truncation", "screening", "fit"):
         values[f"error_share_{part}"] = getattr(accuracy.budget, part) if accuracy.budget else math.nan
     values |= selected_degree_and_tau(model)
@@ -51,6 +55,17 @@ def metrics(study: StudyResult) -> dict[str, float]:
         for name, observable in study._statistics.observables.items():
             values |= _observable_metrics(name, observable, study._analysis.thresholds.get(name))
     return values
+
+
+def error_factor(study: StudyResult) -> float:
+    """Return the factor within which nine values in ten are predicted, in the test runs or else by cross-validation.
+
+    It is NaN unless the output spans decades or is fitted on the log scale, and with neither kind of check.
+    """
+    held_out = study._accuracy.held_out or evidence_of(study.model).held_out
+    if held_out and (recipe_of(study.model).is_relative or spans_decades(study.training.Y)):
+        return held_out.error_factor
+    return math.nan
 
 
 def _observable_metrics(name: str, observable: ObservableStatistics, threshold: float | None) -> dict[str, float]:

@@ -15,7 +15,7 @@ from sklearn.base import clone
 from bispectral._inputs import group_columns
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
-from bispectral.ensemble import Ensemble
+from bispectral.ensemble import Ensemble, on_grid_scale
 from bispectral.study._settings import AnalysisSettings, is_default_observable
 from bispectral.surrogate import BispectralSurrogate, declared_laws
 
@@ -27,8 +27,10 @@ def reconcile(
 
     Titles in the settings become the ensemble's names. Categories are renumbered by the levels that their laws declare,
     which may be more than the runs have. If the outputs are unlike quantities (`ensemble.scaled`), the default
-    observables are dropped. Raise `InputError` for a bad group of inputs, or for levels that a law lacks.
+    observables are dropped. The grid is weighed on the surrogate's `grid_scale`. Raise `InputError` for a bad group of
+    inputs, or for levels that a law lacks.
     """
+    ensemble = on_grid_scale(ensemble, surrogate.grid_scale)
     if ensemble.labels.inputs:
         names = _names_by_title(ensemble)
         laws = _with_keys_renamed(surrogate.laws, names)

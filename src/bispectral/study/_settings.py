@@ -73,7 +73,10 @@ class AnalysisSettings:
         for name, threshold in self.thresholds.items():
             check_number(f"thresholds for {name}", threshold)
             if name not in self._observables:
-                raise InputError(f"thresholds names {name}, which is not among analysis.observables; add it there.")
+                raise InputError(
+                    f"thresholds names {name}, which is not among analysis.observables; add that built-in or function "
+                    "there. If the output is one number, its observable is peak, as in thresholds={peak: 1.5}."
+                )
 
     @property
     def _observables(self) -> dict[str, Any]:

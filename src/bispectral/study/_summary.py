@@ -13,9 +13,10 @@ from dataclasses import replace
 import numpy as np
 
 from bispectral._inputs import FACTORIAL, ONE_AT_A_TIME, SCATTERED
+from bispectral._support.grids import has_default_weights
 from bispectral._support.text import format_with_interval, listing
 from bispectral.study._influence import groups_and_interaction, influence_of, ranking, with_input_titles
-from bispectral.study._metrics import selected_degree_and_tau
+from bispectral.study._metrics import error_factor, selected_degree_and_tau
 from bispectral.study._result import StudyResult
 from bispectral.surrogate import (
     CONSTANT_OUTPUT,
@@ -36,6 +37,8 @@ _NOTABLE_NOISE = 1e-4
 _MAX_USEFUL_INTERVAL = 0.6
 # Fewer independent runs than this may all miss a tenth or more of the input space, and the summary then says so.
 _FEW_DRAWS = 30
+# A value that is off by more than this factor is of the wrong size, however small it is beside the largest.
+_MAX_ERROR_FACTOR = 2
 
 
 def summary_text(study: StudyResult, already_shown: Collection[str] = ()) -> str:
@@ -86,6 +89,9 @@ def headline(study: StudyResult) -> str:
     if design != SCATTERED:  # a factorial or one-at-a-time design checks nothing between its runs
         scores += f", on the {'levels' if design == FACTORIAL else 'lines'} of the design alone"
     scores += "."
+    factor = error_factor(study)
+    if factor <= _MAX_ERROR_FACTOR:
+        scores += f" Nine values in ten are right to within a factor of {math.ceil(1000 * factor) / 1000:g}."
     noise = evidence.noise_share
     if noise > _NOTABLE_NOISE:
         scores += f" The noise floor between replicates is {noise:.2%}, so Q2 can reach about {1 - noise:.4f}."
@@ -144,9 +150,14 @@ def _verdicts(study: StudyResult, evidence: Evidence, predicts_well: bool, cover
     if predicts_well and evidence.undetermined.any():
         points = describe_points(grid, evidence.undetermined)
         verdicts[f"{points}, where Q2 is under {MIN_USABLE_Q2:g} and indices are masked"] = False
+    if predicts_well and error_factor(study) > _MAX_ERROR_FACTOR:
+        verdicts["the small values, since over a tenth of all values are off by more than a factor of 2"] = False
     if accuracy.band:
         band = f"the {100 * study._analysis.band_level:g}% band, which holds {accuracy.band_coverage:.0%}"
-        verdicts[f"{band} of the test curves whole"] = covers_the_inputs and not accuracy.band_is_too_narrow
+        band += " of the test curves whole"
+        if accuracy.band_is_too_tall:
+            band += ", but is taller than their whole range"
+        verdicts[band] = covers_the_inputs and not (accuracy.band_is_too_narrow or accuracy.band_is_too_tall)
     if study._statistics:
         has_vague_index = (np.ptp(influence_of(study).limits, axis=1) > _MAX_USEFUL_INTERVAL).any()
         verdicts["moments and indices"] = predicts_well and not evidence.caveats and not has_vague_index
@@ -190,7 +201,7 @@ def results(study: StudyResult) -> list[str]:
 
 
 def outline(study: StudyResult) -> list[str]:
-    """Return the lines on what was fitted, on the runs that failed, and on the protocol."""
+    """Return the lines on what was fitted, on a grid that counts by decade, on the failed runs, and on the protocol."""
     model, ensemble = study.model, study.ensemble
     description = model.description_
     if selected := selected_degree_and_tau(model):
@@ -200,6 +211,11 @@ def outline(study: StudyResult) -> list[str]:
         f"Fitted {description} to {len(study.training)} runs: "
         f"{len(model.kept_inputs_)} of {len(ensemble.input_names)} inputs, {modes}."
     ]
+    if ensemble.labels.log_grid and has_default_weights(model.full_grid_, ensemble.mask, model.weights_, "log"):
+        lines.append(
+            "Each decade of the grid counts alike in errors, indices and averages; "
+            "source.grid_scale=linear weighs by length instead."
+        )
     if ensemble.failures:
         lines.append(
             f"{len(ensemble.failures)} runs failed and were left out: {listing(ensemble.failures)}; see failures.csv."

@@ -47,6 +47,7 @@ from .training import (
     NO_BETTER_THAN_THE_MEAN as NO_BETTER_THAN_THE_MEAN,
     describe_points as describe_points,
     outlier_mask as outlier_mask,
+    spans_decades as spans_decades,
     unexplained_runs_finding as unexplained_runs_finding,
     without_rounding as without_rounding,
 )

@@ -294,15 +294,18 @@ def without_masked(y: Any, given: Any) -> tuple[Any, Array | None]:
     return Y, mask
 
 
-def grids_and_weights(grid: Any, weights: Any, mask: Array | None, points: int) -> tuple[Array | None, Array, Array]:
+def grids_and_weights(
+    grid: Any, weights: Any, mask: Array | None, points: int, scale: str
+) -> tuple[Array | None, Array, Array]:
     """Return the full grid (None without a `mask`), the grid of the unmasked `points`, and their quadrature weights.
 
-    `weights` may come with or without the masked points. Default weights are those of the rule on the full grid.
+    `weights` may come with or without the masked points. Default weights are those of the rule on the full grid,
+    on this `scale`.
     """
     if mask is None:
-        return None, *grid_and_weights(grid, weights, points)
+        return None, *grid_and_weights(grid, weights, points, scale)
     if weights is None:
-        full_grid, full_weights = grid_and_weights(grid, None, len(mask))
+        full_grid, full_weights = grid_and_weights(grid, None, len(mask), scale)
         weights = full_weights[~mask]
     else:
         if np.size(weights) == len(mask):

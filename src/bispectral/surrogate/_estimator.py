@@ -24,6 +24,7 @@ from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, sentences, warn
+from bispectral._support.grids import is_log_grid
 from bispectral._support.text import listing
 from bispectral.surrogate import _format
 from bispectral.surrogate._arguments import (
@@ -65,6 +66,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     weights : (points,), optional
         Quadrature weights, which set how much each point counts in the modes and in every error. By default those of
         the trapezoid rule if `grid` is a line, and otherwise equal.
+    grid_scale : "auto", "linear" or "log", default "auto"
+        With "log", the default weights give each decade of the grid the same say, and features move along its
+        logarithm. "auto" means "log" if the grid spans a decade or more, in steps that are even in the logarithm.
     origin : str, optional
         The date, such as "2020-03-02", from which the grid counts days.
     mask : (points,), optional
@@ -96,6 +100,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         Skip the test for dependent inputs.
     features : FieldFeatures, optional
         Regress on these averages of a random field, in place of its coefficients. "auto" uses them if they help.
+    output_scale : "auto", "linear" or "log", default "auto"
+        With "log", the output's logarithm is fitted, so predictions and bands keep their sign and errors are relative.
+        "auto" means "log" if the output spans decades, and held-out runs show that it pays. "linear" forbids it.
     align : bool, default False
         Stretch each curve so that its moving fronts line up before the expansion, and regress their places too.
     bounds : (lower, upper), optional
@@ -138,6 +145,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         grid: Any = None,
         weights: Any = None,
         *,
+        grid_scale: str = "auto",
         origin: str | None = None,
         mask: Any = None,
         regression: Any = "l1_chaos",
@@ -149,6 +157,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         input_names: Sequence[str] | None = None,
         assume_independent: bool = False,
         features: FieldFeatures | FieldProjection | None = None,
+        output_scale: str = "auto",
         align: bool = False,
         bounds: Sequence[float | None] | None = None,
         validation_folds: int = 5,
@@ -156,6 +165,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     ) -> None:
         self.grid = grid
         self.weights = weights
+        self.grid_scale = grid_scale
         self.origin = origin
         self.mask = mask
         self.regression = regression
@@ -167,6 +177,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         self.input_names = input_names
         self.assume_independent = assume_independent
         self.features = features
+        self.output_scale = output_scale
         self.align = align
         self.bounds = bounds
         self.validation_folds = validation_folds
@@ -251,7 +262,10 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             raise InputError(
                 f"{n_distinct} different runs are too few to fit and check a surrogate; give {MIN_RUNS} or more."
             )
-        full_grid, grid, weights = grids_and_weights(self.grid, self.weights, arguments.mask, arguments.Y.shape[1])
+        full_grid, grid, weights = grids_and_weights(
+            self.grid, self.weights, arguments.mask, arguments.Y.shape[1], self.grid_scale
+        )
+        recipe = replace(recipe, log_grid=is_log_grid(grid if full_grid is None else full_grid, self.grid_scale))
         if self.origin is not None:
             dates_after(self.origin, grid[:0])  # raises if the origin is no date
         other_runs = OtherRuns.of(X, arguments.planned, arguments.failed, arguments.ids)
@@ -335,6 +349,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
 
         The band is conformal: it is calibrated on the residuals of cross-validation. The probability is over new inputs
         drawn like the training inputs, and is no promise at each given input. The band widens away from the runs.
+        Round a jump that moves it is wide along the grid, and if replicates differ it holds a new replicate.
 
         Parameters
         ----------
@@ -362,9 +377,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         band = self._trained.band
         if band is None:
             raise InputError("This surrogate has no band; fit it with validation_folds of 2 or more.")
-        half_width = band.half_width(X, predicted, level)
+        lower, upper = band.edges(X, predicted, level)
         bounds = self._trained.fit.bounds or (-np.inf, np.inf)
-        return np.clip(predicted - half_width, *bounds), np.clip(predicted + half_width, *bounds)
+        return np.clip(lower, *bounds), np.clip(upper, *bounds)
 
     def score(self, X: Any, y: Any, sample_weight: None = None) -> float:
         """Return Q2 on test runs: the share of their curves' variance that the surrogate explains.
@@ -551,7 +566,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         """A table of how the regression was tuned, as a dict for each row. `pandas.DataFrame` takes it as it is.
 
         "auto" has a row for each candidate surrogate, and "l1_chaos" for each degree and L1 bound tau; the key "chosen"
-        marks the selected one. "adaptive_chaos" has a row for each mode, and "gaussian_process" for each kernel.
+        marks the selected one. "adaptive_chaos" has a row for each mode, and "gaussian_process" for each kernel. On the
+        log scale, the "e_rel" of a candidate of "auto" is the root mean square error of the logarithm, and its "q2" is
+        that of the logarithm.
         """
         return self._state.candidates
 

@@ -137,7 +137,7 @@ def evidence_of(model: BispectralSurrogate) -> Evidence:
 def ensemble_info_of(model: BispectralSurrogate) -> EnsembleInfo:
     """Return what `record_ensemble` stored, or the defaults for a surrogate that was fitted outside a study."""
     about = model._state.about
-    labels = Labels(**{"origin": model.origin} | about.get("labels", {}))
+    labels = Labels(**{"origin": model.origin, "log_grid": recipe_of(model).log_grid} | about.get("labels", {}))
     return EnsembleInfo(labels, bool(about.get("scaled")), about.get("field"))
 
 

@@ -19,7 +19,17 @@ from bispectral._support.arrays import Array
 from bispectral._support.threads import parallel_map
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
-from bispectral.surrogate.output import Alignment, Logarithm, Reduction, emphasise, expand
+from bispectral.surrogate.output import (
+    Alignment,
+    Encoding,
+    EncodingMaker,
+    Logarithm,
+    Reduction,
+    Registration,
+    compose,
+    emphasise,
+    expand,
+)
 from bispectral.surrogate.regression import THREADED_RUNS, ChaosExpansion, FieldProjection, ModeData, Tuning
 from bispectral.surrogate.screening import ScreeningResult
 from bispectral.surrogate.validation import squared_norms
@@ -142,22 +152,33 @@ def _laws_of_features(
 
 def _expansion_key(recipe: Recipe) -> tuple[object, ...]:
     """Return the settings that the output's expansion depends on, as part of a cache key."""
-    return recipe.align, recipe.logarithm, recipe.emphasised, recipe.modes, recipe.variance
+    return recipe.encodings, recipe.emphasised, recipe.modes, recipe.variance
+
+
+def encoding_of(recipe: Recipe, runs: TrainingSet) -> Encoding | None:
+    """Return the encoding that the recipe asks for, made for these runs: first their scale, and then their timing."""
+    positions = np.log(runs.grid) if recipe.log_grid else runs.grid
+    makers: list[EncodingMaker] = []
+    if recipe.is_relative or recipe.logarithm:
+        makers.append(lambda curves, weights: Logarithm.of(curves, weights, recipe.is_relative))
+    if recipe.warp_terms:
+        makers.append(lambda curves, weights: Registration.of(curves, positions, weights, recipe.warp_terms))
+    elif recipe.align:
+        makers.append(lambda curves, weights: Alignment.of(curves, positions, weights))
+    return runs.cached(("encoding", recipe.encodings), lambda: compose(makers, runs.Y, runs.weights))
 
 
 def _expand_output(recipe: Recipe, runs: TrainingSet) -> Reduction:
-    """Return the uncut expansion of the curves, after the alignment or the logarithm if the recipe has one."""
-    transform: Alignment | Logarithm | None = None
-    if recipe.logarithm:
-        transform = Logarithm.of(runs.Y, runs.weights)
-    elif recipe.align:
-        transform = Alignment.of(runs.Y, runs.grid, runs.weights)
+    """Return the uncut expansion of the curves, or of their codes if the recipe has an encoding."""
+    transform = encoding_of(recipe, runs)
     curves = runs.Y if runs.reduce_on is None else runs.reduce_on
     weights = runs.weights
     if transform:
         curves = transform.encode(curves)
         weights = transform.weights
-    expansion = expand(curves, emphasise(curves, weights, recipe.emphasised), recipe.modes, recipe.variance)
+    if not recipe.warp_terms:  # the entries of a registered curve are not the grid's points
+        weights = emphasise(curves, weights, recipe.emphasised)
+    expansion = expand(curves, weights, recipe.modes, recipe.variance)
     return Reduction(transform, expansion, whole=expansion.truncate(expansion.modes_for(1 - _ROUNDING_SHARE)))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from bispectral._support.arrays import Array
 from bispectral._support.threads import parallel_map
 from bispectral.surrogate._format import Stored
-from bispectral.surrogate.output import Alignment, Logarithm, OutputExpansion
+from bispectral.surrogate.output import Encoding, OutputExpansion
 from bispectral.surrogate.regression import ChaosExpansion, FieldProjection, Predictor
 
 # Inputs are evaluated in blocks of at most so many runs, so that the working memory does not grow with the runs.
@@ -38,8 +38,8 @@ class ReducedModel(Stored, stored_as="Fit"):
     expansion
         The output's mean and modes.
     alignment
-        The transform under which the output was expanded, or None. The name is that of the file format, though the
-        transform may be a logarithm.
+        The encoding under which the output was expanded, or None. The name is that of the file format, though the
+        encoding may be of any kind.
     bounds
         The lower and upper limit to which curves are clipped, or None.
     share, partners
@@ -51,7 +51,7 @@ class ReducedModel(Stored, stored_as="Fit"):
     kept: Array
     predictor: Predictor
     expansion: OutputExpansion
-    alignment: Alignment | Logarithm | None
+    alignment: Encoding | None
     bounds: tuple[float, float] | None
     share: float = 1.0
     partners: tuple["ReducedModel", ...] = ()

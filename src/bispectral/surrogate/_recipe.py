@@ -15,6 +15,7 @@ import numpy as np
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
 from bispectral.surrogate._format import Stored
+from bispectral.surrogate.output import describe_warp
 from bispectral.surrogate.regression import FieldProjection, Regression
 from bispectral.surrogate.screening import Screening
 from bispectral.surrogate.validation import split_folds, squared_norms
@@ -152,7 +153,14 @@ class Recipe(Stored):
         The numbers of the "quiet" grid points, which get extra weight so that together they count as much as the whole
         curve, in the expansion and the screening.
     logarithm
-        True to expand the logarithm of the output.
+        True to expand the logarithm of the output, as a means to a small absolute error.
+    output_scale
+        "log" expands the logarithm too, and aims at a small relative error, in which the band is also described. "auto"
+        lets the training change to "log". "linear" rules that out, and `logarithm` as well.
+    log_grid
+        True if features are taken to move along the logarithm of the grid.
+    warp_terms
+        The number of terms in the warp by which each curve is registered before the expansion; zero for none.
     share, partners
         With `partners`, the fit is a weighted average of their fits and this recipe's. Each has its `share` as weight.
     """
@@ -171,6 +179,9 @@ class Recipe(Stored):
     logarithm: bool = False
     share: float = 1.0
     partners: tuple["Recipe", ...] = ()
+    output_scale: str = "auto"
+    log_grid: bool = False
+    warp_terms: int = 0
 
     @classmethod
     def average(cls, recipes: Sequence["Recipe"], shares: Iterable[float]) -> "Recipe":
@@ -186,6 +197,16 @@ class Recipe(Stored):
     def changed(self, **settings: Any) -> "Recipe":
         """Return a copy with these fields replaced in every member."""
         return replace(self, **settings, partners=tuple(replace(partner, **settings) for partner in self.partners))
+
+    @property
+    def is_relative(self) -> bool:
+        """True if the output is on the log scale, so that its errors count relative to its values."""
+        return self.output_scale == "log"
+
+    @property
+    def encodings(self) -> tuple[object, ...]:
+        """The settings that say how the curves are encoded before they are expanded."""
+        return self.is_relative, self.logarithm, self.align, self.warp_terms, self.log_grid
 
     @property
     def drops_inputs(self) -> bool:
@@ -206,8 +227,12 @@ class Recipe(Stored):
         phrases = [self.regression.name, inputs, *self.regression._options()]
         if self.align:
             phrases.append("aligned")
-        if self.logarithm:
+        if self.warp_terms:
+            phrases.append(f"registered by {describe_warp(self.warp_terms)}")
+        if self.is_relative:
+            phrases.append("log scale")
+        elif self.logarithm:
             phrases.append("log output")
-        if self.emphasised:
+        if self.emphasised and not self.warp_terms:
             phrases.append("quiet points weighted")
         return ", ".join(phrases)

@@ -12,6 +12,7 @@ from sklearn.utils import check_random_state
 
 from bispectral._support.checks import check_choice, check_number
 from bispectral._support.errors import InputError
+from bispectral._support.grids import SCALES
 from bispectral.surrogate._recipe import Recipe
 from bispectral.surrogate.regression import (
     AdaptiveChaos,
@@ -44,6 +45,8 @@ def check_settings(model: Any) -> tuple[Recipe, Auto | None]:
     # Zero folds skips cross-validation, which a search cannot do without.
     if auto or model.validation_folds != 0:
         check_number("validation_folds", model.validation_folds, at_least=2, whole=True)
+    check_choice("output_scale", model.output_scale, SCALES)
+    check_choice("grid_scale", model.grid_scale, SCALES)
     seed = _checked_seed(model.random_state)
     if not isinstance(model.features, FieldFeatures | FieldProjection | None):
         raise InputError(f"features must be a FieldFeatures or None; got {model.features!r}.")
@@ -56,6 +59,7 @@ def check_settings(model: Any) -> tuple[Recipe, Auto | None]:
         align=bool(model.align),
         bounds=_checked_bounds(model.bounds),
         seed=seed,
+        output_scale=model.output_scale,
     )
     return recipe, auto
 

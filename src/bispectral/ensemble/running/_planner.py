@@ -14,7 +14,7 @@ from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array
 from bispectral._support.errors import BispectralWarning, InputError
 from bispectral.ensemble._ensemble import Ensemble
-from bispectral.ensemble._fitting import input_arguments, surrogate_for
+from bispectral.ensemble._fitting import input_arguments, on_grid_scale, surrogate_for
 from bispectral.ensemble.simulators import Simulator, field_features
 from bispectral.surrogate import (
     BispectralSurrogate,
@@ -64,7 +64,8 @@ class Planner:
         Y = without_rounding(runs.Y[visible])
         features = projection_of(self._features, X)
         structure = structure_of(X)  # which runs are related, as replicates are
-        training = TrainingSet(X, Y, runs.grid, runs.weights, runs.laws, structure.group, structure.copy)
+        weights = on_grid_scale(runs, self._surrogate.grid_scale).weights
+        training = TrainingSet(X, Y, runs.grid, weights, runs.laws, structure.group, structure.copy)
         return choose_runs(training, features, candidates, count, worked=runs.X, failed=runs.failed_inputs)
 
     def q2_lower_limit(self, runs: Ensemble) -> float:

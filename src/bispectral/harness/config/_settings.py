@@ -7,8 +7,9 @@ summaries of a random field that the inputs generate, on which a surrogate may r
 from dataclasses import dataclass
 from typing import Any
 
-from bispectral._support.checks import check_number
+from bispectral._support.checks import check_choice, check_number
 from bispectral._support.errors import InputError
+from bispectral._support.grids import SCALES
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class SurrogateKeys:
     modes: int | None = None
     variance: float | None = None
     features: bool = False
+    output_scale: str = "auto"
     align: bool = False
     bounds: list[float | None] | None = None
     validation_folds: int = 5
@@ -41,6 +43,8 @@ class SourceKeys:
         The inputs' laws and their rank correlations, by the inputs' names.
     label, grid_label
         What the report calls the output and its grid, in place of the source's own names.
+    grid_scale
+        Whether the grid is weighed and drawn by decade: the argument of `BispectralSurrogate`.
     features
         A function, as module:function, that returns the `FieldFeatures` of the inputs.
     """
@@ -49,7 +53,11 @@ class SourceKeys:
     correlation: dict[str, Any] | None = None
     label: str | None = None
     grid_label: str | None = None
+    grid_scale: str = "auto"
     features: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("grid_scale", self.grid_scale, SCALES)
 
 
 @dataclass(frozen=True)

@@ -183,6 +183,8 @@ def _build_surrogate(config: dict[str, Any], origin: Any, source_keys: SourceKey
         laws=source_keys.laws,
         correlation=source_keys.correlation,
         features=features,
+        grid_scale=source_keys.grid_scale,
+        output_scale=keys.output_scale,
         align=keys.align,
         bounds=keys.bounds,
         validation_folds=keys.validation_folds,

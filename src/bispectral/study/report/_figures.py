@@ -128,6 +128,8 @@ def _cross_validation_figures(study: StudyResult) -> Iterator[Captioned]:
         yield Captioned("cross_validation", _fitting.tau_grid(rows), caption)
     elif rows and "candidate" in rows[0]:  # the methods that "auto" tried
         caption = "The error on held-out training runs of each candidate, in the order tried. The chosen one is blue."
+        if recipe_of(study.model).is_relative:
+            caption += " On the log scale, this error is the root mean square of log(predicted / true)."
         yield Captioned("cross_validation", _fitting.candidates(rows), caption)
 
 

@@ -108,9 +108,11 @@ def tau_grid(rows: Sequence[Mapping[str, Any]]) -> Figure:
 
 def _bar_chart(titles: list[str], values: list[float], colours: list[str], quantity: str, number_format: str) -> Figure:
     """Draw a horizontal bar for each title, from the top down, with its value beside it in the %-style format."""
-    figure, (ax,) = panels(width=8, height=1.0 + 0.42 * len(titles))
+    labels = [wrapped_label(title, 44) for title in titles]
+    lines = max(2, *(label.count("\n") + 1 for label in labels))
+    figure, (ax,) = panels(width=8, height=1.0 + 0.21 * lines * len(titles))
     ax.bar_label(ax.barh(range(len(titles)), values, color=colours), fmt=number_format, padding=3)
-    ax.set_yticks(range(len(titles)), [wrapped_label(title, 44) for title in titles])
+    ax.set_yticks(range(len(titles)), labels)
     ax.invert_yaxis()
     ax.margins(x=0.15)
     set_labels(ax, quantity, "")

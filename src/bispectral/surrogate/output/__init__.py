@@ -1,6 +1,8 @@
-"""Reducing the output: its Karhunen-Loeve expansion, and the alignment or the logarithm before it."""
+"""Reducing the output: its Karhunen-Loeve expansion, and the encodings that may come before it."""
 
 from bispectral.surrogate.output._alignment import Alignment, first_crossing
+from bispectral.surrogate.output._encoding import Encoding, EncodingMaker, compose, steps_of
 from bispectral.surrogate.output._expansion import OutputExpansion, expand
-from bispectral.surrogate.output._logarithm import Logarithm
+from bispectral.surrogate.output._logarithm import Logarithm, log_magnitudes
 from bispectral.surrogate.output._reduction import Reduction, emphasise
+from bispectral.surrogate.output._registration import Registration, describe_warp

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bispectral._support.arrays import Array
-from bispectral.surrogate.output._alignment import Alignment
+from bispectral.surrogate.output._encoding import Encoding
 from bispectral.surrogate.output._expansion import OutputExpansion
-from bispectral.surrogate.output._logarithm import Logarithm
 
 
 @dataclass(frozen=True)
 class Reduction:
     """`expansion` has the modes that are regressed, and `whole` all that hold more than rounding."""
 
-    transform: Alignment | Logarithm | None
+    transform: Encoding | None
     expansion: OutputExpansion
     whole: OutputExpansion
 

@@ -11,11 +11,11 @@ from bispectral._support.checks import check_number
 from bispectral.surrogate._method import reduce, screen
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._step import Step
-from bispectral.surrogate.output import Alignment, Logarithm
 from bispectral.surrogate.regression import AdaptiveChaos, GaussianProcess, L1Chaos, Row
 from bispectral.surrogate.screening import MIN_SCREENING_Q2, QuadraticScreening, ScreeningResult
 from bispectral.surrogate.training._contest import Contest
 from bispectral.surrogate.training._cross_validation import CrossValidation
+from bispectral.surrogate.training._encodings import encoded_variants
 from bispectral.surrogate.training._trials import FEW_INPUTS, lost_points, may_weigh, try_recipe, with_quiet_points
 
 _FEW_RUNS = 150
@@ -28,8 +28,9 @@ _CLOSE = 1.3  # times the least error: such a candidate may yet win with learned
 class Auto(Step):
     """Tries each regression, refines the best Gaussian processes a step at a time, and averages the best few.
 
-    The steps are: other kernels, aligned fronts or the output's logarithm, learned directions, and kernels for each
-    leading mode and for each of `windows` windows. Outputs that come down to zero and never cross it are bounded there.
+    The steps are: other kernels, encodings of the output (aligned fronts, registered curves, a logarithm), learned
+    directions, and kernels for each leading mode and for each of `windows` windows. Outputs that come down to zero and
+    never cross it are bounded there.
     """
 
     windows: int = 8
@@ -43,7 +44,7 @@ class Auto(Step):
         """The best recipe, its held-out predictions, and a row for each candidate."""
         if base.bounds is None and _comes_down_to_zero(runs.Y):
             base = replace(base, bounds=(0.0, np.inf))
-        contest = Contest(runs, folds, base.seed)
+        contest = Contest(runs, folds, base.seed, base.is_relative)
         process = _enter_the_plain(contest, base, runs, folds)
         plain = contest.best
         starts = _starts(contest, process, runs) if contest.least > 1e-9 else []
@@ -70,7 +71,10 @@ class Auto(Step):
         # One mode cannot settle very many lengths.
         by_mode = windows < 2 or not (best.features or runs.X.shape[1] > _MANY_INPUTS)
         if gain > 1.1:  # directions overfit, and would do so more in the parts
-            plain = min(starts, key=lambda one: contest.error(one) * (1.1 if one.align or one.logarithm else 1))
+            plain = min(
+                starts,
+                key=lambda one: contest.error(one) * (1.1 if one.align or one.logarithm or one.warp_terms else 1),
+            )
             bases = [plain] + [starts[0]] * (few and starts[0] != plain)
             parts = [{"own_modes": 5}] * by_mode + [{"windows": windows}] * (windows > 1)
             contest.enter([_with(one, **part) for one in bases for part in parts if gain < 2 or few])
@@ -101,7 +105,7 @@ def _starts(contest: Contest, process: Recipe, runs: TrainingSet) -> list[Recipe
     best, third = outputs[0], contest.error(kernels[2]) <= _CLOSE * contest.error(kernels[0])
     costly = bool(best.features) and len(runs.X) >= _FEW_RUNS
     starts = [best, *(replace(best, regression=one.regression) for one in kernels[: 1 if costly else 2 + third])]
-    others = [one for one in outputs if (one.align, one.logarithm) != (best.align, best.logarithm)]
+    others = [one for one in outputs if one.encodings != best.encodings]
     starts += [one for one in others if one is kernels[0] or any(one is near for near in close)][:1]
     if best.drops_inputs and FEW_INPUTS < runs.X.shape[1] <= _MANY_INPUTS:  # small inputs may add up
         starts.append(replace(best, screened=False))
@@ -143,16 +147,12 @@ def _enter_the_plain(contest: Contest, base: Recipe, runs: TrainingSet, folds: i
 
 
 def _transformed(recipe: Recipe, runs: TrainingSet) -> list[Recipe]:
-    """The recipe with each transform of the output that applies."""
-    if recipe.align:
-        return []
-    Y = runs.averaged().Y
-    logarithm = Logarithm.of(runs.Y, runs.weights)
-    spans = logarithm and np.ptp(logarithm.encode(Y), axis=0).max() > 0.3  # else it is as good as linear
-    aligned = [replace(recipe, align=True)] * bool(Alignment.of(Y, runs.grid, runs.weights))
+    """The recipe with each encoding of the output that is worth trying."""
+    variants = encoded_variants(recipe, runs)
+    if runs.X.shape[1] > _MANY_INPUTS:
+        return variants
     # What a moving front hid, or large values did, may matter once that is gone.
-    found = aligned + [replace(recipe, logarithm=True)] * bool(spans)
-    return [replace(one, screened=False) for one in found] if runs.X.shape[1] <= _MANY_INPUTS else found
+    return [replace(variant, screened=False) for variant in variants]
 
 
 def _screened(recipe: Recipe, runs: TrainingSet) -> ScreeningResult:

@@ -13,6 +13,7 @@ from bispectral._support.threads import parallel_map
 from bispectral.surrogate._method import threaded
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
+from bispectral.surrogate.output import log_magnitudes
 from bispectral.surrogate.regression import Row
 from bispectral.surrogate.training._averaging import shares, squared_errors
 from bispectral.surrogate.training._cross_validation import CrossValidation, Fold, fit_fold, rows_held_out
@@ -38,10 +39,13 @@ class _Entry:
 
 
 class Contest:
-    """The candidates so far. They meet in the first folds, and only those that earn a share there get the others."""
+    """The candidates so far. They meet in the first folds, and only those that earn a share there get the others.
 
-    def __init__(self, runs: TrainingSet, folds: int, seed: int) -> None:
-        self._runs, self._folds = runs, folds
+    If `relative`, they are judged by their errors in the output's logarithm.
+    """
+
+    def __init__(self, runs: TrainingSet, folds: int, seed: int, relative: bool = False) -> None:
+        self._runs, self._folds, self._relative = runs, folds, relative
         sizes = np.cumsum([len(rows) for rows in rows_held_out(runs, folds, seed)])
         self._count, self._first = len(sizes), min(int(np.searchsorted(sizes, _TELLING_RUNS)) + 1, len(sizes))
         self._entries: dict[Hashable, _Entry] = {}
@@ -121,7 +125,8 @@ class Contest:
     def _row(self, recipe: Recipe, folds: list[Fold]) -> Row:
         validation = CrossValidation(self._runs, folds)
         held_out = validation.held_out()
-        scores = {"e_rel": float(np.nan_to_num(held_out.e_rel)), "q2": held_out.q2}
+        error = float(np.nan_to_num(held_out.error_on_scale(self._relative)))
+        scores = {"e_rel": error, "q2": held_out.on_scale(self._relative).q2}
         return {"candidate": str(recipe), "modes": validation.modes, **scores, "folds": len(folds)}
 
     def _cut_modes(self, entry: _Entry) -> None:
@@ -130,7 +135,7 @@ class Contest:
         modes, least = validation.modes, entry.error
         for count in reversed(_MODE_COUNTS) if not (entry.recipe.modes or entry.recipe.variance) else ():
             if count < modes:
-                if (error := np.nan_to_num(validation.held_out(count).e_rel)) > 1.05 * least:
+                if (error := np.nan_to_num(validation.held_out(count).error_on_scale(self._relative))) > 1.05 * least:
                     break
                 least = min(least, error)
                 modes = count if error <= 1.002 * least else modes
@@ -162,7 +167,10 @@ class Contest:
         for folds in zip(*(entry.folds for entry in entries), strict=True):
             residuals = np.empty((len(folds[0].rows), len(folds), len(roots)))
             for k, fold in enumerate(folds):
-                residuals[:, k] = (fold.predicted() - self._runs.Y[fold.rows]) * roots
+                predicted, true = fold.predicted(), self._runs.Y[fold.rows]
+                if self._relative:
+                    predicted, true = log_magnitudes(predicted), log_magnitudes(true)
+                residuals[:, k] = (predicted - true) * roots
             found.append(residuals @ residuals.transpose(0, 2, 1))
         return np.concatenate(found), np.repeat(np.arange(len(found)), [len(part) for part in found])
 

@@ -18,10 +18,13 @@ from bispectral.surrogate._method import fit
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._state import SurrogateState
+from bispectral.surrogate.output import Alignment, Logarithm, steps_of
 from bispectral.surrogate.regression import Row
 from bispectral.surrogate.screening import MIN_SCREENING_Q2
 from bispectral.surrogate.training import _doubts
 from bispectral.surrogate.training._auto import Auto
+from bispectral.surrogate.training._cross_validation import cross_validate
+from bispectral.surrogate.training._scale import log_scale_may_pay, log_scale_pays
 from bispectral.surrogate.training._trials import (
     FEW_INPUTS,
     Trial,
@@ -36,6 +39,8 @@ from bispectral.surrogate.validation import MIN_USABLE_Q2, Band
 
 _MOST_FOR_A_CONTEST = 200  # runs; past them an observable gets the regression that won for the curves, to save time
 _STORED_RUNS, _STORED_VALUES, _FEWEST_STORED = 1000, 2_000_000, 20
+# The first, quick fit on the log scale is forgiven this factor in its error, which a full choice may win back.
+_GAIN_OF_CHOOSING = 2
 
 
 def _threads_for(runs: TrainingSet) -> contextlib.AbstractContextManager[None]:
@@ -48,11 +53,35 @@ def choose(
     """The trial to ship, a better one that the user's screening rules out, and the candidates that were weighed.
 
     If the recipe is `free`, the screening gives way instead. All runs help to choose, but only the drawn ones judge.
+    A recipe whose output scale is "auto" is tried on the linear scale, and then on the log scale if that may pay.
     """
     if runs.chosen is not None:
         trial, better, rows = choose(recipe, auto, replace(runs, chosen=None), folds, free)
         return judged_on(trial, runs, folds), better and judged_on(better, runs, folds), rows
-    validation, rows = None, ()
+    on_given_scale = _choose_on_one_scale(recipe, auto, runs, folds, free)
+    trial = on_given_scale[0]
+    if recipe.output_scale != "auto" or runs.paper_protocol:
+        return on_given_scale
+    if not (log_scale_may_pay(trial.held_out) and Logarithm.suits(runs.Y)):
+        return on_given_scale
+    with contextlib.suppress(InputError):  # on the log scale more inputs may be kept, and a basis be too large
+        # Choosing anew is costly, so a quick form of the leading member goes ahead.
+        lead = trial.recipe.members[0]
+        scout = replace(lead, regression=lead.regression._quick(), output_scale="log", emphasised=(), first_modes=None)
+        if not log_scale_pays(cross_validate(scout, runs, folds).held_out(), trial.held_out, _GAIN_OF_CHOOSING):
+            return on_given_scale
+        on_log_scale = _choose_on_one_scale(replace(recipe, output_scale="log"), auto, runs, folds, free)
+        if log_scale_pays(on_log_scale[0].held_out, trial.held_out):
+            return on_log_scale
+    return on_given_scale
+
+
+def _choose_on_one_scale(
+    recipe: Recipe, auto: Auto | None, runs: TrainingSet, folds: int, free: bool
+) -> tuple[Trial, Trial | None, tuple[Row, ...]]:
+    """Return what `choose` does, with the output's scale left as the recipe has it."""
+    validation = None
+    rows: tuple[Row, ...] = ()
     if auto:
         recipe, validation, rows = auto._choose(recipe, runs, folds)
     first = trial = try_recipe(recipe, runs, folds, validation)
@@ -65,7 +94,12 @@ def choose(
         better = None
     if rows and trial is not first:
         modes, held_out = len(trial.model.expansion.functions), trial.held_out
-        last = {"candidate": str(trial.recipe), "modes": modes, "e_rel": held_out.e_rel, "q2": trial.q2}
+        last = {
+            "candidate": str(trial.recipe),
+            "modes": modes,
+            "e_rel": held_out.error_on_scale(recipe.is_relative),
+            "q2": held_out.on_scale(True).q2 if recipe.is_relative else trial.q2,
+        }
         last |= {"folds": len(trial.fold_models), "chosen": True}
         rows = (*(row | {"chosen": False} for row in rows), last)
     return trial, better, rows or trial.tuning.candidates
@@ -78,6 +112,11 @@ def train(
     least, greatest = runs.Y.min(), runs.Y.max()
     if recipe.bounds and max(recipe.bounds[0] - least, greatest - recipe.bounds[1]) > 1e-3 * (greatest - least):
         raise InputError(f"The outputs run from {least:.4g} to {greatest:.4g}, past the bounds; widen them.")
+    if recipe.is_relative and not Logarithm.suits(runs.Y):
+        raise InputError(
+            f"output_scale is log, but the outputs run from {least:.4g} to {greatest:.4g}, and at some point "
+            "they change sign or are zero in some runs only; set output_scale to auto."
+        )
     with _threads_for(runs):
         if not folds:
             model, screening, tuning = fit(recipe, runs, intervals=True)
@@ -85,7 +124,7 @@ def train(
         else:
             trial, better, rows = choose(recipe, auto, runs, folds, free=bool(auto))
             recipe, model, screening, tuning = trial.recipe, trial.model, trial.screening, trial.tuning
-        if recipe.align and not model.alignment:
+        if recipe.align and not any(isinstance(step, Alignment) for step in steps_of(model.alignment)):
             raise InputError(
                 "align needs curves on a rising grid that leave their floor at a moving place; turn it off."
             )
@@ -107,7 +146,10 @@ def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> Su
     shipped = own if trial.falls_short else held_out
     # The folds may happen to keep one mode more than the fit, and be exact where it is not.
     worse = own if own.errors.sum() > shipped.errors.sum() else shipped
-    band = Band.of(worse, trial.screening._importance * trial.screening.kept)
+    importance = trial.screening._importance * trial.screening.kept
+    band = Band.of(worse, importance, state.recipe.is_relative, along_a_line=runs.grid.ndim == 1)
+    if runs.noise_share > 0:
+        band = band.with_noise(own, runs.copies[own.rows])
     return replace(
         state,
         band=replace(band, interpolated=bool(chosen)),
@@ -194,7 +236,9 @@ def fit_values(recipe: Recipe, auto: Auto | None, state: SurrogateState, values:
     runs = replace(state.runs, Y=without_rounding(values[:, None]), grid=np.ones(1), weights=np.ones(1))
     if auto and len(runs.X) > _MOST_FOR_A_CONTEST:
         recipe, auto = replace(state.recipe.members[0], first_modes=None, emphasised=(), logarithm=False), None
-    recipe = replace(recipe, modes=None, variance=None, align=False, bounds=None)
+    recipe = replace(recipe, modes=None, variance=None, align=False, warp_terms=0, log_grid=False, bounds=None)
+    if recipe.is_relative:  # an observable of a positive output, such as the time of its peak, may be zero
+        recipe = replace(recipe, output_scale="auto")
     recipe = replace(recipe, regression=recipe.regression._quick())
     with _threads_for(runs):
         return choose(replace(recipe, screening=replace(recipe.screening, bootstrap=0)), auto, runs, folds, True)[0]

@@ -142,7 +142,7 @@ def with_more_inputs(trial: Trial, runs: TrainingSet, folds: int) -> Trial | Non
 
 def may_weigh(recipe: Recipe, runs: TrainingSet) -> bool:
     """Whether the output's expansion is ours to change."""
-    return not (runs.paper_protocol or recipe.modes or recipe.variance)
+    return not (runs.paper_protocol or recipe.modes or recipe.variance or recipe.warp_terms)
 
 
 def lost_points(held_out: HeldOut, pooled: float | None = None) -> Array:
@@ -184,8 +184,12 @@ def with_quiet_points(trial: Trial, runs: TrainingSet, folds: int, free: bool) -
 
 
 def unexplained_runs(trial: Trial, runs: TrainingSet, folds: int) -> tuple[Array, float]:
-    """The rows that a fit of the other runs misses by far more than it misses any of those, and that fit's Q2."""
-    held_out, nothing = trial.held_out, (np.empty(0, dtype=int), math.nan)
+    """The rows that a fit of the other runs misses by far more than it misses any of those, and that fit's Q2.
+
+    On the log scale the misses are relative, since otherwise the largest runs would always stand out.
+    """
+    relative = trial.recipe.is_relative
+    held_out, nothing = trial.held_out.on_scale(relative), (np.empty(0, dtype=int), math.nan)
     errors, spreads = held_out.errors, _spreads_about_the_median(held_out)
     suspects = np.argsort(-errors)[: max(1, min(len(errors) // 15, 20))]
     least = max(5 * np.quantile(errors, 0.8), 0.45 * np.delete(spreads, suspects).mean())  # see `outlier_mask`
@@ -200,8 +204,8 @@ def unexplained_runs(trial: Trial, runs: TrainingSet, folds: int) -> tuple[Array
         )
     except InputError:
         return nothing
-    missed = replace(held_out.take(suspects), predicted=clean.model.predict(held_out.X[suspects]))
-    return missed.rows[outlier_mask(missed, clean.held_out)], clean.q2
+    missed = replace(trial.held_out.take(suspects), predicted=clean.model.predict(held_out.X[suspects]))
+    return missed.rows[outlier_mask(missed.on_scale(relative), clean.held_out.on_scale(relative))], clean.q2
 
 
 def outlier_mask(runs: HeldOut, usual: HeldOut) -> Array:

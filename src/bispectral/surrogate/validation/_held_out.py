@@ -13,6 +13,7 @@ import numpy as np
 
 from bispectral._support.arrays import Array, varies
 from bispectral.surrogate._format import Stored
+from bispectral.surrogate.output import log_magnitudes
 from bispectral.surrogate.validation._metrics import q2, relative_error, squared_norms
 
 # Below this Q2 the surrogate's error is larger than what it explains, so results that rest on it are withheld.
@@ -66,6 +67,30 @@ class HeldOut(Stored):
     def of_values(self, true: Array, predicted: Array) -> Self:
         """Return the same runs with one `true` and one `predicted` number each, such as a peak, in place of curves."""
         return replace(self, Y=true[:, None], predicted=predicted[:, None], weights=np.ones(1))
+
+    def on_scale(self, relative: bool) -> Self:
+        """Return the runs as they are, or if `relative` with the logarithms of their true and predicted magnitudes."""
+        if not relative:
+            return self
+        return replace(self, Y=log_magnitudes(self.Y), predicted=log_magnitudes(self.predicted))
+
+    def error_on_scale(self, relative: bool) -> float:
+        """Return e_rel, or if `relative` the root mean square of the logarithm of the predicted over the true value."""
+        if not relative:
+            return self.e_rel
+        return math.sqrt(self.on_scale(relative).errors.mean() / self.weights.sum())
+
+    @cached_property
+    def error_factor(self) -> float:
+        """The factor within which nine tenths of the nonzero values are predicted.
+
+        Each point counts once, whatever its weight, and a wrong sign counts as an infinite factor.
+        """
+        nonzero = self.Y != 0
+        with np.errstate(divide="ignore", over="ignore"):
+            ratios = self.predicted[nonzero] / self.Y[nonzero]
+            factors = np.where(ratios > 0, np.maximum(ratios, 1 / ratios), np.inf)
+        return float(np.quantile(factors, 0.9, method="higher")) if factors.size else math.nan
 
     @cached_property
     def errors(self) -> Array:
