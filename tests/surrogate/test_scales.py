@@ -138,7 +138,7 @@ def test_the_summary_judges_the_small_values(tmp_path, scale):
     np.savez(tmp_path / "runs.npz", X=X, Y=np.exp(-np.outer(1 + X.sum(axis=1), np.linspace(0, 12, 20))))
     surrogate = BispectralSurrogate(regression="adaptive_chaos", output_scale=scale, variance=0.9999)
     study = run_study(read_ensemble(tmp_path / "runs.npz"), surrogate, analysis=QUICK)
-    assert (study.metrics["error_factor"] < 1.01) == (scale == "auto")
+    assert (study.metrics.get("error_factor", np.inf) < 1.01) == (scale == "auto")
     assert ("the small values, since" in repr(study)) == (scale == "linear")
 
 

@@ -46,7 +46,7 @@ def metrics(study: StudyResult) -> dict[str, float]:
     }
     if math.isfinite(evidence.noise_share):
         values["noise_share"] = evidence.noise_share
-    if not math.isnan(factor := error_factor(study)):
+    if recipe_of(model).is_relative and not math.isnan(factor := error_factor(study)):
         values["error_factor"] = min(factor, _LARGEST_FACTOR)
     for part in ("truncation", "screening", "fit"):
         values[f"error_share_{part}"] = getattr(accuracy.budget, part) if accuracy.budget else math.nan

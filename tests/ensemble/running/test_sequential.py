@@ -97,7 +97,7 @@ def test_after_a_kill_it_resumes_to_the_same_surrogate(tmp_path):
 
 
 def test_it_beats_a_latin_hypercube_and_its_evidence_holds():
-    sequential, plain = (on_a_problem("resonance", kind, 60, 0) for kind in ("sequential", "latin_hypercube"))
+    sequential, plain = (on_a_problem("switch", kind, 60, 0) for kind in ("sequential", "latin_hypercube"))
     assert np.sqrt((1 - sequential[0]) / (1 - plain[0])) < 0.8
     assert abs(sequential[1]) < 0.05 and 0.8 < sequential[2] < 0.99
 
