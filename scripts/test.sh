@@ -5,5 +5,5 @@ source "$(dirname "$0")/_environment.sh"
 cd "$root"
 export OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1  # threads of one process would only take the cores of the others
 python -m compileall -q src  # the tests start the package some hundreds of times
-# Many tests wait for other processes, so three workers fill two cores.
-exec python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder "$@"
+# Many tests wait for other processes, so four workers fill two cores.
+exec python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder "$@"
