@@ -24,4 +24,5 @@ source:
   label: null            # of the output in figures, with its unit
   grid_label: null
   grid_scale: auto       # log weighs and draws the grid by decade; auto does so if it is even in the logarithm; or linear
+  ends: auto             # own if runs end where their physics ends; shared if a short run has failed; auto looks at the runs
   features: null         # module:function that returns the FieldFeatures of your own field

@@ -1,4 +1,4 @@
-"""The grid of an output: its quadrature weights, and moving curves from one grid to another."""
+"""The grid of an output: its scale and its quadrature weights."""
 
 import math
 from collections.abc import Sequence
@@ -9,13 +9,9 @@ import numpy as np
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_choice, finite_array
 from bispectral._support.errors import InputError
-from bispectral._support.findings import Finding, warn
 
-# A run that falls short of the median range by more than this share of it has stopped early. A larger share would let
-# one short run cut the grid of all; a smaller one would fail runs whose last step merely differs.
-_SHORTFALL = 0.05
 # A grid may miss an end by this share of its length, as one printed with six digits does.
-_ROUNDING = 1e-5
+ROUNDING = 1e-5
 
 SCALES = ("auto", "linear", "log")
 # A grid counts as even in the logarithm if its longest step there is at most this many times its shortest. That admits
@@ -46,7 +42,7 @@ def is_log_grid(grid: Array, scale: str = "auto") -> bool:
     if not is_positive_line or len(grid) < _MIN_LOG_POINTS or not is_monotone(grid):
         return False
     steps = np.abs(np.diff(np.log(grid)))
-    spans_a_decade = grid.max() >= _MIN_LOG_SPAN * (1 - _ROUNDING) * grid.min()
+    spans_a_decade = grid.max() >= _MIN_LOG_SPAN * (1 - ROUNDING) * grid.min()
     return bool(spans_a_decade and steps.max() <= _MAX_LOG_STEP_RATIO * steps.min())
 
 
@@ -110,78 +106,3 @@ def grid_of_shape(shape: Sequence[int], points: int) -> Array:
             "values. Give the field's number of cells along each axis."
         )
     return np.indices(tuple(shape), dtype=float).reshape(len(shape), -1).T
-
-
-def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
-    """Return one grid for runs that each have their own, and a note that tells the user how it was made.
-
-    The grid spans the range that all runs share, except those that stopped early. It has `points` evenly spaced points,
-    or by default those of the run with the median number of points. Warn if some runs reach well beyond that range, and
-    raise `InputError` if there is no shared range.
-    """
-    if points is None and is_monotone(grids[0]) and all(np.array_equal(grid, grids[0]) for grid in grids):
-        return grids[0], "All files have the same grid."
-    starts, ends = np.array([(grid.min(), grid.max()) for grid in grids]).T
-    median_start = np.quantile(starts, 0.5, method="lower")
-    median_end = np.quantile(ends, 0.5, method="higher")
-    slack = _SHORTFALL * (median_end - median_start)
-    complete = np.flatnonzero((starts <= median_start + slack) & (ends >= median_end - slack))
-    if not complete.size or starts[complete].max() >= ends[complete].min():
-        raise InputError("The runs' grids share no range. Check which column holds the grid, or set the option grid.")
-    start, end = starts[complete].max(), ends[complete].min()
-
-    # The shared range may itself be one `slack` short of the median, so only runs past twice that count as longer.
-    n_longer = int(((starts < start - 2 * slack) | (ends > end + 2 * slack)).sum())
-    if n_longer:
-        finding = Finding(
-            "grid_cut_short",
-            "The study covers only {start:.6g} to {end:.6g} of the grid, as most runs do; {n_longer} of the "
-            "{n_runs} reach further, from {first:.6g} to {last:.6g}.",
-            "If the others stopped early, give the whole grid in source.grid, and they count as failures.",
-            {
-                "start": start,
-                "end": end,
-                "n_longer": n_longer,
-                "n_runs": len(grids),
-                "first": starts.min(),
-                "last": ends.max(),
-            },
-        )
-        warn(finding, stacklevel=2)
-
-    if points is None:
-        typical = sorted((grids[i] for i in complete), key=len)[len(complete) // 2]
-        shared = np.unique(typical.clip(start, end))
-        description = "the points of a typical run"
-    else:
-        shared = np.linspace(start, end, points)
-        description = "even steps"
-    return shared, f"Each run is interpolated linearly to {description}, within the range that the runs share."
-
-
-def resample(grid: Array, values: Array, onto: Array) -> Array:
-    """Interpolate `values` linearly from `grid`, which rises or falls, to the points `onto` within it.
-
-    Raise `InputError` if the grid turns back, or if `onto` reaches beyond it by more than rounding.
-
-    >>> resample(np.array([0.0, 2.0]), np.array([0.0, 4.0]), np.array([0.5, 2.0]))
-    array([1., 4.])
-    """
-    grid, values, onto = (np.asarray(array, dtype=float) for array in (grid, values, onto))
-    if grid.ndim != 1 or grid.shape != values.shape or not grid.size:
-        raise InputError(f"A grid of shape {grid.shape} does not fit values of shape {values.shape}; give one each.")
-    if np.array_equal(grid, onto):
-        return values.copy()
-    if grid[0] > grid[-1]:
-        grid, values = grid[::-1], values[::-1]
-    turns = np.flatnonzero(~(np.diff(grid) >= 0))  # written so that NaN counts too
-    if turns.size:
-        raise InputError(f"The grid turns back after {grid[turns[0]]:.10g}. Sort it, or check the option grid_column.")
-    # The second term, four steps of float64, serves a grid that is far from zero for its length.
-    slack = _ROUNDING * (grid[-1] - grid[0]) + 4 * np.spacing(np.abs(grid).max())
-    if not (onto.min() >= grid[0] - slack and onto.max() <= grid[-1] + slack):
-        raise InputError(
-            f"The values cover {grid[0]:.10g} to {grid[-1]:.10g}, but are needed from {onto.min():.10g} to "
-            f"{onto.max():.10g}. Give a grid within that of every run."
-        )
-    return np.interp(onto, grid, values)

@@ -9,7 +9,8 @@ from bispectral.analysis._distributions import Distribution, distributions, samp
 from bispectral.analysis._learning import LearningCurve, learning_curve
 from bispectral.analysis._moments import Moments, correlation, covariance, moments
 from bispectral.analysis._observables import (
-    BUILT_IN,
+    BUILT_IN_NAMES,
+    END,
     ONSET_SHARE,
     Observable,
     ObservableError,

@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from bispectral._support.arrays import Array
-from bispectral._support.checks import finite_array
 from bispectral._support.errors import InputError
 from bispectral.surrogate import (
     BispectralSurrogate,
     checked_inputs,
+    checked_outputs,
+    differences,
+    recipe_of,
     reduced_model_of,
     relative_error,
     squared_norms,
-    without_masked,
 )
 
 # The screening share takes a matrix of all pairs of runs, so its time and memory grow with the square of this.
@@ -45,12 +46,12 @@ class ErrorBudget:
 def checked_runs(model: BispectralSurrogate, X: Any, Y: Any) -> tuple[Array, Array]:
     """Return `X` as (runs, inputs) and `Y` as (runs, unmasked points); raise `InputError` unless they suit `model`."""
     X = checked_inputs(model, X)
-    Y = finite_array("Y", without_masked(Y, model.mask_)[0])
-    if len(X) != len(Y) or Y.size != len(X) * len(model.grid_) or len(X) < 2:
+    Y = checked_outputs("Y", Y, model.mask_, len(model.grid_), may_end=bool(recipe_of(model).ending))
+    if len(X) != len(Y) or len(X) < 2:
         raise InputError(
             f"Y must hold {len(model.grid_)} values for each of the {len(X)} rows of X, and of 2 rows at least."
         )
-    return X, Y.reshape(len(X), -1)
+    return X, Y
 
 
 def error_budget(model: BispectralSurrogate, X: Any, Y: Any) -> ErrorBudget:
@@ -63,14 +64,14 @@ def error_budget(model: BispectralSurrogate, X: Any, Y: Any) -> ErrorBudget:
     weights = model.weights_
     predicted = reduced_model.predict(X)
     projected = reduced_model.project(Y)  # the best that the kept modes can do
-    squared_error = squared_norms(Y - predicted, weights).mean()
+    squared_error = squared_norms(differences(Y, predicted), weights).mean()
     if not squared_error > 0:
         return ErrorBudget(e_rel=0.0, truncation=0.0, screening=0.0, screening_error=0.0, fit=1.0)
-    truncation = min(squared_norms(Y - projected, weights).mean() / squared_error, 1)
+    truncation = min(squared_norms(differences(Y, projected), weights).mean() / squared_error, 1)
 
     is_dropped = ~model.screening_.kept & (np.ptp(X, axis=0) > 0)  # a constant input cannot be standardized
     dropped_inputs = X[:, is_dropped][:_MAX_PAIRED_RUNS]
-    residuals = (projected - predicted)[:_MAX_PAIRED_RUNS] * np.sqrt(weights)
+    residuals = (differences(Y, predicted) - differences(Y, projected))[:_MAX_PAIRED_RUNS] * np.sqrt(weights)
     linear_share, standard_error = _linear_share(dropped_inputs, residuals, squared_error)
     screening = float(np.clip(linear_share, 0, 1 - truncation))
     return ErrorBudget(

@@ -114,9 +114,9 @@ def distributions(
 ) -> dict[str, Distribution]:
     """Sample observables of the surrogate's curves, and return their distributions by name.
 
-    An observable is "peak", "minimum", "average", "onset" (first above 20% of the peak), the index of a grid point, or
-    a function `f(curve, grid)` that returns a number; give the last two in a mapping by name. Curves are made and
-    dropped in batches, so a sample costs eight bytes for each observable.
+    An observable is "peak", "minimum", "average", "onset" (first above 20% of the peak), "end" (of a run that has its
+    own), the index of a grid point, or a function `f(curve, grid)` that returns a number; give the last two in a
+    mapping by name. Curves are made and dropped in batches, so a sample costs eight bytes for each observable.
 
     An observable that the curves give poorly is regressed on its own. If under half of its variance is explained
     even so, its values are those of the runs themselves, provided that they are a sample of the inputs' laws.

@@ -55,6 +55,7 @@ def index_intervals(
     which gives wider intervals and needs no `sets`, `laws` or `seed`.
     """
     shares = np.clip(indices, 0, 1)
+    held_out = held_out.as_held  # as the indices are
     residuals = held_out.Y - held_out.predicted
     residuals = residuals - residuals.mean(axis=0)
     centred_predictions = held_out.predicted - held_out.predicted.mean(axis=0)

@@ -52,7 +52,8 @@ def moments(model: BispectralSurrogate, *, samples: int = 20_000, seed: int = 0)
     """Return the mean and standard deviation along the grid, under the inputs' laws.
 
     Where the surrogate explains under half of the variance (`q2_along_`), they are those of the runs themselves,
-    provided that the runs are a sample of the laws. See `Moments` for the intervals.
+    provided that the runs are a sample of the laws. A run that has ended counts with its last value.
+    See `Moments` for the intervals.
     """
     estimate = surrogate_moments(model, samples, seed)
     evidence = evidence_of(model)

@@ -98,15 +98,15 @@ def _select(model: BispectralSurrogate, evidence: Evidence, name: str, observabl
     protocol.
     """
 
-    def values_of(curves: Array) -> Array:
-        return observe({name: observable}, curves, model.grid_, model.weights_)[:, 0]
+    def values_of(curves: Array, ends: Array | None = None) -> Array:
+        return observe({name: observable}, curves, model.grid_, model.weights_, ends)[:, 0]
 
     from_curves = ScalarSurrogate(name, observable, model.screening_.kept)
     if not evidence.held_out:
         return from_curves
-    true = values_of(evidence.held_out.Y)
+    true = values_of(evidence.held_out.curves)
     with contextlib.suppress(ObservableError):  # a predicted curve may lack what every run has, such as an onset
-        predicted = values_of(evidence.held_out.predicted)
+        predicted = values_of(evidence.held_out.predicted, evidence.held_out.predicted_ends)
         from_curves = replace(from_curves, held_out=evidence.held_out.of_values(true, predicted))
         is_constant = not varies(np.append(true, predicted)[:, None]).any()
         is_binary = len(np.unique(true)) == 2  # a regression would turn a yes or no into a fraction
@@ -133,13 +133,16 @@ def predict_observables(
 ) -> Array:
     """Return the predictions (runs, observables) at `X`. Pass the surrogate's `curves` at `X` if they are at hand."""
     values = np.empty((len(X), len(scalars)))
+    is_direct = np.array([scalar.direct is not None for scalar in scalars], dtype=bool)
     for k, scalar in enumerate(scalars):
         if scalar.direct:
             values[:, k] = scalar.direct.predict(X)[:, 0]
-        else:
-            if curves is None:
-                curves = reduced_model_of(model).predict(X)
-            values[:, k] = observe({scalar.name: scalar.observable}, curves, model.grid_, model.weights_)[:, 0]
+    if not is_direct.all():
+        reduced_model = reduced_model_of(model)
+        if curves is None:
+            curves = reduced_model.predict(X)
+        read_off = {scalar.name: scalar.observable for scalar in scalars if not scalar.direct}
+        values[:, ~is_direct] = observe(read_off, curves, model.grid_, model.weights_, reduced_model.ends(X))
     return values
 
 
@@ -160,6 +163,7 @@ def fold_predictors(
         return [regression.predict for regression in scalar.direct_by_fold]
 
     def read_off(fold_model: ReducedModel) -> Callable[[Array], Array]:
-        return lambda X: observe({scalar.name: scalar.observable}, fold_model.predict(X), model.grid_, model.weights_)
+        named = {scalar.name: scalar.observable}
+        return lambda X: observe(named, fold_model.predict(X), model.grid_, model.weights_, fold_model.ends(X))
 
     return [read_off(fold_model) for fold_model in fold_models]

@@ -16,6 +16,7 @@ import scipy
 
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
+from bispectral._support.ends import cut
 from bispectral._support.errors import InputError, NotConvergedError
 from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
@@ -25,7 +26,7 @@ from bispectral.calibration._observations import check_fixed, input_table, input
 from bispectral.calibration._prior import check_one_field, check_takes_inputs
 from bispectral.calibration._sampler import ISLANDS, Draws, agreement
 from bispectral.calibration._surrogate_error import LEAST_NEAR_RUNS, held_out_runs
-from bispectral.surrogate import BispectralSurrogate, domain_of, reduced_model_of, with_masked_points
+from bispectral.surrogate import BispectralSurrogate, domain_of, evidence_of, reduced_model_of, with_masked_points
 
 NOT_CONVERGED = "not_converged"  # the kind of finding that the summary's headline gives
 # Converged draws have an R-hat under this, a customary limit.
@@ -174,7 +175,7 @@ class PosteriorSamples:
         The surrogate's own error is included: each curve has the residual of a similar run from cross-validation added.
         `fixed` sets inputs, such as those of a new experiment. Noise and discrepancy are not added.
         """
-        return with_masked_points(model, self._curves(model, fixed))
+        return with_masked_points(model, cut(*self._curves(model, fixed)))
 
     def distributions(
         self,
@@ -188,7 +189,8 @@ class PosteriorSamples:
         `observables` are given as for `analysis.distributions`.
         """
         named = by_name(observables)
-        values = observe(named, self._curves(model, fixed), model.grid_, model.weights_)
+        curves, ends = self._curves(model, fixed)
+        values = observe(named, curves, model.grid_, model.weights_, ends)
         return {name: Distribution(np.sort(column)) for name, column in zip(named, values.T, strict=True)}
 
     def _inputs_for(self, model: BispectralSurrogate, draws: dict[str, Array], fixed: Mapping[str, Any]) -> Array:
@@ -210,8 +212,11 @@ class PosteriorSamples:
             raise InputError(f"fixed must give one value for {listing(invalid)}; predict once for each setting.")
         return input_table(model, domain_of(model).constants | draws | known)
 
-    def _curves(self, model: BispectralSurrogate, fixed: Mapping[str, Any] | None) -> Array:
-        """Return the curves of `predict` without the points that no run has; warn if the surrogate extrapolates."""
+    def _curves(self, model: BispectralSurrogate, fixed: Mapping[str, Any] | None) -> tuple[Array, Array | None]:
+        """Return the curves of `predict` on the unmasked points, and any own ends, past which the curves are held.
+
+        Warn if the surrogate extrapolates.
+        """
         self._check_converged()
         X = self._inputs_for(model, self._inputs, fixed or {})
         extremes = np.quantile(X, _QUANTILES_IN_RANGE, axis=0, method="nearest")
@@ -221,8 +226,12 @@ class PosteriorSamples:
         reduced = reduced_model_of(model)
         curves = reduced.predict(X)
         # The 2 sets this stream apart from the sampler's and the prior's, which have the same seed.
-        _add_held_out_residuals(curves, model, np.random.default_rng([self._seed, 2]))
-        return np.clip(curves, *reduced.bounds) if reduced.bounds else curves
+        generator = np.random.default_rng([self._seed, 2])
+        _add_held_out_residuals(curves, model, generator)
+        ends, held_out = reduced.ends(X), evidence_of(model).held_out
+        if ends is not None and held_out and held_out.ends is not None and held_out.predicted_ends is not None:
+            ends = np.maximum(ends + generator.choice(held_out.ends - held_out.predicted_ends, len(ends)), 0)
+        return np.clip(curves, *reduced.bounds) if reduced.bounds else curves, ends
 
     def to_frame(self) -> Any:
         """Return a DataFrame of `chain`, `draw`, the inputs and the `sizes`, as in samples.csv.

@@ -16,6 +16,7 @@ import numpy as np
 import scipy
 
 from bispectral._support.arrays import Array
+from bispectral._support.ends import held
 from bispectral.calibration._observations import Experiment
 from bispectral.surrogate import BispectralSurrogate, evidence_of
 
@@ -39,14 +40,15 @@ _LOG_SPREAD_LIMITS = (0.3, 2.5)
 def held_out_runs(model: BispectralSurrogate) -> tuple[Array, Array, Array]:
     """Return the inputs, outputs and predictions of all held-out runs, with any that a sequential design chose.
 
-    The arrays have no rows if the surrogate was not cross-validated.
+    The arrays have no rows if the surrogate was not cross-validated. Curves are held past their own ends.
     """
     evidence = evidence_of(model)
     if not evidence.held_out:
         return np.empty((0, model.n_features_in_)), np.empty((0, len(model.grid_))), np.empty((0, len(model.grid_)))
     parts = [(evidence.held_out.X, evidence.held_out.Y, evidence.held_out.predicted)]
     if evidence.chosen_runs:
-        parts.append(evidence.chosen_runs)
+        X, Y, predicted = evidence.chosen_runs
+        parts.append((X, held(Y), predicted))
     X, Y, predicted = map(np.vstack, zip(*parts, strict=True))
     return X, Y, predicted
 

@@ -12,6 +12,7 @@ import numpy as np
 from bispectral._files import coded_failures
 from bispectral._inputs import Law, rows_among
 from bispectral._support.arrays import Array, varies
+from bispectral._support.ends import held
 from bispectral._support.labels import Labels
 
 
@@ -24,7 +25,7 @@ class Ensemble:
     X : (runs, inputs)
         The inputs.
     Y : (runs, points)
-        The outputs.
+        The outputs. A run with its own end is NaN past it.
     grid : (points,) or (points, dimensions)
         Where the outputs lie.
     weights : (points,)
@@ -103,7 +104,7 @@ def without_coded_failures(ensemble: Ensemble) -> Ensemble:
 
     A fill value within an output counts too. Either must lie far from the other runs.
     """
-    reasons = coded_failures(ensemble.Y)
+    reasons = coded_failures(held(ensemble.Y))
     if not reasons:
         return ensemble
     earlier_failures = [] if ensemble.failed_inputs is None else [ensemble.failed_inputs]
@@ -127,5 +128,6 @@ def scaling_weights(Y: Array) -> Array:
 
     A constant column is weighted by one over its square instead, and a column of zeros by one.
     """
+    Y = held(Y)
     variance = np.where(varies(Y), Y.var(axis=0), np.maximum(Y[0] ** 2, 1e-300))  # the floor prevents an overflow
     return 1 / np.where(Y.any(axis=0), variance, 1)

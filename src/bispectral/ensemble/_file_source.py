@@ -55,6 +55,9 @@ class FileSource(RunFiles):
     grid_column, value_column, points
         In a folder or a long table: the columns of the grid and of the values, and a number of evenly spaced points to
         interpolate to.
+    ends
+        "own" if each run may end where its physics ends, and "shared" if a run that stops early has failed. "auto"
+        means "own" if more than a fifth of the runs stop early, at different places.
     chosen
         Tables of the inputs of runs that were chosen to improve a surrogate, and not drawn at random.
     read, read_inputs, read_outputs
@@ -62,13 +65,13 @@ class FileSource(RunFiles):
     """
 
     def load(self) -> Ensemble:
-        """Read the runs. Those with NaN or empty cells are left out, and listed in `failures`."""
+        """Read the runs. Those with NaN or empty cells before their end are left out, and listed in `failures`."""
         reader = Reader(self)
         # The tests that tell a grid from a run may overflow or take the logarithm of 0, and then say no.
         with np.errstate(all="ignore"):
             try:
                 with recorded_findings() as of_reading:
-                    ensemble = joined_ensemble(reader.read())
+                    ensemble = joined_ensemble(reader.read(), self.ends)
             except InputError as error:
                 raise self._with_advice(error, reader.form) from None
         with recorded_findings() as of_chosen_runs:
@@ -87,7 +90,7 @@ class FileSource(RunFiles):
         """
 
         def load_with(setting: dict[str, Any]) -> Ensemble:
-            return joined_ensemble(Reader(self._with_setting(setting)).read())
+            return joined_ensemble(Reader(self._with_setting(setting)).read(), self.ends)
 
         settings = list(error.settings) if isinstance(error, ChoiceError) else []
         if self._is_quick_to_read_again():

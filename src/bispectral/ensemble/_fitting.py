@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from bispectral._support.ends import ends_of
 from bispectral._support.grids import has_default_weights, is_log_grid, unmasked_weights
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.surrogate import BispectralSurrogate
@@ -36,6 +37,7 @@ def surrogate_for(surrogate: BispectralSurrogate, ensemble: Ensemble, independen
     return clone(surrogate).set_params(
         grid=ensemble.grid if ensemble.mask is None else ensemble.full_grid,
         mask=ensemble.mask,
+        ends=surrogate.ends if ends_of(ensemble.Y) is None else "own",
         origin=ensemble.labels.origin,
         weights=on_grid_scale(ensemble, surrogate.grid_scale).weights,
         input_names=ensemble.input_names,

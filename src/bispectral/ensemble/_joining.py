@@ -21,6 +21,7 @@ from bispectral._files import (
 )
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_size
+from bispectral._support.ends import ends_early, find_own_ends
 from bispectral._support.errors import InputError
 from bispectral._support.grids import grid_and_weights
 from bispectral._support.labels import Labels
@@ -31,17 +32,20 @@ _LARGE_TABLE = 1e6  # values; a copy of fewer takes under 8 MB, and is quicker t
 _BANDS = 16  # of columns, in which a large table's rows are reordered, so that a sixteenth is copied at a time
 
 
-def joined_ensemble(runs: MatchedRuns) -> Ensemble:
+def joined_ensemble(runs: MatchedRuns, ends: str) -> Ensemble:
     """Return the ensemble, in the order of the inputs. The outputs' values may be overwritten on the way.
 
     A run with no output, or with a gap in its inputs or outputs, is a failure. But the rows of inputs after the last
-    one that has an output count as not yet run. Raise `InputError` if no run is complete.
+    one that has an output count as not yet run. Gaps after a run's own end are sound, as far as the option `ends`
+    allows. Raise `InputError` if no run is complete.
     """
     outputs, inputs = runs.outputs, _without_empty_columns(runs.inputs)
     X, Y = inputs.values, outputs.values
     check_size(len(X), X.shape[1], Y.shape[1])
     names, run_ids, mask = _input_names(inputs), _run_ids(inputs), missing_everywhere(Y)
     grid, weights, labels, grid_note = _grid_and_labels(outputs, mask, runs.weights)
+    is_curve = grid.ndim == 1 and not (labels.points and ends == "auto")  # named columns may be separate outputs
+    has_ended, mask = find_own_ends(Y, mask, ends if is_curve else "shared")
     notes = [*inputs.notes, *outputs.notes, grid_note, runs.matching.note]
     header = runs.inputs.names or ()
     if is_numbering(header) and len(header) == len(names) and header[0] == "0":  # as pandas numbers columns
@@ -62,7 +66,7 @@ def joined_ensemble(runs: MatchedRuns) -> Ensemble:
             f"{listing(run_ids[n_run:], 3)}."
         )
 
-    reasons = _reasons_for_failure(X[:n_run], names, outputs, output_of_run[:n_run], mask)
+    reasons = _reasons_for_failure(X[:n_run], names, outputs, output_of_run[:n_run], mask, has_ended)
     failures = {str(run_ids[row]): reason for row, reason in reasons.items()}
     if len(reasons) == n_run:
         run, reason = next(iter(failures.items()))
@@ -151,16 +155,17 @@ def _grid_and_labels(outputs: RunTable, mask: Array, weights: Array | None) -> t
 
 
 def _reasons_for_failure(
-    X: Array, names: tuple[str, ...], outputs: RunTable, output_of_run: Array, mask: Array
+    X: Array, names: tuple[str, ...], outputs: RunTable, output_of_run: Array, mask: Array, has_ended: Array
 ) -> dict[int, str]:
     """Return, by the row of `X`, why a run cannot be used.
 
     Its output is unreadable or absent, or it has a gap in its inputs, or in its outputs outside the `mask`.
-    `output_of_run` (runs,) is each run's row of `outputs`, or -1 for none.
+    `output_of_run` (runs,) is each run's row of `outputs`, or -1 for none. The gaps of the rows in the mask
+    `has_ended` do not count.
     """
     Y = outputs.values
     n_gaps = np.zeros(len(Y), dtype=int)
-    for output in np.flatnonzero(~np.isfinite(Y @ np.ones(len(mask)))).tolist():  # a sum needs no copy of Y
+    for output in np.flatnonzero(~np.isfinite(Y @ np.ones(len(mask))) & ~has_ended).tolist():  # a sum spares a copy
         n_gaps[output] = len(mask) - np.count_nonzero(np.isfinite(Y[output]) | mask)
     has_all_inputs = np.asarray(np.isfinite(X).all(axis=1))
     is_usable = (output_of_run >= 0) & has_all_inputs & (n_gaps[output_of_run] == 0)
@@ -176,6 +181,8 @@ def _reasons_for_failure(
             reasons[row] = f"NaN, inf or an empty cell in the input {lacking}"
         else:
             reasons[row] = f"NaN, inf or an empty cell in {n_gaps[output]} of its {np.sum(~mask)} outputs"
+            if ends_early(Y[[output]], mask)[0]:
+                reasons[row] += "; if it has merely ended, set source.ends=own"
     return reasons
 
 

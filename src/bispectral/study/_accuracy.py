@@ -14,6 +14,7 @@ import scipy
 from bispectral import analysis
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array
+from bispectral._support.ends import ends_of, held
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
 from bispectral.ensemble import Ensemble
@@ -25,6 +26,7 @@ from bispectral.surrogate import (
     Evidence,
     HeldOut,
     evidence_of,
+    mean_curve,
     outlier_mask,
     q2,
     recipe_of,
@@ -106,15 +108,15 @@ def measure_accuracy(
     if not len(test):
         return Accuracy(learning=learning)
 
-    mean_curve = training.Y.mean(axis=0)
+    training_mean = mean_curve(training.Y)
     predicted = reduced_model_of(model).predict(test.X)
     band = _band_on(test, model, settings.band_level)
     coverage, width = _coverage_and_width(band, test) if band else (math.nan, math.nan)
-    held_out = _as_held_out(test, predicted)
+    held_out = _as_held_out(test, predicted, reduced_model_of(model).ends(test.X))
     accuracy = Accuracy(
         e_rel=relative_error(test.Y, predicted, test.weights),
-        q2=q2(test.Y, predicted, test.weights, mean_curve),
-        e_rel_mean=relative_error(test.Y, mean_curve, test.weights),
+        q2=q2(test.Y, predicted, test.weights, training_mean),
+        e_rel_mean=relative_error(test.Y, training_mean, test.weights),
         band_coverage=coverage,
         band_width=width,
         held_out=held_out,
@@ -158,28 +160,31 @@ def _band_on(test: Ensemble, model: BispectralSurrogate, level: float) -> tuple[
 def _coverage_and_width(band: tuple[Array, Array], test: Ensemble) -> tuple[float, float]:
     """Return the share of the test curves wholly inside the band, and its mean width over their root mean square."""
     lower, upper = band
-    coverage = float(((lower <= test.Y) & (upper >= test.Y)).all(axis=1).mean())
-    root_mean_square = np.sqrt(np.average((test.Y**2).mean(axis=0), weights=test.weights))
+    coverage = float((((lower <= test.Y) & (upper >= test.Y)) | np.isnan(test.Y)).all(axis=1).mean())
+    root_mean_square = np.sqrt(np.average((np.nan_to_num(test.Y) ** 2).mean(axis=0), weights=test.weights))
     if not root_mean_square:
         return coverage, math.nan
-    return coverage, float(np.average((upper - lower).mean(axis=0), weights=test.weights) / root_mean_square)
+    return coverage, float(
+        np.average(np.nan_to_num(upper - lower).mean(axis=0), weights=test.weights) / root_mean_square
+    )
 
 
 def _band_is_too_tall(band: tuple[Array, Array], training: Ensemble, test: Ensemble) -> bool:
     """True if the median run's band is somewhere clearly taller than the range of all the runs, and so says little."""
     lower, upper = band
-    whole_range = max(training.Y.max(), test.Y.max()) - min(training.Y.min(), test.Y.min())
-    return bool(np.median((upper - lower).max(axis=1)) > _MAX_BAND_HEIGHT * whole_range)
+    whole_range = max(np.nanmax(training.Y), np.nanmax(test.Y)) - min(np.nanmin(training.Y), np.nanmin(test.Y))
+    return bool(np.median(np.nanmax(upper - lower, axis=1)) > _MAX_BAND_HEIGHT * whole_range)
 
 
-def _as_held_out(test: Ensemble, predicted: Array) -> HeldOut:
+def _as_held_out(test: Ensemble, predicted: Array, predicted_ends: Array | None) -> HeldOut:
     """Return the test runs and their predictions as a single fold.
 
     Runs that this package drew (`test.design`) are independent. In other runs, the groups are found from the inputs.
     """
     rows = np.arange(len(test))
     groups = rows if test.design else structure_of(test.X).group
-    return HeldOut(rows, test.X, test.Y, predicted, groups, np.zeros_like(rows), test.weights)
+    folds = np.zeros_like(rows)
+    return HeldOut(rows, test.X, held(test.Y), predicted, groups, folds, test.weights, ends_of(test.Y), predicted_ends)
 
 
 def _score_finding(test_q2: float, test: HeldOut, run_ids: Array, evidence: Evidence, relative: bool) -> Finding | None:

@@ -8,6 +8,7 @@ half. An observable is a number read off each curve, such as its peak.
 import math
 import re
 
+from bispectral._support.ends import held
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import ObservableStatistics
 from bispectral.surrogate import BispectralSurrogate, evidence_of, recipe_of, spans_decades
@@ -63,7 +64,7 @@ def error_factor(study: StudyResult) -> float:
     It is NaN unless the output spans decades or is fitted on the log scale, and with neither kind of check.
     """
     held_out = study._accuracy.held_out or evidence_of(study.model).held_out
-    if held_out and (recipe_of(study.model).is_relative or spans_decades(study.training.Y)):
+    if held_out and (recipe_of(study.model).is_relative or spans_decades(held(study.training.Y))):
         return held_out.error_factor
     return math.nan
 

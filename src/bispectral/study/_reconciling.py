@@ -13,8 +13,10 @@ import numpy as np
 from sklearn.base import clone
 
 from bispectral._inputs import group_columns
+from bispectral._support.ends import ends_of
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
+from bispectral.analysis import END
 from bispectral.ensemble import Ensemble, on_grid_scale
 from bispectral.study._settings import AnalysisSettings, is_default_observable
 from bispectral.surrogate import BispectralSurrogate, declared_laws
@@ -27,8 +29,8 @@ def reconcile(
 
     Titles in the settings become the ensemble's names. Categories are renumbered by the levels that their laws declare,
     which may be more than the runs have. If the outputs are unlike quantities (`ensemble.scaled`), the default
-    observables are dropped. The grid is weighed on the surrogate's `grid_scale`. Raise `InputError` for a bad group of
-    inputs, or for levels that a law lacks.
+    observables are dropped. Runs with their own ends get the observable "end". The grid is weighed on the surrogate's
+    `grid_scale`. Raise `InputError` for a bad group of inputs, or for levels that a law lacks.
     """
     ensemble = on_grid_scale(ensemble, surrogate.grid_scale)
     if ensemble.labels.inputs:
@@ -42,6 +44,8 @@ def reconcile(
     group_columns(analysis.groups, ensemble.input_names)  # refuses a bad group before the fit
     if ensemble.scaled:  # a peak or an average over unlike columns means nothing
         analysis = _without_default_observables(analysis)
+    if ends_of(ensemble.Y) is not None:
+        analysis = replace(analysis, observables={END: END} | analysis._observables)
     for column, law in enumerate(declared_laws(surrogate.laws, ensemble.input_names)):
         if law and law._words:  # a declared law whose levels are words
             ensemble = _with_levels(ensemble, column, law._words)

@@ -72,7 +72,7 @@ class AnalysisSettings:
             raise InputError("observables must have different names; rename one of the functions.")
         for name, threshold in self.thresholds.items():
             check_number(f"thresholds for {name}", threshold)
-            if name not in self._observables:
+            if name not in self._observables and name != "end":  # a study adds "end" if the runs have their own
                 raise InputError(
                     f"thresholds names {name}, which is not among analysis.observables; add that built-in or function "
                     "there. If the output is one number, its observable is peak, as in thresholds={peak: 1.5}."
@@ -90,11 +90,13 @@ class AnalysisSettings:
 
         This is not part of `__post_init__`, since it needs a slow import.
         """
-        from bispectral.analysis import BUILT_IN
+        from bispectral.analysis import BUILT_IN_NAMES
 
         for observable in self._observables.values():
             if not callable(observable):
-                check_choice("Each of analysis.observables", observable, [*BUILT_IN, "a function (module:function)"])
+                check_choice(
+                    "Each of analysis.observables", observable, [*BUILT_IN_NAMES, "a function (module:function)"]
+                )
 
 
 def _name_of(observable: Any) -> str:

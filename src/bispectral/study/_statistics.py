@@ -15,6 +15,7 @@ import numpy as np
 
 from bispectral import analysis
 from bispectral._support.arrays import Array, varies
+from bispectral._support.ends import held
 from bispectral._support.errors import BispectralWarning
 from bispectral._support.findings import Finding, warn
 from bispectral._support.progress import report_step
@@ -198,7 +199,7 @@ def _informative_values(
     An onset needs curves on a line whose peaks are all positive. An observable that never varies, such as the onset of
     a profile that starts at its peak, tells nothing, and is kept only if it has a threshold.
     """
-    has_onset = _is_line(ensemble.grid) and ensemble.Y.max(axis=1).min() > 0
+    has_onset = _is_line(ensemble.grid) and held(ensemble.Y).max(axis=1).min() > 0
     defined = {name: observable for name, observable in observables.items() if has_onset or observable != "onset"}
     columns = analysis.observe(defined, ensemble.Y, ensemble.grid, ensemble.weights).T
     return {
@@ -260,7 +261,8 @@ def representative_points(ensemble: Ensemble, count: int) -> Array:
 
     So the points lie closest together where the output varies most. Each is in the middle of its step.
     """
-    spread = np.cumsum(ensemble.Y[:_RUNS_FOR_SPREAD].std(axis=0) * ensemble.weights)
+    Y = ensemble.Y[:_RUNS_FOR_SPREAD]
+    spread = np.cumsum(held(Y).std(axis=0) * ensemble.weights * ~np.isnan(Y).all(axis=0))
     return np.unique(np.searchsorted(spread, spread[-1] * (np.arange(count) + 0.5) / count))
 
 

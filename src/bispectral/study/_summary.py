@@ -12,7 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from bispectral._files import dates_after
 from bispectral._inputs import FACTORIAL, ONE_AT_A_TIME, SCATTERED
+from bispectral._support.ends import ends_of, to_coordinates
 from bispectral._support.grids import has_default_weights
 from bispectral._support.text import format_with_interval, listing
 from bispectral.study._influence import groups_and_interaction, influence_of, ranking, with_input_titles
@@ -201,7 +203,7 @@ def results(study: StudyResult) -> list[str]:
 
 
 def outline(study: StudyResult) -> list[str]:
-    """Return the lines on what was fitted, on a grid that counts by decade, on the failed runs, and on the protocol."""
+    """Return the lines on what was fitted, on how the grid and own ends count, on failed runs, and on the protocol."""
     model, ensemble = study.model, study.ensemble
     description = model.description_
     if selected := selected_degree_and_tau(model):
@@ -215,6 +217,15 @@ def outline(study: StudyResult) -> list[str]:
         lines.append(
             "Each decade of the grid counts alike in errors, indices and averages; "
             "source.grid_scale=linear weighs by length instead."
+        )
+    if (ends := ends_of(ensemble.Y)) is not None:
+        first, last = to_coordinates(np.array([ends.min(), ends.max()]), ensemble.grid)
+        span = " to ".join(
+            dates_after(model.origin, np.array([first, last])) if model.origin else (f"{first:.4g}", f"{last:.4g}")
+        )
+        lines.append(
+            f"The runs have their own ends, from {span}, and predictions are NaN past theirs. Errors count up to a "
+            "run's end. In moments and indices, a run that has ended keeps its last value."
         )
     if ensemble.failures:
         lines.append(

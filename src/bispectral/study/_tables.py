@@ -8,8 +8,11 @@ are the limits of a 95% interval, and those that end in _error are half-widths o
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from bispectral._files import dates_after
 from bispectral._support.arrays import Array
+from bispectral._support.ends import ends_of, held
 from bispectral.analysis import Moments, SobolIndices
 from bispectral.ensemble import Ensemble
 from bispectral.study._result import StudyResult
@@ -103,14 +106,17 @@ def _statistics_tables(study: StudyResult, statistics: Statistics) -> dict[str, 
 
 def _moments_table(moments: Moments, ensemble: Ensemble, q2_along: Array) -> Table:
     """Return a row for each grid point, with the surrogate's moments and their limits, those of the runs, and Q2."""
+    Y = held(ensemble.Y)
+    share_alive = {} if ends_of(ensemble.Y) is None else {"share_alive": (~np.isnan(ensemble.Y)).mean(axis=0)}
     return _from_columns(
         **_grid_columns(ensemble.grid),
         mean=moments.mean,
         std=moments.std,
-        mean_of_runs=ensemble.Y.mean(axis=0),
-        std_of_runs=ensemble.Y.std(axis=0, ddof=1),
+        mean_of_runs=Y.mean(axis=0),
+        std_of_runs=Y.std(axis=0, ddof=1),
         q2_cv=q2_along,
         **_limit_columns(mean=moments.mean_interval, std=moments.std_interval),
+        **share_alive,
     )
 
 

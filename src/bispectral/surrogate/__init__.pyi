@@ -16,7 +16,7 @@ from .training import Auto as Auto
 
 # isort: split
 # For the other packages.
-from ._arguments import without_masked as without_masked
+from ._arguments import checked_outputs as checked_outputs
 from ._domain import declared_laws as declared_laws
 from ._estimator import BispectralSurrogate as BispectralSurrogate, load as load
 from ._interface import (
@@ -56,6 +56,8 @@ from .validation import (
     MIN_USABLE_Q2 as MIN_USABLE_Q2,
     USELESS_Q2 as USELESS_Q2,
     HeldOut as HeldOut,
+    differences as differences,
+    mean_curve as mean_curve,
     q2 as q2,
     relative_error as relative_error,
     shuffled_rows as shuffled_rows,

@@ -18,6 +18,7 @@ from bispectral._files import coded_failures, missing_everywhere
 from bispectral._inputs import rows_among
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS, check_size, finite_array
+from bispectral._support.ends import cut, ends_early, ends_of, find_own_ends, held
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
 from bispectral._support.grids import grid_and_weights
@@ -34,7 +35,8 @@ class FitArguments:
     Attributes
     ----------
     X, Y, ids
-        The inputs (runs, inputs), the outputs (runs, unmasked points) and the ids of the runs to fit.
+        The inputs (runs, inputs), the outputs (runs, unmasked points) and the ids of the runs to fit. An output is
+        NaN past its own end.
     names, levels
         The inputs' names, and the words of the categorical ones.
     mask : (points,)
@@ -89,10 +91,10 @@ def check_fit_arguments(
     names = _input_names(X, model.input_names)
     levels = _category_levels(X, names, levels or {}, model.laws)
     output_columns = getattr(y, "columns", None)
-    y, mask = without_masked(y, model.mask)
+    y, mask, ends = _split_outputs(y, model)
     X = words_to_numbers(X, names, levels)
     X, y = model._validated(X, y, multi_output=True, y_numeric=True, ensure_min_samples=2)
-    Y: Array = np.asarray(y, dtype=float).reshape(len(X), -1)
+    Y = cut(np.asarray(y, dtype=float).reshape(len(X), -1), ends)
     if len(names) != X.shape[1] or len(set(names)) != len(names):
         raise InputError(f"input_names must be {X.shape[1]} different names, one an input; got {listing(names)}.")
     check_size(len(X), X.shape[1], Y.shape[1])
@@ -108,7 +110,7 @@ def check_fit_arguments(
 
     def as_outputs(argument: str, table: Any) -> Array:
         """Return another table of outputs in the form of `Y`."""
-        return array_like(Y, argument, without_masked(_in_column_order(table, output_columns), mask)[0])
+        return checked_outputs(argument, _in_column_order(table, output_columns), mask, Y.shape[1], ends is not None)
 
     if screen_on:
         screen_on = (as_inputs("screen_on", screen_on[0]), as_outputs("screen_on", screen_on[1]))
@@ -126,7 +128,7 @@ def check_fit_arguments(
 
 def _without_coded_failures(arguments: FitArguments) -> FitArguments:
     """Move the runs whose output holds a failure code or a fill value to the `failed` ones, with a finding."""
-    reasons = coded_failures(arguments.Y)
+    reasons = coded_failures(held(arguments.Y))
     rows = list(reasons)
     arguments = replace(arguments, failed=np.vstack([arguments.failed, arguments.X[rows]]))
     if not rows:
@@ -267,7 +269,46 @@ def words_to_numbers(X: Any, names: Sequence[str], levels: Levels) -> Any:
     return X
 
 
-# Masked grid points.
+# Masked grid points, and runs with their own ends.
+
+
+def _split_outputs(y: Any, model: Any) -> tuple[Any, Array | None, Array | None]:
+    """Return the outputs without their masked points and held past their own ends; the mask; and the ends.
+
+    The mask and the ends are None if there are none. Raise `InputError` for runs that end early, but may not.
+    """
+    Y, mask = without_masked(y, model.mask)
+    is_table = isinstance(Y, np.ndarray) and Y.ndim == 2 and Y.dtype.kind == "f" and Y.size > 0
+    is_line = model.grid is None or np.ndim(np.squeeze(model.grid)) == 1
+    if not (is_table and is_line and np.isnan(Y[:, -1]).any()):
+        return Y, mask, None
+    has_ended, _ = find_own_ends(Y, np.isnan(Y).all(axis=0), model.ends)
+    if model.ends == "own":
+        has_ended = ends_early(Y)
+    has_gaps = np.isnan(Y).any(axis=1) & ~has_ended
+    if has_gaps.any():
+        raise InputError(
+            f"y holds NaN in {has_gaps.sum()} of its {len(Y)} runs, the first in row {has_gaps.argmax()}. Leave those "
+            'runs out. If they have merely ended, and are NaN only from there on, set ends="own".'
+        )
+    if mask is not None and model.mask is None:
+        all_points, _ = without_masked(y, np.zeros_like(mask))
+        Y, mask = without_masked(y, find_own_ends(all_points, mask, "own")[1])
+    return held(Y), mask, ends_of(Y)
+
+
+def checked_outputs(argument: str, table: Any, mask: Array | None, points: int, may_end: bool) -> Array:
+    """Return further outputs as an array (runs, unmasked `points`). Errors name the `argument`.
+
+    They must be finite; or if the runs `may_end`, up to their own ends.
+    """
+    reference = np.empty((0, points))
+    Y, _ = without_masked(table, np.zeros(points, dtype=bool) if mask is None and may_end else mask)
+    if not (may_end and isinstance(Y, np.ndarray) and Y.ndim == 2 and Y.dtype.kind == "f"):
+        return array_like(reference, argument, Y)
+    has_ended = ends_early(Y)
+    array_like(reference, argument, np.where(np.isnan(Y) & has_ended[:, None], 0, Y))  # only to check the rest
+    return Y
 
 
 def without_masked(y: Any, given: Any) -> tuple[Any, Array | None]:

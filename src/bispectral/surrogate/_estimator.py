@@ -22,6 +22,7 @@ from bispectral._files import dates_after
 from bispectral._inputs import Law, Structure, rank_correlation, rows_among, structure_of
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS
+from bispectral._support.ends import cut, ends_of, held
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, sentences, warn
 from bispectral._support.grids import is_log_grid
@@ -30,11 +31,10 @@ from bispectral.surrogate import _format
 from bispectral.surrogate._arguments import (
     FitArguments,
     Levels,
-    array_like,
     check_fit_arguments,
+    checked_outputs,
     chosen_mask,
     grids_and_weights,
-    without_masked,
     words_to_numbers,
 )
 from bispectral.surrogate._domain import Domain, check_categories
@@ -74,6 +74,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     mask : (points,), optional
         True at the points that no run has. By default, those that are NaN or a fill value in every run. They are left
         out of the fit and its analysis, and are NaN in predictions. Outputs and weights may come with or without them.
+    ends : "auto", "own" or "shared", default "auto"
+        With "own", a run may end in NaN. Its end is then predicted too, and predictions are NaN past it. With "shared",
+        NaN is refused. "auto" means "own" if more than a fifth of the runs end early, at different places.
     regression : str or object, default "l1_chaos"
         How the scores are fitted. "l1_chaos" is the paper's polynomial chaos under an L1 bound. "adaptive_chaos" grows
         a sparse basis for each mode. "gaussian_process" suits dependent inputs, rough responses and few runs. "auto"
@@ -148,6 +151,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         grid_scale: str = "auto",
         origin: str | None = None,
         mask: Any = None,
+        ends: str = "auto",
         regression: Any = "l1_chaos",
         screening: str | Screening = "linear",
         modes: int | None = None,
@@ -168,6 +172,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         self.grid_scale = grid_scale
         self.origin = origin
         self.mask = mask
+        self.ends = ends
         self.regression = regression
         self.screening = screening
         self.modes = modes
@@ -273,9 +278,12 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         domain, law_findings = self._infer_domain(arguments, structure, without_chosen=is_chosen is not None)
         if isinstance(self.features, FieldFeatures):
             recipe = replace(recipe, features=clone(self.features).fit(X)._projection)
+        ends = ends_of(arguments.Y)
+        if ends is None and self.ends == "own" and grid.ndim == 1 and len(grid) > 1:  # test runs may yet be short
+            ends = np.full(len(X), len(grid) - 1.0)
         runs = TrainingSet(
             X=X,
-            Y=without_rounding(arguments.Y),
+            Y=without_rounding(held(arguments.Y)),
             grid=grid,
             weights=weights,
             laws=domain.laws,
@@ -284,6 +292,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             screen_on=arguments.screen_on,
             reduce_on=arguments.reduce_on,
             chosen=is_chosen,
+            ends=ends,
         )
         state = train(recipe, auto, runs, domain, self.validation_folds, arguments.ids)
         state = with_doubts_of_the_laws(
@@ -334,15 +343,15 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         Returns
         -------
         (runs, points), or (runs,) if `y` had that shape
-            The curves on `full_grid_`, with NaN at any masked points.
+            The curves on `full_grid_`, with NaN at any masked points, and past a run's own end.
 
         Warns
         -----
         BispectralWarning
             If an input that matters lies well beyond the training range, or between the levels of a discrete law.
         """
-        _, predicted = self._check_and_predict(X)
-        return self._in_output_shape(predicted)
+        X, predicted = self._check_and_predict(X)
+        return self._in_output_shape(cut(predicted, self._trained.fit.ends(X)))
 
     def predict_band(self, X: Any, level: float = 0.9) -> tuple[Array, Array]:
         """Predict a band that holds the whole true curve with probability `level`.
@@ -350,6 +359,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         The band is conformal: it is calibrated on the residuals of cross-validation. The probability is over new inputs
         drawn like the training inputs, and is no promise at each given input. The band widens away from the runs.
         Round a jump that moves it is wide along the grid, and if replicates differ it holds a new replicate.
+        If runs have their own ends, it goes on past the predicted end for as long as the run may last.
 
         Parameters
         ----------
@@ -379,13 +389,17 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             raise InputError("This surrogate has no band; fit it with validation_folds of 2 or more.")
         lower, upper = band.edges(X, predicted, level)
         bounds = self._trained.fit.bounds or (-np.inf, np.inf)
-        return np.clip(lower, *bounds), np.clip(upper, *bounds)
+        ends = self._trained.fit.ends(X)
+        if ends is not None:
+            ends = band.latest_ends(X, ends)
+        return cut(np.clip(lower, *bounds), ends), cut(np.clip(upper, *bounds), ends)
 
     def score(self, X: Any, y: Any, sample_weight: None = None) -> float:
         """Return Q2 on test runs: the share of their curves' variance that the surrogate explains.
 
         Q2 is 1 - sum |y - prediction|^2 / sum |y - mean of y|^2, summed over the runs, in the norm of `weights_`. It is
         1 for exact predictions, 0 for predictions as good as the mean curve, and NaN if the curves do not vary.
+        A run counts up to its own end. If its prediction ends sooner, that is held at its last value.
 
         Parameters
         ----------
@@ -399,8 +413,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         if sample_weight is not None:
             raise InputError("Runs cannot be weighted; leave sample_weight out.")
         _, predicted = self._check_and_predict(X)
-        unmasked, _ = without_masked(y, self.mask_)
-        return q2(array_like(predicted, "y", unmasked), predicted, self.weights_)
+        true = checked_outputs("y", y, self.mask_, len(self.grid_), may_end=bool(self._trained.recipe.ending))
+        return q2(true, predicted, self.weights_)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted surrogate to one `.npz` file of plain arrays and JSON, for `bispectral.load`.

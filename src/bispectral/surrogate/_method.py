@@ -11,6 +11,7 @@ on.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from bispectral.surrogate.output import (
     Alignment,
     Encoding,
     EncodingMaker,
+    Ending,
     Logarithm,
     Reduction,
     Registration,
@@ -73,7 +75,7 @@ def screen(recipe: Recipe, runs: TrainingSet, output: Reduction, intervals: bool
 
     If the recipe drops no inputs, all that vary are kept. With `intervals`, the indices are bootstrapped.
     """
-    X, Y = runs.screen_on or (runs.X, runs.Y)
+    X, Y = runs.screen_on or (runs.X, runs.curves)
     seed = recipe.seed if intervals else None  # None skips the bootstrap
     key = ("screening", _expansion_key(recipe), repr(recipe.screening), seed)
     screening = runs.cached(key, lambda: recipe.screening._screen(X, runs.laws, output.coordinates(Y), seed))
@@ -120,7 +122,7 @@ def _compute_mode_data(
         importance = screening._importance
         laws = tuple(runs.laws[j] for j in kept)
     expansion = output.expansion
-    curves = output.encode(runs.Y)
+    curves = output.encode(runs.curves)
     scores = expansion.scores(curves)
     # What the kept modes miss of each curve, by Pythagoras. Rounding can take it below zero, so it is clipped below.
     truncation_errors = squared_norms(curves - expansion.mean, expansion.weights) - scores**2 @ expansion.eigenvalues
@@ -156,22 +158,30 @@ def _expansion_key(recipe: Recipe) -> tuple[object, ...]:
 
 
 def encoding_of(recipe: Recipe, runs: TrainingSet) -> Encoding | None:
-    """Return the encoding that the recipe asks for, made for these runs: first their scale, and then their timing."""
+    """Return the encoding that the recipe asks for, made for these runs: of their ends, scale and timing."""
     positions = np.log(runs.grid) if recipe.log_grid else runs.grid
+    # A curve of fixed length may be shorter than the grid, and has one weight for each of its points.
     makers: list[EncodingMaker] = []
     if recipe.is_relative or recipe.logarithm:
         makers.append(lambda curves, weights: Logarithm.of(curves, weights, recipe.is_relative))
     if recipe.warp_terms:
-        makers.append(lambda curves, weights: Registration.of(curves, positions, weights, recipe.warp_terms))
+        terms = recipe.warp_terms
+        makers.append(lambda curves, weights: Registration.of(curves, positions[: len(weights)], weights, terms))
     elif recipe.align:
-        makers.append(lambda curves, weights: Alignment.of(curves, positions, weights))
-    return runs.cached(("encoding", recipe.encodings), lambda: compose(makers, runs.Y, runs.weights))
+        makers.append(lambda curves, weights: Alignment.of(curves, positions[: len(weights)], weights))
+
+    def make() -> Encoding | None:
+        if recipe.ending:
+            return Ending.of(runs.curves, positions, runs.weights, recipe.ending, partial(compose, makers))
+        return compose(makers, runs.Y, runs.weights)
+
+    return runs.cached(("encoding", recipe.encodings), make)
 
 
 def _expand_output(recipe: Recipe, runs: TrainingSet) -> Reduction:
     """Return the uncut expansion of the curves, or of their codes if the recipe has an encoding."""
     transform = encoding_of(recipe, runs)
-    curves = runs.Y if runs.reduce_on is None else runs.reduce_on
+    curves = runs.curves if runs.reduce_on is None else runs.reduce_on
     weights = runs.weights
     if transform:
         curves = transform.encode(curves)

@@ -14,7 +14,7 @@ import numpy as np
 from bispectral._support.arrays import Array
 from bispectral._support.threads import parallel_map
 from bispectral.surrogate._format import Stored
-from bispectral.surrogate.output import Encoding, OutputExpansion
+from bispectral.surrogate.output import Encoding, Ending, OutputExpansion
 from bispectral.surrogate.regression import ChaosExpansion, FieldProjection, Predictor
 
 # Inputs are evaluated in blocks of at most so many runs, so that the working memory does not grow with the runs.
@@ -113,7 +113,10 @@ class ReducedModel(Stored, stored_as="Fit"):
         return np.clip(curves, *self.bounds, out=curves) if self.bounds else curves
 
     def predict(self, X: Array) -> Array:
-        """Return the curves (runs, points) at the inputs `X` (runs, all inputs), which are not checked."""
+        """Return the curves (runs, points) at the inputs `X` (runs, all inputs), which are not checked.
+
+        Past its own end, a curve is held at its last value.
+        """
         return self.curves(self.scores(X)) if self.is_linear else self._in_blocks(self._predict_block, X)
 
     def _predict_block(self, X: Array) -> Array:
@@ -131,6 +134,19 @@ class ReducedModel(Stored, stored_as="Fit"):
         for weighted_difference in others:
             average += weighted_difference
         return average
+
+    def ends(self, X: Array) -> Array | None:
+        """Return the ends (runs,) of the curves at `X` in steps of the grid, or None if the runs had no own ends."""
+        if not isinstance(self.alignment, Ending):
+            return None
+        members = self.members
+        ends = []
+        for member in members:
+            assert isinstance(member.alignment, Ending)
+            log_lengths = member.expansion.mean[-1] + member.scores(X) @ member.expansion.shapes[:, -1]
+            ends.append(member.alignment.ends(log_lengths))
+        # As differences, so that an end on which all members agree, such as the last point, stays exact.
+        return ends[0] + np.array([member.share for member in members]) @ (np.array(ends) - ends[0])
 
     def project(self, curves: Array) -> Array:
         """Return the `curves` (runs, points) as the kept modes hold them: what a perfect regression would predict."""

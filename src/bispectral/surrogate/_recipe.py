@@ -14,6 +14,7 @@ import numpy as np
 
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
+from bispectral._support.ends import cut
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output import describe_warp
 from bispectral.surrogate.regression import FieldProjection, Regression
@@ -48,6 +49,8 @@ class TrainingSet:
         (Inputs, outputs) to screen on, and curves to take the modes from, in place of `X` and `Y`, as the paper does.
     chosen : (runs,)
         True for the runs that a sequential design chose. They are no sample of the laws, so every fold trains on them.
+    ends : (runs,)
+        The runs' own ends in steps of the grid, past which `Y` is held at its last value; or None.
     """
 
     X: Array
@@ -60,7 +63,13 @@ class TrainingSet:
     screen_on: tuple[Array, Array] | None = None
     reduce_on: Array | None = None
     chosen: Array | None = None
+    ends: Array | None = None
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @property
+    def curves(self) -> Array:
+        """The outputs as an encoding takes them: with NaN past any own ends."""
+        return cut(self.Y, self.ends)
 
     @property
     def is_small(self) -> bool:
@@ -95,9 +104,9 @@ class TrainingSet:
 
     def take(self, rows: Array | slice) -> "TrainingSet":
         """Return a set of these rows alone, without `screen_on`, `reduce_on`, the `chosen` mask or the cache."""
-        return TrainingSet(
-            self.X[rows], self.Y[rows], self.grid, self.weights, self.laws, self.groups[rows], self.copies[rows]
-        )
+        ends = None if self.ends is None else self.ends[rows]
+        X, Y, groups, copies = self.X[rows], self.Y[rows], self.groups[rows], self.copies[rows]
+        return TrainingSet(X, Y, self.grid, self.weights, self.laws, groups, copies, ends=ends)
 
     def averaged(self) -> "TrainingSet":
         """Return one run for each set of replicates, with their mean output.
@@ -113,7 +122,8 @@ class TrainingSet:
         _, first_rows, copy = np.unique(self.copies, return_index=True, return_inverse=True)
         means = self.Y[first_rows]
         np.add.at(means, copy, (self.Y - means[copy]) / np.bincount(copy)[copy, None])
-        return replace(self.take(first_rows), Y=means, screen_on=self.screen_on, reduce_on=self.reduce_on)
+        ends = None if self.ends is None else np.bincount(copy, self.ends) / np.bincount(copy)
+        return replace(self.take(first_rows), Y=means, ends=ends, screen_on=self.screen_on, reduce_on=self.reduce_on)
 
     @property
     def noise_share(self) -> float:
@@ -161,6 +171,8 @@ class Recipe(Stored):
         True if features are taken to move along the logarithm of the grid.
     warp_terms
         The number of terms in the warp by which each curve is registered before the expansion; zero for none.
+    ending
+        How runs with their own ends are brought to one length: "stretched" or "continued". Empty for a shared end.
     share, partners
         With `partners`, the fit is a weighted average of their fits and this recipe's. Each has its `share` as weight.
     """
@@ -182,6 +194,7 @@ class Recipe(Stored):
     output_scale: str = "auto"
     log_grid: bool = False
     warp_terms: int = 0
+    ending: str = ""
 
     @classmethod
     def average(cls, recipes: Sequence["Recipe"], shares: Iterable[float]) -> "Recipe":
@@ -206,7 +219,7 @@ class Recipe(Stored):
     @property
     def encodings(self) -> tuple[object, ...]:
         """The settings that say how the curves are encoded before they are expanded."""
-        return self.is_relative, self.logarithm, self.align, self.warp_terms, self.log_grid
+        return self.is_relative, self.logarithm, self.align, self.warp_terms, self.log_grid, self.ending
 
     @property
     def drops_inputs(self) -> bool:
@@ -225,6 +238,8 @@ class Recipe(Stored):
         else:
             inputs = "all inputs"
         phrases = [self.regression.name, inputs, *self.regression._options()]
+        if self.ending:
+            phrases.append(f"runs {self.ending} to one length")
         if self.align:
             phrases.append("aligned")
         if self.warp_terms:

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn.utils import check_random_state
 
 from bispectral._support.checks import check_choice, check_number
+from bispectral._support.ends import ENDS
 from bispectral._support.errors import InputError
 from bispectral._support.grids import SCALES
 from bispectral.surrogate._recipe import Recipe
@@ -47,6 +48,7 @@ def check_settings(model: Any) -> tuple[Recipe, Auto | None]:
         check_number("validation_folds", model.validation_folds, at_least=2, whole=True)
     check_choice("output_scale", model.output_scale, SCALES)
     check_choice("grid_scale", model.grid_scale, SCALES)
+    check_choice("ends", model.ends, ENDS)
     seed = _checked_seed(model.random_state)
     if not isinstance(model.features, FieldFeatures | FieldProjection | None):
         raise InputError(f"features must be a FieldFeatures or None; got {model.features!r}.")

@@ -15,6 +15,7 @@ import numpy as np
 
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array
+from bispectral._support.ends import ends_of, held
 from bispectral._support.findings import Finding
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._format import Stored
@@ -120,7 +121,8 @@ class SurrogateState(Stored, stored_as="Trained"):
     mask, full_grid
         The grid with its masked points, and a mask that is True at those. Both are None if no point is masked.
     chosen
-        The inputs, outputs and held-out predictions of runs that a sequential design chose, or None.
+        The inputs, outputs and held-out predictions of runs that a sequential design chose, or None. The outputs are
+        NaN past any own ends.
     others
         The runs that failed or were not fitted.
     about
@@ -159,7 +161,7 @@ class SurrogateState(Stored, stored_as="Trained"):
         Only a cross-validated fit keeps any.
         """
         assert self.held_out is not None
-        X, Y, groups = self.held_out.X, self.held_out.Y, self.held_out.groups
+        X, Y, groups = self.held_out.X, self.held_out.curves, self.held_out.groups
         is_chosen = None
         if self.chosen:
             chosen_X, chosen_Y, _ = self.chosen
@@ -169,7 +171,8 @@ class SurrogateState(Stored, stored_as="Trained"):
             X = np.vstack([X, chosen_X])
             Y = np.vstack([Y, chosen_Y])
         copies = structure_of(X).copy
-        return TrainingSet(X, Y, self.grid, self.weights, self.domain.laws, groups, copies, chosen=is_chosen)
+        laws = self.domain.laws
+        return TrainingSet(X, held(Y), self.grid, self.weights, laws, groups, copies, chosen=is_chosen, ends=ends_of(Y))
 
 
 @dataclass(frozen=True)

@@ -216,7 +216,9 @@ class Reader:
         def read_curve(k: int) -> Curve:
             return self._curve_of_run(loaders[matched[k]]())
 
-        outputs = stack_curves(path, [path / name for name in matched], read_curve, self._given_grid(), source.points)
+        outputs = stack_curves(
+            path, [path / name for name in matched], read_curve, self._given_grid(), source.points, source.ends
+        )
         if unmatched:
             outputs = replace(outputs, notes=(*outputs.notes, f"Left out, with no inputs: {listing(unmatched)}."))
         matching = replace(matching, rows=[row for row in matching.rows if row is not None])

@@ -23,6 +23,7 @@ class Request:
     grid_column: str | None = None
     value_column: str | None = None
     run_axis: str | None = None
+    ends: str = "auto"
 
 
 class SeveralQuantitiesError(ChoiceError):

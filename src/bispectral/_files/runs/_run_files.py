@@ -11,6 +11,7 @@ from typing import Any
 
 from bispectral._files._options import ReadOptions
 from bispectral._support.checks import MAX_POINTS, check_choice, check_number
+from bispectral._support.ends import ENDS
 from bispectral._support.errors import InputError
 
 
@@ -40,12 +41,14 @@ class RunFiles:
     grid_column: str | None = None
     value_column: str | None = None
     points: int | None = None
+    ends: str = "auto"
     chosen: list[str] | None = None
     read: ReadOptions = field(default_factory=ReadOptions)
     read_inputs: ReadOptions = field(default_factory=ReadOptions)
     read_outputs: ReadOptions = field(default_factory=ReadOptions)
 
     def __post_init__(self) -> None:
+        check_choice("ends", self.ends, ENDS)
         for name, choices in (
             ("inputs_by", ("row", "column")),
             ("outputs_by", ("row", "column")),

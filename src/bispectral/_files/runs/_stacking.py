@@ -18,41 +18,45 @@ from bispectral._files.runs._run_table import RunTable
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_size
 from bispectral._support.errors import InputError
-from bispectral._support.grids import common_grid, resample
+from bispectral._support.resampling import common_grid, grid_to_the_last_end, have_own_ends, resample
 from bispectral._support.text import listing
 
 
 def stack_curves(
-    path: Path, names: Sequence[object], read: Callable[[int], Curve], grid: Array | None, points: int | None
+    path: Path, names: Sequence[object], read: Callable[[int], Curve], grid: Array | None, points: int | None, ends: str
 ) -> RunTable:
     """Return the curves `read(0)`, `read(1)`, ... as a table. Errors call the runs by their `names`.
 
     Curves on a line are interpolated to `grid`, to `points` even steps, or else to a grid that suits them all. A run
     that cannot be read, or does not fit the others, is a row of NaN with an entry in `read_errors`. If most runs cannot
-    be read, the first one's error is raised.
+    be read, the first one's error is raised. `ends` is the option of `FileSource`; a run is NaN past its own end.
     """
     curves, read_errors = _read_all(len(names), read)
     alike = _largest_group(list(curves.values()))
     typical = sorted(alike, key=lambda curve: len(curve.values))[len(alike) // 2]
     notes = []
     is_mesh = typical.grid is not None and typical.grid.values.ndim > 1
+    own_grids = [curve.grid.values for curve in alike if curve.grid]
+    may_end = have_own_ends(own_grids, ends, grid) if own_grids else ends == "own"
     if typical.grid is None or is_mesh or (grid is not None and grid.ndim > 1):  # nothing can be interpolated
         if points is not None:
             raise InputError("The option points needs files with a grid; set the option grid_column.")
         grid = typical.grid.values if typical.grid and is_mesh else None
     elif grid is None:
-        grid, note = common_grid([curve.grid.values for curve in alike if curve.grid], points)
+        grid, note = grid_to_the_last_end(own_grids, points) if may_end else common_grid(own_grids, points)
         notes.append(note)
     else:
         notes.append("Each run is interpolated linearly to the given grid.")
 
-    size = Counter(len(curve.values) for curve in alike).most_common(1)[0][0] if grid is None else len(grid)
+    lengths = Counter(len(curve.values) for curve in alike)
+    bare_length = max(lengths) if may_end else lengths.most_common(1)[0][0]
+    size = bare_length if grid is None else len(grid)
     check_size(len(names), 0, size)  # runs, inputs (none here), points
     values = np.empty((len(names), size))
-    del alike  # so that each curve is freed once it is stacked
+    del alike, own_grids  # so that each curve is freed once it is stacked
     for row in list(curves):
         try:
-            values[row] = _on_grid(curves.pop(row), typical, grid, size)
+            values[row] = _on_grid(curves.pop(row), typical, grid, size, may_end)
         except InputError as error:
             read_errors[row] = f"{names[row]}: {error}"
     values[list(read_errors)] = np.nan
@@ -109,8 +113,8 @@ def _largest_group(curves: list[Curve]) -> list[Curve]:
     return [curve for curve, kind in zip(curves, kinds, strict=True) if kind == commonest]
 
 
-def _on_grid(curve: Curve, typical: Curve, grid: Array | None, points: int) -> Array:
-    """Return a curve's values on the common `grid` of so many `points`.
+def _on_grid(curve: Curve, typical: Curve, grid: Array | None, points: int, may_end: bool) -> Array:
+    """Return a curve's values on the common `grid` of so many `points`; if it `may_end`, with NaN past its end.
 
     Raise if it has an infinite value or only NaN, or if its units, length or grid do not fit the `typical` curve's.
     """
@@ -119,15 +123,16 @@ def _on_grid(curve: Curve, typical: Curve, grid: Array | None, points: int) -> A
     if curve.grid and typical.grid and _units(curve) != _units(typical):
         raise InputError(f"Its units, {listing(_units(curve))}, are not the others', {listing(_units(typical))}.")
     if grid is None:
-        if len(curve.values) != points:
+        if len(curve.values) != points and not may_end:
             raise InputError(
-                f"It has {len(curve.values)} values and the other files {points}; set the option grid_column."
+                f"It has {len(curve.values)} values and the other files {points}; set the option grid_column. "
+                "If the runs have the same steps and ends of their own, set source.ends=own."
             )
-        return curve.values
+        return np.append(curve.values, np.full(points - len(curve.values), np.nan))
     if curve.grid is None:
         raise InputError("It has no grid, unlike the other files.")
     if grid.ndim == 1:
-        return resample(curve.grid.values, curve.values, grid)
+        return resample(curve.grid.values, curve.values, grid, may_end)
     if not np.array_equal(curve.grid.values, grid):
         raise InputError("Its mesh differs from that of the other files.")
     return curve.values

@@ -60,10 +60,10 @@ class Forecast:
         fixed: Mapping[str, Any],
     ) -> Self:
         """Return the forecast of `model` at the `fixed` inputs. `thresholds` are keyed by observable."""
-        curves = posterior._curves(model, fixed)
+        curves, ends = posterior._curves(model, fixed)
         prior_X = posterior._inputs_for(model, posterior._prior_inputs, fixed)[:_PRIOR_CURVES]
         prior_curves = reduced_model_of(model).predict(prior_X)
-        values = np.sort(observe(observables, curves, model.grid_, model.weights_), axis=0)
+        values = np.sort(observe(observables, curves, model.grid_, model.weights_, ends), axis=0)
         distributions = dict(zip(observables, map(Distribution, values.T), strict=True))
         effective_draws = np.median(posterior.effective_draws)
         exceedances = {

@@ -11,16 +11,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
-from bispectral._files import Grid, SeveralQuantitiesError, coordinates_and_labels, missing_everywhere
+from bispectral._files import Grid, SeveralQuantitiesError, coordinates_and_labels
 from bispectral._inputs import Law, design
 from bispectral._support.arrays import Array
 from bispectral._support.errors import ChoiceError, SimulationError
 from bispectral._support.labels import Labels
 from bispectral.ensemble._ensemble import Ensemble, with_mask, without_coded_failures
-from bispectral.ensemble.running._assembly import assemble
+from bispectral.ensemble.running._assembly import Assembly, assemble
 from bispectral.ensemble.running._cache import Cache
 from bispectral.ensemble.running._results import RunResult, RunWriter
 from bispectral.ensemble.running._settings import EnsembleSettings
@@ -52,6 +51,8 @@ class DesignFiller:
         The design, the workers and the cache's place.
     stack
         Holds the workers. They start when a run first has to be solved, and stay until it closes.
+    ends
+        Whether runs may end early: the argument of `run_ensemble`.
     """
 
     simulator: Simulator
@@ -59,6 +60,7 @@ class DesignFiller:
     ranks: Array | None
     settings: EnsembleSettings
     stack: contextlib.ExitStack
+    ends: str = "auto"
     _failures: dict[int, str] = field(default_factory=dict)  # the reason, by the run's index
     _n_solved: int = 0
     _pool: Any = None  # a `_workers.Pool`, once it is open
@@ -155,7 +157,7 @@ class DesignFiller:
         self._record_failures(unusable, cache)
         if not cache.blocks:
             raise self._failure_error(cache, f"All of the first {len(self._failures)} runs failed", "Mend the cause")
-        indices, Y, grid, weights, mask = self._outputs_on_one_grid(cache)
+        indices, Y, grid, weights, mask, _, notes = self._outputs_on_one_grid(cache)
 
         random_field = self.simulator._field()
         failed = sorted(self._failures)
@@ -178,29 +180,19 @@ class DesignFiller:
             correlation=self.ranks,
             failed_inputs=X[failed],
             _field=random_field,
-            notes=truncation_notes(random_field["basis"]) if random_field else (),
+            notes=notes + (truncation_notes(random_field["basis"]) if random_field else ()),
             levels={name: law._words for name, law in self.inputs.items() if law._words},
         )
         return without_coded_failures(with_mask(ensemble, mask, grid))
 
-    def _outputs_on_one_grid(self, cache: Cache) -> tuple[Array, Array, Array, Array, Array]:
-        """Return the usable runs' indices and outputs, the grid, its weights, and the mask of points that no run has.
-
-        The outputs leave out the masked points; the grid and the weights do not. A run that does not fit the grid, or
-        that has NaN at an unmasked point, is recorded as a failure.
-        """
+    def _outputs_on_one_grid(self, cache: Cache) -> Assembly:
+        """Return the cache's runs on one grid, and record those that do not fit it as failures."""
         given_grid, given_weights = self.simulator.output_grid()
-        indices, Y, grid, weights, misfits = assemble(cache.blocks, given_grid, given_weights)
-        mask = missing_everywhere(Y) if len(Y) else np.zeros(len(grid), dtype=bool)
-        has_holes = np.isnan(Y).any(axis=1, where=~mask)
-        misfits |= dict.fromkeys(indices[has_holes].tolist(), "the output holds NaN, infinite or masked values")
-        if has_holes.any() or mask.any():
-            indices = indices[~has_holes]
-            Y = Y[np.ix_(~has_holes, ~mask)]
+        assembly = assemble(cache.blocks, given_grid, given_weights, self.ends)
         if given_grid is None:  # else the grid may be what is wrong, and the runs must not be lost to it
-            cache.reject(misfits)
-        self._record_failures(misfits, cache)
-        return indices, Y, grid, weights, mask
+            cache.reject(assembly.misfits)
+        self._record_failures(assembly.misfits, cache)
+        return assembly
 
     def _record_failures(self, reasons: dict[int, str], cache: Cache) -> None:
         """Add these runs to the failures; raise `SimulationError` once they exceed `max_failed_share`."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array
+from bispectral._support.ends import held
 from bispectral._support.errors import BispectralWarning, InputError
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.ensemble._fitting import input_arguments, on_grid_scale, surrogate_for
@@ -61,7 +62,7 @@ class Planner:
         """
         assert runs.laws and runs.failed_inputs is not None
         X = runs.X[visible]
-        Y = without_rounding(runs.Y[visible])
+        Y = without_rounding(held(runs.Y[visible]))
         features = projection_of(self._features, X)
         structure = structure_of(X)  # which runs are related, as replicates are
         weights = on_grid_scale(runs, self._surrogate.grid_scale).weights

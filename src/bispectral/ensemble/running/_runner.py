@@ -10,7 +10,8 @@ from dataclasses import replace
 from typing import Any
 
 from bispectral._inputs import Law, declared_copula, rank_correlation
-from bispectral._support.checks import check_size
+from bispectral._support.checks import check_choice, check_size
+from bispectral._support.ends import ENDS
 from bispectral._support.errors import InputError
 from bispectral._support.findings import recorded_findings, sentences
 from bispectral.ensemble._ensemble import Ensemble
@@ -44,12 +45,16 @@ def run_ensemble(
     settings: EnsembleSettings | None = None,
     *,
     correlation: Any = None,
+    ends: str = "auto",
     test: int | None = None,
     surrogate: Any = None,
 ) -> Ensemble:
     """Run the simulator over a design of the inputs' `laws`. Failed runs are listed and left out.
 
     `correlation` has the rank correlations of the inputs, as a matrix or as {"a": {"b": 0.5}}.
+
+    `ends` is "own" if each run may end where its physics ends, and "shared" if a run that stops early has failed.
+    "auto" means "own" if more than a fifth of the runs stop early, at different places.
 
     `test` and `surrogate` serve only a sequential design. Such a design ends with `test` random runs, within its
     budget: by default a fifth of all runs, or none if there are fewer than 50. The `surrogate`, by default
@@ -58,13 +63,14 @@ def run_ensemble(
     """
     if not isinstance(simulator, Simulator):
         raise InputError(f"{simulator!r} is no Simulator; for a function, use FunctionSimulator('file.py:function').")
+    check_choice("ends", ends, ENDS)
     inputs = input_laws(simulator, laws)
     settings = settings or EnsembleSettings()
     grid = simulator.output_grid()[0]
     check_size(settings.size, len(inputs), 1 if grid is None else len(grid))  # an unknown grid has at least 1 point
     ranks = rank_correlation(declared_copula(correlation, tuple(inputs)))
     with recorded_findings() as findings, contextlib.ExitStack() as stack:
-        filler = DesignFiller(simulator, inputs, ranks, settings, stack)
+        filler = DesignFiller(simulator, inputs, ranks, settings, stack, ends)
         if settings.design == SEQUENTIAL:
             # Imported only here, since it fits surrogates and so needs scikit-learn, which is slow to import.
             from bispectral.ensemble.running._sequential import run_in_batches

@@ -14,6 +14,7 @@ import numpy as np
 
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
+from bispectral._support.ends import ends_early
 from bispectral._support.errors import InputError, SimulationError
 from bispectral._support.labels import Labels
 
@@ -80,6 +81,7 @@ class Simulator(abc.ABC):
         """Make one run, and return its checked outputs: all if `keep_all`, and else the quantity and its grid.
 
         Raise `SimulationError` if the quantity is absent or empty, or if any output to be kept is not finite and real.
+        The quantity may end in NaN, since the run may have its own end.
         """
         returned = self.run(inputs)
         wanted = self.output_name()
@@ -90,7 +92,9 @@ class Simulator(abc.ABC):
         )
         if not outputs[wanted].size:
             raise SimulationError("the output is empty")
-        if not all(np.isfinite(values).all() for values in outputs.values()):
+        quantity = outputs[wanted]
+        has_ended = quantity.ndim == 1 and ends_early(quantity[None])[0]
+        if not all(np.isfinite(values).all() or (name == wanted and has_ended) for name, values in outputs.items()):
             raise SimulationError("the output holds NaN, infinite or masked values")
         return outputs
 

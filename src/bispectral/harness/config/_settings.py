@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bispectral._support.checks import check_choice, check_number
+from bispectral._support.ends import ENDS
 from bispectral._support.errors import InputError
 from bispectral._support.grids import SCALES
 
@@ -45,6 +46,8 @@ class SourceKeys:
         What the report calls the output and its grid, in place of the source's own names.
     grid_scale
         Whether the grid is weighed and drawn by decade: the argument of `BispectralSurrogate`.
+    ends
+        Whether the runs may end where their physics ends: the argument of `run_ensemble` and of `FileSource`.
     features
         A function, as module:function, that returns the `FieldFeatures` of the inputs.
     """
@@ -54,10 +57,12 @@ class SourceKeys:
     label: str | None = None
     grid_label: str | None = None
     grid_scale: str = "auto"
+    ends: str = "auto"
     features: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("grid_scale", self.grid_scale, SCALES)
+        check_choice("ends", self.ends, ENDS)
 
 
 @dataclass(frozen=True)

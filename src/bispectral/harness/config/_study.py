@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bispectral._files import RunFiles
 from bispectral._inputs import Law, declared_copula, group_columns
 from bispectral._support.checks import check_choice
 from bispectral._support.errors import InputError
@@ -73,6 +74,7 @@ class Source:
                 keys.laws,
                 self.settings,
                 correlation=keys.correlation,
+                ends=keys.ends,
                 test=self.test,
                 surrogate=self.surrogate,
             )
@@ -148,6 +150,8 @@ def _read_source(config: dict[str, Any]) -> tuple[str, Any, SourceKeys]:
     if is_flow:
         return qoi_keys.name, FlowSimulator(model, field, qoi), build("source", config["source"], SourceKeys)
     keys, origin = _build_in_two_parts("source", config, SourceKeys)
+    if isinstance(origin, RunFiles):  # every source has this key, and the files need it to be read
+        origin = replace(origin, ends=keys.ends)
     return _subject_of(origin), origin, keys
 
 

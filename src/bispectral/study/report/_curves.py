@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from bispectral._report import BLUE, GREY, RED, label_grid_axis, maps, panels, set_labels, wrapped_label
 from bispectral._support.arrays import Array
+from bispectral._support.ends import cut, ends_of, held
 from bispectral._support.labels import Labels
 
 # Runs that are drawn together. More would hide the shape of each.
@@ -27,10 +28,16 @@ def realizations(grid: Array, curves: Array, labels: Labels) -> Figure:
         return maps(grid, labels, fields, labels.output, shared=3)
     figure, (ax,) = panels()
     lines = ax.plot(grid, curves[:_MAX_DRAWN_RUNS].T, color=BLUE, alpha=0.45, linewidth=0.9)
-    (mean,) = ax.plot(grid, curves.mean(axis=0), "--", color="black")
+    (mean,) = ax.plot(grid, cut(held(curves).mean(axis=0)[None], _last_end(curves))[0], "--", color="black")
     ax.legend([lines[0], mean], [f"{len(lines)} runs", f"mean of {len(curves)}"])
     set_labels(ax, label_grid_axis(ax.xaxis, labels), labels.output)
     return figure
+
+
+def _last_end(curves: Array) -> Array | None:
+    """Return the latest of the curves' own ends, as an array (1,); None if they have none."""
+    ends = ends_of(curves)
+    return None if ends is None else ends.max(keepdims=True)
 
 
 def modes(grid: Array, shapes: Array, shares: Array, labels: Labels) -> Figure:

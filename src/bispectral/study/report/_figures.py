@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from bispectral._files import dates_after
 from bispectral._support.arrays import Array
+from bispectral._support.ends import cut, ends_of, held
 from bispectral._support.labels import Labels
 from bispectral.analysis import ONSET_SHARE, ShapleyEffects, SobolIndices
 from bispectral.ensemble import Ensemble
@@ -21,7 +22,14 @@ from bispectral.study._influence import input_titles
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import ObservableStatistics, Sensitivity, Statistics, representative_points
 from bispectral.study.report import _curves, _fitting, _statistics
-from bispectral.surrogate import MIN_USABLE_Q2, LinearScreening, expand, recipe_of, reduced_model_of, squared_norms
+from bispectral.surrogate import (
+    MIN_USABLE_Q2,
+    HeldOut,
+    LinearScreening,
+    expand,
+    recipe_of,
+    reduced_model_of,
+)
 
 # Every figure that a study may have, in the order of the page.
 FIGURES = (
@@ -164,15 +172,15 @@ def _test_run_figures(study: StudyResult) -> Iterator[Captioned]:
     shown = slice(_MAX_PARITY_RUNS)
     yield Captioned(
         "parity",
-        _curves.parity(titles, test.Y[shown, points], predicted[shown, points], "surrogate", labels.output),
+        _curves.parity(titles, held(test.Y)[shown, points], predicted[shown, points], "surrogate", labels.output),
         "The surrogate against the simulator, a dot for each test run.",
     )
     yield _linear_model_figure(study, points, titles)
     if len(test.grid) > 1:
-        yield _predictions_figure(study, predicted)
+        yield _predictions_figure(study, study._accuracy.held_out)
         yield Captioned(
             "standard_deviation",
-            _curves.standard_deviations(test.grid, test.Y, predicted, labels),
+            _curves.standard_deviations(test.grid, held(test.Y), predicted, labels),
             f"Standard deviations over the {len(test)} test runs. A surrogate lacks what it cannot explain.",
         )
 
@@ -186,7 +194,7 @@ def _linear_model_figure(study: StudyResult, points: Array, titles: list[str]) -
     predicted = _linear_predictions(training, test.X, points)
     return Captioned(
         "linear_model",
-        _curves.parity(titles, test.Y[:, points], predicted, "linear model", study.ensemble.labels.output),
+        _curves.parity(titles, held(test.Y)[:, points], predicted, "linear model", study.ensemble.labels.output),
         f"The linear model behind linear screening, on {len(test)} runs that it has not seen.",
     )
 
@@ -195,14 +203,16 @@ def _linear_predictions(training: Ensemble, X: Array, points: Array) -> Array:
     """Fit the model of linear screening to `training` at some grid `points`, and return its predictions at `X`."""
     varying = np.ptp(training.X, axis=0) > 0
     mean, std = training.X[:, varying].mean(axis=0), training.X[:, varying].std(axis=0)
-    coefficients = LinearScreening()._model((training.X[:, varying] - mean) / std, training.Y[:, points]).coefficients
+    Y = held(training.Y)[:, points]
+    coefficients = LinearScreening()._model((training.X[:, varying] - mean) / std, Y).coefficients
     return coefficients[0] + (X[:, varying] - mean) / std @ coefficients[1:]
 
 
-def _predictions_figure(study: StudyResult, predicted: Array) -> Captioned:
-    """Return the test runs with the least, the median and the greatest error, beside their `predicted` curves."""
+def _predictions_figure(study: StudyResult, held_out: HeldOut) -> Captioned:
+    """Return the test runs with the least, the median and the greatest error, beside their predictions."""
     test = study.test
-    order = np.argsort(squared_norms(test.Y - predicted, test.weights))
+    order = np.argsort(held_out.errors)
+    predicted = cut(held_out.predicted, held_out.predicted_ends)
     rows = order[[0, len(order) // 2, -1]]
     caption = "The test runs with the least, the median and the greatest error."
     band = None
@@ -249,8 +259,9 @@ def _sensitivity_figures(sensitivity: Sensitivity, ensemble: Ensemble) -> Iterat
 
 def _point_densities_figure(statistics: Statistics, ensemble: Ensemble) -> Captioned:
     """Return the output's densities at a few grid points."""
+    Y = held(ensemble.Y)
     panels = [
-        _statistics.DensityPanel(_point_title(ensemble, k), ensemble.labels.output, distribution, ensemble.Y[:, k])
+        _statistics.DensityPanel(_point_title(ensemble, k), ensemble.labels.output, distribution, Y[:, k])
         for k, distribution in statistics.at_points.items()
     ]
     caption = "Densities from the surrogate, over histograms of all the simulator's runs."
@@ -260,11 +271,12 @@ def _point_densities_figure(statistics: Statistics, ensemble: Ensemble) -> Capti
 def _moment_figures(statistics: Statistics, ensemble: Ensemble) -> Iterator[Captioned]:
     """Yield the mean and standard deviation along the grid, and for a line the correlation between its points."""
     grid, labels = ensemble.grid, ensemble.labels
-    yield Captioned(
-        "moments",
-        _statistics.moments(grid, statistics.moments, labels),
-        "The mean and standard deviation under the inputs' laws; on a line, with 95% intervals for the simulator's.",
+    caption = (
+        "The mean and standard deviation under the inputs' laws; on a line, with 95% intervals for the simulator's."
     )
+    if ends_of(ensemble.Y) is not None:
+        caption += " A run that has ended counts with its last value."
+    yield Captioned("moments", _statistics.moments(grid, statistics.moments, labels), caption)
     if statistics.correlation is not None:
         nodes = grid[:: statistics.correlation_stride]
         yield Captioned(
@@ -277,7 +289,8 @@ def _moment_figures(statistics: Statistics, ensemble: Ensemble) -> Iterator[Capt
 
 def _observable_figures(observables: Mapping[str, ObservableStatistics], labels: Labels) -> Iterator[Captioned]:
     """Yield the densities of the observables, and the total Sobol' indices of those that have any."""
-    quantities = {"onset": labels.grid, "peak": labels.output, "minimum": labels.output, "average": labels.output}
+    quantities = {"onset": labels.grid, "end": labels.grid}
+    quantities |= {"peak": labels.output, "minimum": labels.output, "average": labels.output}
     panels, charts = [], {}
     for name, observable in observables.items():
         q2 = observable.surrogate.q2

@@ -70,4 +70,6 @@ def steps_of(encoding: Encoding | None) -> tuple[Encoding, ...]:
     """Return the single encodings that make up this one."""
     if isinstance(encoding, Composition):
         return encoding.steps
+    if encoding and (inner := getattr(encoding, "inner", None)):  # an encoding may wrap another
+        return (encoding, *steps_of(inner))
     return (encoding,) if encoding else ()

@@ -4,7 +4,7 @@ A batch mixes chosen runs, placed where they most reduce the surrogate's error, 
 sample of the inputs' laws (probability distributions). Only drawn runs can judge the next fit without bias.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,7 +68,7 @@ def suggest(model: BispectralSurrogate, runs: int, *, posterior: Any = None, see
     if not state.held_out:
         raise InputError("This surrogate does not hold its runs; fit it again, with validation_folds of 2 or more.")
     domain = state.domain
-    fitted = state.runs
+    fitted = replace(state.runs, ends=None)  # runs are chosen for the curves as they are held past their ends
     # A surrogate from an older file has no record of other runs.
     others = state.others or OtherRuns(failed=fitted.X[:0], unfitted=fitted.X[:0], next_id=domain.runs + 1)
     n_before = others.next_id - 1

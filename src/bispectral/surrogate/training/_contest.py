@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bispectral._support.arrays import Array
+from bispectral._support.ends import cut
 from bispectral._support.errors import InputError
 from bispectral._support.threads import parallel_map
 from bispectral.surrogate._method import threaded
@@ -17,7 +18,7 @@ from bispectral.surrogate.output import log_magnitudes
 from bispectral.surrogate.regression import Row
 from bispectral.surrogate.training._averaging import shares, squared_errors
 from bispectral.surrogate.training._cross_validation import CrossValidation, Fold, fit_fold, rows_held_out
-from bispectral.surrogate.validation import HeldOut
+from bispectral.surrogate.validation import HeldOut, differences
 
 _MARGIN = 0.99  # an average, or a candidate that is not plain, must lower the error by 1%
 _MODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 30, 40, 50)
@@ -166,11 +167,12 @@ class Contest:
         found, roots = [], np.sqrt(self._runs.weights)
         for folds in zip(*(entry.folds for entry in entries), strict=True):
             residuals = np.empty((len(folds[0].rows), len(folds), len(roots)))
+            ends = None if self._runs.ends is None else self._runs.ends[folds[0].rows]
             for k, fold in enumerate(folds):
                 predicted, true = fold.predicted(), self._runs.Y[fold.rows]
                 if self._relative:
                     predicted, true = log_magnitudes(predicted), log_magnitudes(true)
-                residuals[:, k] = (predicted - true) * roots
+                residuals[:, k] = differences(cut(true, ends), predicted) * roots
             found.append(residuals @ residuals.transpose(0, 2, 1))
         return np.concatenate(found), np.repeat(np.arange(len(found)), [len(part) for part in found])
 

@@ -29,6 +29,11 @@ class Fold:
     def _scores(self) -> Array:
         return self.model.scores(self.X)
 
+    @cached_property
+    def ends(self) -> Array:
+        """The predicted ends of the held-out runs, which must have ends of their own."""
+        return np.asarray(self.model.ends(self.X))
+
     def predicted(self, modes: int | None = None) -> Array:
         """By the first modes, unless the model is an average."""
         return self.model.predict(self.X) if self.model.partners else self.model.curves(self._scores[:, :modes])
@@ -61,7 +66,11 @@ class CrossValidation:
         numbers = np.concatenate([np.full(len(fold.rows), k) for k, fold in enumerate(self.folds)])
         predicted, order = np.vstack([fold.predicted(modes) for fold in self.folds]), np.argsort(rows)
         runs = self.runs.take(rows[order])
-        return HeldOut(rows[order], runs.X, runs.Y, predicted[order], runs.groups, numbers[order], runs.weights)
+        held_out = HeldOut(rows[order], runs.X, runs.Y, predicted[order], runs.groups, numbers[order], runs.weights)
+        if runs.ends is None:
+            return held_out
+        predicted_ends = np.concatenate([fold.ends for fold in self.folds])
+        return replace(held_out, ends=runs.ends, predicted_ends=predicted_ends[order])
 
 
 def rows_held_out(runs: TrainingSet, folds: int, seed: int) -> list[Array]:

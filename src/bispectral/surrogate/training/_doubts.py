@@ -86,6 +86,18 @@ def of_the_grid(held_out: HeldOut, grid: Array) -> list[Finding]:
     return [Finding("low_q2_on_part_of_the_grid", statement, remedy, {"points": describe_points(grid, poor)})]
 
 
+def of_the_ends(held_out: HeldOut) -> list[Finding]:
+    """Return a finding if the runs have their own ends, and the inputs explain less than half of their variance."""
+    if held_out.ends is None or held_out.predicted_ends is None:
+        return []
+    q2 = held_out.of_values(held_out.ends, held_out.predicted_ends).q2
+    if not q2 < MIN_USABLE_Q2:
+        return []
+    statement = "The runs end at different places, which the inputs hardly explain (Q2 {q2:.2f})."
+    remedy = "If the short runs crashed or ran out of time, set source.ends=shared to leave them out; else add runs."
+    return [Finding("unexplained_ends", statement, remedy, {"q2": q2})]
+
+
 def describe_points(grid: Array, marked: Array) -> str:
     """Some points of a grid, in words.
 

@@ -10,7 +10,16 @@ import numpy as np
 
 from bispectral.surrogate._method import encoding_of, reduce
 from bispectral.surrogate._recipe import Recipe, TrainingSet
-from bispectral.surrogate.output import Alignment, Logarithm, Registration, log_magnitudes, steps_of
+from bispectral.surrogate.output import (
+    CONTINUED,
+    STRETCHED,
+    Alignment,
+    Logarithm,
+    Registration,
+    log_magnitudes,
+    steps_of,
+)
+from bispectral.surrogate.validation import differences, squared_norms
 
 # Over a smaller range of its logarithm, a factor of 1.35, an output is as good as linear in that logarithm.
 _MIN_LOG_RANGE = 0.3
@@ -20,6 +29,8 @@ _WARP_TERMS = (1, 2)
 _COUNTED_VARIANCE = 0.99
 # Curves that fewer modes describe have no feature that moves by more than its own width.
 _MIN_MODES_TO_REGISTER = 4
+# The ways to one length are compared by what so many modes hold. With many more, both would be exact.
+_COMPARED_MODES = 4
 
 
 def encoded_variants(recipe: Recipe, runs: TrainingSet) -> list[Recipe]:
@@ -52,7 +63,26 @@ def _registered(recipe: Recipe, runs: TrainingSet) -> list[Recipe]:
     return [one for one in warped if _applies(Registration, one, runs) and 2 * _count_modes(one, runs) <= modes]
 
 
-_OFFERS = (_aligned, _logarithmic, _registered)
+def _other_ending(recipe: Recipe, runs: TrainingSet) -> list[Recipe]:
+    """Offer the other way to bring runs with their own ends to one length."""
+    return [replace(recipe, ending=way) for way in (STRETCHED, CONTINUED) if recipe.ending not in ("", way)]
+
+
+def with_best_ending(recipe: Recipe, runs: TrainingSet) -> Recipe:
+    """Return the recipe with the way to one length under which a few modes rebuild the runs best."""
+    runs = runs.averaged()
+
+    def truncation_error(candidate: Recipe) -> float:
+        output = reduce(candidate, runs)
+        assert output.transform is not None
+        modes = output.whole.truncate(_COMPARED_MODES)
+        rebuilt = output.transform.decode(modes.curves(modes.scores(output.encode(runs.curves))))
+        return float(squared_norms(differences(runs.curves, rebuilt), runs.weights).sum())
+
+    return min((replace(recipe, ending=way) for way in (STRETCHED, CONTINUED)), key=truncation_error)
+
+
+_OFFERS = (_other_ending, _aligned, _logarithmic, _registered)
 
 
 def _applies(kind: type, recipe: Recipe, runs: TrainingSet) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array, varies
+from bispectral._support.ends import ends_of, held
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
 from bispectral._support.text import listing
@@ -24,6 +25,7 @@ from bispectral.surrogate.screening import MIN_SCREENING_Q2
 from bispectral.surrogate.training import _doubts
 from bispectral.surrogate.training._auto import Auto
 from bispectral.surrogate.training._cross_validation import cross_validate
+from bispectral.surrogate.training._encodings import with_best_ending
 from bispectral.surrogate.training._scale import log_scale_may_pay, log_scale_pays
 from bispectral.surrogate.training._trials import (
     FEW_INPUTS,
@@ -118,6 +120,8 @@ def train(
             "they change sign or are zero in some runs only; set output_scale to auto."
         )
     with _threads_for(runs):
+        if runs.ends is not None:
+            recipe = with_best_ending(recipe, runs)
         if not folds:
             model, screening, tuning = fit(recipe, runs, intervals=True)
             recipe, rows, trial = replace(recipe, regression=tuning.selected), tuning.candidates, None
@@ -142,7 +146,7 @@ def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> Su
     held_out = trial.held_out
     room = max(_STORED_VALUES // max(runs.X.shape[1], runs.Y.shape[1]), _FEWEST_STORED)
     chosen = trial.of_chosen.thinned(min(room, _STORED_RUNS)) if trial.of_chosen else None
-    own = replace(held_out, predicted=trial.model.predict(held_out.X))
+    own = replace(held_out, predicted=trial.model.predict(held_out.X), predicted_ends=trial.model.ends(held_out.X))
     shipped = own if trial.falls_short else held_out
     # The folds may happen to keep one mode more than the fit, and be exact where it is not.
     worse = own if own.errors.sum() > shipped.errors.sum() else shipped
@@ -159,7 +163,7 @@ def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> Su
         held_out=shipped.thinned(min(room, _STORED_RUNS)),
         q2_along=shipped.q2_along,
         noise=runs.noise_share,
-        chosen=(chosen.X, chosen.Y, chosen.predicted) if chosen and len(chosen.X) else None,
+        chosen=(chosen.X, chosen.curves, chosen.predicted) if chosen and len(chosen.X) else None,
     )
 
 
@@ -185,6 +189,8 @@ def _remarks(state: SurrogateState, trial: Trial | None) -> list[Finding]:
     if domain.constants:
         facts: dict[str, object] = {"inputs": listing(domain.constants)}
         found.append(Finding("constant_inputs", "Constant inputs are set aside: {inputs}.", facts=facts))
+    if trial:
+        found += _doubts.of_the_ends(trial.held_out)
     if trial and not state.caveats:
         found += _doubts.of_the_grid(trial.held_out, state.grid)
     unchecked = not trial or (not state.caveats and trial.q2 < 0.9 and len(domain.names) > FEW_INPUTS)
@@ -226,17 +232,20 @@ def without_rounding(Y: Array) -> Array:
 def refit(state: SurrogateState, X: Array, Y: Array) -> ReducedModel:
     """The same recipe on other runs."""
     layout = structure_of(X)
-    runs = TrainingSet(X, without_rounding(Y), state.grid, state.weights, state.domain.laws, layout.group, layout.copy)
+    outputs, laws = without_rounding(held(Y)), state.domain.laws
+    runs = TrainingSet(X, outputs, state.grid, state.weights, laws, layout.group, layout.copy, ends=ends_of(Y))
     with _threads_for(runs):
         return fit(state.recipe, runs)[0]
 
 
 def fit_values(recipe: Recipe, auto: Auto | None, state: SurrogateState, values: Array, folds: int) -> Trial:
     """A surrogate of one number for each of the state's runs, with a screening of its own."""
-    runs = replace(state.runs, Y=without_rounding(values[:, None]), grid=np.ones(1), weights=np.ones(1))
+    runs = replace(state.runs, Y=without_rounding(values[:, None]), grid=np.ones(1), weights=np.ones(1), ends=None)
     if auto and len(runs.X) > _MOST_FOR_A_CONTEST:
         recipe, auto = replace(state.recipe.members[0], first_modes=None, emphasised=(), logarithm=False), None
-    recipe = replace(recipe, modes=None, variance=None, align=False, warp_terms=0, log_grid=False, bounds=None)
+    recipe = replace(
+        recipe, modes=None, variance=None, align=False, warp_terms=0, log_grid=False, ending="", bounds=None
+    )
     if recipe.is_relative:  # an observable of a positive output, such as the time of its peak, may be zero
         recipe = replace(recipe, output_scale="auto")
     recipe = replace(recipe, regression=recipe.regression._quick())

@@ -92,7 +92,7 @@ def _trial(
 ) -> Trial:
     validation, runs = _as_shipped(validation, recipe, screening.kept, folds), validation.runs
     held_out = validation.held_out()
-    own = q2(held_out.Y, model.predict(held_out.X), runs.weights) if math.isfinite(held_out.q2) else math.nan
+    own = q2(held_out.curves, model.predict(held_out.X), runs.weights) if math.isfinite(held_out.q2) else math.nan
     return Trial(
         given,
         recipe,
@@ -142,7 +142,7 @@ def with_more_inputs(trial: Trial, runs: TrainingSet, folds: int) -> Trial | Non
 
 def may_weigh(recipe: Recipe, runs: TrainingSet) -> bool:
     """Whether the output's expansion is ours to change."""
-    return not (runs.paper_protocol or recipe.modes or recipe.variance or recipe.warp_terms)
+    return not (runs.paper_protocol or recipe.modes or recipe.variance or recipe.warp_terms or recipe.ending)
 
 
 def lost_points(held_out: HeldOut, pooled: float | None = None) -> Array:

@@ -86,6 +86,8 @@ class Band(Stored):
         The slack in steps of the grid, at a conformal factor of one. The residuals are then what lies beyond it.
     noise
         For a simulator whose replicates differ, the band of a new replicate. It does not narrow near the runs.
+    lateness
+        The most steps by which a held-out run outlived its predicted end, at a remoteness of one.
     """
 
     likeness: OutputExpansion
@@ -98,6 +100,7 @@ class Band(Stored):
     relative: bool = False
     slack: float = 0.0
     noise: "Band | None" = None
+    lateness: float = 0.0
 
     @classmethod
     def of(cls, held_out: HeldOut, importance: Array, relative: bool = False, along_a_line: bool = False) -> Self:
@@ -112,7 +115,15 @@ class Band(Stored):
             heights = 2 * band._usual_factor() * widths
             if np.median(heights.max(axis=1)) > _TALL_SHARE * np.ptp(held_out.Y):
                 band = band._with_best_slack(held_out, factors, _mean_height(heights, held_out))
-        return replace(band, remoteness=remoteness, relative=relative)
+        lateness = 0.0
+        if held_out.ends is not None and held_out.predicted_ends is not None:
+            lateness = float(((held_out.ends - held_out.predicted_ends) / np.maximum(factors[:, 0], 1)).max(initial=0))
+        return replace(band, remoteness=remoteness, relative=relative, lateness=lateness)
+
+    def latest_ends(self, X: Array, predicted_ends: Array) -> Array:
+        """Return where the band ends, for runs at the inputs `X`: as late as a run may outlive its predicted end."""
+        assert self.remoteness is not None
+        return predicted_ends + self.lateness * np.maximum(self.remoteness(X)[:, 0], 1)
 
     def with_noise(self, fitted: HeldOut, copies: Array) -> Self:
         """Return the band, made at least so wide as to hold a new replicate of a stochastic simulator.

@@ -12,9 +12,10 @@ from typing import Self
 import numpy as np
 
 from bispectral._support.arrays import Array, varies
+from bispectral._support.ends import cut
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output import log_magnitudes
-from bispectral.surrogate.validation._metrics import q2, relative_error, squared_norms
+from bispectral.surrogate.validation._metrics import differences, mean_curve, q2, relative_error, squared_norms
 
 # Below this Q2 the surrogate's error is larger than what it explains, so results that rest on it are withheld.
 MIN_USABLE_Q2 = 0.5
@@ -44,6 +45,9 @@ class HeldOut(Stored):
         The fold in which each run was held out.
     weights : (points,)
         The grid's quadrature weights.
+    ends, predicted_ends : (runs,)
+        The runs' own ends in steps of the grid, or None. Past them `Y` and `predicted` are held at their last values.
+        Errors and Q2 count each run up to its true end.
     """
 
     rows: Array
@@ -53,11 +57,23 @@ class HeldOut(Stored):
     groups: Array
     folds: Array
     weights: Array
+    ends: Array | None = None
+    predicted_ends: Array | None = None
+
+    @property
+    def curves(self) -> Array:
+        """The true outputs, with NaN past any own ends."""
+        return cut(self.Y, self.ends)
+
+    @property
+    def as_held(self) -> Self:
+        """The same runs, counted also past their ends, where they are held at their last values."""
+        return self if self.ends is None else replace(self, ends=None, predicted_ends=None)
 
     def take(self, rows: Array) -> Self:
         """Return the runs at these positions, or in this mask."""
-        names = ("rows", "X", "Y", "predicted", "groups", "folds")
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+        names = ("rows", "X", "Y", "predicted", "groups", "folds", "ends", "predicted_ends")
+        return replace(self, **{name: values[rows] for name in names if (values := getattr(self, name)) is not None})
 
     def thinned(self, runs: int) -> Self:
         """Return at most so many of the runs, picked at random and kept in order."""
@@ -66,7 +82,7 @@ class HeldOut(Stored):
 
     def of_values(self, true: Array, predicted: Array) -> Self:
         """Return the same runs with one `true` and one `predicted` number each, such as a peak, in place of curves."""
-        return replace(self, Y=true[:, None], predicted=predicted[:, None], weights=np.ones(1))
+        return replace(self.as_held, Y=true[:, None], predicted=predicted[:, None], weights=np.ones(1))
 
     def on_scale(self, relative: bool) -> Self:
         """Return the runs as they are, or if `relative` with the logarithms of their true and predicted magnitudes."""
@@ -86,7 +102,7 @@ class HeldOut(Stored):
 
         Each point counts once, whatever its weight, and a wrong sign counts as an infinite factor.
         """
-        nonzero = self.Y != 0
+        nonzero = np.abs(self.curves) > 0
         with np.errstate(divide="ignore", over="ignore"):
             ratios = self.predicted[nonzero] / self.Y[nonzero]
             factors = np.where(ratios > 0, np.maximum(ratios, 1 / ratios), np.inf)
@@ -95,26 +111,26 @@ class HeldOut(Stored):
     @cached_property
     def errors(self) -> Array:
         """The integral of each run's squared residual: (runs,)."""
-        return squared_norms(self.Y - self.predicted, self.weights)
+        return squared_norms(differences(self.curves, self.predicted), self.weights)
 
     @cached_property
     def squared_deviations(self) -> Array:
         """The integral of each run's squared deviation from the mean curve: (runs,)."""
-        return squared_norms(self.Y - self.Y.mean(axis=0), self.weights)
+        return squared_norms(differences(self.curves, mean_curve(self.curves)), self.weights)
 
     @property
     def e_rel(self) -> float:
         """The relative error e_rel of the paper, over all the runs."""
-        return relative_error(self.Y, self.predicted, self.weights)
+        return relative_error(self.curves, self.predicted, self.weights)
 
     @cached_property
     def q2(self) -> float:
         """The share of the variance that the predictions explain; NaN if the runs differ only by rounding."""
-        return q2(self.Y, self.predicted, self.weights) if varies(self.Y).any() else math.nan
+        return q2(self.curves, self.predicted, self.weights) if varies(self.Y).any() else math.nan
 
     @cached_property
     def q2_along(self) -> Array:
-        """Q2 at each grid point; NaN where the runs differ only by rounding."""
+        """Q2 at each grid point, of the curves as held past their ends; NaN where they differ only by rounding."""
         variance = np.where(varies(self.Y), self.Y.var(axis=0), 0)
         with np.errstate(over="ignore"):
             return 1 - ((self.Y - self.predicted) ** 2).mean(axis=0) / np.where(variance > 0, variance, np.nan)

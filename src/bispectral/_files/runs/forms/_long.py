@@ -139,7 +139,7 @@ class LongTable:
         nodes, point_of_row = np.unique(places, axis=0, return_inverse=True)
         most_runs_have_all_points = np.median(np.bincount(runs)) == len(nodes)
         if places.shape[1] == 1 and (grid is not None or points is not None or not most_runs_have_all_points):
-            return self._interpolated(runs, places, values, title, grid, points)
+            return self._interpolated(runs, places, values, title, grid, points, request.ends)
         check_size(len(self.ids), 0, len(nodes))  # runs, inputs (none here), points
         matrix = np.full((len(self.ids), len(nodes)), np.nan)
         matrix[runs, point_of_row.ravel()] = values
@@ -147,7 +147,7 @@ class LongTable:
         return replace(table, grid=self._grid(nodes)) if places.shape[1] else table
 
     def _interpolated(
-        self, runs: Array, places: Array, values: Array, title: str, grid: Array | None, points: int | None
+        self, runs: Array, places: Array, values: Array, title: str, grid: Array | None, points: int | None, ends: str
     ) -> RunTable:
         """Make a curve of each run's `places` (rows, 1) and `values` (rows,), and bring the curves onto one grid."""
         order = np.lexsort([places[:, 0], runs])
@@ -159,7 +159,7 @@ class LongTable:
                 raise InputError(f"no rows in {self.sheet.path.name}")
             return Curve(values[rows], self._grid(places[rows]), title)
 
-        table = stack_curves(self.sheet.path, [f"run {name}" for name in self.ids], curve, grid, points)
+        table = stack_curves(self.sheet.path, [f"run {name}" for name in self.ids], curve, grid, points, ends)
         return replace(table, ids=self.ids, notes=(*self.sheet.notes, *table.notes))
 
     def _grid(self, places: Array) -> Grid:
