@@ -14,6 +14,7 @@ inputs_by: null  # a run is a row or a column
 outputs_by: null  # a run is a row or a column
 match: null  # outputs go to inputs by id or in order
 first_run: null  # number of the first row of inputs, where outputs are numbered and inputs are not
+ends: auto  # own if a run may end where its physics ends; shared if a short run has failed
 chosen: null  # tables of the inputs of runs that were chosen; null finds the *.chosen of `suggest`
 
 # For a folder of outputs, and but for the pattern a long table

@@ -1,7 +1,7 @@
 """The saved form of a surrogate: a tree of dataclasses as JSON, with its arrays beside it.
 
 The names of `Stored` classes and of their fields are the format. A renamed class keeps its old name in `stored_as`.
-To change a field, raise `VERSION` and convert older trees in `read`; a new field needs only a default.
+To change a field, raise `VERSION` and convert the older fields in `_upgraded`; a new field needs only a default.
 
 The tree may also hold a `Law`, which is an input's probability distribution, and a `Finding`, which is a warning.
 """
@@ -19,7 +19,7 @@ from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
 
-FORMAT, VERSION = "bispectral surrogate", 2
+FORMAT, VERSION = "bispectral surrogate", 3
 
 
 class Stored:
@@ -28,13 +28,18 @@ class Stored:
     Each subclass registers itself under its own name, or under `stored_as` if that is given.
     """
 
-    _classes: ClassVar[dict[str, type]] = {}
+    _classes: ClassVar[dict[str, type["Stored"]]] = {}
     _stored_as: ClassVar[str]
 
     def __init_subclass__(cls, stored_as: str = "", **options: Any) -> None:
         super().__init_subclass__(**options)
         cls._stored_as = stored_as or cls.__name__
         Stored._classes.setdefault(cls._stored_as, cls)
+
+    @classmethod
+    def _upgraded(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Return the fields that a file of any version holds, in the form that the class has now."""
+        return fields
 
 
 def write(path: str | os.PathLike[str], tree: Any) -> None:
@@ -93,4 +98,5 @@ def _decode(node: Any, arrays: Mapping[str, Array]) -> Any:
         raise InputError(
             f"The surrogate uses {node['class']}; import the module that defines it, or upgrade bispectral."
         )
-    return Stored._classes[node["class"]](**fields)
+    stored_class = Stored._classes[node["class"]]
+    return stored_class(**stored_class._upgraded(fields))

@@ -21,18 +21,17 @@ from bispectral._support.threads import parallel_map
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.output import (
-    Alignment,
+    ENCODINGS,
     Encoding,
     EncodingMaker,
     Ending,
     Logarithm,
     Reduction,
-    Registration,
     compose,
     emphasise,
     expand,
 )
-from bispectral.surrogate.regression import THREADED_RUNS, ChaosExpansion, FieldProjection, ModeData, Tuning
+from bispectral.surrogate.regression import THREADED_RUNS, ChaosExpansion, FieldProjection, ModeData, Replicates, Tuning
 from bispectral.surrogate.screening import ScreeningResult
 from bispectral.surrogate.validation import squared_norms
 
@@ -43,7 +42,8 @@ _ROUNDING_SHARE = 1e-12
 def fit(recipe: Recipe, runs: TrainingSet, *, intervals: bool = False) -> tuple[ReducedModel, ScreeningResult, Tuning]:
     """Fit the recipe to the runs, and return the model, the screening, and how the regression was tuned.
 
-    Replicates are averaged first. With `intervals`, the screening indices also get 95% bootstrap intervals.
+    Replicates are averaged first, and each mean counts by its precision.
+    With `intervals`, the screening indices also get 95% bootstrap intervals.
     """
     if recipe.partners:
         return _fit_average(recipe, runs, intervals)
@@ -75,7 +75,7 @@ def screen(recipe: Recipe, runs: TrainingSet, output: Reduction, intervals: bool
 
     If the recipe drops no inputs, all that vary are kept. With `intervals`, the indices are bootstrapped.
     """
-    X, Y = runs.screen_on or (runs.X, runs.curves)
+    X, Y = runs.screen_on or (runs.X, None)
     seed = recipe.seed if intervals else None  # None skips the bootstrap
     key = ("screening", _expansion_key(recipe), repr(recipe.screening), seed)
     screening = runs.cached(key, lambda: recipe.screening._screen(X, runs.laws, output.coordinates(Y), seed))
@@ -122,7 +122,7 @@ def _compute_mode_data(
         importance = screening._importance
         laws = tuple(runs.laws[j] for j in kept)
     expansion = output.expansion
-    curves = output.encode(runs.curves)
+    curves = output.codes
     scores = expansion.scores(curves)
     # What the kept modes miss of each curve, by Pythagoras. Rounding can take it below zero, so it is clipped below.
     truncation_errors = squared_norms(curves - expansion.mean, expansion.weights) - scores**2 @ expansion.eigenvalues
@@ -135,8 +135,18 @@ def _compute_mode_data(
         energies=squared_norms(runs.Y, runs.weights),
         truncation_errors=np.maximum(truncation_errors, 0),
         groups=runs.groups,
+        replicates=_replicates(runs, output),
         seed=recipe.seed,
     )
+
+
+def _replicates(runs: TrainingSet, output: Reduction) -> Replicates:
+    """Return what any replicates that were averaged into the `runs` show of the noise in the scores."""
+    expansion, single = output.expansion, runs.averaged_from
+    if single is None:
+        return Replicates.none(len(runs.X), len(expansion.functions))
+    run = np.unique(single.copies, return_inverse=True)[1]
+    return Replicates.of(expansion.scores(output.encoded(single.curves)), run, expansion.eigenvalues)
 
 
 def _laws_of_features(
@@ -160,15 +170,12 @@ def _expansion_key(recipe: Recipe) -> tuple[object, ...]:
 def encoding_of(recipe: Recipe, runs: TrainingSet) -> Encoding | None:
     """Return the encoding that the recipe asks for, made for these runs: of their ends, scale and timing."""
     positions = np.log(runs.grid) if recipe.log_grid else runs.grid
-    # A curve of fixed length may be shorter than the grid, and has one weight for each of its points.
     makers: list[EncodingMaker] = []
-    if recipe.is_relative or recipe.logarithm:
-        makers.append(lambda curves, weights: Logarithm.of(curves, weights, recipe.is_relative))
-    if recipe.warp_terms:
-        terms = recipe.warp_terms
-        makers.append(lambda curves, weights: Registration.of(curves, positions[: len(weights)], weights, terms))
-    elif recipe.align:
-        makers.append(lambda curves, weights: Alignment.of(curves, positions[: len(weights)], weights))
+    if recipe.is_relative:
+        makers.append(partial(Logarithm.of, relative=True))
+    if kind := ENCODINGS.get(recipe.encoding):
+        # Runs that were brought to one length may be shorter than the grid.
+        makers.append(lambda curves, weights: kind.make(curves, positions[: len(weights)], weights))
 
     def make() -> Encoding | None:
         if recipe.ending:
@@ -181,15 +188,14 @@ def encoding_of(recipe: Recipe, runs: TrainingSet) -> Encoding | None:
 def _expand_output(recipe: Recipe, runs: TrainingSet) -> Reduction:
     """Return the uncut expansion of the curves, or of their codes if the recipe has an encoding."""
     transform = encoding_of(recipe, runs)
-    curves = runs.curves if runs.reduce_on is None else runs.reduce_on
-    weights = runs.weights
-    if transform:
-        curves = transform.encode(curves)
-        weights = transform.weights
-    if not recipe.warp_terms:  # the entries of a registered curve are not the grid's points
-        weights = emphasise(curves, weights, recipe.emphasised)
-    expansion = expand(curves, weights, recipe.modes, recipe.variance)
-    return Reduction(transform, expansion, whole=expansion.truncate(expansion.modes_for(1 - _ROUNDING_SHARE)))
+    encode = transform.encode if transform else np.asarray
+    codes = encode(runs.curves)
+    expanded = codes if runs.reduce_on is None else encode(runs.reduce_on)
+    weights = transform.weights if transform else runs.weights
+    if recipe.keeps_points:
+        weights = emphasise(expanded, weights, recipe.emphasised)
+    expansion = expand(expanded, weights, recipe.modes, recipe.variance)
+    return Reduction(transform, codes, expansion, whole=expansion.truncate(expansion.modes_for(1 - _ROUNDING_SHARE)))
 
 
 def _fit_average(recipe: Recipe, runs: TrainingSet, intervals: bool) -> tuple[ReducedModel, ScreeningResult, Tuning]:

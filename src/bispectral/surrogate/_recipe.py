@@ -16,7 +16,7 @@ from bispectral._inputs import Law
 from bispectral._support.arrays import Array
 from bispectral._support.ends import cut
 from bispectral.surrogate._format import Stored
-from bispectral.surrogate.output import describe_warp
+from bispectral.surrogate.output import ALIGNED, ENCODINGS, LOG_OUTPUT
 from bispectral.surrogate.regression import FieldProjection, Regression
 from bispectral.surrogate.screening import Screening
 from bispectral.surrogate.validation import split_folds, squared_norms
@@ -51,6 +51,8 @@ class TrainingSet:
         True for the runs that a sequential design chose. They are no sample of the laws, so every fold trains on them.
     ends : (runs,)
         The runs' own ends in steps of the grid, past which `Y` is held at its last value; or None.
+    averaged_from
+        The runs whose replicates were averaged into these, or None.
     """
 
     X: Array
@@ -64,6 +66,7 @@ class TrainingSet:
     reduce_on: Array | None = None
     chosen: Array | None = None
     ends: Array | None = None
+    averaged_from: "TrainingSet | None" = None
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -123,7 +126,8 @@ class TrainingSet:
         means = self.Y[first_rows]
         np.add.at(means, copy, (self.Y - means[copy]) / np.bincount(copy)[copy, None])
         ends = None if self.ends is None else np.bincount(copy, self.ends) / np.bincount(copy)
-        return replace(self.take(first_rows), Y=means, ends=ends, screen_on=self.screen_on, reduce_on=self.reduce_on)
+        protocol: dict[str, Any] = {"screen_on": self.screen_on, "reduce_on": self.reduce_on}
+        return replace(self.take(first_rows), Y=means, ends=ends, averaged_from=self, **protocol)
 
     @property
     def noise_share(self) -> float:
@@ -149,8 +153,8 @@ class Recipe(Stored):
         regression's default applies.
     features
         Field features that the regression sees in place of the inputs, or None. With them, no input is dropped.
-    align
-        True to align the curves' fronts before the expansion.
+    encoding
+        The name in `ENCODINGS` of how the curves are encoded before the expansion. Empty to leave them as they are.
     bounds
         The lower and upper limit to which predictions are clipped, or None.
     seed
@@ -162,15 +166,11 @@ class Recipe(Stored):
     emphasised
         The numbers of the "quiet" grid points, which get extra weight so that together they count as much as the whole
         curve, in the expansion and the screening.
-    logarithm
-        True to expand the logarithm of the output, as a means to a small absolute error.
     output_scale
-        "log" expands the logarithm too, and aims at a small relative error, in which the band is also described. "auto"
-        lets the training change to "log". "linear" rules that out, and `logarithm` as well.
+        "log" takes the logarithm ahead of any `encoding`, and aims at a small relative error, in which the band is also
+        described. "auto" lets the training change to "log". "linear" rules out every change of scale.
     log_grid
         True if features are taken to move along the logarithm of the grid.
-    warp_terms
-        The number of terms in the warp by which each curve is registered before the expansion; zero for none.
     ending
         How runs with their own ends are brought to one length: "stretched" or "continued". Empty for a shared end.
     share, partners
@@ -182,19 +182,23 @@ class Recipe(Stored):
     modes: int | None
     variance: float | None
     features: FieldProjection | None
-    align: bool
+    encoding: str
     bounds: tuple[float, float] | None
     seed: int
     screened: bool = True
     first_modes: int | None = None
     emphasised: tuple[int, ...] = ()
-    logarithm: bool = False
     share: float = 1.0
     partners: tuple["Recipe", ...] = ()
     output_scale: str = "auto"
     log_grid: bool = False
-    warp_terms: int = 0
     ending: str = ""
+
+    @classmethod
+    def _upgraded(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Return the fields with the encoding's name. Files of version 1 and 2 have a flag for each encoding."""
+        names = [name for flag, name in (("align", ALIGNED), ("logarithm", LOG_OUTPUT)) if fields.pop(flag, False)]
+        return {"encoding": "".join(names), **fields}
 
     @classmethod
     def average(cls, recipes: Sequence["Recipe"], shares: Iterable[float]) -> "Recipe":
@@ -219,7 +223,12 @@ class Recipe(Stored):
     @property
     def encodings(self) -> tuple[object, ...]:
         """The settings that say how the curves are encoded before they are expanded."""
-        return self.is_relative, self.logarithm, self.align, self.warp_terms, self.log_grid, self.ending
+        return self.is_relative, self.encoding, self.log_grid, self.ending
+
+    @property
+    def keeps_points(self) -> bool:
+        """True if the code starts with an entry for each point of the grid, so that points can be `emphasised`."""
+        return not self.ending and (not self.encoding or ENCODINGS[self.encoding].keeps_points)
 
     @property
     def drops_inputs(self) -> bool:
@@ -240,14 +249,10 @@ class Recipe(Stored):
         phrases = [self.regression.name, inputs, *self.regression._options()]
         if self.ending:
             phrases.append(f"runs {self.ending} to one length")
-        if self.align:
-            phrases.append("aligned")
-        if self.warp_terms:
-            phrases.append(f"registered by {describe_warp(self.warp_terms)}")
+        if self.encoding:
+            phrases.append(self.encoding)
         if self.is_relative:
             phrases.append("log scale")
-        elif self.logarithm:
-            phrases.append("log output")
-        if self.emphasised and not self.warp_terms:
+        if self.emphasised and self.keeps_points:
             phrases.append("quiet points weighted")
         return ", ".join(phrases)

@@ -15,6 +15,7 @@ from bispectral._support.ends import ENDS
 from bispectral._support.errors import InputError
 from bispectral._support.grids import SCALES
 from bispectral.surrogate._recipe import Recipe
+from bispectral.surrogate.output import ALIGNED
 from bispectral.surrogate.regression import (
     AdaptiveChaos,
     FieldFeatures,
@@ -58,7 +59,7 @@ def check_settings(model: Any) -> tuple[Recipe, Auto | None]:
         modes=model.modes,
         variance=model.variance,
         features=model.features if isinstance(model.features, FieldProjection) else None,
-        align=bool(model.align),
+        encoding=ALIGNED if model.align else "",
         bounds=_checked_bounds(model.bounds),
         seed=seed,
         output_scale=model.output_scale,

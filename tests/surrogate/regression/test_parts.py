@@ -97,7 +97,7 @@ def test_kernel_weights_solve_the_penalized_least_squares_problem(centres):
     Z = rng.standard_normal((60, 2))
     y = np.sin(Z[:, :1]) + 0.1 * rng.standard_normal((60, 1))
     kernel = Kernel("matern", Metric(np.ones(2), np.empty((2, 0)), np.zeros(2), 1.0), 1e-3)
-    weights, _ = _ridge(kernel, Z, centres, y)
+    weights, _ = _ridge(kernel, Z, centres, y, np.ones(len(Z)))
     K = Matern(nu=2.5)(Z, Z[:centres]) + 1
     ridges = K.T @ (y - K @ weights) / (K[:centres] @ weights)  # stationary where these are one number
     np.testing.assert_allclose(ridges, np.median(ridges), rtol=1e-4)

@@ -56,11 +56,12 @@ class Composition(Stored):
 
 def compose(makers: Iterable[EncodingMaker], curves: Array, weights: Array) -> Encoding | None:
     """Make each encoding for the codes of the one before, and return them as one; None if none suits the curves."""
-    steps = []
+    steps: list[Encoding] = []
     for make in makers:
-        if step := make(curves, weights):
+        codes, code_weights = (steps[-1].encode(curves), steps[-1].weights) if steps else (curves, weights)
+        if step := make(codes, code_weights):
             steps.append(step)
-            curves, weights = step.encode(curves), step.weights
+            curves = codes
     if len(steps) > 1:
         return Composition(tuple(steps))
     return steps[0] if steps else None

@@ -14,6 +14,8 @@ from bispectral.surrogate._format import Stored
 _MAX_OVERSHOOT = 2
 # No point's weight is cut to less than this share of what it was, so that none drops out of the expansion.
 _MIN_WEIGHT_SHARE = 1e-4
+# Over a smaller range of its logarithm, a factor of 1.35, an output is as good as linear in that logarithm.
+_MIN_LOG_RANGE = 0.3
 
 
 def log_magnitudes(curves: Array) -> Array:
@@ -71,6 +73,8 @@ class Logarithm(Stored):
         greatest, spread = logs.max(axis=0), np.ptp(logs, axis=0)
         if relative:  # a small value must be free to grow by decades, so the overshoot is over the whole output's peak
             return cls(signs, np.minimum(greatest + spread, greatest.max() + _MAX_OVERSHOOT), weights, relative)
+        if spread.max() < _MIN_LOG_RANGE:
+            return None
         # A squared error in the logarithm is one in the curve times the curve's mean square. Weighing by the root of
         # that leaves the small values a say.
         sizes = np.sqrt(np.mean((curves / np.abs(curves).max()) ** 2, axis=0))

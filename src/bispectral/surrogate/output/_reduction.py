@@ -1,4 +1,4 @@
-"""The output in a few numbers a run."""
+"""The output reduced to a few numbers a run: its encoding, and the Karhunen-Loeve expansion of the codes."""
 
 from dataclasses import dataclass
 
@@ -11,26 +11,43 @@ from bispectral.surrogate.output._expansion import OutputExpansion
 
 @dataclass(frozen=True)
 class Reduction:
-    """`expansion` has the modes that are regressed, and `whole` all that hold more than rounding."""
+    """How a set of runs is reduced.
+
+    Attributes
+    ----------
+    transform
+        The encoding of the curves, or None if they are expanded as they are.
+    codes : (runs, entries)
+        The runs' curves under that encoding.
+    expansion
+        The modes that are regressed.
+    whole
+        All the modes that hold more than rounding.
+    """
 
     transform: Encoding | None
+    codes: Array
     expansion: OutputExpansion
     whole: OutputExpansion
 
-    def encode(self, curves: Array) -> Array:
-        """The curves as they are expanded."""
+    def encoded(self, curves: Array) -> Array:
+        """Return the codes of other curves."""
         return self.transform.encode(curves) if self.transform else curves
 
-    def coordinates(self, curves: Array) -> Array:
-        """(runs, modes) whose squares add up to the curves', so that to screen these is to screen the curves."""
-        return self.whole.scores(self.encode(curves)) * np.sqrt(self.whole.eigenvalues)
+    def coordinates(self, curves: Array | None = None) -> Array:
+        """Return the coordinates (runs, modes) in all the modes, of the runs or else of other `curves`.
+
+        They keep the distances between the codes, so screening them is the same as screening the codes.
+        """
+        codes = self.codes if curves is None else self.encoded(curves)
+        return self.whole.scores(codes) * np.sqrt(self.whole.eigenvalues)
 
 
 def emphasise(curves: Array, weights: Array, points: tuple[int, ...]) -> Array:
-    """Weights under which these points, each alike, hold as much variance as the whole curve did."""
+    """Return the weights with so much added at these `points` that they share the whole curve's variance evenly."""
     if not points:
         return weights
     variances, extra = curves.var(axis=0), np.zeros(len(weights))
-    chosen = [point for point in points if np.ptp(curves[:, point]) > 0 and variances[point] > 0]
-    extra[chosen] = variances @ weights / len(points) / variances[chosen]
+    varying = [point for point in points if np.ptp(curves[:, point]) > 0 and variances[point] > 0]
+    extra[varying] = variances @ weights / len(points) / variances[varying]
     return weights + extra

@@ -38,11 +38,6 @@ _MAX_PLACES_PER_POINT = 6
 _MIN_REACH = 0.02
 
 
-def describe_warp(terms: int) -> str:
-    """Return what a warp of so many terms does, in words."""
-    return {1: "a shift", 2: "a shift and a stretch"}.get(terms, f"a warp of {terms} terms")
-
-
 @dataclass(frozen=True)
 class Registration(Stored):
     """The encoding of a curve by its values at common places, followed by the coefficients of its warp.

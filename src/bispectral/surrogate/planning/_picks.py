@@ -101,7 +101,7 @@ def _uncertainty(
         modes=None,
         variance=None,
         features=features,
-        align=False,
+        encoding="",
         bounds=None,
         seed=0,
     )

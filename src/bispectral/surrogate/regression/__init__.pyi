@@ -4,7 +4,7 @@ from ._features import FieldFeatures as FieldFeatures, FieldProjection as FieldP
 from ._gaussian_process import GaussianProcess as GaussianProcess, target_weights as target_weights
 from ._greedy import forward_select as forward_select, max_terms_for as max_terms_for
 from ._kernel import correlation as correlation
-from ._kernel_expansion import KernelInputs as KernelInputs
+from ._kernel_expansion import KernelInputs as KernelInputs, spans_a_decade as spans_a_decade
 from ._l1_chaos import L1Chaos as L1Chaos
 from ._likelihood import Kernel as Kernel, fit_kernel as fit_kernel, refine_kernel as refine_kernel
 from ._polynomials import Term as Term, basis_size as basis_size, linear_columns as linear_columns
@@ -16,3 +16,4 @@ from ._regression import (
     Row as Row,
     Tuning as Tuning,
 )
+from ._replicates import Replicates as Replicates

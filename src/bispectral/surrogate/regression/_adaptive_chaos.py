@@ -8,6 +8,7 @@ each categorical input to its number of contrasts (its levels less one), which a
 See `_polynomials.py`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -78,13 +79,23 @@ class AdaptiveChaos(Regression):
         by_importance = np.argsort(-data.importance, kind="stable").tolist()
         contrasts = contrast_counts(data.laws)
         first_terms = with_contrasts(self._first_candidates(by_importance, budget, contrasts), contrasts)
-        first_design = evaluate_terms(table, *factors_of(first_terms))
+        row_factors = data.replicates.row_factors
+
+        def design_of(terms: list[Term]) -> Array:
+            """Return the weighted values (terms, runs) of these terms."""
+            design = evaluate_terms(table, *factors_of(terms))
+            design *= row_factors
+            return design
+
+        first_design = design_of(first_terms)
 
         coefficients: dict[Term, Array] = {(): np.zeros(n_modes)}
         rows = []
-        for mode, scores in enumerate(data.scores.T):
+        for mode, scores in enumerate(data.scores.T * row_factors):
             # Every round offers each input's linear term, so the budget grows by the number of inputs.
-            terms, fit = self._fit_mode(table, scores[:, None], first_terms, first_design, budget + inputs, contrasts)
+            terms, fit = self._fit_mode(
+                design_of, scores[:, None], first_terms, first_design, budget + inputs, contrasts
+            )
             for term, value in zip(terms, fit.coefficients[:, 0], strict=True):
                 coefficients.setdefault(term, np.zeros(n_modes))[mode] = value
             degree = max(len(without_contrasts(term, contrasts)) for term in terms)
@@ -115,7 +126,7 @@ class AdaptiveChaos(Regression):
 
     def _fit_mode(
         self,
-        table: Array,
+        design_of: Callable[[list[Term]], Array],
         scores: Array,
         first_terms: list[Term],
         first_design: Array,
@@ -124,7 +135,7 @@ class AdaptiveChaos(Regression):
     ) -> tuple[list[Term], SparseFit]:
         """Return the selected terms of one mode's `scores` (runs, 1), and their fit.
 
-        `table` is from `ModeData.polynomials`, and `first_design` has the values of `first_terms`. Each further round
+        `design_of` gives the values of any terms, and `first_design` has those of `first_terms`. Each further round
         selects anew among the terms so far, the linear terms, and about `budget` neighbours, starting with the
         neighbours of the largest terms. The rounds end when the criterion hardly falls any more.
         """
@@ -136,8 +147,7 @@ class AdaptiveChaos(Regression):
             by_size = [without_contrasts(terms[k], contrasts) for k in np.argsort(-np.abs(best.coefficients[:, 0]))]
             nearby = with_contrasts([*dict.fromkeys(by_size), *self._neighbours(by_size, budget)], contrasts)
             candidates = list(dict.fromkeys([*terms, *linear, *nearby]))[: budget + max_terms]
-            design = evaluate_terms(table, *factors_of(candidates))
-            fit = forward_select(design, scores, max_terms, searched=len(first_terms))
+            fit = forward_select(design_of(candidates), scores, max_terms, searched=len(first_terms))
             if fit.criterion >= best.criterion:
                 break
             gain = best.criterion / fit.criterion

@@ -80,6 +80,8 @@ class GaussianProcess(Regression):
         Up to so many leading modes each get their own length scales. This cannot be combined with `windows`.
     warp : bool, default False
         Bend each input by a learned amount b, to (exp(b z) - 1) / b.
+    log_inputs : bool, default False
+        Take every positive input by its logarithm alone, which suits a response that is a product of powers.
     """
 
     kernel: str = "matern"
@@ -92,6 +94,7 @@ class GaussianProcess(Regression):
     directions: int = 0
     own_modes: int = 0
     warp: bool = False
+    log_inputs: bool = False
 
     name: ClassVar[str] = "gaussian_process"
 
@@ -115,6 +118,10 @@ class GaussianProcess(Regression):
         phrases = []
         if KERNELS[self.kernel]:
             phrases.append(KERNELS[self.kernel])
+        if self.log_inputs:
+            phrases.append("log inputs")
+        elif not self.logarithms:
+            phrases.append("no logarithms of inputs")
         if self.warp:
             phrases.append("warped inputs")
         if self.windows > 1:
@@ -127,7 +134,7 @@ class GaussianProcess(Regression):
 
     def _regress(self, data: ModeData) -> tuple[Predictor, Tuning]:
         """Return the sum of the parts' kernel expansions, and a table row on each part's fit."""
-        inputs = KernelInputs.of(data.X, data.laws, self.logarithms)
+        inputs = KernelInputs.of(data.X, data.laws, self.logarithms, self.log_inputs)
         Z = inputs(data.X)
         runs, columns = Z.shape
         shuffled = np.random.default_rng(data.seed).permutation(runs)
@@ -146,11 +153,15 @@ class GaussianProcess(Regression):
             """Return the part's kernel, its weights (centres, modes) in the scores, and its leave-one-out error."""
             variances, rotation = part
             targets = data.scores @ rotation
-            kernel = shared
+            kernel, replicates = shared, data.replicates.rotated(rotation)
             if directions or len(parts) > 1:
                 tuning_data = Z[tuning_rows], targets[tuning_rows], target_weights(variances)
-                kernel = refine_kernel(shared, *tuning_data, directions, iterations, self.warp)
-            weights, errors = _ridge(kernel, Z[shuffled], len(centre_rows), targets[shuffled])
+                kernel = refine_kernel(
+                    shared, *tuning_data, directions, iterations, self.warp, replicates.take(tuning_rows)
+                )
+            weights, errors = _ridge(
+                kernel, Z[shuffled], len(centre_rows), targets[shuffled], replicates.precisions[shuffled]
+            )
             weights_in_scores = (weights * variances) @ rotation.T / eigenvalues
             return kernel, weights_in_scores, float(errors @ variances / variances.sum())
 
@@ -172,13 +183,20 @@ class GaussianProcess(Regression):
 
     def _shared_kernel(self, data: ModeData, inputs: KernelInputs, rows: Array) -> Kernel:
         """Return one kernel for all modes, fitted to these `rows`. It is cached for other processes on this data."""
-        key = (self.kernel, self.warp, self.logarithms, self.iterations, self.tuning_runs)
+        key = (self.kernel, self.warp, self.logarithms, self.log_inputs, self.iterations, self.tuning_runs)
         if key not in data.cache:
             Z = inputs(data.X[rows])
             weights = target_weights(data.expansion.eigenvalues)
             importance = data.importance[inputs.input_of_column(len(data.laws))]
             data.cache[key] = fit_kernel(
-                self.kernel, Z, data.scores[rows], weights, importance, self.iterations, self.warp
+                self.kernel,
+                Z,
+                data.scores[rows],
+                weights,
+                importance,
+                self.iterations,
+                self.warp,
+                data.replicates.take(rows),
             )
         return data.cache[key]
 
@@ -216,15 +234,20 @@ def window_parts(expansion: OutputExpansion, windows: int) -> list[OutputPart]:
     return parts
 
 
-def _ridge(kernel: Kernel, Z: Array, centres: int, targets: Array) -> tuple[Array, Array]:
+def _ridge(kernel: Kernel, Z: Array, centres: int, targets: Array, precisions: Array) -> tuple[Array, Array]:
     """Fit `targets` (runs, targets) by kernel ridge regression, with kernels on the first `centres` rows of `Z`.
 
     Return the kernels' weights (centres, targets), and each target's mean squared leave-one-out error. Each target gets
-    the nugget at which that error is least; one eigendecomposition serves all the nuggets.
+    the nugget at which that error is least; one eigendecomposition serves all the nuggets. A run's nugget is divided by
+    its entry of `precisions`.
     """
     points = kernel.metric(Z)
     # The constant 1 stands for the unknown mean.
     cross = correlation(kernel.name, squared_distances(points, points[:centres]), kernel.metric.tail) + 1
+    row_factors = np.sqrt(precisions)  # with the rows and columns scaled by these, all runs have the same nugget
+    cross *= row_factors[:, None]
+    cross *= row_factors[:centres]
+    targets = targets * row_factors[:, None]
     is_subset = centres < len(points)
     if is_subset:
         spectrum, basis, to_weights = _nystrom_eigenpairs(cross, centres)
@@ -248,7 +271,7 @@ def _ridge(kernel: Kernel, Z: Array, centres: int, targets: Array) -> tuple[Arra
         better = errors < least_errors
         least_errors[better] = errors[better]
         solution[:, better] = along_basis[:, better] / (spectrum + nugget)[:, None]
-    return to_weights @ solution, least_errors
+    return row_factors[:centres, None] * (to_weights @ solution), least_errors
 
 
 def _nystrom_eigenpairs(cross: Array, centres: int) -> tuple[Array, Array, Array]:

@@ -26,6 +26,11 @@ _BLOCK_VALUES = 40_000
 _MIN_BLOCK_ROWS = 16
 
 
+def spans_a_decade(X: Array) -> Array:
+    """Mark the columns of `X` that are positive, and whose logarithms differ enough from them to be offered too."""
+    return (X.min(axis=0) > 0) & (X.max(axis=0) > _LOGARITHM_RATIO * X.min(axis=0))
+
+
 @dataclass(frozen=True)
 class KernelInputs(Stored):
     """The map from the kept inputs X to the standardized columns Z that a kernel takes.
@@ -42,6 +47,8 @@ class KernelInputs(Stored):
         Each column has its mean taken off, and is divided by its scale.
     categories
         The column number and the law of each categorical input.
+    in_place
+        True if the logarithms take the place of their inputs, and are no further columns.
     """
 
     logged: Array
@@ -49,16 +56,18 @@ class KernelInputs(Stored):
     mean: Array
     scale: Array
     categories: tuple[tuple[int, Law], ...] = ()
+    in_place: bool = False
 
     @classmethod
-    def of(cls, X: Array, laws: tuple[Law, ...], logarithms: bool) -> Self:
+    def of(cls, X: Array, laws: tuple[Law, ...], logarithms: bool, in_place: bool = False) -> Self:
         """Return the map that standardizes the training inputs `X`.
 
         With `logarithms`, each positive input that spans more than a decade also gets a column for its logarithm.
+        With `in_place`, each positive input is replaced by its logarithm instead.
         """
         is_category = np.array([law.name == "categorical" for law in laws])
-        spans_a_decade = (X.min(axis=0) > 0) & (X.max(axis=0) > _LOGARITHM_RATIO * X.min(axis=0))
-        logged = np.flatnonzero(spans_a_decade & logarithms & ~is_category)
+        is_logged = X.min(axis=0) > 0 if in_place else spans_a_decade(X) & logarithms
+        logged = np.flatnonzero(is_logged & ~is_category)
         categorical = np.flatnonzero(is_category).tolist()
         unscaled = cls(
             logged=logged,
@@ -66,22 +75,31 @@ class KernelInputs(Stored):
             mean=np.zeros(1),
             scale=np.ones(1),
             categories=tuple((j, laws[j]) for j in categorical),
+            in_place=in_place,
         )
         columns = unscaled(X)
         scale = np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 1)
         scale[categorical] = np.inf  # zeroes the column of level numbers, whose order means nothing
-        scale[X.shape[1] + len(logged) :] = 1  # the columns of the levels
+        scale[X.shape[1] + len(unscaled._added) :] = 1  # the columns of the levels
         return replace(unscaled, mean=columns.mean(axis=0), scale=scale)
+
+    @property
+    def _added(self) -> Array:
+        """The inputs that have a second column, for their logarithm."""
+        return self.logged[:0] if self.in_place else self.logged
 
     def input_of_column(self, n_inputs: int) -> Array:
         """Return the number of the input that each column comes from."""
         levels = [np.full(len(law._atoms[0]), j) for j, law in self.categories]
-        return np.concatenate([np.arange(n_inputs), self.logged, *levels])
+        return np.concatenate([np.arange(n_inputs), self._added, *levels])
 
     def __call__(self, X: Array) -> Array:
         """Return the columns Z (runs, columns) of the inputs `X` (runs, kept inputs)."""
         levels = [np.eye(len(law._atoms[0]))[nearest_level(law, X[:, j])] for j, law in self.categories]
         logarithms = np.log(np.maximum(X[:, self.logged], self.floor))
+        if self.in_place:
+            X = X.copy()
+            X[:, self.logged], logarithms = logarithms, logarithms[:, :0]
         return (np.hstack([X, logarithms, *levels]) - self.mean) / self.scale
 
 

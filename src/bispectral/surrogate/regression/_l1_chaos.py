@@ -106,6 +106,7 @@ class L1Chaos(Regression):
             raise InputError(str(cap_finding(self.min_degree)))
         terms = with_contrasts(total_degree(inputs, degrees[-1]), contrasts)
         design = evaluate_terms(data.polynomials(degrees[-1]), *factors_of(terms))
+        design *= data.replicates.row_factors
         # The millionth of a step lets `max_tau` itself in, and the rounding turns 1.2000000000000002 into 1.2.
         taus = np.round(np.arange(self.min_tau, self.max_tau + self.tau_step * 1e-6, self.tau_step), 10)
         degree, tau, rows, findings = self._select(design, data, {degree: n_terms[degree] for degree in degrees}, taus)
@@ -113,7 +114,8 @@ class L1Chaos(Regression):
             findings.insert(0, cap_finding(degree + 1, ", so it is skipped with those above it"))
 
         path = LassoPath(design[: n_terms[degree]])
-        coefficients = np.column_stack([path.solve(scores, np.array([tau]))[0] for scores in data.scores.T])
+        targets = data.scores.T * data.replicates.row_factors
+        coefficients = np.column_stack([path.solve(scores, np.array([tau]))[0] for scores in targets])
         selected = replace(self, min_degree=degree, max_degree=degree, min_tau=tau, max_tau=tau)
         return ChaosExpansion.of(data.laws, terms, coefficients), Tuning(selected, tuple(rows), tuple(findings))
 
@@ -174,7 +176,9 @@ def _cross_validate(design: Array, data: ModeData, taus: Array, folds: list[tupl
         path = LassoPath(design[:, training])
         held_out_design = design[:, held_out]
         squared_error = np.full(len(taus), data.truncation_errors[held_out].sum())
-        for scores, eigenvalue in zip(data.scores.T, data.expansion.eigenvalues, strict=True):
+        for scores, eigenvalue in zip(
+            data.scores.T * data.replicates.row_factors, data.expansion.eigenvalues, strict=True
+        ):
             residuals = path.solve(scores[training], taus) @ held_out_design - scores[held_out]
             squared_error += eigenvalue * (residuals**2).sum(axis=1)
         # If every held-out curve is zero, runs of average size stand in for them.

@@ -17,6 +17,7 @@ import scipy
 from bispectral._support.arrays import Array
 from bispectral.surrogate.regression._inversion import Inverter
 from bispectral.surrogate.regression._kernel import Metric, values_and_slopes
+from bispectral.surrogate.regression._replicates import Replicates
 
 # Standard deviations of the normal priors. Narrower ones overfit few runs less, and adapt less to many.
 _PRECISION_WIDTH = 2.0  # of each log precision about the prior kernel's, apart from a common factor
@@ -66,14 +67,21 @@ class Likelihood:
 
     The targets share the kernel and count by their `weights`. Each has its own amplitude, which is set to its likeliest
     value. A constant in the kernel stands for the unknown mean. The priors lie about the kernel `prior`, whose bends
-    stay fixed unless `bend` is true.
+    stay fixed unless `bend` is true. With `replicates`, a run's noise is the nugget over its precision, and the scatter
+    of the replicates is further evidence of the nugget.
 
     A vector of parameters holds the log precisions, the log nugget, half of the log tail, any bends, and any
     directions; each in units that make them about equally stiff.
     """
 
-    def __init__(self, Z: Array, targets: Array, weights: Array, prior: Kernel, bend: bool) -> None:
+    def __init__(
+        self, Z: Array, targets: Array, weights: Array, prior: Kernel, bend: bool, replicates: Replicates | None = None
+    ) -> None:
         runs, columns = Z.shape
+        replicates = replicates or Replicates.none(*targets.shape)
+        self._noise_factors = (1 / replicates.precisions).round(_DECIMALS)
+        self._scatter = replicates.scatter.diagonal()[:_MAX_TARGETS].round(_DECIMALS)
+        self._repeats = replicates.repeats
         self._Z = Z
         self._targets = targets[:, :_MAX_TARGETS].copy()
         self._weights = weights[:_MAX_TARGETS]
@@ -130,13 +138,14 @@ class Likelihood:
         np.abs(squared, out=squared)  # the lines above gave minus the squared distances, up to rounding
         values_and_slopes(kernel.name, squared, kernel.metric.tail, self._values, self._slopes)
         covariance = np.add(self._values, 1, out=self._inverter.matrix)  # the 1 stands for the unknown mean
-        covariance.flat[:: len(squared) + 1] += kernel.nugget  # on the diagonal
+        covariance.flat[:: len(squared) + 1] += kernel.nugget * self._noise_factors  # on the diagonal
         return self._inverter()
 
     def __call__(self, parameters: Array) -> tuple[float, Array]:
         """Return the negative log posterior over the number of runs, and its gradient.
 
         With the covariance K, twice the negative log likelihood of a target y is  runs log(y K^-1 y) + log det K.
+        Each repeat counts as one more run, whose deviation has the nugget as its variance.
         Below, `by_x` is the derivative by x of the weighted sum of those over the targets. If K has no Cholesky factor,
         the result is `_INFEASIBLE` with a zero gradient.
         """
@@ -153,13 +162,20 @@ class Likelihood:
         total_weight = weights.sum()
         solved = inverse @ self._targets
         misfit = np.maximum(np.einsum("ij,ij->j", solved, self._targets), 1e-300)  # positive, for the logarithm
-        value = runs * weights @ np.log(misfit) + total_weight * log_determinant
+        misfit += self._scatter / kernel.nugget
+        count = runs + self._repeats
+        value = count * weights @ np.log(misfit) + total_weight * (
+            log_determinant + self._repeats * np.log(kernel.nugget)
+        )
 
         # The likelihood's gradient, by the chain rule. `by_covariance` is divided by the total weight.
         by_covariance = inverse
-        by_covariance -= np.dot(solved * (runs / total_weight * weights / misfit), solved.T, out=self._inverter.matrix)
+        by_covariance -= np.dot(solved * (count / total_weight * weights / misfit), solved.T, out=self._inverter.matrix)
         gradient = np.zeros(len(parameters))
-        gradient[self._nugget_at] = total_weight * kernel.nugget * by_covariance.trace()
+        gradient[self._nugget_at] = total_weight * kernel.nugget * (by_covariance.diagonal() @ self._noise_factors)
+        gradient[self._nugget_at] += (
+            total_weight * self._repeats - count * weights @ (self._scatter / misfit) / kernel.nugget
+        )
         if kernel.name == "rational":
             by_tail = np.vdot(by_covariance, self._rational_kernel_by_tail())
             gradient[self._tail_at] = 2 * total_weight * metric.tail * by_tail
@@ -250,7 +266,14 @@ def _rounded(*arrays: Array) -> list[Array]:
 
 
 def fit_kernel(
-    name: str, Z: Array, targets: Array, weights: Array, importance: Array, iterations: int, bend: bool = False
+    name: str,
+    Z: Array,
+    targets: Array,
+    weights: Array,
+    importance: Array,
+    iterations: int,
+    bend: bool = False,
+    replicates: Replicates | None = None,
 ) -> Kernel:
     """Return the kernel `name` with a fitted nugget, and a length scale for each column. `bend` also fits the bends.
 
@@ -262,17 +285,24 @@ def fit_kernel(
         Kernel(name, Metric.of_lengths(np.sqrt(total * np.exp(log_shares))), _START_NUGGET)
         for total in _START_PRECISIONS
     ]
-    return Likelihood(Z, targets, weights, prior=starts[1], bend=bend).optimise(starts, iterations)
+    return Likelihood(Z, targets, weights, starts[1], bend, replicates).optimise(starts, iterations)
 
 
 def refine_kernel(
-    shared: Kernel, Z: Array, targets: Array, weights: Array, directions: int, iterations: int, bend: bool = False
+    shared: Kernel,
+    Z: Array,
+    targets: Array,
+    weights: Array,
+    directions: int,
+    iterations: int,
+    bend: bool = False,
+    replicates: Replicates | None = None,
 ) -> Kernel:
     """Return a kernel for these `targets` alone, with so many learned `directions`.
 
     The search starts from the kernel `shared`, which `fit_kernel` fitted to the whole output, and the priors lie there.
     """
     Z, targets, weights = _rounded(Z, targets, weights)
-    likelihood = Likelihood(Z, targets, weights, prior=shared, bend=bend)
+    likelihood = Likelihood(Z, targets, weights, shared, bend, replicates)
     start = likelihood.start_with_directions(directions) if directions else shared
     return likelihood.optimise([start], iterations)

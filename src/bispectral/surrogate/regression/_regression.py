@@ -18,6 +18,7 @@ from bispectral.surrogate._format import Stored
 from bispectral.surrogate._step import Step
 from bispectral.surrogate.output import OutputExpansion
 from bispectral.surrogate.regression._polynomials import contrast_counts, standardize_columns, univariate
+from bispectral.surrogate.regression._replicates import Replicates
 
 Row = dict[str, Any]  # one row of a table, by column name
 # Fits of fewer runs are not spread over threads: they spend their time in the interpreter, where threads only wait.
@@ -44,6 +45,8 @@ class ModeData:
         The integral of the square of the part of each curve that the kept modes cannot hold.
     groups : (runs,)
         Runs with the same number must stay together in folds.
+    replicates
+        How precise each run is, since it may be a mean of replicates.
     seed
         Seeds any folds or subsampling.
     cache
@@ -58,6 +61,7 @@ class ModeData:
     energies: Array
     truncation_errors: Array
     groups: Array
+    replicates: Replicates
     seed: int
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 

@@ -1,6 +1,14 @@
-"""Choosing the whole recipe by cross-validation on the training runs."""
+"""`auto`: choosing the whole recipe by one search, which races candidates on the folds of the training runs.
 
-import math
+The search enters the plain candidates, and then makes each stage of moves from the leading Gaussian processes. The
+candidates and moves are declared in `_moves.py`, and `_race.py` judges them and averages the best.
+
+Once the form of the output is settled, the search may change its aim: to relative errors, or to more weight on quiet
+points. Errors under different aims do not compare, so a new race then starts from the leaders.
+"""
+
+import itertools
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -8,29 +16,31 @@ import numpy as np
 
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
-from bispectral.surrogate._method import reduce, screen
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._step import Step
-from bispectral.surrogate.regression import AdaptiveChaos, GaussianProcess, L1Chaos, Row
-from bispectral.surrogate.screening import MIN_SCREENING_Q2, QuadraticScreening, ScreeningResult
-from bispectral.surrogate.training._contest import Contest
+from bispectral.surrogate.output import ENCODINGS
+from bispectral.surrogate.regression import GaussianProcess, Row
+from bispectral.surrogate.training import _moves
 from bispectral.surrogate.training._cross_validation import CrossValidation
-from bispectral.surrogate.training._encodings import encoded_variants
-from bispectral.surrogate.training._trials import FEW_INPUTS, lost_points, may_weigh, try_recipe, with_quiet_points
+from bispectral.surrogate.training._race import Race
+from bispectral.surrogate.training._scale import log_scale_may_pay, log_scale_pays
+from bispectral.surrogate.training._trials import lost_points, may_weigh, try_recipe, with_quiet_points
 
-_FEW_RUNS = 150
-_MANY_INPUTS = 60  # past these, the screening's word is final
-_KERNELS = (GaussianProcess("rational", warp=True), GaussianProcess("matern32", warp=True))
-_CLOSE = 1.3  # times the least error: such a candidate may yet win with learned directions
+# A Gaussian process may be a leader if its error is within this factor of the best one's.
+_RUNNER_UP = 1.3
+# Its error counts this many times for each trait that it shares with a better leader. Unlike members average best.
+_LIKENESS_CHARGE = 1.1
+# An output comes down to zero if a tenth of its runs fall to this share of their greatest value.
+_NEAR_ZERO = 1e-3
 
 
 @dataclass(kw_only=True)
 class Auto(Step):
     """Tries each regression, refines the best Gaussian processes a step at a time, and averages the best few.
 
-    The steps are: other kernels, encodings of the output (aligned fronts, registered curves, a logarithm), learned
-    directions, and kernels for each leading mode and for each of `windows` windows. Outputs that come down to zero and
-    never cross it are bounded there.
+    The steps are: other kernels, encodings of the output (such as registered curves, or a logarithm), logarithms of
+    the inputs, learned directions, and kernels for each leading mode and for each of `windows` windows. Outputs that
+    come down to zero and never cross it are bounded there.
     """
 
     windows: int = 8
@@ -41,134 +51,91 @@ class Auto(Step):
         check_number("windows", self.windows, at_least=1, at_most=100, whole=True)
 
     def _choose(self, base: Recipe, runs: TrainingSet, folds: int) -> tuple[Recipe, CrossValidation, tuple[Row, ...]]:
-        """The best recipe, its held-out predictions, and a row for each candidate."""
+        """Return the best recipe, its folds, and a row for each candidate."""
         if base.bounds is None and _comes_down_to_zero(runs.Y):
             base = replace(base, bounds=(0.0, np.inf))
-        contest = Contest(runs, folds, base.seed, base.is_relative)
-        process = _enter_the_plain(contest, base, runs, folds)
-        plain = contest.best
-        starts = _starts(contest, process, runs) if contest.least > 1e-9 else []
-        if contest.best.logarithm and (mended := _mended(contest, plain, runs, folds)):  # either can save small values
-            contest.enter([mended], plain=True)
-        # Mending is done before the costly candidates, which then need none.
-        if mended := _mended(contest, contest.best, runs, folds):
-            choices = {"emphasised": mended.emphasised} | ({} if mended.drops_inputs else {"screened": False})
-            contest.restart()
-            contest.enter([mended, process.changed(**choices)], plain=True)
-            starts = [one.changed(**choices) for one in starts]
-        if starts:
-            self._refine(contest, starts, runs)
-        return contest.result()
+        race = Race(runs, folds, base.seed, base.is_relative)
+        race.enter(_moves.starts(base, runs, folds), plain=True)
+        if not _misses_only_quiet_points(race):
+            self._advance(race, _moves.FORM_STAGES)
+        race = self._on_log_scale(race, base, folds) or race
+        earlier_rows = []
+        if reweighted := _with_quiet_points(race, folds):
+            earlier_rows, race = [row | {"chosen": False} for row in race.rows], reweighted
+        self._advance(race, _moves.KERNEL_STAGES)
+        recipe, validation, rows = race.result()
+        return recipe, validation, (*earlier_rows, *rows)
 
-    def _refine(self, contest: Contest, starts: list[Recipe], runs: TrainingSet) -> None:
-        """Learn directions for the whole output, and then for each part of it."""
-        before, few = contest.least, len(runs.X) < _FEW_RUNS
-        best = contest.enter([_with(one, directions=3) for one in starts])[0]
-        gain = contest.error(best) / max(before, 1e-300)
-        if runs.Y.shape[1] == 1:
-            return
-        windows = min(self.windows, runs.Y.shape[1] // 8)
-        # One mode cannot settle very many lengths.
-        by_mode = windows < 2 or not (best.features or runs.X.shape[1] > _MANY_INPUTS)
-        if gain > 1.1:  # directions overfit, and would do so more in the parts
-            plain = min(
-                starts,
-                key=lambda one: contest.error(one) * (1.1 if one.align or one.logarithm or one.warp_terms else 1),
-            )
-            bases = [plain] + [starts[0]] * (few and starts[0] != plain)
-            parts = [{"own_modes": 5}] * by_mode + [{"windows": windows}] * (windows > 1)
-            contest.enter([_with(one, **part) for one in bases for part in parts if gain < 2 or few])
-            return
-        counts = (1, 2) if gain < 0.75 else (0, 1) if gain > 0.95 and few else (1,)
-        divided = [_with(best, own_modes=5, directions=count) for count in counts * by_mode]
-        counts = (2, 0) if gain > 0.95 and few and not by_mode else (2,)
-        contest.enter(divided + [_with(best, windows=windows, directions=count) for count in counts * (windows > 1)])
+    def _advance(self, race: Race, stages: tuple[_moves.Stage, ...]) -> None:
+        """Make each stage of moves from the race's leaders, until a candidate is exact."""
+        for stage in stages:
+            if race.is_won:
+                return
+            steps = itertools.product(_leaders(race, stage.leaders), stage.moves)
+            race.enter([recipe for leader, move in steps for recipe in move(leader, race.runs, self.windows)])
+
+    def _on_log_scale(self, linear: Race, base: Recipe, folds: int) -> Race | None:
+        """Return a race on the log scale, if the scale is left open and the held-out runs favour that one."""
+        runs = linear.runs
+        if base.output_scale != "auto" or runs.paper_protocol or not log_scale_may_pay(linear.held_out, runs.Y):
+            return None
+        leader = replace(_moves.with_smooth_kernel(_leaders(linear, 1)[0]), output_scale="log")
+        plain = replace(leader, encoding=base.encoding)
+        race = Race(runs, folds, leader.seed, relative=True)
+        race.enter([*_moves.chaos(plain, runs, self.windows), plain], plain=True)
+        if leader.encoding and not ENCODINGS[leader.encoding].changes_scale:
+            race.enter([leader])
+        return race if log_scale_pays(race.held_out, linear.held_out) else None
 
 
-def _mended(contest: Contest, recipe: Recipe, runs: TrainingSet, folds: int) -> Recipe | None:
-    """A candidate with weight on the quiet points that it loses, if that wins them back."""
-    if recipe.emphasised or not (may_weigh(recipe, runs) and lost_points(contest.held_out(recipe)).any()):
+def _leaders(race: Race, count: int) -> list[Recipe]:
+    """Return the best Gaussian process so far, and up to `count` in all that are close to it and unlike each other."""
+    processes = [(recipe, error) for recipe, error in race.ranking() if isinstance(recipe.regression, GaussianProcess)]
+    waiting = [(recipe, error) for recipe, error in processes if error <= _RUNNER_UP * processes[0][1]]
+    leaders: list[Recipe] = []
+    taken: set[Hashable] = set()
+    while waiting and len(leaders) < count:
+        charged = [error * _LIKENESS_CHARGE ** len(_traits(recipe) & taken) for recipe, error in waiting]
+        leader, _ = waiting.pop(int(np.argmin(charged)))
+        leaders.append(leader)
+        taken |= _traits(leader)
+    return leaders
+
+
+def _traits(recipe: Recipe) -> set[Hashable]:
+    """Return what sets a candidate's errors apart from those of others: its encodings, kernel and scale of inputs."""
+    process = recipe.regression
+    assert isinstance(process, GaussianProcess)
+    return {recipe.encodings, process.kernel, (process.logarithms, process.log_inputs)}
+
+
+def _misses_only_quiet_points(race: Race) -> bool:
+    """True if the best candidate explains all that its modes hold, and the modes leave out some quiet points.
+
+    Those points need weight. An encoding might seem to gain, only because it happens to magnify them.
+    """
+    held_out = race.held_out
+    return held_out.q2 >= GaussianProcess._default_variance and bool(lost_points(held_out).any())
+
+
+def _with_quiet_points(race: Race, folds: int) -> Race | None:
+    """Return a race that gives weight to the quiet points that the best candidate loses, if that wins them back."""
+    runs, best = race.runs, race.best
+    if not (may_weigh(best, runs) and lost_points(race.held_out).any()):
         return None
-    mended = with_quiet_points(try_recipe(recipe, runs, folds, intervals=False), runs, folds, True).given
-    return mended if mended.emphasised else None
-
-
-def _starts(contest: Contest, process: Recipe, runs: TrainingSet) -> list[Recipe]:
-    """Try the kernels and the transforms of the output, and give the processes that are worth refining."""
-    kernels = contest.enter([process, *(replace(process, regression=one) for one in _KERNELS)])
-    # Bends can make a logarithm linear, and a logarithm can spare them, so it is tried with the smoothest kernel too.
-    smooth = [one for one in _transformed(replace(process, regression=_KERNELS[0]), runs) if one.logarithm]
-    outputs = contest.enter([kernels[0], *_transformed(kernels[0], runs), *smooth])
-    close = [one for one in outputs if contest.error(one) <= _CLOSE * contest.least]
-    contest.enter([replace(one, regression=AdaptiveChaos()) for one in close if one.logarithm and not one.features])
-
-    best, third = outputs[0], contest.error(kernels[2]) <= _CLOSE * contest.error(kernels[0])
-    costly = bool(best.features) and len(runs.X) >= _FEW_RUNS
-    starts = [best, *(replace(best, regression=one.regression) for one in kernels[: 1 if costly else 2 + third])]
-    others = [one for one in outputs if one.encodings != best.encodings]
-    starts += [one for one in others if one is kernels[0] or any(one is near for near in close)][:1]
-    if best.drops_inputs and FEW_INPUTS < runs.X.shape[1] <= _MANY_INPUTS:  # small inputs may add up
-        starts.append(replace(best, screened=False))
-    return starts
-
-
-def _with(recipe: Recipe, **settings: Any) -> Recipe:
-    assert isinstance(recipe.regression, GaussianProcess)
-    return replace(recipe, regression=replace(recipe.regression, **settings))
+    mended = with_quiet_points(try_recipe(best, runs, folds, intervals=False), runs, folds, free=True).given
+    if not mended.emphasised:
+        return None
+    changes: dict[str, Any] = {"emphasised": mended.emphasised}
+    if not mended.drops_inputs:
+        changes["screened"] = False
+    reweighted = Race(runs, folds, best.seed, best.is_relative)
+    reweighted.enter([mended, *(leader.changed(**changes) for leader in _leaders(race, 2))], plain=True)
+    return reweighted
 
 
 def _comes_down_to_zero(Y: Array) -> bool:
-    """Whether no value is negative, and one is zero or many runs fall by decades."""
+    """True if no value is negative, and one is zero or many runs fall by decades."""
     least, greatest = Y.min(axis=1), Y.max(axis=1)
-    return bool(least.min() >= 0 < greatest.max() and (least.min() == 0 or (least < 1e-3 * greatest).mean() >= 0.1))
-
-
-def _enter_the_plain(contest: Contest, base: Recipe, runs: TrainingSet, folds: int) -> Recipe:
-    """Chaos and the usual process, on each choice of inputs. The process to go on with comes back."""
-    plain, inputs = replace(base, features=None), runs.X.shape[1]
-    screening = _screened(plain, runs)
-    screens = _screens(plain, screening.kept, runs, folds)
-    if screening.q2 < MIN_SCREENING_Q2 and inputs > FEW_INPUTS and base.screening.tolerance:
-        quadratic = QuadraticScreening(base.screening.tolerance, bootstrap=base.screening.bootstrap)
-        screens.append(replace(plain, screening=quadratic))
-    chaos = [replace(recipe, regression=AdaptiveChaos()) for recipe in screens]
-    chaos.append(replace(plain, regression=L1Chaos(max_degree=2, tau_step=0.25, folds=5, max_terms=2000)))
-    processes = [replace(recipe, regression=GaussianProcess()) for recipe in screens + [base] * bool(base.features)]
-    contest.enter(chaos + processes, plain=True)
-    close = min(chaos[:-1], key=contest.error)
-    if math.isfinite(contest.error(close)) and may_weigh(base, runs) and 1e-12 < 1 - contest.held_out(close).q2 < 1e-3:
-        # Its error may be all in the modes that it left out.
-        contest.enter(
-            [replace(close, regression=AdaptiveChaos(), variance=GaussianProcess._default_variance)], plain=True
-        )
-    # Few inputs cost little to keep, so a screening must clearly pay.
-    charge = 1.1 if inputs <= _MANY_INPUTS else 1
-    return min(processes, key=lambda one: contest.error(one) * charge**one.drops_inputs)
-
-
-def _transformed(recipe: Recipe, runs: TrainingSet) -> list[Recipe]:
-    """The recipe with each encoding of the output that is worth trying."""
-    variants = encoded_variants(recipe, runs)
-    if runs.X.shape[1] > _MANY_INPUTS:
-        return variants
-    # What a moving front hid, or large values did, may matter once that is gone.
-    return [replace(variant, screened=False) for variant in variants]
-
-
-def _screened(recipe: Recipe, runs: TrainingSet) -> ScreeningResult:
-    runs = runs.averaged()
-    return screen(recipe, runs, reduce(recipe, runs))
-
-
-def _screens(recipe: Recipe, kept: Array, runs: TrainingSet, folds: int) -> list[Recipe]:
-    """The recipe with and without screening, as far as each is worth its time. All the runs keep the inputs `kept`.
-
-    Few inputs are screened only if every fold keeps the same ones: else the folds would judge another surrogate.
-    """
-    unscreened = replace(recipe, screened=False)
-    if not recipe.drops_inputs or len(kept) > FEW_INPUTS:
-        return [recipe, unscreened] if recipe.drops_inputs else [recipe]
-    parts = (runs.fold(folds, recipe.seed, k) for k in range(len(runs.folds(folds, recipe.seed))))
-    if any((_screened(recipe, part).kept != kept).any() for part in parts):
-        return [unscreened]
-    return [recipe] if kept.all() else [recipe, unscreened]
+    falls_by_decades = (least < _NEAR_ZERO * greatest).mean() >= 0.1
+    return bool(least.min() >= 0 < greatest.max() and (least.min() == 0 or falls_by_decades))

@@ -1,7 +1,8 @@
-"""The weights of an average of candidates, from their errors on held-out runs.
+"""The shares of candidates in an average, from their errors on held-out runs.
 
 `products` is (runs, candidates, candidates): for each run, the inner products of the candidates' residuals. The squared
-error of an average with weights w is then w . products . w.
+error of an average with the shares w is then w . products . w. A resample gives each run a random count, as in the
+Bayesian bootstrap.
 """
 
 import numpy as np
@@ -9,53 +10,83 @@ import scipy
 
 from bispectral._support.arrays import Array
 
-_RESAMPLES = 24
-_MOST, _LEAST_SHARE = 4, 0.08
-_RIDGE = 0.05  # as if this much of each candidate's squared error were its own alone
+# The resamples over which the best shares are averaged, and those that show how sure a gain is.
+_RESAMPLES_FOR_SHARES, _RESAMPLES_FOR_GAIN = 24, 300
+# Each member costs a fit and slows every prediction. So they are few, and each has a share that matters.
+_MAX_MEMBERS, _MIN_SHARE = 4, 0.08
+# Candidates with less than this share are dropped at once, and the others one at a time.
+_NEGLIGIBLE_SHARE = 0.02
+# This share of each candidate's squared error counts as its own alone, so that near twins do not cancel by chance.
+_RIDGE = 0.05
+# A run counts by this power of (its squared error over the mean + the offset), so that one wild run does not decide.
+_TEMPERING_POWER, _TEMPERING_OFFSET = -0.25, 0.3
+# The plain candidate gets the square of (so many standard errors / the average's gain) as a further share, within these
+# limits. It gets none below the first, nor if the average has under the last share of its squared error.
+_STANDARD_ERRORS, _DOUBT_LIMITS, _CLEAR_GAIN = 1.5, (0.1, 0.7), 0.25
 
 
 def shares(products: Array, plain: int | None) -> Array:
-    """Weights that add up to one, of which a few are not zero.
+    """Return each candidate's share. The shares add up to one, and only a few are not zero.
 
-    They are the mean of the best weights over resamples of the runs, so that close candidates share. Where the runs do
-    not clearly show the average to be better than the `plain` candidate, that gets more.
+    They are the mean of the best shares over resamples of the runs, so that close candidates all take part. Where the
+    runs do not clearly show the average to be better than the candidate number `plain`, that one gets more.
     """
-    if (sizes := np.einsum("iaa->a", products)).min() <= 0:
-        return np.eye(len(sizes))[sizes.argmin()]
-    counts = np.random.default_rng(0).exponential(size=(300, len(products)))
-    used, resamples = np.arange(len(sizes)), counts[:_RESAMPLES]
-    errors = squared_errors(products, _bagged(products, resamples))
-    resamples = resamples * (errors / max(errors.mean(), 1e-300) + 0.3) ** -0.25  # lest one wild run decide
-    while True:
-        found = _bagged(products[:, used][:, :, used], resamples)
-        if len(used) <= _MOST and found.min() >= _LEAST_SHARE:
-            break
-        used = used[np.argsort(-found, kind="stable")[: min(len(used) - 1, (found > 0.02).sum())]]
-    weights = np.zeros(len(sizes))
-    weights[used] = found
-    if plain is not None:
-        errors, usual = squared_errors(products, weights), products[:, plain, plain]
-        if usual.sum() < 4 * errors.sum():
-            gain, noise = np.log(usual.sum() / errors.sum()), np.log(counts @ usual / (counts @ errors)).std()
-            if (doubt := min((1.5 * noise / max(gain, 1e-9)) ** 2, 0.7)) >= 0.1:
-                weights *= 1 - doubt
-                weights[plain] += doubt
-                weights[weights < _LEAST_SHARE / 2] = 0
+    own_errors = np.einsum("iaa->a", products)
+    if own_errors.min() <= 0:  # an exact candidate
+        return np.eye(len(own_errors))[own_errors.argmin()]
+    counts = np.random.default_rng(0).exponential(size=(_RESAMPLES_FOR_GAIN, len(products)))
+    weights = _sparse_shares(products, counts[:_RESAMPLES_FOR_SHARES])
+    if plain is not None and (doubt := _doubt(squared_errors(products, weights), products[:, plain, plain], counts)):
+        weights *= 1 - doubt
+        weights[plain] += doubt
+        weights[weights < _MIN_SHARE / 2] = 0
     return weights / weights.sum()
 
 
 def squared_errors(products: Array, weights: Array) -> Array:
-    """That of the average, in each run."""
+    """Return the squared error (runs,) of the average with these shares."""
     return np.maximum(products @ weights @ weights, 0)
 
 
-def _bagged(products: Array, counts: Array) -> Array:
-    return np.mean([_on_the_simplex(matrix) for matrix in np.tensordot(counts, products, 1)], axis=0)
+def _sparse_shares(products: Array, counts: Array) -> Array:
+    """Return the shares over the resamples `counts`, after dropping the least candidates until few are left."""
+    errors = squared_errors(products, _mean_best_shares(products, counts))
+    counts = counts * (errors / max(errors.mean(), 1e-300) + _TEMPERING_OFFSET) ** _TEMPERING_POWER
+    members = np.arange(products.shape[1])
+    while True:
+        member_shares = _mean_best_shares(products[:, members][:, :, members], counts)
+        if len(members) <= _MAX_MEMBERS and member_shares.min() >= _MIN_SHARE:
+            break
+        n_kept = min(len(members) - 1, (member_shares > _NEGLIGIBLE_SHARE).sum())
+        members = members[np.argsort(-member_shares, kind="stable")[:n_kept]]
+    weights = np.zeros(products.shape[1])
+    weights[members] = member_shares
+    return weights
 
 
-def _on_the_simplex(matrix: Array) -> Array:
-    """The least w . matrix . w over weights w >= 0 of sum one: a soft pull on the sum gives it, but for a factor."""
+def _doubt(of_average: Array, of_plain: Array, counts: Array) -> float:
+    """Return the share to move to the plain candidate, given its squared errors (runs,) and those of the average."""
+    if of_average.sum() <= _CLEAR_GAIN * of_plain.sum():
+        return 0.0
+    gain = np.log(of_plain.sum() / of_average.sum())
+    standard_error = np.log(counts @ of_plain / (counts @ of_average)).std()
+    doubt = (_STANDARD_ERRORS * standard_error / max(gain, 1e-9)) ** 2
+    least, most = _DOUBT_LIMITS
+    return float(min(doubt, most)) if doubt >= least else 0.0
+
+
+def _mean_best_shares(products: Array, counts: Array) -> Array:
+    """Return the mean of the best shares over the resamples `counts` (resamples, runs)."""
+    return np.mean([_best_shares(matrix) for matrix in np.tensordot(counts, products, 1)], axis=0)
+
+
+def _best_shares(matrix: Array) -> Array:
+    """Return the shares w >= 0, of sum one, with the least w . matrix . w.
+
+    Non-negative least squares with a last equation for the sum gives them, up to a factor.
+    """
     sizes = np.sqrt(matrix.diagonal() / matrix.diagonal().min())
-    root = np.linalg.cholesky(matrix / matrix.diagonal().min() / np.outer(sizes, sizes) + _RIDGE * np.eye(len(sizes))).T
+    correlations = matrix / matrix.diagonal().min() / np.outer(sizes, sizes)
+    root = np.linalg.cholesky(correlations + _RIDGE * np.eye(len(sizes))).T
     weights = scipy.optimize.nnls(np.vstack([root, 1 / sizes]), np.append(0 * sizes, 1), maxiter=1000)[0] / sizes
     return weights / weights.sum()

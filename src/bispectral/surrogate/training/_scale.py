@@ -25,25 +25,23 @@ def spans_decades(curves: Array) -> bool:
     return Logarithm.suits(curves) and _is_wide(np.abs(curves[:, curves[0] != 0]))
 
 
-def log_scale_may_pay(linear: HeldOut) -> bool:
-    """True if the output spans decades, and either whole runs do or these predictions miss the small values."""
-    if not spans_decades(linear.Y):
+def log_scale_may_pay(linear: HeldOut, curves: Array) -> bool:
+    """True if the `curves` span decades, and either whole runs do or the `linear` predictions miss the small values."""
+    if not spans_decades(curves):
         return False
     return _runs_span_decades(linear.Y) or _relative_error(linear) > _TOLERATED_RELATIVE_ERROR
 
 
-def log_scale_pays(log: HeldOut, linear: HeldOut, allowance: float = 1) -> bool:
+def log_scale_pays(log: HeldOut, linear: HeldOut) -> bool:
     """True if the predictions on the `log` scale are clearly better in relative error, at little cost in the absolute.
 
     If whole runs differ in size by decades, the absolute error speaks only for the few largest, and one band cannot
-    suit all. The log scale then pays unless its relative error is clearly worse. An `allowance` above one forgives it
-    that further factor in what it may lose.
+    suit all. The log scale then pays unless its relative error is clearly worse.
     """
-    tolerated_loss = allowance * _TOLERATED_LOSS
     if _runs_span_decades(linear.Y):
-        return _relative_error(log) <= tolerated_loss * _relative_error(linear)
+        return _relative_error(log) <= _TOLERATED_LOSS * _relative_error(linear)
     gains = _relative_error(log) <= _RELATIVE_GAIN * _relative_error(linear)
-    return gains and log.e_rel <= tolerated_loss * linear.e_rel
+    return gains and log.e_rel <= _TOLERATED_LOSS * linear.e_rel
 
 
 def _runs_span_decades(curves: Array) -> bool:

@@ -19,13 +19,13 @@ from bispectral.surrogate._method import fit
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._state import SurrogateState
-from bispectral.surrogate.output import Alignment, Logarithm, steps_of
+from bispectral.surrogate.output import Logarithm
 from bispectral.surrogate.regression import Row
 from bispectral.surrogate.screening import MIN_SCREENING_Q2
 from bispectral.surrogate.training import _doubts
 from bispectral.surrogate.training._auto import Auto
-from bispectral.surrogate.training._cross_validation import cross_validate
-from bispectral.surrogate.training._encodings import with_best_ending
+from bispectral.surrogate.training._encodings import applies, with_best_ending
+from bispectral.surrogate.training._race import candidate_row
 from bispectral.surrogate.training._scale import log_scale_may_pay, log_scale_pays
 from bispectral.surrogate.training._trials import (
     FEW_INPUTS,
@@ -41,8 +41,6 @@ from bispectral.surrogate.validation import MIN_USABLE_Q2, Band
 
 _MOST_FOR_A_CONTEST = 200  # runs; past them an observable gets the regression that won for the curves, to save time
 _STORED_RUNS, _STORED_VALUES, _FEWEST_STORED = 1000, 2_000_000, 20
-# The first, quick fit on the log scale is forgiven this factor in its error, which a full choice may win back.
-_GAIN_OF_CHOOSING = 2
 
 
 def _threads_for(runs: TrainingSet) -> contextlib.AbstractContextManager[None]:
@@ -61,19 +59,12 @@ def choose(
         trial, better, rows = choose(recipe, auto, replace(runs, chosen=None), folds, free)
         return judged_on(trial, runs, folds), better and judged_on(better, runs, folds), rows
     on_given_scale = _choose_on_one_scale(recipe, auto, runs, folds, free)
-    trial = on_given_scale[0]
-    if recipe.output_scale != "auto" or runs.paper_protocol:
-        return on_given_scale
-    if not (log_scale_may_pay(trial.held_out) and Logarithm.suits(runs.Y)):
+    linear = on_given_scale[0].held_out
+    if auto or recipe.output_scale != "auto" or runs.paper_protocol or not log_scale_may_pay(linear, runs.Y):
         return on_given_scale
     with contextlib.suppress(InputError):  # on the log scale more inputs may be kept, and a basis be too large
-        # Choosing anew is costly, so a quick form of the leading member goes ahead.
-        lead = trial.recipe.members[0]
-        scout = replace(lead, regression=lead.regression._quick(), output_scale="log", emphasised=(), first_modes=None)
-        if not log_scale_pays(cross_validate(scout, runs, folds).held_out(), trial.held_out, _GAIN_OF_CHOOSING):
-            return on_given_scale
-        on_log_scale = _choose_on_one_scale(replace(recipe, output_scale="log"), auto, runs, folds, free)
-        if log_scale_pays(on_log_scale[0].held_out, trial.held_out):
+        on_log_scale = _choose_on_one_scale(replace(recipe, output_scale="log"), None, runs, folds, free)
+        if log_scale_pays(on_log_scale[0].held_out, linear):
             return on_log_scale
     return on_given_scale
 
@@ -95,14 +86,7 @@ def _choose_on_one_scale(
     if better and not (better.screening.kept & ~trial.screening.kept).any():  # the weights have brought them back
         better = None
     if rows and trial is not first:
-        modes, held_out = len(trial.model.expansion.functions), trial.held_out
-        last = {
-            "candidate": str(trial.recipe),
-            "modes": modes,
-            "e_rel": held_out.error_on_scale(recipe.is_relative),
-            "q2": held_out.on_scale(True).q2 if recipe.is_relative else trial.q2,
-        }
-        last |= {"folds": len(trial.fold_models), "chosen": True}
+        last = candidate_row(trial.recipe, trial.held_out, len(trial.model.expansion.functions)) | {"chosen": True}
         rows = (*(row | {"chosen": False} for row in rows), last)
     return trial, better, rows or trial.tuning.candidates
 
@@ -128,7 +112,7 @@ def train(
         else:
             trial, better, rows = choose(recipe, auto, runs, folds, free=bool(auto))
             recipe, model, screening, tuning = trial.recipe, trial.model, trial.screening, trial.tuning
-        if recipe.align and not any(isinstance(step, Alignment) for step in steps_of(model.alignment)):
+        if recipe.encoding and not auto and not applies(recipe, runs):
             raise InputError(
                 "align needs curves on a rising grid that leave their floor at a moving place; turn it off."
             )
@@ -242,10 +226,8 @@ def fit_values(recipe: Recipe, auto: Auto | None, state: SurrogateState, values:
     """A surrogate of one number for each of the state's runs, with a screening of its own."""
     runs = replace(state.runs, Y=without_rounding(values[:, None]), grid=np.ones(1), weights=np.ones(1), ends=None)
     if auto and len(runs.X) > _MOST_FOR_A_CONTEST:
-        recipe, auto = replace(state.recipe.members[0], first_modes=None, emphasised=(), logarithm=False), None
-    recipe = replace(
-        recipe, modes=None, variance=None, align=False, warp_terms=0, log_grid=False, ending="", bounds=None
-    )
+        recipe, auto = replace(state.recipe.members[0], first_modes=None, emphasised=()), None
+    recipe = replace(recipe, modes=None, variance=None, encoding="", log_grid=False, ending="", bounds=None)
     if recipe.is_relative:  # an observable of a positive output, such as the time of its peak, may be zero
         recipe = replace(recipe, output_scale="auto")
     recipe = replace(recipe, regression=recipe.regression._quick())

@@ -142,7 +142,7 @@ def with_more_inputs(trial: Trial, runs: TrainingSet, folds: int) -> Trial | Non
 
 def may_weigh(recipe: Recipe, runs: TrainingSet) -> bool:
     """Whether the output's expansion is ours to change."""
-    return not (runs.paper_protocol or recipe.modes or recipe.variance or recipe.warp_terms or recipe.ending)
+    return recipe.keeps_points and not (runs.paper_protocol or recipe.modes or recipe.variance)
 
 
 def lost_points(held_out: HeldOut, pooled: float | None = None) -> Array:
