@@ -20,6 +20,7 @@ from bispectral._support.findings import Finding, warn
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import AnalysisSettings
 from bispectral.surrogate import (
+    MAX_OUTLIER_SHARE,
     MIN_RELIABLE_Q2,
     USELESS_Q2,
     BispectralSurrogate,
@@ -41,8 +42,6 @@ from bispectral.surrogate import (
 _MIN_RUNS_FOR_LEARNING_CURVE = 25
 # Without test runs, the learning curve is scored on one of this many folds: a fifth, like the default test.
 _LEARNING_CURVE_FOLDS = 5
-# At most one test run in this many is named as an outlier. If more stand out, the fault is likelier the surrogate's.
-_RUNS_PER_OUTLIER = 15
 # A test Q2 this far above the lower limit of the cross-validated Q2 is taken for luck. A smaller margin would warn of
 # more studies whose two scores differ only by chance.
 _FLATTERING_MARGIN = 0.15
@@ -197,7 +196,7 @@ def _score_finding(test_q2: float, test: HeldOut, run_ids: Array, evidence: Evid
     cross_validated = evidence.held_out
     if cross_validated:
         is_outlier = outlier_mask(test.on_scale(relative), cross_validated.on_scale(relative))
-        max_outliers = max(1, len(run_ids) // _RUNS_PER_OUTLIER)
+        max_outliers = max(1, MAX_OUTLIER_SHARE * len(run_ids))
         if 0 < is_outlier.sum() <= max_outliers and len(run_ids) > 2:  # the others' Q2 needs two runs
             return unexplained_runs_finding(run_ids[is_outlier], test.take(~is_outlier).q2)
     if evidence.caveats:  # the fit has already warned against relying on its results

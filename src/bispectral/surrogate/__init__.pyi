@@ -44,6 +44,7 @@ from .planning import choose_runs as choose_runs
 from .regression import ChaosExpansion as ChaosExpansion, Term as Term
 from .training import (
     CONSTANT_OUTPUT as CONSTANT_OUTPUT,
+    MAX_OUTLIER_SHARE as MAX_OUTLIER_SHARE,
     NO_BETTER_THAN_THE_MEAN as NO_BETTER_THAN_THE_MEAN,
     describe_points as describe_points,
     outlier_mask as outlier_mask,

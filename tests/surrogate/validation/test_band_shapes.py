@@ -60,3 +60,15 @@ def test_the_summary_does_not_vouch_for_a_band_taller_than_the_curves(tmp_path):
     study = run_study(read_ensemble(tmp_path / "runs.npz"), BispectralSurrogate(), analysis=settings)
     doubts = next(line for line in repr(study).splitlines() if line.startswith("Do not rely on"))
     assert "taller than their whole range" in doubts
+
+
+@pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_band_keeps_the_sign_of_all_the_runs(sign):
+    X, grid = np.random.default_rng(0).random((560, 3)), np.linspace(0, 1, 30)
+    Y = sign * (0.1 + X[:, :1] * grid + 2 * np.abs(np.sin(9 * X[:, 1:2] * X[:, 2:])) * (1 - grid))
+    model = BispectralSurrogate(grid, regression="gaussian_process", output_scale="linear").fit(X[:60], Y[:60])
+    lower, upper = model.predict_band(X[60:])
+    keeps_sign, nearer_zero = sign * model.predict(X[60:]) >= 0, sign * (lower if sign > 0 else upper)
+    assert nearer_zero[keeps_sign].min() == 0
+    assert ((lower <= Y[60:]) & (upper >= Y[60:])).all(axis=1).mean() > 0.85

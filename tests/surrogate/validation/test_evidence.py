@@ -228,6 +228,22 @@ def test_a_run_that_no_fit_explains_is_named_and_kept(spoil, regression):
     assert model._state.domain.runs == 80
 
 
+@pytest.mark.parametrize("factors", [[1000], [-1], [0.001], [1000, -1, 0.001]], ids=str)
+@pytest.mark.parametrize(("regression", "count"), [("auto", 11), ("l1_chaos", 11), ("gaussian_process", 18)])
+def test_spoiled_runs_do_not_hide_one_another(factors, regression, count):
+    X = box(90)
+    Y, rows = 4 + mixed(X), np.sort(np.random.default_rng(5).choice(90, count, replace=False))
+    Y[rows] *= np.resize(factors, count)[:, None]
+    model = fitted(X, Y, regression, screening="none")
+    assert said(model, f"explains run {', '.join(map(str, rows))};") and not said(model, "Add runs")
+
+
+def test_runs_of_another_regime_are_not_called_spoiled():
+    X = box(90)
+    Y = mixed(X) + 50 * (X[:, :1] > np.quantile(X[:, 0], 0.8))
+    assert not said(fitted(X, Y, "gaussian_process", screening="none"), "No fit of the other runs")
+
+
 def test_the_band_widens_away_from_the_runs():
     X = box(400, 0, [-1] * 6, [1] * 6)
     X = X[np.argsort((X**2).sum(axis=1))]

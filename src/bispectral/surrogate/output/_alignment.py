@@ -12,11 +12,14 @@ import numpy as np
 from bispectral._support.arrays import Array
 from bispectral.surrogate._format import Stored
 
+# A front is where a curve stands this share of its range above its floor.
 _LEVEL = 0.02
+# A front is aligned only if it lies inside the grid in this share of the runs, on a grid of so many points.
+_MIN_INSIDE, _MIN_POINTS = 0.95, 8
 
 
 def first_crossing(curves: Array, grid: Array, levels: Array) -> Array:
-    """Where each curve first passes its level, between grid points; the first point if it starts above."""
+    """Return where each curve first passes its level, between grid points; the first point if it starts above."""
     rows, after = np.arange(len(curves)), (curves > levels[:, None]).argmax(axis=1)
     before = np.maximum(after - 1, 0)
     rise = curves[rows, after] - curves[rows, before]
@@ -25,7 +28,7 @@ def first_crossing(curves: Array, grid: Array, levels: Array) -> Array:
 
 
 def _fronts(curves: Array, grid: Array) -> Array:
-    """(runs, 2): the first and the last front. One that is off the grid is put at its end."""
+    """Return the places (runs, 2) of the first and the last front. One that is off the grid is put at its end."""
     height = curves - curves.min(axis=1, keepdims=True)
     level = _LEVEL * height.max(axis=1)
     return np.column_stack([first_crossing(height, grid, level), first_crossing(height[:, ::-1], grid[::-1], level)])
@@ -33,7 +36,19 @@ def _fronts(curves: Array, grid: Array) -> Array:
 
 @dataclass(frozen=True)
 class Alignment(Stored):
-    """`used` picks the fronts that move, `knots` are the grid's ends with their mean places between."""
+    """The encoding of a curve by its aligned shape and the places of its fronts.
+
+    Attributes
+    ----------
+    grid : (points,)
+        The positions of the curves' points.
+    used
+        The fronts that move: 0 for the first, and 1 for the last.
+    knots
+        The grid's start, the mean place of each such front, and the grid's end.
+    weights : (points + fronts,)
+        How much a squared error counts in each entry of the code.
+    """
 
     grid: Array
     used: Array
@@ -42,11 +57,11 @@ class Alignment(Stored):
 
     @classmethod
     def of(cls, curves: Array, grid: Array, weights: Array) -> Self | None:
-        """The alignment of these curves, or None if they have no moving front."""
-        if grid.ndim != 1 or len(grid) < 8 or not (np.diff(grid) > 0).all():
+        """Return the alignment of these curves, or None if they have no moving front."""
+        if grid.ndim != 1 or len(grid) < _MIN_POINTS or not (np.diff(grid) > 0).all():
             return None
         fronts = _fronts(curves, grid)
-        inside = ((fronts > grid[0]) & (fronts < grid[-1])).mean(axis=0) >= 0.95
+        inside = ((fronts > grid[0]) & (fronts < grid[-1])).mean(axis=0) >= _MIN_INSIDE
         used = np.flatnonzero(inside & (np.ptp(fronts, axis=0) > 1e-6 * np.ptp(grid)))
         if not len(used):
             return None
@@ -57,15 +72,17 @@ class Alignment(Stored):
         return cls(grid, used, knots, np.append(weights, moved)) if min(moved) > 0 else None
 
     def _own_knots(self, fronts: Array) -> Array:
+        """Return each run's knots: the grid's ends, with its `fronts` in order between them."""
         first, last = self.grid[0], self.grid[-1]
         inner = np.sort(np.clip(fronts, first, last), axis=1)
         return np.column_stack([np.full(len(fronts), first), inner, np.full(len(fronts), last)])
 
     def _stretch(self, curve: Array, source: Array, target: Array) -> Array:
+        """Return the curve stretched so that its `source` knots fall on the `target` ones."""
         return np.interp(np.interp(self.grid, target, source), self.grid, curve)
 
     def encode(self, curves: Array) -> Array:
-        """(runs, points + fronts): the aligned curves, then the places of their fronts."""
+        """Return the codes (runs, points + fronts): the aligned curves, then the places of their fronts."""
         fronts = _fronts(curves, self.grid)[:, self.used]
         aligned = [
             self._stretch(curve, own, self.knots) for curve, own in zip(curves, self._own_knots(fronts), strict=True)
@@ -73,7 +90,7 @@ class Alignment(Stored):
         return np.hstack([aligned, fronts])
 
     def decode(self, encoded: Array) -> Array:
-        """The inverse of `encode`."""
+        """Return the curves that have these codes."""
         aligned, fronts = np.split(encoded, [len(self.grid)], axis=1)
         return np.array(
             [self._stretch(curve, self.knots, own) for curve, own in zip(aligned, self._own_knots(fronts), strict=True)]

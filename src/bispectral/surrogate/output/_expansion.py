@@ -7,8 +7,10 @@ import numpy as np
 from bispectral._support.arrays import Array
 from bispectral.surrogate._format import Stored
 
-_LARGEST_EXACT = 1500  # runs or points, whichever is fewer
-_RANDOMIZED_MODES = 128
+# With more runs and more points than this, only the leading modes are found, by a randomized SVD: at first so many.
+_LARGEST_EXACT, _RANDOMIZED_MODES = 1500, 128
+# A mode with under this share of the variance is rounding noise.
+_ROUNDING_SHARE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class OutputExpansion(Stored):
 
     @property
     def eigenvalues(self) -> Array:
-        """Those of the kept modes."""
+        """The eigenvalues of the kept modes."""
         return self.spectrum[: len(self.functions)]
 
     @property
@@ -37,30 +39,30 @@ class OutputExpansion(Stored):
 
     @property
     def shapes(self) -> Array:
-        """(modes, points): what a unit score adds to the mean."""
+        """The curves (modes, points) that a score of one adds to the mean."""
         return np.sqrt(self.eigenvalues)[:, None] * self.functions
 
     def modes_for(self, share: float) -> int:
-        """The fewest modes that hold this share of the variance."""
+        """Return the fewest modes that hold this share of the variance."""
         return min(int(np.searchsorted(self.shares, share)) + 1, len(self.functions))
 
     def truncate(self, modes: int) -> "OutputExpansion":
-        """The expansion with at most this many modes."""
+        """Return the expansion with at most this many modes."""
         return replace(self, functions=self.functions[:modes].copy())
 
     def scores(self, curves: Array) -> Array:
-        """(runs, modes) from (runs, points)."""
+        """Return the scores (runs, modes) of the curves (runs, points)."""
         return (curves - self.mean) @ (self.functions * self.weights).T / np.sqrt(self.eigenvalues)
 
     def curves(self, scores: Array) -> Array:
-        """(runs, points) from the scores of the first modes."""
+        """Return the curves (runs, points) that have these scores in the first modes."""
         # The mean rides along in the product, which saves a second pass over the result.
         with_ones = np.column_stack([np.ones(len(scores)), scores])
         return with_ones @ np.vstack([self.mean, self.shapes[: scores.shape[1]]])
 
 
 def expand(curves: Array, weights: Array, modes: int | None = None, share: float | None = None) -> OutputExpansion:
-    """All the modes above rounding noise; of a very large ensemble, at least `modes` and `share` of the variance.
+    """Return all the modes of the curves; of a very large ensemble, at least `modes` and `share` of the variance.
 
     >>> expansion = expand(np.array([[1.0, 5.0], [3.0, 5.0]]), np.array([2.0, 1.0]))
     >>> expansion.eigenvalues.round(12), expansion.mean
@@ -72,7 +74,7 @@ def expand(curves: Array, weights: Array, modes: int | None = None, share: float
     scaled *= np.sqrt(weights / max(len(curves) - 1, 1))
     variance = float(np.vdot(scaled, scaled))
     values, vectors = _principal_axes(scaled, max(modes or 0, _RANDOMIZED_MODES), (share or 0) * variance)
-    real = values > 1e-13 * variance
+    real = values > _ROUNDING_SHARE * variance
     functions = vectors[real] / np.sqrt(weights)
     functions[:, ~scaled.any(axis=0)] = 0
     largest = functions[np.arange(len(functions)), np.abs(functions).argmax(axis=1)]
@@ -80,6 +82,7 @@ def expand(curves: Array, weights: Array, modes: int | None = None, share: float
 
 
 def _principal_axes(scaled: Array, count: int, wanted: float) -> tuple[Array, Array]:
+    """Return the squared singular values and right singular vectors: all, or `count` or more that sum to `wanted`."""
     from sklearn.utils.extmath import randomized_svd
 
     runs, points = scaled.shape

@@ -7,6 +7,7 @@ from bispectral.surrogate.training._doubts import (
     describe_points,
     unexplained_runs_finding,
 )
+from bispectral.surrogate.training._outliers import MAX_OUTLIER_SHARE, outlier_mask
 from bispectral.surrogate.training._scale import spans_decades
 from bispectral.surrogate.training._training import fit_values, refit, train, with_doubts_of_the_laws, without_rounding
-from bispectral.surrogate.training._trials import Trial, outlier_mask
+from bispectral.surrogate.training._trials import Trial

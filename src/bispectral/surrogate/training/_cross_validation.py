@@ -13,7 +13,8 @@ from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.validation import HeldOut
 
-_ENOUGH = 1000  # held-out runs; a large ensemble reaches that in fewer folds
+# Folds stop once so many runs have been held out, if the last fold has so many independent groups.
+_ENOUGH_RUNS, _ENOUGH_GROUPS = 1000, 20
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,13 @@ class Fold:
         return np.asarray(self.model.ends(self.X))
 
     def predicted(self, modes: int | None = None) -> Array:
-        """By the first modes, unless the model is an average."""
+        """Return the predictions of the held-out runs by the first `modes`. An average always uses all its modes."""
         return self.model.predict(self.X) if self.model.partners else self.model.curves(self._scores[:, :modes])
 
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """Folds of the `runs`."""
+    """The fitted folds of the `runs`."""
 
     runs: TrainingSet
     folds: list[Fold]
@@ -53,15 +54,15 @@ class CrossValidation:
 
     @property
     def kept(self) -> Array:
-        """(folds, inputs)."""
+        """A mask (folds, inputs) of the inputs that each fold's screening kept."""
         return np.array([fold.kept for fold in self.folds])
 
     def first_modes(self, modes: int) -> "CrossValidation":
-        """With at most so many modes in each fold."""
+        """Return the folds with at most so many modes in each."""
         return replace(self, folds=[replace(fold, model=fold.model.first_modes(modes)) for fold in self.folds])
 
     def held_out(self, modes: int | None = None) -> HeldOut:
-        """The predictions of the first modes, in the order of the runs."""
+        """Return the held-out runs in their own order, each predicted by the first `modes` of its fold."""
         rows = np.concatenate([fold.rows for fold in self.folds])
         numbers = np.concatenate([np.full(len(fold.rows), k) for k, fold in enumerate(self.folds)])
         predicted, order = np.vstack([fold.predicted(modes) for fold in self.folds]), np.argsort(rows)
@@ -74,17 +75,17 @@ class CrossValidation:
 
 
 def rows_held_out(runs: TrainingSet, folds: int, seed: int) -> list[Array]:
-    """Those of each fold that is needed."""
+    """Return the rows that each fold holds out. A large ensemble needs only the first folds."""
     found, generator = [], np.random.default_rng(seed)
     for _, rows in runs.folds(folds, seed):
-        found.append(generator.permutation(rows)[:_ENOUGH])  # the first rows of a sorted table are no sample
-        if sum(map(len, found)) >= _ENOUGH and len(np.unique(runs.groups[found[-1]])) >= 20:
+        found.append(generator.permutation(rows)[:_ENOUGH_RUNS])  # the first rows of a sorted table are no sample
+        if sum(map(len, found)) >= _ENOUGH_RUNS and len(np.unique(runs.groups[found[-1]])) >= _ENOUGH_GROUPS:
             break
     return found
 
 
 def fit_fold(recipe: Recipe, runs: TrainingSet, folds: int, k: int) -> Fold:
-    """Fold number `k`."""
+    """Return fold number `k`, fitted to the runs that it does not hold out."""
     report_step(f"Fold {k + 1} of {folds}: {recipe}")
     model, screening, _ = fit(recipe, runs.fold(folds, recipe.seed, k))
     rows = rows_held_out(runs, folds, recipe.seed)[k]

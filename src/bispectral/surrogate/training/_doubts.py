@@ -18,11 +18,22 @@ from bispectral.surrogate.validation import MIN_RELIABLE_Q2, MIN_USABLE_Q2, USEL
 
 # The kinds of finding that a study's summary treats apart, since its headline says the same.
 CONSTANT_OUTPUT, NO_BETTER_THAN_THE_MEAN = "constant_output", "no_better_than_the_mean"
+# Q2 is unsettled if its lower limit lies this far below it. It is also so if it rests on fewer than so many
+# independent runs, unless that limit is at least the last value.
+_MAX_Q2_DOUBT, _MIN_DRAWS, _Q2_SURE_FROM_FEW = 0.15, 10, 0.85
+# The fit differs from the folds if it is further from the typical one than their error by the first share of the
+# variance, and from their median prediction by the second.
+_APART_MARGIN, _ALONE_SHARE = 0.03, 0.075
+# Poor points are reported if they make up this share of the grid, and vary in most runs (see `HeldOut.evenness`).
+_POOR_SHARE, _MIN_EVENNESS = 1 / 6, 0.5
+# The runs' mean and spread are compared with those of so many other tables of inputs.
 _SHUFFLES = 40
+# For each kind of table, the significance level of a difference in spread, and the least ratio that is worth a warning.
+_SPREAD_TESTS = {"pairs": (0.02, 1.1), "laws": (0.001, 1.2)}
 
 
 def of_accuracy(trial: Trial, noise: float, remedy: str) -> list[Finding]:
-    """A Q2 that is low, or that the runs do not settle. `noise` is the share that no surrogate can explain."""
+    """Return a finding if Q2 is low or unsettled. `noise` is the share of the variance that no surrogate explains."""
     held_out = trial.held_out
     facts = {"q2": held_out.q2, "q2_least": max(held_out.q2_least, 0), "q2_fit": trial.q2}
     if trial.falls_short:
@@ -37,20 +48,20 @@ def of_accuracy(trial: Trial, noise: float, remedy: str) -> list[Finding]:
             "are withheld."
         )
         return [Finding(NO_BETTER_THAN_THE_MEAN, statement, remedy, facts)]
-    if held_out.q2_least < max(MIN_RELIABLE_Q2 * (1 - np.nan_to_num(noise)), held_out.q2 - 0.15):
+    if held_out.q2_least < max(MIN_RELIABLE_Q2 * (1 - np.nan_to_num(noise)), held_out.q2 - _MAX_Q2_DOUBT):
         statement = (
             "The cross-validated Q2 is {q2:.2f}, and may be as low as {q2_least:.2f}, so indices and densities are "
             "rough."
         )
         return [Finding("low_q2", statement, remedy, facts)]
-    if (draws := len(np.unique(held_out.groups))) < 10 and held_out.q2_least < 0.85:
+    if (draws := len(np.unique(held_out.groups))) < _MIN_DRAWS and held_out.q2_least < _Q2_SURE_FROM_FEW:
         statement = "Q2 rests on only {draws} runs, or blocks of runs, that are independent of one another."
         return [Finding("few_independent_runs", statement, "Add more.", {"draws": draws})]
     return []
 
 
 def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[Finding]:
-    """A fit that leaves the folds' fits at new inputs, as a polynomial may: their Q2 then does not speak for it."""
+    """Return a finding if the fit departs from the folds' fits at new inputs, as a polynomial may."""
     if domain.design == ONE_AT_A_TIME or not trial.q2 > 0:
         return []
     held_out, count = trial.held_out, max(50, min(2000, 1_000_000 // len(trial.held_out.weights)))
@@ -65,7 +76,7 @@ def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[Finding]:
     variance = held_out.squared_deviations.mean()
     apart = np.median([squared_norms(own - one, held_out.weights).mean() for one in folds]) / variance
     alone = squared_norms(own - np.median(folds, axis=0), held_out.weights).mean() / variance
-    if not (apart > 1 - trial.q2 + 0.03 and alone > 0.075):
+    if not (apart > 1 - trial.q2 + _APART_MARGIN and alone > _ALONE_SHARE):
         return []
     statement = (
         "At new inputs the fit differs from those of the folds by {apart:.0%} of the variance, so their Q2 of "
@@ -75,9 +86,9 @@ def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[Finding]:
 
 
 def of_the_grid(held_out: HeldOut, grid: Array) -> list[Finding]:
-    """A sixth of the grid or more that the pooled Q2 hides."""
-    poor = (held_out.evenness > 0.5) & (held_out.q2_along < MIN_USABLE_Q2)
-    if poor.mean() < 1 / 6 or not held_out.q2 > MIN_RELIABLE_Q2:
+    """Return a finding if a good Q2 of the whole curve hides a poor one on part of the grid."""
+    poor = (held_out.evenness > _MIN_EVENNESS) & (held_out.q2_along < MIN_USABLE_Q2)
+    if poor.mean() < _POOR_SHARE or not held_out.q2 > MIN_RELIABLE_Q2:
         return []
     statement = (
         "The surrogate explains under half of the variance at {points}. Indices and correlations are masked there."
@@ -99,7 +110,7 @@ def of_the_ends(held_out: HeldOut) -> list[Finding]:
 
 
 def describe_points(grid: Array, marked: Array) -> str:
-    """Some points of a grid, in words.
+    """Return the `marked` points of a grid in words.
 
     >>> describe_points(np.arange(6.0), np.array([True, True, False, False, True, False]))
     '3 of the 6 grid points (0 to 1, 4)'
@@ -113,7 +124,7 @@ def describe_points(grid: Array, marked: Array) -> str:
 
 
 def of_screening(trial: Trial, better: Trial, names: Sequence[str]) -> Finding:
-    """Inputs that were dropped, though the `better` trial shows that they matter."""
+    """Return the finding that inputs were dropped, though the `better` trial shows that they matter."""
     missed = [names[j] for j in np.flatnonzero(better.screening.kept & ~trial.screening.kept).tolist()]
     return Finding(
         "screening_dropped_inputs",
@@ -132,7 +143,7 @@ def of_screening(trial: Trial, better: Trial, names: Sequence[str]) -> Finding:
 
 
 def of_dependence(domain: Domain) -> Finding:
-    """Dependence that was found and not declared."""
+    """Return the finding that the inputs depend on one another, which the user has not declared."""
     law = (
         "a Gaussian copula that fits the runs; declare it in source.correlation if you know it"
         if domain.sample is None
@@ -147,7 +158,7 @@ def of_dependence(domain: Domain) -> Finding:
 
 
 def unexplained_runs_finding(labels: Iterable[object], q2_without: float) -> Finding:
-    """Runs that no fit explains."""
+    """Return the finding that no fit of the other runs explains those with these labels."""
     return Finding(
         "unexplained_runs",
         "No fit of the other runs explains run {runs}; without, Q2 is {q2_without:.3f}. Nothing was left out.",
@@ -158,7 +169,7 @@ def unexplained_runs_finding(labels: Iterable[object], q2_without: float) -> Fin
 
 
 def of_the_spread(model: ReducedModel, domain: Domain, held_out: HeldOut, shuffle: bool) -> list[Finding]:
-    """A mean or a spread under the laws that is not what the runs have, whatever the cause.
+    """Return a finding if the output's mean or spread under the laws is not what the runs have.
 
     The surrogate stands for the simulator on both sides, so that its own error cancels. With `shuffle`, the runs
     are also compared with their own inputs paired anew, which is the sharper test of dependence.
@@ -181,7 +192,7 @@ def of_the_spread(model: ReducedModel, domain: Domain, held_out: HeldOut, shuffl
             return []
         logs, shifts = np.log(variances), squared_norms(means - means.mean(axis=0), weights)
         ratio = np.sqrt(variances.mean() / variance)
-        level, least = (0.02, 1.1) if kind == "pairs" else (0.001, 1.2)
+        level, least = _SPREAD_TESTS[kind]
         limit = scipy.stats.t.isf(level / 2, _SHUFFLES - 1) * logs.std(ddof=1)
         shift = float(squared_norms((mean - means.mean(axis=0))[None], weights)[0])
         off = np.sqrt(shift / weights.sum() / variance)

@@ -25,6 +25,7 @@ from bispectral.surrogate.screening import MIN_SCREENING_Q2
 from bispectral.surrogate.training import _doubts
 from bispectral.surrogate.training._auto import Auto
 from bispectral.surrogate.training._encodings import applies, with_best_ending
+from bispectral.surrogate.training._outliers import unexplained_runs
 from bispectral.surrogate.training._race import candidate_row
 from bispectral.surrogate.training._scale import log_scale_may_pay, log_scale_pays
 from bispectral.surrogate.training._trials import (
@@ -33,24 +34,32 @@ from bispectral.surrogate.training._trials import (
     judged_on,
     may_weigh,
     try_recipe,
-    unexplained_runs,
     with_more_inputs,
     with_quiet_points,
 )
 from bispectral.surrogate.validation import MIN_USABLE_Q2, Band
 
-_MOST_FOR_A_CONTEST = 200  # runs; past them an observable gets the regression that won for the curves, to save time
+# Past so many runs, an observable gets the regression that won for the curves, which saves a search of its own.
+_MAX_RUNS_FOR_A_SEARCH = 200
+# A surrogate keeps at most so many held-out runs, and so many values of their inputs or outputs, but never too few.
 _STORED_RUNS, _STORED_VALUES, _FEWEST_STORED = 1000, 2_000_000, 20
+# Outputs may pass the bounds by this share of their range, which is a solver's rounding.
+_BOUNDS_TOLERANCE = 1e-3
+# Above this Q2, advice on the regression's settings would gain too little to be worth reading.
+_Q2_PAST_ADVICE = 0.97
+# Under this Q2, the folds do not show that a weak screening kept all that matters.
+_Q2_CLEARS_SCREENING = 0.9
 
 
 def _threads_for(runs: TrainingSet) -> contextlib.AbstractContextManager[None]:
+    """Return a context that keeps BLAS to one thread if the runs are few, since the folds then share the cores."""
     return one_blas_thread() if runs.is_small else contextlib.nullcontext()
 
 
 def choose(
     recipe: Recipe, auto: Auto | None, runs: TrainingSet, folds: int, free: bool
 ) -> tuple[Trial, Trial | None, tuple[Row, ...]]:
-    """The trial to ship, a better one that the user's screening rules out, and the candidates that were weighed.
+    """Return the trial to ship, any better one that the user's screening rules out, and a row for each candidate.
 
     If the recipe is `free`, the screening gives way instead. All runs help to choose, but only the drawn ones judge.
     A recipe whose output scale is "auto" is tried on the linear scale, and then on the log scale if that may pay.
@@ -79,11 +88,13 @@ def _choose_on_one_scale(
         recipe, validation, rows = auto._choose(recipe, runs, folds)
     first = trial = try_recipe(recipe, runs, folds, validation)
     better = None if runs.paper_protocol else with_more_inputs(trial, runs, folds)
-    if better and (free or not (better.screening.kept & ~trial.screening.kept).any()):  # or only folds dropped them
+    # If the fit of all the runs keeps the same inputs, only some folds dropped them, and the user's screening stands.
+    if better and (free or not _keeps_more(better, trial)):
         trial, better = better, None
-    if may_weigh(recipe, runs) and not (auto and trial is first):  # which has seen to that
+    weighed_by_auto = auto and trial is first
+    if may_weigh(recipe, runs) and not weighed_by_auto:
         trial = with_quiet_points(trial, runs, folds, free)
-    if better and not (better.screening.kept & ~trial.screening.kept).any():  # the weights have brought them back
+    if better and not _keeps_more(better, trial):  # with the new weights, the screening keeps those inputs
         better = None
     if rows and trial is not first:
         last = candidate_row(trial.recipe, trial.held_out, len(trial.model.expansion.functions)) | {"chosen": True}
@@ -91,12 +102,19 @@ def _choose_on_one_scale(
     return trial, better, rows or trial.tuning.candidates
 
 
+def _keeps_more(one: Trial, other: Trial) -> bool:
+    """True if `one` keeps an input that the `other` drops."""
+    return bool((one.screening.kept & ~other.screening.kept).any())
+
+
 def train(
     recipe: Recipe, auto: Auto | None, runs: TrainingSet, domain: Domain, folds: int, labels: Array
 ) -> SurrogateState:
     """Fit the recipe, or the one that `auto` prefers. `labels` name the runs."""
     least, greatest = runs.Y.min(), runs.Y.max()
-    if recipe.bounds and max(recipe.bounds[0] - least, greatest - recipe.bounds[1]) > 1e-3 * (greatest - least):
+    if recipe.bounds and max(recipe.bounds[0] - least, greatest - recipe.bounds[1]) > _BOUNDS_TOLERANCE * (
+        greatest - least
+    ):
         raise InputError(f"The outputs run from {least:.4g} to {greatest:.4g}, past the bounds; widen them.")
     if recipe.is_relative and not Logarithm.suits(runs.Y):
         raise InputError(
@@ -122,11 +140,12 @@ def train(
             state = _with_evidence(state, trial, runs)
             state = replace(state, caveats=tuple(_caveats(state, trial, better, runs, folds, labels, bool(auto))))
     # Advice is only on a recipe that is the user's own, and that leaves something to gain.
-    advice = () if auto or recipe.emphasised or state.q2_cv > 0.97 else tuning.findings
+    advice = () if auto or recipe.emphasised or state.q2_cv > _Q2_PAST_ADVICE else tuning.findings
     return replace(state, warnings=(*state.caveats, *_remarks(state, trial), *advice))
 
 
 def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> SurrogateState:
+    """Return the state with what the trial's folds show: its errors, its band, and the held-out runs themselves."""
     held_out = trial.held_out
     room = max(_STORED_VALUES // max(runs.X.shape[1], runs.Y.shape[1]), _FEWEST_STORED)
     chosen = trial.of_chosen.thinned(min(room, _STORED_RUNS)) if trial.of_chosen else None
@@ -154,7 +173,7 @@ def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> Su
 def _caveats(
     state: SurrogateState, trial: Trial, better: Trial | None, runs: TrainingSet, folds: int, labels: Array, auto: bool
 ) -> list[Finding]:
-    """What the held-out runs show to be wrong. A cause that is found stands for its symptoms."""
+    """Return what the held-out runs show to be wrong. If a cause is found, its symptoms are not listed."""
     if better:
         return [_doubts.of_screening(trial, better, state.domain.names)]
     rows, q2_without = unexplained_runs(trial, runs, folds)
@@ -165,6 +184,7 @@ def _caveats(
 
 
 def _remarks(state: SurrogateState, trial: Trial | None) -> list[Finding]:
+    """Return the findings that are said once at the fit, and do not put the whole surrogate in doubt."""
     found, domain, recipe, screening = [], state.domain, state.recipe, state.screening
     modes = len(state.fit.expansion.functions)
     if not modes:
@@ -177,7 +197,7 @@ def _remarks(state: SurrogateState, trial: Trial | None) -> list[Finding]:
         found += _doubts.of_the_ends(trial.held_out)
     if trial and not state.caveats:
         found += _doubts.of_the_grid(trial.held_out, state.grid)
-    unchecked = not trial or (not state.caveats and trial.q2 < 0.9 and len(domain.names) > FEW_INPUTS)
+    unchecked = not trial or (not state.caveats and trial.q2 < _Q2_CLEARS_SCREENING and len(domain.names) > FEW_INPUTS)
     if modes and unchecked and screening.q2 < MIN_SCREENING_Q2 and (screening.kept != (domain.low < domain.high)).any():
         other = "screening=quadratic or " if recipe.screening.name == "linear" else ""
         statement = (
@@ -208,13 +228,13 @@ def with_doubts_of_the_laws(
 
 
 def without_rounding(Y: Array) -> Array:
-    """The outputs, with one value at each point where the runs differ by rounding alone."""
+    """Return the outputs, with one value at each point where the runs differ by rounding alone."""
     still = ~varies(Y) & (np.ptp(Y, axis=0) > 0)
     return np.where(still, Y[0], Y) if still.any() else Y
 
 
 def refit(state: SurrogateState, X: Array, Y: Array) -> ReducedModel:
-    """The same recipe on other runs."""
+    """Return the state's recipe fitted to other runs."""
     layout = structure_of(X)
     outputs, laws = without_rounding(held(Y)), state.domain.laws
     runs = TrainingSet(X, outputs, state.grid, state.weights, laws, layout.group, layout.copy, ends=ends_of(Y))
@@ -223,9 +243,9 @@ def refit(state: SurrogateState, X: Array, Y: Array) -> ReducedModel:
 
 
 def fit_values(recipe: Recipe, auto: Auto | None, state: SurrogateState, values: Array, folds: int) -> Trial:
-    """A surrogate of one number for each of the state's runs, with a screening of its own."""
+    """Return a trial of one number for each of the state's runs, with a screening of its own."""
     runs = replace(state.runs, Y=without_rounding(values[:, None]), grid=np.ones(1), weights=np.ones(1), ends=None)
-    if auto and len(runs.X) > _MOST_FOR_A_CONTEST:
+    if auto and len(runs.X) > _MAX_RUNS_FOR_A_SEARCH:
         recipe, auto = replace(state.recipe.members[0], first_modes=None, emphasised=()), None
     recipe = replace(recipe, modes=None, variance=None, encoding="", log_grid=False, ending="", bounds=None)
     if recipe.is_relative:  # an observable of a positive output, such as the time of its peak, may be zero

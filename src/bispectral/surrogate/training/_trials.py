@@ -1,4 +1,8 @@
-"""A recipe fitted and cross-validated, and the changes to it that its held-out runs call for."""
+"""A trial, which is a recipe fitted and cross-validated, and the changes that its held-out runs call for.
+
+Two changes are tried: keeping inputs that the screening dropped, and giving more weight to *quiet* points of the grid,
+which vary so little that the output's expansion leaves them out.
+"""
 
 import contextlib
 import math
@@ -17,15 +21,44 @@ from bispectral.surrogate.screening import QuadraticScreening, ScreeningResult
 from bispectral.surrogate.training._cross_validation import CrossValidation, cross_validate
 from bispectral.surrogate.validation import MIN_USABLE_Q2, HeldOut, q2
 
+# Up to so many inputs, a regression can take them all, and needs no screening.
 FEW_INPUTS = 20
+# The folds leant on an input if shuffling it raises the unexplained variance by half, and by this share of the whole.
+_MIN_RELIANCE = 1e-3
+# Dropped inputs may account for twice their screening indices, and for this further share of the variance.
+_DROPPED_MARGIN = 0.02
+# A screening model that explains less of the variance may have missed inputs that act through their squares.
+_WEAK_SCREENING_Q2 = 0.7
+# A trial with more inputs must explain this share of what was left.
+_GAIN_FROM_INPUTS = 0.3
+# A quiet point has under this share of the mean variance, and varies in most runs (see `HeldOut.evenness`).
+_QUIET_VARIANCE, _MIN_EVENNESS = 0.1, 0.1
+# It is lost if its unexplained share is this many times that of the whole curve, within these limits.
+_LOST_FACTOR, _LOST_LIMITS = 10, (0.02, 0.5)
+# Weights for quiet points are tried so many times. They may raise the whole curve's unexplained share by this factor
+# and this amount, and by the last share for each part of the grid that they make usable.
+_WEIGHTING_ROUNDS = 3
+_COST_FACTOR, _COST_AMOUNT, _COST_PER_GRID = 1.05, 2e-5, 0.03
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`recipe` is the `given` one, narrowed to the fit's choices. No fold dropped the inputs `kept_throughout`.
+    """A recipe's fit to all the runs, with its cross-validation.
 
-    `q2_training` is that of the fit of all the runs, on those same runs. `of_chosen` has held-out predictions of the
-    runs that were chosen, which `held_out` lacks.
+    Attributes
+    ----------
+    given, recipe
+        The recipe as it was asked for, and narrowed to what the fit chose, such as one degree of a chaos.
+    model, screening, tuning
+        The fit to all the runs, with the results of its screening and of its regression's own search.
+    held_out, fold_models
+        The folds' predictions of the runs that were drawn at random, and the model of each fold.
+    kept_throughout : (inputs,)
+        True for the inputs that neither the fit nor any fold dropped.
+    q2_training
+        The Q2 of `model` on the runs that it was fitted to.
+    of_chosen
+        Held-out predictions of the runs that a sequential design chose, if there are any.
     """
 
     given: Recipe
@@ -41,9 +74,10 @@ class Trial:
 
     @property
     def falls_short(self) -> bool:
-        """Whether the fit does worse on runs it has seen than the folds did on runs they had not."""
-        left = 1 - self.held_out.q2
-        return 1 - self.q2_training > left + min(left / 2, 0.08) + 0.02 and left < 1
+        """True if the fit does clearly worse on runs that it has seen than the folds did on runs that they had not."""
+        unexplained = 1 - self.held_out.q2
+        by_chance = min(unexplained / 2, 0.08) + 0.02
+        return 1 - self.q2_training > unexplained + by_chance and unexplained < 1
 
     @property
     def models(self) -> tuple[ReducedModel, ...]:
@@ -68,13 +102,14 @@ def try_recipe(
 
 
 def judged_on(trial: Trial, runs: TrainingSet, folds: int) -> Trial:
-    """The same fit, with the folds of these runs."""
+    """Return the same fit, cross-validated on these runs, of which a sequential design chose some."""
     validation = _cross_validated(trial.given, trial.recipe, runs, folds)
     judged = _trial(trial.given, trial.recipe, trial.model, trial.screening, trial.tuning, validation, folds)
     return replace(judged, of_chosen=trial.held_out.take(~runs.drawn[trial.held_out.rows]))
 
 
 def _cross_validated(given: Recipe, settled: Recipe, runs: TrainingSet, folds: int) -> CrossValidation:
+    """Return the folds of the `settled` recipe, or of the `given` one if a fold cannot be fitted so."""
     try:
         return cross_validate(settled, runs, folds)
     except InputError:  # a fold keeps too many inputs for the degree that was chosen, and so chooses its own
@@ -90,6 +125,7 @@ def _trial(
     validation: CrossValidation,
     folds: int,
 ) -> Trial:
+    """Put a fit and its folds together."""
     validation, runs = _as_shipped(validation, recipe, screening.kept, folds), validation.runs
     held_out = validation.held_out()
     own = q2(held_out.curves, model.predict(held_out.X), runs.weights) if math.isfinite(held_out.q2) else math.nan
@@ -107,59 +143,61 @@ def _trial(
 
 
 def _as_shipped(validation: CrossValidation, recipe: Recipe, kept: Array, folds: int) -> CrossValidation:
-    """The folds again without the inputs that the fit dropped, if they leant on those and so flatter it."""
+    """Return the folds, made again without the inputs that the fit dropped if they leant on those and so flatter it."""
     runs, extra = validation.runs, validation.kept.any(axis=0) & ~kept
     if not extra.any():
         return validation
     shuffled = np.where(extra, np.random.default_rng(0).permutation(runs.X), runs.X)
     blind = [replace(fold, X=shuffled[fold.rows]) for fold in validation.folds]
     missed = 1 - validation.held_out().q2
-    if not 1 - replace(validation, folds=blind).held_out().q2 > missed + max(1e-3, missed / 2):
+    if not 1 - replace(validation, folds=blind).held_out().q2 > missed + max(_MIN_RELIANCE, missed / 2):
         return validation
     again = replace(cross_validate(recipe, replace(runs, X=runs.X * kept), folds), runs=runs)
     return again if 1 - again.held_out().q2 > missed else validation
 
 
 def with_more_inputs(trial: Trial, runs: TrainingSet, folds: int) -> Trial | None:
-    """A trial that keeps more inputs, if that shows the dropped ones to matter far more than their indices said."""
+    """Return a trial that keeps more inputs, if the dropped ones matter far more than their indices said."""
     recipe = trial.given
     dropped = ~trial.kept_throughout & (np.ptp(runs.X, axis=0) > 0)
-    allowed = 2 * trial.screening.indices[dropped].sum() + 0.02
+    allowed = 2 * trial.screening.indices[dropped].sum() + _DROPPED_MARGIN
     if not (recipe.drops_inputs and dropped.any() and 1 - trial.q2 > allowed):
         return None
     if runs.X.shape[1] <= FEW_INPUTS or trial.falls_short:
         recipe = recipe.changed(screened=False)
-    elif trial.screening.q2 < 0.7 and not isinstance(recipe.screening, QuadraticScreening):
+    elif trial.screening.q2 < _WEAK_SCREENING_Q2 and not isinstance(recipe.screening, QuadraticScreening):
         recipe = recipe.changed(screening=QuadraticScreening(recipe.screening.tolerance, bootstrap=0))
     else:
         return None
     with contextlib.suppress(InputError):  # its basis may be too large
         other = try_recipe(recipe.changed(first_modes=None), runs, folds)
-        if other.q2 > max(trial.q2, 0) + max(allowed, 0.3 * (1 - max(trial.q2, 0))):
+        if other.q2 > max(trial.q2, 0) + max(allowed, _GAIN_FROM_INPUTS * (1 - max(trial.q2, 0))):
             return other
     return None
 
 
 def may_weigh(recipe: Recipe, runs: TrainingSet) -> bool:
-    """Whether the output's expansion is ours to change."""
+    """True if points may be given more weight: the code has an entry for each, and the user has not set the modes."""
     return recipe.keeps_points and not (runs.paper_protocol or recipe.modes or recipe.variance)
 
 
 def lost_points(held_out: HeldOut, pooled: float | None = None) -> Array:
-    """The points that are small, and predicted far worse than the whole curve, whose Q2 is `pooled`."""
+    """Return a mask of the quiet points that are predicted far worse than the whole curve, whose Q2 is `pooled`."""
     pooled, variances = held_out.q2 if pooled is None else pooled, held_out.Y.var(axis=0)
-    quiet = (held_out.evenness > 0.1) & (variances < 0.1 * np.average(variances, weights=held_out.weights))
-    # Where all is lost, it is not for being small.
-    return quiet & (1 - held_out.q2_along > max(0.02, min(10 * (1 - pooled), 0.5))) & (pooled > MIN_USABLE_Q2)
+    mean_variance = np.average(variances, weights=held_out.weights)
+    quiet = (held_out.evenness > _MIN_EVENNESS) & (variances < _QUIET_VARIANCE * mean_variance)
+    poor = 1 - held_out.q2_along > np.clip(_LOST_FACTOR * (1 - pooled), *_LOST_LIMITS)
+    # If the whole curve is predicted poorly, being quiet is not the cause.
+    return quiet & poor & (pooled > MIN_USABLE_Q2)
 
 
 def with_quiet_points(trial: Trial, runs: TrainingSet, folds: int, free: bool) -> Trial:
-    """Give weight to the points that are lost for being small, as long as that wins them back at no cost elsewhere.
+    """Return a trial that gives weight to the lost points, if that halves their error at little cost elsewhere.
 
     If the recipe is `free`, it may also give up its screening.
     """
     first, hopeless = trial.held_out, np.full(runs.Y.shape[1], not trial.q2 > MIN_USABLE_Q2)
-    for _ in range(3):
+    for _ in range(_WEIGHTING_ROUNDS):
         before = np.minimum(1 - trial.held_out.q2_along, 1)
         lost = lost_points(trial.held_out, first.q2) & ~hopeless
         if not lost.any():
@@ -176,50 +214,9 @@ def with_quiet_points(trial: Trial, runs: TrainingSet, folds: int, free: bool) -
         hopeless |= lost & ~won
         if not (best and won.any()):
             break
-        if 1 - best.q2 <= 1.05 * (1 - first.q2) + 2e-5 + 0.03 * (won & (before > MIN_USABLE_Q2)).mean():
+        made_usable = (won & (before > MIN_USABLE_Q2)).mean()
+        if 1 - best.q2 <= _COST_FACTOR * (1 - first.q2) + _COST_AMOUNT + _COST_PER_GRID * made_usable:
             trial = best
         elif (won == lost).all():
             break
     return trial
-
-
-def unexplained_runs(trial: Trial, runs: TrainingSet, folds: int) -> tuple[Array, float]:
-    """The rows that a fit of the other runs misses by far more than it misses any of those, and that fit's Q2.
-
-    On the log scale the misses are relative, since otherwise the largest runs would always stand out.
-    """
-    relative = trial.recipe.is_relative
-    held_out, nothing = trial.held_out.on_scale(relative), (np.empty(0, dtype=int), math.nan)
-    errors, spreads = held_out.errors, _spreads_about_the_median(held_out)
-    suspects = np.argsort(-errors)[: max(1, min(len(errors) // 15, 20))]
-    least = max(5 * np.quantile(errors, 0.8), 0.45 * np.delete(spreads, suspects).mean())  # see `outlier_mask`
-    suspects = suspects[errors[suspects] > least]
-    if not len(suspects) or len(np.unique(runs.groups)) < 12:
-        return nothing
-    others = runs.take(np.delete(np.arange(len(runs.X)), held_out.rows[suspects]))
-    try:
-        lead = trial.given.members[0]
-        clean = try_recipe(
-            replace(lead, regression=lead.regression._quick(), first_modes=None), others, folds, intervals=False
-        )
-    except InputError:
-        return nothing
-    missed = replace(trial.held_out.take(suspects), predicted=clean.model.predict(held_out.X[suspects]))
-    return missed.rows[outlier_mask(missed.on_scale(relative), clean.held_out.on_scale(relative))], clean.q2
-
-
-def outlier_mask(runs: HeldOut, usual: HeldOut) -> Array:
-    """Which runs are missed by about the spread of the `usual` runs, and by another order than those are.
-
-    Two such runs of one group bear each other out, so the fault is the surrogate's.
-    """
-    errors = runs.errors
-    ranked = np.sort([usual.errors.max(), *errors])
-    least = max(usual.squared_deviations.mean() / 2, usual.errors.max())
-    jumps = ranked[1:][(ranked[1:] > 16 * ranked[:-1]) & (ranked[1:] > least)]
-    found = errors >= (jumps.min() if len(jumps) and usual.q2 > MIN_USABLE_Q2 else np.inf)
-    return found & (np.bincount(runs.groups, found)[runs.groups] == 1)
-
-
-def _spreads_about_the_median(held_out: HeldOut) -> Array:
-    return replace(held_out, predicted=np.median(held_out.Y, axis=0)).errors

@@ -88,6 +88,9 @@ class Band(Stored):
         For a simulator whose replicates differ, the band of a new replicate. It does not narrow near the runs.
     lateness
         The most steps by which a held-out run outlived its predicted end, at a remoteness of one.
+    sign
+        1 if no held-out value is negative, -1 if none is positive, and else 0. The band keeps this sign where the
+        prediction does. After n runs, a new one has the other sign with a chance of at most 1 / (n + 1).
     """
 
     likeness: OutputExpansion
@@ -101,6 +104,7 @@ class Band(Stored):
     slack: float = 0.0
     noise: "Band | None" = None
     lateness: float = 0.0
+    sign: int = 0
 
     @classmethod
     def of(cls, held_out: HeldOut, importance: Array, relative: bool = False, along_a_line: bool = False) -> Self:
@@ -108,6 +112,7 @@ class Band(Stored):
 
         If `relative`, it describes the errors of the logarithms. If the grid is `along_a_line`, it may have slack.
         """
+        sign = int(held_out.Y.min() >= 0) - int(held_out.Y.max() <= 0)
         held_out = _shuffled(held_out.on_scale(relative))
         remoteness, factors = Remoteness.of(held_out, importance)
         band, widths = cls._of_residuals(held_out, held_out.Y - held_out.predicted, factors)
@@ -118,7 +123,7 @@ class Band(Stored):
         lateness = 0.0
         if held_out.ends is not None and held_out.predicted_ends is not None:
             lateness = float(((held_out.ends - held_out.predicted_ends) / np.maximum(factors[:, 0], 1)).max(initial=0))
-        return replace(band, remoteness=remoteness, relative=relative, lateness=lateness)
+        return replace(band, remoteness=remoteness, relative=relative, lateness=lateness, sign=sign)
 
     def latest_ends(self, X: Array, predicted_ends: Array) -> Array:
         """Return where the band ends, for runs at the inputs `X`: as late as a run may outlive its predicted end."""
@@ -220,7 +225,12 @@ class Band(Stored):
     def edges(self, X: Array, predicted: Array, level: float) -> tuple[Array, Array]:
         """Return the lower and upper edge of the band of this `level`, round the curves `predicted` at inputs `X`."""
         if not self.relative:
-            return self._edges_on_own_scale(X, predicted, level)
+            lower, upper = self._edges_on_own_scale(X, predicted, level)
+            if self.sign > 0:
+                lower[(lower < 0) & (predicted >= 0)] = 0
+            if self.sign < 0:
+                upper[(upper > 0) & (predicted <= 0)] = 0
+            return lower, upper
         with np.errstate(over="ignore"):  # far beyond the runs, an edge may be infinite
             sizes = np.exp(self._edges_on_own_scale(X, log_magnitudes(predicted), level))
         edges = np.where(predicted == 0, 0, np.copysign(sizes, predicted))
