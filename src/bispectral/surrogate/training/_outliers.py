@@ -79,9 +79,9 @@ def _suspects(errors: Array, distances: Array) -> Array:
     largest, bulk = order[:most], order[most:]
     least = max(_SUSPECT_GAP * np.median(errors), _MIN_SHARE_OF_VARIANCE * distances[bulk].mean())
     suspects = np.zeros(len(errors), dtype=bool)
-    if errors.max() > _SUSPECT_GAP * errors[bulk].max(initial=0):
-        suspects[largest] = errors[largest] > least
-    return suspects
+    suspects[largest] = errors[largest] > least
+    # If the errors only tail off, there is no outlier, and a refit would be wasted.
+    return suspects & (errors.max() > _SUSPECT_GAP * errors[~suspects].max(initial=0))
 
 
 def _quick_trial(trial: Trial, runs: TrainingSet, folds: int) -> Trial:
