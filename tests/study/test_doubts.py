@@ -39,7 +39,7 @@ def test_laws_come_from_all_planned_runs_and_the_cause_of_failure_is_named(tmp_p
         t = np.linspace(0, 60 * life, 40 + run % 17) if failure == "cutoff" else np.linspace(0, 60, 40)
         v = np.where(failure == "code" and life < 0.9, -9999, v0 - 0.1 * r - (t / (60 * life)) ** 2)
         pd.DataFrame({"t": t, "v": v}).to_csv(tmp_path / f"runs/{run}.csv", index=False)
-    ensemble = FileSource(tmp_path / "in.csv", tmp_path / "runs").load()
+    ensemble = FileSource(tmp_path / "in.csv", tmp_path / "runs", ends="shared").load()
     study = run_study(ensemble, BispectralSurrogate(regression="adaptive_chaos"), analysis=LIGHT)
     study.write(tmp_path / "out")
     assert len(ensemble) + len(pd.read_csv(tmp_path / "out/failures.csv")) == 100 > len(ensemble) + 20

@@ -7,6 +7,8 @@ import pytest
 
 import bispectral
 from bispectral import BispectralSurrogate, InputError, analysis
+from bispectral._support.grids import is_log_grid
+from bispectral._support.resampling import common_grid, grid_to_the_last_end, resample
 from bispectral.calibration import calibrate
 from bispectral.ensemble import EnsembleSettings, FunctionSimulator, design, read_ensemble, run_ensemble
 from bispectral.study import AnalysisSettings, run_study
@@ -193,3 +195,32 @@ def test_a_function_may_return_its_own_end(returned, ends, tmp_path, monkeypatch
     assert not runs.failures
     times = runs.grid if returned == "t, height" else 0.02 * runs.grid
     np.testing.assert_allclose(times[lengths(runs.Y) - 1], landing(runs.X), atol=0.03)
+
+
+def test_runs_cut_at_two_places_have_failed():
+    Y = np.random.default_rng(0).random((20, 30))
+    Y[:3, 10:] = Y[3:6, 20:] = np.nan
+    assert len(read_ensemble(inputs(20), Y).failures) == 6
+
+
+def test_the_one_grid_is_as_fine_as_the_runs_own():
+    grids = [np.linspace(0, end, 5000) for end in np.linspace(10, 100, 20)]
+    shared, _ = grid_to_the_last_end(grids, None)
+    wave = resample(grids[-1], np.sin(2 * np.pi * grids[-1]), shared)
+    np.testing.assert_allclose(np.interp(grids[-1], shared, wave), np.sin(2 * np.pi * grids[-1]), atol=0.01)
+
+
+@pytest.mark.parametrize("falling", [False, True])
+def test_logarithmic_grids_stay_so(falling):
+    grids = [np.geomspace(1e-3, end, 100) for end in np.linspace(50, 100, 20)]
+    shared, _ = grid_to_the_last_end([1 / grid for grid in grids] if falling else grids, None)
+    assert is_log_grid(shared) and shared[-1] == pytest.approx(0.01 if falling else 100)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_late_start_or_an_overshoot_means_the_same_on_a_falling_grid(sign):
+    one_starts_late = [np.linspace(0, 100, 101)] * 19 + [np.linspace(60, 100, 41)]
+    overshooting = [np.append(np.linspace(0, 95, 50), end) for end in np.linspace(100, 140, 20)]
+    for grids in (one_starts_late, overshooting):
+        shared, _ = common_grid([sign * grid for grid in grids], None)
+        assert sorted(sign * shared[[0, -1]]) == [0, 100]

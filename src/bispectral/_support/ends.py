@@ -16,7 +16,7 @@ ENDS = ("auto", "own", "shared")
 # are then failures. More short runs than that are how the simulator works.
 _FEW_SHARE, _FEW_RUNS = 0.2, 2
 # Ends that follow the inputs are spread out. One or two places are rather a change of settings, or a missing column.
-_MIN_DIFFERENT_ENDS = 3
+_MIN_EARLY_ENDS = 3
 # Fewer points are rather a list of separate outputs than a curve.
 _MIN_POINTS = 8
 
@@ -24,7 +24,7 @@ _MIN_POINTS = 8
 def ends_differ(ends: Array, n_sharing: int) -> bool:
     """True if these are the runs' own ends, given that at most `n_sharing` of them are one and the same end."""
     n_others = len(ends) - n_sharing
-    return n_others > max(_FEW_RUNS, _FEW_SHARE * len(ends)) and len(np.unique(ends)) >= _MIN_DIFFERENT_ENDS
+    return n_others > max(_FEW_RUNS, _FEW_SHARE * len(ends)) and len(np.unique(ends)) > _MIN_EARLY_ENDS
 
 
 def find_own_ends(Y: Array, mask: Array, setting: str) -> tuple[Array, Array]:
@@ -45,7 +45,8 @@ def find_own_ends(Y: Array, mask: Array, setting: str) -> tuple[Array, Array]:
         lengths = np.count_nonzero(~np.isnan(Y) & ~mask, axis=1)[is_short | is_whole]
         if np.sum(~mask) < _MIN_POINTS or not ends_differ(lengths, is_whole.sum()):
             return nothing, mask
-    if np.isnan(Y[0, last_point + 1 :]).all():  # and is no fill value
+    # Points after the last end are unmasked only if they hold NaN. A fill value there marks them as never used.
+    if np.isnan(Y[0, last_point + 1 :]).all():
         mask = mask & (np.arange(len(mask)) < last_point)
     return ends_early(Y, mask), mask
 

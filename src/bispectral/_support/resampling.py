@@ -10,7 +10,7 @@ from bispectral._support.arrays import Array
 from bispectral._support.ends import ends_differ
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
-from bispectral._support.grids import ROUNDING, is_monotone
+from bispectral._support.grids import ROUNDING, is_log_grid, is_monotone
 
 # Ends that lie within this share of the grid's length are one end.
 _SAME_END = 0.01
@@ -18,6 +18,8 @@ _SAME_END = 0.01
 _STEPS_AMONG_ENDS = 300
 # Those steps are even in the logarithm of the length, over at most this ratio.
 _MAX_LENGTH_RATIO = 1000
+# Runs on logarithmic grids get at least so many points, since no steps can be added among their ends alone.
+_MIN_LOG_POINTS = 1000
 # A run that falls short of the median range by more than this share of it has stopped early. A larger share would let
 # one short run cut the grid of all; a smaller one would fail runs whose last step merely differs.
 _SHORTFALL = 0.05
@@ -63,20 +65,33 @@ def grid_to_the_last_end(grids: list[Array], points: int | None) -> tuple[Array,
     """Return one grid for runs with their own ends, and a note that tells the user how it was made.
 
     It has `points` even steps. By default it has a typical run's points up to the first end, and fine steps from there.
+    If the runs' grids are even in the logarithm, so is this one.
     """
     grids = [grid for grid in grids if len(grid) > 1]
     sign = _direction(grids[0])
     starts, ends = sign * np.array([grid[[0, -1]] for grid in grids]).T
     start = starts[starts <= np.median(starts) + _SHORTFALL * np.median(ends - starts)].max()
     longest = ends.max() - start
-    if points is None:
-        shortest = max(ends.min() - start, longest / _MAX_LENGTH_RATIO)
-        typical = sign * sorted(grids, key=len)[len(grids) // 2]
-        among_ends = start + np.geomspace(shortest, longest, _STEPS_AMONG_ENDS + 1)
-        shared = np.unique(np.concatenate([[start], typical.clip(start, among_ends[0]), among_ends]))
-    else:
+    typical = sorted(grids, key=len)[len(grids) // 2]
+    if points is not None:
         shared = start + np.linspace(0, longest, points)
+    elif all(is_log_grid(grid) for grid in grids):
+        steps = np.log(ends.max() / start) / np.log(typical[-1] / typical[0]) * (len(typical) - 1)
+        shared = np.geomspace(start, ends.max(), max(round(steps) + 1, _MIN_LOG_POINTS))
+    else:
+        shortest = max(ends.min() - start, longest / _MAX_LENGTH_RATIO)
+        among_ends = start + np.geomspace(shortest, longest, _STEPS_AMONG_ENDS + 1)
+        among_ends = _as_fine_as([sign * grid for grid in grids], among_ends)
+        shared = np.unique(np.concatenate([[start], (sign * typical).clip(start, among_ends[0]), among_ends]))
     return sign * shared, "Each run is interpolated linearly to one grid, which reaches the last run's end."
+
+
+def _as_fine_as(grids: list[Array], coarse: Array) -> Array:
+    """Return the rising points `coarse`, with each step divided as finely as the median run that is alive there."""
+    own_steps = np.array([np.diff(np.interp(coarse, grid, np.arange(len(grid)))) for grid in grids])
+    divisions = np.ma.median(np.ma.masked_less_equal(own_steps, 0), axis=0).filled(1)
+    counts = np.append(0, np.cumsum(np.ceil(divisions)))
+    return np.interp(np.arange(counts[-1] + 1), counts, coarse)
 
 
 def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
@@ -89,7 +104,10 @@ def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
     if points is None and is_monotone(grids[0]) and all(np.array_equal(grid, grids[0]) for grid in grids):
         return grids[0], "All files have the same grid."
     starts, ends = np.array([(grid.min(), grid.max()) for grid in grids]).T
-    ends, overshoot_note = _without_overshoot(grids, ends)
+    if _direction(grids[0]) > 0:
+        ends, overshoot_note = _without_overshoot(grids, 1)
+    else:
+        starts, overshoot_note = _without_overshoot(grids, -1)
     median_start = np.quantile(starts, 0.5, method="lower")
     median_end = np.quantile(ends, 0.5, method="higher")
     slack = _SHORTFALL * (median_end - median_start)
@@ -129,20 +147,24 @@ def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
     return shared, note + overshoot_note
 
 
-def _without_overshoot(grids: list[Array], ends: Array) -> tuple[Array, str]:
-    """Return the runs' greatest coordinates, cut back where most runs' last steps pass one end; and a note on that."""
-    before_ends = np.array([grid[-2] if len(grid) > 1 else grid[0] for grid in grids])
+def _without_overshoot(grids: list[Array], sign: int) -> tuple[Array, str]:
+    """Return the runs' last coordinates, cut back where most runs' last steps pass one end; and a note on that.
+
+    `sign` is 1 if the runs go up the grid, and -1 if they go down.
+    """
+    rising = [np.sort(sign * grid) for grid in grids]
+    before_ends, ends = np.array([(grid[-2:][0], grid[-1]) for grid in rising]).T
     is_at_the_end = _at_the_common_end(before_ends, ends)
     if 2 * is_at_the_end.sum() <= len(grids):
-        return ends, ""
+        return sign * ends, ""
     common_end = ends[is_at_the_end].min()
     note = ""
-    if ends[is_at_the_end].max() - common_end > _SHORTFALL * (common_end - grids[0].min()):
+    if ends[is_at_the_end].max() - common_end > _SHORTFALL * (common_end - rising[0][0]):
         note = (
-            f" Their last steps pass a common end near {common_end:.6g}; if they have ends of their own, "
+            f" Their last steps pass a common end near {sign * common_end:.6g}; if they have ends of their own, "
             "set source.ends=own."
         )
-    return np.where(is_at_the_end, common_end, ends), note
+    return sign * np.where(is_at_the_end, common_end, ends), note
 
 
 def resample(grid: Array, values: Array, onto: Array, may_end: bool = False) -> Array:

@@ -244,6 +244,13 @@ def test_runs_of_another_regime_are_not_called_spoiled():
     assert not said(fitted(X, Y, "gaussian_process", screening="none"), "No fit of the other runs")
 
 
+def test_a_spoiled_run_is_named_beside_another_regime():
+    X, grid = np.random.default_rng(0).uniform(0, 1, (60, 2)), np.linspace(0, 1, 20)
+    Y = 1 + X[:, :1] * grid + X[:, 1:] * grid**2 + 20 * (X[:, :1] > 0.85)
+    Y[1] *= 1000
+    assert said(fitted(X, Y, "gaussian_process", grid), "explains run 1;")
+
+
 def test_the_band_widens_away_from_the_runs():
     X = box(400, 0, [-1] * 6, [1] * 6)
     X = X[np.argsort((X**2).sum(axis=1))]

@@ -20,9 +20,12 @@ _NEGLIGIBLE_SHARE = 0.02
 _RIDGE = 0.05
 # A run counts by this power of (its squared error over the mean + the offset), so that one wild run does not decide.
 _TEMPERING_POWER, _TEMPERING_OFFSET = -0.25, 0.3
-# The plain candidate gets the square of (so many standard errors / the average's gain) as a further share, within these
-# limits. It gets none below the first, nor if the average has under the last share of its squared error.
-_STANDARD_ERRORS, _DOUBT_LIMITS, _CLEAR_GAIN = 1.5, (0.1, 0.7), 0.25
+# The share that moves to the plain candidate is (this many standard errors of the average's gain / that gain) squared.
+_STANDARD_ERRORS = 1.5
+# It is zero if it would be under the first limit, and is cut to the second.
+_DOUBT_LIMITS = (0.1, 0.7)
+# It is also zero if the average has under this share of the plain candidate's squared error.
+_CLEAR_GAIN = 0.25
 
 
 def shares(products: Array, plain: int | None) -> Array:

@@ -28,8 +28,8 @@ _MIN_GAP = 3
 # A suspect need only stand out by this factor from the bulk, since the fit that judges it may be spoiled.
 _SUSPECT_GAP = 5
 _MAX_REFITS = 3
-# Runs that explain this share of one another's errors are a regime of the simulator, and no outliers.
-_MUTUALLY_EXPLAINED = 0.5
+# Runs that cut one another's squared errors to this share are a regime of the simulator, and no outliers.
+_LEFT_IN_A_REGIME = 0.5
 
 
 def unexplained_runs(trial: Trial, runs: TrainingSet, folds: int) -> tuple[Array, float]:
@@ -38,35 +38,35 @@ def unexplained_runs(trial: Trial, runs: TrainingSet, folds: int) -> tuple[Array
     On the log scale the misses are relative, since otherwise the largest runs would always stand out.
     """
     relative = trial.recipe.is_relative
-    held_out, nothing = trial.held_out.on_scale(relative), (np.empty(0, dtype=int), math.nan)
-    distances = replace(held_out, predicted=np.median(held_out.Y, axis=0)).errors
+    held_out = trial.held_out.on_scale(relative)
+    found, q2_without = np.empty(0, dtype=int), math.nan
     if len(np.unique(runs.groups)) < _MIN_GROUPS:
-        return nothing
+        return found, q2_without
+    distances = replace(held_out, predicted=np.median(held_out.Y, axis=0)).errors
     # Many outliers spoil the prediction of every run. Only they are then also far from the median curve.
     suspects = _suspects(np.minimum(held_out.errors, distances), distances) | _suspects(held_out.errors, distances)
-    for _ in range(_MAX_REFITS):
-        if not suspects.any():
-            return nothing
+    for _ in range(_MAX_REFITS if suspects.any() else 0):
         others = np.delete(np.arange(len(runs.X)), held_out.rows[suspects])
         try:
             clean = _quick_trial(trial, runs.take(others), folds)
         except InputError:
-            return nothing
+            break
         usual = clean.held_out.on_scale(relative)
         judged = replace(trial.held_out, predicted=clean.model.predict(held_out.X)).on_scale(relative)
-        is_outlier = np.zeros_like(suspects)
-        is_outlier[suspects] = outlier_mask(judged.take(suspects), usual)
+        outliers = np.flatnonzero(suspects)[outlier_mask(judged.take(suspects), usual)]
+        # The first fit saw the other outliers, and the clean one did not.
+        explain_one_another = held_out.errors[outliers].sum() <= _LEFT_IN_A_REGIME * judged.errors[outliers].sum()
+        if len(outliers) >= len(found) and not explain_one_another:
+            found, q2_without = held_out.rows[outliers], clean.q2
 
-        # The runs that the fit has seen are judged by its folds.
+        # The runs that the clean fit has seen are judged by its folds.
         errors = np.zeros(len(runs.X))
         errors[judged.rows] = judged.errors
         errors[others[usual.rows]] = usual.errors
         previous, suspects = suspects, _suspects(errors[judged.rows], distances)
         if not (suspects & ~previous).any():
             break
-    if held_out.errors[is_outlier].sum() <= (1 - _MUTUALLY_EXPLAINED) * judged.errors[is_outlier].sum():
-        return nothing
-    return held_out.rows[is_outlier], clean.q2
+    return found, q2_without
 
 
 def _suspects(errors: Array, distances: Array) -> Array:
@@ -100,7 +100,10 @@ def outlier_mask(runs: HeldOut, usual: HeldOut) -> Array:
         return np.zeros(len(runs.errors), dtype=bool)
     ranked = np.sort([usual.errors.max(), *runs.errors])
     below, above = ranked[:-1], ranked[1:]
-    gaps = np.maximum(_GAP ** (1 / np.sqrt(np.arange(len(above), 0, -1))), _MIN_GAP)
+    runs_above = np.arange(len(above), 0, -1)
+    required_gaps = np.maximum(_GAP ** (1 / np.sqrt(runs_above)), _MIN_GAP)
     least = max(_MIN_SHARE_OF_VARIANCE * usual.squared_deviations.mean(), _GAP * usual.errors.max())
-    found = runs.errors >= above[(above > gaps * below) & (above > least)].min(initial=np.inf)
-    return found & (np.bincount(runs.groups, found)[runs.groups] == 1)
+    threshold = above[(above > required_gaps * below) & (above > least)].min(initial=np.inf)
+    stands_out = runs.errors >= threshold
+    is_alone_in_group = np.bincount(runs.groups, stands_out)[runs.groups] == 1
+    return stands_out & is_alone_in_group
