@@ -26,6 +26,7 @@ LAYERS = {
         "_files",
         "_report",
         "_inputs",
+        "_grids",
         "_support",
     ],
     "surrogate": ["planning", "training", "screening", "regression", "validation", "output"],

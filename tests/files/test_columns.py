@@ -7,9 +7,9 @@ from support import read_curve
 
 from bispectral._files._maps import read_column
 from bispectral._files._model_inputs import read_inputs
+from bispectral._grids.resampling import resample
 from bispectral._report import write_csv
 from bispectral._support.errors import InputError
-from bispectral._support.resampling import resample
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import pytest
 
 import bispectral
 from bispectral import BispectralSurrogate, InputError, analysis
-from bispectral._support.grids import is_log_grid
-from bispectral._support.resampling import common_grid, grid_to_the_last_end, resample
+from bispectral._grids.points import is_log_grid
+from bispectral._grids.resampling import common_grid, grid_to_the_last_end, resample
 from bispectral.calibration import calibrate
 from bispectral.ensemble import EnsembleSettings, FunctionSimulator, design, read_ensemble, run_ensemble
 from bispectral.study import AnalysisSettings, run_study

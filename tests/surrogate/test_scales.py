@@ -5,7 +5,7 @@ import pytest
 
 import bispectral
 from bispectral import BispectralSurrogate, InputError, analysis
-from bispectral._support.grids import is_log_grid
+from bispectral._grids.points import is_log_grid
 from bispectral.ensemble import read_ensemble
 from bispectral.study import AnalysisSettings, run_study
 from bispectral.study.report import _curves

@@ -1,1 +1,1 @@
-"""What every package uses: errors, checks, grids, text, atomic files, processes, threads and progress."""
+"""What every package uses: errors, checks, labels, text, atomic files, processes, threads and progress."""

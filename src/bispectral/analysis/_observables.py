@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from bispectral._grids.ends import cut, ends_of, held, to_coordinates
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_choice
-from bispectral._support.ends import cut, ends_of, held, to_coordinates
 from bispectral._support.errors import InputError
 from bispectral.surrogate import first_crossing
 

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import scipy
 
+from bispectral._grids.ends import cut
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
-from bispectral._support.ends import cut
 from bispectral._support.errors import InputError, NotConvergedError
 from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing

@@ -15,8 +15,8 @@ from typing import Self
 import numpy as np
 import scipy
 
+from bispectral._grids.ends import held
 from bispectral._support.arrays import Array
-from bispectral._support.ends import held
 from bispectral.calibration._observations import Experiment
 from bispectral.surrogate import BispectralSurrogate, evidence_of
 

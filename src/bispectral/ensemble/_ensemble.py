@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from bispectral._files import coded_failures
+from bispectral._grids.ends import held
 from bispectral._inputs import Law, rows_among
 from bispectral._support.arrays import Array, varies
-from bispectral._support.ends import held
 from bispectral._support.labels import Labels
 
 

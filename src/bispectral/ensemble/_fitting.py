@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from bispectral._support.ends import ends_of
-from bispectral._support.grids import has_default_weights, is_log_grid, unmasked_weights
+from bispectral._grids.ends import ends_of
+from bispectral._grids.points import has_default_weights, is_log_grid, unmasked_weights
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.surrogate import BispectralSurrogate
 

@@ -19,11 +19,11 @@ from bispectral._files import (
     name_and_unit,
     with_unit,
 )
+from bispectral._grids.ends import ends_early, find_own_ends
+from bispectral._grids.points import grid_and_weights
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_size
-from bispectral._support.ends import ends_early, find_own_ends
 from bispectral._support.errors import InputError
-from bispectral._support.grids import grid_and_weights
 from bispectral._support.labels import Labels
 from bispectral._support.text import listing
 from bispectral.ensemble._ensemble import Ensemble, with_mask, without_coded_failures

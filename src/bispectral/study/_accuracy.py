@@ -12,9 +12,9 @@ import numpy as np
 import scipy
 
 from bispectral import analysis
+from bispectral._grids.ends import ends_of, held
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array
-from bispectral._support.ends import ends_of, held
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
 from bispectral.ensemble import Ensemble

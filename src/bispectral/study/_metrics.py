@@ -8,7 +8,7 @@ half. An observable is a number read off each curve, such as its peak.
 import math
 import re
 
-from bispectral._support.ends import held
+from bispectral._grids.ends import held
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import ObservableStatistics
 from bispectral.surrogate import BispectralSurrogate, evidence_of, recipe_of, spans_decades

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from bispectral._grids.ends import ends_of
 from bispectral._inputs import group_columns
-from bispectral._support.ends import ends_of
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 from bispectral.analysis import END

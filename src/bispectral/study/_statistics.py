@@ -14,8 +14,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bispectral import analysis
+from bispectral._grids.ends import held
 from bispectral._support.arrays import Array, varies
-from bispectral._support.ends import held
 from bispectral._support.errors import BispectralWarning
 from bispectral._support.findings import Finding, warn
 from bispectral._support.progress import report_step

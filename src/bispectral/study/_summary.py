@@ -13,9 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from bispectral._files import dates_after
+from bispectral._grids.ends import ends_of, to_coordinates
+from bispectral._grids.points import has_default_weights
 from bispectral._inputs import FACTORIAL, ONE_AT_A_TIME, SCATTERED
-from bispectral._support.ends import ends_of, to_coordinates
-from bispectral._support.grids import has_default_weights
 from bispectral._support.text import format_with_interval, listing
 from bispectral.study._influence import groups_and_interaction, influence_of, ranking, with_input_titles
 from bispectral.study._metrics import error_factor, selected_degree_and_tau

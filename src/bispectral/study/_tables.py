@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from bispectral._files import dates_after
+from bispectral._grids.ends import ends_of, held
 from bispectral._support.arrays import Array
-from bispectral._support.ends import ends_of, held
 from bispectral.analysis import Moments, SobolIndices
 from bispectral.ensemble import Ensemble
 from bispectral.study._result import StudyResult

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from bispectral._files import coded_failures, missing_everywhere
+from bispectral._grids.ends import cut, ends_early, ends_of, find_own_ends, held
+from bispectral._grids.points import grid_and_weights
 from bispectral._inputs import rows_among
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS, check_size, finite_array
-from bispectral._support.ends import cut, ends_early, ends_of, find_own_ends, held
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
-from bispectral._support.grids import grid_and_weights
 from bispectral._support.text import listing
 from bispectral.surrogate._domain import declared_laws
 

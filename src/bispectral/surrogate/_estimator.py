@@ -19,13 +19,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bispectral._files import dates_after
+from bispectral._grids.ends import cut, ends_of, held
+from bispectral._grids.points import is_log_grid
 from bispectral._inputs import Law, Structure, rank_correlation, rows_among, structure_of
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS
-from bispectral._support.ends import cut, ends_of, held
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, sentences, warn
-from bispectral._support.grids import is_log_grid
 from bispectral._support.text import listing
 from bispectral.surrogate import _format
 from bispectral.surrogate._arguments import (

@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from bispectral._grids.ends import cut
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
-from bispectral._support.ends import cut
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output import ALIGNED, ENCODINGS, LOG_OUTPUT
 from bispectral.surrogate.regression import FieldProjection, Regression

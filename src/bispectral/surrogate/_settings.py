@@ -10,10 +10,10 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import check_random_state
 
+from bispectral._grids.ends import ENDS
+from bispectral._grids.points import SCALES
 from bispectral._support.checks import check_choice, check_number
-from bispectral._support.ends import ENDS
 from bispectral._support.errors import InputError
-from bispectral._support.grids import SCALES
 from bispectral.surrogate._recipe import Recipe
 from bispectral.surrogate.output import ALIGNED
 from bispectral.surrogate.regression import (

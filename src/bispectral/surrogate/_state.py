@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from bispectral._grids.ends import ends_of, held
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array
-from bispectral._support.ends import ends_of, held
 from bispectral._support.findings import Finding
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._format import Stored

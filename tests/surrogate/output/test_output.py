@@ -1,7 +1,7 @@
 import numpy as np
 from hypothesis import given, strategies as st
 
-from bispectral._support.grids import grid_and_weights
+from bispectral._grids.points import grid_and_weights
 from bispectral.surrogate.output import _expansion
 from bispectral.surrogate.output._alignment import Alignment
 from bispectral.surrogate.output._expansion import expand

@@ -3,7 +3,7 @@ import pytest
 
 import bispectral
 from bispectral import BispectralSurrogate, analysis
-from bispectral._support.grids import grid_and_weights
+from bispectral._grids.points import grid_and_weights
 from bispectral.surrogate.output import Logarithm, Registration, compose, expand
 
 T = np.linspace(0, 1, 200)

@@ -9,12 +9,12 @@ from bispectral._support.arrays import squared_distances
 from bispectral.ensemble import Law
 from bispectral.surrogate import FieldFeatures
 from bispectral.surrogate.output._expansion import expand
-from bispectral.surrogate.regression._gaussian_process import _ridge, window_parts
 from bispectral.surrogate.regression._greedy import forward_select
-from bispectral.surrogate.regression._inversion import Inverter
-from bispectral.surrogate.regression._kernel import Metric, correlation
-from bispectral.surrogate.regression._likelihood import Kernel, Likelihood
 from bispectral.surrogate.regression._polynomials import basis_size, standardize, total_degree, univariate
+from bispectral.surrogate.regression.process._gaussian_process import _ridge, window_parts
+from bispectral.surrogate.regression.process._inversion import Inverter
+from bispectral.surrogate.regression.process._kernel import Metric, correlation
+from bispectral.surrogate.regression.process._likelihood import Kernel, Likelihood
 
 
 def test_hermite_polynomials_and_the_size_of_a_basis():

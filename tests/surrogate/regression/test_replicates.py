@@ -8,9 +8,9 @@ import pytest
 from support import shared
 
 from bispectral import BispectralSurrogate
-from bispectral.surrogate.regression._kernel import Metric
-from bispectral.surrogate.regression._likelihood import Kernel, Likelihood
 from bispectral.surrogate.regression._replicates import Replicates
+from bispectral.surrogate.regression.process._kernel import Metric
+from bispectral.surrogate.regression.process._likelihood import Kernel, Likelihood
 
 T = np.linspace(0, 1, 20)
 

@@ -20,9 +20,9 @@ from bispectral._files._options import OptionError, ReadOptions
 from bispectral._files._sheet import Sheet
 from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs.forms import names_are_runs
+from bispectral._grids.points import is_monotone
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
-from bispectral._support.grids import is_monotone
 
 Pair = tuple[RunTable, RunTable]  # inputs and outputs
 

@@ -29,9 +29,9 @@ from bispectral._files.runs._run_files import RunFiles, path_of
 from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs._stacking import stack_curves
 from bispectral._files.runs.forms import LongTable
+from bispectral._grids.points import grid_of_shape
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
-from bispectral._support.grids import grid_of_shape
 from bispectral._support.text import listing
 
 Data = Sheet | NamedArrays

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from bispectral._files._options import ReadOptions
+from bispectral._grids.ends import ENDS
 from bispectral._support.checks import MAX_POINTS, check_choice, check_number
-from bispectral._support.ends import ENDS
 from bispectral._support.errors import InputError
 
 

@@ -15,10 +15,10 @@ from bispectral._files._names import name_and_unit
 from bispectral._files.runs._grid import Curve
 from bispectral._files.runs._request import SeveralQuantitiesError
 from bispectral._files.runs._run_table import RunTable
+from bispectral._grids.resampling import common_grid, grid_to_the_last_end, have_own_ends, resample
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_size
 from bispectral._support.errors import InputError
-from bispectral._support.resampling import common_grid, grid_to_the_last_end, have_own_ends, resample
 from bispectral._support.text import listing
 
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bispectral._files import missing_everywhere
+from bispectral._grids.ends import ends_early, find_own_ends
+from bispectral._grids.points import grid_and_weights, grid_of_shape, is_monotone
+from bispectral._grids.resampling import common_grid, grid_to_the_last_end, have_own_ends, resample
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_size
-from bispectral._support.ends import ends_early, find_own_ends
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
-from bispectral._support.grids import grid_and_weights, grid_of_shape, is_monotone
-from bispectral._support.resampling import common_grid, grid_to_the_last_end, have_own_ends, resample
 from bispectral.ensemble.running._results import Block
 
 Shape = tuple[int, ...]

@@ -10,9 +10,9 @@ import warnings
 
 import numpy as np
 
+from bispectral._grids.ends import held
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array
-from bispectral._support.ends import held
 from bispectral._support.errors import BispectralWarning, InputError
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.ensemble._fitting import input_arguments, on_grid_scale, surrogate_for

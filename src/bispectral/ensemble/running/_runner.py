@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from bispectral._grids.ends import ENDS
 from bispectral._inputs import Law, declared_copula, rank_correlation
 from bispectral._support.checks import check_choice, check_size
-from bispectral._support.ends import ENDS
 from bispectral._support.errors import InputError
 from bispectral._support.findings import recorded_findings, sentences
 from bispectral.ensemble._ensemble import Ensemble

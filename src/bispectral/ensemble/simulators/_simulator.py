@@ -12,9 +12,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bispectral._grids.ends import ends_early
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
-from bispectral._support.ends import ends_early
 from bispectral._support.errors import InputError, SimulationError
 from bispectral._support.labels import Labels
 

@@ -7,10 +7,10 @@ summaries of a random field that the inputs generate, on which a surrogate may r
 from dataclasses import dataclass
 from typing import Any
 
+from bispectral._grids.ends import ENDS
+from bispectral._grids.points import SCALES
 from bispectral._support.checks import check_choice, check_number
-from bispectral._support.ends import ENDS
 from bispectral._support.errors import InputError
-from bispectral._support.grids import SCALES
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from bispectral._grids.ends import cut, ends_of, held
 from bispectral._report import BLUE, GREY, RED, label_grid_axis, maps, panels, set_labels, wrapped_label
 from bispectral._support.arrays import Array
-from bispectral._support.ends import cut, ends_of, held
 from bispectral._support.labels import Labels
 
 # Runs that are drawn together. More would hide the shape of each.

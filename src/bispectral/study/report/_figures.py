@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bispectral._files import dates_after
+from bispectral._grids.ends import cut, ends_of, held
 from bispectral._support.arrays import Array
-from bispectral._support.ends import cut, ends_of, held
 from bispectral._support.labels import Labels
 from bispectral.analysis import ONSET_SHARE, ShapleyEffects, SobolIndices
 from bispectral.ensemble import Ensemble

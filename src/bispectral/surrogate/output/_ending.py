@@ -4,7 +4,7 @@ There are two ways to a fixed length. A run is *stretched* to the length of the 
 with the end, as the knee of a discharge does. Or it is *continued* by `Fill`, which suits a course that the end merely
 cuts off. Any other encoding applies to the curves of fixed length.
 
-Ends are positions in steps of the grid, and a decoded curve is held at its last value; see `_support/ends.py`.
+Ends are positions in steps of the grid, and a decoded curve is held at its last value; see `_grids/ends.py`.
 """
 
 from collections.abc import Callable
@@ -13,8 +13,8 @@ from typing import Self
 
 import numpy as np
 
+from bispectral._grids.ends import held, to_steps
 from bispectral._support.arrays import Array
-from bispectral._support.ends import held, to_steps
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output._encoding import Encoding
 from bispectral.surrogate.output._fill import Fill

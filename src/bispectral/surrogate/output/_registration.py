@@ -13,8 +13,8 @@ from typing import Self
 
 import numpy as np
 
+from bispectral._grids.points import is_monotone
 from bispectral._support.arrays import Array
-from bispectral._support.grids import is_monotone
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output._fill import Fill
 from bispectral.surrogate.output._warping import (

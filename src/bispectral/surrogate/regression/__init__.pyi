@@ -1,12 +1,8 @@
 from ._adaptive_chaos import AdaptiveChaos as AdaptiveChaos
 from ._chaos import ChaosExpansion as ChaosExpansion
 from ._features import FieldFeatures as FieldFeatures, FieldProjection as FieldProjection
-from ._gaussian_process import GaussianProcess as GaussianProcess, target_weights as target_weights
 from ._greedy import forward_select as forward_select, max_terms_for as max_terms_for
-from ._kernel import correlation as correlation
-from ._kernel_expansion import KernelInputs as KernelInputs, spans_a_decade as spans_a_decade
 from ._l1_chaos import L1Chaos as L1Chaos
-from ._likelihood import Kernel as Kernel, fit_kernel as fit_kernel, refine_kernel as refine_kernel
 from ._polynomials import Term as Term, basis_size as basis_size, linear_columns as linear_columns
 from ._regression import (
     THREADED_RUNS as THREADED_RUNS,
@@ -17,3 +13,13 @@ from ._regression import (
     Tuning as Tuning,
 )
 from ._replicates import Replicates as Replicates
+from .process import (
+    GaussianProcess as GaussianProcess,
+    Kernel as Kernel,
+    KernelInputs as KernelInputs,
+    correlation as correlation,
+    fit_kernel as fit_kernel,
+    refine_kernel as refine_kernel,
+    spans_a_decade as spans_a_decade,
+    target_weights as target_weights,
+)

@@ -13,8 +13,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bispectral._grids.ends import cut
 from bispectral._support.arrays import Array
-from bispectral._support.ends import cut
 from bispectral._support.errors import InputError
 from bispectral._support.threads import parallel_map
 from bispectral.surrogate._method import threaded

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from bispectral._grids.ends import ends_of, held
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array, varies
-from bispectral._support.ends import ends_of, held
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
 from bispectral._support.text import listing

@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
+from bispectral._grids.ends import cut
 from bispectral._support.arrays import Array, varies
-from bispectral._support.ends import cut
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output import log_magnitudes
 from bispectral.surrogate.validation._metrics import differences, mean_curve, q2, relative_error, squared_norms

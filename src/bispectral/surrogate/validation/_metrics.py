@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from bispectral._grids.ends import held
 from bispectral._support.arrays import Array
-from bispectral._support.ends import held
 
 
 def squared_norms(curves: Array, weights: Array) -> Array:

@@ -17,9 +17,9 @@ from bispectral._files._names import fold
 from bispectral._files._roles import WEIGHT_NAMES, Role, has_role
 from bispectral._files.runs._grid import Grid
 from bispectral._files.runs._run_table import RunTable
+from bispectral._grids.points import is_monotone
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
-from bispectral._support.grids import is_monotone
 
 _EQUAL_CELLS = 1e-4  # sizes that differ by less than this share differ only by the rounding of their coordinates
 

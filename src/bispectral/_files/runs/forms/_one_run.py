@@ -21,8 +21,8 @@ from bispectral._files.runs._grid import Curve, Grid
 from bispectral._files.runs._request import Request, SeveralQuantitiesError, requested_quantity
 from bispectral._files.runs.forms._array_outputs import curve_of_arrays
 from bispectral._files.runs.forms._long import LongTable
+from bispectral._grids.points import is_monotone
 from bispectral._support.errors import InputError
-from bispectral._support.grids import is_monotone
 from bispectral._support.text import listing
 
 

@@ -22,9 +22,9 @@ from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
 from bispectral._files._table import to_table
 from bispectral._files.runs._run_table import RunTable
+from bispectral._grids.points import is_monotone
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
-from bispectral._support.grids import is_monotone
 
 _SHARE_OF_IDS = 0.8  # of a header's cells that must be the inputs' ids; the rest may be runs that the inputs lack
 _DATES_CHECKED = 5  # cells, to see that a first column holds dates

@@ -6,11 +6,11 @@ see `ends.py`.
 
 import numpy as np
 
+from bispectral._grids.ends import ends_differ
+from bispectral._grids.points import ROUNDING, is_log_grid, is_monotone
 from bispectral._support.arrays import Array
-from bispectral._support.ends import ends_differ
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
-from bispectral._support.grids import ROUNDING, is_log_grid, is_monotone
 
 # Ends that lie within this share of the grid's length are one end.
 _SAME_END = 0.01

@@ -15,9 +15,9 @@ import numpy as np
 import scipy
 
 from bispectral._support.arrays import Array
-from bispectral.surrogate.regression._inversion import Inverter
-from bispectral.surrogate.regression._kernel import Metric, values_and_slopes
 from bispectral.surrogate.regression._replicates import Replicates
+from bispectral.surrogate.regression.process._inversion import Inverter
+from bispectral.surrogate.regression.process._kernel import Metric, values_and_slopes
 
 # Standard deviations of the normal priors. Narrower ones overfit few runs less, and adapt less to many.
 _PRECISION_WIDTH = 2.0  # of each log precision about the prior kernel's, apart from a common factor

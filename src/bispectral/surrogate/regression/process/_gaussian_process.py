@@ -19,10 +19,10 @@ from bispectral._support.errors import InputError
 from bispectral._support.text import counted
 from bispectral._support.threads import parallel_map
 from bispectral.surrogate.output import OutputExpansion
-from bispectral.surrogate.regression._kernel import KERNELS, correlation
-from bispectral.surrogate.regression._kernel_expansion import KernelExpansion, KernelInputs
-from bispectral.surrogate.regression._likelihood import Kernel, fit_kernel, refine_kernel
 from bispectral.surrogate.regression._regression import THREADED_RUNS, ModeData, Predictor, Regression, Tuning
+from bispectral.surrogate.regression.process._kernel import KERNELS, correlation
+from bispectral.surrogate.regression.process._kernel_expansion import KernelExpansion, KernelInputs
+from bispectral.surrogate.regression.process._likelihood import Kernel, fit_kernel, refine_kernel
 
 # Each target tries these multiples of the kernel's nugget. They reach far upwards, since small modes are mostly noise.
 _NUGGET_FACTORS = 10.0 ** np.arange(-1, 6.1, 0.5)

@@ -14,8 +14,8 @@ import numpy as np
 from bispectral._inputs import Law, nearest_level
 from bispectral._support.arrays import Array, squared_distances
 from bispectral.surrogate._format import Stored
-from bispectral.surrogate.regression._kernel import Metric, correlation
 from bispectral.surrogate.regression._regression import Predictor
+from bispectral.surrogate.regression.process._kernel import Metric, correlation
 
 # A positive input is also offered as its logarithm if it spans more than this ratio. Over less, the two are much alike.
 _LOGARITHM_RATIO = 10
