@@ -63,24 +63,79 @@ def errors(sources: list[Path], data: Path | None, seeds: list[int], scratch: Pa
     print(f"Geometric mean of the ratios: {np.exp(np.mean([np.log(one).mean() for one in ratios.values()])):.2f}")
 
 
-def times(sources: list[Path], repeats: int, scratch: Path) -> None:
-    """Of the default study from an empty cache, and of `auto` on 350 runs of each flow quantity."""
-    from common import PAPER
+def circuit(folder: Path) -> None:
+    """Write 120 runs of 8 inputs and 1,001 points: the delayed, ringing step response of a driver and its load."""
+    from scipy.stats import qmc
 
-    def study(source: Path, *keys: str) -> tuple[float, float]:
+    U = qmc.LatinHypercube(8, seed=0).random(120)
+    X = qmc.scale(U, [8, 0.8, 0.8, 0.8, 0.3, 0.9, 0.2, 0], [16, 1.2, 1.2, 1.6, 0.6, 1.1, 0.5, 0.1])
+    R, L, C, gate, threshold, supply, rise, leak = X.T[:, :, None]
+    grid = np.linspace(0, 10, 1001)
+    t = np.maximum(grid - 2 * gate * np.log(supply / (supply - threshold)), 0)
+    rate = R / (20 * L)
+    Y = (
+        supply
+        * (1 - np.exp(-t / rise))
+        * (1 - 0.5 * np.exp(-rate * t) * np.cos(3 * t / np.sqrt(L * C)))
+        / (1 + leak * t)
+    )
+    np.savetxt(folder / "inputs.csv", X, delimiter=",", header="R,L,C,gate,threshold,supply,rise,leak", comments="")
+    np.savetxt(folder / "outputs.csv", Y, delimiter=",", header=",".join(map("{:g}".format, grid)), comments="")
+
+
+_PREDICT = """
+import sys, timeit, warnings, numpy, bispectral
+warnings.simplefilter("ignore")
+model, X = bispectral.load(sys.argv[1]), numpy.random.default_rng(0).standard_normal((100_000, 100))
+print(min(timeit.repeat(lambda: model.predict(X), number=1, repeat=2)))
+"""
+
+
+def times(sources: list[Path], repeats: int, scratch: Path) -> None:
+    """Whole commands, each in a new folder, and predictions of the surrogate that the first one leaves."""
+    circuit(scratch)
+    commands = {
+        "`bispectral run surrogate=auto`": ["run", "surrogate=auto"],
+        "`bispectral fit` of 120 runs, 8 inputs, 1,001 points": ["fit", "../inputs.csv", "../outputs.csv"],
+        "the default study": ["run"],
+    }
+
+    def seconds(source: Path, words: list[str]) -> list[float]:
         with tempfile.TemporaryDirectory(dir=scratch) as folder:
             start = time.perf_counter()
-            run(source, Path(folder), "-m", "bispectral", "run", "hydra.run.dir=out", *keys)
-            return time.perf_counter() - start, json.loads(Path(folder, "out/metrics.json").read_text())["seconds_fit"]
+            run(source, Path(folder), "-m", "bispectral", *words, "hydra.run.dir=out")
+            found = [time.perf_counter() - start]
+            if "surrogate=auto" in words:
+                found.append(float(run(source, Path(folder), "-c", _PREDICT, "out/surrogate.npz")))
+            return found
 
     for source in sources:
-        study(source, "analysis=none", "tracking=none")  # compiles its solver
-    whole = np.median([[study(source)[0] for source in sources] for _ in range(repeats)], axis=0)
-    print(f"The default study: {whole[0]:.1f} s then, {whole[1]:.1f} s now", flush=True)
-    for qoi in PAPER:
-        keys = "surrogate=auto", f"qoi={qoi}", "analysis=none", "tracking=none"
-        then, now = (study(source, *keys)[1] for source in sources)
-        print(f"auto on 350 runs of {qoi}: {then:.1f} s then, {now:.1f} s now", flush=True)
+        seconds(source, ["run", "analysis=none", "tracking=none"])  # compiles its solver
+    for name, words in commands.items():
+        medians = np.median([[seconds(source, words) for source in sources] for _ in range(repeats)], axis=0)
+        for work, (then, now) in zip([name, "100,000 curves from its surrogate"], medians.T, strict=False):
+            print(f"{work}: {then:.1f} s then, {now:.1f} s now, ratio {now / then:.2f}", flush=True)
+
+
+def fresh_clone(commits: list[str], scratch: Path) -> None:
+    """From the files of each commit to the end of `scripts/run.sh`, with empty caches of packages."""
+    found = []
+    for commit in commits:
+        with tempfile.TemporaryDirectory(dir=scratch) as folder:
+            source = export(commit, Path(folder, "clone"))
+            env = os.environ | {"PIP_CACHE_DIR": f"{folder}/pip", "UV_CACHE_DIR": f"{folder}/uv"}
+            start = time.perf_counter()
+            subprocess.run(["scripts/run.sh"], cwd=source, env=env, capture_output=True, check=True)
+            found.append(time.perf_counter() - start)
+    print(f"a fresh clone: {found[0]:.0f} s then, {found[1]:.0f} s now, ratio {found[1] / found[0]:.2f}")
+
+
+def export(commit: str, folder: Path) -> Path:
+    """Write the files of a commit to a new folder, and return it."""
+    folder.mkdir()
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
+    subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
+    return folder
 
 
 def run(source: Path, folder: Path, *words: str) -> str:
@@ -93,8 +148,9 @@ def run(source: Path, folder: Path, *words: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["errors", "times"], help="errors, times or both")
-    parser.add_argument("--commit", default="bd391bf")
+    parser.add_argument("parts", nargs="*", default=["errors", "times"], help="some of errors, times and clone")
+    parser.add_argument("--commit", default="b35825d")
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--data", type=Path, help="the folder of the public ensembles")
     parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
     parser.add_argument("--fit", help=argparse.SUPPRESS)
@@ -102,15 +158,13 @@ def main() -> None:
     if given.fit:
         return fit(given.fit)
     with tempfile.TemporaryDirectory() as scratch:
-        archive = subprocess.run(
-            ["git", "archive", "--prefix=then/", given.commit], cwd=ROOT, capture_output=True, check=True
-        )
-        subprocess.run(["tar", "-xC", scratch], input=archive.stdout, check=True)
-        sources = [Path(scratch, "then"), ROOT]
+        sources = [export(given.commit, Path(scratch, "then")), ROOT]
         if "errors" in given.parts:
             errors(sources, given.data, given.seeds, Path(scratch))
         if "times" in given.parts:
-            times(sources, 3, Path(scratch))
+            times(sources, given.repeats, Path(scratch))
+        if "clone" in given.parts:
+            fresh_clone([given.commit, "HEAD"], Path(scratch))
     return None
 
 

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # The paper's Table 2 and a counterpart of each of its data figures, in outputs/paper. Arguments are keys of every study.
 set -euo pipefail
+extras=""
 source "$(dirname "$0")/_environment.sh"
 
 experiment="paper $(date '+%Y-%m-%d %H.%M.%S')"

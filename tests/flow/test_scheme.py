@@ -7,6 +7,7 @@ from bispectral.flow import FlowModel, solve
 from bispectral.flow._mesh import WIDTH, discretize
 from bispectral.flow._model import YEAR
 from bispectral.flow._van_genuchten import laws
+from bispectral.flow.kernels import _multigrid
 from bispectral.flow.kernels._assembly import assemble
 from bispectral.flow.kernels._cells import cell_state
 from bispectral.flow.kernels._krylov import solve_reusing
@@ -105,6 +106,31 @@ def test_a_sections_linear_solves_against_dense_ones(shape):
         assert np.linalg.norm(left) <= reduction * np.linalg.norm(side)
         assert np.linalg.norm(left - work.krylov.left_over[:, :cells].T.ravel()) < 1e-11 * np.linalg.norm(side)
     assert work.krylov.costs[0] == 2
+
+
+@pytest.mark.parametrize("shape", [(24, 21), (23, 37), (32, 32)])
+def test_multigrid_solves_a_wide_section_with_no_factors(shape):
+    porosity = np.random.default_rng(shape).uniform(0.1, 0.2, shape)
+    mesh, fluids, _ = discretize(FlowModel(height=120), porosity, kozeny_carman(porosity))
+    work, cells = workspace(mesh), mesh.cells
+    work.krylov.multigrid.solution[:] = np.nan  # as a failed step may leave it
+    work.unknowns[0][1, :cells] = np.linspace(0.03, 0.01, cells)
+    assemble(work.unknowns[0], work.past, 5000.0, 1e-6, mesh, mesh.across, fluids, True, work.system)
+    matrix, side = jacobian_of(work.system, mesh), work.system.correction[:, :cells].T.flatten()
+    solve_reusing(work.system, mesh, 1.0, work.krylov)
+    assert np.linalg.norm(side - matrix @ work.system.correction[:, :cells].T.ravel()) <= 1e-3 * np.linalg.norm(side)
+    assert not work.krylov.factors.inverses.any()
+
+
+@pytest.mark.parametrize("settings", [{}, {"gravity_y": -9.81}, {"height": 10, "entry_pressure": 1e5}], ids=str)
+def test_multigrid_and_dense_factors_give_the_same_flow(settings, monkeypatch):
+    porosity = np.random.default_rng(0).uniform(0.1, 0.2, (30, 25))
+    model = FlowModel(**{"height": 120, "inlet_share": 0.4, **settings})
+    by_multigrid = solve(porosity, model)
+    monkeypatch.setattr(_multigrid, "_MAX_DENSE_LINE", 25)
+    by_factors = solve(porosity, model).saturation_profiles
+    assert 0 < np.linalg.norm(by_multigrid.saturation_profiles - by_factors) < 1e-3 * np.linalg.norm(by_factors)
+    assert max(by_multigrid.water_balance, by_multigrid.hydrogen_balance) < 1e-6
 
 
 @pytest.mark.parametrize("cells", [2, 3, 8, 9, 20])

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from bispectral import InputError
+from bispectral.ensemble import EnsembleSettings, FlowSimulator, run_ensemble
 from bispectral.fields import Exponential, PorosityField, UniformField
 from bispectral.flow import ConvergenceError, FlowModel, solve
 from bispectral.flow._model import YEAR
@@ -194,3 +195,10 @@ def test_hard_cases_end_near_their_converged_answer(shape, settings):
     found, converged = solve(porosity, model), solve(porosity, replace(model, tolerance=1e-5, nonlinear_tolerance=1e-6))
     assert distance(found.saturation_profiles, converged.saturation_profiles) < 5e-3
     assert max(found.water_balance, found.hydrogen_balance) < 1e-6
+
+
+def test_the_workers_must_fit_in_memory_together(tmp_path, monkeypatch):
+    monkeypatch.setattr("bispectral._support.checks._memory_limit", lambda: 4e6)  # a solve takes 1.1 MB
+    simulator = FlowSimulator(FlowModel(height=120), PorosityField(terms=3, cells=40, cells_y=12, height=120))
+    with pytest.raises(InputError, match=r"in each of 8 workers needs .* lower ensemble\.jobs"):
+        run_ensemble(simulator, None, EnsembleSettings(8, jobs=8, cache_dir=tmp_path, progress=False))

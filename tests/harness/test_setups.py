@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -146,6 +148,24 @@ def test_a_long_fit_shows_its_step(capsys):
     with _progress.showing_progress(after=600):
         _progress.report_step("Fold 3 of 5")
     assert "Fold 3" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("mode", "is_kept"), [(0o700, True), (0o777, False)])
+def test_without_a_writable_cache_the_compiled_code_is_kept_in_a_private_folder(mode, is_kept, tmp_path):
+    for name in ("__pycache__", "home"):  # files, so that not even root can make these folders
+        (tmp_path / name).touch()
+    (tmp_path / f"bispectral-{os.getuid()}").mkdir()
+    (tmp_path / f"bispectral-{os.getuid()}").chmod(mode)
+    (tmp_path / "double.py").write_text(
+        "from bispectral.flow.kernels._jit import entry_point\n"
+        "@entry_point\n"
+        "def double(x): return 2 * x\n"
+        "print(double(2), sum(double.stats.cache_hits.values()), double.stats.cache_path is not None)\n"
+    )
+    homeless = {"XDG_CACHE_HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path), "NUMBA_CACHE_DIR": ""}
+    command = [sys.executable, tmp_path / "double.py"]
+    printed = [subprocess.check_output(command, env=os.environ | homeless, text=True) for _ in range(2)]
+    assert printed[1].split() == ["4", str(int(is_kept)), str(is_kept)]
 
 
 def test_compilation_is_announced_once(caplog):

@@ -21,14 +21,14 @@ from bispectral.fields import kozeny_carman
 from bispectral.flow._mesh import Fluids, Mesh, discretize
 from bispectral.flow._model import FlowModel
 
-# Part of the key of cached ensembles. Raise it with any change that alters what `solve` returns.
+# Part of the key of cached ensembles. Raise it with any change that moves the results by more than the time error.
 NUMERICS_VERSION = 1
 PAPER_PROFILE_TIMES = (1e5, 3e5, 6e5)  # years
 # By the number of space dimensions. Each is compiled apart, and numba's cache files carry its name.
 _GEOMETRIES = {1: "column", 2: "section"}
 _N_CURVES = 5  # the rows of `kernels.Outputs.curves`
 # An allowance for the arrays of one solve, in numbers a cell, without the factors of a section's Jacobian.
-_NUMBERS_PER_CELL = 150
+_NUMBERS_PER_CELL = 240
 
 
 class ConvergenceError(SimulationError):
@@ -138,12 +138,16 @@ def _dimensions(model: FlowModel) -> int:
     return 1 if model.height is None else 2
 
 
-def check_memory(shape: tuple[int, ...], results: int = 0) -> None:
-    """Raise `InputError` if a solve on a mesh (nx,) or (nx, ny), and `results` floats more, would not fit in memory."""
+def check_memory(shape: tuple[int, ...], results: int = 0, workers: int = 1) -> None:
+    """Raise `InputError` if a solve on a mesh (nx,) or (nx, ny), and `results` floats more, would not fit in memory.
+
+    With several `workers`, each makes such a solve at the same time.
+    """
     factors_per_cell = 4 * min(shape) if len(shape) > 1 else 0  # a dense block for each line of a section
     numbers = math.prod(shape) * (_NUMBERS_PER_CELL + factors_per_cell) + results
     cause = f"A solve on {' x '.join(f'{count:,}' for count in shape)} cells"
     check_fits_in_memory(8 * numbers, cause, "use fewer cells, runs or profile times")
+    check_fits_in_memory(8 * numbers * workers, f"{cause} in each of {workers} workers", "lower ensemble.jobs")
 
 
 def check_rock(porosity: ArrayLike, permeability: ArrayLike | None, model: FlowModel) -> tuple[Array, Array]:

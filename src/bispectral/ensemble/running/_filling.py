@@ -128,6 +128,8 @@ class DesignFiller:
         )
         if self._pool is None:
             self._pool = self.stack.enter_context(open_pool(settings, cache.folder))
+        if settings.backend == "loky":
+            self.simulator._check_workers(min(self._pool.workers, len(missing)))
         runs_per_reading = max(_MIN_RUNS_PER_READING, len(missing) // _MAX_READINGS)
         with (
             contextlib.closing(run_all(task, X, missing, self._pool)) as results,

@@ -109,6 +109,10 @@ class FlowSimulator(Simulator):
         """Compile the solver once, here, and not in every worker behind the progress bar."""
         compile_once(self.model)
 
+    def _check_workers(self, count: int) -> None:
+        """Raise `InputError` if so many solves at once would not fit in memory."""
+        check_memory(self.field.shape, workers=count)
+
     def laws(self) -> dict[str, Law]:
         """Return a standard normal law for each KL coefficient."""
         return {f"xi_{j + 1}": Law("norm") for j in range(self.field.terms)}

@@ -65,6 +65,10 @@ class Simulator(abc.ABC):
         """Return what the output and its grid are called."""
         return Labels()
 
+    def _check_workers(self, count: int) -> None:
+        """Raise `InputError` if this machine is known not to hold so many runs at once."""
+        return
+
     def _field(self) -> dict[str, Any] | None:
         """Describe the random field whose Karhunen-Loeve coefficients xi are the inputs; None if there is none.
 

@@ -27,7 +27,7 @@ def _block_at(matrix: Array, at: int, stride: int) -> Block:
 
 
 @kernel
-def _inverse(a: Block) -> Block:
+def inverse(a: Block) -> Block:
     """Return the inverse of a 2x2 block."""
     scale = 1 / (a[0] * a[3] - a[1] * a[2])
     return scale * a[3], -scale * a[1], -scale * a[2], scale * a[0]
@@ -36,19 +36,19 @@ def _inverse(a: Block) -> Block:
 @kernel
 def _factorise_pivot(matrix: Array, at: int, stride: int) -> tuple[Block, Block, Block, Block]:
     """Return the 4x4 block (a b; c d) at `at` as a^-1, b, c and the inverse of the Schur complement d - c a^-1 b."""
-    inverse, b = _inverse(_block_at(matrix, at, stride)), _block_at(matrix, at + 2, stride)
+    a_inverse, b = inverse(_block_at(matrix, at, stride)), _block_at(matrix, at + 2, stride)
     c, d = _block_at(matrix, at + 2 * stride, stride), _block_at(matrix, at + 2 * stride + 2, stride)
-    first = less_product((d[0], d[2]), c, product(inverse, (b[0], b[2])))
-    second = less_product((d[1], d[3]), c, product(inverse, (b[1], b[3])))
-    return inverse, b, c, _inverse((first[0], second[0], first[1], second[1]))
+    first = less_product((d[0], d[2]), c, product(a_inverse, (b[0], b[2])))
+    second = less_product((d[1], d[3]), c, product(a_inverse, (b[1], b[3])))
+    return a_inverse, b, c, inverse((first[0], second[0], first[1], second[1]))
 
 
 @kernel
 def _apply_inverse_pivot(pivot: tuple[Block, Block, Block, Block], upper: Pair, lower: Pair) -> Rows:
     """Return the inverse of a factorised pivot times four rows, given as the `upper` and the `lower` two."""
-    inverse, b, c, rest = pivot
-    lower = product(rest, less_product(lower, c, product(inverse, upper)))
-    return product(inverse, less_product(upper, b, lower)) + lower
+    a_inverse, b, c, rest = pivot
+    lower = product(rest, less_product(lower, c, product(a_inverse, upper)))
+    return product(a_inverse, less_product(upper, b, lower)) + lower
 
 
 @kernel

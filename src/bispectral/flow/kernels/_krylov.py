@@ -4,6 +4,9 @@ The Jacobian changes little from step to step, so old factors are a good precond
 residual method. They are renewed once a solve costs as much as the mean solve since the last renewal, where the mean
 includes the renewal's cost. Costs are counts of search directions, never times, so that results are repeatable.
 
+On a wide section, factors cost far more than a multigrid cycle. So that is the preconditioner, and factors are made
+only where it fails.
+
 An array (2, padded cells) has a row for water or pressure, and one for hydrogen or density. `mesh.line` is the number
 of cells along the mesh's shorter side, and `less_product(y, a, x)` is y - a x.
 """
@@ -19,6 +22,7 @@ from bispectral.flow.kernels._banded import Factors, empty_factors, factorise, s
 from bispectral.flow.kernels._cells import pairs_from
 from bispectral.flow.kernels._jit import kernel
 from bispectral.flow.kernels._lanes import broadcast, load, preceding, store, total
+from bispectral.flow.kernels._multigrid import Multigrid, cycle, empty_multigrid, prepare
 from bispectral.flow.kernels._tridiagonal import DIAGONAL, LOWER, UPPER, blocks_from, less_product
 
 # A solve ends once its residual has fallen by this factor. That moves the results by about 1e-5, a thirtieth of the
@@ -32,6 +36,7 @@ class Krylov(NamedTuple):
     """The factors of an earlier Jacobian, and the arrays that a solve works in."""
 
     factors: Factors
+    multigrid: Multigrid
     renewal: float  # what a factorisation costs, in directions
     costs: Array  # (3,), since the last factorisation: the number of solves, their total cost, and the latest cost
     left_over: Array  # (2, padded cells): the residual that the solve leaves
@@ -40,11 +45,12 @@ class Krylov(NamedTuple):
 
 
 def empty_krylov(mesh: Mesh) -> Krylov:
-    """Allocate the arrays for a section. The costs start at zero, so the first solve factorises."""
+    """Allocate the arrays for a section. The costs start at zero, so no old factors are tried."""
     # Two rows for `left_over`, and two for each direction and for each image.
     memory = padded_zeros(4 * _MAX_DIRECTIONS + 2, mesh.cells + mesh.line).reshape(2 * _MAX_DIRECTIONS + 1, 2, -1)
     return Krylov(
         empty_factors(mesh),
+        empty_multigrid(mesh),
         3 + mesh.line / 4,  # `renewal`: a factorisation's cost, relative to a direction's, grows with the line
         np.zeros(3),
         memory[0],
@@ -97,26 +103,33 @@ def _combine(a: float, x: Array, b: float, y: Array, cells: int, into: Array) ->
 
 @kernel
 def solve_reusing(system: System, mesh: Mesh, water_scale: float, krylov: Krylov) -> None:
-    """Turn the system's residual into its correction, with the old factors if they serve, and else with new ones.
+    """Turn the system's residual into its correction, by iteration if that serves, and else with new factors.
 
     In the residual's norm, a m3 of water counts as `water_scale` kg of hydrogen.
     """
-    factors, renewal, costs, residual, directions, images = krylov
+    factors, multigrid, renewal, costs, residual, directions, images = krylov
     cells, solution, weight = mesh.cells, system.correction, water_scale**2
     _combine(1.0, solution, 0.0, solution, cells, residual)  # residual = the right-hand side
     _combine(0.0, solution, 0.0, solution, cells, solution)  # solution = 0
     goal = _REDUCTION**2 * _dot(residual, residual, cells, weight)
     # The old factors are tried only while the latest solve cost less than the mean.
-    for k in range(_MAX_DIRECTIONS if costs[2] * costs[0] < costs[1] else 0):
+    by_factors = costs[2] * costs[0] < costs[1]
+    by_multigrid = len(multigrid.levels) > 0 and not by_factors
+    if by_multigrid:
+        prepare(system, multigrid)
+    for k in range(_MAX_DIRECTIONS if by_factors or by_multigrid else 0):
         direction, image = directions[k], images[k]
-        substitute(factors, mesh.line, residual, direction)
+        if by_factors:
+            substitute(factors, mesh.line, residual, direction)
+        else:
+            cycle(multigrid, residual, direction)
         _multiply(system, mesh, direction, image)
         for j in range(k):
             overlap = _dot(image, images[j], cells, weight)
             _combine(1.0, image, -overlap, images[j], cells, image)
             _combine(1.0, direction, -overlap, directions[j], cells, direction)
         scale = _dot(image, image, cells, weight) ** -0.5
-        if not 0 < scale < np.inf:  # the image is zero or not finite, so the old factors are of no use
+        if not 0 < scale < np.inf:  # the image is zero or not finite, so the preconditioner is of no use
             break
         _combine(scale, image, 0.0, image, cells, image)
         _combine(scale, direction, 0.0, direction, cells, direction)
@@ -124,7 +137,8 @@ def solve_reusing(system: System, mesh: Mesh, water_scale: float, krylov: Krylov
         _combine(1.0, solution, length, direction, cells, solution)
         _combine(1.0, residual, -length, image, cells, residual)
         if _dot(residual, residual, cells, weight) <= goal:
-            costs[0], costs[1], costs[2] = costs[0] + 1, costs[1] + k + 1, k + 1
+            if by_factors:
+                costs[0], costs[1], costs[2] = costs[0] + 1, costs[1] + k + 1, k + 1
             return
     # New factors solve exactly for what is left of the residual.
     factorise(system, mesh.line, factors)

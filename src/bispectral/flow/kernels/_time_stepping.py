@@ -16,7 +16,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from bispectral._support.arrays import Array
@@ -26,7 +25,7 @@ from bispectral.flow.kernels._cells import LAWS
 from bispectral.flow.kernels._fluxes import outlet_cell
 from bispectral.flow.kernels._history import History, extrapolate, lagrange, shift
 from bispectral.flow.kernels._iteration import reset_storage, solve_step
-from bispectral.flow.kernels._jit import announcing_compilation, kernel
+from bispectral.flow.kernels._jit import announcing_compilation, entry_point, kernel
 from bispectral.flow.kernels._krylov import Krylov, empty_krylov
 from bispectral.flow.kernels._lanes import broadcast, load, total
 from bispectral.flow.kernels._outputs import Outputs, record_curves, record_profile
@@ -251,10 +250,7 @@ def _compiled(geometry: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Out
         return _march(mesh, fluids, stepping, work, outputs)
 
     march.__qualname__ = geometry
-    try:
-        return numba.njit(march, cache=True, nogil=True)
-    except RuntimeError:  # no writable folder for the cache
-        return numba.njit(march, nogil=True)
+    return entry_point(march)
 
 
 def march(geometry: str, mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
@@ -263,7 +259,8 @@ def march(geometry: str, mesh: Mesh, fluids: Fluids, stepping: Stepping, work: W
     Compiled code hears no Ctrl-C, so a large mesh gets a thread of its own while this thread listens.
     """
     compiled: Any = _compiled(geometry)
-    with contextlib.nullcontext() if compiled.overloads else announcing_compilation():
+    is_kept = compiled.stats.cache_path is not None
+    with contextlib.nullcontext() if compiled.overloads else announcing_compilation(is_kept):
         if mesh.cells < _MIN_CELLS_FOR_THREAD:
             return compiled(mesh, fluids, stepping, work, outputs)
         with ThreadPoolExecutor(1) as pool:

@@ -46,6 +46,13 @@ def blocks_from(matrix: Array, first_row: int, band: int) -> Block:
 
 
 @kernel
+def set_block(matrix: Array, row: int, band: int, block: Block) -> None:
+    """Set the block in one band of one row."""
+    for entry in range(4):
+        matrix[_flat_index(row, band, entry)] = block[entry]
+
+
+@kernel
 def add_block(matrix: Array, row: int, band: int, block: Block) -> None:
     """Add a block to one band of one row."""
     for entry in range(4):
