@@ -15,5 +15,5 @@ from bispectral._inputs._goodness_of_fit import contradicted, is_level_of, neare
 from bispectral._inputs._groups import group_columns
 from bispectral._inputs._inference import infer_laws, law_of_few_values, laws_of_design_levels
 from bispectral._inputs._laws import Law
-from bispectral._inputs._sobol_points import sobol_batches
+from bispectral._inputs._sobol_points import sobol_stream
 from bispectral._inputs._structure import FACTORIAL, ONE_AT_A_TIME, SCATTERED, Structure, structure_of

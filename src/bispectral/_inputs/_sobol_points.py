@@ -1,7 +1,7 @@
 """Scrambled Sobol' points in the unit cube, for designs and for integration."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,21 +13,22 @@ from bispectral._support.arrays import Array
 def sobol_points(size: int, inputs: int, seed: int) -> Array:
     """Return the first points (size, inputs) of the scrambled sequence of this seed, with 52 bits each."""
     # 52 bits fill a float's fraction. One batch holds all the points.
-    return next(sobol_batches(size, inputs, seed, batch=size, bits=52))
+    return sobol_stream(inputs, seed, bits=52)(size)
 
 
-def sobol_batches(size: int, inputs: int, seed: Any, batch: int, bits: int = 32) -> Iterator[Array]:
-    """Yield the first `size` points of a scrambled sequence, as arrays (at most `batch`, inputs).
+def sobol_stream(inputs: int, seed: Any, bits: int = 32) -> Callable[[int], Array]:
+    """Return a function that gives the next so many points (count, inputs) of a scrambled sequence.
 
     With no inputs, or more than SciPy's sequence has dimensions, the points are plain random ones.
     """
     generator = np.random.Generator(np.random.PCG64(seed))
-    engine = None
-    if 0 < inputs <= scipy.stats.qmc.Sobol.MAXDIM:
-        engine = scipy.stats.qmc.Sobol(inputs, bits=bits, rng=generator)
-    for start in range(0, size, batch):
+    if not 0 < inputs <= scipy.stats.qmc.Sobol.MAXDIM:
+        return lambda count: generator.random((count, inputs))
+    engine = scipy.stats.qmc.Sobol(inputs, bits=bits, rng=generator)
+
+    def next_points(count: int) -> Array:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The balance properties")  # best at a power of two, and sound at any size
-            count = min(batch, size - start)
-            points = engine.random(count) if engine else generator.random((count, inputs))
-        yield points
+            return engine.random(count)
+
+    return next_points

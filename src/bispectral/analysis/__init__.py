@@ -7,7 +7,7 @@ with no change to the call. An observable is a number read off each curve, such 
 from bispectral.analysis._budget import ErrorBudget, error_budget
 from bispectral.analysis._distributions import Distribution, distributions, sample_distributions
 from bispectral.analysis._learning import LearningCurve, learning_curve
-from bispectral.analysis._moments import Moments, correlation, covariance, moments
+from bispectral.analysis._moments import MOMENT_SAMPLES, CurveSums, Moments, correlation, covariance, moments
 from bispectral.analysis._observables import (
     BUILT_IN_NAMES,
     END,

@@ -6,7 +6,7 @@ observable's variance that is explained, and the intervals for the simulator's o
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
@@ -26,7 +26,7 @@ from bispectral.analysis._scalar_surrogates import (
     warn_of_low_q2,
 )
 from bispectral.analysis._tail_check import TailCheck
-from bispectral.surrogate import MIN_USABLE_Q2, BispectralSurrogate, Evidence, evidence_of
+from bispectral.surrogate import MIN_USABLE_Q2, BispectralSurrogate, Evidence, evidence_of, reduced_model_of
 
 # A density is estimated between these quantiles, so that a few extreme samples do not stretch its bins.
 _DENSITY_RANGE = (0.0005, 0.9995)
@@ -128,11 +128,21 @@ def distributions(
 
 
 def sample_distributions(
-    model: BispectralSurrogate, scalars: Sequence[ScalarSurrogate], samples: int, seed: int
+    model: BispectralSurrogate,
+    scalars: Sequence[ScalarSurrogate],
+    samples: int,
+    seed: int,
+    use_curves: Callable[[Array], None] | None = None,
 ) -> dict[str, Distribution]:
-    """Return the distribution of each observable by name, all from one sample of the inputs."""
-    batches = input_batches(model, active_inputs(model, scalars), samples, len(model.grid_), seed)
-    values = np.vstack([predict_observables(model, scalars, X) for X in batches])
+    """Return the distribution of each observable by name, all from one sample. `use_curves` gets each batch of it."""
+    batches = []
+    for X in input_batches(model, active_inputs(model, scalars), samples, len(model.grid_), seed):
+        curves = None
+        if use_curves:
+            curves = reduced_model_of(model).predict(X)
+            use_curves(curves)
+        batches.append(predict_observables(model, scalars, X, curves))
+    values = np.vstack(batches)
     evidence = evidence_of(model)
     return {
         scalar.name: _distribution(scalar, column, evidence) for scalar, column in zip(scalars, values.T, strict=True)

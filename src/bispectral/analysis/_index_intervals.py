@@ -11,8 +11,9 @@ Held-out runs are those that cross-validation predicted, each by the surrogate o
 is a set of related runs, which count as one independent draw. Laws are the inputs' probability distributions.
 """
 
-import contextlib
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -21,7 +22,7 @@ from bispectral._inputs import Law
 from bispectral._support.arrays import Array
 from bispectral.analysis._observables import ObservableError
 from bispectral.analysis._sampling import inputs_from_probabilities
-from bispectral.surrogate import HeldOut
+from bispectral.surrogate import HeldOut, ReducedModel
 
 # The cross term costs evaluations for each set, so it is estimated only for this many, and only above this total index.
 # The other indices are small, and the inequality of Cauchy and Schwarz bounds their cross term.
@@ -36,28 +37,71 @@ _MAX_BATCH_VALUES = 2_000_000
 # Widens every interval, so that rounding cannot put an exact index outside it.
 _ROUNDING = 1e-9
 
+# Reads an observable (runs, 1) off curves (runs, points) that may have their own ends.
+Reader = Callable[[Array, Array | None], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The curves or an observable, whose indices need intervals.
+
+    Attributes
+    ----------
+    indices, sampling_errors : (2, sets)
+        The surrogate's indices, and the 95% half-widths from sampling them.
+    held_out
+        The target's true and predicted values in the held-out runs.
+    fold_models, read
+        The model that predicted each fold, and what reads the target off its curves; None if it is those curves.
+        Without the models the cross term is only bounded, which gives wider intervals.
+    """
+
+    indices: Array
+    sampling_errors: Array
+    held_out: HeldOut
+    fold_models: tuple[ReducedModel, ...] = ()
+    read: Reader | None = None
+
+    @cached_property
+    def residuals(self) -> Array:
+        """The held-out residuals (runs, points) about their mean. Like the indices, they count past any own ends."""
+        residuals = self.held_out.Y - self.held_out.predicted
+        return residuals - residuals.mean(axis=0)
+
+    @property
+    def leading(self) -> Array:
+        """The numbers of the sets whose cross terms are worth estimating."""
+        ranked = np.argsort(-self.indices[1], kind="stable")[:_MAX_ESTIMATED_SETS]
+        return ranked[self.indices[1, ranked] > _MIN_ESTIMATED_INDEX]
+
 
 def index_intervals(
-    indices: Array,
-    sampling_errors: Array,
-    held_out: HeldOut,
+    targets: Sequence[Target],
     law_error: float,
     sets: Sequence[Sequence[int]] = (),
-    fold_predictors: Sequence[Callable[[Array], Array]] = (),
     laws: Sequence[Law] = (),
     seed: int = 0,
-) -> Array:
-    """Return the lower and upper 95% limits (2, sets, 2) of the simulator's indices.
+) -> list[Array]:
+    """Return for each target the lower and upper 95% limits (2, sets, 2) of the simulator's indices.
 
-    `indices` (2, sets) are the surrogate's, and `sampling_errors` the 95% half-widths from sampling them. `law_error`
-    is the variance that inferring the laws adds to a mean, over the variance of what is averaged. `fold_predictors` are
-    the functions that predicted the `held_out` runs, one for each fold. Without them the cross term is only bounded,
-    which gives wider intervals and needs no `sets`, `laws` or `seed`.
+    `law_error` is the variance that inferring the laws adds to a mean, over the variance of what is averaged. Targets
+    that are read off the same models share their evaluations. Those without models need no `sets`, `laws` or `seed`.
     """
+    by_models: dict[int, list[Target]] = {}
+    for target in targets:
+        if target.fold_models:
+            by_models.setdefault(id(target.fold_models[0]), []).append(target)
+    cross_terms: dict[Target, Array] = {}
+    for group in by_models.values():
+        cross_terms |= _cross_terms(group, laws, sets, seed)
+    return [_limits(target, cross_terms.get(target), law_error) for target in targets]
+
+
+def _limits(target: Target, cross_terms: Array | None, law_error: float) -> Array:
+    """Return a target's limits, given any `cross_terms` (runs, 2, sets) of its leading sets."""
+    indices, sampling_errors, residuals = target.indices, target.sampling_errors, target.residuals
     shares = np.clip(indices, 0, 1)
-    held_out = held_out.as_held  # as the indices are
-    residuals = held_out.Y - held_out.predicted
-    residuals = residuals - residuals.mean(axis=0)
+    held_out = target.held_out.as_held
     centred_predictions = held_out.predicted - held_out.predicted.mean(axis=0)
     variance = held_out.squared_deviations.mean()
     # |e|^2 and <g, e> at each run, as shares of the simulator's variance.
@@ -68,29 +112,24 @@ def index_intervals(
     # An upper limit of |e|^2.
     unexplained = squared_residuals.mean() + t_quantile * standard_error + float(tail_allowance(squared_residuals))
     unexplained = min(unexplained, 1)
-    low, high = _cauchy_schwarz_limits(shares, unexplained)
-
-    ranked = np.argsort(-shares[1], kind="stable")
-    leading = [k for k in ranked[:_MAX_ESTIMATED_SETS] if shares[1, k] > _MIN_ESTIMATED_INDEX]
-    cross_terms = None
-    if fold_predictors:
-        # A curve that a fold predicts may lack the observable. The wider limits then stand.
-        with contextlib.suppress(ObservableError):
-            cross_terms = _cross_terms(held_out, residuals, fold_predictors, laws, [sets[k] for k in leading], seed)
-    if cross_terms is not None:
-        share = shares[:, leading]
-        # To first order in e, the index changes by its numerator's cross term, less its share of the denominator's.
-        corrections = 2 * (cross_terms / variance - share * whole_cross_term[:, None, None])
-        centre = share + corrections.mean(axis=0)
-        margin = t_quantile * clustered_standard_error(corrections, held_out.groups)
-        low[:, leading] = np.maximum(low[:, leading], centre - margin - share * unexplained)
-        high[:, leading] = np.minimum(high[:, leading], centre + margin + (1 - share) * unexplained)
-
     # An inferred law misjudges its input's variance, and the others', by about sqrt(2 law_error) each. An index S
     # then has a standard error of 2 S (1 - S) sqrt(law_error), and 1.96 of those are a 95% half-width.
     slack = np.hypot(sampling_errors, 1.96 * 2 * shares * (1 - shares) * np.sqrt(law_error)) + _ROUNDING
-    low = np.minimum(low, shares) - slack
-    high = np.maximum(high, shares) + slack
+    low, high = _cauchy_schwarz_limits(shares, unexplained)
+    low, high = low - slack, high + slack
+
+    if cross_terms is not None:
+        leading = target.leading
+        share = shares[:, leading]
+        # To first order in e, the index changes by its numerator's cross term, less its share of the denominator's.
+        corrections = 2 * (cross_terms[..., leading] / variance - share * whole_cross_term[:, None, None])
+        centre = share + corrections.mean(axis=0)
+        # The held-out runs and the samples are independent, so their errors add as squares.
+        margin = np.hypot(t_quantile * clustered_standard_error(corrections, held_out.groups), slack[:, leading])
+        low[:, leading] = np.maximum(low[:, leading], centre - margin - share * unexplained)
+        high[:, leading] = np.minimum(high[:, leading], centre + margin + (1 - share) * unexplained)
+    low, high = np.minimum(low, shares - slack), np.maximum(high, shares + slack)
+    high[0] = np.minimum(high[0], high[1])  # a first-order index is at most the total one
     return np.clip(np.stack([np.minimum(low, indices), np.maximum(high, indices)], axis=-1), 0, 1)
 
 
@@ -127,42 +166,55 @@ def _cauchy_schwarz_limits(shares: Array, unexplained: float) -> tuple[Array, Ar
 
 
 def _cross_terms(
-    held_out: HeldOut,
-    residuals: Array,
-    fold_predictors: Sequence[Callable[[Array], Array]],
-    laws: Sequence[Law],
-    sets: Sequence[Sequence[int]],
-    seed: int,
-) -> Array:
-    """Return <P g, e> at each held-out run, as (runs, 2, sets). g is the fold's surrogate, which has not seen that run.
+    targets: list[Target], laws: Sequence[Law], sets: Sequence[Sequence[int]], seed: int
+) -> dict[Target, Array]:
+    """Return each target's <P g, e> at the held-out runs, as (runs, 2, sets). The targets have the same folds.
 
-    For a first-order index, P g = E[g | the set] - E[g]. For a total index, P g = g - E[g | all other inputs]. Each
-    expectation is a mean over a small Latin hypercube, drawn anew for each run.
+    g is the fold's surrogate, which has not seen that run. For a first-order index, P g = E[g | the set] - E[g]. For a
+    total index, P g = g - E[g | all other inputs]. Each expectation is a mean over a small Latin hypercube, drawn anew
+    for each run. An observable that some predicted curve lacks is left out.
     """
-    n_runs, n_points = residuals.shape
-    all_inputs = np.arange(len(laws))
-    cross_terms = np.zeros((n_runs, 2, len(sets)))
+    held_out, fold_models = targets[0].held_out, targets[0].fold_models
+    n_runs, all_inputs = len(held_out.X), np.arange(len(laws))
+    leading = sorted({k for target in targets for k in target.leading.tolist()})
+    found = {target: np.zeros((n_runs, 2, len(sets))) for target in targets}
     generator = np.random.default_rng([seed, 1])  # the 1 sets this stream apart from others of the same seed
     # Each draw takes two evaluations for each run and set.
-    n_draws = int(np.clip(_EVALUATION_BUDGET // (2 * n_runs * max(len(sets), 1)), _MIN_DRAWS, _MAX_DRAWS))
+    n_draws = int(np.clip(_EVALUATION_BUDGET // (2 * n_runs * max(len(leading), 1)), _MIN_DRAWS, _MAX_DRAWS))
+
+    def mean_products(model: ReducedModel, X: Array, rows: Array) -> dict[Target, Array]:
+        """Return each target's <E[g], e> at these held-out `rows`, where E is the mean over their draws `X`."""
+        curves, ends = model.predict(X), model.ends(X)
+        products = {}
+        for target in list(found):
+            try:
+                values = target.read(curves, ends) if target.read else curves
+                products[target] = _mean_product(values, target.residuals[rows] * target.held_out.weights)
+            except ObservableError:
+                del found[target]
+        return products
+
     for fold in np.unique(held_out.folds):
-        predict = fold_predictors[fold]
-        fold_rows = np.flatnonzero(held_out.folds == fold)
-        n_batches = min(len(fold_rows), len(fold_rows) * n_draws * n_points // _MAX_BATCH_VALUES + 1)
-        for rows in np.array_split(fold_rows, n_batches):
+        model, fold_rows = fold_models[fold], np.flatnonzero(held_out.folds == fold)
+        n_values = len(fold_rows) * n_draws * len(model.expansion.mean)
+        for rows in np.array_split(fold_rows, min(len(fold_rows), n_values // _MAX_BATCH_VALUES + 1)):
             X = np.repeat(held_out.X[rows], n_draws, axis=0)
             strata = generator.permuted(np.tile(np.arange(n_draws)[:, None], (len(rows), 1, len(laws))), axis=1)
             probabilities = (strata.reshape(X.shape) + generator.random(X.shape)) / n_draws
             redrawn = inputs_from_probabilities(laws, all_inputs, probabilities)
-
-            weighted = residuals[rows] * held_out.weights
-            none_known = _mean_product(predict(redrawn), weighted)
-            all_known = np.einsum("ip,ip->i", held_out.predicted[rows], weighted)
-            for k, inputs in enumerate(sets):
-                in_set = np.isin(all_inputs, inputs)
-                cross_terms[rows, 0, k] = _mean_product(predict(np.where(in_set, X, redrawn)), weighted) - none_known
-                cross_terms[rows, 1, k] = all_known - _mean_product(predict(np.where(in_set, redrawn, X)), weighted)
-    return cross_terms
+            none_known = mean_products(model, redrawn, rows)
+            for k in leading:
+                in_set = np.isin(all_inputs, sets[k])
+                # One call for both, so that it is large enough to be shared between threads.
+                both = np.vstack([np.where(in_set, X, redrawn), np.where(in_set, redrawn, X)])
+                for target, products in mean_products(model, both, np.tile(rows, 2)).items():
+                    set_known, others_known = np.split(products, 2)
+                    found[target][rows, 0, k] = set_known - none_known[target]
+                    found[target][rows, 1, k] = -others_known
+    for target, terms in found.items():
+        all_known = (target.held_out.predicted * target.residuals) @ target.held_out.weights
+        terms[:, 1] += all_known[:, None]
+    return found
 
 
 def _mean_product(curves: Array, weighted_residuals: Array) -> Array:

@@ -30,6 +30,8 @@ from bispectral.surrogate import (
 
 # Widens every interval by this share of its value, so that rounding cannot put an exact moment outside it.
 _ROUNDING = 1e-12
+# The samples behind moments and covariances, unless the caller gives a number.
+MOMENT_SAMPLES = 20_000
 
 
 @dataclass(frozen=True)
@@ -48,14 +50,18 @@ class Moments:
     std_interval: Array = None  # type: ignore[assignment]
 
 
-def moments(model: BispectralSurrogate, *, samples: int = 20_000, seed: int = 0) -> Moments:
+def moments(model: BispectralSurrogate, *, samples: int = MOMENT_SAMPLES, seed: int = 0) -> Moments:
     """Return the mean and standard deviation along the grid, under the inputs' laws.
 
     Where the surrogate explains under half of the variance (`q2_along_`), they are those of the runs themselves,
     provided that the runs are a sample of the laws. A run that has ended counts with its last value.
     See `Moments` for the intervals.
     """
-    estimate = surrogate_moments(model, samples, seed)
+    return _with_evidence(model, surrogate_moments(model, samples, seed))
+
+
+def _with_evidence(model: BispectralSurrogate, estimate: Moments) -> Moments:
+    """Return what `moments` does, given those of the surrogate itself."""
     evidence = evidence_of(model)
     shape = (len(estimate.mean), 2)
     if not evidence.held_out:
@@ -109,7 +115,7 @@ def _corrected_limits(reported: Array, predicted: Array, corrections: Array, err
     return np.column_stack([np.minimum(corrected, reported) - margin, np.maximum(corrected, reported) + margin])
 
 
-def surrogate_moments(model: BispectralSurrogate, samples: int = 20_000, seed: int = 0) -> Moments:
+def surrogate_moments(model: BispectralSurrogate, samples: int = MOMENT_SAMPLES, seed: int = 0) -> Moments:
     """Return the moments of the surrogate itself, with no intervals and no help from the runs."""
     reduced_model = checked_reduced_model(model)
     if chaos := closed_form_chaos(model):
@@ -120,7 +126,7 @@ def surrogate_moments(model: BispectralSurrogate, samples: int = 20_000, seed: i
     sums = _RunningSums(reduced_model)
     # No observables, so only the curves' inputs.
     for X in input_batches(model, active_inputs(model, []), samples, len(model.grid_), seed):
-        sums.add(X)
+        sums.add(reduced_model.predict(X))
     return sums.moments()
 
 
@@ -131,18 +137,17 @@ class _RunningSums:
     """
 
     def __init__(self, reduced_model: ReducedModel) -> None:
-        self._model = reduced_model
         self._origin = reduced_model.curves(np.zeros((1, len(reduced_model.expansion.functions))))[0]
         self.count = 0
         self.offsets = np.zeros(len(self._origin))
         self._squares = np.zeros(len(self._origin))
 
-    def add(self, X: Array) -> Array:
-        """Add the curves that are predicted at the inputs `X`, and return their offsets (runs, points)."""
-        offsets = self._model.predict(X) - self._origin
-        self.count += len(X)
+    def add(self, curves: Array) -> Array:
+        """Add predicted curves, and return their offsets (runs, points)."""
+        offsets = curves - self._origin
+        self.count += len(curves)
         self.offsets += offsets.sum(axis=0)
-        self._squares += (offsets**2).sum(axis=0)
+        self._squares += np.einsum("ij,ij->j", offsets, offsets)
         return offsets
 
     def moments(self) -> Moments:
@@ -156,7 +161,7 @@ def covariance(
     other: BispectralSurrogate | None = None,
     *,
     stride: int = 1,
-    samples: int = 20_000,
+    samples: int = MOMENT_SAMPLES,
     seed: int = 0,
 ) -> Array:
     """Return the covariance (points, other's points) of the output with itself, or with another surrogate's output.
@@ -172,7 +177,7 @@ def correlation(
     other: BispectralSurrogate | None = None,
     *,
     stride: int = 1,
-    samples: int = 20_000,
+    samples: int = MOMENT_SAMPLES,
     seed: int = 0,
 ) -> Array:
     """Return `covariance` over the standard deviations; NaN where either curve has no variance or is undetermined."""
@@ -238,9 +243,58 @@ def _sampled_covariance(
     products = np.zeros((len(first.grid_[::stride]), len(second.grid_[::stride])))
     active = np.flatnonzero(first.screening_.kept | second.screening_.kept)
     for X in input_batches(first, active, samples, max(len(first.grid_), len(second.grid_)), seed):
-        first_offsets = first_sums.add(X)[:, ::stride]
-        second_offsets = first_offsets if second is first else second_sums.add(X)[:, ::stride]
+        first_offsets = first_sums.add(reduced_model_of(first).predict(X))[:, ::stride]
+        second_offsets = first_offsets
+        if second is not first:
+            second_offsets = second_sums.add(reduced_model_of(second).predict(X))[:, ::stride]
         products += first_offsets.T @ second_offsets
-    count = first_sums.count
-    matrix = (products - np.outer(first_sums.offsets[::stride], second_sums.offsets[::stride]) / count) / (count - 1)
-    return matrix, first_sums.moments(), second_sums.moments()
+    return _covariance_from(products, first_sums, second_sums, stride), first_sums.moments(), second_sums.moments()
+
+
+def _covariance_from(products: Array, first: _RunningSums, second: _RunningSums, stride: int) -> Array:
+    """Return the cross-covariance of two models' curves, given the summed outer `products` of their offsets."""
+    return (products - np.outer(first.offsets[::stride], second.offsets[::stride]) / first.count) / (first.count - 1)
+
+
+class CurveSums:
+    """Gives `moments` and `correlation` from curves that are sampled for another purpose, such as densities.
+
+    The correlation is of every `stride`-th point; with None there is none. If too few curves were added, or if there is
+    a closed form, the results are computed as usual, with this `seed`.
+    """
+
+    def __init__(self, model: BispectralSurrogate, stride: int | None, seed: int) -> None:
+        self._model, self._stride, self._seed = model, stride, seed
+        self._sums = _RunningSums(reduced_model_of(model))
+        self._products = np.zeros((len(model.grid_[::stride]),) * 2 if stride else 0)
+
+    @property
+    def _is_complete(self) -> bool:
+        """True once there are as many curves as `moments` takes by default."""
+        return self._sums.count >= MOMENT_SAMPLES
+
+    def add(self, curves: Array) -> None:
+        """Add the surrogate's curves (runs, points) at the next inputs of a sample, as far as more are needed."""
+        if self._is_complete or closed_form_chaos(self._model):
+            return
+        offsets = self._sums.add(curves[: MOMENT_SAMPLES - self._sums.count])
+        if self._stride:
+            offsets = np.ascontiguousarray(offsets[:, :: self._stride])
+            self._products += offsets.T @ offsets
+
+    def moments(self) -> Moments:
+        """Return what the function `moments` does."""
+        if not self._is_complete:
+            return moments(self._model, seed=self._seed)
+        checked_reduced_model(self._model)
+        return _with_evidence(self._model, self._sums.moments())
+
+    def correlation(self) -> Array | None:
+        """Return what the function `correlation` does, or None without a stride."""
+        if not self._stride:
+            return None
+        if not self._is_complete:
+            return correlation(self._model, stride=self._stride, seed=self._seed)
+        std = _determined_std(self._model, self._sums.moments())[:: self._stride]
+        matrix = _covariance_from(self._products, self._sums, self._sums, self._stride)
+        return np.clip(matrix / np.outer(std, std), -1, 1)

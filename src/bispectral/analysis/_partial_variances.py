@@ -13,18 +13,24 @@ import scipy
 
 from bispectral._support.arrays import Array
 from bispectral.analysis._moments import surrogate_moments
-from bispectral.analysis._pick_freeze import VarianceDecomposition, pick_freeze
+from bispectral.analysis._pick_freeze import (
+    FIRST_AND_TOTAL,
+    Estimator,
+    VarianceDecomposition,
+    mean_and_error,
+    pick_freeze,
+)
 from bispectral.analysis._scalar_surrogates import ScalarSurrogate, active_inputs, predict_observables
-from bispectral.surrogate import BispectralSurrogate, reduced_model_of
+from bispectral.surrogate import BispectralSurrogate, evidence_of, reduced_model_of
 
-# Evaluations of the surrogate that the default number of samples aims at. More take longer, and lower the noise.
-_EVALUATION_BUDGET = 200_000
-# The default is a power of two, where Sobol' points are most even: from 512 for very many sets to 16,384 for few.
-_MIN_LOG2_SAMPLES, _MAX_LOG2_SAMPLES = 9, 14
-# The most sets for which the budget gives 8,192 samples. With more, sampling takes two passes.
-_MAX_SETS_IN_ONE_PASS = 22
-# The most sets for which the second pass, with two thirds of the budget, gives 8,192 samples.
-_SETS_IN_SECOND_PASS = 14
+# By default every set first gets the samples that so many evaluations pay for. Each count is a power of two, where
+# Sobol' points are most even, and lies within these limits.
+_FIRST_EVALUATIONS = 14_000
+_FIRST_SAMPLES, _MAX_SAMPLES = (128, 1024), 16_384
+# A set then gets more until its sampling error is under this share of the surrogate's error, and under this amount.
+_SHARE_OF_ERROR, _MAX_ERROR = 0.3, 0.01
+# All sets together get the evaluations that this much `ReducedModel.work` pays for, within these limits.
+_WORK, _EVALUATION_LIMITS = 5e8, (40_000, 200_000)
 
 
 def exact_decomposition(model: BispectralSurrogate, sets: Sequence[Sequence[int]]) -> VarianceDecomposition:
@@ -61,11 +67,11 @@ def sampled_decomposition(
     sets: list[list[int]],
     samples: int | None,
     seed: int,
-) -> tuple[VarianceDecomposition, int]:
-    """Return the partial variances of the curves and the observables by pick-freeze, and the number of samples.
+    estimator: Estimator = FIRST_AND_TOTAL,
+) -> VarianceDecomposition:
+    """Return the partial variances of the curves and the observables by pick-freeze.
 
-    By default the work is about the same however many sets there are. Many sets are first ranked by a rough pass, and
-    the leading ones get most of the samples in a second pass, whose number of samples is the one returned.
+    Unless `samples` is given, each set is sampled until its error is small beside the surrogate's; see `_Refinement`.
     """
     active = active_inputs(model, scalars)
     targets = scipy.linalg.block_diag(model.weights_[:, None], np.eye(len(scalars)))
@@ -74,31 +80,60 @@ def sampled_decomposition(
         curves = reduced_model_of(model).predict(X)
         return np.hstack([curves, predict_observables(model, scalars, X, curves)]) if scalars else curves
 
-    def decompose(some_sets: list[list[int]], count: int) -> VarianceDecomposition:
-        return pick_freeze(curves_and_observables, model.laws_, active, some_sets, targets, count, seed)
-
-    n_active_sets = sum(bool(np.isin(inputs, active).any()) for inputs in sets)
-    if samples is None and n_active_sets <= _MAX_SETS_IN_ONE_PASS:
-        samples = _affordable_samples(n_active_sets, _EVALUATION_BUDGET)
-    if samples is not None:
-        return decompose(sets, samples), samples
-
-    rough = decompose(sets, _affordable_samples(n_active_sets, _EVALUATION_BUDGET / 3))
-    largest_total = np.nan_to_num(rough.replicates[:, 1].mean(axis=0)).max(axis=1)  # of each set, over the targets
-    leading = np.argsort(-largest_total, kind="stable")[:_SETS_IN_SECOND_PASS]
-    samples = _affordable_samples(len(leading), 2 * _EVALUATION_BUDGET / 3)
-    fine = decompose([sets[k] for k in leading], samples)
-    # The other sets keep their rough shares, of the finer estimate of the variance.
-    partial = rough.partial * fine.variance / np.where(rough.variance > 0, rough.variance, np.inf)
-    partial[:, leading] = fine.partial
-    replicates = rough.replicates
-    replicates[:, :, leading] = fine.replicates
-    return VarianceDecomposition(partial, fine.variance, fine.mean, replicates), samples
+    refine = None
+    if samples is None:
+        cost = 2 + estimator.evaluations * sum(bool(np.isin(inputs, active).any()) for inputs in sets)
+        samples = 2 ** int(np.log2(np.clip(estimator.share_of_budget * _FIRST_EVALUATIONS / cost, *_FIRST_SAMPLES)))
+        refine = _Refinement(model, scalars, estimator, spent=samples * cost)
+    return pick_freeze(curves_and_observables, model.laws_, active, sets, targets, samples, seed, estimator, refine)
 
 
-def _affordable_samples(n_sets: int, evaluations: float) -> int:
-    """Return the number of samples that `evaluations` pay for, rounded down to a power of two within the limits.
+def bounded_indices(replicates: Array) -> tuple[Array, Array]:
+    """Return the indices (2, sets, targets) and the half-widths of their 95% sampling errors.
 
-    A sample costs an evaluation for each set, and two more for the base samples A and B.
+    A first-order index lies between zero and the total one. For a weak input that says more than its own samples do,
+    since a total's error shrinks with the index itself, and a first-order one's only with its root.
     """
-    return 2 ** int(np.clip(np.log2(evaluations / (n_sets + 2)), _MIN_LOG2_SAMPLES, _MAX_LOG2_SAMPLES))
+    (first, total), (first_error, total_error) = mean_and_error(replicates)
+    bounded = np.clip(first, 0, total)
+    return np.array([bounded, total]), np.array([np.minimum(first_error, total + total_error), total_error])
+
+
+class _Refinement:
+    """Picks the sets whose samples are doubled: the `refine` of `pick_freeze`.
+
+    A set's *need* is its largest sampling error over the error that is tolerated. If the evaluations will not meet
+    every need, they go where they bring the needs down to one level.
+    """
+
+    def __init__(
+        self, model: BispectralSurrogate, scalars: Sequence[ScalarSurrogate], estimator: Estimator, spent: int
+    ) -> None:
+        held_out = evidence_of(model).held_out
+        self._n_runs = len(np.unique(held_out.groups)) if held_out else 1
+        self._unexplained = np.nan_to_num(1 - np.array([model.q2_cv_, *(scalar.q2 for scalar in scalars)])).clip(0, 1)
+        self._cost = estimator.evaluations
+        budget = np.clip(_WORK / reduced_model_of(model).work, *_EVALUATION_LIMITS)
+        self._evaluations_left = estimator.share_of_budget * budget - spent
+
+    def __call__(self, decomposition: VarianceDecomposition, sampled: list[int]) -> list[int]:
+        samples = decomposition.samples
+        if samples >= _MAX_SAMPLES or not sampled:
+            return []
+        indices, errors = np.nan_to_num(bounded_indices(decomposition.replicates[:, :, sampled]))
+        needs = (errors / self._tolerance(indices.clip(0, 1))).max(axis=(0, 2))
+        # An error falls with the root of the samples. So a set would get (need / level)^2 times its present ones.
+        affordable = (self._evaluations_left / samples - 2) / self._cost  # in sets, for one doubling
+        level = max(1, np.sqrt((needs**2).sum() / (max(affordable, 0) + len(sampled))))
+        neediest = np.argsort(-needs, kind="stable")[: max(int(affordable), 0)]
+        picked = sorted(sampled[k] for k in neediest if needs[k] > level)
+        self._evaluations_left -= samples * (2 + self._cost * len(picked))
+        return picked
+
+    def _tolerance(self, indices: Array) -> Array:
+        """Return the sampling error that is tolerated in each of these indices.
+
+        The surrogate's own error is about the half-width of `index_intervals`: a cross term, and the unexplained share.
+        """
+        cross_term = 4 * np.sqrt(indices * (1 - indices) * self._unexplained / self._n_runs)
+        return np.clip(_SHARE_OF_ERROR * (cross_term + self._unexplained / 2), 1e-9, _MAX_ERROR)

@@ -1,11 +1,13 @@
-"""Sobol' indices of any function by sampling: Saltelli's estimator for first order, and Jansen's for totals.
+"""Sobol' indices of any function by sampling, from its values where two independent samples A and B are mixed.
 
-Both compare the function on two independent samples A and B with its value on A with a set of inputs taken from B.
-A set is a list of input indices, and `laws` are the inputs' probability distributions, which are independent.
+A set is a list of input indices, and `laws` are the inputs' probability distributions, which are independent. AB is A
+with a set's inputs taken from B, and BA is the reverse. A target is a weighted sum of the variances of the function's
+columns, such as their integral over a grid.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -13,7 +15,7 @@ import scipy
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
-from bispectral.analysis._sampling import ROUNDING_VARIANCE, inputs_from_probabilities, uniform_batches
+from bispectral.analysis._sampling import ROUNDING_VARIANCE, batch_size, inputs_from_probabilities, uniform_stream
 
 # Independent scramblings that the samples are divided between. More give a surer error estimate, but shorter
 # sequences, which are less even.
@@ -26,8 +28,7 @@ _MIN_VALUES_PER_SAMPLE = 256
 class VarianceDecomposition:
     """The variance of a function with several columns, divided between sets of inputs.
 
-    An axis of length 2 is first order, then total. A target is a weighted sum of the columns' variances, such as their
-    integral over a grid.
+    An axis of length 2 is first order, then total.
 
     Attributes
     ----------
@@ -37,18 +38,84 @@ class VarianceDecomposition:
         The variance and mean of each column.
     replicates : (replicates, 2, sets, targets)
         Independent estimates of the Sobol' indices of each target; NaN for a target that does not vary.
+    samples
+        The most samples that any set got; zero if nothing was sampled.
     """
 
     partial: Array
     variance: Array
     mean: Array
     replicates: Array
+    samples: int = 0
 
 
 def mean_and_error(replicates: Array) -> tuple[Array, Array]:
     """Return the mean of independent estimates along axis 0, and the half-width of its 95% interval."""
     count = len(replicates)
     return replicates.mean(axis=0), scipy.stats.t.isf(0.025, count - 1) * replicates.std(axis=0, ddof=1) / count**0.5
+
+
+class Batch:
+    """Rows of the samples A and B, and the function's values there and at their mixtures, less a `centre`.
+
+    Subtracting any constant is unbiased, and the mean is least noisy. Without a `centre`, that of these rows is taken.
+    """
+
+    def __init__(self, function: Callable[[Array], Array], A: Array, B: Array, centre: Array | None) -> None:
+        self._function, self._A, self._B = function, A, B
+        at_a, at_b = function(A), function(B)
+        self.centre = (at_a + at_b).mean(axis=0) / 2 if centre is None else centre
+        self.at_a, self.at_b = at_a - self.centre, at_b - self.centre
+
+    def at_ab(self, inputs: Sequence[int]) -> Array:
+        """Return the values (rows, columns) at A with these `inputs` taken from B."""
+        return self._at_mixture(self._A, self._B, inputs)
+
+    def at_ba(self, inputs: Sequence[int]) -> Array:
+        """Return the values (rows, columns) at B with these `inputs` taken from A."""
+        return self._at_mixture(self._B, self._A, inputs)
+
+    def _at_mixture(self, base: Array, donor: Array, inputs: Sequence[int]) -> Array:
+        """Return the values at `base` with these `inputs` taken from the `donor`."""
+        mixed = base.copy()
+        mixed[:, inputs] = donor[:, inputs]
+        return self._function(mixed) - self.centre
+
+
+class Estimator(NamedTuple):
+    """A way to estimate two partial variances of a set, of which the second is at least the first.
+
+    `terms` yields two arrays (rows, columns) for each set, whose means over the rows are those estimates. A sample
+    costs about so many `evaluations` for each set, and by default all get this share of the usual budget.
+    """
+
+    terms: Callable[[Batch, Sequence[Sequence[int]]], Iterator[tuple[Array, Array]]]
+    evaluations: int
+    share_of_budget: float
+
+
+def _first_and_total_terms(batch: Batch, sets: Sequence[Sequence[int]]) -> Iterator[tuple[Array, Array]]:
+    """Yield Saltelli's terms for each set's first-order variance, and Jansen's for its total."""
+    for inputs in sets:
+        change = batch.at_ab(inputs) - batch.at_a
+        yield batch.at_b * change, change * change / 2
+
+
+def _interaction_terms(batch: Batch, pairs: Sequence[Sequence[int]]) -> Iterator[tuple[Array, Array]]:
+    """Yield the terms for each pair's second-order variance, and for that of all the interactions that hold the pair.
+
+    The mixed difference in two inputs keeps only what depends on both. It is taken with the other inputs at A, and
+    again at B. The two have only the second-order part in common, so their product is as small as the interaction.
+    """
+    alone = {j: (batch.at_ab([j]), batch.at_ba([j])) for j in {j for pair in pairs for j in pair}}
+    for i, j in pairs:
+        around_a = batch.at_ab([i, j]) - alone[i][0] - alone[j][0] + batch.at_a
+        around_b = batch.at_ba([i, j]) - alone[i][1] - alone[j][1] + batch.at_b
+        yield around_a * around_b / 4, (around_a * around_a + around_b * around_b) / 8
+
+
+FIRST_AND_TOTAL = Estimator(_first_and_total_terms, evaluations=1, share_of_budget=1)
+INTERACTIONS = Estimator(_interaction_terms, evaluations=3, share_of_budget=0.2)
 
 
 def pick_freeze(
@@ -59,59 +126,78 @@ def pick_freeze(
     targets: Array,
     samples: int,
     seed: int,
+    estimator: Estimator = FIRST_AND_TOTAL,
+    refine: Callable[[VarianceDecomposition, list[int]], list[int]] | None = None,
 ) -> VarianceDecomposition:
     """Estimate the partial variances of `function`, which maps (runs, inputs) to (runs, columns).
 
     The function depends on the `active` inputs alone, which are listed with the most important first. `targets`
-    (columns, targets) holds each target's weights. There are `samples` evaluations for each set that has an active
-    input, and twice `samples` more. The samples are several scramblings of a Sobol' sequence, whose spread gives the
-    error.
+    (columns, targets) holds each target's weights. The `samples` are several scramblings of a Sobol' sequence, whose
+    spread gives the error.
+
+    `refine` takes the estimate so far and the numbers of the sets that were just sampled. Those that it returns get as
+    many samples again, until it returns none.
     """
     check_number("samples", samples, at_least=2 * _REPLICATES, whole=True)
-    n_columns = len(targets)
-    values_per_sample = max(n_columns, len(laws), _MIN_VALUES_PER_SAMPLE)
-    active_sets = [(k, inputs) for k, inputs in enumerate(sets) if np.isin(inputs, active).any()]
-    centre = np.empty(0)  # set by the first batch
-    partial_sums = np.zeros((2, len(sets), n_columns))
-    variance_sums = np.zeros(n_columns)
-    centred_sums = np.zeros(n_columns)
-    numerators, denominators = [], []  # of the indices, summed up to the end of each replicate
-    for replicate in range(_REPLICATES):
-        count = (samples + replicate) // _REPLICATES  # these counts add up to `samples`
-        # Stream 0 is that of the plain samples, for moments and densities.
-        for batch in uniform_batches(count, 2 * len(active), values_per_sample, seed, stream=replicate + 1):
+    # Stream 0 is that of the plain samples, for moments and densities.
+    streams = [uniform_stream(2 * len(active), seed, stream) for stream in range(1, _REPLICATES + 1)]
+    batch_rows = batch_size(max(len(targets), len(laws), _MIN_VALUES_PER_SAMPLE))
+    sums = _Sums(len(sets), targets)
+    sampled = [k for k, inputs in enumerate(sets) if np.isin(inputs, active).any()]
+    count = samples
+    while True:
+        for start in range(0, count, batch_rows):
+            replicate = np.sort(np.arange(start, min(start + batch_rows, count)) % _REPLICATES)
+            points = np.vstack([streams[k](rows) for k, rows in enumerate(np.bincount(replicate)) if rows])
             # A and B take alternate dimensions, so the leading inputs of both get the sequence's first, most even ones.
-            A = inputs_from_probabilities(laws, active, batch[:, 0::2].copy())
-            B = inputs_from_probabilities(laws, active, batch[:, 1::2].copy())
-            at_a, at_b = function(A), function(B)
-            if not centre.size:  # subtracting any constant is unbiased, and the mean is least noisy
-                centre = (at_a + at_b).mean(axis=0) / 2
-            at_a, at_b = at_a - centre, at_b - centre
-            variance_sums += ((at_a - at_b) ** 2).sum(axis=0) / 2
-            centred_sums += at_a.sum(axis=0)
-            for k, inputs in active_sets:
-                mixed = A.copy()
-                mixed[:, inputs] = B[:, inputs]
-                change = function(mixed) - centre - at_a
-                partial_sums[0, k] += np.einsum("ij,ij->j", at_b, change)  # Saltelli
-                partial_sums[1, k] += np.einsum("ij,ij->j", change, change) / 2  # Jansen
-        numerators.append(partial_sums @ targets)
-        denominators.append(variance_sums @ targets)
-
-    mean = centre + centred_sums / samples
-    rounding = ROUNDING_VARIANCE * samples * (mean**2 @ targets)
-    replicates = _replicate_ratios(numerators, denominators, rounding)
-    return VarianceDecomposition(partial_sums / samples, variance_sums / samples, mean, replicates)
+            A, B = (inputs_from_probabilities(laws, active, points[:, side::2].copy()) for side in (0, 1))
+            batch = Batch(function, A, B, sums.centre)
+            sums.add(batch, replicate, sampled, estimator.terms(batch, [sets[k] for k in sampled]))
+        decomposition = sums.decomposition()
+        sampled = refine(decomposition, sampled) if refine else []
+        if not sampled:
+            return decomposition
+        count = decomposition.samples
 
 
-def _replicate_ratios(numerators: list[Array], denominators: list[Array], rounding: Array) -> Array:
-    """Return each replicate's estimate of the indices, (replicates, 2, sets, targets), from the cumulative sums.
+class _Sums:
+    """The sums over the samples so far. Each set has its own sum for the variance, over the samples that it got."""
 
-    The ratio is linearized about its overall value, so that the mean of the estimates is the ratio of the sums. A
-    target whose denominator does not exceed `rounding` gets NaN.
-    """
-    denominator = np.where(denominators[-1] > rounding, denominators[-1], np.nan)
-    indices = numerators[-1] / denominator
-    numerator_parts = np.diff(numerators, axis=0, prepend=0)
-    denominator_parts = np.diff(denominators, axis=0, prepend=0)
-    return indices + _REPLICATES * (numerator_parts - indices * denominator_parts[:, None, None]) / denominator
+    def __init__(self, n_sets: int, targets: Array) -> None:
+        n_columns, n_targets = targets.shape
+        self.centre: Array | None = None
+        self._targets, self._count = targets, 0
+        self._values, self._variance = np.zeros((2, n_columns))
+        self._partial, self._own_variance = np.zeros((2, n_sets, n_columns)), np.zeros((n_sets, n_columns))
+        # The same for the targets, by replicate.
+        self._numerators = np.zeros((_REPLICATES, 2, n_sets, n_targets))
+        self._denominators = np.zeros((_REPLICATES, 1, n_sets, n_targets))
+
+    def add(self, batch: Batch, replicate: Array, sampled: list[int], terms: Iterator[tuple[Array, Array]]) -> None:
+        """Add a batch, with the `terms` of the `sampled` sets. `replicate` (rows,) numbers each row's scrambling."""
+        in_replicate = (replicate == np.arange(_REPLICATES)[:, None]).astype(float)
+        variance = in_replicate @ ((batch.at_a - batch.at_b) ** 2) / 2
+        self.centre = batch.centre
+        self._count += len(replicate)
+        self._values += batch.at_a.sum(axis=0)
+        self._variance += variance.sum(axis=0)
+        self._own_variance[sampled] += variance.sum(axis=0)
+        self._denominators[:, 0, sampled] += (variance @ self._targets)[:, None]
+        for k, both in zip(sampled, terms, strict=True):
+            for kind, term in enumerate(both):
+                by_replicate = in_replicate @ term
+                self._partial[kind, k] += by_replicate.sum(axis=0)
+                self._numerators[:, kind, k] += by_replicate @ self._targets
+
+    def decomposition(self) -> VarianceDecomposition:
+        """Return the estimate from the samples so far. A set that got none has no share."""
+        assert self.centre is not None
+        mean, variance = self.centre + self._values / self._count, self._variance / self._count
+        partial = self._partial * variance / np.where(self._own_variance > 0, self._own_variance, np.inf)
+        # The ratio is linearized about its overall value, so that the mean of the replicates is the ratio of the sums.
+        denominator = self._denominators.sum(axis=0)
+        denominator[denominator == 0] = np.inf
+        indices = self._numerators.sum(axis=0) / denominator
+        replicates = indices + _REPLICATES * (self._numerators - indices * self._denominators) / denominator
+        varies = variance @ self._targets > ROUNDING_VARIANCE * (mean**2 @ self._targets)
+        return VarianceDecomposition(partial, variance, mean, np.where(varies, replicates, np.nan), self._count)

@@ -6,11 +6,11 @@ cross-validation predicted without having seen them. Active inputs are those tha
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from bispectral._inputs import Law, from_probabilities, sobol_batches
+from bispectral._inputs import Law, from_probabilities, sobol_stream
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
@@ -30,8 +30,8 @@ ROUNDING_VARIANCE = 1e-24
 # Without held-out runs, a point with under this share of the largest variance counts as having none. Ratios such as
 # indices would there be mostly the surrogate's error.
 _NEGLIGIBLE_VARIANCE = 1e-8
-# Values in a batch, 2 MB, so that memory does not grow with the samples.
-_BATCH_VALUES = 250_000
+# Values in a batch, 4 MB, so that memory does not grow with the samples.
+_BATCH_VALUES = 500_000
 # Smaller batches of long curves would spend their time on the overhead of each call.
 _MIN_BATCH_SIZE = 32
 
@@ -65,16 +65,21 @@ def batch_size(values_per_sample: int) -> int:
     return max(_MIN_BATCH_SIZE, _BATCH_VALUES // values_per_sample)
 
 
-def uniform_batches(samples: int, dimensions: int, values_per_sample: int, seed: int, stream: int) -> Iterator[Array]:
-    """Return batches (rows, dimensions) of scrambled Sobol' points in the unit cube, `samples` rows in all.
+def uniform_stream(dimensions: int, seed: int, stream: int) -> Callable[[int], Array]:
+    """Return a function that gives the next so many scrambled Sobol' points (count, dimensions) in the unit cube.
 
     Each `stream` is an independent scrambling. It also keeps the points from repeating the inputs of training runs that
-    were drawn with the same seed. `values_per_sample` sets the size of a batch.
+    were drawn with the same seed.
     """
-    check_number("samples", samples, at_least=2, whole=True)
     check_number("seed", seed, at_least=0, whole=True)
-    seeds = np.random.SeedSequence(seed, spawn_key=(stream,))
-    return sobol_batches(samples, dimensions, seeds, batch_size(values_per_sample))
+    return sobol_stream(dimensions, np.random.SeedSequence(seed, spawn_key=(stream,)))
+
+
+def uniform_batches(samples: int, dimensions: int, values_per_sample: int, seed: int, stream: int) -> Iterator[Array]:
+    """Return batches of a `uniform_stream`, `samples` rows in all. `values_per_sample` sets the size of a batch."""
+    check_number("samples", samples, at_least=2, whole=True)
+    next_points, rows = uniform_stream(dimensions, seed, stream), batch_size(values_per_sample)
+    return (next_points(min(rows, samples - start)) for start in range(0, samples, rows))
 
 
 def inputs_from_probabilities(laws: Sequence[Law], active: Array, probabilities: Array) -> Array:

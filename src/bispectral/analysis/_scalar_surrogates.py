@@ -7,7 +7,7 @@ runs of cross-validation (the `Evidence`) decide which. Q2 is the share of the v
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -153,17 +153,3 @@ def active_inputs(model: BispectralSurrogate, scalars: Sequence[ScalarSurrogate]
     """
     active = np.flatnonzero(np.any([model.screening_.kept, *(scalar.kept for scalar in scalars)], axis=0))
     return active[np.argsort(-model.screening_.indices[active], kind="stable")]
-
-
-def fold_predictors(
-    model: BispectralSurrogate, scalar: ScalarSurrogate, fold_models: Sequence[ReducedModel]
-) -> list[Callable[[Array], Array]]:
-    """Return, for each fold, the function from inputs to the observable (runs, 1). `fold_models` predict the curves."""
-    if scalar.direct_by_fold:
-        return [regression.predict for regression in scalar.direct_by_fold]
-
-    def read_off(fold_model: ReducedModel) -> Callable[[Array], Array]:
-        named = {scalar.name: scalar.observable}
-        return lambda X: observe(named, fold_model.predict(X), model.grid_, model.weights_, fold_model.ends(X))
-
-    return [read_off(fold_model) for fold_model in fold_models]

@@ -17,13 +17,13 @@ import numpy as np
 from bispectral._inputs import ONE_AT_A_TIME, group_columns
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
-from bispectral.analysis._index_intervals import index_intervals
-from bispectral.analysis._observables import Observables
-from bispectral.analysis._partial_variances import exact_decomposition, sampled_decomposition
-from bispectral.analysis._pick_freeze import VarianceDecomposition, mean_and_error
+from bispectral.analysis._index_intervals import Reader, Target, index_intervals
+from bispectral.analysis._observables import Observables, observe
+from bispectral.analysis._partial_variances import bounded_indices, exact_decomposition, sampled_decomposition
+from bispectral.analysis._pick_freeze import INTERACTIONS, VarianceDecomposition
 from bispectral.analysis._sampling import checked_reduced_model, closed_form_chaos, determined_points
-from bispectral.analysis._scalar_surrogates import ScalarSurrogate, fold_predictors, scalar_surrogates, warn_of_low_q2
-from bispectral.surrogate import MIN_USABLE_Q2, BispectralSurrogate, Evidence, domain_of, evidence_of
+from bispectral.analysis._scalar_surrogates import ScalarSurrogate, scalar_surrogates, warn_of_low_q2
+from bispectral.surrogate import MIN_USABLE_Q2, BispectralSurrogate, Evidence, ReducedModel, domain_of, evidence_of
 
 # What indices are computed for: the numbers of the inputs in each set, by the name of its group or its one input.
 InputSets = dict[str, list[int]]
@@ -132,17 +132,18 @@ def estimate_indices(
     """
     evidence = evidence_of(model)
     if exact:
-        decomposition, n_samples = exact_decomposition(model, list(sets.values())), 0
+        decomposition = exact_decomposition(model, list(sets.values()))
     else:
-        decomposition, n_samples = sampled_decomposition(model, scalars, list(sets.values()), samples, seed)
-    all_indices, all_errors = mean_and_error(decomposition.replicates)  # (2, sets, the curves and each observable)
+        decomposition = sampled_decomposition(model, scalars, list(sets.values()), samples, seed)
+    all_indices, all_errors = bounded_indices(decomposition.replicates)  # (2, sets, the curves and each observable)
+    all_limits = np.full((*all_indices.shape, 2), np.nan)
+    if intervals:
+        all_limits = _simulator_limits(model, scalars, list(sets.values()), all_indices, all_errors, seed)
 
     def result_for(target: int, scalar: ScalarSurrogate | None) -> SobolIndices:
         """Return the indices of one observable, or with None those of the curves."""
         indices, errors = all_indices[..., target], all_errors[..., target]
-        limits = np.full((2, len(sets), 2), np.nan)
-        if intervals:
-            limits = _simulator_limits(model, evidence, scalar, list(sets.values()), indices, errors, seed)
+        limits = all_limits[:, :, target]
         if _is_withheld(model, evidence, scalar):
             indices, errors = np.full_like(indices, np.nan), np.full_like(errors, np.nan)
         kept = scalar.kept if scalar else model.screening_.kept
@@ -153,7 +154,7 @@ def estimate_indices(
             total=indices[1].copy(),
             first_error=errors[0].copy(),
             total_error=errors[1].copy(),
-            samples=n_samples,
+            samples=decomposition.samples,
             q2=scalar.q2 if scalar else model.q2_cv_,
             first_interval=limits[0],
             total_interval=limits[1],
@@ -185,62 +186,73 @@ def _is_withheld(model: BispectralSurrogate, evidence: Evidence, scalar: ScalarS
 
 def _simulator_limits(
     model: BispectralSurrogate,
-    evidence: Evidence,
-    scalar: ScalarSurrogate | None,
+    scalars: Sequence[ScalarSurrogate],
     sets: list[list[int]],
     indices: Array,
     errors: Array,
     seed: int,
 ) -> Array:
-    """Return the 95% limits (2, sets, 2) of the simulator's indices of an observable, or with None of the curves.
+    """Return the 95% limits (2, sets, targets, 2) of the simulator's indices of the curves and of each observable.
 
-    `indices` and their sampling `errors` (2, sets) are the surrogate's. The limits are NaN without a cross-validated
-    Q2, and 0 to 1 if the runs cannot check the indices. A set of inputs that are all constant has limits of zero.
+    `indices` and their sampling `errors` (2, sets, targets) are the surrogate's. The limits are NaN without a
+    cross-validated Q2, and 0 to 1 if the runs cannot check the indices. A set of constant inputs has limits of zero.
     """
-    held_out = scalar.held_out if scalar else evidence.held_out
-    q2 = scalar.q2 if scalar else model.q2_cv_
-    if not (held_out and math.isfinite(q2)):
-        return np.full((2, len(sets), 2), np.nan)
-    if _is_withheld(model, evidence, scalar) or not evidence.follows_the_laws or not np.isfinite(indices).all():
-        return np.full((2, len(sets), 2), [0.0, 1.0])
-    if scalar:
-        predictors = fold_predictors(model, scalar, evidence.fold_models)
-    else:
-        predictors = [fold_model.predict for fold_model in evidence.fold_models]
-    limits = index_intervals(indices, errors, held_out, evidence.law_error, sets, predictors, model.laws_, seed)
-    domain = domain_of(model)
-    is_constant = domain.low == domain.high
-    limits[:, [is_constant[inputs].all() for inputs in sets]] = 0
+    evidence, domain = evidence_of(model), domain_of(model)
+    limits = np.full((*indices.shape, 2), np.nan)
+    checked: dict[int, Target] = {}
+    for k, scalar in enumerate([None, *scalars]):
+        held_out = scalar.held_out if scalar else evidence.held_out
+        if not (held_out and math.isfinite(scalar.q2 if scalar else model.q2_cv_)):
+            continue
+        if _is_withheld(model, evidence, scalar) or not evidence.follows_the_laws or np.isnan(indices[..., k]).any():
+            limits[:, :, k] = 0.0, 1.0
+        else:
+            checked[k] = Target(indices[..., k], errors[..., k], held_out, *_fold_predictors(model, evidence, scalar))
+    is_constant = np.array([(domain.low == domain.high)[inputs].all() for inputs in sets])
+    found = index_intervals(list(checked.values()), evidence.law_error, sets, model.laws_, seed)
+    for k, of_target in zip(checked, found, strict=True):
+        limits[:, :, k] = np.where(is_constant[:, None], 0, of_target)
     return limits
+
+
+def _fold_predictors(
+    model: BispectralSurrogate, evidence: Evidence, scalar: ScalarSurrogate | None
+) -> tuple[tuple[ReducedModel, ...], Reader | None]:
+    """Return the folds' models behind an observable, or with None the curves; and what reads it off their curves."""
+    fold_models = evidence.fold_models
+    if scalar is None:
+        return fold_models, None
+    if scalar.direct_by_fold:
+        return scalar.direct_by_fold, None
+    named = {scalar.name: scalar.observable}
+    return fold_models, lambda curves, ends: observe(named, curves, model.grid_, model.weights_, ends)
 
 
 def leading_pairs(
     model: BispectralSurrogate, singles: SobolIndices, count: int, samples: int | None, seed: int
 ) -> PairIndices:
-    """Return what `pair_indices` does, given the indices of the single inputs. Pairs are sampled if `singles` were.
-
-    The second-order index of a pair is its first-order index as a set, less the first-order index of each input.
-    """
+    """Return what `pair_indices` does, given the indices of the single inputs. Pairs are sampled if `singles` were."""
     # An input interacts by as much as its total index exceeds its first-order one.
     most_interacting = np.argsort(singles.first - singles.total, kind="stable").tolist()
     eligible = [j for j in most_interacting if singles.kept[j] and np.isfinite(singles.total[j])]
     inputs = sorted(eligible[:_MAX_PAIRED_INPUTS])
-    pairs = list(itertools.combinations(range(len(inputs)), 2))  # as positions in `inputs`
+    pairs = [list(pair) for pair in itertools.combinations(inputs, 2)]
     if not pairs:
         return PairIndices((), np.empty(0), np.empty((0, 2)))
-    sets = [[j] for j in inputs] + [[inputs[i], inputs[j]] for i, j in pairs]
     if singles.samples:
-        decomposition, _ = sampled_decomposition(model, [], sets, samples, seed)
+        decomposition = sampled_decomposition(model, [], pairs, samples, seed, INTERACTIONS)
+        indices, errors = np.array(bounded_indices(decomposition.replicates))[:, 0, :, 0]
     else:
-        decomposition = exact_decomposition(model, sets)
-    first_order = decomposition.replicates[:, 0, :, 0]  # (replicates, sets), of the curves
-    left, right = np.array(pairs).T
-    indices, errors = mean_and_error(first_order[:, len(inputs) :] - first_order[:, left] - first_order[:, right])
+        # A pair's second-order index is its first-order index as a set, less that of each of its inputs.
+        as_sets = exact_decomposition(model, pairs).replicates[0, 0, :, 0]
+        indices, errors = as_sets - singles.first[pairs].sum(axis=1), np.zeros(len(pairs))
 
     limits = _pair_limits(evidence_of(model), indices, errors)
     largest = np.argsort(-indices, kind="stable")[:count]
-    names = [model.input_names_[j] for j in inputs]
-    return PairIndices(tuple((names[left[k]], names[right[k]]) for k in largest), indices[largest], limits[largest])
+    names = model.input_names_
+    return PairIndices(
+        tuple((names[pairs[k][0]], names[pairs[k][1]]) for k in largest), indices[largest], limits[largest]
+    )
 
 
 def _pair_limits(evidence: Evidence, indices: Array, errors: Array) -> Array:
@@ -253,4 +265,5 @@ def _pair_limits(evidence: Evidence, indices: Array, errors: Array) -> Array:
     if not evidence.follows_the_laws:
         return np.full((len(indices), 2), [0.0, 1.0])
     # Without the folds' predictors, first-order and total indices get the same bound, which holds for a pair's too.
-    return index_intervals(np.array([indices, indices]), errors, evidence.held_out, evidence.law_error)[0]
+    target = Target(np.array([indices, indices]), errors, evidence.held_out)
+    return index_intervals([target], evidence.law_error)[0][0]

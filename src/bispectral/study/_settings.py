@@ -30,9 +30,9 @@ class AnalysisSettings:
     figures, learning_curve
         Whether to draw the report's figures, and to refit to fewer runs for a learning curve.
     samples
-        The number of samples behind each density.
+        The number of samples behind each density. None takes those of the moments, 20,000, unless a threshold is set.
     sobol_samples
-        The sample counts to estimate the indices with; by default one count, which suits the number of inputs.
+        The sample counts to estimate the indices with; by default as many as the surrogate's own error warrants.
     observables
         Numbers to read off each curve: a list of built-in names and functions `f(curve, grid)`, or a mapping of
         such by name.
@@ -51,7 +51,7 @@ class AnalysisSettings:
     enabled: bool = True
     figures: bool = True
     learning_curve: bool = True
-    samples: int = 100_000
+    samples: int | None = 100_000
     sobol_samples: list[int] | None = None
     observables: Any = field(default_factory=lambda: list(_DEFAULT_OBSERVABLES))
     thresholds: dict[str, float] = field(default_factory=dict)
@@ -61,7 +61,8 @@ class AnalysisSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_number("samples", self.samples, at_least=_MIN_SAMPLES, at_most=_MAX_SAMPLES, whole=True)
+        if self.samples is not None:
+            check_number("samples", self.samples, at_least=_MIN_SAMPLES, at_most=_MAX_SAMPLES, whole=True)
         for count in self.sobol_samples or ():
             check_number("sobol_samples", count, at_least=_MIN_SAMPLES, at_most=_MAX_SAMPLES, whole=True)
         check_number("band_level", self.band_level, above=0, below=1)

@@ -28,10 +28,10 @@ from bispectral.surrogate import BispectralSurrogate, q2
 _MAX_CORRELATION_POINTS = 500
 # Grid points at which the output's density is sampled: two rows of three panels in the report.
 _DENSITY_POINTS = 6
-# Pairs of inputs that are reported, and the samples behind them unless the user gives a count. More samples take
-# longer, and resolve smaller interactions.
+# The pairs of inputs that are reported.
 _REPORTED_PAIRS = 10
-_PAIR_SAMPLES = 2048
+# The samples behind the densities if a threshold is set, since its chance may be small.
+_SAMPLES_FOR_A_CHANCE = 100_000
 # Runs that are looked at to see where the output varies. That only places the panels of figures, so it may be rough.
 _RUNS_FOR_SPREAD = 500
 
@@ -161,7 +161,10 @@ def _statistics(
         point: ScalarSurrogate(f" {point}", point, model.screening_.kept)
         for point in representative_points(ensemble, _DENSITY_POINTS).tolist()
     }
-    distributions = analysis.sample_distributions(model, [*scalars, *points.values()], settings.samples, settings.seed)
+    stride = math.ceil(len(ensemble.grid) / _MAX_CORRELATION_POINTS)
+    sums = analysis.CurveSums(model, stride if _is_line(ensemble.grid) else None, settings.seed)
+    samples = settings.samples or (_SAMPLES_FOR_A_CHANCE if settings.thresholds else analysis.MOMENT_SAMPLES)
+    distributions = analysis.sample_distributions(model, [*scalars, *points.values()], samples, settings.seed, sums.add)
     q2_test = {scalar.name: _test_q2(model, scalar, test) for scalar in scalars}
 
     report_step("Estimating indices and their intervals")
@@ -174,9 +177,6 @@ def _statistics(
         if name in distributions:
             distributions[name].exceedance_interval(threshold)  # warns if the threshold lies beyond the runs
 
-    moments = analysis.moments(model, seed=settings.seed)
-    stride = math.ceil(len(ensemble.grid) / _MAX_CORRELATION_POINTS)
-    correlation = analysis.correlation(model, stride=stride, seed=settings.seed) if _is_line(ensemble.grid) else None
     by_observable = {
         scalar.name: ObservableStatistics(
             surrogate=scalar,
@@ -188,7 +188,7 @@ def _statistics(
         for scalar in scalars
     }
     at_points = {point: distributions[scalar.name] for point, scalar in points.items()}
-    return Statistics(moments, sensitivity, by_observable, at_points, correlation, stride)
+    return Statistics(sums.moments(), sensitivity, by_observable, at_points, sums.correlation(), stride)
 
 
 def _informative_values(
@@ -244,7 +244,7 @@ def _sobol_sensitivity(
     groups = None
     if settings.groups:
         groups = analysis.sobol_indices(model, samples=samples, seed=seed, groups=settings.groups)
-    pairs = analysis.leading_pairs(model, sobol, _REPORTED_PAIRS, samples or _PAIR_SAMPLES, seed)
+    pairs = analysis.leading_pairs(model, sobol, _REPORTED_PAIRS, samples, seed)
     return Sensitivity(sobol, sampled, groups, pairs), of_observables
 
 

@@ -52,7 +52,7 @@ def run_study(
         A file for the surrogate as soon as it is fitted, so that it survives a later error.
     """
     surrogate = BispectralSurrogate(regression="auto") if surrogate is None else surrogate
-    analysis = analysis or AnalysisSettings()
+    analysis = analysis or AnalysisSettings(samples=None)
     _check_arguments(ensemble, surrogate, seed, protocol, analysis)
     ensemble, surrogate, analysis = reconcile(ensemble, surrogate, analysis)
 

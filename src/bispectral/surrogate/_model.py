@@ -85,6 +85,12 @@ class ReducedModel(Stored, stored_as="Fit"):
             return self.predictor
         return None
 
+    @property
+    def work(self) -> int:
+        """A rough count of the numbers that one prediction computes, by which samples are budgeted."""
+        decoding = sum(len(member.expansion.mean) * (2 if member.alignment else 1) for member in self.members)
+        return decoding + sum(member.predictor.n_terms for member in self.members)
+
     def scores(self, X: Array) -> Array:
         """Return the predicted scores (runs, modes) at the inputs `X` (runs, all inputs)."""
         return self._in_blocks(lambda block: self._scores_from(self.features(block) if self.features else block), X)

@@ -61,6 +61,11 @@ class ChaosExpansion(Predictor):
         """
         return [tuple(np.repeat(i, d).tolist()) for i, d in zip(self.inputs, self.degrees, strict=True)]
 
+    @property
+    def n_terms(self) -> int:
+        """The number of polynomials."""
+        return len(self.coefficients)
+
     def predict(self, X: Array) -> Array:
         """Return the scores (runs, modes) at the inputs `X` (runs, kept inputs)."""
         standardized = standardize_columns(X, self.laws)  # to the variable of each law's family of polynomials

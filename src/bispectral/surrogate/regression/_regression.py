@@ -83,6 +83,11 @@ class ModeData:
 class Predictor(Stored, abc.ABC):
     """A fitted map from the kept inputs to the scores. Each kind is a frozen dataclass of arrays, to be saved."""
 
+    @property
+    def n_terms(self) -> int:
+        """The number of basis functions that a prediction evaluates; zero if that is not known."""
+        return 0
+
     @abc.abstractmethod
     def predict(self, X: Array) -> Array:
         """Return the scores (runs, modes) at the inputs `X` (runs, kept inputs)."""

@@ -165,6 +165,11 @@ class KernelExpansion(Predictor):
         """The centres' least and greatest values, as two rows. Beyond them a bent column goes on straight."""
         return np.array([self.centres.min(axis=0), self.centres.max(axis=0)])
 
+    @property
+    def n_terms(self) -> int:
+        """The number of kernels, in all the parts."""
+        return len(self._parts) * len(self.centres)
+
     def predict(self, X: Array) -> Array:
         """Return the scores (runs, modes) at the inputs `X` (runs, kept inputs)."""
         Z = self.inputs(X)
