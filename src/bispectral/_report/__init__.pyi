@@ -1,7 +1,7 @@
 from ._csv import write_csv as write_csv
 from ._folder import RunFolder as RunFolder
 from ._maps import maps as maps
-from ._page import Image as Image, render_page as render_page
+from ._page import Image as Image, draw as draw, render_page as render_page
 from ._style import (
     BLUE as BLUE,
     COLOURS as COLOURS,

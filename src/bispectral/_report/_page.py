@@ -1,10 +1,15 @@
 """Rendering a report as one HTML page, with its figures inside, and no script or outside link."""
 
 import base64
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+from matplotlib.figure import Figure
+
+from bispectral._report._style import png
+from bispectral._support.side_process import map_with_side_process
 
 
 class Image(NamedTuple):
@@ -13,6 +18,18 @@ class Image(NamedTuple):
     name: str
     png: bytes
     caption: str
+
+
+def draw(figures: Iterable[tuple[str, Figure, str]]) -> list[Image]:
+    """Return the image of each figure, given as (name, figure, caption). Any side process shares the work."""
+    # As plain tuples, so that the side process need not import the modules that made them.
+    return map_with_side_process(_image_of, ((name, figure, caption) for name, figure, caption in figures))
+
+
+def _image_of(captioned: tuple[str, Figure, str]) -> Image:
+    """Return the image of one figure."""
+    name, figure, caption = captioned
+    return Image(name, png(figure), caption)
 
 
 def render_page(template: Path, images: list[Image], **values: Any) -> str:

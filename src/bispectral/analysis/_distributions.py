@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.findings import Finding, warn
+from bispectral._support.progress import report_done
 from bispectral.analysis._observables import Observables
 from bispectral.analysis._sampling import checked_reduced_model, input_batches
 from bispectral.analysis._scalar_surrogates import (
@@ -142,6 +143,7 @@ def sample_distributions(
             curves = reduced_model_of(model).predict(X)
             use_curves(curves)
         batches.append(predict_observables(model, scalars, X, curves))
+        report_done(len(batches) * len(batches[0]) / samples)
     values = np.vstack(batches)
     evidence = evidence_of(model)
     return {

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from bispectral._support.arrays import Array
+from bispectral._support.progress import report_done
 from bispectral.analysis._moments import surrogate_moments
 from bispectral.analysis._pick_freeze import (
     FIRST_AND_TOTAL,
@@ -113,10 +114,11 @@ class _Refinement:
         self._n_runs = len(np.unique(held_out.groups)) if held_out else 1
         self._unexplained = np.nan_to_num(1 - np.array([model.q2_cv_, *(scalar.q2 for scalar in scalars)])).clip(0, 1)
         self._cost = estimator.evaluations
-        budget = np.clip(_WORK / reduced_model_of(model).work, *_EVALUATION_LIMITS)
-        self._evaluations_left = estimator.share_of_budget * budget - spent
+        self._budget = estimator.share_of_budget * np.clip(_WORK / reduced_model_of(model).work, *_EVALUATION_LIMITS)
+        self._evaluations_left = self._budget - spent
 
     def __call__(self, decomposition: VarianceDecomposition, sampled: list[int]) -> list[int]:
+        report_done(1 - self._evaluations_left / self._budget)
         samples = decomposition.samples
         if samples >= _MAX_SAMPLES or not sampled:
             return []

@@ -15,6 +15,7 @@ import scipy
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
+from bispectral._support.progress import report_done
 from bispectral.analysis._sampling import ROUNDING_VARIANCE, batch_size, inputs_from_probabilities, uniform_stream
 
 # Independent scramblings that the samples are divided between. More give a surer error estimate, but shorter
@@ -147,6 +148,8 @@ def pick_freeze(
     count = samples
     while True:
         for start in range(0, count, batch_rows):
+            if not refine:  # else the end is not known here
+                report_done(start / count)
             replicate = np.sort(np.arange(start, min(start + batch_rows, count)) % _REPLICATES)
             points = np.vstack([streams[k](rows) for k, rows in enumerate(np.bincount(replicate)) if rows])
             # A and B take alternate dimensions, so the leading inputs of both get the sequence's first, most even ones.

@@ -17,6 +17,7 @@ import numpy as np
 from bispectral._inputs import ONE_AT_A_TIME, group_columns
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
+from bispectral._support.progress import part_of_progress
 from bispectral.analysis._index_intervals import Reader, Target, index_intervals
 from bispectral.analysis._observables import Observables, observe
 from bispectral.analysis._partial_variances import bounded_indices, exact_decomposition, sampled_decomposition
@@ -134,7 +135,8 @@ def estimate_indices(
     if exact:
         decomposition = exact_decomposition(model, list(sets.values()))
     else:
-        decomposition = sampled_decomposition(model, scalars, list(sets.values()), samples, seed)
+        with part_of_progress(0.7):  # the rest is for the intervals
+            decomposition = sampled_decomposition(model, scalars, list(sets.values()), samples, seed)
     all_indices, all_errors = bounded_indices(decomposition.replicates)  # (2, sets, the curves and each observable)
     all_limits = np.full((*all_indices.shape, 2), np.nan)
     if intervals:

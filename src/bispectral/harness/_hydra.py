@@ -87,6 +87,8 @@ def _run_job(task: str, config: DictConfig) -> Any:
     Outside a sweep, a `BispectralError` or an `OSError` exits with one line, and any other error is raised. In a sweep,
     any error is logged, left in the sweep's folder .failed for `launch` to collect, and raised as a `_JobError`.
     """
+    from bispectral.harness._tracking import prepare_side_process
+
     settings = HydraConfig.get()
     prepare_output()
     if settings.runtime.cwd not in sys.path:
@@ -94,6 +96,7 @@ def _run_job(task: str, config: DictConfig) -> Any:
     try:
         with contextlib.chdir(settings.runtime.cwd):  # paths are as typed, whatever hydra.job.chdir says
             job = Job.current(with_whole_laws(decode_names(plain_values(config)), settings))
+            prepare_side_process(job)
             return getattr(importlib.import_module(f"bispectral.harness._{task}"), task)(job)
     except Exception as error:
         is_expected = isinstance(error, BispectralError | OSError)

@@ -159,13 +159,13 @@ class Store:
             if self.local:
                 self._create()
                 self._follow_move()
-            client = self._client()
+            client = self.client()
             yield client
             _mark_killed_runs(client)
         finally:
             lock.release()
 
-    def _client(self) -> Any:
+    def client(self) -> Any:
         """Return an `MlflowClient`; raise `StorageError` if the database has another version's schema."""
         from mlflow import MlflowClient
         from mlflow.exceptions import MlflowException

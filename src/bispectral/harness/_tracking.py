@@ -18,14 +18,16 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bispectral._support.errors import BispectralError, InputError, StorageError
+from bispectral._support.side_process import call_aside, import_aside, start_side_process
 from bispectral.harness._job import MOST_NAME_LENGTH, Job, log, without_secrets
-from bispectral.harness._store import Store, process_tags
+from bispectral.harness._store import Store, process_tags, quiet_mlflow
 from bispectral.harness.config import TrackingSettings
-from bispectral.harness.pyfunc import input_schema, signature
+from bispectral.harness.pyfunc import Inputs
 
 if TYPE_CHECKING:
     from bispectral.ensemble import Ensemble
@@ -44,33 +46,109 @@ _MOST_SCHEMA_COLUMNS = 1000
 
 
 class TrackedRun:
-    """A job's MLflow run. Making one starts the run, and logs its parameters and the files written so far."""
+    """A job's MLflow run. Making one starts the run, and logs its parameters and the files written so far.
+
+    MLflow takes seconds to load. So its work is done by a `_RunLog` in any side process, and this process never has to.
+    """
 
     def __init__(
         self, store: Store, settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]
     ) -> None:
-        self._store = store
         self._folder = job.folder
+        start = _RunLog(store, job.folder.path.absolute()).started
+        self._log, self.link = call_aside(start, settings.experiment, job, name, dict(parameters), process_tags())
+        job.folder.files.clear()
+        import_aside("mlflow.pyfunc")
+
+    def _new_files(self) -> list[str]:
+        """Return the names of the files that the job has written since this was last asked."""
+        names, self._folder.files = self._folder.files, []
+        return names
+
+    def log(
+        self, metrics: Mapping[str, float], series: Mapping[str, list[float]], tags: Mapping[str, str], note: str
+    ) -> None:
+        """Log the finite metrics, each of the `series` by step, the tags, `note` as the description, and new files."""
+        call_aside(self._log.log, dict(metrics), dict(series), dict(tags), note, self._new_files())
+
+    def log_dataset(self, name: str, digest: str, ensemble: Ensemble, source: Mapping[str, Any]) -> None:
+        """Record the ensemble as the run's dataset: where it is from, its columns and its size, but not its values.
+
+        `source` is the config's section `source`, which names the files or the simulator.
+        """
+        origin: dict[str, Any]
+        if isinstance(source.get("outputs"), str):
+            kind = "local"
+            origin = {"uri": os.path.abspath(source["outputs"])}
+        else:
+            kind = "code"
+            origin = {"tags": {"source": str(source["_target_"])}}
+        profile = {"num_rows": len(ensemble), "num_points": len(ensemble.grid), "num_failed": len(ensemble.failures)}
+        inputs = Inputs(tuple(ensemble.input_names), tuple(ensemble.levels))
+        call_aside(self._log.log_dataset, name, digest, kind, origin, inputs, profile)
+
+    def log_model(self, path: Path, model: BispectralSurrogate) -> None:
+        """Log the surrogate `model`, which is saved at `path`, as an MLflow model at runs:/<id>/model."""
+        from bispectral.surrogate import domain_of
+
+        inputs = Inputs(tuple(model.input_names_), tuple(domain_of(model).levels))
+        call_aside(self._log.log_model, path.absolute(), inputs, len(model.full_grid_))
+
+    def data_changed(self, digest: str) -> bool:
+        """True if this run repeats another, and that one logged a different digest of its data."""
+        original = os.environ.get(RERUN_VARIABLE)
+        return bool(original and call_aside(self._log.tag_of, original, DATA_TAG) not in (None, digest))
+
+    def finish(self) -> None:
+        """Mark the run as finished."""
+        call_aside(self._log.finish)
+
+    def abandon(self, error: BaseException) -> None:
+        """Mark the run as failed, with its error, or as killed after an interrupt, if the store still answers."""
+        with contextlib.suppress(Exception):
+            if isinstance(error, Exception):
+                details = "".join(traceback.format_exception(error))
+                call_aside(self._log.fail, f"{type(error).__name__}: {error}", details, self._new_files())
+            else:
+                call_aside(self._log.finish, "KILLED")
+
+
+@dataclass(frozen=True)
+class _RunLog:
+    """The calls to MLflow for the run of this id, whose files are in the `folder`. Its fields are plain, to be sent."""
+
+    _store: Store
+    _folder: Path
+    _id: str = ""
+
+    @property
+    def _client(self) -> Any:
+        """An `MlflowClient`. MLflow keeps the connection from one to the next."""
+        return self._store.client()
+
+    def started(
+        self, experiment_name: str, job: Job, name: str, parameters: Mapping[str, str], process: dict[str, str]
+    ) -> tuple[_RunLog, str]:
+        """Start a run, and return its log and its link. `process` has the tags of the job's process."""
         remedy = "Start the server or mend the address, or use tracking=none"
-        with self._as_storage_error(remedy), store.opened() as self._client:
+        with self._as_storage_error(remedy), self._store.opened() as client:
             from mlflow.entities import Param
 
-            experiment = self._experiment_id(settings.experiment)
-            tags = self._tags(experiment, job)
-            run = self._client.create_run(experiment, tags=tags, run_name=self._unique_name(experiment, name))
-            self._id = run.info.run_id
-            self.link = store.link(experiment, self._id)
+            experiment = self._experiment_id(experiment_name)
+            tags = self._tags(experiment, job) | process
+            run = client.create_run(experiment, tags=tags, run_name=self._unique_name(experiment, name))
+            started = replace(self, _id=run.info.run_id)
             valid = {  # MLflow allows only some characters in a key
                 re.sub(r"[^\w.\- ]", "_", key)[:_MOST_KEY_LENGTH]: value[:_MOST_PARAMETER_LENGTH]
                 for key, value in parameters.items()
             }
-            self._client.log_batch(self._id, params=[Param(key, value) for key, value in valid.items()])
-            self._upload()
+            client.log_batch(started._id, params=[Param(key, value) for key, value in valid.items()])
+            started._upload(job.folder.files)
+            return started, self._store.link(experiment, started._id)
 
     def _tags(self, experiment: str, job: Job) -> dict[str, str]:
-        """Return a new run's tags: its folder and process, and any git commit, sweep's parent run and repeated run."""
+        """Return a new run's tags: its folder, and any git commit, sweep's parent run and repeated run."""
         tags = {"mlflow.source.name": "bispectral", "mlflow.source.type": "LOCAL", "folder": str(job.folder.path)}
-        tags |= process_tags()
         if job.folder.commit:
             tags["mlflow.source.git.commit"] = job.folder.commit
         if job.sweep:
@@ -94,7 +172,7 @@ class TrackedRun:
 
     def _logging_results(self) -> contextlib.AbstractContextManager[None]:
         """Return a context in which a failure to log says that the results are on disk all the same."""
-        return self._as_storage_error(f"The results are safe in {self._folder.path}")
+        return self._as_storage_error(f"The results are safe in {self._folder}")
 
     def _experiment_id(self, name: str) -> str:
         """Return the id of the MLflow experiment of this name. Create a missing one, and refuse a deleted one."""
@@ -128,17 +206,21 @@ class TrackedRun:
         candidates = itertools.chain([name], (f"{name} #{number}" for number in itertools.count(2)))
         return next(candidate for candidate in candidates if candidate not in taken)
 
-    def _upload(self) -> None:
-        """Log as artifacts the files that the job has written since the last upload."""
-        while self._folder.files:
-            name = self._folder.files.pop()
-            if (self._folder.path / name).exists():
-                self._client.log_artifact(self._id, str(self._folder.path / name), name.rpartition("/")[0] or None)
+    def _upload(self, names: list[str]) -> None:
+        """Log these files of the folder as artifacts."""
+        for name in names:
+            if (self._folder / name).exists():
+                self._client.log_artifact(self._id, str(self._folder / name), name.rpartition("/")[0] or None)
 
     def log(
-        self, metrics: Mapping[str, float], series: Mapping[str, list[float]], tags: Mapping[str, str], note: str
+        self,
+        metrics: dict[str, float],
+        series: dict[str, list[float]],
+        tags: dict[str, str],
+        note: str,
+        files: list[str],
     ) -> None:
-        """Log the finite metrics, each of the `series` by step, the tags, `note` as the description, and new files."""
+        """Do what `TrackedRun.log` says."""
         from mlflow.entities import Metric, RunTag
 
         now = int(1000 * time.time())  # in milliseconds
@@ -151,32 +233,21 @@ class TrackedRun:
                 metrics=[Metric(key, float(value), now, step) for key, value, step in values if math.isfinite(value)],
                 tags=[RunTag(key, value) for key, value in {**tags, "mlflow.note.content": as_text}.items()],
             )
-            self._upload()
+            self._upload(files)
 
-    def log_dataset(self, name: str, digest: str, ensemble: Ensemble, source: Mapping[str, Any]) -> None:
-        """Record the ensemble as the run's dataset: where it is from, its columns and its size, but not its values.
-
-        `source` is the config's section `source`, which names the files or the simulator.
-        """
+    def log_dataset(
+        self, name: str, digest: str, kind: str, origin: dict[str, Any], inputs: Inputs, profile: dict[str, int]
+    ) -> None:
+        """Record a dataset of this `kind` of `origin`, with its columns and the sizes in its `profile`."""
         from mlflow.entities import Dataset, DatasetInput, InputTag
 
-        origin: dict[str, Any]
-        if isinstance(source.get("outputs"), str):
-            kind = "local"
-            origin = {"uri": os.path.abspath(source["outputs"])}
-        else:
-            kind = "code"
-            origin = {"tags": {"source": str(source["_target_"])}}
-        schema = {}
-        if len(ensemble.input_names) <= _MOST_SCHEMA_COLUMNS:
-            schema["mlflow_colspec"] = input_schema(ensemble.input_names, ensemble.levels).to_dict()
-        profile = {"num_rows": len(ensemble), "num_points": len(ensemble.grid), "num_failed": len(ensemble.failures)}
+        schema = {"mlflow_colspec": inputs.schema().to_dict()} if len(inputs.names) <= _MOST_SCHEMA_COLUMNS else {}
         dataset = Dataset(name[:_MOST_DATASET_NAME_LENGTH], digest, kind, *map(json.dumps, (origin, schema, profile)))
         with self._logging_results():
             self._client.log_inputs(self._id, [DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])])
 
-    def log_model(self, path: Path, model: BispectralSurrogate) -> None:
-        """Log the surrogate `model`, which is saved at `path`, as an MLflow model at runs:/<id>/model."""
+    def log_model(self, path: Path, inputs: Inputs, n_points: int) -> None:
+        """Log the surrogate file at `path` as an MLflow model, which gives curves of so many points."""
         import mlflow.pyfunc
 
         with self._logging_results(), tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
@@ -185,36 +256,38 @@ class TrackedRun:
                 f"{scratch}/model",
                 loader_module="bispectral.harness.pyfunc",
                 data_path=str(path),
-                signature=signature(model),
+                signature=inputs.signature(n_points),
                 # Not this package: MLflow would fetch whatever a public index holds under its name.
                 pip_requirements=[f"{name}=={importlib.metadata.version(name)}" for name in _MODEL_PACKAGES],
             )
             self._client.log_artifacts(self._id, f"{scratch}/model", "model")
 
-    def data_changed(self, digest: str) -> bool:
-        """True if this run repeats another, and that one logged a different digest of its data."""
-        with contextlib.suppress(Exception):  # this may be no rerun, or the original may be in another store
-            return self._client.get_run(os.environ[RERUN_VARIABLE]).data.tags.get(DATA_TAG, digest) != digest
-        return False
-
-    def finish(self) -> None:
-        """Mark the run as finished."""
-        with self._logging_results():
-            self._client.set_terminated(self._id)
-
-    def abandon(self, error: BaseException) -> None:
-        """Mark the run as failed, with its error, or as killed after an interrupt, if the store still answers."""
+    def tag_of(self, run_id: str, key: str) -> str | None:
+        """Return a tag of another run; None if it has none, or is not in this store."""
         with contextlib.suppress(Exception):
-            failed = isinstance(error, Exception)
-            self._client.set_terminated(self._id, "FAILED" if failed else "KILLED")
-            if failed:
-                self._client.set_tag(
-                    self._id, "error", without_secrets(f"{type(error).__name__}: {error}")[:_MOST_TAG_LENGTH]
-                )
-                self._client.log_text(
-                    self._id, without_secrets("".join(traceback.format_exception(error))), "error.txt"
-                )
-                self._upload()
+            return self._client.get_run(run_id).data.tags.get(key)
+        return None
+
+    def finish(self, status: str = "FINISHED") -> None:
+        """End the run with this status."""
+        with self._logging_results():
+            self._client.set_terminated(self._id, status)
+
+    def fail(self, error: str, details: str, files: list[str]) -> None:
+        """End the run as failed, with its `error` as a tag, the `details` as a file, and these other `files`."""
+        self.finish("FAILED")
+        self._client.set_tag(self._id, "error", without_secrets(error)[:_MOST_TAG_LENGTH])
+        self._client.log_text(self._id, without_secrets(details), "error.txt")
+        self._upload(files)
+
+
+def prepare_side_process(job: Job) -> None:
+    """Start the side process and, unless the job is not tracked, let it load MLflow while this process goes on."""
+    quiet_mlflow()
+    start_side_process()
+    tracking = job.config.get("tracking")
+    if isinstance(tracking, dict) and tracking.get("enabled", True):
+        import_aside("mlflow.store.tracking.sqlalchemy_store")
 
 
 @contextlib.contextmanager

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import functools
 import importlib
-from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,22 +12,25 @@ import bispectral
 from bispectral._support.arrays import Array
 
 
-def input_schema(names: Sequence[str], categories: Collection[str]) -> Any:
-    """Return an MLflow schema with a column for each input: of text for the `categories`, and else of numbers."""
-    from mlflow.types import ColSpec, Schema
+class Inputs(NamedTuple):
+    """The names of a surrogate's inputs, and of those that are categories."""
 
-    return Schema([ColSpec("string" if name in categories else "double", name) for name in names])
+    names: tuple[str, ...]
+    categories: tuple[str, ...]
 
+    def schema(self) -> Any:
+        """Return an MLflow schema with a column for each input: of text for the categories, and else of numbers."""
+        from mlflow.types import ColSpec, Schema
 
-def signature(model: bispectral.BispectralSurrogate) -> Any:
-    """Return the surrogate's MLflow signature: it takes named inputs, and gives an array (runs, points)."""
-    from mlflow.models import ModelSignature
-    from mlflow.types import Schema, TensorSpec
+        return Schema([ColSpec("string" if name in self.categories else "double", name) for name in self.names])
 
-    from bispectral.surrogate import domain_of
+    def signature(self, n_points: int) -> Any:
+        """Return the MLflow signature of a surrogate that takes these inputs, and gives an array (runs, points)."""
+        from mlflow.models import ModelSignature
+        from mlflow.types import Schema, TensorSpec
 
-    outputs = Schema([TensorSpec(np.dtype(float), (-1, len(model.full_grid_)))])  # -1: any number of runs
-    return ModelSignature(input_schema(model.input_names_, domain_of(model).levels), outputs)
+        outputs = Schema([TensorSpec(np.dtype(float), (-1, n_points))])  # -1: any number of runs
+        return ModelSignature(self.schema(), outputs)
 
 
 class _PyfuncModel:

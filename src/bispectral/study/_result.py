@@ -9,14 +9,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bispectral._support.findings import Finding
-from bispectral._support.progress import report_step
+from bispectral._support.progress import part_of_progress
 from bispectral.ensemble import Ensemble
 from bispectral.study._accuracy import Accuracy
 from bispectral.study._settings import AnalysisSettings
 from bispectral.study._statistics import Statistics
 from bispectral.surrogate import BispectralSurrogate
 
-_PROGRESS_MESSAGES = {"fit": "Fitting", "test": "Testing", "analysis": "Analysing", "report": "Drawing the report"}
+# Each stage's name in the progress bar, and its typical share of the time.
+_STAGES = {
+    "ensemble": ("Solving", 0.0),
+    "fit": ("Fitting", 0.55),
+    "test": ("Testing", 0.07),
+    "analysis": ("Analysing", 0.28),
+    "report": ("Drawing the report", 0.1),
+}
 
 
 class Stopwatch(dict[str, float]):
@@ -25,9 +32,10 @@ class Stopwatch(dict[str, float]):
     @contextlib.contextmanager
     def __call__(self, stage: str) -> Iterator[None]:
         """Show the stage as the current progress, and record how long the `with` block takes."""
-        report_step(_PROGRESS_MESSAGES.get(stage, stage))
+        step, share = _STAGES[stage]
         start = time.perf_counter()
-        yield
+        with part_of_progress(share, step):
+            yield
         self[stage] = time.perf_counter() - start
 
 

@@ -18,7 +18,7 @@ from bispectral._grids.ends import held
 from bispectral._support.arrays import Array, varies
 from bispectral._support.errors import BispectralWarning
 from bispectral._support.findings import Finding, warn
-from bispectral._support.progress import report_step
+from bispectral._support.progress import part_of_progress, report_step
 from bispectral.analysis import Observable, ObservableError, ScalarSurrogate
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import AnalysisSettings, is_default_observable
@@ -148,14 +148,14 @@ def _statistics(
 ) -> Statistics:
     """Return the statistics with these observables; raise `ObservableError` if one has no value for some curve."""
     in_runs = _informative_values(observables, ensemble, settings)
-    scalars = analysis.scalar_surrogates(model, {name: observables[name] for name in in_runs})
+    with part_of_progress(0.1, "Checking the observables"):
+        scalars = analysis.scalar_surrogates(model, {name: observables[name] for name in in_runs})
     for scalar in scalars:
         # The summary lists the Q2 of each. A warning is only for the observables that the user requested.
         is_requested = scalar.name in settings.thresholds or not is_default_observable(scalar.name)
         if is_requested and scalar.low_q2_finding:
             warn(scalar.low_q2_finding, stacklevel=3)
 
-    report_step("Sampling densities")
     # The output at a point is an observable too. The space keeps its name apart from those of users' functions.
     points = {
         point: ScalarSurrogate(f" {point}", point, model.screening_.kept)
@@ -164,7 +164,9 @@ def _statistics(
     stride = math.ceil(len(ensemble.grid) / _MAX_CORRELATION_POINTS)
     sums = analysis.CurveSums(model, stride if _is_line(ensemble.grid) else None, settings.seed)
     samples = settings.samples or (_SAMPLES_FOR_A_CHANCE if settings.thresholds else analysis.MOMENT_SAMPLES)
-    distributions = analysis.sample_distributions(model, [*scalars, *points.values()], samples, settings.seed, sums.add)
+    with part_of_progress(0.2, "Sampling densities"):
+        sampled = [*scalars, *points.values()]
+        distributions = analysis.sample_distributions(model, sampled, samples, settings.seed, sums.add)
     q2_test = {scalar.name: _test_q2(model, scalar, test) for scalar in scalars}
 
     report_step("Estimating indices and their intervals")
@@ -231,7 +233,10 @@ def _sobol_sensitivity(
     sets = analysis.input_sets(model)
     sampled, of_observables = [], []
     for count in counts:
-        of_curves, by_name = analysis.estimate_indices(model, scalars, sets, count, seed, intervals=count == counts[-1])
+        with part_of_progress(0.6 / len(counts)):
+            of_curves, by_name = analysis.estimate_indices(
+                model, scalars, sets, count, seed, intervals=count == counts[-1]
+            )
         sampled.append(of_curves)
         of_observables.append(by_name)
 

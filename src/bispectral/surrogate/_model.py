@@ -8,6 +8,7 @@ spatial averages of a random field whose coefficients are the inputs.
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,8 +20,10 @@ from bispectral.surrogate.regression import ChaosExpansion, FieldProjection, Pre
 
 # Inputs are evaluated in blocks of at most so many runs, so that the working memory does not grow with the runs.
 _BLOCK_RUNS = 1024
-# Kernels are costly enough to share between threads from so many runs on. For fewer, starting threads gains too little.
-_MIN_THREADED_RUNS = 256
+# Curves are decoded about so many values at a time, which stay in the processor's cache.
+_DECODED_VALUES = 40_000
+# Threads share a prediction from this much `work` on. For less, starting them gains too little.
+_MIN_THREADED_WORK = 200_000
 
 
 @dataclass(frozen=True)
@@ -93,23 +96,32 @@ class ReducedModel(Stored, stored_as="Fit"):
 
     def scores(self, X: Array) -> Array:
         """Return the predicted scores (runs, modes) at the inputs `X` (runs, all inputs)."""
-        return self._in_blocks(lambda block: self._scores_from(self.features(block) if self.features else block), X)
+
+        def of_block(block: Array) -> Array:
+            return self._scores_from(self.features(block) if self.features else block)
+
+        return self._in_blocks(of_block, X, len(self.expansion.functions))
 
     def _scores_from(self, columns: Array) -> Array:
         """Return the scores from all the columns, kept or not: the features if there are any, and else the inputs."""
         return self.predictor.predict(columns[:, self.kept])
 
-    def _in_blocks(self, function: Callable[[Array], Array], X: Array) -> Array:
-        """Return `function(X)`, computed on blocks of rows. If a member uses kernels, threads share the blocks."""
+    def _in_blocks(self, function: Callable[[Array], Array], X: Array, columns: int) -> Array:
+        """Return `function(X)` (runs, columns), computed on blocks of rows. If that is costly, threads share them."""
         n_blocks = math.ceil(len(X) / _BLOCK_RUNS)
-        threaded = len(X) >= _MIN_THREADED_RUNS and not all(
-            isinstance(member.predictor, ChaosExpansion) for member in (self, *self.partners)
-        )
+        threaded = len(X) * self.work >= _MIN_THREADED_WORK and self.chaos is None
         if threaded:
-            n_blocks *= 2  # so that even one block's worth of runs is shared between threads
+            n_blocks = min(2 * n_blocks, len(X))  # so that even one block's worth of runs is shared between threads
         if n_blocks <= 1:
             return function(X)
-        return np.concatenate(parallel_map(function, np.array_split(X, n_blocks), threaded))
+        result = np.empty((len(X), columns))
+
+        def fill(block: int) -> None:
+            rows = slice(block * len(X) // n_blocks, (block + 1) * len(X) // n_blocks)
+            result[rows] = function(X[rows])
+
+        parallel_map(fill, range(n_blocks), threaded)
+        return result
 
     def curves(self, scores: Array) -> Array:
         """Return the curves (runs, points) that have these `scores` (runs, k) in the first k modes."""
@@ -123,23 +135,33 @@ class ReducedModel(Stored, stored_as="Fit"):
 
         Past its own end, a curve is held at its last value.
         """
-        return self.curves(self.scores(X)) if self.is_linear else self._in_blocks(self._predict_block, X)
+        if self.is_linear:
+            return self.curves(self.scores(X))
+        return self._in_blocks(self._predict_block, X, self._n_points)
+
+    @cached_property
+    def _n_points(self) -> int:
+        """The length of a decoded curve."""
+        return self.curves(np.zeros((1, 0))).shape[1]
 
     def _predict_block(self, X: Array) -> Array:
         """Return the weighted average of the members' curves."""
         members = (self, *self.partners)
         # The members that have features all have the same ones, so these are computed once.
         features = next((member.features(X) for member in members if member.features), X)
-        average, *others = (
-            member.curves(member._scores_from(features if member.features else X)) for member in members
-        )
-        # The partners enter as differences, so that what all members agree on, such as a bound, stays exact.
-        for curves, partner in zip(others, self.partners, strict=True):
-            curves -= average
-            curves *= partner.share
-        for weighted_difference in others:
-            average += weighted_difference
-        return average
+        scores = [member._scores_from(features if member.features else X) for member in members]
+        result = np.empty((len(X), self._n_points))
+        block_rows = max(1, _DECODED_VALUES // self._n_points)
+        for start in range(0, len(X), block_rows):
+            rows = slice(start, start + block_rows)
+            first = result[rows] = self.curves(scores[0][rows])
+            # The partners enter as differences, so that what all members agree on, such as a bound, stays exact.
+            for partner, own_scores in zip(self.partners, scores[1:], strict=True):
+                difference = partner.curves(own_scores[rows])
+                difference -= first
+                difference *= partner.share
+                result[rows] += difference
+        return result
 
     def ends(self, X: Array) -> Array | None:
         """Return the ends (runs,) of the curves at `X` in steps of the grid, or None if the runs had no own ends."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bispectral._files import dates_after
-from bispectral._report import Image, RunFolder, png, render_page
+from bispectral._report import Image, RunFolder, draw, render_page
 from bispectral.calibration._samples import PosteriorSamples
 from bispectral.calibration.report import _summary
 from bispectral.calibration.report._field import field_bands
@@ -71,7 +71,7 @@ def notebook_html(posterior: PosteriorSamples) -> str:
 
 def _images(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> list[Image]:
     """Draw every figure, and return each as a PNG with its name and caption."""
-    return [Image(name, png(figure), caption) for name, figure, caption in figures(posterior, forecasts)]
+    return draw(figures(posterior, forecasts))
 
 
 def _page(

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._report import Image, png, render_page
+from bispectral._report import Image, draw, render_page
 from bispectral._support.text import format_with_interval
 from bispectral.study import _summary
 from bispectral.study._advice import advice
@@ -28,7 +28,7 @@ def images(study: StudyResult) -> list[Image]:
     """Draw the study's figures, and return them in the order of the page; none if figures are turned off."""
     if not study._analysis.figures:
         return []
-    drawn = [Image(name, png(figure), caption) for name, figure, caption in figures(study)]
+    drawn = draw(figures(study))
     return sorted(drawn, key=lambda image: FIGURES.index(image.name))
 
 

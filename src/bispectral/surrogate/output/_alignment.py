@@ -11,11 +11,14 @@ import numpy as np
 
 from bispectral._support.arrays import Array
 from bispectral.surrogate._format import Stored
+from bispectral.surrogate.output._warping import read_tables
 
 # A front is where a curve stands this share of its range above its floor.
 _LEVEL = 0.02
 # A front is aligned only if it lies inside the grid in this share of the runs, on a grid of so many points.
 _MIN_INSIDE, _MIN_POINTS = 0.95, 8
+# Shares of the grid's length: knots within the first nearly meet, and a grid that is even within the second is even.
+_LEAST_WIDTH, _ROUNDING = 1e-4, 1e-14
 
 
 def first_crossing(curves: Array, grid: Array, levels: Array) -> Array:
@@ -77,21 +80,34 @@ class Alignment(Stored):
         inner = np.sort(np.clip(fronts, first, last), axis=1)
         return np.column_stack([np.full(len(fronts), first), inner, np.full(len(fronts), last)])
 
-    def _stretch(self, curve: Array, source: Array, target: Array) -> Array:
-        """Return the curve stretched so that its `source` knots fall on the `target` ones."""
-        return np.interp(np.interp(self.grid, target, source), self.grid, curve)
+    def _stretch(self, curves: Array, source: Array, target: Array) -> Array:
+        """Return the curves stretched so that their `source` knots fall on the `target` ones.
+
+        One of them is (runs, knots), and the other is the same for all runs.
+        """
+        grid, (source, target) = self.grid, np.broadcast_arrays(source, target)
+        widths, least_width = np.diff(target), _LEAST_WIDTH * np.ptp(grid)
+        slopes = np.diff(source) / np.maximum(widths, least_width)
+        # The place that each point is read from is a line, with a change of slope at each inner knot.
+        places = (grid - grid[0]) * slopes[:, :1]
+        for knot, change in zip(target.T[1:-1], np.diff(slopes).T, strict=True):
+            beyond = grid - knot[:, None]
+            np.maximum(beyond, 0, out=beyond)
+            beyond *= change[:, None]
+            places += beyond
+        for run in np.flatnonzero(widths.min(axis=1) < least_width):  # knots that nearly meet have no usable slope
+            places[run] = np.interp(grid, target[run], source[run]) - grid[0]
+        even = np.linspace(0, 1, len(grid))
+        if np.abs((grid - grid[0]) / np.ptp(grid) - even).max() < _ROUNDING:
+            return read_tables(curves, np.multiply(places, 1 / np.ptp(grid), out=places))
+        return read_tables(curves, np.interp(places, grid - grid[0], even))
 
     def encode(self, curves: Array) -> Array:
         """Return the codes (runs, points + fronts): the aligned curves, then the places of their fronts."""
         fronts = _fronts(curves, self.grid)[:, self.used]
-        aligned = [
-            self._stretch(curve, own, self.knots) for curve, own in zip(curves, self._own_knots(fronts), strict=True)
-        ]
-        return np.hstack([aligned, fronts])
+        return np.hstack([self._stretch(curves, self._own_knots(fronts), self.knots), fronts])
 
     def decode(self, encoded: Array) -> Array:
         """Return the curves that have these codes."""
         aligned, fronts = np.split(encoded, [len(self.grid)], axis=1)
-        return np.array(
-            [self._stretch(curve, self.knots, own) for curve, own in zip(aligned, self._own_knots(fronts), strict=True)]
-        )
+        return self._stretch(aligned, self.knots, self._own_knots(fronts))

@@ -1,6 +1,7 @@
 """The Karhunen-Loeve expansion of the output (Algorithm 1 of the paper)."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -42,6 +43,11 @@ class OutputExpansion(Stored):
         """The curves (modes, points) that a score of one adds to the mean."""
         return np.sqrt(self.eigenvalues)[:, None] * self.functions
 
+    @cached_property
+    def _mean_and_shapes(self) -> Array:
+        """The mean as a first row, above the `shapes`."""
+        return np.vstack([self.mean, self.shapes])
+
     def modes_for(self, share: float) -> int:
         """Return the fewest modes that hold this share of the variance."""
         return min(int(np.searchsorted(self.shares, share)) + 1, len(self.functions))
@@ -58,7 +64,7 @@ class OutputExpansion(Stored):
         """Return the curves (runs, points) that have these scores in the first modes."""
         # The mean rides along in the product, which saves a second pass over the result.
         with_ones = np.column_stack([np.ones(len(scores)), scores])
-        return with_ones @ np.vstack([self.mean, self.shapes[: scores.shape[1]]])
+        return with_ones @ self._mean_and_shapes[: 1 + scores.shape[1]]
 
 
 def expand(curves: Array, weights: Array, modes: int | None = None, share: float | None = None) -> OutputExpansion:

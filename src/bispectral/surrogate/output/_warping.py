@@ -54,13 +54,19 @@ def read_tables(tables: Array, fractions: Array) -> Array:
     array([[0., 1., 4., 6.]])
     """
     entries = tables.shape[1]
-    steps = np.clip(fractions, 0, 1) * (entries - 1)
-    before = np.minimum(steps.astype(np.intp), entries - 2)
+    steps = fractions * (entries - 1)
+    np.clip(steps, 0, entries - 1, out=steps)
+    before = steps.astype(np.intp)
+    np.minimum(before, entries - 2, out=before)
     steps -= before
     before += entries * np.arange(len(tables))[:, None]
+    # All is in place, and "clip" spares the check of each index.
     flat = tables.ravel()
-    values = flat[before]
-    return values + steps * (flat[before + 1] - values)
+    values, change = flat.take(before, mode="clip"), flat[1:].take(before, mode="clip")
+    change -= values
+    change *= steps
+    values += change
+    return values
 
 
 def at_places(curves: Array, own_places: Array, places: Array) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
+from bispectral._support.progress import part_of_progress
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._step import Step
 from bispectral.surrogate.output import ENCODINGS
@@ -32,6 +33,8 @@ _RUNNER_UP = 1.3
 _LIKENESS_CHARGE = 1.1
 # An output comes down to zero if a tenth of its runs fall to this share of their greatest value.
 _NEAR_ZERO = 1e-3
+# The share of the search that the progress bar gives a stage. The finalists' folds count as two more.
+_STAGE_SHARE = 1 / (len(_moves.FORM_STAGES) + len(_moves.KERNEL_STAGES) + 3)
 
 
 @dataclass(kw_only=True)
@@ -55,7 +58,8 @@ class Auto(Step):
         if base.bounds is None and _comes_down_to_zero(runs.Y):
             base = replace(base, bounds=(0.0, np.inf))
         race = Race(runs, folds, base.seed, base.is_relative)
-        race.enter(_moves.starts(base, runs, folds), plain=True)
+        with part_of_progress(_STAGE_SHARE):
+            race.enter(_moves.starts(base, runs, folds), plain=True)
         if not _misses_only_quiet_points(race):
             self._advance(race, _moves.FORM_STAGES)
         race = self._on_log_scale(race, base, folds) or race
@@ -72,7 +76,8 @@ class Auto(Step):
             if race.is_won:
                 return
             steps = itertools.product(_leaders(race, stage.leaders), stage.moves)
-            race.enter([recipe for leader, move in steps for recipe in move(leader, race.runs, self.windows)])
+            with part_of_progress(_STAGE_SHARE):
+                race.enter([recipe for leader, move in steps for recipe in move(leader, race.runs, self.windows)])
 
     def _on_log_scale(self, linear: Race, base: Recipe, folds: int) -> Race | None:
         """Return a race on the log scale, if the scale is left open and the held-out runs favour that one."""

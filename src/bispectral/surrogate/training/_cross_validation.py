@@ -1,12 +1,12 @@
 """Cross-validation of a whole recipe, with screening and the output expansion inside the folds."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from bispectral._support.arrays import Array
-from bispectral._support.progress import report_step
+from bispectral._support.progress import counting_progress
 from bispectral._support.threads import parallel_map
 from bispectral.surrogate._method import fit, threaded
 from bispectral.surrogate._model import ReducedModel
@@ -86,7 +86,6 @@ def rows_held_out(runs: TrainingSet, folds: int, seed: int) -> list[Array]:
 
 def fit_fold(recipe: Recipe, runs: TrainingSet, folds: int, k: int) -> Fold:
     """Return fold number `k`, fitted to the runs that it does not hold out."""
-    report_step(f"Fold {k + 1} of {folds}: {recipe}")
     model, screening, _ = fit(recipe, runs.fold(folds, recipe.seed, k))
     rows = rows_held_out(runs, folds, recipe.seed)[k]
     return Fold(rows, runs.X[rows], model, screening.kept)
@@ -95,4 +94,5 @@ def fit_fold(recipe: Recipe, runs: TrainingSet, folds: int, k: int) -> Fold:
 def cross_validate(recipe: Recipe, runs: TrainingSet, folds: int) -> CrossValidation:
     """Predict each run from a fit that has seen no run of its group."""
     numbers = range(len(rows_held_out(runs, folds, recipe.seed)))
-    return CrossValidation(runs, parallel_map(lambda k: fit_fold(recipe, runs, folds, k), numbers, threaded(runs)))
+    fit_one = counting_progress(partial(fit_fold, recipe, runs, folds), len(numbers))
+    return CrossValidation(runs, parallel_map(fit_one, numbers, threaded(runs)))

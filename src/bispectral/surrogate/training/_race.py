@@ -16,6 +16,7 @@ import numpy as np
 from bispectral._grids.ends import cut
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
+from bispectral._support.progress import counting_progress, part_of_progress
 from bispectral._support.threads import parallel_map
 from bispectral.surrogate._method import threaded
 from bispectral.surrogate._model import ReducedModel
@@ -167,7 +168,9 @@ class Race:
             return None
 
         tasks = [(entry, k) for entry in entries for k in range(len(entry.folds), n_folds)]
-        for (entry, _), fold in zip(tasks, parallel_map(fit, tasks, threaded(self.runs)), strict=True):
+        with part_of_progress(1 / 3):  # one of a stage's two heats, or the final
+            folds = parallel_map(counting_progress(fit, len(tasks)), tasks, threaded(self.runs))
+        for (entry, _), fold in zip(tasks, folds, strict=True):
             if fold:
                 entry.folds.append(fold)
                 entry.errors = np.append(entry.errors, squared_norms(self._residuals(fold), self.runs.weights))

@@ -12,6 +12,7 @@ from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array, varies
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
+from bispectral._support.progress import part_of_progress
 from bispectral._support.text import listing
 from bispectral._support.threads import one_blas_thread
 from bispectral.surrogate._domain import Domain
@@ -85,8 +86,10 @@ def _choose_on_one_scale(
     validation = None
     rows: tuple[Row, ...] = ()
     if auto:
-        recipe, validation, rows = auto._choose(recipe, runs, folds)
-    first = trial = try_recipe(recipe, runs, folds, validation)
+        with part_of_progress(0.7):
+            recipe, validation, rows = auto._choose(recipe, runs, folds)
+    with part_of_progress(0.15 if auto else 0.8):
+        first = trial = try_recipe(recipe, runs, folds, validation)
     better = None if runs.paper_protocol else with_more_inputs(trial, runs, folds)
     # If the fit of all the runs keeps the same inputs, only some folds dropped them, and the user's screening stands.
     if better and (free or not _keeps_more(better, trial)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
-from bispectral._support.progress import report_step
+from bispectral._support.progress import part_of_progress
 from bispectral.surrogate._method import fit
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
@@ -94,8 +94,8 @@ def try_recipe(
     recipe: Recipe, runs: TrainingSet, folds: int, validation: CrossValidation | None = None, intervals: bool = True
 ) -> Trial:
     """Fit the recipe, with `intervals` for its screening, and cross-validate it unless that is done."""
-    report_step(f"Fitting {recipe}")
-    model, screening, tuning = fit(recipe, runs, intervals=intervals)
+    with part_of_progress(1 if validation else 0.5):
+        model, screening, tuning = fit(recipe, runs, intervals=intervals)
     given, recipe = recipe, replace(recipe, regression=tuning.selected)
     validation = validation or _cross_validated(given, recipe, runs, folds)
     return _trial(given, recipe, model, screening, tuning, validation, folds)

@@ -159,6 +159,7 @@ class GaussianProcess(Regression):
                 kernel = refine_kernel(
                     shared, *tuning_data, directions, iterations, self.warp, replicates.take(tuning_rows)
                 )
+            kernel = replace(kernel, metric=kernel.metric.compressed(Z[centre_rows]))
             weights, errors = _ridge(
                 kernel, Z[shuffled], len(centre_rows), targets[shuffled], replicates.precisions[shuffled]
             )

@@ -4,7 +4,7 @@ In this module a kernel's "slope" is minus twice its derivative by the squared d
 likelihood needs it in that form.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -22,6 +22,8 @@ KERNELS = {
 _MIN_BEND = 1e-6
 # The exponent of a bend is capped, so that distances cannot overflow.
 _MAX_EXPONENT = 30
+# A compressed metric has so many directions, and may lose this share of the squared distances.
+_COMPRESSED_DIRECTIONS, _MAX_LOST_SHARE = 40, 1e-3
 
 
 @dataclass(frozen=True)
@@ -71,12 +73,35 @@ class Metric:
 
     def project(self, bent: Array) -> Array:
         """Return the points (runs, columns + directions) of inputs that `bent` has been applied to."""
+        if not self.inverse_lengths.any():  # as after `compressed`
+            return bent @ self.directions
         scaled = bent * self.inverse_lengths
         return np.concatenate([scaled, bent @ self.directions], axis=1) if self.directions.size else scaled
 
     def __call__(self, Z: Array) -> Array:
         """Return the points (runs, columns + directions) of the standardized inputs `Z`."""
         return self.project(self.bent(Z))
+
+    def compressed(self, Z: Array) -> Self:
+        """Return a metric of a few directions alone, if those give nearly the same distances between the runs `Z`.
+
+        Many columns, such as the features of a field, often span few dimensions once they are scaled. A prediction
+        costs in proportion to those.
+        """
+        if len(self.inverse_lengths) < 2 * _COMPRESSED_DIRECTIONS or len(Z) < 2 * _COMPRESSED_DIRECTIONS:
+            return self
+        points = self(Z)
+        points = points - points.mean(axis=0)
+        variances = np.einsum("ij,ij->j", points, points)
+        # Two steps of subspace iteration find the leading principal axes, from the coordinates that vary most.
+        axes = np.eye(len(variances))[:, np.argsort(-variances, kind="stable")[:_COMPRESSED_DIRECTIONS]]
+        for _ in range(2):
+            axes = np.linalg.qr(points.T @ (points @ axes))[0]
+        if ((points @ axes) ** 2).sum() < (1 - _MAX_LOST_SHARE) * variances.sum():
+            return self
+        of_columns, of_directions = np.split(axes, [len(self.inverse_lengths)])
+        directions = self.inverse_lengths[:, None] * of_columns + self.directions @ of_directions
+        return replace(self, inverse_lengths=np.zeros_like(self.inverse_lengths), directions=directions)
 
 
 def correlation(kernel: str, squared: Array, tail: float = 1.0) -> Array:

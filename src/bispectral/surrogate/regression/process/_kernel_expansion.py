@@ -7,12 +7,12 @@ holds a kernel's length scales, its learned directions, and the bends that warp 
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bispectral._inputs import Law, nearest_level
-from bispectral._support.arrays import Array, squared_distances
+from bispectral._support.arrays import Array
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.regression._regression import Predictor
 from bispectral.surrogate.regression.process._kernel import Metric, correlation
@@ -103,6 +103,19 @@ class KernelInputs(Stored):
         return (np.hstack([X, logarithms, *levels]) - self.mean) / self.scale
 
 
+class _Part(NamedTuple):
+    """The kernels of one part of the output, ready to be evaluated.
+
+    The squared distances from a point p to the centres are (p, |p|^2, 1) @ `to_distances`: a single product. The
+    kernels add to the scores of the `modes`, with the `weights` (centres, those modes).
+    """
+
+    metric: Metric
+    to_distances: Array
+    modes: Array | slice
+    weights: Array
+
+
 @dataclass(frozen=True)
 class KernelExpansion(Predictor):
     """The scores as weighted sums of (kernel + 1), over the centres and over the parts of the output.
@@ -147,8 +160,8 @@ class KernelExpansion(Predictor):
         )
 
     @cached_property
-    def _parts(self) -> list[tuple[Metric, Array, Array, Array]]:
-        """For each part with any weight: its metric, the mapped centres, the modes it adds to, and their weights."""
+    def _parts(self) -> list[_Part]:
+        """The parts that have any weight."""
         parts = []
         for k, (inverse_lengths, weights) in enumerate(zip(self.inverse_lengths, self.weights, strict=True)):
             if self.bends is None or self.tails is None:
@@ -157,7 +170,10 @@ class KernelExpansion(Predictor):
                 metric = Metric(inverse_lengths, self.directions[k], self.bends[k], self.tails[k])
             modes = np.flatnonzero(weights.any(axis=0))
             if len(modes):
-                parts.append((metric, metric(self.centres), modes, weights[:, modes]))
+                centres = metric(self.centres)
+                to_distances = np.vstack([-2 * centres.T, np.ones(len(centres)), (centres**2).sum(axis=1)])
+                has_all = len(modes) == weights.shape[1]  # a slice is quicker than a list of all
+                parts.append(_Part(metric, to_distances, slice(None) if has_all else modes, weights[:, modes]))
         return parts
 
     @cached_property
@@ -175,13 +191,14 @@ class KernelExpansion(Predictor):
         Z = self.inputs(X)
         scores = np.tile(self.weights.sum(axis=(0, 1)), (len(X), 1))  # the constant in each kernel
         block_rows = max(_MIN_BLOCK_ROWS, _BLOCK_VALUES // len(self.centres))
-        for metric, centres, modes, weights in self._parts:
-            points = metric.project(metric.bent(Z, self._range_of_centres))
-            blocks = []
-            for start in range(0, len(X), block_rows):
-                squared = squared_distances(points[start : start + block_rows], centres)
-                blocks.append(correlation(self.kernel, squared, metric.tail) @ weights)
-            scores[:, modes] += np.concatenate(blocks)
+        for start in range(0, len(X), block_rows):
+            rows = slice(start, start + block_rows)
+            for metric, to_distances, modes, weights in self._parts:
+                points = metric.project(metric.bent(Z[rows], self._range_of_centres))
+                extended = np.column_stack([points, np.einsum("ij,ij->i", points, points), np.ones(len(points))])
+                squared = extended @ to_distances
+                np.abs(squared, out=squared)  # rounding may leave a distance of zero just below it
+                scores[rows, modes] += correlation(self.kernel, squared, metric.tail) @ weights
         return scores
 
     def first_modes(self, modes: int) -> Self:
