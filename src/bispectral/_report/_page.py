@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 from matplotlib.figure import Figure
 
-from bispectral._report._style import png
+from bispectral._report._style import panels, png
 from bispectral._support.side_process import map_with_side_process
 
 
@@ -30,6 +30,13 @@ def _image_of(captioned: tuple[str, Figure, str]) -> Image:
     """Return the image of one figure."""
     name, figure, caption = captioned
     return Image(name, png(figure), caption)
+
+
+def warm_up() -> None:
+    """Draw a small figure, so that fonts and the typesetting of powers are loaded before the first real one."""
+    figure, (ax,) = panels()
+    ax.set_yscale("log")
+    png(figure)
 
 
 def render_page(template: Path, images: list[Image], **values: Any) -> str:

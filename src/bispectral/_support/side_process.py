@@ -12,7 +12,9 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, NoReturn, TypeVar
 
@@ -22,11 +24,21 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 
+@dataclass
+class _Reply:
+    """What a call returned or raised, once that `has_come`."""
+
+    has_come: bool = False
+    value: Any = None
+    error: Exception | None = None
+
+
 class _SideProcess:
     """A fork of this process, which makes one call at a time. It ends when this process does, however that ends."""
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()  # held from a request until its reply
+        self._lock = threading.Lock()
+        self._unanswered: deque[_Reply] = deque()
         self.connection, theirs = Pipe()
         sys.stdout.flush()
         sys.stderr.flush()
@@ -38,6 +50,34 @@ class _SideProcess:
             _serve(theirs)
         theirs.close()
         atexit.register(self.stop)
+
+    def request(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> _Reply:
+        """Send a call, and return the place for its reply."""
+        reply = _Reply()
+        with self._exchanging():
+            self.connection.send((function, arguments))
+            self._unanswered.append(reply)
+        return reply
+
+    def wait_for(self, reply: _Reply) -> None:
+        """Receive replies, which come in order, up to this one. It stays empty if the process has died."""
+        with self._exchanging():
+            while not reply.has_come:
+                earliest = self._unanswered.popleft()
+                earliest.value, earliest.error = self.connection.recv()
+                earliest.has_come = True
+
+    @contextlib.contextmanager
+    def _exchanging(self) -> Iterator[None]:
+        """Hold the connection for the block. A failure may leave half a message, and so ends the process."""
+        with self._lock:
+            try:
+                yield
+            except Exception:
+                self.stop()
+            except BaseException:
+                self.stop()
+                raise
 
     def stop(self) -> None:
         """End the process, if that is still to do."""
@@ -54,14 +94,13 @@ def _serve(connection: Connection) -> NoReturn:
         for stop in (signal.SIGINT, signal.SIGTERM):  # after these, the command still has to log that it was stopped
             signal.signal(stop, signal.SIG_IGN)
         while True:
-            function, arguments, wants_reply = connection.recv()
+            function, arguments = connection.recv()
             reply: tuple[Any, Exception | None]
             try:
                 reply = function(*arguments), None
             except Exception as error:
                 reply = None, error
-            if wants_reply:
-                connection.send(reply)
+            connection.send(reply)
     finally:
         os._exit(0)
 
@@ -82,34 +121,45 @@ def _running() -> _SideProcess | None:
     return _side if _side and not _side.connection.closed else None
 
 
-def import_aside(*modules: str) -> None:
-    """Have any side process import these modules, and do not wait for it."""
-    if side := _running():
-        with side.lock, contextlib.suppress(OSError):
-            for module in modules:
-                side.connection.send((importlib.import_module, (module,), False))
+def begin_aside(function: Callable[..., Value], *arguments: Any) -> Callable[[], Value]:
+    """Begin `function(*arguments)` in the side process, and return a function that waits for its value or its error.
+
+    All must be fit to send: a module's function or an object's method, with plain arguments. With no side process the
+    call is made at once, and if that process dies it is made by the function that waits.
+    """
+    side = _running()
+    if side is None:
+        value = function(*arguments)
+        return lambda: value
+    reply = side.request(function, arguments)
+
+    def result() -> Value:
+        side.wait_for(reply)
+        if not reply.has_come:
+            reply.value, reply.has_come = function(*arguments), True
+        if reply.error:
+            raise reply.error
+        return reply.value
+
+    return result
 
 
 def call_aside(function: Callable[..., Value], *arguments: Any) -> Value:
-    """Return `function(*arguments)`, from the side process if there is one. Its errors are raised here.
+    """Return `function(*arguments)`, from the side process if there is one; see `begin_aside`."""
+    return begin_aside(function, *arguments)()
 
-    All must be fit to send: a module's function or an object's method, with plain arguments. If the side process has
-    died, the call is made here.
-    """
+
+def prepare_aside(module: str, function: str = "") -> None:
+    """Have any side process import a module, and perhaps call a function of it, so that later calls are quick."""
     if side := _running():
-        with side.lock:
-            try:
-                side.connection.send((function, arguments, True))
-                value, error = side.connection.recv()
-            except BaseException as interruption:  # half a message may be under way, so no other can follow
-                side.stop()
-                if not isinstance(interruption, Exception):
-                    raise
-                return function(*arguments)
-        if error:
-            raise error
-        return value
-    return function(*arguments)
+        side.request(_prepare, (module, function))
+
+
+def _prepare(module: str, function: str) -> None:
+    """Import the module, and call the function if one is named."""
+    imported = importlib.import_module(module)
+    if function:
+        getattr(imported, function)()
 
 
 def map_with_side_process(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:

@@ -32,6 +32,8 @@ _MIN_ESTIMATED_INDEX = 0.002
 # More draws take longer, and make the cross term less noisy.
 _EVALUATION_BUDGET = 30_000
 _MIN_DRAWS, _MAX_DRAWS = 2, 24
+# A costly surrogate gets only those that this much `ReducedModel.work` pays for.
+_WORK = 5e7
 # Predicted values that are held at once: 16 MB.
 _MAX_BATCH_VALUES = 2_000_000
 # Widens every interval, so that rounding cannot put an exact index outside it.
@@ -180,7 +182,8 @@ def _cross_terms(
     found = {target: np.zeros((n_runs, 2, len(sets))) for target in targets}
     generator = np.random.default_rng([seed, 1])  # the 1 sets this stream apart from others of the same seed
     # Each draw takes two evaluations for each run and set.
-    n_draws = int(np.clip(_EVALUATION_BUDGET // (2 * n_runs * max(len(leading), 1)), _MIN_DRAWS, _MAX_DRAWS))
+    budget = min(_EVALUATION_BUDGET, _WORK / fold_models[0].work)
+    n_draws = int(np.clip(budget // (2 * n_runs * max(len(leading), 1)), _MIN_DRAWS, _MAX_DRAWS))
 
     def mean_products(model: ReducedModel, X: Array, rows: Array) -> dict[Target, Array]:
         """Return each target's <E[g], e> at these held-out `rows`, where E is the mean over their draws `X`."""

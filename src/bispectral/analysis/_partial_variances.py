@@ -29,9 +29,9 @@ from bispectral.surrogate import BispectralSurrogate, evidence_of, reduced_model
 _FIRST_EVALUATIONS = 14_000
 _FIRST_SAMPLES, _MAX_SAMPLES = (128, 1024), 16_384
 # A set then gets more until its sampling error is under this share of the surrogate's error, and under this amount.
-_SHARE_OF_ERROR, _MAX_ERROR = 0.3, 0.01
+_SHARE_OF_ERROR, _MAX_ERROR = 0.5, 0.01
 # All sets together get the evaluations that this much `ReducedModel.work` pays for, within these limits.
-_WORK, _EVALUATION_LIMITS = 5e8, (40_000, 200_000)
+_WORK, _EVALUATION_LIMITS = 3e8, (40_000, 200_000)
 
 
 def exact_decomposition(model: BispectralSurrogate, sets: Sequence[Sequence[int]]) -> VarianceDecomposition:
@@ -103,8 +103,8 @@ def bounded_indices(replicates: Array) -> tuple[Array, Array]:
 class _Refinement:
     """Picks the sets whose samples are doubled: the `refine` of `pick_freeze`.
 
-    A set's *need* is its largest sampling error over the error that is tolerated. If the evaluations will not meet
-    every need, they go where they bring the needs down to one level.
+    A set's *need* is its largest sampling error that is above the tolerance. If the evaluations will not meet every
+    need, they go to the greatest.
     """
 
     def __init__(
@@ -123,12 +123,11 @@ class _Refinement:
         if samples >= _MAX_SAMPLES or not sampled:
             return []
         indices, errors = np.nan_to_num(bounded_indices(decomposition.replicates[:, :, sampled]))
-        needs = (errors / self._tolerance(indices.clip(0, 1))).max(axis=(0, 2))
-        # An error falls with the root of the samples. So a set would get (need / level)^2 times its present ones.
-        affordable = (self._evaluations_left / samples - 2) / self._cost  # in sets, for one doubling
-        level = max(1, np.sqrt((needs**2).sum() / (max(affordable, 0) + len(sampled))))
-        neediest = np.argsort(-needs, kind="stable")[: max(int(affordable), 0)]
-        picked = sorted(sampled[k] for k in neediest if needs[k] > level)
+        needs = np.where(errors > self._tolerance(indices.clip(0, 1)), errors, 0).max(axis=(0, 2))
+        affordable = max((self._evaluations_left / samples - 2) / self._cost, 0)  # in sets, for one doubling
+        # If the needy sets shared all their samples in proportion to their needs, these would get half as many again.
+        deserved = needs * (affordable + np.count_nonzero(needs)) > 1.5 * needs.sum()
+        picked = sorted(sampled[k] for k in np.argsort(-needs, kind="stable")[: int(affordable)] if deserved[k])
         self._evaluations_left -= samples * (2 + self._cost * len(picked))
         return picked
 
@@ -138,4 +137,4 @@ class _Refinement:
         The surrogate's own error is about the half-width of `index_intervals`: a cross term, and the unexplained share.
         """
         cross_term = 4 * np.sqrt(indices * (1 - indices) * self._unexplained / self._n_runs)
-        return np.clip(_SHARE_OF_ERROR * (cross_term + self._unexplained / 2), 1e-9, _MAX_ERROR)
+        return np.minimum(_SHARE_OF_ERROR * (cross_term + self._unexplained / 2), _MAX_ERROR)

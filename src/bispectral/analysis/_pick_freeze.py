@@ -22,7 +22,7 @@ from bispectral.analysis._sampling import ROUNDING_VARIANCE, batch_size, inputs_
 # sequences, which are less even.
 _REPLICATES = 8
 # A sample counts as at least this many values, which limits the rows of a batch where the function has few columns.
-_MIN_VALUES_PER_SAMPLE = 256
+_MIN_VALUES_PER_SAMPLE = 512
 
 
 @dataclass(frozen=True)
@@ -68,19 +68,28 @@ class Batch:
         self.centre = (at_a + at_b).mean(axis=0) / 2 if centre is None else centre
         self.at_a, self.at_b = at_a - self.centre, at_b - self.centre
 
-    def at_ab(self, inputs: Sequence[int]) -> Array:
-        """Return the values (rows, columns) at A with these `inputs` taken from B."""
-        return self._at_mixture(self._A, self._B, inputs)
+    def at_ab(self, sets: Sequence[Sequence[int]]) -> Iterator[Array]:
+        """Yield for each set the values (rows, columns) at A with those inputs taken from B."""
+        return self._at_mixtures(self._A, self._B, sets)
 
-    def at_ba(self, inputs: Sequence[int]) -> Array:
-        """Return the values (rows, columns) at B with these `inputs` taken from A."""
-        return self._at_mixture(self._B, self._A, inputs)
+    def at_ba(self, sets: Sequence[Sequence[int]]) -> Iterator[Array]:
+        """Yield for each set the values (rows, columns) at B with those inputs taken from A."""
+        return self._at_mixtures(self._B, self._A, sets)
 
-    def _at_mixture(self, base: Array, donor: Array, inputs: Sequence[int]) -> Array:
-        """Return the values at `base` with these `inputs` taken from the `donor`."""
-        mixed = base.copy()
-        mixed[:, inputs] = donor[:, inputs]
-        return self._function(mixed) - self.centre
+    def _at_mixtures(self, base: Array, donor: Array, sets: Sequence[Sequence[int]]) -> Iterator[Array]:
+        """Yield the values at `base` with each set taken from the `donor`. If the rows are few, sets share a call."""
+        per_call = max(1, _batch_rows(len(self.centre), base.shape[1]) // len(base))
+        for start in range(0, len(sets), per_call):
+            together = sets[start : start + per_call]
+            mixed = np.tile(base, (len(together), 1, 1))
+            for rows, inputs in zip(mixed, together, strict=True):
+                rows[:, inputs] = donor[:, inputs]
+            yield from np.split(self._function(mixed.reshape(-1, base.shape[1])) - self.centre, len(together))
+
+
+def _batch_rows(n_columns: int, n_inputs: int) -> int:
+    """Return the most rows that the function gets in one call."""
+    return batch_size(max(n_columns, n_inputs, _MIN_VALUES_PER_SAMPLE))
 
 
 class Estimator(NamedTuple):
@@ -97,8 +106,8 @@ class Estimator(NamedTuple):
 
 def _first_and_total_terms(batch: Batch, sets: Sequence[Sequence[int]]) -> Iterator[tuple[Array, Array]]:
     """Yield Saltelli's terms for each set's first-order variance, and Jansen's for its total."""
-    for inputs in sets:
-        change = batch.at_ab(inputs) - batch.at_a
+    for at_ab in batch.at_ab(sets):
+        change = at_ab - batch.at_a
         yield batch.at_b * change, change * change / 2
 
 
@@ -108,10 +117,12 @@ def _interaction_terms(batch: Batch, pairs: Sequence[Sequence[int]]) -> Iterator
     The mixed difference in two inputs keeps only what depends on both. It is taken with the other inputs at A, and
     again at B. The two have only the second-order part in common, so their product is as small as the interaction.
     """
-    alone = {j: (batch.at_ab([j]), batch.at_ba([j])) for j in {j for pair in pairs for j in pair}}
-    for i, j in pairs:
-        around_a = batch.at_ab([i, j]) - alone[i][0] - alone[j][0] + batch.at_a
-        around_b = batch.at_ba([i, j]) - alone[i][1] - alone[j][1] + batch.at_b
+    inputs = sorted({j for pair in pairs for j in pair})
+    singles = [[j] for j in inputs]
+    ab, ba = (dict(zip(inputs, values, strict=True)) for values in (batch.at_ab(singles), batch.at_ba(singles)))
+    for (i, j), at_ab, at_ba in zip(pairs, batch.at_ab(pairs), batch.at_ba(pairs), strict=True):
+        around_a = at_ab - ab[i] - ab[j] + batch.at_a
+        around_b = at_ba - ba[i] - ba[j] + batch.at_b
         yield around_a * around_b / 4, (around_a * around_a + around_b * around_b) / 8
 
 
@@ -142,7 +153,7 @@ def pick_freeze(
     check_number("samples", samples, at_least=2 * _REPLICATES, whole=True)
     # Stream 0 is that of the plain samples, for moments and densities.
     streams = [uniform_stream(2 * len(active), seed, stream) for stream in range(1, _REPLICATES + 1)]
-    batch_rows = batch_size(max(len(targets), len(laws), _MIN_VALUES_PER_SAMPLE))
+    batch_rows = _batch_rows(len(targets), len(laws))
     sums = _Sums(len(sets), targets)
     sampled = [k for k, inputs in enumerate(sets) if np.isin(inputs, active).any()]
     count = samples

@@ -30,8 +30,8 @@ ROUNDING_VARIANCE = 1e-24
 # Without held-out runs, a point with under this share of the largest variance counts as having none. Ratios such as
 # indices would there be mostly the surrogate's error.
 _NEGLIGIBLE_VARIANCE = 1e-8
-# Values in a batch, 4 MB, so that memory does not grow with the samples.
-_BATCH_VALUES = 500_000
+# Values in a batch, 8 MB, so that memory does not grow with the samples.
+_BATCH_VALUES = 1_000_000
 # Smaller batches of long curves would spend their time on the overhead of each call.
 _MIN_BATCH_SIZE = 32
 

@@ -12,7 +12,7 @@ from typing import Any
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
 from bispectral._support.progress import showing_progress
-from bispectral._support.side_process import import_aside
+from bispectral._support.side_process import prepare_aside
 from bispectral.ensemble import Ensemble, EnsembleSettings, FlowSimulator
 from bispectral.flow import FlowModel
 from bispectral.harness._job import Job, log, warnings_only_on_failure
@@ -46,7 +46,7 @@ def run(job: Job) -> float | list[float]:
         with stopwatch("ensemble"):
             ensemble = source.load()
         if arguments["analysis"].figures:
-            import_aside("bispectral._report._page")
+            prepare_aside("bispectral._report._page", "warm_up")
         if ensemble.notes:
             log.info("%s\n", "\n".join(ensemble.notes))
         digest = _data_digest(ensemble)

@@ -180,6 +180,14 @@ class Store:
                 f"copy the store and run: mlflow db upgrade {shlex.quote(without_secrets(self.uri))}"
             ) from None
 
+    def is_new(self) -> bool:
+        """True if this is a local store that is still to be made, in a folder that can be written."""
+        if not self.local or (self.folder / "mlflow.db").exists():
+            return False
+        with contextlib.suppress(OSError):
+            self.folder.mkdir(parents=True, exist_ok=True)
+        return self.folder.is_dir() and os.access(self.folder, os.W_OK)
+
     def require(self) -> None:
         """Raise `InputError` for a local store that does not exist, which a reader would otherwise create empty."""
         if self.local and not (self.folder / "mlflow.db").is_file():

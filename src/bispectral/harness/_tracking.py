@@ -23,7 +23,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bispectral._support.errors import BispectralError, InputError, StorageError
-from bispectral._support.side_process import call_aside, import_aside, start_side_process
+from bispectral._support.side_process import begin_aside, call_aside, prepare_aside, start_side_process
 from bispectral.harness._job import MOST_NAME_LENGTH, Job, log, without_secrets
 from bispectral.harness._store import Store, process_tags, quiet_mlflow
 from bispectral.harness.config import TrackingSettings
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 DATA_TAG = "data_digest"  # a digest of the job's data, by which a rerun can tell that they have changed
 RERUN_VARIABLE = "BISPECTRAL_RERUN_OF"  # the id of the run that `bispectral rerun` repeats
-_MODEL_PACKAGES = ("numpy", "scipy", "scikit-learn")
+_MODEL_PACKAGES = ("mlflow", "numpy", "scipy", "scikit-learn")
 # Texts are cut to these lengths, which stay within MLflow's limits.
 _MOST_KEY_LENGTH = 250
 _MOST_PARAMETER_LENGTH = 6000
@@ -55,10 +55,24 @@ class TrackedRun:
         self, store: Store, settings: TrackingSettings, job: Job, name: str, parameters: Mapping[str, str]
     ) -> None:
         self._folder = job.folder
+        is_new = store.is_new()
         start = _RunLog(store, job.folder.path.absolute()).started
-        self._log, self.link = call_aside(start, settings.experiment, job, name, dict(parameters), process_tags())
-        job.folder.files.clear()
-        import_aside("mlflow.pyfunc")
+        job = replace(job, folder=replace(job.folder, files=self._new_files()))
+        self._started = begin_aside(start, settings.experiment, job, name, dict(parameters), process_tags())
+        prepare_aside("mlflow.pyfunc")
+        # A store that refuses the run must stop the job before any solve. A new one cannot, and is slow to make.
+        if not is_new:
+            self._started()
+
+    @property
+    def _log(self) -> _RunLog:
+        """The run's log, once the run has started."""
+        return self._started()[0]
+
+    @property
+    def link(self) -> str:
+        """The run's web address."""
+        return self._started()[1]
 
     def _new_files(self) -> list[str]:
         """Return the names of the files that the job has written since this was last asked."""
@@ -287,7 +301,7 @@ def prepare_side_process(job: Job) -> None:
     start_side_process()
     tracking = job.config.get("tracking")
     if isinstance(tracking, dict) and tracking.get("enabled", True):
-        import_aside("mlflow.store.tracking.sqlalchemy_store")
+        prepare_aside("mlflow.store.tracking.sqlalchemy_store")
 
 
 @contextlib.contextmanager

@@ -20,10 +20,11 @@ from bispectral.surrogate.regression import ChaosExpansion, FieldProjection, Pre
 
 # Inputs are evaluated in blocks of at most so many runs, so that the working memory does not grow with the runs.
 _BLOCK_RUNS = 1024
-# Curves are decoded about so many values at a time, which stay in the processor's cache.
-_DECODED_VALUES = 40_000
+# Curves are decoded about so many values at a time. More would leave the processor's cache, and with fewer the threads
+# would mostly wait for Python's lock.
+_DECODED_VALUES = 250_000
 # Threads share a prediction from this much `work` on. For less, starting them gains too little.
-_MIN_THREADED_WORK = 200_000
+_MIN_THREADED_WORK = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,9 @@ class ReducedModel(Stored, stored_as="Fit"):
     share, partners
         If there are `partners`, `predict` gives a weighted average of them and this model, each weighted by its own
         `share`. `scores`, `curves`, `project` and `first_modes` ignore the partners.
+    code
+        Members of an average that have the same number here have the same encoding. Their codes are averaged, and then
+        decoded once, which also keeps a moving front sharp. With None, as in older files, each is decoded alone.
     """
 
     features: FieldProjection | None
@@ -58,11 +62,16 @@ class ReducedModel(Stored, stored_as="Fit"):
     bounds: tuple[float, float] | None
     share: float = 1.0
     partners: tuple["ReducedModel", ...] = ()
+    code: int | None = None
 
     @classmethod
     def average(cls, models: Sequence["ReducedModel"], shares: Iterable[float]) -> "ReducedModel":
         """Return the weighted average of the `models`: the first of them, with the others as its partners."""
-        first, *others = (replace(model, share=float(share)) for model, share in zip(models, shares, strict=True))
+        encodings = [id(model.alignment) for model in models]
+        first, *others = (
+            replace(model, share=float(share), code=encodings.index(id(model.alignment)))
+            for model, share in zip(models, shares, strict=True)
+        )
         return replace(first, partners=tuple(others))
 
     @property
@@ -91,8 +100,8 @@ class ReducedModel(Stored, stored_as="Fit"):
     @property
     def work(self) -> int:
         """A rough count of the numbers that one prediction computes, by which samples are budgeted."""
-        decoding = sum(len(member.expansion.mean) * (2 if member.alignment else 1) for member in self.members)
-        return decoding + sum(member.predictor.n_terms for member in self.members)
+        decoding = sum(blend.basis.shape[1] * (2 if blend.members[0].alignment else 1) for blend in self._blends)
+        return decoding + sum(member.predictor.n_terms for member in (self, *self.partners))
 
     def scores(self, X: Array) -> Array:
         """Return the predicted scores (runs, modes) at the inputs `X` (runs, all inputs)."""
@@ -125,9 +134,11 @@ class ReducedModel(Stored, stored_as="Fit"):
 
     def curves(self, scores: Array) -> Array:
         """Return the curves (runs, points) that have these `scores` (runs, k) in the first k modes."""
-        curves = self.expansion.curves(scores)
-        if self.alignment:
-            curves = self.alignment.decode(curves)
+        return self._decoded(self.expansion.curves(scores))
+
+    def _decoded(self, codes: Array) -> Array:
+        """Return the curves that have these codes, within the bounds. This may spoil the codes."""
+        curves = self.alignment.decode(codes) if self.alignment else codes
         return np.clip(curves, *self.bounds, out=curves) if self.bounds else curves
 
     def predict(self, X: Array) -> Array:
@@ -144,37 +155,54 @@ class ReducedModel(Stored, stored_as="Fit"):
         """The length of a decoded curve."""
         return self.curves(np.zeros((1, 0))).shape[1]
 
+    @cached_property
+    def _blends(self) -> list["_Blend"]:
+        """The members that have a share, gathered by their `code`."""
+        gathered: dict[object, list[ReducedModel]] = {}
+        for k, member in enumerate(self.members):
+            if member.share:
+                gathered.setdefault(("alone", k) if member.code is None else member.code, []).append(member)
+        return [_Blend.of(members) for members in gathered.values()]
+
+    def _coefficients(self, X: Array) -> list[Array]:
+        """Return the coefficients of each of the `_blends` at the inputs `X`."""
+        # The members that have features all have the same ones, so these are computed once.
+        features = next((member.features(X) for member in (self, *self.partners) if member.features), X)
+        return [blend.coefficients(X, features) for blend in self._blends]
+
     def _predict_block(self, X: Array) -> Array:
         """Return the weighted average of the members' curves."""
-        members = (self, *self.partners)
-        # The members that have features all have the same ones, so these are computed once.
-        features = next((member.features(X) for member in members if member.features), X)
-        scores = [member._scores_from(features if member.features else X) for member in members]
-        result = np.empty((len(X), self._n_points))
+        coefficients, result = self._coefficients(X), np.empty((len(X), self._n_points))
         block_rows = max(1, _DECODED_VALUES // self._n_points)
         for start in range(0, len(X), block_rows):
             rows = slice(start, start + block_rows)
-            first = result[rows] = self.curves(scores[0][rows])
-            # The partners enter as differences, so that what all members agree on, such as a bound, stays exact.
-            for partner, own_scores in zip(self.partners, scores[1:], strict=True):
-                difference = partner.curves(own_scores[rows])
-                difference -= first
-                difference *= partner.share
-                result[rows] += difference
+            curves = [blend.curves(own[rows]) for blend, own in zip(self._blends, coefficients, strict=True)]
+            result[rows] = self._averaged(curves)
         return result
+
+    def _averaged(self, values: list[Array]) -> Array:
+        """Return the weighted average of the `values` of each of the `_blends`. This spoils them.
+
+        The later ones enter as differences, so that what all agree on, such as a bound, stays exact.
+        """
+        first, *others = values
+        for other, blend in zip(others, self._blends[1:], strict=True):
+            other -= first
+            other *= blend.share
+        for weighted_difference in others:
+            first += weighted_difference
+        return first
 
     def ends(self, X: Array) -> Array | None:
         """Return the ends (runs,) of the curves at `X` in steps of the grid, or None if the runs had no own ends."""
         if not isinstance(self.alignment, Ending):
             return None
-        members = self.members
-        ends = []
-        for member in members:
-            assert isinstance(member.alignment, Ending)
-            log_lengths = member.expansion.mean[-1] + member.scores(X) @ member.expansion.shapes[:, -1]
-            ends.append(member.alignment.ends(log_lengths))
-        # As differences, so that an end on which all members agree, such as the last point, stays exact.
-        return ends[0] + np.array([member.share for member in members]) @ (np.array(ends) - ends[0])
+
+        def of_block(block: Array) -> Array:
+            pairs = zip(self._blends, self._coefficients(block), strict=True)
+            return self._averaged([blend.ends(coefficients) for blend, coefficients in pairs])[:, None]
+
+        return self._in_blocks(of_block, X, 1)[:, 0]
 
     def project(self, curves: Array) -> Array:
         """Return the `curves` (runs, points) as the kept modes hold them: what a perfect regression would predict."""
@@ -183,3 +211,39 @@ class ReducedModel(Stored, stored_as="Fit"):
     def first_modes(self, modes: int) -> "ReducedModel":
         """Return the same fit with at most this many modes."""
         return replace(self, predictor=self.predictor.first_modes(modes), expansion=self.expansion.truncate(modes))
+
+
+@dataclass(frozen=True)
+class _Blend:
+    """Members of an average that have one encoding, and their `share` together.
+
+    Their average code is `coefficients @ basis`. The basis has their mean code, and then each one's weighted modes.
+    """
+
+    members: list[ReducedModel]
+    share: float
+    basis: Array
+
+    @classmethod
+    def of(cls, members: list[ReducedModel]) -> "_Blend":
+        """Return the blend of these members."""
+        share = sum(member.share for member in members)
+        first = members[0].expansion.mean
+        mean = first + sum((member.expansion.mean - first) * (member.share / share) for member in members)
+        shapes = (member.expansion.shapes * (member.share / share) for member in members)
+        return cls(members, share, np.vstack([mean, *shapes]))
+
+    def coefficients(self, X: Array, features: Array) -> Array:
+        """Return a one and then each member's scores, at the inputs `X` that have these field `features`."""
+        scores = (member._scores_from(features if member.features else X) for member in self.members)
+        return np.column_stack([np.ones(len(X)), *scores])
+
+    def curves(self, coefficients: Array) -> Array:
+        """Return the curves (runs, points) that have these coefficients."""
+        return self.members[0]._decoded(coefficients @ self.basis)
+
+    def ends(self, coefficients: Array) -> Array:
+        """Return the own ends (runs,) of those curves, whose codes end in the logarithm of their length."""
+        ending = self.members[0].alignment
+        assert isinstance(ending, Ending)
+        return ending.ends(coefficients @ self.basis[:, -1])

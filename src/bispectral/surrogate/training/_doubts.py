@@ -24,6 +24,8 @@ _MAX_Q2_DOUBT, _MIN_DRAWS, _Q2_SURE_FROM_FEW = 0.15, 10, 0.85
 # The fit differs from the folds if it is further from the typical one than their error by the first share of the
 # variance, and from their median prediction by the second.
 _APART_MARGIN, _ALONE_SHARE = 0.03, 0.075
+# They are compared on so many values at a time, which bounds the memory.
+_BLOCK_VALUES = 60_000
 # Poor points are reported if they make up this share of the grid, and vary in most runs (see `HeldOut.evenness`).
 _POOR_SHARE, _MIN_EVENNESS = 1 / 6, 0.5
 # The runs' mean and spread are compared with those of so many other tables of inputs.
@@ -72,10 +74,17 @@ def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[Finding]:
         for sure, law in zip(domain.declared, domain.laws, strict=True)
     ]
     X = X + (X - X.mean(axis=0)) * unsure * 3 / max(len(np.unique(held_out.groups)), 16) * (not domain.dependent)
-    own, *folds = parallel_map(lambda model: model.predict(X), [trial.model, *trial.fold_models])
-    variance = held_out.squared_deviations.mean()
-    apart = np.median([squared_norms(own - one, held_out.weights).mean() for one in folds]) / variance
-    alone = squared_norms(own - np.median(folds, axis=0), held_out.weights).mean() / variance
+
+    def squared_gaps(inputs: Array) -> Array:
+        """Return the summed squared distances of the fit from each fold's, and last from their median."""
+        own, *folds = (model.predict(inputs) for model in (trial.model, *trial.fold_models))
+        return np.array(
+            [squared_norms(own - one, held_out.weights).sum() for one in (*folds, np.median(folds, axis=0))]
+        )
+
+    blocks = np.array_split(X, min(count, math.ceil(count * len(held_out.weights) / _BLOCK_VALUES)))
+    *from_folds, alone = np.sum(parallel_map(squared_gaps, blocks), axis=0) / count / held_out.squared_deviations.mean()
+    apart = np.median(from_folds)
     if not (apart > 1 - trial.q2 + _APART_MARGIN and alone > _ALONE_SHARE):
         return []
     statement = (

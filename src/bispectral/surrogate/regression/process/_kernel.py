@@ -65,11 +65,14 @@ class Metric:
         if not self.bends.any():
             return Z
         bends = np.where(np.abs(self.bends) < _MIN_BEND, _MIN_BEND, self.bends)
-        within = Z if ends is None else np.clip(Z, *ends)
-        grown = np.expm1(np.minimum(within * bends, _MAX_EXPONENT))
+        within = Z if ends is None else np.minimum(np.maximum(Z, ends[0]), ends[1])
+        grown = within * bends
+        np.expm1(np.minimum(grown, _MAX_EXPONENT, out=grown), out=grown)
         if ends is None:
-            return grown / bends
-        return grown / bends + (grown + 1) * (Z - within)  # along the tangent at the end
+            return np.divide(grown, bends, out=grown)
+        beyond = np.subtract(Z, within, out=within)
+        grown *= beyond + 1 / bends  # with the next line, this adds the tangent's rise, (grown + 1) beyond
+        return np.add(grown, beyond, out=grown)
 
     def project(self, bent: Array) -> Array:
         """Return the points (runs, columns + directions) of inputs that `bent` has been applied to."""

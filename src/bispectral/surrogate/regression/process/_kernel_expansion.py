@@ -22,7 +22,7 @@ _LOGARITHM_RATIO = 10
 # The logarithm's argument is at least (least training value / this), so that a new input of zero or less has one.
 _FLOOR_DIVISOR = 10
 # Kernels are evaluated in blocks of about so many values, which stay in the processor's cache, but of at least 16 rows.
-_BLOCK_VALUES = 40_000
+_BLOCK_VALUES = 200_000
 _MIN_BLOCK_ROWS = 16
 
 
