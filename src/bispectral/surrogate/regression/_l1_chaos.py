@@ -27,7 +27,7 @@ from bispectral.surrogate.regression._polynomials import (
     with_contrasts,
 )
 from bispectral.surrogate.regression._regression import ModeData, Predictor, Regression, Row, Tuning
-from bispectral.surrogate.validation import split_folds
+from bispectral.surrogate.validation import ENOUGH_HELD_OUT, split_folds
 
 # Runs times terms: a design matrix of 800 MB.
 _MAX_DESIGN_VALUES = 100_000_000
@@ -115,7 +115,7 @@ class L1Chaos(Regression):
 
         path = LassoPath(design[: n_terms[degree]])
         targets = data.scores.T * data.replicates.row_factors
-        coefficients = np.column_stack([path.solve(scores, np.array([tau]))[0] for scores in targets])
+        coefficients = np.column_stack([solution[0] for solution in path.solve_each(targets, np.array([tau]))])
         selected = replace(self, min_degree=degree, max_degree=degree, min_tau=tau, max_tau=tau)
         return ChaosExpansion.of(data.laws, terms, coefficients), Tuning(selected, tuple(rows), tuple(findings))
 
@@ -131,6 +131,8 @@ class L1Chaos(Regression):
         if len(degrees) * len(taus) <= 1:
             return degrees[0], float(taus[0]), [], []
         folds = split_folds(data.groups, self.folds, data.seed)
+        held_out_so_far = np.cumsum([len(held_out) for _, held_out in folds])
+        folds = folds[: np.searchsorted(held_out_so_far, ENOUGH_HELD_OUT) + 1]
         errors = np.array([_cross_validate(design[: n_terms[degree]], data, taus, folds) for degree in degrees])
         tolerance = _TIE_TOLERANCE * errors.max()
         best_row, best_column = np.argwhere(errors <= errors.min() + tolerance)[0]  # of ties, the simplest wins
@@ -176,10 +178,10 @@ def _cross_validate(design: Array, data: ModeData, taus: Array, folds: list[tupl
         path = LassoPath(design[:, training])
         held_out_design = design[:, held_out]
         squared_error = np.full(len(taus), data.truncation_errors[held_out].sum())
-        for scores, eigenvalue in zip(
-            data.scores.T * data.replicates.row_factors, data.expansion.eigenvalues, strict=True
-        ):
-            residuals = path.solve(scores[training], taus) @ held_out_design - scores[held_out]
+        targets = data.scores.T * data.replicates.row_factors
+        solutions = path.solve_each(targets[:, training], taus)
+        for scores, solution, eigenvalue in zip(targets, solutions, data.expansion.eigenvalues, strict=True):
+            residuals = solution @ held_out_design - scores[held_out]
             squared_error += eigenvalue * (residuals**2).sum(axis=1)
         # If every held-out curve is zero, runs of average size stand in for them.
         squared_size = data.energies[held_out].sum() or data.energies.mean() * len(held_out)

@@ -4,11 +4,15 @@ The lasso path is piecewise linear in the norm, so one walk along it serves ever
 `lars_path` cannot stop at a norm and repeats its set-up for each target, which makes it several times slower.
 """
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, lapack, qr_delete
 
 from bispectral._support.arrays import Array
 from bispectral._support.errors import BispectralError
+from bispectral._support.threads import cores, parallel_map
 
 # Once the correlations have fallen to this share of the first, they are rounding, and least squares is reached.
 _CONVERGED = 1e-12
@@ -17,6 +21,10 @@ _MIN_PIVOT = 1e-11
 # A path takes a few steps for each term that can be active. A path that takes this many is going round in a circle.
 _MAX_STEPS_PER_TERM = 50
 _SPARE_STEPS = 100
+# With so many terms and runs, a step is mostly one product, during which another thread can work.
+_MIN_THREADED_SIZE = 500
+# Each thread takes about so many targets at a time, which bounds the memory of their solutions.
+_TARGETS_PER_THREAD = 8
 
 
 class LassoPath:
@@ -35,6 +43,13 @@ class LassoPath:
         if term not in self._gram_rows:
             self._gram_rows[term] = self._design @ self._design[term]
         return self._gram_rows[term]
+
+    def solve_each(self, targets: Array, taus: Array) -> Iterator[Array]:
+        """Yield what `solve` returns for each row of `targets`. Long paths are walked side by side in threads."""
+        is_large = min(self._design.shape) >= _MIN_THREADED_SIZE
+        step = cores() * _TARGETS_PER_THREAD if is_large else 1
+        for start in range(0, len(targets), step):
+            yield from parallel_map(partial(self.solve, taus=taus), targets[start : start + step], is_large)
 
     def solve(self, target: Array, taus: Array) -> Array:
         """Return the coefficients (taus, terms) that fit `target` (runs,) under each of the rising bounds `taus`.
@@ -132,18 +147,22 @@ class _ActiveSet:
         self.size += 1
 
     def remove(self, position: int) -> int:
-        """Remove the term at this position, factorise the others anew, and return the removed term's number."""
+        """Remove the term at this position, update the factor, and return the removed term's number."""
         term = int(self.terms[position])
+        factor = lapack.dtpttr(self.size, self._factor[: self.size * (self.size + 1) // 2])[0]  # unpacked
         self.size -= 1
         k = self.size
-        # The last active term fills the gap.
         for array in (self.terms, self.signs, self.values, self.gram):
-            array[position] = array[k]
+            array[position:k] = array[position + 1 : k + 1]
         self.may_enter[:] = 1  # a term that was in the span may now be outside it
         self.may_enter[self.terms[:k]] = 0
-        # dpotrf is the Cholesky factorisation, and dtrttp packs its triangle.
-        factor, _ = lapack.dpotrf(self.gram[:k].take(self.terms[:k], axis=1).T, overwrite_a=True, clean=False)
-        self._factor[: k * (k + 1) // 2] = lapack.dtrttp(factor)[0]
+        if position < k:
+            # Without its column, the factor's later rows are one step off triangular, which rotations mend.
+            later = factor[position:, position:]
+            mended = qr_delete(np.eye(len(later)), later, 0, which="col", check_finite=False)[1]
+            factor[:position, position:k] = factor[:position, position + 1 :]
+            factor[position:k, position:k] = mended[:-1]
+            self._factor[: k * (k + 1) // 2] = lapack.dtrttp(factor[:k, :k])[0]  # packed again
         return term
 
     def direction(self) -> Array:

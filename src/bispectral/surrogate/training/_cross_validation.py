@@ -11,10 +11,10 @@ from bispectral._support.threads import parallel_map
 from bispectral.surrogate._method import fit, threaded
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
-from bispectral.surrogate.validation import HeldOut
+from bispectral.surrogate.validation import ENOUGH_HELD_OUT, HeldOut
 
-# Folds stop once so many runs have been held out, if the last fold has so many independent groups.
-_ENOUGH_RUNS, _ENOUGH_GROUPS = 1000, 20
+# Folds stop early only after one that has so many independent groups.
+_ENOUGH_GROUPS = 20
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,8 @@ def rows_held_out(runs: TrainingSet, folds: int, seed: int) -> list[Array]:
     """Return the rows that each fold holds out. A large ensemble needs only the first folds."""
     found, generator = [], np.random.default_rng(seed)
     for _, rows in runs.folds(folds, seed):
-        found.append(generator.permutation(rows)[:_ENOUGH_RUNS])  # the first rows of a sorted table are no sample
-        if sum(map(len, found)) >= _ENOUGH_RUNS and len(np.unique(runs.groups[found[-1]])) >= _ENOUGH_GROUPS:
+        found.append(generator.permutation(rows)[:ENOUGH_HELD_OUT])  # the first rows of a sorted table are no sample
+        if sum(map(len, found)) >= ENOUGH_HELD_OUT and len(np.unique(runs.groups[found[-1]])) >= _ENOUGH_GROUPS:
             break
     return found
 

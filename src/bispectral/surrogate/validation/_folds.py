@@ -9,6 +9,8 @@ from bispectral._support.arrays import Array
 
 # With fewer groups, a fold would train on a single group. That happens only within a fold of a very small design.
 _MIN_GROUPS = 3
+# Cross-validation of a large ensemble stops at the fold in which so many runs have been held out.
+ENOUGH_HELD_OUT = 1000
 
 
 def shuffled_rows(groups: Array, seed: int) -> Array:
