@@ -51,7 +51,8 @@ def _thread_pools() -> Any:
 def one_blas_thread() -> Iterator[None]:
     """Limit BLAS to one thread within the block. Blocks may nest, and may overlap between threads.
 
-    On small matrices one thread is faster, and the rounding is then the same on any number of cores.
+    On small matrices one thread is faster, and the rounding is then the same on any number of cores. Between
+    calls of `parallel_map`, it also keeps the idle threads of BLAS from spinning on the cores that those need.
     """
     with _lock:
         _blas_limits.append(None if _blas_limits else _thread_pools().limit(limits=1))

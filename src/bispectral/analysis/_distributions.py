@@ -17,6 +17,7 @@ from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.findings import Finding, warn
 from bispectral._support.progress import report_done
+from bispectral._support.threads import one_blas_thread
 from bispectral.analysis._observables import Observables
 from bispectral.analysis._sampling import checked_reduced_model, input_batches
 from bispectral.analysis._scalar_surrogates import (
@@ -128,6 +129,7 @@ def distributions(
     return sample_distributions(model, scalars, samples, seed)
 
 
+@one_blas_thread()
 def sample_distributions(
     model: BispectralSurrogate,
     scalars: Sequence[ScalarSurrogate],

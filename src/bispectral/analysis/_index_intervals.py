@@ -20,6 +20,7 @@ import scipy
 
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
+from bispectral._support.threads import one_blas_thread
 from bispectral.analysis._observables import ObservableError
 from bispectral.analysis._sampling import inputs_from_probabilities
 from bispectral.surrogate import HeldOut, ReducedModel
@@ -167,6 +168,7 @@ def _cauchy_schwarz_limits(shares: Array, unexplained: float) -> tuple[Array, Ar
     return np.sin(np.maximum(angles - max_turn, 0)) ** 2, np.sin(np.minimum(angles + max_turn, np.pi / 2)) ** 2
 
 
+@one_blas_thread()
 def _cross_terms(
     targets: list[Target], laws: Sequence[Law], sets: Sequence[Sequence[int]], seed: int
 ) -> dict[Target, Array]:

@@ -48,8 +48,8 @@ def _average(curves: Array, weights: Array) -> Array:
 
 # Each takes curves (runs, points) that are NaN past any own ends, the grid and its weights, and returns (runs,).
 BUILT_IN: dict[str, Callable[[Array, Array, Array], Array]] = {
-    "peak": lambda curves, grid, weights: np.nanmax(curves, axis=1),
-    "minimum": lambda curves, grid, weights: np.nanmin(curves, axis=1),
+    "peak": lambda curves, grid, weights: np.fmax.reduce(curves, axis=1),
+    "minimum": lambda curves, grid, weights: np.fmin.reduce(curves, axis=1),
     "average": lambda curves, grid, weights: _average(curves, weights),
     "onset": _onset,
 }

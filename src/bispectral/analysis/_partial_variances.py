@@ -31,7 +31,7 @@ _FIRST_SAMPLES, _MAX_SAMPLES = (128, 1024), 16_384
 # A set then gets more until its sampling error is under this share of the surrogate's error, and under this amount.
 _SHARE_OF_ERROR, _MAX_ERROR = 0.5, 0.01
 # All sets together get the evaluations that this much `ReducedModel.work` pays for, within these limits.
-_WORK, _EVALUATION_LIMITS = 3e8, (40_000, 200_000)
+_WORK, _EVALUATION_LIMITS = 1.5e8, (50_000, 200_000)
 
 
 def exact_decomposition(model: BispectralSurrogate, sets: Sequence[Sequence[int]]) -> VarianceDecomposition:

@@ -16,6 +16,7 @@ from bispectral._inputs import Law
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.progress import report_done
+from bispectral._support.threads import one_blas_thread
 from bispectral.analysis._sampling import ROUNDING_VARIANCE, batch_size, inputs_from_probabilities, uniform_stream
 
 # Independent scramblings that the samples are divided between. More give a surer error estimate, but shorter
@@ -57,16 +58,16 @@ def mean_and_error(replicates: Array) -> tuple[Array, Array]:
 
 
 class Batch:
-    """Rows of the samples A and B, and the function's values there and at their mixtures, less a `centre`.
+    """Rows of the samples A and B, and the function's values there and at their mixtures.
 
-    Subtracting any constant is unbiased, and the mean is least noisy. Without a `centre`, that of these rows is taken.
+    `centre` is about the function's mean; by default it is that of these rows. Subtracting any constant from a factor
+    whose partner has a mean of zero is unbiased, and the mean is least noisy.
     """
 
     def __init__(self, function: Callable[[Array], Array], A: Array, B: Array, centre: Array | None) -> None:
         self._function, self._A, self._B = function, A, B
-        at_a, at_b = function(A), function(B)
-        self.centre = (at_a + at_b).mean(axis=0) / 2 if centre is None else centre
-        self.at_a, self.at_b = at_a - self.centre, at_b - self.centre
+        self.at_a, self.at_b = function(A), function(B)
+        self.centre = (self.at_a + self.at_b).mean(axis=0) / 2 if centre is None else centre
 
     def at_ab(self, sets: Sequence[Sequence[int]]) -> Iterator[Array]:
         """Yield for each set the values (rows, columns) at A with those inputs taken from B."""
@@ -84,7 +85,7 @@ class Batch:
             mixed = np.tile(base, (len(together), 1, 1))
             for rows, inputs in zip(mixed, together, strict=True):
                 rows[:, inputs] = donor[:, inputs]
-            yield from np.split(self._function(mixed.reshape(-1, base.shape[1])) - self.centre, len(together))
+            yield from np.split(self._function(mixed.reshape(-1, base.shape[1])), len(together))
 
 
 def _batch_rows(n_columns: int, n_inputs: int) -> int:
@@ -92,26 +93,43 @@ def _batch_rows(n_columns: int, n_inputs: int) -> int:
     return batch_size(max(n_columns, n_inputs, _MIN_VALUES_PER_SAMPLE))
 
 
+class Product(NamedTuple):
+    """A `factor` times two arrays (rows, columns). It is summed without being formed, which halves the time."""
+
+    factor: float
+    left: Array
+    right: Array
+
+    def sums(self, starts: Array) -> Array:
+        """Return the sums (parts, columns) over the rows from each of the `starts` to the next, which ends the part."""
+        parts = map(slice, starts[:-1], starts[1:])
+        return self.factor * np.array([np.einsum("ij,ij->j", self.left[rows], self.right[rows]) for rows in parts])
+
+
+Terms = Iterator[tuple[Product, Product]]
+
+
 class Estimator(NamedTuple):
     """A way to estimate two partial variances of a set, of which the second is at least the first.
 
-    `terms` yields two arrays (rows, columns) for each set, whose means over the rows are those estimates. A sample
+    `terms` yields a `Product` for each of the two and each set, whose mean over the rows is that estimate. A sample
     costs about so many `evaluations` for each set, and by default all get this share of the usual budget.
     """
 
-    terms: Callable[[Batch, Sequence[Sequence[int]]], Iterator[tuple[Array, Array]]]
+    terms: Callable[[Batch, Sequence[Sequence[int]]], Terms]
     evaluations: int
     share_of_budget: float
 
 
-def _first_and_total_terms(batch: Batch, sets: Sequence[Sequence[int]]) -> Iterator[tuple[Array, Array]]:
+def _first_and_total_terms(batch: Batch, sets: Sequence[Sequence[int]]) -> Terms:
     """Yield Saltelli's terms for each set's first-order variance, and Jansen's for its total."""
+    centred = batch.at_b - batch.centre
     for at_ab in batch.at_ab(sets):
         change = at_ab - batch.at_a
-        yield batch.at_b * change, change * change / 2
+        yield Product(1, centred, change), Product(1 / 2, change, change)
 
 
-def _interaction_terms(batch: Batch, pairs: Sequence[Sequence[int]]) -> Iterator[tuple[Array, Array]]:
+def _interaction_terms(batch: Batch, pairs: Sequence[Sequence[int]]) -> Terms:
     """Yield the terms for each pair's second-order variance, and for that of all the interactions that hold the pair.
 
     The mixed difference in two inputs keeps only what depends on both. It is taken with the other inputs at A, and
@@ -123,13 +141,14 @@ def _interaction_terms(batch: Batch, pairs: Sequence[Sequence[int]]) -> Iterator
     for (i, j), at_ab, at_ba in zip(pairs, batch.at_ab(pairs), batch.at_ba(pairs), strict=True):
         around_a = at_ab - ab[i] - ab[j] + batch.at_a
         around_b = at_ba - ba[i] - ba[j] + batch.at_b
-        yield around_a * around_b / 4, (around_a * around_a + around_b * around_b) / 8
+        yield Product(1 / 4, around_a, around_b), Product(1 / 4, around_a, around_a)
 
 
 FIRST_AND_TOTAL = Estimator(_first_and_total_terms, evaluations=1, share_of_budget=1)
 INTERACTIONS = Estimator(_interaction_terms, evaluations=3, share_of_budget=0.2)
 
 
+@one_blas_thread()
 def pick_freeze(
     function: Callable[[Array], Array],
     laws: Sequence[Law],
@@ -187,19 +206,19 @@ class _Sums:
         self._numerators = np.zeros((_REPLICATES, 2, n_sets, n_targets))
         self._denominators = np.zeros((_REPLICATES, 1, n_sets, n_targets))
 
-    def add(self, batch: Batch, replicate: Array, sampled: list[int], terms: Iterator[tuple[Array, Array]]) -> None:
+    def add(self, batch: Batch, replicate: Array, sampled: list[int], terms: Terms) -> None:
         """Add a batch, with the `terms` of the `sampled` sets. `replicate` (rows,) numbers each row's scrambling."""
-        in_replicate = (replicate == np.arange(_REPLICATES)[:, None]).astype(float)
-        variance = in_replicate @ ((batch.at_a - batch.at_b) ** 2) / 2
+        starts, difference = np.searchsorted(replicate, np.arange(_REPLICATES + 1)), batch.at_a - batch.at_b
+        variance = Product(1 / 2, difference, difference).sums(starts)
         self.centre = batch.centre
         self._count += len(replicate)
-        self._values += batch.at_a.sum(axis=0)
+        self._values += (batch.at_a - batch.centre).sum(axis=0)
         self._variance += variance.sum(axis=0)
         self._own_variance[sampled] += variance.sum(axis=0)
         self._denominators[:, 0, sampled] += (variance @ self._targets)[:, None]
         for k, both in zip(sampled, terms, strict=True):
             for kind, term in enumerate(both):
-                by_replicate = in_replicate @ term
+                by_replicate = term.sums(starts)
                 self._partial[kind, k] += by_replicate.sum(axis=0)
                 self._numerators[:, kind, k] += by_replicate @ self._targets
 

@@ -20,9 +20,9 @@ from bispectral.surrogate.regression import ChaosExpansion, FieldProjection, Pre
 
 # Inputs are evaluated in blocks of at most so many runs, so that the working memory does not grow with the runs.
 _BLOCK_RUNS = 1024
-# Curves are decoded about so many values at a time. More would leave the processor's cache, and with fewer the threads
+# A block also gives at most so many values. More would leave the processor's cache, and with fewer the threads
 # would mostly wait for Python's lock.
-_DECODED_VALUES = 250_000
+_BLOCK_VALUES = 250_000
 # Threads share a prediction from this much `work` on. For less, starting them gains too little.
 _MIN_THREADED_WORK = 1_000_000
 
@@ -117,10 +117,10 @@ class ReducedModel(Stored, stored_as="Fit"):
 
     def _in_blocks(self, function: Callable[[Array], Array], X: Array, columns: int) -> Array:
         """Return `function(X)` (runs, columns), computed on blocks of rows. If that is costly, threads share them."""
-        n_blocks = math.ceil(len(X) / _BLOCK_RUNS)
+        n_blocks = math.ceil(len(X) / np.clip(_BLOCK_VALUES // max(columns, 1), 1, _BLOCK_RUNS))
         threaded = len(X) * self.work >= _MIN_THREADED_WORK and self.chaos is None
         if threaded:
-            n_blocks = min(2 * n_blocks, len(X))  # so that even one block's worth of runs is shared between threads
+            n_blocks = min(n_blocks + n_blocks % 2, len(X))  # so that even one block is shared between threads
         if n_blocks <= 1:
             return function(X)
         result = np.empty((len(X), columns))
@@ -172,13 +172,8 @@ class ReducedModel(Stored, stored_as="Fit"):
 
     def _predict_block(self, X: Array) -> Array:
         """Return the weighted average of the members' curves."""
-        coefficients, result = self._coefficients(X), np.empty((len(X), self._n_points))
-        block_rows = max(1, _DECODED_VALUES // self._n_points)
-        for start in range(0, len(X), block_rows):
-            rows = slice(start, start + block_rows)
-            curves = [blend.curves(own[rows]) for blend, own in zip(self._blends, coefficients, strict=True)]
-            result[rows] = self._averaged(curves)
-        return result
+        pairs = zip(self._blends, self._coefficients(X), strict=True)
+        return self._averaged([blend.curves(coefficients) for blend, coefficients in pairs])
 
     def _averaged(self, values: list[Array]) -> Array:
         """Return the weighted average of the `values` of each of the `_blends`. This spoils them.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from bispectral._report import BLUE, DASHES, GREY, RED, panels, set_labels, short_name, wrapped_label
 from bispectral._support.arrays import Array
@@ -83,7 +83,7 @@ def _set_decimal_ticks(axis: Any) -> None:
     if high / low < _SHORT_LOG_AXIS:
         multiples = (1, 2, 5) if high / low > _VERY_SHORT_LOG_AXIS else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
         axis.set_major_locator(LogLocator(subs=multiples))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_major_formatter(FormatStrFormatter("%g"))
     axis.set_minor_formatter(NullFormatter())
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from bispectral._report import Image, draw, render_page
 from bispectral._support.text import format_with_interval
+from bispectral._support.threads import one_blas_thread
 from bispectral.study import _summary
 from bispectral.study._advice import advice
 from bispectral.study._influence import influence_of, input_titles
@@ -28,7 +29,8 @@ def images(study: StudyResult) -> list[Image]:
     """Draw the study's figures, and return them in the order of the page; none if figures are turned off."""
     if not study._analysis.figures:
         return []
-    drawn = draw(figures(study))
+    with one_blas_thread():
+        drawn = draw(figures(study))
     return sorted(drawn, key=lambda image: FIGURES.index(image.name))
 
 
