@@ -23,6 +23,7 @@ PARTS = {
     "predict": own.predict,
     "commands": own.commands,
     "growth": growth.tenfold,
+    "studies": growth.whole_studies,
     "reading": reading.reading,
     "large": growth.large,
 }

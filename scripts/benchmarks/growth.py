@@ -37,6 +37,18 @@ def tenfold() -> Rows:
         yield [f"ensemble and fit, {name}", _measured("study", *keys)]
 
 
+def whole_studies() -> Rows:
+    """`bispectral run` from an empty cache, with each surrogate, and with ten times the runs or the grid points."""
+    for surrogate in ("l1_chaos", "auto"):
+        seconds = []
+        for name in ("the default sizes", "10 times the runs", "10 times the grid points"):
+            keys = f"surrogate={surrogate}", "ensemble.cache_dir=growth", *TENFOLD[name]
+            seconds.append(process(sys.executable, "-m", "bispectral", "run", *keys)[0])
+            shutil.rmtree("growth")
+            ratio = f"{seconds[-1] / seconds[0]:.1f} times as long"
+            yield [f"the whole study with `{surrogate}`, {name}", f"{seconds[-1]:.0f} s", "", ratio]
+
+
 def large() -> Rows:
     yield [
         "an ensemble of 100,000, `ensemble.keep=qoi`",

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pandas as pd
@@ -148,6 +149,18 @@ def test_a_long_fit_shows_its_step(capsys):
     with _progress.showing_progress(after=600):
         _progress.report_step("Fold 3 of 5")
     assert "Fold 3" not in capsys.readouterr().err
+
+
+def test_the_bar_counts_parts_within_parts_and_says_nothing_twice(capsys):
+    printed = []
+    with _progress.showing_progress(after=0, every=0.01):
+        with _progress.part_of_progress(0.2):
+            pass
+        with _progress.part_of_progress(0.4, "Fitting"):
+            _progress.counting_progress(abs, calls=4)(0)
+            wait_for(lambda: printed.append(capsys.readouterr().err) or " 30%|" in printed[-1])
+            time.sleep(0.1)
+            assert "left: Fitting" in printed[-1] and not capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("mode", "is_kept"), [(0o700, True), (0o777, False)])

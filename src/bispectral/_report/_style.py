@@ -80,7 +80,7 @@ def set_labels(ax: Any, x: str, y: str, title: str = "") -> None:
     if len(x) > _LONG_X_LABEL and not has_plain_ticks:
         ax.xaxis.labelpad = 16  # clear of the power of ten at the end of the axis
     if title:
-        ax.set_title(wrapped_label(title), fontsize="medium", pad=14)
+        ax.set_title(wrapped_label(title), fontsize="medium", y=1, pad=14)  # a given y spares a search for it
 
 
 def label_grid_axis(axis: Any, labels: Labels) -> str:

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 DATA_TAG = "data_digest"  # a digest of the job's data, by which a rerun can tell that they have changed
 RERUN_VARIABLE = "BISPECTRAL_RERUN_OF"  # the id of the run that `bispectral rerun` repeats
-_MODEL_PACKAGES = ("mlflow", "numpy", "scipy", "scikit-learn")
+_MODEL_PACKAGES = ("numpy", "scipy", "scikit-learn")
 # Texts are cut to these lengths, which stay within MLflow's limits.
 _MOST_KEY_LENGTH = 250
 _MOST_PARAMETER_LENGTH = 6000

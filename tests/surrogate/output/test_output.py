@@ -48,3 +48,14 @@ def test_alignment_turns_a_moving_front_into_one_number():
     behind_the_front = encoded[:, :-1][:, x < 0.49]
     np.testing.assert_allclose(behind_the_front, np.tile(1 - x[x < 0.49] / 0.5, (20, 1)), atol=1e-9)
     np.testing.assert_allclose(alignment.decode(encoded), curves, atol=5e-3)
+
+
+@pytest.mark.parametrize("grid", [np.linspace(2, 3, 40), np.geomspace(1e-9, 1, 40)], ids=["even", "decades"])
+def test_a_batch_is_stretched_as_each_curve_would_be_also_where_fronts_meet(grid):
+    rng = np.random.default_rng(0)
+    knots = grid[0] + np.ptp(grid) * np.array([0, 0.3, 0.6, 1])
+    curves, fronts = rng.random((50, 40)), grid[0] + np.ptp(grid) * rng.uniform(-0.2, 1.2, (50, 2))
+    decoded = Alignment(grid, np.arange(2), knots, np.ones(42)).decode(np.hstack([curves, fronts]))
+    for curve, own, found in zip(curves, np.sort(fronts.clip(grid[0], grid[-1])), decoded, strict=True):
+        places = np.interp(grid, [grid[0], *own, grid[-1]], knots)
+        np.testing.assert_allclose(found, np.interp(places, grid, curve), atol=1e-9)

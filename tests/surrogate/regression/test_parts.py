@@ -119,3 +119,13 @@ def test_features_are_projections_of_the_fields_and_their_reciprocals():
     field = np.exp(X[:, 1:] @ basis.T)
     expected = np.hstack([field @ functions[:, :3], 1 / field @ functions[:, :3], X[:, :1]])
     np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(("rank", "is_compressed"), [(12, True), (100, False)])
+def test_a_metric_is_compressed_only_where_that_keeps_the_distances(rank, is_compressed):
+    rng = np.random.default_rng(0)
+    Z = rng.standard_normal((200, rank)) @ rng.standard_normal((rank, 100)) / rank**0.5
+    metric = Metric(rng.uniform(0.5, 1, 100), rng.normal(0, 0.1, (100, 2)), np.zeros(100), 1.0)
+    whole, short = metric(Z[150:]), metric.compressed(Z[:150])(Z[150:])
+    assert (short.shape[1] < whole.shape[1]) == is_compressed
+    np.testing.assert_allclose(squared_distances(short, short), squared_distances(whole, whole), atol=1e-8)
