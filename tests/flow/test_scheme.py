@@ -7,12 +7,11 @@ from bispectral.flow import FlowModel, solve
 from bispectral.flow._mesh import WIDTH, discretize
 from bispectral.flow._model import YEAR
 from bispectral.flow._van_genuchten import laws
-from bispectral.flow.kernels import _multigrid
 from bispectral.flow.kernels._assembly import assemble
 from bispectral.flow.kernels._cells import cell_state
-from bispectral.flow.kernels._krylov import solve_reusing
 from bispectral.flow.kernels._time_stepping import workspace
 from bispectral.flow.kernels._tridiagonal import solve_in_place
+from bispectral.flow.kernels.section import _multigrid, solve_reusing
 
 
 @pytest.fixture(scope="module", autouse=True)

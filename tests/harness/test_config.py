@@ -71,7 +71,7 @@ def test_the_config_has_the_librarys_defaults():
     source, arguments, tracking = read_config(composed([]))
     assert (source.origin.model, source.origin.field) == (FlowModel(), PorosityField())
     assert (source.settings, tracking) == (EnsembleSettings(), TrackingSettings())
-    assert arguments["analysis"] == AnalysisSettings(observables={"peak": "peak", "onset": "onset"})
+    assert arguments["analysis"] == AnalysisSettings(samples=None, observables={"peak": "peak", "onset": "onset"})
     assert arguments["test"] == 200
 
 

@@ -12,9 +12,9 @@ from bispectral.flow._mesh import WIDTH, Fluids, Mesh, Stepping
 from bispectral.flow.kernels._assembly import System, assemble, outflow_after
 from bispectral.flow.kernels._cells import Pair, cells_from, look_up_saturation, pairs_from, storage
 from bispectral.flow.kernels._jit import kernel
-from bispectral.flow.kernels._krylov import Krylov, solve_reusing
 from bispectral.flow.kernels._lanes import Values, anywhere, broadcast, load, store, total, where
 from bispectral.flow.kernels._tridiagonal import less_product, solve_in_place
+from bispectral.flow.kernels.section import Krylov, solve_reusing
 
 # A step is not converged while its storage differs from what the fluxes delivered by more than this share.
 _BALANCE_TOLERANCE = 5e-7

@@ -26,10 +26,10 @@ from bispectral.flow.kernels._fluxes import outlet_cell
 from bispectral.flow.kernels._history import History, extrapolate, lagrange, shift
 from bispectral.flow.kernels._iteration import reset_storage, solve_step
 from bispectral.flow.kernels._jit import announcing_compilation, entry_point, kernel
-from bispectral.flow.kernels._krylov import Krylov, empty_krylov
 from bispectral.flow.kernels._lanes import broadcast, load, total
 from bispectral.flow.kernels._outputs import Outputs, record_curves, record_profile
 from bispectral.flow.kernels._tridiagonal import ROW_SIZE
+from bispectral.flow.kernels.section import Krylov, empty_krylov
 
 FINISHED, STEP_TOO_SMALL, TOO_MANY_STEPS = 0, 1, 2
 # More rejected steps than this show that what the iteration leaves undone is upsetting the next steps. A section's

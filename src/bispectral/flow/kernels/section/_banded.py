@@ -15,10 +15,10 @@ import numpy as np
 from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH, Mesh, padded_zeros
 from bispectral.flow.kernels._assembly import System
-from bispectral.flow.kernels._dense import combine_rows, invert
 from bispectral.flow.kernels._jit import kernel
 from bispectral.flow.kernels._lanes import Values, broadcast, load, load_scalar, store, swapped
 from bispectral.flow.kernels._tridiagonal import DIAGONAL, LOWER, UPPER, block_at
+from bispectral.flow.kernels.section._dense import combine_rows, invert
 
 
 class Factors(NamedTuple):

@@ -18,12 +18,12 @@ import numpy as np
 from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH, Mesh, padded_zeros
 from bispectral.flow.kernels._assembly import BY_CELL_AFTER, BY_CELL_BEFORE, System, crossing_from
-from bispectral.flow.kernels._banded import Factors, empty_factors, factorise, substitute
 from bispectral.flow.kernels._cells import pairs_from
 from bispectral.flow.kernels._jit import kernel
 from bispectral.flow.kernels._lanes import broadcast, load, preceding, store, total
-from bispectral.flow.kernels._multigrid import Multigrid, cycle, empty_multigrid, prepare
 from bispectral.flow.kernels._tridiagonal import DIAGONAL, LOWER, UPPER, blocks_from, less_product
+from bispectral.flow.kernels.section._banded import Factors, empty_factors, factorise, substitute
+from bispectral.flow.kernels.section._multigrid import Multigrid, cycle, empty_multigrid, prepare
 
 # A solve ends once its residual has fallen by this factor. That moves the results by about 1e-5, a thirtieth of the
 # time error.

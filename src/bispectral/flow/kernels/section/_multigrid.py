@@ -19,7 +19,6 @@ from bispectral._support.arrays import Array
 from bispectral.flow._mesh import WIDTH, Mesh, padded_zeros
 from bispectral.flow.kernels._assembly import BY_CELL_AFTER, BY_CELL_BEFORE, System
 from bispectral.flow.kernels._cells import Block, Pair, pairs_from
-from bispectral.flow.kernels._dense import inverse
 from bispectral.flow.kernels._fluxes import add
 from bispectral.flow.kernels._jit import kernel
 from bispectral.flow.kernels._lanes import broadcast, store
@@ -35,6 +34,7 @@ from bispectral.flow.kernels._tridiagonal import (
     put_blocks,
     set_block,
 )
+from bispectral.flow.kernels.section._dense import inverse
 
 # Up to so many cells in a line, dense factors are quicker than multigrid.
 _MAX_DENSE_LINE = 20
