@@ -20,7 +20,7 @@ install_with_pip() {
   "$environment/bin/python" -m pip install --quiet --constraint "$root/constraints.txt" "$@"
 }
 
-# uv is several times quicker. It does not read pip's settings, so it is told of pip's index, and not used without one.
+# uv is several times quicker. It ignores pip's settings, so it is passed pip's index, and is skipped if pip has no-index.
 install_with_uv() {
   local settings index uv
   settings=$("$environment/bin/python" -m pip config list) || return

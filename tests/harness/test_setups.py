@@ -113,6 +113,7 @@ def test_a_model_with_its_signature_a_dataset_and_a_killed_run(tmp_path):
     endless = ["run", *UNIT_SOURCE, "+source.options={seconds: 600, calls: calls}", "ensemble.jobs=1"]
     with background([*COMMAND, *endless], folder) as study:
         wait_for((folder / "calls").exists)
+        wait_for((folder / "mlruns/mlflow.db").exists)  # a new store is made while the solves begin
         with Store.at(str(folder / "mlruns")).opened():
             pass
         assert runs_of(folder)[0].info.status == "RUNNING"

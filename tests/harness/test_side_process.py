@@ -42,6 +42,19 @@ def test_the_work_goes_on_here_if_it_dies():
     assert done.stdout == "True 1\n"
 
 
+def test_an_interrupted_call_is_not_made_again():
+    done = python("""
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_REAL, 0.2)
+result = begin_aside(time.sleep, 600)
+try:
+    result()
+except KeyboardInterrupt:
+    result()
+""")
+    assert "InterruptedError" in done.stderr
+
+
 @pytest.mark.parametrize("ending", ["pass", "os.kill(os.getpid(), signal.SIGKILL)"])
 def test_it_outlives_a_stop_signal_but_not_its_parent(ending):
     pid = int(python(f"os.kill(side, signal.SIGTERM)\nprint(call_aside(os.getpid), flush=True)\n{ending}").stdout)

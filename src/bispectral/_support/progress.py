@@ -46,7 +46,7 @@ def report_done(share: float) -> None:
 
 @contextlib.contextmanager
 def part_of_progress(share: float, step: str | None = None) -> Iterator[None]:
-    """Count the block as this share of the current part, perhaps as a new `step`. Other threads count nothing."""
+    """Count the block as this share of the current part, and perhaps a new `step`. Only the main thread opens parts."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -63,8 +63,9 @@ class _SideProcess:
         """Receive replies, which come in order, up to this one. It stays empty if the process has died."""
         with self._exchanging():
             while not reply.has_come:
+                value, error = self.connection.recv()
                 earliest = self._unanswered.popleft()
-                earliest.value, earliest.error = self.connection.recv()
+                earliest.value, earliest.error = value, error
                 earliest.has_come = True
 
     @contextlib.contextmanager
@@ -75,8 +76,10 @@ class _SideProcess:
                 yield
             except Exception:
                 self.stop()
-            except BaseException:
+            except BaseException:  # such as Ctrl-C, after which no call is to be made again
                 self.stop()
+                for reply in self._unanswered:
+                    reply.has_come, reply.error = True, InterruptedError("The side process was stopped.")
                 raise
 
     def stop(self) -> None:

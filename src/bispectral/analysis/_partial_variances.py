@@ -125,8 +125,10 @@ class _Refinement:
         indices, errors = np.nan_to_num(bounded_indices(decomposition.replicates[:, :, sampled]))
         needs = np.where(errors > self._tolerance(indices.clip(0, 1)), errors, 0).max(axis=(0, 2))
         affordable = max((self._evaluations_left / samples - 2) / self._cost, 0)  # in sets, for one doubling
-        # If the needy sets shared all their samples in proportion to their needs, these would get half as many again.
-        deserved = needs * (affordable + np.count_nonzero(needs)) > 1.5 * needs.sum()
+        # The needy sets' samples, with the affordable ones, are allotted in proportion to need. A set is doubled if its
+        # allotment is nearer to twice its present count than to that count.
+        allotments = needs / (needs.sum() or 1) * (np.count_nonzero(needs) + affordable)
+        deserved = allotments.round() >= 2
         picked = sorted(sampled[k] for k in np.argsort(-needs, kind="stable")[: int(affordable)] if deserved[k])
         self._evaluations_left -= samples * (2 + self._cost * len(picked))
         return picked

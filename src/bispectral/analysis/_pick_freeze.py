@@ -101,7 +101,7 @@ class Product(NamedTuple):
     right: Array
 
     def sums(self, starts: Array) -> Array:
-        """Return the sums (parts, columns) over the rows from each of the `starts` to the next, which ends the part."""
+        """Return the sums (parts, columns) over the rows `starts[k]:starts[k + 1]`, for each k."""
         parts = map(slice, starts[:-1], starts[1:])
         return self.factor * np.array([np.einsum("ij,ij->j", self.left[rows], self.right[rows]) for rows in parts])
 

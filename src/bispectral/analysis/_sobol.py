@@ -173,7 +173,10 @@ def _indices_along_grid(model: BispectralSurrogate, decomposition: VarianceDecom
     """Return the first-order and total indices at each grid point, (2, sets, points); NaN at undetermined points."""
     n_points = len(model.grid_)
     variance, mean = decomposition.variance[:n_points], decomposition.mean[:n_points]
-    return decomposition.partial[..., :n_points] / np.where(determined_points(model, variance, mean), variance, np.nan)
+    first, total = decomposition.partial[..., :n_points]
+    return np.array([np.clip(first, 0, total), total]) / np.where(
+        determined_points(model, variance, mean), variance, np.nan
+    )
 
 
 def _is_withheld(model: BispectralSurrogate, evidence: Evidence, scalar: ScalarSurrogate | None) -> bool:

@@ -4,6 +4,8 @@ The rock is a *column* (1D) or, with a height, a *section* (2D). Hydrogen enters
 the *outlet*. A *curve* is an output over time, and a *profile* is the gas saturation of every cell at one time.
 """
 
+import functools
+import hashlib
 import itertools
 import math
 import sys
@@ -24,7 +26,7 @@ from bispectral.flow._model import FlowModel
 # Part of the key of cached ensembles. Raise it with any change that moves the results by more than the time error.
 NUMERICS_VERSION = 1
 PAPER_PROFILE_TIMES = (1e5, 3e5, 6e5)  # years
-# By the number of space dimensions. Each is compiled apart, and numba's cache files carry its name.
+# By the number of space dimensions. Each is compiled apart.
 _GEOMETRIES = {1: "column", 2: "section"}
 _N_CURVES = 5  # the rows of `kernels.Outputs.curves`
 # An allowance for the arrays of one solve, in numbers a cell, without the factors of a section's Jacobian.
@@ -103,7 +105,7 @@ def solve(
         mesh, fluids, stepping = discretize(model, fields[run], permeabilities[run])
         outputs = kernels.Outputs(times, curves[run], profile_times[order], profiles[run])
         work = kernels.workspace(mesh)
-        outcome = kernels.march(_GEOMETRIES[dimensions], mesh, fluids, stepping, work, outputs)
+        outcome = kernels.march(_compiled_name(dimensions), mesh, fluids, stepping, work, outputs)
         if outcome.status != kernels.FINISHED:
             which = f" of row {run[0]}" if run else ""
             place = _place_of_largest_correction(work.system.correction, mesh, fluids, centres)
@@ -183,14 +185,22 @@ def _check_profile_times(profile_times: ArrayLike | None, model: FlowModel) -> A
     return times
 
 
+@functools.cache
+def _compiled_name(dimensions: int) -> str:
+    """Return the name of a geometry's compiled code in numba's cache, which ends in a digest of this package's source.
+
+    numba itself notices edits to only one file, and fails on a cache that names a class which has since been moved.
+    """
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return f"{_GEOMETRIES[dimensions]}_{hashlib.sha256(sources).hexdigest()[:15]}"
+
+
 def compile_once(model: FlowModel) -> None:
     """Fill numba's cache for the model's geometry, by a tiny solve.
 
-    If a cache beside the source files is newer than all of them, do nothing, which saves the time of loading numba.
+    If the cache beside the source files has it already, do nothing, which saves the time of loading numba.
     """
-    folder = Path(__file__).parent
     dimensions = _dimensions(model)
-    last_edit = max(path.stat().st_mtime for path in folder.rglob("*.py"))
-    index_files = folder.glob(f"kernels/__pycache__/*.{_GEOMETRIES[dimensions]}-*.py3{sys.version_info.minor}.nbi")
-    if not any(path.stat().st_mtime > last_edit for path in index_files):
+    index_file = f"kernels/__pycache__/*.{_compiled_name(dimensions)}-*.py3{sys.version_info.minor}.nbi"
+    if not any(Path(__file__).parent.glob(index_file)):
         solve(np.full((8, 2)[:dimensions], 0.15), FlowModel(height=model.height))  # 8 or 8 x 2 cells of any porosity

@@ -209,7 +209,9 @@ def _fit_average(recipe: Recipe, runs: TrainingSet, intervals: bool) -> tuple[Re
         return fit(member, runs, intervals=intervals and member is members[0])
 
     models, screenings, tunings = zip(*parallel_map(fit_member, members, threaded(runs)), strict=True)
-    average = ReducedModel.average(models, [member.share for member in members])
+    average = ReducedModel.average(
+        models, [member.share for member in members], [member.encodings for member in members]
+    )
     kept = np.any([screening.kept for screening in screenings], axis=0)
     return average, replace(screenings[0], kept=kept), tunings[0]
 

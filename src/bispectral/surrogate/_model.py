@@ -49,7 +49,7 @@ class ReducedModel(Stored, stored_as="Fit"):
     share, partners
         If there are `partners`, `predict` gives a weighted average of them and this model, each weighted by its own
         `share`. `scores`, `curves`, `project` and `first_modes` ignore the partners.
-    code
+    encoding_group
         Members of an average that have the same number here have the same encoding. Their codes are averaged, and then
         decoded once, which also keeps a moving front sharp. With None, as in older files, each is decoded alone.
     """
@@ -62,15 +62,19 @@ class ReducedModel(Stored, stored_as="Fit"):
     bounds: tuple[float, float] | None
     share: float = 1.0
     partners: tuple["ReducedModel", ...] = ()
-    code: int | None = None
+    encoding_group: int | None = None
 
     @classmethod
-    def average(cls, models: Sequence["ReducedModel"], shares: Iterable[float]) -> "ReducedModel":
-        """Return the weighted average of the `models`: the first of them, with the others as its partners."""
-        encodings = [id(model.alignment) for model in models]
+    def average(
+        cls, models: Sequence["ReducedModel"], shares: Iterable[float], encodings: Sequence[object]
+    ) -> "ReducedModel":
+        """Return the weighted average of the `models`: the first of them, with the others as its partners.
+
+        All were fitted to the same runs, so those with equal settings in `encodings` have the same encoding.
+        """
         first, *others = (
-            replace(model, share=float(share), code=encodings.index(id(model.alignment)))
-            for model, share in zip(models, shares, strict=True)
+            replace(model, share=float(share), encoding_group=encodings.index(encoding))
+            for model, share, encoding in zip(models, shares, encodings, strict=True)
         )
         return replace(first, partners=tuple(others))
 
@@ -157,11 +161,12 @@ class ReducedModel(Stored, stored_as="Fit"):
 
     @cached_property
     def _blends(self) -> list["_Blend"]:
-        """The members that have a share, gathered by their `code`."""
+        """The members that have a share, gathered by their `encoding_group`."""
         gathered: dict[object, list[ReducedModel]] = {}
         for k, member in enumerate(self.members):
             if member.share:
-                gathered.setdefault(("alone", k) if member.code is None else member.code, []).append(member)
+                group = member.encoding_group
+                gathered.setdefault(("alone", k) if group is None else group, []).append(member)
         return [_Blend.of(members) for members in gathered.values()]
 
     def _coefficients(self, X: Array) -> list[Array]:

@@ -9,11 +9,9 @@ is the state after one step. A *restart* forgets the older levels, and begins ag
 
 import contextlib
 import functools
-import hashlib
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -239,26 +237,22 @@ def _march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outp
 
 
 @functools.cache
-def _compiled(geometry: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Outputs], Outcome]:
-    """Return `_march`, compiled on first use and, if possible, cached on disk under the name `geometry`."""
-    # numba notices edits to this file only, but keys its cache on a closure's variables too.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    digest = int(hashlib.sha256(sources).hexdigest()[:15], 16)  # 15 hex digits fit in an int64
+def _compiled(name: str) -> Callable[[Mesh, Fluids, Stepping, Workspace, Outputs], Outcome]:
+    """Return `_march`, compiled on first use and, if possible, cached on disk under this name."""
 
     def march(mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
-        _ = digest  # makes it a variable of this closure
         return _march(mesh, fluids, stepping, work, outputs)
 
-    march.__qualname__ = geometry
+    march.__qualname__ = name
     return entry_point(march)
 
 
-def march(geometry: str, mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
-    """Run the compiled march for a "column" or a "section", fill `outputs`, and return how it ended.
+def march(name: str, mesh: Mesh, fluids: Fluids, stepping: Stepping, work: Workspace, outputs: Outputs) -> Outcome:
+    """Run the compiled march that is cached under this name, fill `outputs`, and return how it ended.
 
     Compiled code hears no Ctrl-C, so a large mesh gets a thread of its own while this thread listens.
     """
-    compiled: Any = _compiled(geometry)
+    compiled: Any = _compiled(name)
     is_kept = compiled.stats.cache_path is not None
     with contextlib.nullcontext() if compiled.overloads else announcing_compilation(is_kept):
         if mesh.cells < _MIN_CELLS_FOR_THREAD:

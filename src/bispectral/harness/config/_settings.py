@@ -12,6 +12,8 @@ from bispectral._grids.points import SCALES
 from bispectral._support.checks import check_choice, check_number
 from bispectral._support.errors import InputError
 
+_MAX_EXPERIMENT_LENGTH = 500  # MLflow's limit
+
 
 @dataclass(frozen=True)
 class SurrogateKeys:
@@ -106,5 +108,9 @@ class TrackingSettings:
     uri: str | None = None
 
     def __post_init__(self) -> None:
+        if len(self.experiment) > _MAX_EXPERIMENT_LENGTH:
+            raise InputError(
+                f"experiment has over {_MAX_EXPERIMENT_LENGTH} characters, which MLflow refuses; shorten it."
+            )
         if not self.experiment.strip():
             raise InputError("experiment must have a name.")

@@ -225,7 +225,8 @@ class Race:
         for k, folds in enumerate(zip(*(member.folds for member in members), strict=True)):
             others = np.concatenate(products[:k] + products[k + 1 :] or products)
             weights = shares(others, members.index(plain) if plain in members else None)
-            model = ReducedModel.average([fold.model for fold in folds], weights)
+            encodings = [member.recipe.encodings for member in members]
+            model = ReducedModel.average([fold.model for fold in folds], weights, encodings)
             averages.append(replace(folds[0], model=model, kept=np.any([fold.kept for fold in folds], axis=0)))
         return averages
 

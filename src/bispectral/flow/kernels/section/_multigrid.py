@@ -138,7 +138,7 @@ def _times(a: Block, b: Block) -> Block:
 
 @kernel
 def _factorise_rows(multigrid: Multigrid, level: int) -> None:
-    """Eliminate along the rows: the diagonal becomes the inverse of its pivot, and the upper band that times itself."""
+    """Eliminate along the rows. DIAGONAL gets the inverse pivot, and UPPER the inverse pivot times the upper block."""
     rows = multigrid.rows
     first, line, stride = _level(multigrid, level)
     for start in range(first, first + multigrid.lines * stride, stride):
