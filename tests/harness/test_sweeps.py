@@ -32,6 +32,22 @@ def test_each_failed_job_is_reported_and_the_others_run(tmp_path):
     assert metrics_of(tmp_path / "out/1")["n_runs_solved"] == 60
 
 
+def test_optuna_is_not_let_seek_the_worst(tmp_path):
+    sweep = [
+        "run",
+        "-m",
+        "hydra/sweeper=optuna",
+        "hydra.sweeper.n_trials=2",
+        "hydra.sweeper.n_jobs=1",
+        "objective=q2_cv",
+    ]
+    sweep += ["screening.tolerance=interval(0.001,0.3)", "hydra.sweep.dir=out", *SMALL, *SMALL_FIT, *QUICK]
+    assert "Set hydra.sweeper.direction to maximize" in cli(tmp_path, *sweep, fails=True).stderr
+    cli(tmp_path, *sweep, "hydra.sweeper.direction=maximize")
+    best = float((tmp_path / "out/optimization_results.yaml").read_text().split()[-1])
+    assert best == max(metrics_of(tmp_path / "out" / job)["q2_cv"] for job in "01")
+
+
 @pytest.mark.parametrize("preset", sorted(path.stem for path in (ROOT / "conf/experiment").glob("*.yaml")))
 def test_every_preset_runs(tmp_path, preset):
     small = [*SMALL[1:], "ensemble.size=60,40"] if preset == "ensemble_size" else SMALL

@@ -23,6 +23,8 @@ from .observations import (
     read_measurements as read_measurements,
 )
 from .runs import (
+    INPUT as INPUT,
+    OUTPUT as OUTPUT,
     Curve as Curve,
     Grid as Grid,
     MatchedRuns as MatchedRuns,
@@ -31,6 +33,8 @@ from .runs import (
     RunFiles as RunFiles,
     RunTable as RunTable,
     SeveralQuantitiesError as SeveralQuantitiesError,
+    account as account,
+    assumptions as assumptions,
     coordinates_and_labels as coordinates_and_labels,
     path_of as path_of,
     read_grid as read_grid,
@@ -38,4 +42,5 @@ from .runs import (
     read_weights as read_weights,
     requested_quantity as requested_quantity,
     settings_that_work as settings_that_work,
+    uses_of as uses_of,
 )

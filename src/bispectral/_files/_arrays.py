@@ -15,13 +15,15 @@ from pathlib import Path
 import numpy as np
 
 from bispectral._files._dates import DATES, parse_time_unit
-from bispectral._files._gaps import NETCDF_DEFAULT_FILL
+from bispectral._files._gaps import NETCDF_DEFAULT_FILL, lies_apart
 from bispectral._files._names import find_name, tidy
 from bispectral._files._options import OptionError
+from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
 from bispectral._support.arrays import Array
-from bispectral._support.checks import MAX_RUNS, MAX_VALUES
+from bispectral._support.checks import COPIES_OF_DATA, MAX_RUNS, MAX_VALUES, check_fits_in_memory
 from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
 
 RECORD_AXES = ("record",)  # the `axes` of a field of a NumPy record array, which is a column of a table
@@ -57,6 +59,10 @@ class Variable:
         The shape of the pieces in which the file stores it, or its whole shape if it can only be read whole.
     needs_no_decoding
         True if the file holds plain float64 values, so that reading it whole makes no copy on the way.
+    item_bytes
+        What one value takes in memory as it is read: much for a long text, or for a field of a large record.
+    initial_value
+        The value with which HDF5 initialised the array's storage, unless that is the usual zero.
     points_down
         True for a vertical coordinate with the CF attribute positive = "down".
     """
@@ -69,6 +75,8 @@ class Variable:
     is_text: bool = False
     chunks: tuple[int, ...] | None = None
     needs_no_decoding: bool = False
+    item_bytes: int = 8
+    initial_value: float | None = None
     points_down: bool = False
 
     @classmethod
@@ -92,10 +100,15 @@ class Variable:
         return self.name.rpartition("/")[2]
 
     def with_dates(self, calendar: str) -> Variable:
-        """Return the variable in days since 1970 if its unit counts from a date in this calendar, or else as it is."""
+        """Return the variable in days since 1970, if its unit counts from a date and the calendar is Gregorian.
+
+        A model's own calendar keeps its numbers. Its name joins a unit that would otherwise pass for `DATES`.
+        """
         time_unit = None if self.is_text else parse_time_unit(self.unit, calendar)
         if time_unit is None:
-            return self
+            return (
+                replace(self, unit=f"{DATES}, {calendar} calendar") if self.unit == DATES and not self.is_text else self
+            )
         length, start = time_unit
         steps_a_day = 1 / length  # dividing by 24 is exact where multiplying by 1/24 is not
         return replace(self, unit=DATES, read=lambda part: np.asarray(self.read(part), float) / steps_a_day + start)
@@ -110,10 +123,12 @@ class Variable:
 
     def text(self) -> tuple[str, ...]:
         """Read all the values as text, in row-major order, to serve as ids or names."""
-        if not self.is_text:
-            return tuple(f"{value:.15g}" for value in self.numbers().ravel())
         self._check_size(MAX_RUNS)
-        cells = np.ravel(self.read((slice(None),) * len(self.shape))).tolist()
+        values = np.ravel(self.read((slice(None),) * len(self.shape)))
+        if not self.is_text:  # an integer keeps all its digits, which a float cannot past 2**53
+            numbers = values if values.dtype.kind in "iu" else values.astype(float)
+            return tuple(repr(number).removesuffix(".0") for number in numbers.tolist())
+        cells = values.tolist()
         return tuple(tidy(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)) for cell in cells)
 
     def numbers(self, first_axis: int | None = None) -> Array:
@@ -129,10 +144,7 @@ class Variable:
         order = sorted(range(len(self.shape)), key=lambda axis: axis != first_axis)
         if self.needs_no_decoding and order == sorted(order) and self.size > _SLAB_VALUES:
             return self.read((slice(None),) * len(order))  # `_gaps` later finds any default fill by its size
-        try:
-            values = np.empty([self.shape[axis] for axis in order])
-        except MemoryError:
-            raise InputError(f"{self.name}, of shape {self.shape}, does not fit in memory; save a part.") from None
+        values = np.empty([self.shape[axis] for axis in order])
         in_file_order = values.transpose(np.argsort(order))
         for part in self._slabs():
             with np.errstate(all="ignore"):
@@ -140,7 +152,22 @@ class Variable:
                 if slab.dtype.kind == "f" and (slab == NETCDF_DEFAULT_FILL).any():
                     slab = np.where(slab == NETCDF_DEFAULT_FILL, np.nan, slab)
                 in_file_order[part or ...] = slab  # a scalar has no slices
+        if self.initial_value is not None:
+            self._remove_initial_value(values, self.initial_value)
         return values
+
+    def _remove_initial_value(self, values: Array, initial_value: float) -> None:
+        """Put NaN for the storage's initial value, with a warning, if that cannot be a result as the others are."""
+        is_initial = values == initial_value
+        if is_initial.any() and lies_apart(initial_value, values[~is_initial]):
+            values[is_initial] = np.nan
+            finding = Finding(
+                "initial_value_taken_for_a_gap",
+                "{name} holds its HDF5 fill value, {value:g}, far from its other values, so that counts as no value.",
+                "Set its attribute _FillValue to that value to confirm this, or to NaN if the value is a result.",
+                {"name": self.name, "value": initial_value},
+            )
+            warn(finding)
 
     def _slabs(self) -> Iterator[tuple[slice, ...]]:
         """Yield parts that cover the array, each of whole chunks, cut along the first axis that has several chunks."""
@@ -156,12 +183,14 @@ class Variable:
             yield (*whole[:axis], slice(start, start + step), *whole[axis + 1 :])
 
     def _check_size(self, limit: int) -> None:
-        """Raise if the array is empty, or has more values than `limit`."""
+        """Raise if the array is empty, or has more values than `limit`, or cannot be held in memory."""
         if not 0 < self.size <= limit:
             raise InputError(
                 f"{self.name or 'The array'}, of shape {self.shape}, is {'past the limit' if self.size else 'empty'}; "
                 f"save an array of 1 to {limit:,} values."
             )
+        what = f"{self.name or 'The array'}, of shape {self.shape},"
+        check_fits_in_memory(COPIES_OF_DATA * max(self.item_bytes, 8) * self.size, what, "save a part of it")
 
 
 @dataclass(frozen=True)
@@ -219,7 +248,9 @@ class NamedArrays:
 
     def as_columns(self, vectors: list[Variable]) -> Sheet:
         """Read vectors of one length as a table, with a column for each."""
-        columns = [var.text() if var.is_text else var.numbers().ravel() for var in vectors]
+        columns = [
+            var.text() if var.is_text or has_role(var.short_name, Role.ID) else var.numbers().ravel() for var in vectors
+        ]
         sheet = Sheet.from_columns(self.path, [var.short_name for var in vectors], columns)
         date_columns = frozenset(column for column, var in enumerate(vectors) if var.unit == DATES)
         return replace(sheet, date_columns=date_columns, units=tuple(var.unit for var in vectors))

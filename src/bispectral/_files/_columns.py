@@ -43,9 +43,10 @@ def are_whole(values: Array) -> bool:
 def id_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
     """Return the columns that hold ids and not data. The one to match runs by comes first.
 
-    The option `id_column` names the column, or is "none". Without that option, up to two columns are returned: the
-    first that is named like ids ("run", "case_id") and has no repeats or fractions; and column 0, if it is a saved
-    index or holds distinct words. Failing both, a column that is named like ids may have repeats.
+    The option `id_column` names the column, or is "none". Without that option, these are returned: the first column
+    that is named like ids ("run", "case_id") and has no repeats or fractions; column 0, if it is a saved index or holds
+    distinct words; and any of distinct integers that no float can hold. Failing all, a column that is named like ids
+    may have repeats.
     """
     if options.id_column is not None:
         return [] if options.id_column.lower() == "none" else [sheet.find_column(options.id_column, "id_column")]
@@ -62,6 +63,8 @@ def id_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
                 named_distinct.append(column)
             else:
                 named_repeating.append(column)
+        elif is_distinct and are_too_long_for_floats(sheet, column):
+            unnamed.append(column)
         elif column == 0:
             is_saved_index = bool(sheet.names) and is_unnamed(sheet.name(0)) and are_whole(sheet.values[:, 0])
             is_all_words = len(word_rows) == len(cells) and not all(map(starts_like_a_number, cells))
@@ -70,16 +73,29 @@ def id_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
     return [*named_distinct[:1], *unnamed] or named_repeating[:1]
 
 
+def are_too_long_for_floats(sheet: Sheet, column: int) -> bool:
+    """True for integers with more digits than any computed number has, unless they are named as times or seeds."""
+    cells, name = sheet.written.get(column, ()), sheet.name(column)
+    if not all(map(str.isdecimal, cells)) or has_role(name, Role.TIME) or has_role(name, Role.SEED):
+        return False
+    return any(not cell.endswith("0") and f"{float(cell):.0f}" != cell.lstrip("0") for cell in cells)
+
+
 def ignored_columns(sheet: Sheet, options: ReadOptions) -> set[int]:
     """Return the columns that the options or an earlier step leave out, and those with neither a name nor a value."""
+    return set(reasons_to_ignore(sheet, options))
+
+
+def reasons_to_ignore(sheet: Sheet, options: ReadOptions) -> dict[int, str]:
+    """Return the `ignored_columns`, each with the reason, which is "" for a column that is read elsewhere."""
     keys = [key.strip() for key in (options.ignore_columns or "").split(",") if key.strip()]
-    ignored = {sheet.find_column(key, "ignore_columns") for key in keys} | sheet.skipped
+    ignored = sheet.skipped | {sheet.find_column(key, "ignore_columns"): "by the option ignore_columns" for key in keys}
     if sheet.array_shape is None:
         for column in np.flatnonzero(np.isnan(sheet.values[0])).tolist():
             # Without a header, an empty column may be a grid point that no run has. Only a first one is a margin.
             is_nameless = is_unnamed(sheet.names[column]) if sheet.names else column == 0
             if is_nameless and not sheet.has_numbers(column) and not sheet.has_words(column):
-                ignored.add(column)
+                ignored.setdefault(column, "empty")
     return ignored
 
 

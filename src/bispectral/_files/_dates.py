@@ -134,7 +134,8 @@ def parse_time_unit(unit: str, calendar: str = "standard") -> tuple[float, float
     Return None for other units, and for a calendar such as "360_day" or the Julian, whose dates are not Gregorian.
     """
     step, _, start = unit.strip().lower().partition(" since ")
-    # The start has its year first, so that `day_first=True` makes no difference.
+    # The start has its year first, also in 1-1-1. With four digits there, `day_first=True` makes no difference.
+    start = re.sub(r"^\s*(\d+)(?=-)", lambda year: year[1].zfill(4), start)
     length, first_day = _DAYS_IN.get(step.removesuffix("s")), _parse_date(start, True)
     is_gregorian = calendar.lower() == "proleptic_gregorian" or (
         calendar.lower() in ("standard", "gregorian") and start >= "1583"  # before that, days are Julian

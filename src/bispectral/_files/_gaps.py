@@ -114,6 +114,16 @@ def missing_everywhere(Y: Array) -> Array:
     return nothing if mask.all() else mask
 
 
+def lies_apart(value: float, others: Array) -> bool:
+    """True if the `others` vary, and `value` is more than their range outside them, or is the only negative one.
+
+    >>> lies_apart(-1, np.array([0, 50.0])), lies_apart(1, np.array([0.2, 0.9])), lies_apart(1, np.zeros(3))
+    (True, False, False)
+    """
+    low, high = np.fmin.reduce(others, initial=np.inf), np.fmax.reduce(others, initial=-np.inf)
+    return bool(low < high and (value < 0 <= low or max(low - value, value - high) > high - low))
+
+
 def gaps_in_measurements(values: Array, simulated: Array) -> Array:
     """Mark the measured `values` that are gap codes or huge, and far from the other values and the `simulated` ones.
 

@@ -17,6 +17,11 @@ from bispectral._support.text import listing, unescape_formula
 # Joins a quantity and a grid point into one name, where a header of two rows has given both: "flux @ 0.5".
 AT = " @ "
 _NAME_AND_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
+_UNIT = re.compile(
+    r"|[(\[].*[)\]]|[-%1]|\S+[/^]\S+|°.?|[kMGmµμunc]?(?:m[23²³]?|s|g|Pa|N|J|W|K|V|A|Hz|mol|bar|D|L)|h|yr|deg|rad"
+)
+# SPICE names a result by a function of a node or a source, as in v(out), vdb(out) or i(vdd).
+_SPICE_FUNCTION = re.compile(r"(?:[vi](?:db|[mpri])?|db|mag|c?ph|real|imag|abs)\(", re.IGNORECASE)
 _QUANTITY_AND_POINT = re.compile(
     r"(.*?[^\W\d_]|.*?[^\W_](?=[ _:(\[=@]))"  # the quantity ends in a letter, or in a digit before a separator
     r"(?:[ _:(\[]+t(?=[=\d]))?[ _.:(\[=@]*"  # separators, perhaps round a t, as in p_t=5
@@ -125,15 +130,22 @@ def is_grid_point(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
 
 
+def is_unit(cell: str) -> bool:
+    """True if a cell is empty, is in brackets, or is spelt like a common unit."""
+    return bool(_UNIT.fullmatch(cell.strip()))
+
+
 def name_and_unit(name: str) -> tuple[str, str]:
     """Split off the unit in brackets that ends a name. An index such as [3], or a setting such as (t=5), is no unit.
 
-    >>> name_and_unit("flux (Gt year-1)"), name_and_unit("y[3]")
-    (('flux', 'Gt year-1'), ('y[3]', ''))
+    >>> name_and_unit("flux (Gt year-1)"), name_and_unit("y[3]"), name_and_unit("vdb(out)"), name_and_unit("v(mV)")
+    (('flux', 'Gt year-1'), ('y[3]', ''), ('vdb(out)', ''), ('v', 'mV'))
     """
     match = _NAME_AND_UNIT.fullmatch(name)
     if match:
         unit = (match[2] or match[3] or "").strip()
+        if _SPICE_FUNCTION.match(name) and not is_unit(unit):
+            return name, ""
         # A unit has more than digits and signs, or is the lone "-" of a dimensionless quantity.
         if re.search(r"[^\d\s.,+=-]|^-$", unit) and "=" not in unit:
             return match[1], unit

@@ -9,6 +9,7 @@ from bispectral._files._gaps import is_missing
 from bispectral._files._options import OptionError
 from bispectral._support.errors import InputError
 
+EXACT_INTEGERS = 2**53  # from this size on, a float cannot tell neighbouring integers apart
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
 # Fortran drops the letter from an exponent of three digits: 1.5-100.
 _BARE_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-]\d{3})")

@@ -27,6 +27,7 @@ class Role(enum.Enum):
     QUANTITY = "words that say which quantity a row is of"
     UNIT = "words that give a row's unit"
     SEED = "a random seed, or the number of a replicate"
+    BATCH = "the batch or the iteration that a run belongs to, where each numbers its runs anew"
     REMARK = "remarks"
 
 
@@ -62,6 +63,7 @@ _PATTERNS = {
     Role.QUANTITY: r"variable|quantity|vector|parameter|name|key",
     Role.UNIT: r"units?",
     Role.SEED: r"(?:.*[\W_]|rng|rand|random)?seed(?:[\W_]?(?:id|no|nr|number|value|\d+))?|rep|replicate|repetition",
+    Role.BATCH: r"(?:ensemble|iter|iteration|batch|wave|generation)(?:[ _.-]?(?:id|no|number|name))?",
     Role.REMARK: r"(?:.*[ _])?(?:notes?|remarks?|comments?|description|status|message|info|user|author|host)",
 }
 # These roles are matched without the name's unit. The others keep it, so that "sample [mg]", a mass, is no id.
@@ -74,6 +76,8 @@ def has_role(name: str, role: Role) -> bool:
     >>> has_role("Time (s)", Role.TIME), has_role("T", Role.TIME), has_role("n_samples", Role.RUN_AXIS)
     (True, False, True)
     """
+    if name[:1] + name[-1:] == "[]":  # as NetLogo writes [run number] and [step]
+        name = name[1:-1]
     if role in _COORDINATES:
         name = without_unit(name)
     if role is Role.TIME and name.partition("_")[0] == "T":  # a temperature

@@ -50,7 +50,9 @@ class Sheet:
     units
         The row of units below the header, if there is one.
     skipped
-        The columns that are not to be read.
+        The columns that are not to be read, each with the reason; "" for one that is read elsewhere.
+    unreadable
+        By column, the message with which to refuse its numbers, since the file lacks some of them.
     date_columns
         The columns that hold dates, as days since 1970.
     levels
@@ -69,7 +71,8 @@ class Sheet:
     array_shape: tuple[int, ...] | None = None
     notes: tuple[str, ...] = ()
     units: tuple[str, ...] | None = None
-    skipped: frozenset[int] = frozenset()
+    skipped: dict[int, str] = field(default_factory=dict)
+    unreadable: dict[int, str] = field(default_factory=dict)
     date_columns: frozenset[int] = frozenset()
     levels: dict[int, tuple[str, ...]] = field(default_factory=dict)
     worksheet: str | None = None
@@ -170,6 +173,8 @@ class Sheet:
 
         With `may_leave_out`, the error also tells of the options that leave a column out.
         """
+        for column in sorted(self.unreadable.keys() & set(columns)):
+            raise InputError(self.unreadable[column])
         for column in sorted(self.written.keys() & set(columns)):
             if rows := self.rows_with_words(column):
                 raise self._not_a_number(rows[0], column, may_leave_out)
@@ -222,9 +227,9 @@ class Sheet:
             empty_rows=tuple(max(row - 1, 0) for row in self.empty_rows),
         )
 
-    def without(self, columns: Iterable[int]) -> Sheet:
-        """Return a copy in which these columns are skipped too."""
-        return replace(self, skipped=self.skipped | frozenset(columns))
+    def without(self, columns: Iterable[int], reason: str = "") -> Sheet:
+        """Return a copy in which these columns are skipped too: for a `reason`, unless they are read elsewhere."""
+        return replace(self, skipped=dict.fromkeys(columns, reason) | self.skipped)
 
     def with_numbers(self, columns: Mapping[int, Array]) -> Sheet:
         """Return a copy in which these columns hold the given numbers, in place of their words."""
@@ -261,6 +266,10 @@ class Sheet:
         noun = "column" if self.width == 1 else "columns"
         names = f" ({listing(self.names, 12)})" if self.names else ""
         return f"{self.path} has {self.width} {noun}{names}"
+
+    def label(self, column: int) -> str:
+        """Return a column as a list shows it: "flux", or "column 3"."""
+        return self.name(column) or f"column {column + 1}"
 
     def describe_column(self, column: int) -> str:
         """Return a column as a message names it: "column 'flux'", or "column 3"."""

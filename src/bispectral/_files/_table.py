@@ -38,7 +38,5 @@ def to_table(sheet: Sheet, options: ReadOptions) -> Table:
             "id_column",
             path=sheet.path,
         )
-    for column in columns_of_ids:
-        sheet = sheet.with_note(f"{sheet.describe_column(column)} holds ids, not data.")
     names = tuple(sheet.names[column] for column in columns) if sheet.names else None
     return Table(sheet.numbers(columns, may_leave_out=True), names, ids, sheet.notes)

@@ -120,15 +120,13 @@ def _fitted_laws(column: Array) -> dict[Law, float]:
     return log_likelihoods
 
 
-def law_of_few_values(column: Array, words: tuple[str, ...] = ()) -> Law:
-    """Return the discrete law of the values that a column takes: equally likely, unless their counts rule that out.
+def law_of_few_values(column: Array, values: Array, words: tuple[str, ...] = ()) -> Law:
+    """Return the discrete law on the sorted `values`: equally likely, unless their counts in `column` rule that out.
 
-    With `words`, the column holds indices into them and the law is categorical. A word that no run has counts as half
-    a run, since a level's probability must be positive.
+    With `words`, the values are indices into them and the law is categorical. A value that the column lacks counts as
+    half a run, since a level's probability must be positive.
     """
-    values, counts = np.unique(column, return_counts=True)
-    if words:
-        counts = np.maximum(np.bincount(column.astype(int), minlength=len(words)), 0.5)
+    counts = np.maximum(np.bincount(np.searchsorted(values, column), minlength=len(values)), 0.5)
     equally_likely = scipy.stats.chisquare(counts).pvalue > _EQUAL_LEVELS_SIGNIFICANCE
     options = {} if equally_likely else {"probabilities": counts / counts.sum()}
     return Law("categorical", levels=words, **options) if words else Law("discrete", values=values, **options)

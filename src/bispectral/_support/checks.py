@@ -21,7 +21,12 @@ MAX_RUNS = 10_000_000
 MAX_INPUTS = 20_000
 MAX_POINTS = 10_000_000
 MAX_VALUES = 2_000_000_000  # inputs and outputs of all runs: 16 GB of float64
+# The limits on a calibration's measurements of one quantity, and on the settings of known inputs among them.
+MAX_OBSERVATIONS = 1_000_000
+MAX_EXPERIMENTS = 10_000
 
+# Whatever is done with an ensemble, it is in memory at least so many times.
+COPIES_OF_DATA = 2
 # One piece of work may take this share of the memory. The rest is for Python, the libraries and the system.
 _USABLE_MEMORY = 0.8
 
@@ -70,7 +75,7 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
 
 
 def check_size(runs: int, inputs: int, points: int) -> None:
-    """Refuse an ensemble past the stated limits, before any memory is spent on it."""
+    """Refuse an ensemble past the stated limits, or too large for this machine, before any memory is spent on it."""
     for what, count, limit in (
         ("runs", runs, MAX_RUNS),
         ("inputs", inputs, MAX_INPUTS),
@@ -79,6 +84,8 @@ def check_size(runs: int, inputs: int, points: int) -> None:
     ):
         if count > limit:
             raise InputError(f"{count:,} {what} is past the limit of {limit:,}; use fewer runs, inputs or grid points.")
+    size = COPIES_OF_DATA * 8 * runs * (inputs + points)
+    check_fits_in_memory(size, f"An ensemble of {runs:,} x {inputs + points:,} values", "use fewer runs or grid points")
 
 
 @functools.cache

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+OUT_OF_MEMORY = "The memory has run out. Use fewer runs or grid points, or a machine with more memory."
+
 
 class BispectralError(Exception):
     """A failure whose message names the cause and the remedy; the command line prints it as one line."""

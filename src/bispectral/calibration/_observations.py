@@ -15,7 +15,7 @@ import scipy
 
 from bispectral._inputs import Law, is_level_of
 from bispectral._support.arrays import Array
-from bispectral._support.checks import check_number
+from bispectral._support.checks import MAX_EXPERIMENTS, MAX_OBSERVATIONS, check_number
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
@@ -107,6 +107,10 @@ class Experiment:
         values = as_numbers("values", data.values)
         shape = values.shape
         values = values.ravel()
+        if (count := np.count_nonzero(~np.isnan(values))) > MAX_OBSERVATIONS:
+            raise InputError(
+                f"{count:,} observations are past the limit of {MAX_OBSERVATIONS:,}; use a part, or their averages."
+            )
         if not isinstance(data.discrepancy, bool):
             check_number("discrepancy", data.discrepancy, above=0)
         check_number("discrepancy_length", data.discrepancy_length, at_least=0.02, at_most=10)
@@ -294,4 +298,9 @@ def _split_by_setting(rows: Array, fixed: Mapping[str, Array]) -> list[Array]:
     # The column of zeros gives one setting where nothing is fixed.
     settings = np.column_stack([np.zeros(len(rows)), *(column[rows] for column in fixed.values())])
     _, first_rows, setting_of_row = np.unique(settings, axis=0, return_index=True, return_inverse=True)
+    if len(first_rows) > MAX_EXPERIMENTS:
+        raise InputError(
+            f"The known inputs {listing(fixed)} make {len(first_rows):,} experiments, which is past the limit of "
+            f"{MAX_EXPERIMENTS:,}. Round their values, so that more measurements share a setting."
+        )
     return [rows[setting_of_row.ravel() == setting] for setting in np.argsort(first_rows)]

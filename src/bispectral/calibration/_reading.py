@@ -24,7 +24,7 @@ from bispectral._files import (
     read_measurements,
 )
 from bispectral._support.arrays import Array
-from bispectral._support.checks import check_number
+from bispectral._support.checks import MAX_OBSERVATIONS, check_number
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
 from bispectral._support.labels import Labels
@@ -67,7 +67,7 @@ def read_observations(
     options, labels = read or ReadOptions(), ensemble_info_of(checked_model(model)).labels
     request = MeasurementRequest(quantity, columns, grid_column, noise_column, dict(input_columns or {}))
     target = Target(model.full_grid_, labels, bool(model.origin), model.input_names_, domain_of(model).levels)
-    data = load(source, options, "Y")  # "Y": the usual name of the wanted sheet in a workbook
+    data = load(source, options, "Y", most_rows=MAX_OBSERVATIONS)  # "Y" is the usual name of the wanted sheet
     measured = read_measurements(data, options, request, target)
 
     places, place_notes = _places_on_the_grid(measured, model)

@@ -10,6 +10,6 @@ from bispectral._support.labels import Labels
 __all__ = [
     "CommandSimulator", "Ensemble", "EnsembleSettings", "FileSource", "FlowQoI", "FlowSimulator", "FunctionSimulator",
     "Labels", "Law", "ReadOptions", "Simulator", "UMBridgeSimulator", "design", "read_ensemble",
-    "run_ensemble",
+    "run_ensemble", "write_ensemble",
 ]  # fmt: skip
 __getattr__, __dir__ = lazy_loader.attach_stub(__name__, __file__)[0], __all__.copy

@@ -5,6 +5,7 @@ import bispectral._support.labels
 # isort: split
 # Public.
 from ._ensemble import Ensemble as Ensemble
+from ._export import write_ensemble as write_ensemble
 from ._file_source import FileSource as FileSource, read_ensemble as read_ensemble
 from .running import EnsembleSettings as EnsembleSettings, run_ensemble as run_ensemble
 from .simulators import (

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from bispectral._files import Reader, RunFiles, dates_after, path_of, settings_that_work
-from bispectral._support.errors import ChoiceError, InputError
+from bispectral._files import Reader, RunFiles, assumptions, dates_after, path_of, settings_that_work
+from bispectral._support.errors import OUT_OF_MEMORY, ChoiceError, InputError
 from bispectral._support.findings import recorded_findings, sentences
 from bispectral._support.paths import glob_files
 from bispectral._support.text import listing
@@ -73,7 +73,9 @@ class FileSource(RunFiles):
                 with recorded_findings() as of_reading:
                     ensemble = joined_ensemble(reader.read(), self.ends)
             except InputError as error:
-                raise self._with_advice(error, reader.form) from None
+                raise self._with_advice(error, reader) from None
+            except MemoryError:
+                raise InputError(f"Cannot read the runs. {OUT_OF_MEMORY}") from None
         with recorded_findings() as of_chosen_runs:
             ensemble = with_chosen_runs(ensemble, self.chosen, path_of(self.inputs))
         notes = [_summary(ensemble), *ensemble.notes]
@@ -82,8 +84,8 @@ class FileSource(RunFiles):
             notes.append("Each output is scaled by its own spread.")
         return replace(ensemble, notes=tuple(dict.fromkeys(notes)), warnings=sentences([*of_reading, *of_chosen_runs]))
 
-    def _with_advice(self, error: InputError, form: str) -> InputError:
-        """Return the error, extended by the layout `form` that the outputs were taken for, if that is known.
+    def _with_advice(self, error: InputError, reader: Reader) -> InputError:
+        """Return the error, extended by the layout that the `reader` took the outputs for, if that is known.
 
         If some settings would mend the error, the result is a `ChoiceError` that offers them. Small files are read
         again to find such settings.
@@ -94,8 +96,10 @@ class FileSource(RunFiles):
 
         settings = list(error.settings) if isinstance(error, ChoiceError) else []
         if self._is_quick_to_read_again():
-            settings = settings_that_work(error, str(path_of(self.inputs) or "inputs"), load_with) or settings
-        message = f"{error} The outputs were taken for {form}." if form else str(error)
+            inputs_path = None if reader.must_split else str(path_of(self.inputs) or "inputs")
+            settings = settings_that_work(error, inputs_path, load_with) or settings
+        form = reader.form and f"The outputs were taken for {reader.form}."
+        message = " ".join(filter(None, [str(error), form, assumptions(settings)]))
         return ChoiceError(message, *settings) if settings else InputError(message)
 
     def _is_quick_to_read_again(self) -> bool:

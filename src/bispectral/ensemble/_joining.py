@@ -10,13 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from bispectral._files import (
+    INPUT,
+    OUTPUT,
     MatchedRuns,
     RunTable,
+    account,
     coordinates_and_labels,
     is_numbering,
     is_unnamed,
     missing_everywhere,
     name_and_unit,
+    uses_of,
     with_unit,
 )
 from bispectral._grids.ends import ends_early, find_own_ends
@@ -46,7 +50,7 @@ def joined_ensemble(runs: MatchedRuns, ends: str) -> Ensemble:
     grid, weights, labels, grid_note = _grid_and_labels(outputs, mask, runs.weights)
     is_curve = grid.ndim == 1 and not (labels.points and ends == "auto")  # named columns may be separate outputs
     has_ended, mask = find_own_ends(Y, mask, ends if is_curve else "shared")
-    notes = [*inputs.notes, *outputs.notes, grid_note, runs.matching.note]
+    notes = [*_accounts(inputs, outputs), *inputs.notes, *outputs.notes, grid_note, runs.matching.note]
     header = runs.inputs.names or ()
     if is_numbering(header) and len(header) == len(names) and header[0] == "0":  # as pandas numbers columns
         labels = replace(labels, inputs=tuple(f"column {number}" for number in header))
@@ -109,11 +113,17 @@ def _without_empty_columns(inputs: RunTable) -> RunTable:
     is_empty = np.isnan(inputs.values).all(axis=0)
     if is_empty.all() or not is_empty.any():
         return inputs
-    names = _input_names(inputs)
-    inputs = inputs.with_note(
-        f"passed over {listing(repr(names[k]) for k in np.flatnonzero(is_empty))}, which is empty."
-    )
-    return replace(inputs, names=names).with_columns(np.flatnonzero(~is_empty).tolist())
+    return replace(inputs, names=_input_names(inputs)).without(np.flatnonzero(is_empty).tolist(), "empty")
+
+
+def _accounts(inputs: RunTable, outputs: RunTable) -> list[str]:
+    """Return a sentence for each file, which says what became of each of its columns."""
+    has_inputs_listed = inputs.run_is == "column" and inputs.uses
+    of_inputs = inputs.uses + (() if has_inputs_listed else uses_of(inputs.sources or _input_names(inputs), INPUT))
+    of_outputs = outputs.uses + uses_of(outputs.sources, OUTPUT)
+    if inputs.path == outputs.path:
+        return [account(inputs.path.name, of_inputs + of_outputs)]
+    return [account(table.path.name, uses) for table, uses in ((inputs, of_inputs), (outputs, of_outputs)) if uses]
 
 
 def _run_ids(inputs: RunTable) -> Array:

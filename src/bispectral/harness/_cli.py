@@ -14,10 +14,11 @@ import sys
 from typing import Any
 
 from bispectral._files import ReadOptions
-from bispectral._support.errors import BispectralError
+from bispectral._support.errors import OUT_OF_MEMORY, BispectralError
 from bispectral._support.processes import reduce_garbage_collection
 from bispectral.harness._terminal import COMMAND_VARIABLE, VALUE_FLAGS, prepare_output
 
+_EXIT_OF_A_CLOSED_PIPE = 141  # as a shell reports SIGPIPE
 # The commands whose arguments go straight to Hydra, with the name of each one's config.
 _HYDRA_APPS = {"run": "config", "simulate": "simulate"}
 # Each command's purpose and examples, for --help.
@@ -39,6 +40,10 @@ _COMMANDS = {
     "design": (
         "write the inputs to run elsewhere, and come back with `fit`",
         ["design -o inputs.csv ensemble.size=80 'source.laws={k: {law: uniform, low: 1, high: 2}}'"],
+    ),
+    "export": (
+        "write the runs of a study as plain tables, which `fit` reads back",
+        ["export outputs/2024-05-01/12-00-00 -o runs"],
     ),
     "suggest": (
         "write the runs that would most improve a saved surrogate",
@@ -64,7 +69,9 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "bispectral",
         description="Uncertainty quantification of simulators with many inputs and curve- or field-valued outputs.",
-        **_help_options([examples[0] for name, (_, examples) in _COMMANDS.items() if name not in ("design", "rerun")]),
+        **_help_options(
+            [examples[0] for name, (_, examples) in _COMMANDS.items() if name not in ("design", "export", "rerun")]
+        ),
     )
     parser.add_argument("--version", action="version", version=importlib.metadata.version("bispectral"))
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -93,6 +100,8 @@ def _parser() -> argparse.ArgumentParser:
     for name in ("predict", "design", "suggest"):
         commands[name].add_argument("-o", "--output", required=True, help="the CSV file to write")
     commands["design"].add_argument("--config-dir", help="a folder of your own configs")
+    commands["export"].add_argument("study", help="the folder that `run` or `fit` has left")
+    commands["export"].add_argument("-o", "--output", required=True, help="the folder to write the tables to")
     commands["rerun"].add_argument("run_id", help="as in the run's link")
     for name in ("rerun", "ui"):
         commands[name].add_argument("--store", default="mlruns", help="the store's folder or URI (default: mlruns)")
@@ -152,7 +161,7 @@ def _dispatch(arguments: list[str]) -> None:
         calibrate(paths, rest)
         return
     parsed, rest = parser.parse_known_args(arguments)
-    if rest and parsed.command in ("predict", "suggest", "ui"):
+    if rest and parsed.command in ("predict", "export", "suggest", "ui"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
 
     from bispectral.harness import _job_commands, _table_commands
@@ -167,6 +176,8 @@ def _dispatch(arguments: list[str]) -> None:
         _table_commands.predict(parsed.model, parsed.inputs, parsed.output, parsed.band, options, parsed.ids)
     elif parsed.command == "design":
         _table_commands.write_design(parsed.output, rest, parsed.config_dir)
+    elif parsed.command == "export":
+        _table_commands.export(parsed.study, parsed.output)
     elif parsed.command == "suggest":
         _table_commands.write_suggestion(parsed.model, parsed.runs, parsed.output, parsed.seed, parsed.posterior)
     elif parsed.command == "rerun":
@@ -184,9 +195,17 @@ def main() -> None:
     prepare_output()
     os.environ[COMMAND_VARIABLE] = shlex.join(sys.argv[1:])
     try:
-        _dispatch(sys.argv[1:])
+        try:
+            _dispatch(sys.argv[1:])
+        finally:
+            sys.stdout.flush()  # so that a closed pipe shows here, and not as Python exits
     except BispectralError as error:
         sys.exit(f"error: {error}")
+    except MemoryError:
+        sys.exit(f"error: {OUT_OF_MEMORY}")
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(_EXIT_OF_A_CLOSED_PIPE)
     except OSError as error:
         sys.exit(f"error: {error}. Check the path, the permissions and the free space.")
     except KeyboardInterrupt:

@@ -28,7 +28,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from bispectral._support.atomic import write_text
-from bispectral._support.errors import BispectralError, ChoiceError, InputError
+from bispectral._support.errors import OUT_OF_MEMORY, BispectralError, ChoiceError, InputError
 from bispectral.harness._job import SWEEP_VARIABLE, Job, log
 from bispectral.harness._terminal import COMMAND_VARIABLE, VALUE_FLAGS, prepare_output
 from bispectral.harness.config import (
@@ -56,10 +56,10 @@ def quoted(text: str) -> str:
     return QuotedString(escape_interpolations(text), Quote.single).with_quotes()
 
 
-def _override_value(value: Any) -> str:
+def override_value(value: Any) -> str:
     """Return a value as an override would have it, with quotes unless it is a plain word, a digit or a boolean."""
     if isinstance(value, list):
-        return f"[{','.join(map(_override_value, value))}]"
+        return f"[{','.join(map(override_value, value))}]"
     if isinstance(value, bool):
         return str(value).lower()
     is_plain = re.fullmatch(r"(?!(?:null|true|false|inf|nan)$)[a-z_][\w./-]*|\d", str(value), re.ASCII | re.I)
@@ -68,7 +68,7 @@ def _override_value(value: Any) -> str:
 
 def _command_with(setting: dict[str, Any]) -> str:
     """Return the command that was typed, with these keys of the section `source` added or replaced."""
-    added = {f"source.{key}": _override_value(value) for key, value in setting.items()}
+    added = {f"source.{key}": override_value(value) for key, value in setting.items()}
     typed = shlex.split(os.environ.get(COMMAND_VARIABLE, ""))
     kept = [word for word in typed if word.partition("=")[0] not in added]
     return shlex.join(["bispectral", *kept, *(f"{key}={value}" for key, value in added.items())])
@@ -84,7 +84,7 @@ class _JobError(BispectralError):
 def _run_job(task: str, config: DictConfig) -> Any:
     """Return the result of `bispectral.harness._<task>.<task>(job)`, which is imported late to keep --help quick.
 
-    Outside a sweep, a `BispectralError` or an `OSError` exits with one line, and any other error is raised. In a sweep,
+    Outside a sweep, our own errors and those of the system exit with one line, and any other is raised. In a sweep,
     any error is logged, left in the sweep's folder .failed for `launch` to collect, and raised as a `_JobError`.
     """
     from bispectral.harness._tracking import prepare_side_process
@@ -99,8 +99,10 @@ def _run_job(task: str, config: DictConfig) -> Any:
             prepare_side_process(job)
             return getattr(importlib.import_module(f"bispectral.harness._{task}"), task)(job)
     except Exception as error:
-        is_expected = isinstance(error, BispectralError | OSError)
+        is_expected = isinstance(error, BispectralError | OSError | MemoryError)
         cause = str(error) if is_expected else traceback.format_exc()
+        if isinstance(error, MemoryError):
+            cause = OUT_OF_MEMORY
         if isinstance(error, ChoiceError) and error.settings:
             cause += f" Try: {'  or:  '.join(map(_command_with, error.settings))}"
         if settings.mode != RunMode.MULTIRUN:
@@ -218,7 +220,14 @@ def _explain(error: Exception, config_name: str, overrides: list[str]) -> InputE
             return InputError("Add an experiment with a plus: +experiment=NAME.")
         if re.match(rf"({USER_MAPPINGS}|ensemble\.cluster)\b", key):
             return InputError(f"{key} is a new key; add it with a plus: +{key}=...")
-        return unknown_key_error(key, _known_keys(config_name, overrides))
+        known = _known_keys(config_name, overrides)
+        if key in known:  # it is among the built-in keys, so one of the user's files has put another option in place
+            group = key.partition(".")[0]
+            return InputError(
+                f"A preset chooses another {group}, which has no key {key}. A preset that names a simulator is for "
+                f"`run`; for `fit`, use one without the line 'override /{group}' and that simulator's keys."
+            )
+        return unknown_key_error(key, known)
     message = text[:400]  # an unknown error and its cause are cut short, since they may quote a whole config
     if error.__cause__:
         message += f": {' '.join(str(error.__cause__).split())[:200]}"

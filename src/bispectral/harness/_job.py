@@ -10,6 +10,7 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +81,8 @@ class Job:
         How many jobs run side by side. As in joblib, -1 is one for each core, and -2 one fewer.
     optimises
         True if a sweeper such as Optuna's steers by the metric that the job returns.
+    directions
+        For each such metric, "minimize" or "maximize", if the sweeper is Optuna's.
     """
 
     config: dict[str, Any]
@@ -89,6 +92,7 @@ class Job:
     sweep: str | None
     concurrent_jobs: int
     optimises: bool = False
+    directions: tuple[str, ...] = ()
 
     @classmethod
     def current(cls, config: dict[str, Any]) -> "Job":
@@ -105,7 +109,10 @@ class Job:
             return cls(config, folder, overrides, choices, sweep=None, concurrent_jobs=1)
         sweep = " ".join([os.environ[SWEEP_VARIABLE], *(hydra.sweeper.get("params") or ())])
         optimises = not hydra.sweeper._target_.endswith("BasicSweeper")
-        return cls(config, folder, overrides, choices, sweep, hydra.launcher.get("n_jobs", 1), optimises)
+        stated = hydra.sweeper.get("direction") or []  # one or a list, each as text or as a member of an enum
+        listed = [stated] if isinstance(stated, str | Enum) else list(stated)
+        directions = tuple(str(getattr(direction, "name", direction)) for direction in listed)
+        return cls(config, folder, overrides, choices, sweep, hydra.launcher.get("n_jobs", 1), optimises, directions)
 
     @property
     def config_text(self) -> str:

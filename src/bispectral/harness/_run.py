@@ -6,6 +6,7 @@ A *sweeper*, such as Optuna's, runs many jobs and may tune the config by the met
 import contextlib
 import hashlib
 import math
+import re
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -25,12 +26,18 @@ _DATA_CHANGED = Finding(
 )
 # The surrogate's relative error by cross-validation, so that a sweeper which tunes by it leaves the test runs unseen.
 _DEFAULT_OBJECTIVE = "e_rel_cv"
+# The metrics that no sweeper is to drive this way.
+_WRONG_DIRECTIONS = {
+    "minimize": r"(^|_)q2_(cv|test|screening)",
+    "maximize": r"^(e_rel_|error_factor|share_undetermined)",
+}
 # The settings that are logged as parameters even at their defaults, since they define a study.
 _ALWAYS_LOGGED = ("solver.scheme", "solver.nonlinear", "ensemble.size", "ensemble.seed", "ensemble.design")
 
 
 def run(job: Job) -> float | list[float]:
     """Check the config, run the study, write and log its results, and return the metric for a sweeper."""
+    _check_directions(job)
     source, arguments, tracking = read_config(job.config)
     source = replace(source, settings=_share_cores(source.settings, job))
 
@@ -63,6 +70,18 @@ def run(job: Job) -> float | list[float]:
             tracked.log_dataset(source.subject, digest, ensemble, job.config["source"])
             tracked.log_model(folder.path / "surrogate.npz", study.model)
     return _objective(job, study.metrics)
+
+
+def _check_directions(job: Job) -> None:
+    """Raise `InputError` if the sweeper would seek the least Q2 or the greatest error, and call that the best."""
+    requested = job.config.get("objective", _DEFAULT_OBJECTIVE)
+    for name, direction in zip(requested if isinstance(requested, list) else [requested], job.directions, strict=False):
+        if direction in _WRONG_DIRECTIONS and re.search(_WRONG_DIRECTIONS[direction], str(name)):
+            right = "maximize" if direction == "minimize" else "minimize"
+            raise InputError(
+                f"The sweeper is to {direction} {name}, and so would report the worst trial as the best. Set "
+                f"hydra.sweeper.direction to {right} for it."
+            )
 
 
 def _objective(job: Job, metrics: dict[str, float]) -> float | list[float]:

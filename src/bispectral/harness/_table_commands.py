@@ -1,12 +1,14 @@
-"""The commands that write a CSV table, and start no Hydra job and no MLflow run: predict, design and suggest.
+"""The commands that write CSV tables, and start no Hydra job and no MLflow run: predict, design, export and suggest.
 
 A *law* is an input's probability distribution, and *levels* are the values of a discrete input. The *band* is the
 interval around a predicted curve. A *chosen* run is picked to improve the surrogate, and a *drawn* run is random.
 """
 
 import os
+import shlex
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -101,6 +103,37 @@ def write_design(output: str, overrides: list[str], config_dir: str | None) -> N
     X = design(list(laws.values()), settings.size, seed=settings.seed, method=settings.design, correlation=ranks)
     _write_runs(output, range(1, len(X) + 1), {name: Law.of(law) for name, law in laws.items()}, X)
     print(f"Wrote {len(X)} runs of {len(laws)} inputs ({settings.design}, seed {settings.seed}) to {output}.")
+
+
+def export(study: str, output: str) -> None:
+    """Write the runs of the study in the folder `study` to the folder `output`, and print the command that fits them.
+
+    The runs are taken as the study's config.yaml says: from its cache or its files. Raise `InputError` if the cache is
+    not there, since every run would be solved again.
+    """
+    from omegaconf import OmegaConf
+
+    from bispectral.ensemble import Simulator, write_ensemble
+    from bispectral.harness._hydra import override_value
+    from bispectral.harness.config import decode_names, plain_values, read_config
+
+    path = Path(study, "config.yaml")
+    stored: Any = OmegaConf.load(path) if path.is_file() else {}
+    if "source" not in stored or "tracking" not in stored:
+        raise InputError(f"{study} has no config.yaml of `run` or `fit`; give the folder that holds the report.")
+    sys.path.append(os.getcwd())  # for a _target_ in the user's own module
+    source = read_config(decode_names(plain_values(stored)))[0]
+    if isinstance(source.origin, Simulator) and not Path(source.settings.cache_dir).is_dir():
+        raise InputError(f"There is no cache {source.settings.cache_dir} here; start where the study was started.")
+    ensemble = replace(source, settings=replace(source.settings, retry_failed=False)).load()
+    arguments = write_ensemble(ensemble, output)
+    files = arguments.pop("inputs"), arguments.pop("outputs")
+    keys = [f"source.{key}={override_value(value)}" for key, value in arguments.items()]
+    print(
+        f"Wrote {len(ensemble):,} runs to {output}. To study them: {shlex.join(['bispectral', 'fit', *files, *keys])}"
+    )
+    if ensemble.laws:
+        print("The tables do not hold the inputs' laws; without source.laws, `fit` infers them from the runs.")
 
 
 def write_suggestion(model_path: str, runs: int, output: str, seed: int, posterior: str | None) -> None:

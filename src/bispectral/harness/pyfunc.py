@@ -33,6 +33,15 @@ class Inputs(NamedTuple):
         return ModelSignature(self.schema(), outputs)
 
 
+class _CurvesWithGaps(np.ndarray):
+    """Predictions with NaN at masked points or past a run's end. A server sends their `tolist()` as JSON."""
+
+    def tolist(self) -> Any:
+        """Return nested lists with None for NaN, which JSON does not have."""
+        values = np.asarray(self)
+        return np.where(np.isnan(values), np.array(None), values).tolist()
+
+
 class _PyfuncModel:
     """A surrogate with the methods that `mlflow.pyfunc` calls on a loaded model."""
 
@@ -44,12 +53,18 @@ class _PyfuncModel:
         return self.surrogate
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> Array:
-        """Return the curves (runs, points) for an array in input order, or a DataFrame or dict by the inputs' names."""
-        if isinstance(model_input, dict):
-            import pandas as pd
+        """Return the curves (runs, points) for an array in input order, or for inputs by their names.
 
+        Those are a DataFrame, a dict of columns, or a list with a dict for each run.
+        """
+        import pandas as pd
+
+        if isinstance(model_input, dict):
             model_input = pd.DataFrame({name: np.atleast_1d(values) for name, values in model_input.items()})
-        return self.surrogate.predict(model_input)
+        elif isinstance(model_input, list | np.ndarray) and len(model_input) and isinstance(model_input[0], dict):
+            model_input = pd.DataFrame(list(model_input))
+        curves = self.surrogate.predict(model_input)
+        return curves.view(_CurvesWithGaps) if np.isnan(curves).any() else curves
 
 
 @functools.cache

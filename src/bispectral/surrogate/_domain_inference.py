@@ -140,7 +140,7 @@ def _complete_laws(
         if law is not None:
             laws[j] = law
         elif words[j]:
-            laws[j] = law_of_few_values(draws[:, j], words[j])
+            laws[j] = law_of_few_values(draws[:, j], np.arange(len(words[j])), words[j])
     unknown = [j for j in range(len(given_laws)) if j not in laws]
     if not unknown:
         return tuple(laws.values())
@@ -152,7 +152,7 @@ def _complete_laws(
         if not is_random or is_morris:
             on_design_levels.append(j)
         elif has_few_levels(n_levels[j], len(draws)):
-            laws[j] = law_of_few_values(planned[:, j] if has_derived_runs else draws[:, j])
+            laws[j] = law_of_few_values(planned[:, j] if has_derived_runs else draws[:, j], np.unique(planned[:, j]))
         # Few levels, but too few draws for each level to recur: the levels are taken to be the design's.
         elif has_derived_runs and n_levels[j] <= MAX_FEW_LEVELS:
             on_design_levels.append(j)

@@ -40,6 +40,7 @@ KillWait=2
 ReturnToService=2
 NodeName={host} NodeAddr=127.0.0.1 CPUs=8 RealMemory=32000
 PartitionName=short Nodes=ALL Default=YES State=UP
+PartitionName=unlisted Nodes=ALL Hidden=YES State=UP
 """
 
 
@@ -91,6 +92,12 @@ def test_jobs_that_cannot_start_are_not_waited_for(node, tmp_path):
         run(tmp_path, {}, backend="slurm", jobs=1, cluster={"queue": "typo"})
     with pytest.raises(SimulationError, match="4 Slurm jobs ended in a row.*no module"):
         run(tmp_path, {}, backend="slurm", jobs=1, cluster={"job_script_prologue": ["echo no module >&2; exit 1"]})
+
+
+def test_jobs_are_seen_in_a_hidden_partition_whatever_squeue_is_set_to(node, tmp_path, monkeypatch):
+    monkeypatch.setenv("SQUEUE_PARTITION", "short")
+    runs = run(tmp_path, {"seconds": 0.3}, backend="slurm", jobs=1, cluster={"queue": "unlisted"})
+    assert len(runs) == 12 and len(list(tmp_path.glob("*/slurm/*.err"))) == 1
 
 
 def test_the_command_of_the_docs(node, tmp_path):

@@ -98,10 +98,7 @@ def test_words_among_the_inputs():
     assert runs.input_names == (*NAMES, "rock", "wet")
     assert runs.levels == {"rock": ("clay", "none", "shale"), "wet": ("False", "True")}
     assert_array_equal(np.array(runs.levels["rock"])[runs.X[:, 3].astype(int)], rock)
-    assert all(
-        any(f"passed over{name}" in note.replace(" column", "") for note in runs.notes)
-        for name in (" 'aside'", " 'spare'", " 'solver'")
-    )
+    assert all(f"ignored {name} (" in runs.notes[1] for name in ("aside", "spare", "solver", "RNG_seed"))
     assert read_ensemble("x.csv", FLUX, input_columns=["gain", "*seed"]).input_names == ("gain", "RNG_seed")
 
 

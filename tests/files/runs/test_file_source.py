@@ -135,11 +135,13 @@ def test_ids_that_disagree_are_not_matched_in_silence():
         load(save("x.csv", X, ["a", "b"], COUNT - 1, ""), save("y.csv", Y[1:], GRID, range(7), ""))
 
 
-def test_a_counting_first_column_is_an_index_only_on_evidence():
+def test_a_counting_first_column_is_an_index_with_a_warning_unless_both_files_have_it():
     counted = save("x.csv", X, ids=COUNT)
-    assert_runs(load(counted, save("y.csv", Y, ids=COUNT)))
-    with pytest.raises(InputError, match="read_inputs.id_column"):
-        load(counted)
+    runs = load(counted, save("y.csv", Y, ids=COUNT))
+    assert_runs(runs)
+    assert not runs.warnings
+    with pytest.warns(UserWarning, match="read_inputs.id_column"):
+        assert_runs(load(counted))
     assert_runs(load(counted, read_inputs=ReadOptions(id_column="1")))
     assert load(counted, read_inputs=ReadOptions(id_column="none")).X.shape == (8, 3)
 

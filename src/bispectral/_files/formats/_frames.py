@@ -8,10 +8,11 @@ import numpy as np
 
 from bispectral._files._dates import date_text, from_datetime64
 from bispectral._files._names import joined_name, tidy
+from bispectral._files._numbers import EXACT_INTEGERS
 from bispectral._files._sheet import Sheet
 from bispectral._files.formats._libraries import library_errors
 from bispectral._support.arrays import Array
-from bispectral._support.checks import MAX_RUNS, MAX_VALUES
+from bispectral._support.checks import COPIES_OF_DATA, MAX_RUNS, MAX_VALUES, check_fits_in_memory, check_size
 from bispectral._support.errors import InputError
 
 
@@ -27,6 +28,7 @@ def parquet_sheet(path: Path) -> Sheet:
             raise InputError(
                 f"{path} is past the limit of {MAX_RUNS:,} rows or {MAX_VALUES:,} values; save a part of it."
             )
+        check_fits_in_memory(COPIES_OF_DATA * 8 * count, str(path), "save a part of it")
         return frame_sheet(file.read(use_threads=False).to_pandas(use_threads=False), path)
 
 
@@ -53,7 +55,7 @@ def frame_sheet(frame: Any, path: Path) -> Sheet:
     for key, series in all_series:
         name = joined_name(*map(_as_text, key)) if isinstance(key, tuple) else _as_text(key)
         if series.dtype == object and isinstance(next(iter(series.dropna()), None), np.ndarray | list):
-            curves = pd.DataFrame([[] if np.ndim(cell) == 0 else list(cell) for cell in series]).to_numpy(float)
+            curves = _padded(series, f"{path}, column {name!r}")
             names += [joined_name(name, str(point)) for point in range(curves.shape[1])]
             columns += list(curves.T)
             continue
@@ -65,13 +67,35 @@ def frame_sheet(frame: Any, path: Path) -> Sheet:
     return replace(Sheet.from_columns(path, names, columns), date_columns=frozenset(date_columns))
 
 
+def _padded(series: Any, place: str) -> Array:
+    """Return a column of arrays as (rows, points), with NaN after the shorter ones. Errors call it by its `place`."""
+    curves: list[Any] = [cell if np.ndim(cell) else [] for cell in series]
+    longest = max(map(len, curves))
+    try:
+        check_size(len(curves), 0, longest)
+    except InputError as error:
+        raise InputError(f"{place}, has a curve of {longest:,} points, to which all would be padded. {error}") from None
+    values = np.full((len(curves), longest), np.nan)
+    try:
+        for row, curve in zip(values, curves, strict=True):
+            row[: len(curve)] = curve
+    except (TypeError, ValueError):
+        raise InputError(f"{place}, holds lists of something other than numbers. Save the table without it.") from None
+    return values
+
+
 def _numbers_or_text(series: Any) -> Array | tuple[str, ...]:
-    """Convert one column: durations to seconds, dates to days since 1970, and all but numbers to text."""
+    """Convert one column: durations to seconds, dates to days since 1970, and all but numbers to text.
+
+    Integers that a float would round become text too, since they may be ids.
+    """
     import pandas as pd
 
     kind = series.dtype.kind
     if kind in "iuf":
-        return series.to_numpy(float, na_value=np.nan)
+        numbers = series.to_numpy(float, na_value=np.nan)
+        if kind == "f" or not (np.abs(numbers) >= EXACT_INTEGERS).any():
+            return numbers
     if kind == "m":
         return series.dt.total_seconds().to_numpy(float)
     if kind == "M":

@@ -7,13 +7,14 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from bispectral._files._arrays import Format, NamedArrays, Variable
-from bispectral._files.formats._fill_values import decode
+from bispectral._files.formats._fill_values import RANGE_ATTRIBUTES, decode
 from bispectral._files.formats._libraries import library_errors
 from bispectral._files.formats._netcdf import netcdf_arrays
 from bispectral._support.arrays import Array
@@ -38,14 +39,49 @@ def hdf5_arrays(path: Path) -> NamedArrays:
         with h5py.File(path, "r") as file:
             nodes = dict(all_nodes(file))
             if "_NCProperties" in file.attrs or any("_Netcdf4Dimid" in node.attrs for node in nodes.values()):
-                return netcdf_arrays(path, classic=False)
-            if any("pandas_type" in node.attrs for node in nodes.values()):
-                raise InputError(f"{path} is a store of pandas, which may hold pickles. Save it with to_parquet.")
-            variables: list[Variable] = []
-            for name, node in {"": file, **nodes}.items():
-                variables += _dataset_variables(path, name, node) if is_dataset(node) else _group_scalars(name, node)
-            scales = frozenset(name for name, node in nodes.items() if getattr(node, "is_scale", False))
+                arrays = netcdf_arrays(path, classic=False)
+            else:
+                arrays = _plain_arrays(path, file, nodes)
+            variables = dict(arrays.variables)
+            for name in variables.keys() & nodes.keys():
+                if is_dataset(nodes[name]) and (compression := _missing_filter(nodes[name])):
+                    variables[name] = replace(variables[name], read=functools.partial(_refuse, path, compression))
+    return replace(arrays, variables=variables)
+
+
+def _plain_arrays(path: Path, file: Any, nodes: dict[str, Any]) -> NamedArrays:
+    """List the variables of an open file that is no NetCDF, given its groups and datasets by their paths."""
+    if any("pandas_type" in node.attrs for node in nodes.values()):
+        raise InputError(f"{path} is a store of pandas, which may hold pickles. Save it with to_parquet.")
+    variables: list[Variable] = []
+    for name, node in {"": file, **nodes}.items():
+        variables += _dataset_variables(path, name, node) if is_dataset(node) else _group_scalars(name, node)
+    scales = frozenset(name for name, node in nodes.items() if getattr(node, "is_scale", False))
     return NamedArrays(path, Format.HDF5, {var.name: var for var in variables}, scales)
+
+
+def _missing_filter(dataset: Any) -> str | None:
+    """Return the name of a compression that a dataset needs, and that neither h5py nor hdf5plugin offers; or None."""
+    import h5py
+
+    if dataset.dtype.hasobject:  # HDF5 can crash on the properties of texts, once another reader has had the file open
+        return None
+    properties = dataset.id.get_create_plist()
+    for code, _, _, name in map(properties.get_filter, range(properties.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            with contextlib.suppress(ImportError):
+                import hdf5plugin  # noqa: F401  (the import registers its filters)
+        if not h5py.h5z.filter_avail(code):
+            return name.decode(errors="replace").partition(";")[0][:40] or f"the filter {code}"
+    return None
+
+
+def _refuse(path: Path, compression: str, part: tuple[slice, ...]) -> NoReturn:
+    """Raise, in place of reading a part of a dataset whose `compression` cannot be undone."""
+    raise InputError(
+        f"{path} is compressed with {compression}, which h5py alone cannot unpack. Add that with: pip install "
+        "hdf5plugin. Or save the file with zlib."
+    )
 
 
 def check_in_child_process(path: Path) -> None:
@@ -130,6 +166,8 @@ def _dataset_variables(path: Path, name: str, dataset: Any) -> Iterator[Variable
                 unit="" if field else text_attribute(dataset, "units", "unit"),
                 is_text=is_text,
                 chunks=dataset.chunks,
+                item_bytes=dtype.itemsize,
+                initial_value=None if field or is_text else _initial_value(dataset),
                 points_down=text_attribute(dataset, "positive").lower() == "down",
             )
             yield variable.with_dates(text_attribute(dataset, "calendar") or "standard")
@@ -138,6 +176,16 @@ def _dataset_variables(path: Path, name: str, dataset: Any) -> Iterator[Variable
             column_names = np.asarray(dataset.attrs[key])
             if column_names.dtype.kind in "OSU":
                 yield Variable.in_memory(f"{name}/names", column_names)
+
+
+def _initial_value(dataset: Any) -> float | None:
+    """Return a dataset's fill value as it reads, unless that is zero or an attribute says what stands for no value.
+
+    To HDF5 it only initialises the storage, so it may be a result too, as 1 is of a saturation.
+    """
+    if not dataset.fillvalue or "_FillValue" in dataset.attrs or dataset.dtype.kind == "b":
+        return None
+    return float(decode(np.ravel(dataset.fillvalue), _cf_attributes(dataset), has_default_fill=False)[0])
 
 
 def _axis_names(name: str, dataset: Any) -> tuple[str, ...]:
@@ -160,15 +208,30 @@ def read_part(path: Path, name: str, field: str | None, part: tuple[slice, ...])
         values = np.asarray((dataset.fields(field) if field else dataset)[part])
         if field or values.dtype.kind not in "iuf":
             return values
-        return decode(values, _cf_attributes(dataset))
+        decoded = decode(values, _cf_attributes(dataset), has_default_fill=False)
+        if dataset.fillvalue and (values == dataset.fillvalue).any():
+            return np.where(_was_written(dataset, part), decoded, np.nan)
+        return decoded
+
+
+def _was_written(dataset: Any, part: tuple[slice, ...]) -> Array:
+    """Mark the values of a part of a dataset whose chunk is stored. HDF5 stores a chunk once it is written to."""
+    if not dataset.chunks:  # all of it is stored at the first write; a virtual dataset stores nothing of its own
+        return np.array(dataset.is_virtual or dataset.id.get_storage_size() > 0)
+    chunks = np.array(dataset.chunks)
+    is_stored = np.zeros(-(-np.array(dataset.shape) // chunks), dtype=bool)
+    stored: list[Any] = []
+    dataset.id.chunk_iter(stored.append)
+    for chunk in stored:
+        is_stored[tuple(chunk.chunk_offset // chunks)] = True
+    indices = (np.arange(length)[cut] // size for length, cut, size in zip(dataset.shape, part, chunks, strict=True))
+    return is_stored[np.ix_(*indices)]
 
 
 def _cf_attributes(dataset: Any) -> dict[str, Any]:
-    """Return a dataset's fill values, scale and offset as the attributes of NetCDF, to be unpacked as float64."""
-    attributes: dict[str, Any] = {}
+    """Return a dataset's fill values, valid range and packing as attributes of NetCDF, to unpack it as float64."""
+    attributes = {key: dataset.attrs[key] for key in RANGE_ATTRIBUTES if key in dataset.attrs}
     fills = [np.ravel(dataset.attrs[key]) for key in _FILL_ATTRIBUTES if key in dataset.attrs]
-    if dataset.fillvalue:  # HDF5's default of zero is an ordinary value
-        fills.append(np.ravel(dataset.fillvalue))
     if fills:
         attributes["missing_value"] = np.concatenate(fills).astype(dataset.dtype)
     if dataset.attrs.keys() & {"scale_factor", "add_offset"}:

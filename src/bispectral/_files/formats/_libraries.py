@@ -12,13 +12,13 @@ from bispectral._support.errors import InputError
 def library_errors(path: Path, format_name: str) -> Iterator[None]:
     """Raise `InputError` if the block fails: with how to install a missing library, or else that the file is damaged.
 
-    An `InputError` of the block passes unchanged. The libraries' own warnings are silenced.
+    An `InputError` or a `MemoryError` of the block passes unchanged. The libraries' own warnings are silenced.
     """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except ImportError as error:
         raise InputError(

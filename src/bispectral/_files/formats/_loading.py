@@ -25,13 +25,14 @@ from bispectral._files.formats._matlab import matlab_arrays
 from bispectral._files.formats._netcdf import dataset_arrays, netcdf_arrays
 from bispectral._files.formats._numpy import npz_members, numpy_arrays
 from bispectral._files.formats.text import text_sheet, workbook_sheet
-from bispectral._support.errors import InputError
+from bispectral._support.checks import MAX_RUNS
+from bispectral._support.errors import OUT_OF_MEMORY, InputError
 
 PathLike = str | os.PathLike[str]
 
 _LONG_NAMES = {"X": "inputs", "Y": "outputs"}  # for the worksheets of a workbook, and for data in memory
 _HDF5, _ZIP = b"\x89HDF\r\n\x1a\n", b"PK\x03\x04"
-_USER_BLOCK = 512  # bytes of the writer's own, which may come before an HDF5 file
+_USER_BLOCK = 512  # bytes of the writer's own may come before an HDF5 file: so many, or that times a power of two
 # By the bytes that a file starts with.
 _READERS: dict[bytes, Callable[[Path], Sheet | NamedArrays]] = {
     b"\x93NUMPY": numpy_arrays,
@@ -54,25 +55,29 @@ _REFUSED = {
 
 
 def load(
-    source: Any, options: ReadOptions, usual_name: str | None = None, *, vector: bool = False
+    source: Any, options: ReadOptions, usual_name: str | None = None, *, vector: bool = False, most_rows: int = MAX_RUNS
 ) -> Sheet | NamedArrays:
     """Load a path, a DataFrame, a Dataset or an array: a table as a sheet, and anything else as named arrays.
 
     `usual_name` is what the wanted worksheet or array is usually called: "X" stands for inputs, and "Y" for outputs.
-    `vector` says that one column is expected, which settles whether a line such as 1,5 is one number or two. A pipe
-    always gives a sheet, since its temporary copy is gone before any array could be read later.
+    `vector` says that one column is expected, which settles whether a line such as 1,5 is one number or two. A text
+    file with more than `most_rows` rows is refused before it is parsed. A pipe always gives a sheet, since its
+    temporary copy is gone before any array could be read later.
     """
     if not isinstance(source, str | os.PathLike):
         return _load_from_memory(source, _LONG_NAMES.get(usual_name or "", usual_name or "data"))
     path = Path(os.path.expanduser(source))
     try:
         if not path.is_fifo():
-            return _load_file(path, options, usual_name, vector)
+            return _load_file(path, options, usual_name, vector, most_rows)
         with tempfile.TemporaryDirectory() as folder:  # a pipe can be read only once
             copy = Path(folder, path.name)
             with path.open("rb") as pipe, copy.open("wb") as file:
                 shutil.copyfileobj(pipe, file)
-            return replace(as_sheet(_load_file(copy, options, usual_name, vector), options, usual_name), path=path)
+            data = _load_file(copy, options, usual_name, vector, most_rows)
+            return replace(as_sheet(data, options, usual_name), path=path)
+    except MemoryError:
+        raise InputError(f"Cannot read {path}. {OUT_OF_MEMORY}") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}. Give the path of a readable file.") from None
     except csv.Error as error:
@@ -102,23 +107,35 @@ def load_sheet(source: Any, options: ReadOptions, usual_name: str | None = None,
     return as_sheet(load(source, options, usual_name, vector=vector), options, usual_name)
 
 
-def _load_file(path: Path, options: ReadOptions, usual_name: str | None, vector: bool) -> Sheet | NamedArrays:
+def _load_file(
+    path: Path, options: ReadOptions, usual_name: str | None, vector: bool, most_rows: int
+) -> Sheet | NamedArrays:
     """Read a file by the format that its first bytes show, since a simulator's files may have any suffix."""
     with path.open("rb") as file:
-        start = file.read(_USER_BLOCK + len(_HDF5))
+        start = file.read(_USER_BLOCK)
     for signature, reader in _READERS.items():
         if start.startswith(signature):
             return reader(path)
     for signature, reason in _REFUSED.items():
         if start.startswith(signature):
             raise InputError(f"{path} is {reason}")
-    if start[_USER_BLOCK:] == _HDF5:
+    if _is_hdf5_after_a_user_block(path):
         return hdf5_arrays(path)
     if not start.startswith(_ZIP):
-        return text_sheet(path, options, vector)
+        return text_sheet(path, options, vector, most_rows)
     if npz_members(path):
         return numpy_arrays(path)
     return workbook_sheet(path, options, _LONG_NAMES.get(usual_name or "", usual_name))
+
+
+def _is_hdf5_after_a_user_block(path: Path) -> bool:
+    """True if the signature of HDF5 stands at one of the places that the format allows beyond the file's start."""
+    with path.open("rb") as file:
+        for doublings in range((path.stat().st_size // _USER_BLOCK).bit_length()):
+            file.seek(_USER_BLOCK * 2**doublings)
+            if file.read(len(_HDF5)) == _HDF5:
+                return True
+    return False
 
 
 def _load_from_memory(data: Any, name: str) -> Sheet | NamedArrays:

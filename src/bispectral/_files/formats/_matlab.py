@@ -1,5 +1,6 @@
 """MATLAB files: up to version 7 by SciPy, and version 7.3 as HDF5. A struct's fields are named struct/field."""
 
+import contextlib
 import functools
 from collections.abc import Iterator
 from pathlib import Path
@@ -32,13 +33,30 @@ def matlab_arrays(path: Path, *, hdf5: bool) -> NamedArrays:
 
 def _classic_variables(path: Path) -> Iterator[Variable]:
     """Yield the variables of a file up to version 7. Numeric arrays are read later, and the others now."""
-    import scipy.io
-
-    for name, shape, matlab_class in scipy.io.whosmat(path, appendmat=False):
+    for name, shape, matlab_class in _classic_contents(path):
+        if name.startswith("__"):  # the storage of objects
+            continue
         if matlab_class in _NUMERIC_CLASSES:
             yield Variable(name, shape, functools.partial(_read_classic_part, path, name), chunks=shape)
         elif matlab_class in ("struct", "cell", "char"):  # the format bounds each at 4 GB
             yield from _unpacked(name, _load_classic(path, name))
+
+
+def _classic_contents(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    """Return the name, the shape and the class of each variable that is no object, such as a string or a table.
+
+    An object has no shape, which makes SciPy's listing fail. The variables are then listed one at a time.
+    """
+    import scipy.io
+
+    with contextlib.suppress(TypeError):
+        return scipy.io.whosmat(path, appendmat=False)
+    contents = []
+    with path.open("rb") as file:
+        for _, one_variable in scipy.io.matlab.varmats_from_mat(file):
+            with contextlib.suppress(TypeError):
+                contents += scipy.io.whosmat(one_variable)
+    return contents
 
 
 def _load_classic(path: Path, name: str) -> Array:

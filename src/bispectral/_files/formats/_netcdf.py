@@ -15,7 +15,7 @@ import numpy as np
 
 from bispectral._files._arrays import Format, NamedArrays, Variable
 from bispectral._files._dates import DATES, from_datetime64
-from bispectral._files.formats._fill_values import changes_values, decode
+from bispectral._files.formats._fill_values import changes_values, decode, finish_decoding
 from bispectral._files.formats._libraries import library_errors
 from bispectral._support.arrays import Array
 
@@ -88,7 +88,7 @@ def _of_a_file(path: Path, close: Callable[[], None], name: str, array: Any) -> 
 
     def read(part: tuple[slice, ...]) -> Array:
         with library_errors(path, Format.NETCDF):
-            values = decode(np.asarray(array[part].values), array.attrs)
+            values = decode(np.asarray(array[part].values), array.attrs, has_default_fill=True)
             close()  # this lets go of the pages that SciPy has mapped; xarray opens the file again when it needs to
         return values
 
@@ -103,18 +103,22 @@ def _of_a_file(path: Path, close: Callable[[], None], name: str, array: Any) -> 
 
 def _of_a_dataset(path: Path, name: str, array: Any) -> Variable:
     """Convert a variable that the user's xarray has decoded. Durations become seconds, and dates become days."""
+    encoding = array.encoding
     first = array.values.flat[0] if array.dtype.kind == "O" and array.size else None
     if first is not None and hasattr(first, "calendar"):  # cftime's dates
         days = [(date - first).total_seconds() / 86400 for date in array.values.flat]
         array = array.copy(data=np.reshape(days, array.shape))
         array.attrs.update(units=f"days since {first}", calendar=first.calendar)
+        encoding = {}
 
     def read(part: tuple[slice, ...]) -> Array:
         with library_errors(path, Format.NETCDF):
             values = np.asarray(array[part].values)
         if values.dtype.kind == "m":
             return values / np.timedelta64(1, "s")
-        return from_datetime64(values) if values.dtype.kind == "M" else values
+        if values.dtype.kind == "M":
+            return from_datetime64(values)
+        return finish_decoding(values, array.attrs, encoding)
 
     return _variable(name, array, read)
 
@@ -129,6 +133,7 @@ def _variable(name: str, array: Any, read: Callable[[tuple[slice, ...]], Array])
         axes=tuple(map(str, array.dims)),
         unit={"M": DATES, "m": "s"}.get(kind, str(array.attrs.get("units", ""))),
         is_text=kind in _TEXT_KINDS,
+        item_bytes=array.dtype.itemsize,
         points_down=str(array.attrs.get("positive")).lower() == "down",
     )
     return variable.with_dates(str(array.attrs.get("calendar", "standard")))

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -47,6 +48,7 @@ def numpy_arrays(path: Path) -> NamedArrays:
                 axes=RECORD_AXES if field and len(whole_shape) == 1 else (),
                 unit=DATES if field_type.base.kind == "M" else "",
                 is_text=field_type.kind in "SU",
+                item_bytes=dtype.itemsize // max(math.prod(field_type.shape), 1),
                 chunks=whole_shape,  # it can only be read whole
             )
     if all(var.is_text for var in variables.values()):

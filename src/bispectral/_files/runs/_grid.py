@@ -19,6 +19,7 @@ from bispectral._files._options import OptionError, ReadOptions
 from bispectral._files._roles import Role
 from bispectral._files._sheet import Sheet
 from bispectral._files.formats import load_sheet
+from bispectral._files.runs._account import Use
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.labels import Labels
@@ -49,11 +50,15 @@ class Grid:
 
 @dataclass(frozen=True)
 class Curve:
-    """One run's `values`, of shape (points,) and NaN where missing; their `grid`, if any; and the output's `title`."""
+    """One run's `values`, of shape (points,) and NaN where missing; their `grid`, if any; and the output's `title`.
+
+    `uses` says what became of each column of the run's own file.
+    """
 
     values: Array
     grid: Grid | None = None
     title: str = ""
+    uses: tuple[Use, ...] = ()
 
 
 def read_grid(path: Path, options: ReadOptions, points: int | None) -> Grid:

@@ -43,7 +43,7 @@ def match_tables(inputs: RunTable, outputs: RunTable, match: str | None, first_r
         message = f"{source} has no column of ids. Set the option id_column, or set match to order."
         raise OptionError(message, "id_column", path=source)
 
-    if inputs.ids is None or (inputs.ids_are_index and not outputs.ids_are_index and _only_count(inputs.ids)):
+    if inputs.ids is None or (inputs.ids_are_index and not outputs.ids_are_index and only_count(inputs.ids)):
         numbers = _run_numbers(ids)
         if numbers and (match == "id" or first_run is not None):
             return _by_row_number(inputs, numbers, source, first_run)
@@ -58,10 +58,10 @@ def match_tables(inputs: RunTable, outputs: RunTable, match: str | None, first_r
         return _in_order(inputs, len(ids), source, in_order)
 
     # A saved index that only counts says nothing of which run is missing.
-    both_only_count = _only_count(inputs.ids) and _only_count(ids) and (inputs.ids_are_index or outputs.ids_are_index)
+    both_only_count = only_count(inputs.ids) and only_count(ids) and (inputs.ids_are_index or outputs.ids_are_index)
     if inputs.ids == ids or (both_only_count and match is None):
         return _in_order(inputs, len(ids), source, in_order)
-    rows = _rows_by_id(inputs, ids, source, are_files=False)
+    rows = rows_by_id(inputs, ids, source, are_files=False)
     unmatched = [name for name, row in zip(ids, rows, strict=True) if row is None]
     n_matched = len(ids) - len(unmatched)
     if n_matched == 0 or (unmatched and n_matched < len(inputs) and match is None):
@@ -83,8 +83,8 @@ def match_files(
     in_order = f"Files are matched to rows in natural order, from {names[0]} to {names[-1]}."
     if match == "order":
         return _in_order(inputs, len(names), folder, in_order)
-    if inputs.ids and not (inputs.ids_are_index and _only_count(inputs.ids)) and first_run is None:
-        rows = _rows_by_id(inputs, names, folder, are_files=True)
+    if inputs.ids and not (inputs.ids_are_index and only_count(inputs.ids)) and first_run is None:
+        rows = rows_by_id(inputs, names, folder, are_files=True)
         unmatched = [name for name, row in zip(names, rows, strict=True) if row is None]
         if len(unmatched) < len(names):
             if unmatched and match is None:
@@ -109,10 +109,10 @@ def match_files(
 def _in_order(inputs: RunTable, count: int, source: object, note: str) -> Matching:
     """Match the `count` outputs of `source` to the rows one by one; raise unless there are as many of each."""
     if count != len(inputs):
-        raise OptionError(
+        # No setting is offered: taking a run for a header would make the numbers agree, and shift every pair.
+        raise InputError(
             f"{inputs.path} has {len(inputs)} runs, but {source} has {count}. Give both the same runs, or a "
-            "column of run ids; or check the options header, inputs_by and outputs_by.",
-            "read_inputs.header",
+            "column of run ids; or check the options header, inputs_by and outputs_by."
         )
     return Matching(range(count), note)
 
@@ -146,7 +146,7 @@ def _by_row_number(inputs: RunTable, numbers: list[int], source: object, first_r
     return Matching([number - first_run for number in numbers], note)
 
 
-def _rows_by_id(inputs: RunTable, ids: Sequence[str], source: object, *, are_files: bool) -> list[int | None]:
+def rows_by_id(inputs: RunTable, ids: Sequence[str], source: object, *, are_files: bool) -> list[int | None]:
     """Return the row of the inputs for each of the outputs' `ids`, or None where it has none.
 
     The two sides may spell an id differently, as 7 and case_007.csv. The spelling that matches most ids is used.
@@ -193,7 +193,7 @@ def _run_numbers(ids: Sequence[str]) -> list[int]:
     return numbers if len(set(numbers)) == len(ids) else []
 
 
-def _only_count(ids: Sequence[str]) -> bool:
+def only_count(ids: Sequence[str]) -> bool:
     """True if the ids go 0, 1, 2, ... or 1, 2, 3, ..., in order."""
     return any(_plain_ids(ids) == [str(first + k) for k in range(len(ids))] for first in (0, 1))
 

@@ -1,11 +1,10 @@
 """Picking, from the ways in which each file can be read, those on which the inputs and the outputs agree.
 
-A file alone may not show whether runs are rows or columns, whether a first row of numbers is a header, whether empty
-rows are runs, or whether a first column is an index. The number of runs in the other file usually does.
+A file alone may not show whether runs are rows or columns, whether a first row of numbers is a header, or whether empty
+rows are runs. The number of runs in the other file usually does.
 
 Each way is a *reading*, held as a `RunTable`; the *plainest* assumes the least. A reading's *objection* is the error to
-raise if only the number of runs speaks for it. *Ids* are the runs' labels, and an *index* is a column that only counts
-the runs.
+raise if only the number of runs speaks for it. *Ids* are the runs' labels.
 """
 
 import itertools
@@ -13,10 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bispectral._files._columns import counts_rows
 from bispectral._files._names import is_numbering
 from bispectral._files._numbers import is_number
-from bispectral._files._options import OptionError, ReadOptions
+from bispectral._files._options import OptionError
 from bispectral._files._sheet import Sheet
 from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs.forms import names_are_runs
@@ -28,8 +26,6 @@ Pair = tuple[RunTable, RunTable]  # inputs and outputs
 
 _CORNER = 200  # rows and columns on which roughness is judged, which keeps it quick for any table
 _CLEARLY_SMOOTHER = 0.5  # mean step along a curve / mean step between runs; a ratio nearer to 1 could be chance
-# A column that steps by one may be an index from this many runs on. In any order, more are needed to rule out chance.
-_RUNS_FOR_AN_INDEX, _RUNS_FOR_A_SHUFFLED_INDEX = 3, 6
 
 
 def select_inputs(sheet: Sheet, candidates: list[RunTable], n_outputs: int) -> RunTable:
@@ -166,61 +162,3 @@ def _refuse_if_unclear(pairs: list[Pair]) -> None:
             f"{x.path} and {y.path} have empty rows in different places, which may or may not be runs. "
             "Remove the rows, or write NaN in them."
         )
-
-
-def without_index_columns(
-    inputs: RunTable, outputs: RunTable, input_options: ReadOptions, output_options: ReadOptions
-) -> Pair:
-    """Return both sides, with a first column that counts the runs moved from the values to the ids.
-
-    In the outputs, such a column is an index unless it belongs to their grid or the file has shown where the runs lie.
-    In the inputs it may as well be an input. So it is an index only if the outputs have the same ids, and it has no
-    name or the name of the outputs' first column. Otherwise this raises, to ask the user.
-    """
-    header = outputs.names or ("",)
-    has_grid = outputs.grid or (is_number(header[0]) and not is_numbering(header))
-    if not (has_grid or outputs.orientation_is_known) and _first_column_may_be_index(outputs, output_options):
-        outputs = _with_first_column_as_ids(outputs)
-    if not inputs.ids and _first_column_may_be_index(inputs, input_options):
-        indexed = _with_first_column_as_ids(inputs)
-        if set(outputs.ids or ()) == set(indexed.ids or ()) and _first_name(inputs) in ("", header[0]):
-            return indexed, outputs
-    refuse_possible_index(inputs, input_options)
-    return inputs, outputs
-
-
-def refuse_possible_index(inputs: RunTable, options: ReadOptions) -> None:
-    """Raise if the first column of the inputs counts the runs, and so may be either an index or an input."""
-    if _first_column_may_be_index(inputs, options):
-        name = f" ({_first_name(inputs)!r})" if _first_name(inputs) else ""
-        raise OptionError(
-            f"{inputs.path}: the first column{name} counts the rows, and may be an index or an input. Set the option "
-            "read_inputs.id_column to 1 for an index, or to none for an input.",
-            "read_inputs.id_column",
-        )
-
-
-def _first_name(table: RunTable) -> str:
-    """Return the name of the first column, or "" if the header is missing or only numbers the columns."""
-    return table.names[0] if table.names and not is_numbering(table.names) else ""
-
-
-def _first_column_may_be_index(table: RunTable, options: ReadOptions) -> bool:
-    """True if nothing marks the first column as ids, but it steps by one, or counts the runs in a shuffled order."""
-    runs, width = table.values.shape
-    is_category = any(table.levels[:1])
-    if options.id_column or table.has_real_ids or table.run_is == "column" or is_category:
-        return False
-    if width == 1 or runs < _RUNS_FOR_AN_INDEX:
-        return False
-    first = table.values[:, 0]
-    steps_by_one = first[0] == np.round(first[0]) and bool((np.diff(first) == 1).all())
-    return steps_by_one or (runs >= _RUNS_FOR_A_SHUFFLED_INDEX and counts_rows(first))
-
-
-def _with_first_column_as_ids(table: RunTable) -> RunTable:
-    """Move the first column from the values to the ids."""
-    ids = tuple(f"{value:.0f}" for value in table.values[:, 0])
-    others = table.with_columns(list(range(1, table.values.shape[1])))
-    others = replace(others, ids=ids, ids_are_index=not table.names)
-    return others.with_note("the first column counts the runs, and is not data.")

@@ -12,18 +12,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
+import numpy as np
+
 from bispectral._files._arrays import Format, NamedArrays
 from bispectral._files._columns import data_columns, id_columns
 from bispectral._files._header import settle_header
-from bispectral._files._names import find_patterns
+from bispectral._files._names import find_name, find_patterns
 from bispectral._files._options import ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
-from bispectral._files.formats import as_sheet, load
+from bispectral._files.formats import as_sheet, load, load_sheet
 from bispectral._files.runs import forms
+from bispectral._files.runs._counters import inputs_without_counters, outputs_without_counter
 from bispectral._files.runs._grid import Curve, Grid, grid_in_header, read_grid, read_weights
 from bispectral._files.runs._matching import Matching, match_files, match_tables
-from bispectral._files.runs._pairing import refuse_possible_index, select_inputs, select_pair, without_index_columns
+from bispectral._files.runs._pairing import select_inputs, select_pair
 from bispectral._files.runs._request import Request
 from bispectral._files.runs._run_files import RunFiles, path_of
 from bispectral._files.runs._run_table import RunTable
@@ -37,6 +40,7 @@ from bispectral._support.text import listing
 Data = Sheet | NamedArrays
 RunLoaders = Mapping[str, Callable[[], Data]]  # by each run's name, a function that loads its own file or group
 
+_ONE_TABLE = "Inputs and outputs are in one table, and stay together as they are there."
 _WIDEST_LONG_INPUTS = 4  # columns: a run, a parameter and a value, and perhaps a saved index
 
 
@@ -65,8 +69,8 @@ class Reader:
         self.request = Request(**{option.name: getattr(source, option.name) for option in fields(Request)})
         path = path_of(source.inputs)
         self.is_one_file = source.inputs is source.outputs or (path is not None and path == path_of(source.outputs))
-        # With options of their own, as for two sheets, the sides of one file are already told apart.
-        self.must_split = self.is_one_file and self.input_options == self.output_options
+        # With a sheet or an array of their own, the sides of one file are already told apart.
+        self.must_split = self.is_one_file and self.input_options.sheet == self.output_options.sheet
 
     def read(self) -> MatchedRuns:
         """Read both sides, by the form that the outputs have."""
@@ -94,28 +98,62 @@ class Reader:
         return self._read_one_table(sheet)
 
     def _read_one_table(self, sheet: Sheet) -> MatchedRuns:
-        """Read a table that holds both sides."""
+        """Read a table that holds both sides. An option of either side applies to both, but for `ignore_columns`."""
+        shared = replace(self.input_options._updated(self.output_options), ignore_columns=None)
+        self.input_options = replace(shared, ignore_columns=self.input_options.ignore_columns)
+        output_options = replace(shared, ignore_columns=self.output_options.ignore_columns)
+        if output_options != self.output_options:
+            self.output_options = output_options
+            sheet = load_sheet(self.source.outputs, output_options, "Y")
         sheet = settle_header(sheet)
         names = sheet.names or ()
         has_grid = forms.UNNAMED_CURVE in forms.curves_in_header(names, range(len(names)))
-        long = None if has_grid else LongTable.detect(sheet, self.output_options, self.request)
+        long = None if has_grid else LongTable.detect(self._with_batches(sheet)[0], self.output_options, self.request)
         if long:
-            self.form = "a long table, with the inputs in it"
-            self.input_options = ReadOptions(id_column="1")  # `per_run` has the ids in its first column
-            per_run = long.constants_of_runs()
-            if per_run.width == 1:  # nothing but the ids
-                raise InputError(f"{sheet.path} has no column with one value a run; give the inputs in a file too.")
-            inputs, columns = self._split_off_inputs(per_run, outputs_are_elsewhere=True)
-            return self._read_long(inputs, long, tuple(map(inputs.name, columns)))
+            return self._read_one_long_table(long)
         self.form = "a table with one row a run, and the inputs in it"
-        sheet = replace(sheet, first_row=None)  # the header is settled, so the first row is a run
-        inputs, columns = self._split_off_inputs(sheet)
-        inputs = inputs.with_note("holds both the inputs and the outputs.")
-        return self._read_wide(inputs, sheet.without(columns), "row")
+        # The header is settled, so the first row is a run.
+        inputs, outputs = self._split(replace(sheet, first_row=None))
+        input_table = forms.candidate_tables(self._inputs_only(inputs), self.input_options, "inputs", "row")[0]
+        output_tables, request = self._candidate_outputs(outputs, "row", len(input_table), ())
+        return self._finish(input_table, output_tables[0], Matching(range(len(input_table)), _ONE_TABLE), request)
+
+    def _read_one_long_table(self, long: LongTable) -> MatchedRuns:
+        """Read a long table whose inputs are among the columns with one value a run."""
+        self.form = "a long table, with the inputs in it"
+        per_run = long.constants_of_runs(self.input_options)
+        self.input_options = ReadOptions(id_column="1")  # `per_run` has the ids in its first column
+        if per_run.width == 1:  # nothing but the ids
+            raise InputError(f"{long.sheet.path} has no column with one value a run; give the inputs in a file too.")
+        inputs, others = self._split(per_run, outputs_are_elsewhere=True)
+        input_table = forms.candidate_tables(self._inputs_only(inputs), self.input_options, "inputs", "row")[0]
+        no_quantities = tuple(map(others.name, others.skipped))
+        outputs = long.quantity(self.request, self._given_grid(), self.source.points, no_quantities)
+        matching = Matching(range(len(outputs)), _ONE_TABLE)
+        return self._finish(input_table, outputs, matching, replace(self.request, quantity=None))
+
+    def _with_batches(self, sheet: Sheet, *others: Sheet) -> tuple[Sheet, ...]:
+        """Return the tables with ids such as iter-1/7, if each batch in `sheet` numbers its runs anew.
+
+        All stay as they are if the `others` lack those two columns, or if `sheet` is alone and has one row a run. So
+        they do if the requested quantity names a batch, as iter-1.oil does.
+        """
+        sheets = (sheet, *others)
+        columns = forms.batch_and_id_columns(sheet, self.input_options, is_long=not others)
+        if not columns or (self.request.quantity or "").partition(".")[0] in sheet.as_ids(columns[0]):
+            return sheets
+        found = [[find_name(sheet.name(column), table.names or ()) for column in columns] for table in sheets]
+        if any(len(matches) != 1 for pair in found for matches in pair):
+            return sheets
+        return tuple(
+            forms.with_batches_in_ids(table, *batch, *ids) for table, (batch, ids) in zip(sheets, found, strict=True)
+        )
 
     def _read_two_tables(self, inputs: Sheet, outputs: Sheet) -> MatchedRuns:
         """Read a table of inputs and one of outputs, which may be long or wide."""
         source = self.source
+        if len(outputs.values) != len(inputs.values):
+            inputs, outputs = self._with_batches(inputs, outputs)
         if not (self.input_options.id_column or self.output_options.id_column or source.match == "order"):
             key = forms.shared_id_column(inputs, outputs, self.input_options)
             if key and not has_role(key, Role.ID):  # a name such as "run" is found without being set
@@ -128,20 +166,33 @@ class Reader:
                 self.form = "a long table"
                 return self._read_long(inputs, long, inputs.names or ())
         self.form = "a table with one row or one column a run"
-        return self._read_wide(inputs, outputs, source.outputs_by)
+        return self._read_wide(inputs, outputs)
 
     def _read_long(self, sheet: Sheet, long: LongTable, input_names: tuple[str, ...]) -> MatchedRuns:
         """Read the inputs in `sheet`, and the outputs in a long table, in which the `input_names` are no quantities."""
         outputs = long.quantity(self.request, self._given_grid(), self.source.points, input_names)
         inputs = select_inputs(sheet, self._candidate_inputs(sheet), len(outputs))
-        inputs, outputs = without_index_columns(inputs, outputs, self.input_options, self.output_options)
+        inputs = self._without_counters(inputs, outputs)
         # The order of a long table's rows says nothing, so only its ids can match it.
         match = self.source.match or (None if inputs.has_real_ids else "id")
         matching = match_tables(inputs, outputs, match, self.source.first_run)
         return self._finish(inputs, outputs, matching, replace(self.request, quantity=None))
 
-    def _read_wide(self, inputs: Sheet, outputs: Sheet, run_is: str | None) -> MatchedRuns:
-        """Read outputs in which a run is a "row" or a "column". With None, `run_is` is detected."""
+    def _read_wide(self, inputs: Sheet, outputs: Sheet) -> MatchedRuns:
+        """Read a table of inputs, and one of outputs in which a run is a row or a column."""
+        input_tables = self._candidate_inputs(inputs)
+        ids = () if input_tables[0].ids_are_index else input_tables[0].ids or ()
+        output_tables, request = self._candidate_outputs(outputs, self.source.outputs_by, len(input_tables[0]), ids)
+        pair = select_pair(input_tables, output_tables, inputs.empty_rows, outputs.empty_rows)
+        return self._finish(*self._matched(*pair), request)
+
+    def _candidate_outputs(
+        self, outputs: Sheet, run_is: str | None, runs: int, ids: tuple[str, ...]
+    ) -> tuple[list[RunTable], Request]:
+        """Return the ways to read a wide table of outputs, and what is left of the request for `_finish`.
+
+        A run is a "row" or a "column", or with None either. The inputs have so many `runs`, with these `ids`.
+        """
         source, options = self.source, self.output_options
         for option in ("grid_column", "value_column", "points"):
             if getattr(source, option) is not None:
@@ -149,9 +200,6 @@ class Reader:
                     f"The option {option} is for a folder of outputs or a long table, which {outputs.path} is not; "
                     "unset it."
                 )
-        input_tables = self._candidate_inputs(inputs)
-        runs = len(input_tables[0])
-        ids = () if input_tables[0].ids_are_index else input_tables[0].ids or ()
         outputs = forms.outputs_only(outputs, options)
 
         # The header is searched for quantities, unless it is of runs, or all the columns are known to be one output.
@@ -161,11 +209,8 @@ class Reader:
         request, title = self.request, ""
         if (request.quantity or not is_one_output) and not forms.header_holds_ids(outputs, options, ids):
             outputs, request, title = forms.with_one_quantity(outputs, options, request)
-        output_tables = [
-            replace(table, title=title) for table in forms.candidate_tables(outputs, options, "outputs", run_is, ids)
-        ]
-        pair = select_pair(input_tables, output_tables, inputs.empty_rows, outputs.empty_rows)
-        return self._finish(*self._matched(*pair), request)
+        tables = forms.candidate_tables(outputs, options, "outputs", run_is, ids)
+        return [replace(table, title=title) for table in tables], request
 
     def _read_arrays(self, arrays: NamedArrays) -> MatchedRuns:
         """Read outputs that are a named array. The inputs may be among the same arrays."""
@@ -178,8 +223,8 @@ class Reader:
         if self.must_split:
             if may_hold_outputs:
                 has_curves = any(len(var.long_axes) > 1 for var in arrays.variables.values())
-                sheet, columns = self._split_off_inputs(sheet, outputs_are_elsewhere=has_curves)
-                input_names = tuple(input_names[k] for k in (*id_columns(sheet, self.input_options), *columns))
+                sheet, others = self._split(sheet, outputs_are_elsewhere=has_curves)
+                input_names = tuple(input_names[k] for k in (*id_columns(sheet, self.input_options), *others.skipped))
             request = replace(request, run_axis=request.run_axis or _axis_of_vectors(arrays, input_names))
         input_tables = self._candidate_inputs(sheet)
         run_counts = {len(table) for table in input_tables}
@@ -208,7 +253,7 @@ class Reader:
         source, names = self.source, tuple(loaders)
         sheet = self._inputs_within_runs(path, loaders, arrays) if self.must_split else self._load_inputs()
         inputs = select_inputs(sheet, self._candidate_inputs(sheet), len(names))
-        refuse_possible_index(inputs, self.input_options)
+        inputs = self._without_counters(inputs, RunTable(path, np.empty((len(names), 0)), ids=names))
         matching = match_files(inputs, names, path, source.match, source.first_run)
         matched = [name for name, row in zip(names, matching.rows, strict=True) if row is not None]
         unmatched = [name for name, row in zip(names, matching.rows, strict=True) if row is None]
@@ -257,7 +302,7 @@ class Reader:
                     runs[name] = data
         if scalars := forms.scalars_of_runs(runs):
             self.input_options = replace(self.input_options, id_column="1")  # the first column has the runs' names
-            return self._split_off_inputs(scalars, outputs_are_elsewhere=True)[0]
+            return self._split(scalars, outputs_are_elsewhere=True)[0]
         if arrays is None:
             raise InputError(f"The files in {path} hold no single values that could be inputs; give a table of those.")
         # A variable has another name within its run's group, but the same function to read it.
@@ -265,23 +310,40 @@ class Reader:
         beside = {name: var for name, var in arrays.variables.items() if var.read not in in_groups}
         return forms.inputs_of_arrays(replace(arrays, variables=beside), self.input_options, None).sheet  # any run axis
 
-    def _split_off_inputs(self, sheet: Sheet, *, outputs_are_elsewhere: bool = False) -> tuple[Sheet, list[int]]:
-        """Return a table of both sides with its outputs skipped, and the columns of its inputs."""
-        if self.source.input_columns:
-            columns = find_patterns(self.source.input_columns, sheet.names_or_numbers, "input_columns")
-        else:
-            columns = forms.find_input_columns(sheet, self.input_options, self.request, outputs_are_elsewhere)
-        return sheet.without(set(data_columns(sheet, self.input_options)) - set(columns)), columns
+    def _split(self, sheet: Sheet, *, outputs_are_elsewhere: bool = False) -> tuple[Sheet, Sheet]:
+        """Return a table of both sides twice: with all but its inputs skipped, and with its inputs skipped."""
+        options, requested = self.input_options, self.source.input_columns
+        inputs = find_patterns(requested, sheet.names_or_numbers, "input_columns") if requested else []
+        sheet = forms.without_bookkeeping(sheet, options, self.request, inputs)
+        columns = data_columns(sheet, options)
+        if not inputs:
+            # The user may have told the sides apart, by what each is to ignore.
+            leaves_outputs = options.ignore_columns not in (None, self.output_options.ignore_columns)
+            if leaves_outputs and set(columns).isdisjoint(data_columns(sheet, self.output_options)):
+                inputs = columns
+            else:
+                inputs = forms.find_input_columns(sheet, options, self.request, outputs_are_elsewhere or leaves_outputs)
+        return sheet.without(set(columns) - set(inputs)), sheet.without(inputs)
+
+    def _inputs_only(self, sheet: Sheet) -> Sheet:
+        """Return the inputs' table without remarks, seeds and the like, and with its categories numbered."""
+        return forms.inputs_only(sheet, self.input_options, self.source.input_columns)
 
     def _candidate_inputs(self, sheet: Sheet) -> list[RunTable]:
         """Return the ways in which the inputs' table can be read, the plainest first."""
         if self.source.inputs_by != "column":
-            sheet = forms.inputs_only(sheet, self.input_options, self.source.input_columns)
+            sheet = self._inputs_only(sheet)
         return forms.candidate_tables(sheet, self.input_options, "inputs", self.source.inputs_by)
 
+    def _without_counters(self, inputs: RunTable, outputs: RunTable) -> RunTable:
+        """Return the inputs without the columns that only number the runs, unless the user has named the inputs."""
+        are_named = bool(self.source.input_columns)
+        return inputs_without_counters(inputs, outputs, self.input_options, self.source.match, are_named=are_named)
+
     def _matched(self, inputs: RunTable, outputs: RunTable) -> tuple[RunTable, RunTable, Matching]:
-        """Return two tables without their index columns, and the row of inputs for each output."""
-        inputs, outputs = without_index_columns(inputs, outputs, self.input_options, self.output_options)
+        """Return two tables without the columns that number their runs, and the row of inputs for each output."""
+        outputs = outputs_without_counter(outputs, self.output_options)
+        inputs = self._without_counters(inputs, outputs)
         return inputs, outputs, match_tables(inputs, outputs, self.source.match, self.source.first_run)
 
     def _given_grid(self) -> Array | None:

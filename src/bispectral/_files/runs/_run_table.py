@@ -6,6 +6,7 @@ A file can often be read in several ways, such as with its runs as rows or as co
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from bispectral._files._options import OptionError
+from bispectral._files.runs._account import Use, uses_of
 from bispectral._files.runs._grid import Grid
 from bispectral._support.arrays import Array
 
@@ -46,6 +48,12 @@ class RunTable:
         For each column, its unit, and, for a categorical input, the texts that its values 0, 1, ... stand for.
     read_errors
         By row, why a run could not be read. Its values are NaN.
+    sources
+        What the file calls each column of `values`. It is empty if these are not the file's own columns.
+    uses
+        What became of the file's other columns.
+    spare_ids
+        By name, those of the other columns that could be ids too.
     """
 
     path: Path
@@ -64,6 +72,9 @@ class RunTable:
     units: tuple[str, ...] = ()
     levels: tuple[tuple[str, ...], ...] = ()
     read_errors: dict[int, str] = field(default_factory=dict)
+    sources: tuple[str, ...] = ()
+    uses: tuple[Use, ...] = ()
+    spare_ids: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values) + len(self.empty_runs)
@@ -88,7 +99,18 @@ class RunTable:
             weights = None if grid.weights is None else grid.weights[columns]
             grid = replace(grid, values=grid.values[columns], weights=weights)
         names, units, levels = of_columns(self.names), of_columns(self.units), of_columns(self.levels)
-        return replace(self, values=self.values[:, columns], names=names, units=units, levels=levels, grid=grid)
+        values, sources = self.values[:, columns], of_columns(self.sources)
+        return replace(self, values=values, names=names, units=units, levels=levels, grid=grid, sources=sources)
+
+    def without(self, columns: Collection[int], use: str) -> RunTable:
+        """Return a copy without these columns, whose `use` is such as "id", or else is the reason to ignore them."""
+        kept = [column for column in range(self.values.shape[1]) if column not in columns]
+        return replace(self.with_columns(kept), uses=self.uses + uses_of(map(self.label, columns), use))
+
+    def label(self, column: int) -> str:
+        """Return what the file calls a column of `values`."""
+        names = self.sources or self.names
+        return names[column] if names else f"column {column + 1}"
 
     def with_empty_runs_inserted(self) -> RunTable:
         """Return a copy in which each of the `empty_runs` is a row of NaN. The ids no longer fit, and are dropped."""
@@ -96,4 +118,4 @@ class RunTable:
             return self
         values = np.insert(self.values, self.empty_runs, np.nan, axis=0)
         note = "empty rows count as runs, since only then do both files have as many."
-        return replace(self, values=values, ids=None, empty_runs=()).with_note(note)
+        return replace(self, values=values, ids=None, spare_ids={}, empty_runs=()).with_note(note)

@@ -64,6 +64,7 @@ def stack_curves(
     table = RunTable(
         path, values, notes=tuple(notes), orientation_is_known=True, title=typical.title, read_errors=read_errors
     )
+    table = replace(table, uses=typical.uses)
     if typical.grid is None or grid is None:
         return table
     weights = typical.grid.weights if np.array_equal(grid, typical.grid.values) else None

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import shutil
 import subprocess
 import threading
@@ -121,7 +122,10 @@ class _JobKeeper(threading.Thread):
         if jobs and all(job.refusal for job in jobs.values()) and not self.backend.finished:
             raise InputError(f"Slurm refuses the jobs ({next(iter(jobs.values())).refusal}); check ensemble.cluster")
         job_ids = {name: str(job.job_id) for name, job in jobs.items()}
-        squeue = subprocess.run(["squeue", "--noheader", "--me", "--format=%A"], capture_output=True, check=False)
+        # --all takes in hidden partitions. The user's SQUEUE_* variables are filters, and would hide jobs too.
+        command = ["squeue", "--all", "--noheader", "--me", "--format=%A"]
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
+        squeue = subprocess.run(command, capture_output=True, check=False, env=environment)
         if squeue.returncode:
             return []
         listed = squeue.stdout.split()

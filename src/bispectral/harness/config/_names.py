@@ -91,13 +91,18 @@ def _encode_keys(node: yaml.Node) -> None:
 
 @functools.cache
 def keep_names_in_yaml() -> None:
-    """Patch OmegaConf's YAML loader, once, so that users' names stay text. OmegaConf has no setting for that."""
+    """Patch OmegaConf's YAML loader, once, so that names and times stay text. OmegaConf has no setting for that."""
     original = omegaconf._utils.get_yaml_loader
 
     def get_yaml_loader() -> Any:
         """Return a subclass of OmegaConf's loader that retags the names in each mapping before it builds that."""
 
         class NamesStayText(original()):  # type: ignore[misc]
+            def resolve(self, kind: type, value: Any, implicit: Any) -> str:
+                # YAML 1.1 reads 12:00:00 as the number 43200, in base 60. As a wall time, that is 30 days.
+                is_clock_time = kind is yaml.ScalarNode and re.fullmatch(r"[\d_]+(?::[\d.]+)+", value)
+                return _TEXT_TAG if is_clock_time else super().resolve(kind, value, implicit)
+
             def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
                 for key, value in node.value:
                     if key.value in _NAMES_AS_KEYS:

@@ -10,16 +10,14 @@ from collections import Counter
 from dataclasses import dataclass
 
 from bispectral._files._gaps import is_missing
-from bispectral._files._names import tidy
+from bispectral._files._names import is_unit, tidy
 from bispectral._files._numbers import is_number, is_text, starts_like_a_number, to_number
 from bispectral._files._options import OptionError
 from bispectral._files._roles import Role, has_role
 from bispectral._files.formats.text._splitting import Row, filled_length
 
-_UNIT = re.compile(
-    r"|[(\[].*[)\]]|[-%1]|\S+[/^]\S+|°.?|[kMGmµμunc]?(?:m[23²³]?|s|g|Pa|N|J|W|K|V|A|Hz|mol|bar|D|L)|h|yr|deg|rad"
-)
 _RULE = re.compile(r"[-=_:+\s]*")
+_INTRODUCES_NAMES = re.compile(r"(?:parameter|column|field|variable|name|label)s?:?", re.IGNORECASE)  # in a comment
 _ROWS_VOTING = 9  # on whether a column holds words: enough that a mistyped number is outvoted
 _TOO_MANY_FOR_A_HEADER = 3  # rows of a word and then numbers; a header has at most two
 
@@ -100,7 +98,7 @@ def _is_rule(row: Row) -> bool:
 
 def _are_units(cells: list[str]) -> bool:
     """True if each cell is empty or looks like a unit."""
-    return all(_UNIT.fullmatch(cell.strip()) for cell in cells)
+    return all(is_unit(cell) for cell in cells)
 
 
 def _text_columns(rows: list[Row], width: int) -> frozenset[int]:
@@ -176,8 +174,12 @@ def _commented_header(above: list[Row], width: int) -> Row | None:
     cells = cells[: filled_length(cells)]
     if len(cells) == 1 and width > 1:  # names with spaces between them, above another delimiter
         cells = cells[0].split()
+    elif len(cells) == width > 1 and _INTRODUCES_NAMES.fullmatch(word := (cells[0].split() or [""])[0]) and ":" in word:
+        cells = [cells[0].strip().removeprefix(word), *cells[1:]]
     elif width == 1 and len(cells[0].split()) > 1:  # a sentence
         return None
+    if len(cells) == width + 1 and _INTRODUCES_NAMES.fullmatch(cells[0].strip()):
+        cells = cells[1:]
     # A comment such as "# created: today" is no header.
     if len(cells) != width or any(map(is_number, cells)) or cells[0].endswith(":"):
         return None

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from bispectral._files._names import find_name, tidy
-from bispectral._files._numbers import Notation, find_notation, is_number, to_number
+from bispectral._files._numbers import EXACT_INTEGERS, Notation, find_notation, is_number, to_number
 from bispectral._files._options import OptionError, ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
@@ -31,15 +31,24 @@ from bispectral._support.text import listing
 # The layout is judged on this many rows with numbers. Judging is slow, so a wide table stops at a number of cells, once
 # it has a few such rows; and a file with no numbers at all stops at a number of lines.
 _HEAD_ROWS, _HEAD_CELLS, _FEWEST_HEAD_ROWS, _MOST_HEAD_LINES = 60, 200_000, 4, 10_000
+_EXACT_DIGITS = len(str(EXACT_INTEGERS)) - 1
 _CELLS_CHECKED = 50  # of a row, to see whether it has numbers
 
 
-def text_sheet(path: Path, options: ReadOptions, vector: bool) -> Sheet:
-    """Read a text file. `vector` says that one column is expected."""
+def text_sheet(path: Path, options: ReadOptions, vector: bool, most_rows: int) -> Sheet:
+    """Read a text file. `vector` says that one column is expected. Raise if it has plainly more than `most_rows`."""
+    if path.stat().st_size > most_rows and _count_lines(path) > most_rows + _MOST_HEAD_LINES:
+        raise InputError(f"{path} is past the limit of {most_rows:,} rows; use a part of them, or their averages.")
     encoding, note = find_encoding(path, options.encoding)
     with contextlib.closing(read_lines(path, encoding)) as lines:
         sheet = parse_rows(split_rows(lines, options, vector, str(path)), path, options)
     return replace(sheet, notes=(note, *sheet.notes)) if note else sheet
+
+
+def _count_lines(path: Path) -> int:
+    """Return the number of line feeds in a file, which takes a hundredth of the time that parsing it would."""
+    with path.open("rb") as file:
+        return sum(block.count(b"\n") for block in iter(lambda: file.read(2**20), b""))
 
 
 def parse_rows(rows: Iterator[Row], path: Path, options: ReadOptions) -> Sheet:
@@ -50,7 +59,7 @@ def parse_rows(rows: Iterator[Row], path: Path, options: ReadOptions) -> Sheet:
     layout = find_layout(head, options.header, str(path))
     notation = _notation(head, layout, options, str(path))
     body = itertools.chain(head[layout.start :], rows)
-    sheet, commented_runs = _read_body(body, layout, notation, _columns_kept_as_text(layout, options), path)
+    sheet, commented_runs = _read_body(body, layout, notation, _columns_kept_as_text(head, layout, options), path)
 
     header_line = layout.header.line if layout.header else None
     above = [row for row in head[: layout.start] if filled_length(row.cells) and row.line != header_line]
@@ -93,10 +102,12 @@ def _notation(head: list[Row], layout: Layout, options: ReadOptions, source: str
     return find_notation(cells, source)
 
 
-def _columns_kept_as_text(layout: Layout, options: ReadOptions) -> list[int]:
+def _columns_kept_as_text(head: list[Row], layout: Layout, options: ReadOptions) -> list[int]:
     """Return the columns in which a word is no error: those of words, possible ids, and those to be ignored."""
     names = layout.header.cells if layout.header else []
     columns = {0, *layout.text_columns, *(column for column, name in enumerate(names) if has_role(name, Role.ID))}
+    for row in head[layout.start : layout.start + _FEWEST_HEAD_ROWS]:  # integers that a float would round may be ids
+        columns.update(k for k, cell in enumerate(row.cells) if len(cell) > _EXACT_DIGITS and cell.strip().isdecimal())
     # The options name columns by their names, or by their numbers from 1.
     for key in map(str.strip, [options.id_column or "", *(options.ignore_columns or "").split(",")]):
         # An option that is not set is "", and so finds the columns with no name, which may be a saved index.

@@ -3,12 +3,13 @@
 A *worksheet* is one tab of a workbook, and a `Sheet` is the package's table that is made from it.
 """
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from bispectral._files._names import find_name
 from bispectral._files._options import OptionError, ReadOptions
@@ -19,6 +20,8 @@ from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 
 _MOST_BYTES = 2e9  # unpacked, since a sheet is held in memory whole
+_MOST_EMPTY_CELLS = 10_000_000  # beyond the number of filled ones; more are the work of a stray cell
+_FORMULA_TAG = re.compile(rb"[<:]f[ >/]")  # in a worksheet's XML
 _ROWS_SEARCHED = 100  # for a number, to tell a sheet of data from one of notes
 
 
@@ -35,15 +38,82 @@ def workbook_sheet(path: Path, options: ReadOptions, usual_title: str | None) ->
                 raise InputError(f"{path} unpacks to over {_MOST_BYTES / 1e9:g} GB, past the limit; save it as CSV.")
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             worksheet = _select_worksheet(book.worksheets, options.sheet, usual_title, path)
-            table = list(worksheet.iter_rows(values_only=True))
-    except InputError:
+            table = _cells(worksheet, path)
+            formulas = _uncomputed_formulas(file, worksheet)
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
         raise InputError(f"{path} is not a readable .xlsx or .npz file ({error}). Save it again.") from None
-    sheet = replace(parse_rows(_rows(table, options), path, options), worksheet=worksheet.title)
+    margin = min((column for row in table for column, value in enumerate(row) if value is not None), default=0)
+    try:
+        sheet = replace(parse_rows(_rows(table, margin, options), path, options), worksheet=worksheet.title)
+    except InputError:
+        if formulas:
+            raise InputError(_never_computed(path, *formulas[0])) from None
+        raise
+    lines = set(sheet.lines.tolist())
+    faults = {column - margin: _never_computed(path, line, column) for line, column in formulas[::-1] if line in lines}
+    for column, fault in faults.items():
+        if not 0 <= column < sheet.width:  # the table would end before this column, in silence
+            raise InputError(fault)
+    sheet = replace(sheet, unreadable=faults)
     if len(book.worksheets) > 1:
         sheet = replace(sheet, notes=(f"{path.name}: read the sheet {worksheet.title!r}.", *sheet.notes))
     return sheet
+
+
+def _cells(worksheet: Any, path: Path) -> list[tuple[Any, ...]]:
+    """Return a worksheet's rows, each up to its last value. Raise if a far cell leaves nearly all the others empty."""
+    table = []
+    for row in worksheet.iter_rows(values_only=True):
+        length = len(row)
+        while length and row[length - 1] is None:
+            length -= 1
+        table.append(row[:length])
+    last = max((line for line, row in enumerate(table, 1) if row), default=0)
+    del table[2 * last :]  # empty rows at the end may be runs that failed, but not so many
+    lengths = list(map(len, table))
+    if last * max(lengths, default=0) > 2 * sum(lengths) + _MOST_EMPTY_CELLS:
+        widest = _cell_name(lengths.index(max(lengths)) + 1, max(lengths) - 1)
+        far = listing(dict.fromkeys([_cell_name(last, lengths[last - 1] - 1), widest]))
+        raise InputError(f"{path} reaches to the cell {far}, far beyond its table. Clear the stray cell, and save it.")
+    return table
+
+
+def _uncomputed_formulas(file: IO[bytes], worksheet: Any) -> list[tuple[int, int]]:
+    """Return the line, from 1, and the column, from 0, of each formula that has no stored result.
+
+    Libraries write formulas so, and only a spreadsheet program computes them. A result of "" has the type "str".
+    """
+    import openpyxl
+
+    with zipfile.ZipFile(file) as archive:
+        sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+        if not any(map(_FORMULA_TAG.search, sheets)):
+            return []
+    with_formulas = openpyxl.load_workbook(file, read_only=True)[worksheet.title]
+    with_formulas.reset_dimensions()
+    return [
+        (formula.row, formula.column - 1)
+        for formulas, results in zip(with_formulas.iter_rows(), worksheet.iter_rows(), strict=True)
+        for formula, result in zip(formulas, results, strict=True)
+        if formula.data_type == "f" and result.value is None and result.data_type == "n"
+    ]
+
+
+def _never_computed(path: Path, line: int, column: int) -> str:
+    """Return the message for a formula that has no stored result."""
+    return (
+        f"{path}: the formula in {_cell_name(line, column)} was never computed. Open the workbook in a spreadsheet "
+        "program and save it, or write the values in place of the formulas."
+    )
+
+
+def _cell_name(line: int, column: int) -> str:
+    """Return a cell's name, such as C2, from its line, counted from 1, and its column, counted from 0."""
+    from openpyxl.utils import get_column_letter
+
+    return f"{get_column_letter(column + 1)}{line}"
 
 
 def _select_worksheet(worksheets: list[Any], requested: str | None, usual_title: str | None, path: Path) -> Any:
@@ -71,13 +141,12 @@ def _shows_numbers(worksheet: Any) -> bool:
     return any(isinstance(value, int | float) for row in rows for value in row)
 
 
-def _rows(table: list[tuple[Any, ...]], options: ReadOptions) -> Iterator[Row]:
-    """Yield a worksheet's rows as text, all of one length, and without any empty columns on the left.
+def _rows(table: list[tuple[Any, ...]], margin: int, options: ReadOptions) -> Iterator[Row]:
+    """Yield a worksheet's rows as text, all of one length, and without the `margin` of empty columns on the left.
 
     The first `skip_rows` rows are left out. A row that starts with a mark such as # is a comment.
     """
     width = max(map(len, table), default=0)
-    margin = min((column for row in table for column, value in enumerate(row) if value is not None), default=0)
     for line, values in enumerate(table, 1):
         if line <= (options.skip_rows or 0):
             continue

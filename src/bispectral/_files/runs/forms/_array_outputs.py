@@ -15,7 +15,8 @@ from bispectral._files._columns import counts_rows
 from bispectral._files._names import fold, with_unit
 from bispectral._files._options import ReadOptions
 from bispectral._files._roles import Role, has_role
-from bispectral._files.runs._grid import Curve
+from bispectral._files.runs._account import GRID, ID, OTHER_QUANTITY, OUTPUT, Use, uses_of
+from bispectral._files.runs._grid import Curve, Grid
 from bispectral._files.runs._request import Request, requested_quantity
 from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs.forms._axes import axis_coordinate, describes_a_grid, ids_along, with_grid_of
@@ -51,6 +52,7 @@ def outputs_of_arrays(
     results = [var for var in results if run_axes[var.name]] or results
     quantities = _quantities(arrays, results, run_axes, request.quantity)
     variable = _select(arrays, quantities, numeric, request.quantity or options.sheet)
+    candidates = [*quantities.values(), *(var for var in numeric if var not in results)]
     if variable.shape:
         # The size of one run, with no inputs, even if the longest axis is that of the runs.
         check_size(1, 0, variable.size // max(variable.shape))
@@ -62,18 +64,33 @@ def outputs_of_arrays(
     axis_is_clear = _has_ids_for_one_axis(arrays, variable, run_counts) or (len(axes) == 1 and not may_be_a_table)
     if not (variable.axes or request.run_axis or axis_is_clear) and len(variable.shape) <= 2:
         tables = candidate_tables(arrays.as_sheet(variable), options, "outputs", run_is)
-        return [
-            with_grid_of(
-                replace(table, title=title), arrays, variable, 1 if table.run_is == "column" else 0, input_names
-            )
-            for table in tables
-        ]
+        for k, table in enumerate(tables):
+            run_axis = 1 if table.run_is == "column" else 0
+            table = with_grid_of(replace(table, title=title), arrays, variable, run_axis, input_names)
+            tables[k] = replace(table, uses=_uses(variable, table.grid, candidates))
+        return tables
     if not variable.axes and arrays.format is Format.NUMPY and requested_axis is None and (0 in axes or not axes):
         axes = [0]  # as is usual in NumPy
     if len(axes) != 1:
         raise _unclear_run_axis(arrays, variable, axes, min(run_counts))
     table = replace(_read_along(arrays, variable, axes[0]), title=title)
-    return [with_grid_of(table, arrays, variable, axes[0], input_names)]
+    table = with_grid_of(table, arrays, variable, axes[0], input_names)
+    return [replace(table, uses=_uses(variable, table.grid, candidates))]
+
+
+def _uses(output: Variable, grid: Grid | None, candidates: list[Variable]) -> tuple[Use, ...]:
+    """Return what became of the `candidates` for the output, and of the grid's coordinates."""
+    uses = [Use(output.name or "the array", OUTPUT), *uses_of(filter(None, grid.names if grid else ()), GRID)]
+    for variable in candidates:
+        name = variable.short_name
+        if variable.name == output.name or (grid and name in grid.names):
+            continue
+        if has_role(name, Role.RUN_AXIS):
+            uses.append(Use(variable.name, ID))
+        else:
+            is_of_grid = fold(name) == "grid" or has_role(name, Role.WEIGHT)
+            uses.append(Use(variable.name, GRID if is_of_grid else OTHER_QUANTITY))
+    return tuple(uses)
 
 
 def curve_of_arrays(arrays: NamedArrays, requested: str | None) -> Curve:
@@ -88,11 +105,13 @@ def curve_of_arrays(arrays: NamedArrays, requested: str | None) -> Curve:
 
     results = list(filter(is_result, numeric)) or [var for var in numeric if fold(var.name) == "y"]
     results = [var for var in results if var.size > 1] or results or numeric
-    variable = _select(arrays, _quantities(arrays, results, {}, requested), numeric, requested)
+    quantities = _quantities(arrays, results, {}, requested)
+    variable = _select(arrays, quantities, numeric, requested)
+    candidates = [*quantities.values(), *(var for var in numeric if var not in results)]
     check_size(1, 0, variable.size)  # one run, no inputs
     # A single run has no axis of runs (None), and no names of inputs to pass over.
     table = with_grid_of(RunTable(arrays.path, variable.numbers().reshape(1, -1)), arrays, variable, None, ())
-    return Curve(table.values[0], table.grid, _title(variable))
+    return Curve(table.values[0], table.grid, _title(variable), _uses(variable, table.grid, candidates))
 
 
 def _title(variable: Variable) -> str:

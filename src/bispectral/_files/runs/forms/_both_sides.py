@@ -6,6 +6,9 @@ user has asked for.
 """
 
 import itertools
+import json
+import re
+import shlex
 
 import numpy as np
 import scipy
@@ -15,14 +18,19 @@ from bispectral._files._names import AT, find_patterns, fold, is_numbering, with
 from bispectral._files._options import ReadOptions
 from bispectral._files._roles import Role
 from bispectral._files._sheet import Sheet
+from bispectral._files.runs._counters import NUMBERS_THE_RUNS, numbers_the_runs, warn_of_counters
 from bispectral._files.runs._request import Request
 from bispectral._files.runs.forms._wide import UNNAMED_CURVE, curves_in_header
+from bispectral._files.runs.forms._words import may_be_input
 from bispectral._support.arrays import Array
 from bispectral._support.errors import ChoiceError
+from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
 
 _SURELY_AN_OUTPUT = 0.8  # adjusted R2 of a column on those before it; correlated inputs seldom reach it
 _SIGNIFICANCE = 1e-4  # of a regression; low, since dozens of columns are tested and none should be taken by chance
+_SIGNIFICANCE_IF_SUSPECT = 1e-3  # for the one column at which the names change
+_WAVES = 4  # half periods over an input's range, at most
 _FEWEST_SPARE_RUNS = 3  # degrees of freedom that a regression must leave
 # Neighbouring columns of a curve have at least the first rank correlation. With few runs they must also exceed what
 # chance gives, but never need more than the second.
@@ -30,54 +38,149 @@ _LEAST_CORRELATION, _MOST_CORRELATION_NEEDED = 0.5, 0.8
 # These keep the tests quick for any table.
 _COLUMNS_TESTED, _COLUMNS_PAIRED, _RUNS_REGRESSED, _RUNS_CORRELATED = 60, 12, 2000, 500
 _LONGEST_SUGGESTION = 7  # columns to list in a command; more are given as a range
+_NETLOGO_STEP = "[step]"
+
+
+def without_bookkeeping(sheet: Sheet, options: ReadOptions, request: Request, inputs: list[int]) -> Sheet:
+    """Skip the columns that belong to neither side: those that only number the runs, and NetLogo's last step.
+
+    Columns that are requested stay, and so do those that the user has named as `inputs`. A column that numbers the runs
+    also stays if nothing else could be an input.
+    """
+    columns = data_columns(sheet, options)
+    outputs = _marked_outputs(sheet, columns, request)
+    free = [column for column in columns if column not in outputs and column not in inputs]
+    if _is_netlogo(sheet):
+        return sheet.without([k for k in free if sheet.name(k) == _NETLOGO_STEP], "the step at which the run ended")
+    counters = [column for column in free if numbers_the_runs(sheet.values[:, column])]
+    could_be_inputs = inputs or any(_varies(sheet.values[:, column]) for column in free if column not in counters)
+    if not (counters and could_be_inputs) or (options.id_column or "").lower() == "none":
+        return sheet
+    if not inputs:
+        warn_of_counters(sheet.path, list(map(sheet.label, counters)))
+    return sheet.without(counters, NUMBERS_THE_RUNS)
 
 
 def find_input_columns(sheet: Sheet, options: ReadOptions, request: Request, outputs_are_elsewhere: bool) -> list[int]:
-    """Return the columns of the inputs; raise, with a guess, if the table does not show where they end.
+    """Return the columns of the inputs: by the rules of the table's format, or else by its names and its numbers.
 
-    The inputs are the first block of columns that neither the header nor the request marks as outputs. A column that
-    a regression on the earlier ones explains is an output too, and ends the block: taken for an input, it would make
-    the surrogate look better than it is.
-    `outputs_are_elsewhere` says that the table need hold no output at all.
+    NetLogo writes its inputs before [step]. Dakota writes its variables first, so where its responses have their
+    default names, all before them are inputs. `outputs_are_elsewhere` says that the table need hold no output at all.
     """
     columns = data_columns(sheet, options)
-    names = sheet.names if sheet.names and not is_numbering(sheet.names) else None
-    outputs = _marked_outputs(sheet, names, columns, request) if names else set()
+    ends = columns_with_role(sheet, Role.OUTPUT, columns) if _is_dakota(sheet) else []
+    if _is_netlogo(sheet):
+        ends = [sheet.names_or_numbers.index(_NETLOGO_STEP)]
+    if ends and columns[0] < ends[0]:
+        return [column for column in columns if column < ends[0]]
+    return _inferred_inputs(sheet, columns, request, outputs_are_elsewhere)
+
+
+def _is_netlogo(sheet: Sheet) -> bool:
+    """True for a table of NetLogo's BehaviorSpace."""
+    return sheet.name(0) == "[run number]" and _NETLOGO_STEP in sheet.names_or_numbers
+
+
+def _is_dakota(sheet: Sheet) -> bool:
+    """True for a tabular file of the Dakota toolkit, which has its variables first and then at least one response."""
+    return sheet.name(0) == "eval_id"
+
+
+def _inferred_inputs(sheet: Sheet, columns: list[int], request: Request, outputs_are_elsewhere: bool) -> list[int]:
+    """Return the first block of columns that neither the header nor the request marks as outputs.
+
+    A column that a regression on the earlier ones explains is an output too, and ends the block: taken for an input, it
+    would make the surrogate look better than it is. Warn unless the header alone shows where the block ends. Raise,
+    with guesses, if the numbers leave doubt.
+    """
+    outputs = _marked_outputs(sheet, columns, request)
     blocks = [list(block) for is_output, block in itertools.groupby(columns, outputs.__contains__) if not is_output]
-    inputs = blocks[0] if blocks else []
+    unmarked = inputs = blocks[0] if blocks else []
     numeric = [column for column in inputs if not sheet.has_words(column) and _varies(sheet.values[:, column])]
-    shares = [_explained_share(sheet, numeric[:k], column) for k, column in enumerate(numeric[:_COLUMNS_TESTED])]
+    after_family = _first_after_numbered_names(sheet, numeric) if _is_dakota(sheet) else None
+    shares = [
+        _explained_share(sheet, numeric[:k], column, is_suspect=column == after_family)
+        for k, column in enumerate(numeric[:_COLUMNS_TESTED])
+    ]
     first_explained = next((k for k, share in enumerate(shares) if share), None)
 
-    is_dakota = names is not None and names[0] == "eval_id"  # in the Dakota toolkit's tables, outputs come last
     is_sure = bool(outputs or outputs_are_elsewhere)
-    if first_explained is not None and (max(shares) > _SURELY_AN_OUTPUT or not is_sure):
+    if first_explained is not None:
         first_output = numeric[first_explained]
-        inputs = inputs[: inputs.index(first_output)]
-        starts_clearly = shares[first_explained] > _SURELY_AN_OUTPUT or (is_dakota and first_output == columns[-1])
-        is_sure = starts_clearly and all(shares[first_explained:])
+        starts_clearly = shares[first_explained] > _SURELY_AN_OUTPUT or first_output == after_family
+        if not is_sure or starts_clearly or max(shares) > _SURELY_AN_OUTPUT:
+            inputs = inputs[: inputs.index(first_output)]
+            is_last_response = _is_dakota(sheet) and first_output == columns[-1]
+            is_sure = (starts_clearly or is_last_response) and all(shares[first_explained:])
     elif not is_sure:  # the last column is the likeliest output
-        inputs, is_sure = inputs[:-1], is_dakota
-    # With no request, columns after the first outputs are listed as quantities. With one they are dropped in silence,
-    # so each must be explained by the inputs: otherwise it might be an input itself.
-    if (request.quantity or request.columns) and not is_dakota:
-        later = [column for block in blocks[1:] for column in block if _varies(sheet.values[:, column])]
-        is_sure = is_sure and all(_explained_share(sheet, numeric, column) for column in later)
-    if is_sure and inputs:
-        return inputs
+        inputs, is_sure = inputs[:-1], _is_dakota(sheet)
+    # With no request, columns after the first outputs are listed as quantities. With one they are ignored, so each must
+    # be explained by the inputs: otherwise it might be an input itself.
+    later = [column for block in blocks[1:] for column in block if _varies(sheet.values[:, column])]
+    if (request.quantity or request.columns) and not _is_dakota(sheet):
+        later = [column for column in later if not _explained_share(sheet, numeric, column)]
+        is_sure = is_sure and not later
+    if not (is_sure and inputs):
+        all_possible = (unmarked if outputs or outputs_are_elsewhere else unmarked[:-1]) + later
+        raise _unclear_split(sheet, columns, inputs or columns[:1], all_possible)
+    header_shows_outputs = outputs_are_elsewhere or _marked_outputs(sheet, columns, Request())
+    if inputs != unmarked or not header_shows_outputs:
+        _warn_of_inference(sheet, inputs)
+    return inputs
 
-    titles = names or [str(column + 1) for column in range(sheet.width)]
-    guess = [titles[column] for column in inputs or columns[:1]]
-    raise ChoiceError(
+
+def _warn_of_inference(sheet: Sheet, inputs: list[int]) -> None:
+    """Warn that the numbers have chosen these columns as the `inputs`, and give the key that settles it."""
+    names = _as_setting(sheet, inputs)
+    value = ",".join(name if re.fullmatch(r"[\w:]+", name) else json.dumps(name, ensure_ascii=False) for name in names)
+    finding = Finding(
+        "inputs_were_inferred",
+        "{file} does not say which columns are inputs. Its numbers suggest {inputs}.",
+        "Check that, and settle it with {key}.",
+        {"file": sheet.path.name, "inputs": listing(names, 12), "key": shlex.quote(f"source.input_columns=[{value}]")},
+    )
+    warn(finding)
+
+
+def _unclear_split(sheet: Sheet, columns: list[int], *guesses: list[int]) -> ChoiceError:
+    """Return the error that asks for the option `input_columns`, with each of the `guesses` as a setting."""
+    settings = dict.fromkeys(tuple(_as_setting(sheet, guess)) for guess in guesses if guess)
+    return ChoiceError(
         f"{sheet.path} is given as both inputs and outputs, and does not show where its inputs end; its columns are "
-        f"{listing((titles[column] for column in columns), 20)}. Name the inputs in the option input_columns, or give "
-        "two files.",
-        {"input_columns": guess if len(guess) <= _LONGEST_SUGGESTION else [f"{guess[0]}:{guess[-1]}"]},
+        f"{listing(_as_names(sheet, columns), 20)}. Name the inputs in the option input_columns, or give two files.",
+        *({"input_columns": list(setting)} for setting in settings),
     )
 
 
-def _marked_outputs(sheet: Sheet, names: tuple[str, ...], columns: list[int], request: Request) -> set[int]:
+def _as_names(sheet: Sheet, columns: list[int]) -> list[str]:
+    """Return what an option calls these columns: their names, or else their numbers from 1."""
+    has_names = sheet.names and not is_numbering(sheet.names)
+    return [sheet.name(column) if has_names else str(column + 1) for column in columns]
+
+
+def _as_setting(sheet: Sheet, columns: list[int]) -> list[str]:
+    """Return the value of the option `input_columns` that picks these columns: a range, if many stand side by side.
+
+    That option takes each column as it is, so those that are no inputs by default are left out.
+    """
+    columns = [column for column in columns if may_be_input(sheet, column)] or columns
+    names = _as_names(sheet, columns)
+    is_range = len(names) > _LONGEST_SUGGESTION and columns == list(range(columns[0], columns[-1] + 1))
+    return [f"{names[0]}:{names[-1]}"] if is_range else names
+
+
+def _first_after_numbered_names(sheet: Sheet, columns: list[int]) -> int | None:
+    """Return the column that follows two or more at the start with names such as x1, x2, x3; or None."""
+    stems = [re.sub(r"\d+$", "#", sheet.name(column)) for column in columns]
+    count = len(list(itertools.takewhile(lambda stem: stem == stems[0] and stem.endswith("#"), stems)))
+    return columns[count] if 1 < count < len(columns) else None
+
+
+def _marked_outputs(sheet: Sheet, columns: list[int], request: Request) -> set[int]:
     """Return the columns that are named like outputs, are requested, or are the points of a curve."""
+    names = sheet.names
+    if not names or is_numbering(names):
+        return set()
 
     def is_requested(name: str) -> bool:
         return bool(request.quantity) and fold(request.quantity or "") in (fold(name), fold(without_unit(name)))
@@ -113,10 +216,11 @@ def _is_smooth(values: Array) -> bool:
     return bool(np.median(correlations) > max(_LEAST_CORRELATION, min(_MOST_CORRELATION_NEEDED, by_chance)))
 
 
-def _explained_share(sheet: Sheet, predictors: list[int], column: int) -> float:
+def _explained_share(sheet: Sheet, predictors: list[int], column: int, *, is_suspect: bool = False) -> float:
     """Return the adjusted R2 of a column's ranks on a polynomial in the `predictors`' ranks; 0 if it may be chance.
 
-    It is the best of three polynomials: linear, with squares, and with cubes and products of pairs.
+    It is the best of three polynomials: linear, with squares, and with cubes and products of pairs. A column that
+    `is_suspect` by its name needs less evidence, and is tried on waves too, which follow a rough response.
     """
     values = sheet.values[:_RUNS_REGRESSED, [*predictors, column]]
     ranks = scipy.stats.rankdata(values[np.isfinite(values).all(axis=1)], axis=0)
@@ -127,14 +231,18 @@ def _explained_share(sheet: Sheet, predictors: list[int], column: int) -> float:
     linear = [np.ones(runs), *xs]
     quadratic = linear + [x**2 for x in xs]
     cubic = quadratic + [x**3 for x in xs] + [a * b for a, b in itertools.combinations(xs[:_COLUMNS_PAIRED], 2)]
+    bases = [linear, quadratic, cubic]
+    if is_suspect:
+        bases.append([linear[0], *(np.cos(k * np.pi * (x + 1) / 2) for x in xs for k in range(1, _WAVES + 1))])
+    significance = _SIGNIFICANCE_IF_SUSPECT if is_suspect else _SIGNIFICANCE
     best = 0.0
-    for terms in (linear, quadratic, cubic):
+    for terms in bases:
         spare = runs - len(terms)
         if spare < _FEWEST_SPARE_RUNS:
             continue
         basis = np.array(terms).T
         unexplained = (target - basis @ np.linalg.lstsq(basis, target)[0]).var() / target.var()
         # If the column is independent of the others, 1 - R2 has this Beta distribution.
-        if scipy.stats.beta.cdf(unexplained, spare / 2, (len(terms) - 1) / 2) < _SIGNIFICANCE:
+        if scipy.stats.beta.cdf(unexplained, spare / 2, (len(terms) - 1) / 2) < significance:
             best = max(best, 1 - unexplained * (runs - 1) / spare)
     return best

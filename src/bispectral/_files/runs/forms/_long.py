@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bispectral._files._columns import columns_with_role, ignored_columns
+from bispectral._files._columns import are_too_long_for_floats, columns_with_role, reasons_to_ignore
 from bispectral._files._names import is_unnamed, with_unit, without_unit
 from bispectral._files._options import OptionError, ReadOptions
-from bispectral._files._roles import Role
+from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
+from bispectral._files.runs._account import GRID, ID, LABEL, OTHER_QUANTITY, OUTPUT, Use, uses_of
 from bispectral._files.runs._grid import Curve, Grid
 from bispectral._files.runs._request import Request, requested_quantity
 from bispectral._files.runs._run_table import RunTable
@@ -24,6 +25,7 @@ from bispectral._files.runs.forms._long_layout import (
     codes_of,
     count_distinct,
     find_row_keys,
+    is_fixed_by,
     joint_codes,
     possible_run_columns,
     repeats_its_values,
@@ -42,6 +44,7 @@ class LongTable:
 
     `run_of_row` (rows,) is the position of each row's run among `ids`. The columns `coordinates` say where a row lies
     on the grid, the columns `labels` say in words what it is of, and the `value_columns` are all the others.
+    `uses` says what the columns are that are no `value_columns`.
     """
 
     sheet: Sheet
@@ -50,6 +53,7 @@ class LongTable:
     coordinates: list[int]
     labels: list[int]
     value_columns: list[int]
+    uses: tuple[Use, ...]
 
     @classmethod
     def detect(cls, sheet: Sheet, options: ReadOptions, request: Request, runs: int | None = None) -> LongTable | None:
@@ -58,7 +62,7 @@ class LongTable:
         `runs` is the number of runs, if it is known. The table of a single run needs no ids. Raise if the table is
         long, but two rows have the same run, place and labels.
         """
-        rows, ignored = len(sheet.values), ignored_columns(sheet, options)
+        rows, ignored = len(sheet.values), reasons_to_ignore(sheet, options)
         # It needs a column of coordinates or labels, one of values, and for several runs one of ids.
         if sheet.width < (2 if runs == 1 else 3):
             return None
@@ -89,18 +93,31 @@ class LongTable:
         id_values = sheet.values[:, run_columns[0] if run_columns else 0]
         order = np.argsort(first_rows if np.isnan(id_values).any() else id_values[first_rows], kind="stable")
         value_columns = [column for column in columns if column not in (*coordinates, *labels)]
-        return cls(sheet, np.argsort(order)[run_of_row], tuple(ids[order].tolist()), coordinates, labels, value_columns)
+        roles = (
+            dict.fromkeys(range(sheet.width), "has no name") | ignored | dict.fromkeys(row_numbers, "numbers the rows")
+        )
+        roles |= dict.fromkeys(run_columns, ID) | dict.fromkeys(coordinates, GRID) | dict.fromkeys(labels, LABEL)
+        uses = tuple(Use(sheet.label(k), role) for k, role in roles.items() if role and k not in value_columns)
+        run_ids = tuple(ids[order].tolist())
+        return cls(sheet, np.argsort(order)[run_of_row], run_ids, coordinates, labels, value_columns, uses)
 
-    def constants_of_runs(self) -> Sheet:
-        """Return a table with one row a run: its id, and the columns that vary between runs but not within one."""
-        sheet = self.sheet
+    def constants_of_runs(self, options: ReadOptions) -> Sheet:
+        """Return a table with one row a run: its id, and the columns that vary between runs but not within one.
+
+        The columns that the inputs' `options` ignore are left out.
+        """
+        sheet, ignored = self.sheet, reasons_to_ignore(self.sheet, options)
         first_rows = np.unique(self.run_of_row, return_index=True)[1]
-        names: list[str] = ["run"]
+        names = [next((use.name for use in self.uses if use.as_ == ID), "run")]
         columns: list[Array | tuple[str, ...]] = [self.ids]
         for column in self.value_columns:
-            if self._is_fixed_by(self.run_of_row, column) and count_distinct(sheet, column) > 1:
+            if (
+                column not in ignored
+                and is_fixed_by(sheet, self.run_of_row, column)
+                and count_distinct(sheet, column) > 1
+            ):
                 names.append(sheet.name(column))
-                if sheet.has_words(column):
+                if sheet.has_words(column) or are_too_long_for_floats(sheet, column):
                     columns.append(tuple(sheet.written[column][row] for row in first_rows))
                 else:
                     columns.append(sheet.values[first_rows, column])
@@ -127,7 +144,9 @@ class LongTable:
         lack some points. Otherwise a point that a run lacks is NaN.
         """
         sheet = self.sheet
-        rows, column, title = self._find_quantity(request, input_names)
+        rows, column, title, other_labels = self._find_quantity(request, input_names)
+        uses = self.uses + tuple(Use(sheet.label(k), self._use_of(k, column)) for k in self.value_columns)
+        uses += uses_of((f"the rows of {label}" for label in other_labels), OTHER_QUANTITY)
         runs, values = self.run_of_row[rows], sheet.numbers([column])[rows, 0]
         places = sheet.numbers(self.coordinates)[rows]
         if np.isnan(places).all() and len(np.unique(runs)) == len(runs):  # a scalar, with no place on the grid
@@ -139,12 +158,22 @@ class LongTable:
         nodes, point_of_row = np.unique(places, axis=0, return_inverse=True)
         most_runs_have_all_points = np.median(np.bincount(runs)) == len(nodes)
         if places.shape[1] == 1 and (grid is not None or points is not None or not most_runs_have_all_points):
-            return self._interpolated(runs, places, values, title, grid, points, request.ends)
+            return replace(self._interpolated(runs, places, values, title, grid, points, request.ends), uses=uses)
         check_size(len(self.ids), 0, len(nodes))  # runs, inputs (none here), points
         matrix = np.full((len(self.ids), len(nodes)), np.nan)
         matrix[runs, point_of_row.ravel()] = values
         table = RunTable(sheet.path, matrix, ids=self.ids, notes=sheet.notes, title=title, orientation_is_known=True)
-        return replace(table, grid=self._grid(nodes)) if places.shape[1] else table
+        return replace(table, grid=self._grid(nodes) if places.shape[1] else None, uses=uses)
+
+    def _use_of(self, column: int, output_column: int) -> str:
+        """Return what became of one of the `value_columns`."""
+        if column == output_column:
+            return OUTPUT
+        if has_role(self.sheet.name(column), Role.UNIT):
+            return LABEL
+        if count_distinct(self.sheet, column) == 1:
+            return "the same throughout"
+        return OTHER_QUANTITY if self.sheet.has_numbers(column) else "words"
 
     def _interpolated(
         self, runs: Array, places: Array, values: Array, title: str, grid: Array | None, points: int | None, ends: str
@@ -168,12 +197,8 @@ class LongTable:
         units = tuple(map(self.sheet.unit, self.coordinates))
         return Grid(places[:, 0] if len(names) == 1 else places, f"the column {listing(names)}", names, units)
 
-    def _is_fixed_by(self, codes: Array, column: int) -> bool:
-        """True if rows with equal `codes` have equal values in the column."""
-        return bool(joint_codes(codes, codes_of(self.sheet, column)).max() == codes.max())
-
-    def _find_quantity(self, request: Request, input_names: tuple[str, ...]) -> tuple[Array, int, str]:
-        """Return the rows and the column that hold the requested quantity, and its title with the unit.
+    def _find_quantity(self, request: Request, input_names: tuple[str, ...]) -> tuple[Array, int, str, list[str]]:
+        """Return the rows and the column of the requested quantity, its title with the unit, and the other labels.
 
         A quantity is named by its rows' labels, by its column, or by both, as in "well_1.rate".
         """
@@ -189,7 +214,7 @@ class LongTable:
         for coordinate in self.coordinates:
             place_codes = joint_codes(place_codes, codes_of(sheet, coordinate))
         # What is the same in every run, such as the year beside the date, may be requested but is not listed.
-        results = [column for column in columns if not self._is_fixed_by(place_codes, column)] or columns
+        results = [column for column in columns if not is_fixed_by(sheet, place_codes, column)] or columns
 
         quantities = {}
         for column in columns:
@@ -205,7 +230,8 @@ class LongTable:
         )
         label, column = quantities[name]
         rows = np.flatnonzero(label_of_row == label)
-        return rows, column, with_unit(without_unit(name), self._unit(name, rows, column))
+        title = with_unit(without_unit(name), self._unit(name, rows, column))
+        return rows, column, title, [other for other in distinct_labels.tolist() if other != label]
 
     def _unit(self, quantity: str, rows: Array, column: int) -> str:
         """Return a quantity's unit: from a column of units, or else from its own header. Raise if its rows differ."""

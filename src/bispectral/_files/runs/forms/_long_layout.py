@@ -6,17 +6,22 @@ is a coordinate other than time. Columns are compared by their *codes*: a number
 """
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bispectral._files._columns import are_whole, columns_with_role, id_columns, time_columns
+from bispectral._files._columns import are_whole, columns_with_role, id_columns, ignored_columns, time_columns
 from bispectral._files._names import find_name, fold, is_unnamed
+from bispectral._files._numbers import EXACT_INTEGERS
 from bispectral._files._options import ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
+from bispectral._files.runs._account import ID
+from bispectral._files.runs._counters import numbers_the_runs
 from bispectral._files.runs._request import Request
 from bispectral._support.arrays import Array
+from bispectral._support.checks import MIN_RUNS
 
 _ROWS_A_VALUE = 1.5  # on average, for a column to count as repeating; under 2, since some runs may have a single row
 _ROWS_A_COMMON_LABEL = 4  # a column of words that repeats less may be remarks, so others are tried before it
@@ -37,7 +42,9 @@ class RowKeys(NamedTuple):
 
 def codes_of(sheet: Sheet, column: int) -> Array:
     """Return a number from 0 for each row, equal where the column's values are."""
-    cells = np.array(sheet.as_words(column)) if sheet.has_words(column) else sheet.values[:, column]
+    cells = sheet.values[:, column]
+    if sheet.has_words(column) or (np.abs(cells) >= EXACT_INTEGERS).any():
+        cells = np.array(sheet.as_words(column))
     return np.unique(cells, return_inverse=True)[1]
 
 
@@ -49,6 +56,42 @@ def joint_codes(first: Array, second: Array) -> Array:
 def count_distinct(sheet: Sheet, column: int) -> int:
     """Return the number of different values in a column."""
     return int(codes_of(sheet, column).max()) + 1
+
+
+def is_fixed_by(sheet: Sheet, codes: Array, column: int) -> bool:
+    """True if rows with equal `codes` have equal values in the column."""
+    return bool(joint_codes(codes, codes_of(sheet, column)).max() == codes.max())
+
+
+def batch_and_id_columns(sheet: Sheet, options: ReadOptions, *, is_long: bool) -> tuple[int, int] | None:
+    """Return the column of batches and that of ids, if each batch, as each iteration of ERT, numbers its runs anew.
+
+    That shows in a column that has one value for each batch and id, but not for each id alone, as an input then has.
+    Such a pair must have several rows if the table `is_long`.
+    """
+    ignored = ignored_columns(sheet, options)
+    columns = [column for column in range(sheet.width) if column not in ignored]
+    batches = columns_with_role(sheet, Role.BATCH, columns)
+    ids = [column for column in possible_run_columns(sheet, options, columns, None) if column not in batches]
+    if not (batches and ids):
+        return None
+    of_batches, of_ids = codes_of(sheet, batches[0]), codes_of(sheet, ids[0])
+    of_both = joint_codes(of_batches, of_ids)
+    if is_long and of_both.max() + 1 > len(of_both) / _ROWS_A_VALUE:
+        return None
+    for column in set(columns) - {batches[0], ids[0]}:
+        if is_fixed_by(sheet, of_both, column) and not any(
+            is_fixed_by(sheet, one, column) for one in (of_ids, of_batches)
+        ):
+            return batches[0], ids[0]
+    return None
+
+
+def with_batches_in_ids(sheet: Sheet, batch_column: int, id_column: int) -> Sheet:
+    """Return the sheet with ids such as iter-1/7, and without its column of batches."""
+    ids = tuple(map("/".join, zip(sheet.as_ids(batch_column), sheet.as_ids(id_column), strict=True)))
+    sheet = sheet.with_numbers({id_column: np.full(len(ids), np.nan)}).without([batch_column], ID)
+    return replace(sheet, written=sheet.written | {id_column: ids})
 
 
 def shared_id_column(inputs: Sheet, outputs: Sheet, options: ReadOptions) -> str | None:
@@ -73,9 +116,11 @@ def possible_run_columns(sheet: Sheet, options: ReadOptions, columns: list[int],
     """Return the columns that may hold the runs' ids, the likeliest first: by the options, or else by their names.
 
     Failing both, a column of words or whole numbers will do if it alone has as many values as there are `runs`, and
-    the table has at least two rows a run.
+    the table has at least two rows a run. If `runs` is None, one that behaves as ids do beside a time will do.
     """
     candidates = id_columns(sheet, options) if options.id_column else columns_with_role(sheet, Role.ID, columns)
+    if not candidates and runs is None:
+        return _ids_beside_a_time(sheet, columns)
     if not candidates and runs and 1 < runs <= len(sheet.values) / 2:
         for column in columns[:_COLUMNS_SEARCHED]:
             is_coordinate = has_role(sheet.name(column), Role.TIME) or has_role(sheet.name(column), Role.PLACE)
@@ -85,6 +130,25 @@ def possible_run_columns(sheet: Sheet, options: ReadOptions, columns: list[int],
         if len(candidates) > 1:
             return []
     return sorted(candidates, key=lambda column: fold(sheet.name(column)) in _WEAK_ID_NAMES)
+
+
+def _ids_beside_a_time(sheet: Sheet, columns: list[int]) -> list[int]:
+    """Return the first column that names or numbers many runs, each with one value of some input; or [].
+
+    With the time, such a column tells all the rows apart.
+    """
+    times = time_columns(sheet, columns)[:1]
+    others = [column for column in columns[:_COLUMNS_SEARCHED] if column not in times]
+    for column in others if times else ():
+        values = np.unique(sheet.values[:, column])
+        may_be_ids = sheet.has_only_words(column) or numbers_the_runs(values) or values[0] >= EXACT_INTEGERS
+        if not (may_be_ids and repeats_its_values(sheet, column) and count_distinct(sheet, column) > MIN_RUNS):
+            continue
+        codes = codes_of(sheet, column)
+        inputs = [k for k in others if k != column and is_fixed_by(sheet, codes, k) and count_distinct(sheet, k) > 1]
+        if inputs and joint_codes(codes, codes_of(sheet, times[0])).max() + 1 == len(codes):
+            return [column]
+    return []
 
 
 def repeats_its_values(sheet: Sheet, column: int) -> bool:

@@ -17,6 +17,7 @@ from bispectral._files._options import ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
 from bispectral._files.formats import as_sheet
+from bispectral._files.runs._account import GRID, OTHER_QUANTITY, OUTPUT, Use
 from bispectral._files.runs._grid import Curve, Grid
 from bispectral._files.runs._request import Request, SeveralQuantitiesError, requested_quantity
 from bispectral._files.runs.forms._array_outputs import curve_of_arrays
@@ -38,7 +39,7 @@ def read_run(data: Sheet | NamedArrays, options: ReadOptions, request: Request) 
     sheet = sheet.with_dates(options.dates, [*sheet.written, *range(min(sheet.width, 2))])
     if sheet.names and _is_long(sheet, request) and (long := LongTable.detect(sheet, options, request, runs=1)):
         table = long.quantity(request)
-        return Curve(table.values[0], table.grid, table.title)
+        return Curve(table.values[0], table.grid, table.title, table.uses)
 
     if request.value_column is None and (request.quantity or sheet.names):
         request = _with_columns_of_quantity(sheet, options, request)
@@ -66,7 +67,10 @@ def _curve(sheet: Sheet, grid_column: int | None, value_columns: list[int]) -> C
         grid = Grid(sheet.finite_numbers([grid_column]).flatten(), "the runs' own files", (name,), (unit,))
     first = value_columns[0]
     title = with_unit(without_unit(sheet.name(first)), sheet.unit(first)) if sheet.names else ""
-    return Curve(sheet.numbers(value_columns).flatten(), grid, title)
+    roles = {k: OTHER_QUANTITY if sheet.has_numbers(k) else "no numbers" for k in range(sheet.width)}
+    roles |= dict.fromkeys(value_columns, OUTPUT) | ({} if grid_column is None else {grid_column: GRID})
+    uses = tuple(Use(sheet.label(column), role) for column, role in roles.items())
+    return Curve(sheet.numbers(value_columns).flatten(), grid, title, uses)
 
 
 def _is_long(sheet: Sheet, request: Request) -> bool:

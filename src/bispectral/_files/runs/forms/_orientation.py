@@ -21,6 +21,8 @@ from bispectral._files._options import OptionError, ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
 from bispectral._files._table import to_table
+from bispectral._files.runs._account import GRID, LABEL, Use, uses_beside_data, uses_of
+from bispectral._files.runs._counters import may_be_ids
 from bispectral._files.runs._run_table import RunTable
 from bispectral._grids.points import is_monotone
 from bispectral._support.arrays import Array
@@ -143,6 +145,11 @@ def _with_runs_in_columns(
         transposed = replace(transposed, first_row=None)
 
     tables = _with_and_without_header(transposed, ReadOptions(id_column="none"), side, "column")
+    for k, table in enumerate(tables):
+        labels = list(map(sheet.label, columns))
+        first = [Use(labels.pop(0), GRID if side == "outputs" else LABEL)] if len(table) < len(columns) else []
+        left_out = uses_beside_data(sheet, replace(options, id_column="none"))
+        tables[k] = replace(table, uses=(*first, *uses_of(labels, side.removesuffix("s")), *left_out))
     header_is_ids = first_is_no_run or known_ids or any(to_number(name) is None for name in header)
     if not header_is_ids:
         return tables
@@ -202,7 +209,8 @@ def _as_run_table(sheet: Sheet, options: ReadOptions, run_is: str) -> RunTable:
     """Return a sheet's rows as runs, with its ids set apart."""
     table, ids = to_table(sheet, options), id_columns(sheet, options)
     is_index = bool(ids and options.id_column is None and sheet.names and is_unnamed(sheet.names[ids[0]]))
-    columns = data_columns(sheet, options) if sheet.names or sheet.levels else []
+    all_columns = data_columns(sheet, options)
+    columns = all_columns if sheet.names or sheet.levels else []
     return RunTable(
         sheet.path,
         table.values,
@@ -213,6 +221,9 @@ def _as_run_table(sheet: Sheet, options: ReadOptions, run_is: str) -> RunTable:
         ids_are_index=is_index,
         units=tuple(map(sheet.unit, columns)),
         levels=tuple(sheet.levels.get(column, ()) for column in columns),
+        sources=tuple(map(sheet.label, all_columns)) if run_is == "row" and not sheet.array_shape else (),
+        uses=uses_beside_data(sheet, options),
+        spare_ids={sheet.label(k): sheet.as_ids(k) for k, why in sheet.skipped.items() if why and may_be_ids(sheet, k)},
     )
 
 
@@ -223,14 +234,20 @@ def _grid_likeness(values: Array) -> _GridLikeness:
     has round numbers or is monotone, or that most of it lies outside the others' range.
     """
     first, runs = values[0], values[1:_ROWS_COMPARED]
-    runs = runs[np.isfinite(runs).all(axis=1)]
-    if len(first) < 2 or not np.isfinite(first).all() or not is_monotone(first) or not len(runs):
+    if len(first) < 2 or not np.isfinite(first).all() or not is_monotone(first):
         return _GridLikeness.IMPOSSIBLE
+    is_reached = np.isfinite(runs).any(axis=0)
+    if not is_reached.all():  # a masked point has a place, and no value in any run
+        return _GridLikeness.LIKELY
+    runs = runs[np.isfinite(runs).all(axis=1)]
+    if not len(runs):
+        return _GridLikeness.POSSIBLE
     has_few_points = len(first) <= _FEW_POINTS
     alone_is_even = not has_few_points and any(
         _is_evenly_spaced(scale(first)) and not _is_evenly_spaced(scale(runs)).any() for scale in (np.asarray, np.log)
     )
-    is_round = (first == first.round(_ROUND_DECIMALS)).all()
+    chosen = first[[0, -1]] if not has_few_points and _is_evenly_spaced(first) else first  # the ends fix an even grid
+    is_round = (chosen == chosen.round(_ROUND_DECIMALS)).all()
     alone_is_round = is_round and np.mean(runs != runs.round(_ROUND_DECIMALS)) > 0.5
     alone_is_monotone = is_monotone(runs).mean() < (_MONOTONE_SHARE_OF_FEW if has_few_points else _MONOTONE_SHARE)
     low, high = runs.min(axis=0), runs.max(axis=0)

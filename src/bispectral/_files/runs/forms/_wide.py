@@ -25,6 +25,7 @@ from bispectral._files._names import (
 from bispectral._files._options import ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
+from bispectral._files.runs._account import OTHER_QUANTITY, uses_of
 from bispectral._files.runs._request import Request, requested_quantity
 from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs.forms._orientation import names_are_runs
@@ -75,7 +76,7 @@ def with_one_quantity(sheet: Sheet, options: ReadOptions, request: Request) -> t
         others = others[1:]
     scalars = {names[column]: column for column in others if sheet.has_words(column) or sheet.has_numbers(column)}
     for column in set(others) - set(scalars.values()):
-        sheet = sheet.without([column]).with_note(f"passed over {sheet.describe_column(column)}, which is empty.")
+        sheet = sheet.without([column], "formulas that were never computed" if column in sheet.unreadable else "empty")
     if request.scale and not request.quantity:
         return sheet, request, ""
 
@@ -83,7 +84,7 @@ def with_one_quantity(sheet: Sheet, options: ReadOptions, request: Request) -> t
     points_of_curves = [name for name in single_columns if name not in scalars]
     quantity = requested_quantity([*curves, *scalars], request.quantity, sheet.path, points_of_curves)
     points = curves.get(quantity) or {single_columns[quantity]: quantity}
-    sheet = sheet.without((in_curves | set(scalars.values())) - points.keys())
+    sheet = sheet.without((in_curves | set(scalars.values())) - points.keys(), OTHER_QUANTITY)
     if quantity not in curves:
         return sheet, replace(request, quantity=None), ""
     # Unless it was requested, V1, V2, V3 may be separate outputs as well as a curve, so they keep their names.
@@ -121,7 +122,9 @@ def with_requested_columns(outputs: RunTable, request: Request, is_one_curve: bo
     elif request.columns:
         columns = find_patterns(request.columns, names, "columns")
     if columns is not None:
-        return outputs.with_columns(columns).with_note(f"took {listing(names[column] for column in columns)}.")
+        others = sorted(set(range(len(names))) - set(columns)) if outputs.sources else []
+        uses = outputs.uses + uses_of(map(outputs.label, others), OTHER_QUANTITY)
+        return replace(outputs.with_columns(columns), uses=uses)
     if len(names) == 1 or is_numbering(names) or request.scale or outputs.grid or is_one_curve:
         return outputs
     refuse_unlike_columns(outputs, names)

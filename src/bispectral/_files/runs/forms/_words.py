@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bispectral._files._columns import are_whole, columns_with_role, data_columns
+from bispectral._files._columns import are_too_long_for_floats, are_whole, columns_with_role, data_columns
 from bispectral._files._dates import is_date
 from bispectral._files._names import find_patterns, tidy
 from bispectral._files._numbers import starts_like_a_number
@@ -30,7 +30,7 @@ def inputs_only(sheet: Sheet, options: ReadOptions, requested: list[str] | None)
     columns = data_columns(sheet, options)
     if requested:
         kept = find_patterns(requested, sheet.names_or_numbers, "input_columns")
-        sheet = sheet.without(set(columns) - set(kept))
+        sheet = sheet.without(set(columns) - set(kept), "not among the input_columns")
     else:
         if _first_column_names_rows(sheet):
             columns = [column for column in columns if column != 0]
@@ -68,12 +68,17 @@ def outputs_only(sheet: Sheet, options: ReadOptions) -> Sheet:
     return _skipping(sheet, contents)
 
 
+def may_be_input(sheet: Sheet, column: int) -> bool:
+    """True unless a column is empty, is named like a seed, or holds remarks, dates or one word throughout."""
+    is_filled = sheet.has_numbers(column) or sheet.has_words(column)
+    return is_filled and not has_role(sheet.name(column), Role.SEED) and not _content_that_is_no_data(sheet, column)
+
+
 def _skipping(sheet: Sheet, contents: dict[int, str | None]) -> Sheet:
-    """Skip each column for which `contents` says what it holds, and note that."""
+    """Skip each column for which `contents` says what it holds."""
     for column, content in contents.items():
         if content:
-            note = f"passed over {sheet.describe_column(column)}, which holds {content}."
-            sheet = sheet.without([column]).with_note(note)
+            sheet = sheet.without([column], content)
     return sheet
 
 
@@ -82,6 +87,8 @@ def _content_that_is_no_data(sheet: Sheet, column: int) -> str | None:
 
     Mistyped numbers, and numbers with units, count as numbers, so that they give an error and are not dropped.
     """
+    if are_too_long_for_floats(sheet, column):
+        return "ids"
     if not (column in sheet.date_columns or sheet.has_words(column)):
         return None
     if has_role(sheet.name(column), Role.REMARK):
@@ -122,7 +129,7 @@ def _without_seeds(sheet: Sheet, options: ReadOptions) -> Sheet:
                 {"file": sheet.path.name, "column": sheet.describe_column(column)},
             )
             warn(finding, stacklevel=2)
-            sheet = sheet.without([column])
+            sheet = sheet.without([column], "a seed")
     return sheet
 
 

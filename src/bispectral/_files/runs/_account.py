@@ -1,0 +1,61 @@
+"""What became of each column of a user's file: an input, an output, the id, the grid, or ignored and why.
+
+A `Sheet` is the file's table as it was loaded. The *account* is the one sentence that lists all its columns so.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from bispectral._files._columns import id_columns, reasons_to_ignore
+from bispectral._files._options import ReadOptions
+from bispectral._files._sheet import Sheet
+from bispectral._support.text import listing
+
+ID, GRID, LABEL, INPUT, OUTPUT = _USES = ("id", "grid", "label", "input", "output")
+OTHER_QUANTITY = "not the quantity that is studied"
+_MOST_NAMES = 8  # in one part of the account; more are counted
+_MOST_OUTPUTS = 4  # more are mostly the points of a curve, which its first and last describe
+
+
+class Use(NamedTuple):
+    """What a column or a variable of this `name` is read `as_`: one of `_USES`, or else the reason to ignore it."""
+
+    name: str
+    as_: str
+
+
+def uses_of(names: Iterable[str], as_: str) -> tuple[Use, ...]:
+    """Return the same use for each of the names."""
+    return tuple(Use(name, as_) for name in names)
+
+
+def uses_beside_data(sheet: Sheet, options: ReadOptions) -> tuple[Use, ...]:
+    """Return the uses of a table's columns of ids and of its ignored ones, but for those that are read elsewhere."""
+    ignored = reasons_to_ignore(sheet, options)
+    uses = {column: reason for column, reason in ignored.items() if reason}
+    uses |= dict.fromkeys(id_columns(sheet, options), ID)
+    return tuple(Use(sheet.label(column), uses[column]) for column in sorted(uses))
+
+
+def account(file_name: str, uses: Iterable[Use]) -> str:
+    """Return the sentence that lists a file's columns by their use. A column that is used is not listed as ignored too.
+
+    >>> account("all.csv", [Use("run", ID), Use("a", INPUT), Use("b", INPUT), Use("y", OUTPUT), Use("who", "remarks")])
+    'all.csv: id run; inputs a, b; output y; ignored who (remarks).'
+    """
+    names: dict[str, list[str]] = defaultdict(list)
+    listed = set()
+    for name, use in sorted(uses, key=lambda use: _USES.index(use.as_) if use.as_ in _USES else len(_USES)):
+        if name not in listed or use in (INPUT, OUTPUT):
+            names[use].append(name)
+            listed.add(name)
+    parts = []
+    for use, group in names.items():
+        if use == OUTPUT and len(group) > _MOST_OUTPUTS:
+            parts.append(f"outputs {group[0]} to {group[-1]} ({len(group):,} columns)")
+        elif use in _USES:
+            parts.append(f"{use}{'s' if len(group) > 1 and use != GRID else ''} {listing(group, _MOST_NAMES)}")
+        else:
+            parts.append(f"ignored {listing(group, _MOST_NAMES)} ({use})")
+    return f"{file_name}: {'; '.join(parts)}."
