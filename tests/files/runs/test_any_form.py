@@ -16,7 +16,7 @@ from bispectral import InputError
 from bispectral.ensemble import FileSource
 
 NAMES = ["gain", "rate", "lag"]
-SEEDS = range(30)
+SEEDS = range(230, 260)
 ID_NAMES = ["run", "[run number]", "Case ID", "member", "particle"]
 
 

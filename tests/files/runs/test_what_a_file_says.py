@@ -84,7 +84,7 @@ def test_a_counter_is_the_key_to_outputs_that_have_ids():
     with_counter(outputs(), SHUFFLED, name="run").sort_values("run").to_csv("y.csv", index=False)
     assert_right(read_ensemble("x.csv", "y.csv"))
     assert_right(read_ensemble("x.csv", "y.csv", input_columns=NAMES))
-    with_counter(with_counter(inputs(), SHUFFLED, 1), np.arange(RUNS), name="row_").to_csv("x.csv", index=False)
+    with_counter(with_counter(inputs(), SHUFFLED, 1), np.arange(RUNS), name="slot").to_csv("x.csv", index=False)
     assert_right(suggestions("x.csv", "y.csv")[1][1])  # either of two counters could be the key
 
 
@@ -207,6 +207,13 @@ def test_every_form_accounts_for_its_inputs_and_its_other_quantity(form):
     assert set(re.search(r"inputs ([\w, ]+)[;.]", notes)[1].split(", ")) == set(NAMES)
     other = {"one_table": "remark", "one_table_with_named_points": "cost"}.get(form, "head")
     assert re.search(rf"ignored [^;]*{other}", notes), notes
+
+
+@pytest.mark.parametrize("slip", ["Clay", "clay.", "ｃｌａｙ"])
+def test_levels_that_differ_only_in_spelling_are_warned_of(slip):
+    runs = read_ensemble(inputs().assign(soil=[slip, "sand", *["clay", "sand"] * 11]), FLUX)
+    assert len(runs.levels["soil"]) == 3 and repr(slip) in runs.warnings[0]
+    assert not read_ensemble(inputs().assign(grade=["A+", "A-", "A"] * 8), FLUX).warnings
 
 
 def test_a_flag_whose_few_ones_come_last_keeps_both_values():

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from bispectral._files._columns import id_columns, reasons_to_ignore
+from bispectral._files._names import quantity_and_point
 from bispectral._files._options import ReadOptions
 from bispectral._files._sheet import Sheet
 from bispectral._support.text import listing
@@ -57,5 +58,21 @@ def account(file_name: str, uses: Iterable[Use]) -> str:
         elif use in _USES:
             parts.append(f"{use}{'s' if len(group) > 1 and use != GRID else ''} {listing(group, _MOST_NAMES)}")
         else:
-            parts.append(f"ignored {listing(group, _MOST_NAMES)} ({use})")
+            parts.append(f"ignored {listing(_by_quantity(group), _MOST_NAMES)} ({use})")
     return f"{file_name}: {'; '.join(parts)}."
+
+
+def _by_quantity(names: list[str]) -> list[str]:
+    """Return the names; if they are too many to list, with one entry for all the columns of a curve.
+
+    >>> _by_quantity([*(f"head_{k}" for k in range(20)), "cost"])
+    ['20 columns of head', 'cost']
+    """
+    if len(names) <= _MOST_NAMES:
+        return names
+    groups = defaultdict(list)
+    for name in names:
+        groups[(quantity_and_point(name) or (name,))[0]].append(name)
+    return [
+        f"{len(group):,} columns of {quantity}" if len(group) > 1 else group[0] for quantity, group in groups.items()
+    ]

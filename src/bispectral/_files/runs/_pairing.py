@@ -63,9 +63,12 @@ def select_pair(
     rows, which become runs of NaN if only that makes the numbers equal.
     """
     usual_layout = inputs[0].run_is, outputs[0].run_is
-    sound_outputs = (table for table in outputs if not table.objection and table.run_is == usual_layout[1])
-    plainest = inputs[0], next(sound_outputs, outputs[0])
-    share_ids = bool(set(inputs[0].ids or ()) & set(outputs[0].ids or ()))
+    input_ids = set(inputs[0].ids or ())
+    sound_outputs = [table for table in outputs if not table.objection and table.run_is == usual_layout[1]]
+    # A first row whose id the inputs lack is the header, if it can be one.
+    starting_with_a_run = [table for table in sound_outputs if table.ids and table.ids[0] in input_ids]
+    plainest = inputs[0], (starting_with_a_run or sound_outputs or outputs)[0]
+    share_ids = bool(input_ids & set(outputs[0].ids or ()))
     if share_ids and all(table.has_real_ids and table.run_is == "row" for table in plainest):
         return plainest
     # Empty rows at the same positions in both files can be left out of both.

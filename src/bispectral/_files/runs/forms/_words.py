@@ -4,18 +4,20 @@ A `Sheet` is a table with a row for each run, and a *word* is a cell of text tha
 whose values are a few words, its *levels*. A *label* only names a combination of the other inputs, such as "base case".
 """
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from bispectral._files._columns import are_too_long_for_floats, are_whole, columns_with_role, data_columns
 from bispectral._files._dates import is_date
-from bispectral._files._names import find_patterns, tidy
+from bispectral._files._names import find_patterns, fold, tidy
 from bispectral._files._numbers import starts_like_a_number
 from bispectral._files._options import ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
 from bispectral._support.findings import Finding, warn
+from bispectral._support.text import listing
 
 # A category has few levels, with two runs or more for each on average, and a word in most runs. Else it is remarks.
 _MOST_LEVELS, _RUNS_A_LEVEL, _LEAST_SHARE_FILLED = 50, 2, 0.7
@@ -47,7 +49,22 @@ def inputs_only(sheet: Sheet, options: ReadOptions, requested: list[str] | None)
             levels[column] = tuple(words)
             positions[column] = np.array([position.get(cell, np.nan) for cell in cells])
             sheet = sheet.with_note(f"{sheet.describe_column(column)} is a category of {len(words)} levels.")
+            _warn_of_like_levels(sheet, column, words)
     return replace(sheet.with_numbers(positions), levels=levels)
+
+
+def _warn_of_like_levels(sheet: Sheet, column: int, words: list[str]) -> None:
+    """Warn of levels that differ only in letter case or a final stop. They stay apart, since Co is not CO."""
+    plain = [fold(word).rstrip(".,;") for word in words]
+    counts = Counter(plain)
+    if alike := [repr(word) for word, key in zip(words, plain, strict=True) if counts[key] > 1]:
+        finding = Finding(
+            "levels_spelt_alike",
+            "{file}: in {column}, {words} count as different levels.",
+            "If they are one, spell them the same.",
+            {"file": sheet.path.name, "column": sheet.describe_column(column), "words": listing(alike)},
+        )
+        warn(finding)
 
 
 def outputs_only(sheet: Sheet, options: ReadOptions) -> Sheet:
