@@ -28,6 +28,12 @@ ENSEMBLES = {
     "a masked map": replace(LINE, Y=Y[:, ~MASK], grid=MAP[~MASK], weights=T[~MASK] + 1, mask=MASK, full_grid=MAP),
     "own ends": replace(LINE, Y=SHORTENED),
     "a category": replace(LINE, X=np.c_[X[:, :2], np.arange(30) % 2], levels={"k (m/s)": ("clay", "sand")}),
+    "whole numbers": replace(
+        LINE, X=np.c_[X[:, 0], np.arange(30)[::-1], np.arange(30) % 4], input_names=("a", "n", "seed")
+    ),
+    "unlike columns": replace(
+        LINE, Y=Y[:, :2] * [1, 1e6], grid=np.arange(2.0), weights=np.ones(2), labels=Labels(points=("p", "q"))
+    ),
     "chosen runs": replace(LINE, chosen_inputs=X[20:]),
     "failures": replace(LINE.take(np.r_[:4, 5:29]), failures={"4": "no", "29": "no"}, failed_inputs=X[[4, 29]]),
 }

@@ -77,7 +77,9 @@ def test_masks_and_packing_are_those_of_netcdf4(rule, dtype, format):
         expected = file["flux"][:].astype(float).filled(np.nan)
     assert np.isnan(expected[:2]).all() and np.isfinite(expected).any()
     assert_allclose(load(path, ReadOptions()).find("flux").numbers(), expected, rtol=1e-7)
-    with xr.open_dataset(path) as opened:  # xarray alone overlooks the default fills and the valid range
+    if "value" in rule or "range" in rule:  # in a Dataset, a value outside the range is only warned of
+        return
+    with xr.open_dataset(path) as opened:  # xarray alone overlooks the default fills
         assert_allclose(load(opened, ReadOptions()).find("flux").numbers(), expected, rtol=1e-7)
 
 
@@ -100,8 +102,12 @@ def test_bytes_have_no_default_fill_and_a_range_in_floats_is_of_the_unpacked_val
 
 
 def test_a_valid_range_does_not_outlive_a_change_of_units():
-    with xr.open_dataset(netcdf(FLUX + 280, {"valid_range": np.array([200.0, 400.0])})) as opened:
-        assert_allclose(read_ensemble(opened.assign(flux=opened.flux - 280)).Y, FLUX)
+    opened = xr.load_dataset(netcdf(FLUX + 280, {"valid_range": np.array([200.0, 400.0])}))
+    assert not read_ensemble(opened).warnings
+    opened["flux"] -= 280
+    runs = read_ensemble(opened)
+    assert_allclose(runs.Y, FLUX)
+    assert "outside its valid range" in runs.warnings[0]
 
 
 @pytest.mark.parametrize("calendar", ["standard", "proleptic_gregorian", "360_day", "noleap", "all_leap", "julian"])

@@ -36,6 +36,7 @@ from .runs import (
     account as account,
     assumptions as assumptions,
     coordinates_and_labels as coordinates_and_labels,
+    declaring_inputs as declaring_inputs,
     path_of as path_of,
     read_grid as read_grid,
     read_run as read_run,

@@ -50,6 +50,10 @@ def write_ensemble(ensemble: Ensemble, folder: str | os.PathLike[str]) -> dict[s
     if len(chosen := np.flatnonzero(ensemble.chosen)):
         write_csv(folder / _CHOSEN, header, ([ids[row], *_as_written(ensemble, X[row])] for row in chosen))
     arguments: dict[str, Any] = {"inputs": str(folder / _INPUTS), "outputs": str(folder / _OUTPUTS)}
+    if (X.round() == X).all(axis=0).any():  # whole numbers and words might else pass for counters, seeds or labels
+        arguments["input_columns"] = [f"2:{len(header)}"]
+    if ensemble.labels.points:  # they might else be refused as no one curve
+        arguments["columns"] = ["*"]
     if ensemble.scaled:
         arguments["scale"] = True
     elif _needs_grid_file(ensemble, grid):

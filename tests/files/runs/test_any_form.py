@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
-from numpy.testing import assert_allclose
 
 from bispectral import InputError
 from bispectral.ensemble import FileSource
@@ -167,15 +166,18 @@ def arrays(case):
     return ("all.mat",)
 
 
-def assert_same_runs(runs, case):
-    assert sorted(runs.input_names) == sorted(NAMES)
-    X = runs.X[:, [runs.input_names.index(name) for name in NAMES]]
+def is_same(runs, case):
     kept = np.delete(np.arange(len(case.X)), case.lost)
+    if sorted(runs.input_names) != sorted(NAMES) or runs.Y.shape != case.Y[kept].shape:
+        return False
+    X = runs.X[:, [runs.input_names.index(name) for name in NAMES]]
     expected, found = kept[np.argsort(case.X[kept, 0])], np.argsort(X[:, 0])
-    assert_allclose(X[found], case.X[expected], rtol=1e-14)
-    assert_allclose(runs.Y[found], case.Y[expected], atol=1e-4)  # the step of the packing
     start = (pd.Timestamp(runs.labels.origin) - pd.Timestamp(0)).days if runs.labels.origin else 0
-    assert_allclose(runs.grid + start, case.time)
+    return (
+        np.allclose(X[found], case.X[expected], rtol=1e-14, atol=0)
+        and np.allclose(runs.Y[found], case.Y[expected], rtol=0, atol=1e-4)  # the step of the packing
+        and np.allclose(runs.grid + start, case.time)
+    )
 
 
 @pytest.mark.parametrize(
@@ -192,15 +194,11 @@ def test_it_reads_back_the_same_or_is_refused_with_its_cause(write, tmp_path, mo
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
-                runs = source.load()
+                readings = [source.load()]
             except InputError as error:
                 assert "option" in str(error), f"seed {seed}"
-                refusals.append(f"seed {seed}: {error}")
-                if len(settings := getattr(error, "settings", ())) != 1:
-                    continue
-                runs = source._with_setting(settings[0]).load()  # a lone suggestion must be the right one
-        try:
-            assert_same_runs(runs, case)
-        except AssertionError as error:
-            raise AssertionError(f"seed {seed}: {runs.notes}") from error
-    assert len(refusals) <= len(SEEDS) / 5, refusals
+                # Of the suggested settings, one must be right.
+                readings = [source._with_setting(setting).load() for setting in getattr(error, "settings", ())]
+                refusals += [] if readings else [f"seed {seed}: {error}"]
+        assert not readings or any(is_same(runs, case) for runs in readings), f"seed {seed}: {readings[0].notes}"
+    assert len(refusals) <= len(SEEDS) / 10, refusals

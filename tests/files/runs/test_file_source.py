@@ -140,7 +140,7 @@ def test_a_counting_first_column_is_an_index_with_a_warning_unless_both_files_ha
     runs = load(counted, save("y.csv", Y, ids=COUNT))
     assert_runs(runs)
     assert not runs.warnings
-    with pytest.warns(UserWarning, match="read_inputs.id_column"):
+    with pytest.warns(UserWarning, match="only numbers the runs"):
         assert_runs(load(counted))
     assert_runs(load(counted, read_inputs=ReadOptions(id_column="1")))
     assert load(counted, read_inputs=ReadOptions(id_column="none")).X.shape == (8, 3)

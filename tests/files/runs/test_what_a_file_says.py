@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from stored_forms import FLUX, FORMS, NAMES, RUNS, SHUFFLED, T, X, both_sides, design, long
-from support import shared
+from support import QUICK, cli, shared
 
 from bispectral import BispectralSurrogate, InputError
 from bispectral.ensemble import FileSource, ReadOptions, read_ensemble
@@ -79,11 +79,29 @@ def test_a_sweep_of_one_whole_number_keeps_its_input():
     assert read_ensemble("all.csv").input_names == ("layers",)
 
 
+def test_whole_numbers_that_a_format_or_their_place_shows_to_be_data():
+    counts = SHUFFLED + 10
+    assert read_ensemble(np.c_[X, counts], FLUX).X.shape == (RUNS, 4)
+    assert read_ensemble(dakota(a=X[:, 0], n=counts, response_fn_1=FLUX[:, 3])).input_names == ("a", "n")
+    assert read_ensemble(inputs(), pd.DataFrame({"y1": counts, "y2": 2 * counts})).Y.shape == (RUNS, 2)
+    sweep = pd.DataFrame({"n": np.arange(RUNS), "cost": np.arange(RUNS) ** 2, "mass": np.arange(RUNS) ** 0.5})
+    assert read_ensemble(sweep, quantity="cost").input_names == ("n",)
+
+
+def test_a_column_with_a_declared_law_is_an_input(tmp_path):
+    laws = "source.laws={a: {law: uniform}, n: {law: integer, low: 1, high: 24}}"
+    cli(tmp_path, "design", "-o", "x.csv", "ensemble.design=latin_hypercube", "ensemble.size=24", laws)
+    np.save("y.npy", pd.read_csv("x.csv").eval("a * n"))
+    assert "2 inputs (a, n)" in cli(tmp_path, "fit", "x.csv", "y.npy", laws, "surrogate=adaptive_chaos", *QUICK).stdout
+
+
 def test_a_counter_is_the_key_to_outputs_that_have_ids():
     with_counter(inputs(), SHUFFLED, 1).to_csv("x.csv", index=False)
     with_counter(outputs(), SHUFFLED, name="run").sort_values("run").to_csv("y.csv", index=False)
-    assert_right(read_ensemble("x.csv", "y.csv"))
-    assert_right(read_ensemble("x.csv", "y.csv", input_columns=NAMES))
+    for options in ({}, {"input_columns": NAMES}):  # it might as well be a rank, so the user is asked
+        by_id, in_order = suggestions("x.csv", "y.csv", **options)[1]
+        assert_right(by_id)
+        assert_array_equal(in_order.Y, FLUX[np.argsort(SHUFFLED)])
     with_counter(with_counter(inputs(), SHUFFLED, 1), np.arange(RUNS), name="slot").to_csv("x.csv", index=False)
     assert_right(suggestions("x.csv", "y.csv")[1][1])  # either of two counters could be the key
 
@@ -164,6 +182,7 @@ def test_dakota_has_its_variables_first_and_a_guess_is_a_warning():
     runs = read_ensemble(dakota(x1=a, x2=b, x3=c, stress=stress, cost=stress**2 + a), quantity="cost")
     assert runs.input_names == ("x1", "x2", "x3") and "source.input_columns=[x1,x2,x3]" in runs.warnings[0]
     assert not read_ensemble("dakota.dat", quantity="cost", input_columns=["x1:x3"]).warnings
+    assert read_ensemble(dakota(a=a, b=b, mass=a + b, obj_fn=a * b), quantity="obj_fn").input_names == ("a", "b")
     assert read_ensemble(dakota(x1=a, x2=b, load=c, stress=stress)).input_names == ("x1", "x2", "load")
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from bispectral._files._gaps import NETCDF_DEFAULT_FILL
 from bispectral._support.arrays import Array
+from bispectral._support.findings import Finding, warn
 
 RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
 _CF_ATTRIBUTES = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
@@ -50,10 +51,11 @@ def decode(stored: Array, attributes: Mapping[str, Any], *, has_default_fill: bo
     return _without_invalid(values, stored, attributes, has_default_fill)
 
 
-def finish_decoding(values: Array, attributes: Mapping[str, Any], encoding: Mapping[str, Any]) -> Array:
-    """Return values that xarray has read from NetCDF, with NaN where it overlooks a default fill or a valid range.
+def finish_decoding(name: str, values: Array, attributes: Mapping[str, Any], encoding: Mapping[str, Any]) -> Array:
+    """Return values that xarray has read from NetCDF, with NaN for the default fills, which it overlooks.
 
-    xarray keeps the packing and the stored type in `encoding`, and drops that once the values are computed with.
+    xarray keeps the packing and the stored type in `encoding`. It overlooks the valid range too, but the user may have
+    changed the unit since, so values outside that range only get a warning, about the variable of this `name`.
     """
     if values.dtype.kind not in "iuf" or "source" not in encoding or np.dtype(encoding.get("dtype")).kind not in "iuf":
         return values
@@ -61,7 +63,17 @@ def finish_decoding(values: Array, attributes: Mapping[str, Any], encoding: Mapp
     stored = (values.astype(float) - encoding.get("add_offset", 0)) / encoding.get("scale_factor", 1)
     if stored_type.kind != "f":
         stored = np.nan_to_num(stored).round().astype(np.int64)  # by way of a type that holds unsigned values too
-    return _without_invalid(values, stored.astype(stored_type), {**encoding, **attributes}, has_default_fill=True)
+    stored = stored.astype(stored_type)
+    values = _without_invalid(values, stored, encoding, has_default_fill=True)
+    if (np.isnan(_without_invalid(values, stored, {**encoding, **attributes}, False)) & ~np.isnan(values)).any():
+        finding = Finding(
+            "outside_valid_range",
+            "{name} has values outside its valid range, which xarray does not mask, and they are taken as they are.",
+            "If they stand for no value, give the file's path in place of the Dataset.",
+            {"name": name},
+        )
+        warn(finding)
+    return values
 
 
 def _without_invalid(values: Array, stored: Array, attributes: Mapping[str, Any], has_default_fill: bool) -> Array:

@@ -118,7 +118,7 @@ def _of_a_dataset(path: Path, name: str, array: Any) -> Variable:
             return values / np.timedelta64(1, "s")
         if values.dtype.kind == "M":
             return from_datetime64(values)
-        return finish_decoding(values, array.attrs, encoding)
+        return finish_decoding(name, values, array.attrs, encoding)
 
     return _variable(name, array, read)
 

@@ -4,13 +4,13 @@ A `RunTable` is one side of an ensemble, with a row for each run. *Ids* are the 
 unnamed column of row numbers that pandas and R write, which says nothing of which run is which.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from bispectral._files._columns import are_whole
+from bispectral._files._columns import are_whole, counts_rows
 from bispectral._files._names import is_numbering, plain_id
 from bispectral._files._numbers import is_number
 from bispectral._files._options import OptionError, ReadOptions
@@ -60,7 +60,7 @@ def warn_of_counters(path: Path, labels: Sequence[str]) -> None:
     finding = Finding(
         "counter_is_no_input",
         "{file}: {columns} only numbers the runs, so it is no input.",
-        "Set source.read_inputs.id_column to it to confirm that, or list it in source.input_columns if it is an input.",
+        "To settle that, name all the inputs in source.input_columns: with it if it is one, and else without it.",
         {"file": path.name, "columns": listing(labels)},
     )
     warn(finding)
@@ -75,22 +75,25 @@ def outputs_without_counter(outputs: RunTable, options: ReadOptions) -> RunTable
     has_grid = outputs.grid or (is_number(header[0]) and not is_numbering(header))
     if has_grid or outputs.orientation_is_known or outputs.has_real_ids or options.id_column:
         return outputs
-    if outputs.run_is == "column" or outputs.values.shape[1] == 1 or not numbers_the_runs(outputs.values[:, 0]):
+    first = outputs.values[:, 0]
+    if outputs.run_is == "column" or outputs.values.shape[1] == 1 or not numbers_the_runs(first):
+        return outputs
+    if not (counts_rows(first) or (np.diff(first) == 1).all()):  # a result may be a count, so more is asked of it
         return outputs
     return replace(outputs.without([0], ID), ids=_as_ids(outputs.values[:, 0]), ids_are_index=not outputs.names)
 
 
 def inputs_without_counters(
-    inputs: RunTable, outputs: RunTable, options: ReadOptions, match: str | None, *, are_named: bool
+    inputs: RunTable, outputs: RunTable, options: ReadOptions, match: str | None, stated_inputs: Collection[str]
 ) -> RunTable:
-    """Return the inputs without their counters. If they have no ids, the column that holds the outputs' becomes those.
+    """Return the inputs without their counters, and with ids if they had none and a column can serve.
 
-    That is a counter, or a column of distinct words. If the outputs have no ids, the first counter labels the runs.
-    `match` is the user's option. Inputs that `are_named` by the user all stay.
+    Such a column is a counter, or one of distinct words, that holds the outputs' ids. If the outputs have no ids, the
+    first counter labels the runs. `match` is the user's option, and the `stated_inputs` are never counters.
     """
     if inputs.run_is == "column" or (options.id_column or "").lower() == "none":
         return inputs
-    counters = [] if are_named else _counters(inputs)
+    counters = _counters(inputs, stated_inputs)
     candidates = {inputs.label(column): _as_ids(inputs.values[:, column]) for column in counters}
     if inputs.has_real_ids:
         key = None
@@ -118,13 +121,15 @@ def _spell_alike(ids: Sequence[str], output_ids: Sequence[str]) -> bool:
     return all(plain_id(name) in known or plain_id(Path(name).stem) in known for name in output_ids)
 
 
-def _counters(inputs: RunTable) -> list[int]:
+def _counters(inputs: RunTable, stated_inputs: Collection[str]) -> list[int]:
     """Return the columns that number the runs; but none if no other input varies, as in a sweep of one whole number.
 
     Raise in that case if the first of several columns may as well be the ids, which the table otherwise lacks.
     """
     varying = [k for k, column in enumerate(inputs.values.T) if len(np.unique(column[np.isfinite(column)])) > 1]
-    counters = [k for k in varying if not any(inputs.levels[k : k + 1]) and numbers_the_runs(inputs.values[:, k])]
+    # A bare array, whose columns have no `sources`, can have an index only in front.
+    suspects = [k for k in varying if (inputs.sources or k == 0) and inputs.label(k) not in stated_inputs]
+    counters = [k for k in suspects if not any(inputs.levels[k : k + 1]) and numbers_the_runs(inputs.values[:, k])]
     if counters != varying:
         return counters
     if 0 in counters and inputs.values.shape[1] > 1 and not inputs.has_real_ids:
@@ -142,7 +147,8 @@ def _key_to_outputs(
 ) -> str | None:
     """Return the name of the one of the `candidates` for the inputs' ids that has all the outputs' ids; or None.
 
-    Raise if several have, and pair the runs differently; or if one pairs them anew, by an index that only counts.
+    Raise if several have, and pair the runs differently; or if mere numbers would pair anew two files that also fit
+    row by row. Numbers may agree by chance, as a rank or the order of running does.
     """
     assert outputs.ids is not None
     rows = {
@@ -160,11 +166,11 @@ def _key_to_outputs(
             "the option read_inputs.id_column.",
             *({"read_inputs.id_column": name.removeprefix("column ")} for name in keys[:2]),
         )
-    is_paired_anew = rows[keys[0]] != tuple(range(len(outputs.ids)))
-    if is_paired_anew and match is None and outputs.ids_are_index and only_count(outputs.ids):
+    is_paired_anew = len(inputs) == len(outputs) and rows[keys[0]] != tuple(range(len(outputs)))
+    if is_paired_anew and match is None and all(map(str.isdecimal, candidates[keys[0]])):
         raise OptionError(
-            f"{inputs.path} numbers its runs in {keys[0]}, in another order than the rows of {outputs.path}. Set the "
-            "option match to id if those rows go by these numbers, or to order if the two files go row by row.",
+            f"{inputs.path} numbers its runs in {keys[0]}, in another order than {outputs.path} does. Set the option "
+            "match to id if these are the same numbers, or to order if the runs go together in the order they stand.",
             "match",
         )
     return keys[0]

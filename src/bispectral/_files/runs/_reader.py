@@ -8,7 +8,8 @@ inputs and of outputs.
 
 import contextlib
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
@@ -42,6 +43,20 @@ RunLoaders = Mapping[str, Callable[[], Data]]  # by each run's name, a function 
 
 _ONE_TABLE = "Inputs and outputs are in one table, and stay together as they are there."
 _WIDEST_LONG_INPUTS = 4  # columns: a run, a parameter and a value, and perhaps a saved index
+_DECLARED_INPUTS: ContextVar[tuple[str, ...]] = ContextVar("declared_inputs", default=())
+
+
+@contextlib.contextmanager
+def declaring_inputs(names: Iterable[object]) -> Iterator[None]:
+    """Within the block, columns of these names are not taken to number the runs: a study has laws for them.
+
+    The laws are no option of the files, and a user's own source may wrap a `Reader` in any way.
+    """
+    token = _DECLARED_INPUTS.set(tuple(map(str, names)))
+    try:
+        yield
+    finally:
+        _DECLARED_INPUTS.reset(token)
 
 
 @dataclass(frozen=True)
@@ -135,8 +150,8 @@ class Reader:
     def _with_batches(self, sheet: Sheet, *others: Sheet) -> tuple[Sheet, ...]:
         """Return the tables with ids such as iter-1/7, if each batch in `sheet` numbers its runs anew.
 
-        All stay as they are if the `others` lack those two columns, or if `sheet` is alone and has one row a run. So
-        they do if the requested quantity names a batch, as iter-1.oil does.
+        The tables stay as they are if the `others` lack those two columns, if `sheet` is alone and has one row a run,
+        or if the requested quantity names a batch, as iter-1.oil does.
         """
         sheets = (sheet, *others)
         columns = forms.batch_and_id_columns(sheet, self.input_options, is_long=not others)
@@ -314,7 +329,7 @@ class Reader:
         """Return a table of both sides twice: with all but its inputs skipped, and with its inputs skipped."""
         options, requested = self.input_options, self.source.input_columns
         inputs = find_patterns(requested, sheet.names_or_numbers, "input_columns") if requested else []
-        sheet = forms.without_bookkeeping(sheet, options, self.request, inputs)
+        sheet = forms.without_bookkeeping(sheet, options, self.request, inputs, _DECLARED_INPUTS.get())
         columns = data_columns(sheet, options)
         if not inputs:
             # The user may have told the sides apart, by what each is to ignore.
@@ -337,8 +352,10 @@ class Reader:
 
     def _without_counters(self, inputs: RunTable, outputs: RunTable) -> RunTable:
         """Return the inputs without the columns that only number the runs, unless the user has named the inputs."""
-        are_named = bool(self.source.input_columns)
-        return inputs_without_counters(inputs, outputs, self.input_options, self.source.match, are_named=are_named)
+        stated = list(_DECLARED_INPUTS.get())
+        if self.source.input_columns:
+            stated = list(map(inputs.label, range(inputs.values.shape[1])))
+        return inputs_without_counters(inputs, outputs, self.input_options, self.source.match, stated)
 
     def _matched(self, inputs: RunTable, outputs: RunTable) -> tuple[RunTable, RunTable, Matching]:
         """Return two tables without the columns that number their runs, and the row of inputs for each output."""

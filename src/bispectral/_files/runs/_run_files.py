@@ -56,6 +56,9 @@ class RunFiles:
         ):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
+        for name in ("read", "read_inputs", "read_outputs"):
+            if not isinstance(getattr(self, name), ReadOptions):
+                raise InputError(f"{name} must be a ReadOptions, such as ReadOptions(header=True).")
         for name in ("columns", "input_columns", "chosen"):
             if isinstance(getattr(self, name), str):
                 raise InputError(f"{name} must be a list of names, such as [a,b].")

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bispectral._files import RunFiles
+from bispectral._files import RunFiles, declaring_inputs
 from bispectral._inputs import Law, declared_copula, group_columns
 from bispectral._support.checks import check_choice
 from bispectral._support.errors import InputError
@@ -79,7 +79,8 @@ class Source:
                 surrogate=self.surrogate,
             )
         else:
-            runs = self.origin.load()
+            with declaring_inputs(keys.laws or ()):
+                runs = self.origin.load()
         labels = replace(runs.labels, output=keys.label or runs.labels.output, grid=keys.grid_label or runs.labels.grid)
         return replace(runs, labels=labels)
 

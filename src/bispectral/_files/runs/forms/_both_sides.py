@@ -9,6 +9,7 @@ import itertools
 import json
 import re
 import shlex
+from collections.abc import Collection
 
 import numpy as np
 import scipy
@@ -39,24 +40,31 @@ _LEAST_CORRELATION, _MOST_CORRELATION_NEEDED = 0.5, 0.8
 _COLUMNS_TESTED, _COLUMNS_PAIRED, _RUNS_REGRESSED, _RUNS_CORRELATED = 60, 12, 2000, 500
 _LONGEST_SUGGESTION = 7  # columns to list in a command; more are given as a range
 _NETLOGO_STEP = "[step]"
+_FIRST_DAKOTA_RESPONSES = ("response_fn_1", "obj_fn_1", "least_sq_term_1")
 
 
-def without_bookkeeping(sheet: Sheet, options: ReadOptions, request: Request, inputs: list[int]) -> Sheet:
+def without_bookkeeping(
+    sheet: Sheet, options: ReadOptions, request: Request, inputs: list[int], declared: Collection[str]
+) -> Sheet:
     """Skip the columns that belong to neither side: those that only number the runs, and NetLogo's last step.
 
-    Columns that are requested stay, and so do those that the user has named as `inputs`. A column that numbers the runs
-    also stays if nothing else could be an input.
+    Requested columns stay, as do the `inputs` that the user has named and those whose laws are `declared` by name. A
+    column that numbers the runs also stays if the format makes it an input, or if nothing else could be one.
     """
     columns = data_columns(sheet, options)
     outputs = _marked_outputs(sheet, columns, request)
     free = [column for column in columns if column not in outputs and column not in inputs]
     if _is_netlogo(sheet):
         return sheet.without([k for k in free if sheet.name(k) == _NETLOGO_STEP], "the step at which the run ended")
-    counters = [column for column in free if numbers_the_runs(sheet.values[:, column])]
-    could_be_inputs = inputs or any(_varies(sheet.values[:, column]) for column in free if column not in counters)
-    if not (counters and could_be_inputs) or (options.id_column or "").lower() == "none":
+    counters = [k for k in free if numbers_the_runs(sheet.values[:, k]) and sheet.name(k) not in declared]
+    if not counters or _end_of_inputs(sheet) or (options.id_column or "").lower() == "none":
         return sheet
     if not inputs:
+        others = [column for column in free if column not in counters and _varies(sheet.values[:, column])]
+        if outputs and not _marked_outputs(sheet, columns, Request()):  # what follows a requested output may be one too
+            others = [column for column in others if column < min(outputs)]
+        if not others:
+            return sheet
         warn_of_counters(sheet.path, list(map(sheet.label, counters)))
     return sheet.without(counters, NUMBERS_THE_RUNS)
 
@@ -64,16 +72,22 @@ def without_bookkeeping(sheet: Sheet, options: ReadOptions, request: Request, in
 def find_input_columns(sheet: Sheet, options: ReadOptions, request: Request, outputs_are_elsewhere: bool) -> list[int]:
     """Return the columns of the inputs: by the rules of the table's format, or else by its names and its numbers.
 
-    NetLogo writes its inputs before [step]. Dakota writes its variables first, so where its responses have their
-    default names, all before them are inputs. `outputs_are_elsewhere` says that the table need hold no output at all.
+    `outputs_are_elsewhere` says that the table need hold no output at all.
     """
     columns = data_columns(sheet, options)
-    ends = columns_with_role(sheet, Role.OUTPUT, columns) if _is_dakota(sheet) else []
+    by_format = [column for column in columns if column < _end_of_inputs(sheet)]
+    return by_format or _inferred_inputs(sheet, columns, request, outputs_are_elsewhere)
+
+
+def _end_of_inputs(sheet: Sheet) -> int:
+    """Return the column before which the table's format has its inputs, or 0 if the format does not show that.
+
+    NetLogo writes them before [step]. Dakota writes them before its responses, which it numbers unless they have names.
+    """
+    names = sheet.names_or_numbers
     if _is_netlogo(sheet):
-        ends = [sheet.names_or_numbers.index(_NETLOGO_STEP)]
-    if ends and columns[0] < ends[0]:
-        return [column for column in columns if column < ends[0]]
-    return _inferred_inputs(sheet, columns, request, outputs_are_elsewhere)
+        return names.index(_NETLOGO_STEP)
+    return next((k for k, name in enumerate(names) if _is_dakota(sheet) and name in _FIRST_DAKOTA_RESPONSES), 0)
 
 
 def _is_netlogo(sheet: Sheet) -> bool:
@@ -95,38 +109,47 @@ def _inferred_inputs(sheet: Sheet, columns: list[int], request: Request, outputs
     """
     outputs = _marked_outputs(sheet, columns, request)
     blocks = [list(block) for is_output, block in itertools.groupby(columns, outputs.__contains__) if not is_output]
-    unmarked = inputs = blocks[0] if blocks else []
-    numeric = [column for column in inputs if not sheet.has_words(column) and _varies(sheet.values[:, column])]
+    unmarked = blocks[0] if blocks else []
+    numeric = [column for column in unmarked if not sheet.has_words(column) and _varies(sheet.values[:, column])]
+    has_outputs = bool(outputs or outputs_are_elsewhere)
+    inputs, is_sure = _before_explained_columns(sheet, unmarked, numeric, has_outputs)
+    # With no request, columns after the first outputs are listed as quantities. With one they are ignored, so each must
+    # be explained by the inputs: otherwise it might be an input itself.
+    stray = []
+    if (request.quantity or request.columns) and not _is_dakota(sheet):
+        later = [column for block in blocks[1:] for column in block if _varies(sheet.values[:, column])]
+        stray = [column for column in later if not _explained_share(sheet, numeric, column)]
+    if stray or not (is_sure and inputs):
+        all_possible = [*(unmarked if has_outputs else unmarked[:-1]), *stray]
+        without_counters = [column for column in all_possible if not numbers_the_runs(sheet.values[:, column])]
+        raise _unclear_split(sheet, columns, inputs or columns[:1], without_counters)
+    header_shows_outputs = outputs_are_elsewhere or _marked_outputs(sheet, columns, Request())
+    if inputs != unmarked or not header_shows_outputs:
+        _warn_of_inference(sheet, inputs)
+    return inputs
+
+
+def _before_explained_columns(
+    sheet: Sheet, block: list[int], numeric: list[int], has_outputs: bool
+) -> tuple[list[int], bool]:
+    """Return the columns of the `block` up to the first that the earlier ones explain, and whether that is sure.
+
+    Only its `numeric` columns are regressed. Unless the table `has_outputs` elsewhere, the block must hold one.
+    """
     after_family = _first_after_numbered_names(sheet, numeric) if _is_dakota(sheet) else None
     shares = [
         _explained_share(sheet, numeric[:k], column, is_suspect=column == after_family)
         for k, column in enumerate(numeric[:_COLUMNS_TESTED])
     ]
-    first_explained = next((k for k, share in enumerate(shares) if share), None)
-
-    is_sure = bool(outputs or outputs_are_elsewhere)
-    if first_explained is not None:
-        first_output = numeric[first_explained]
-        starts_clearly = shares[first_explained] > _SURELY_AN_OUTPUT or first_output == after_family
-        if not is_sure or starts_clearly or max(shares) > _SURELY_AN_OUTPUT:
-            inputs = inputs[: inputs.index(first_output)]
-            is_last_response = _is_dakota(sheet) and first_output == columns[-1]
-            is_sure = (starts_clearly or is_last_response) and all(shares[first_explained:])
-    elif not is_sure:  # the last column is the likeliest output
-        inputs, is_sure = inputs[:-1], _is_dakota(sheet)
-    # With no request, columns after the first outputs are listed as quantities. With one they are ignored, so each must
-    # be explained by the inputs: otherwise it might be an input itself.
-    later = [column for block in blocks[1:] for column in block if _varies(sheet.values[:, column])]
-    if (request.quantity or request.columns) and not _is_dakota(sheet):
-        later = [column for column in later if not _explained_share(sheet, numeric, column)]
-        is_sure = is_sure and not later
-    if not (is_sure and inputs):
-        all_possible = (unmarked if outputs or outputs_are_elsewhere else unmarked[:-1]) + later
-        raise _unclear_split(sheet, columns, inputs or columns[:1], all_possible)
-    header_shows_outputs = outputs_are_elsewhere or _marked_outputs(sheet, columns, Request())
-    if inputs != unmarked or not header_shows_outputs:
-        _warn_of_inference(sheet, inputs)
-    return inputs
+    first = next((k for k, share in enumerate(shares) if share), None)
+    if first is None:  # if an output is needed, the last column is the likeliest, and in Dakota's tables it is one
+        return (block, True) if has_outputs else (block[:-1], _is_dakota(sheet))
+    first_output = numeric[first]
+    starts_clearly = shares[first] > _SURELY_AN_OUTPUT or first_output == after_family
+    if has_outputs and not starts_clearly and max(shares) <= _SURELY_AN_OUTPUT:  # inputs may be so correlated
+        return block, True
+    is_last_response = _is_dakota(sheet) and first_output == sheet.width - 1
+    return block[: block.index(first_output)], (starts_clearly or is_last_response) and all(shares[first:])
 
 
 def _warn_of_inference(sheet: Sheet, inputs: list[int]) -> None:
