@@ -11,7 +11,7 @@ from common import fitted, markdown
 from bispectral import analysis
 from bispectral._support.arrays import Array
 from bispectral.analysis._observables import observe
-from bispectral.analysis._pick_freeze import mean_and_error, pick_freeze
+from bispectral.analysis.indices._pick_freeze import mean_and_error, pick_freeze
 from bispectral.ensemble import design
 from bispectral.fields import PorosityField
 from bispectral.flow import solve

@@ -71,7 +71,7 @@ def test_no_import_passes_a_door():
         ("from ..ensemble._ensemble import Labels", False),
         ("import bispectral._files._names", False),
         ("from bispectral.surrogate import expand", True),
-        ("from bispectral.analysis._sobol import SobolIndices", True),
+        ("from bispectral.analysis._moments import Moments", True),
         ("from bispectral._support.errors import InputError", True),
     ],
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bispectral import BispectralSurrogate, analysis
-from bispectral.analysis._pick_freeze import INTERACTIONS, mean_and_error, pick_freeze
+from bispectral.analysis.indices._pick_freeze import INTERACTIONS, mean_and_error, pick_freeze
 from bispectral.ensemble import Law, design
 
 pytestmark = pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")

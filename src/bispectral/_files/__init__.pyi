@@ -5,7 +5,7 @@ from ._gaps import (
     missing_everywhere as missing_everywhere,
 )
 from ._maps import read_column as read_column, read_map as read_map
-from ._model_inputs import read_inputs as read_inputs
+from ._model_inputs import read_field as read_field, read_field_inputs as read_field_inputs, read_inputs as read_inputs
 from ._names import (
     fold as fold,
     is_numbering as is_numbering,
@@ -14,7 +14,8 @@ from ._names import (
     with_unit as with_unit,
 )
 from ._options import ReadOptions as ReadOptions
-from .formats import load as load
+from ._table import Table as Table
+from .formats import load as load, write_vtu as write_vtu
 from .observations import (
     NO_NOISE as NO_NOISE,
     MeasurementRequest as MeasurementRequest,

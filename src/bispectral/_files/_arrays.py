@@ -20,6 +20,7 @@ from bispectral._files._names import find_name, tidy
 from bispectral._files._options import OptionError
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
+from bispectral._grids.mesh import Mesh
 from bispectral._support.arrays import Array
 from bispectral._support.checks import COPIES_OF_DATA, MAX_RUNS, MAX_VALUES, check_fits_in_memory
 from bispectral._support.errors import InputError
@@ -27,6 +28,7 @@ from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
 
 RECORD_AXES = ("record",)  # the `axes` of a field of a NumPy record array, which is a column of a table
+POINT_AXIS, CELL_AXIS = "point", "cell"  # of the arrays of a mesh
 _SLAB_VALUES = 2_000_000  # read at a time: 16 MB, which is quick to read and small beside a large array
 
 
@@ -37,6 +39,7 @@ class Format(enum.StrEnum):
     HDF5 = "HDF5"
     MATLAB = "a MATLAB file"
     NUMPY = "a NumPy file"
+    VTU = "a VTU file"
     DATASET = "an xarray Dataset"
     ARRAY = "an array"
 
@@ -195,12 +198,16 @@ class Variable:
 
 @dataclass(frozen=True)
 class NamedArrays:
-    """The `variables` of a file, by name. `coordinates` names those that only describe the others."""
+    """The `variables` of a file, by name. `coordinates` names those that only describe the others.
+
+    If there is a `mesh`, each variable has a value at each of its points or of its cells.
+    """
 
     path: Path
     format: Format
     variables: Mapping[str, Variable]
     coordinates: frozenset[str] = frozenset()
+    mesh: Mesh | None = None
 
     @property
     def numeric(self) -> list[Variable]:

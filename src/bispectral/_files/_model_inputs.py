@@ -19,6 +19,8 @@ from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
 from bispectral._files._table import Table
 from bispectral._files.formats import PathLike, as_sheet, load
+from bispectral._inputs import InputField
+from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 
@@ -75,6 +77,38 @@ def read_inputs(
         if levels and name in levels and sheet.array_shape is None:
             sheet = _with_level_numbers(sheet, column, levels[name])
     return Table(sheet.finite_numbers(columns), tuple(names), sheet.as_ids(ids[0]) if ids else None, sheet.notes)
+
+
+def read_field_inputs(path: PathLike, blocks: Sequence[str], fields: Sequence[InputField]) -> dict[str, Array] | None:
+    """Return the arrays of a surrogate's inputs, some of which are `fields`, by the names `blocks`; None for a table.
+
+    A lone field may be the file's only array, or the one called X. Named axes are put in the order of the field's.
+    """
+    data = load(path, DETECT, "X")
+    if not isinstance(data, NamedArrays):
+        return None
+    variables = {name: data.find(name) for name in blocks}
+    if len(blocks) == 1 and not variables[blocks[0]]:
+        variables = {blocks[0]: data.select(None, "X")}
+    arrays, axes_of = {}, {field.name: field.axes for field in fields}
+    for name, variable in variables.items():
+        if variable is None:
+            return None
+        values, axes = np.array(variable.text()) if variable.is_text else variable.numbers(), axes_of.get(name, ())
+        if axes and set(axes) <= set(variable.axes):
+            values = np.moveaxis(values, list(map(variable.axes.index, axes)), range(-len(axes), 0))
+        arrays[name] = values
+    return arrays
+
+
+def read_field(path: PathLike, field: InputField) -> Array:
+    """Return the values of one field: an array of a file, or a table's column of its name, or else its last column."""
+    if arrays := read_field_inputs(path, [field.name], [field]):
+        return arrays[field.name]
+    sheet = settle_header(as_sheet(load(path, DETECT, "X", vector=True), DETECT, "X"))
+    if sheet.values.size == len(field.coordinates):
+        return sheet.finite_numbers(list(range(sheet.width))).reshape(1, -1)
+    return sheet.finite_numbers(find_name(field.name, sheet.names or ())[:1] or [sheet.width - 1]).T
 
 
 def _load_inputs(path: PathLike, names: Sequence[str], options: ReadOptions) -> Sheet:

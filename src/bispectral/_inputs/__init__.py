@@ -17,3 +17,14 @@ from bispectral._inputs._inference import infer_laws, law_of_few_values, laws_of
 from bispectral._inputs._laws import Law
 from bispectral._inputs._sobol_points import sobol_stream
 from bispectral._inputs._structure import FACTORIAL, ONE_AT_A_TIME, SCATTERED, Structure, structure_of
+from bispectral._inputs.fields import (
+    UNNAMED_FIELD,
+    InputField,
+    JointLaws,
+    condensed,
+    field_columns,
+    fields_of_columns,
+    flattened,
+    in_columns_of,
+    input_blocks,
+)

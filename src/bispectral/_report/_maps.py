@@ -1,6 +1,6 @@
 """Colour maps of fields: values at points with two or three coordinates.
 
-Points on a plane that lie on a lattice are drawn as cells, and all others as dots.
+Points on a plane are drawn on their mesh, or as cells if they lie on a lattice. All others are drawn as dots.
 """
 
 import math
@@ -56,7 +56,8 @@ def maps(
     is_3d = grid.shape[1] > 2
     # There may be only two titles, so the zip is not strict.
     axis_titles = [title or default for title, default in zip(labels.axes or "xyz", "xyz", strict=False)]
-    if not is_3d and _VERTICAL_TITLE.match(axis_titles[0]):
+    mesh = labels.mesh if labels.mesh and not is_3d and len(labels.mesh.places) == len(grid) else None
+    if not (is_3d or mesh) and _VERTICAL_TITLE.match(axis_titles[0]):
         grid, axis_titles = grid[:, ::-1], axis_titles[1::-1]  # swap the two axes
     lattice = None if is_3d else _lattice_of(grid)
     x_extent, y_extent = np.ptp(grid[:, 0]), np.ptp(grid[:, 1])
@@ -72,7 +73,12 @@ def maps(
 
     scales = _colour_scales(list(fields.values()), shared, signed)
     for k, (ax, (title, values)) in enumerate(zip(axes, fields.items(), strict=False)):
-        drawn = _draw_cells(ax, lattice, values, scales[k]) if lattice else _draw_dots(ax, grid, values, scales[k])
+        if mesh:
+            drawn = _draw_mesh(ax, mesh, values, scales[k])
+        elif lattice:
+            drawn = _draw_cells(ax, lattice, values, scales[k])
+        else:
+            drawn = _draw_dots(ax, grid, values, scales[k])
         if is_3d:
             set_labels(ax, axis_titles[0], axis_titles[1], title)
             ax.set_zlabel(wrapped_label(axis_titles[2]))
@@ -136,6 +142,14 @@ def _draw_cells(ax: Any, lattice: _Lattice, values: Array, scale: dict[str, Any]
     image = np.full((len(lattice.ys), len(lattice.xs)), np.nan)
     image[lattice.row, lattice.column] = values
     return ax.pcolormesh(lattice.xs, lattice.ys, image, shading="nearest", **scale)
+
+
+def _draw_mesh(ax: Any, mesh: Any, values: Array, scale: dict[str, Any]) -> Any:
+    """Draw a field on its `Mesh`, each triangle in its cell's colour or its corners' mean. Return the artist."""
+    triangles, cells = mesh.triangles()
+    colours = values[cells] if mesh.at_cells else values[triangles].mean(axis=1)
+    ax.margins(0)
+    return ax.tripcolor(*mesh.points[:, mesh.axes].T, triangles, facecolors=colours, antialiased=False, **scale)
 
 
 def _draw_dots(ax: Any, grid: Array, values: Array, scale: dict[str, Any]) -> Any:

@@ -1,6 +1,7 @@
 """The names by which an output and its grid are shown."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Labels:
         What a file calls the inputs, such as "column 0", where the package has named them x1, x2 and so on.
     log_grid
         True to draw the grid by decade. A study sets it from the surrogate's `grid_scale`.
+    mesh
+        The `Mesh` on which a field is drawn and written, if it was read from one.
     """
 
     output: str = "output"
@@ -31,3 +34,4 @@ class Labels:
     points: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
     log_grid: bool = False
+    mesh: Any = field(default=None, repr=False, compare=False)

@@ -20,21 +20,25 @@ from bispectral.analysis._observables import (
 )
 from bispectral.analysis._sampling import closed_form_chaos
 from bispectral.analysis._scalar_surrogates import ScalarSurrogate, predict_observables, scalar_surrogates
-from bispectral.analysis._shapley import ShapleyEffects, shapley_effects
-from bispectral.analysis._sobol import (
+from bispectral.analysis.indices import (
+    InfluenceMap,
     PairIndices,
+    ShapleyEffects,
     SobolIndices,
     estimate_indices,
+    influence_maps,
     input_sets,
     leading_pairs,
+    maps_of_fields,
     observable_indices,
     pair_indices,
+    shapley_effects,
     sobol_indices,
 )
 
 # Public. The other names are for the other packages.
 __all__ = [
-    "Distribution", "ErrorBudget", "LearningCurve", "Moments", "PairIndices", "ShapleyEffects", "SobolIndices",
-    "correlation", "covariance", "distributions", "error_budget", "learning_curve", "moments", "observable_indices",
-    "pair_indices", "shapley_effects", "sobol_indices",
+    "Distribution", "ErrorBudget", "InfluenceMap", "LearningCurve", "Moments", "PairIndices", "ShapleyEffects",
+    "SobolIndices", "correlation", "covariance", "distributions", "error_budget", "influence_maps", "learning_curve",
+    "moments", "observable_indices", "pair_indices", "shapley_effects", "sobol_indices",
 ]  # fmt: skip

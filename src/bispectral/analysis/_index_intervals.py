@@ -201,7 +201,7 @@ def _cross_terms(
 
     for fold in np.unique(held_out.folds):
         model, fold_rows = fold_models[fold], np.flatnonzero(held_out.folds == fold)
-        n_values = len(fold_rows) * n_draws * len(model.expansion.mean)
+        n_values = len(fold_rows) * n_draws * max(len(model.expansion.mean), len(laws))
         for rows in np.array_split(fold_rows, min(len(fold_rows), n_values // _MAX_BATCH_VALUES + 1)):
             X = np.repeat(held_out.X[rows], n_draws, axis=0)
             strata = generator.permuted(np.tile(np.arange(n_draws)[:, None], (len(rows), 1, len(laws))), axis=1)

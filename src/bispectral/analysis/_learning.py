@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._inputs import structure_of
+from bispectral._inputs import condensed, structure_of
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS
 from bispectral._support.errors import InputError
@@ -62,7 +62,7 @@ def learning_curve(model: BispectralSurrogate, X: Any, Y: Any, X_test: Any, Y_te
     X, Y = checked_runs(model, X, Y)
     X_test, Y_test = checked_runs(model, X_test, Y_test)
     # The first rows of a sorted table are no sample, so the rows are shuffled, with related runs kept together.
-    order = shuffled_rows(structure_of(X).group, recipe_of(model).seed)
+    order = shuffled_rows(structure_of(condensed(X, domain_of(model).fields)).group, recipe_of(model).seed)
     errors = {}
     for divisor in (8, 4, 2, 1):
         n_runs = len(X) // divisor

@@ -242,7 +242,9 @@ def _sampled_covariance(
     second_sums = first_sums if second is first else _RunningSums(reduced_model_of(second))
     products = np.zeros((len(first.grid_[::stride]), len(second.grid_[::stride])))
     active = np.flatnonzero(first.screening_.kept | second.screening_.kept)
-    for X in input_batches(first, active, samples, max(len(first.grid_), len(second.grid_)), seed):
+    for X in input_batches(
+        first, domain_of(first).joint_laws.to_draw(active), samples, max(len(first.grid_), len(second.grid_)), seed
+    ):
         first_offsets = first_sums.add(reduced_model_of(first).predict(X))[:, ::stride]
         second_offsets = first_offsets
         if second is not first:

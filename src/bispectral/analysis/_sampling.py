@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from bispectral._inputs import Law, from_probabilities, sobol_stream
+from bispectral._inputs import JointLaws, Law, from_probabilities, sobol_stream
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
@@ -34,6 +34,8 @@ _NEGLIGIBLE_VARIANCE = 1e-8
 _BATCH_VALUES = 1_000_000
 # Smaller batches of long curves would spend their time on the overhead of each call.
 _MIN_BATCH_SIZE = 32
+# Each of the runs' fields is combined with so many draws of the other inputs, for at least so many samples.
+_SAMPLES_PER_FIELD, _MIN_FIELD_SAMPLES = 8, 2048
 
 
 def checked_reduced_model(model: BispectralSurrogate, *, independent: bool = False) -> ReducedModel:
@@ -85,10 +87,12 @@ def uniform_batches(samples: int, dimensions: int, values_per_sample: int, seed:
 def inputs_from_probabilities(laws: Sequence[Law], active: Array, probabilities: Array) -> Array:
     """Return inputs (runs, inputs) whose `active` columns are the laws' quantiles at `probabilities` (runs, active).
 
-    The other columns are not drawn, and stay zero.
+    The other columns are not drawn, and stay zero, but for the cells of a given field whose first is active.
     """
     X = np.zeros((len(probabilities), len(laws)))
-    X[:, active] = from_probabilities([laws[j] for j in active], probabilities)
+    X[:, active] = from_probabilities([laws[j] for j in active], probabilities.copy())
+    if isinstance(laws, JointLaws):
+        laws.fill(X, active, probabilities)
     return X
 
 
@@ -105,8 +109,10 @@ def input_batches(model: BispectralSurrogate, active: Array, samples: int, n_poi
         return iter(np.array_split(domain.sample, n_batches))
     if domain.dependent:
         return map(domain.draw, uniform_batches(samples, len(domain.laws), values_per_sample, seed, stream=0))
+    if domain.field_samples:  # more samples would only repeat the runs' fields
+        samples = min(samples, max(_SAMPLES_PER_FIELD * len(domain.field_samples[0]), _MIN_FIELD_SAMPLES))
     batches = uniform_batches(samples, len(active), values_per_sample, seed, stream=0)
-    return (inputs_from_probabilities(domain.laws, active, batch) for batch in batches)
+    return (inputs_from_probabilities(domain.joint_laws, active, batch) for batch in batches)
 
 
 def determined_points(model: BispectralSurrogate, variance: Array, mean: Array) -> Array:

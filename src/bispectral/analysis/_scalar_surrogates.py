@@ -23,6 +23,7 @@ from bispectral.surrogate import (
     Evidence,
     HeldOut,
     ReducedModel,
+    domain_of,
     evidence_of,
     fit_observable,
     reduced_model_of,
@@ -149,7 +150,8 @@ def predict_observables(
 def active_inputs(model: BispectralSurrogate, scalars: Sequence[ScalarSurrogate]) -> Array:
     """Return the indices of the inputs that the curves or any of the observables depend on.
 
-    The largest screening index comes first, since Sobol' points are most even in their first dimensions.
+    The largest screening index comes first, since Sobol' points are most even in their first dimensions. A given
+    field is listed once, by its first cell.
     """
     active = np.flatnonzero(np.any([model.screening_.kept, *(scalar.kept for scalar in scalars)], axis=0))
-    return active[np.argsort(-model.screening_.indices[active], kind="stable")]
+    return domain_of(model).joint_laws.to_draw(active[np.argsort(-model.screening_.indices[active], kind="stable")])

@@ -22,7 +22,7 @@ from bispectral._support.text import listing
 from bispectral._support.threads import one_blas_thread
 from bispectral.calibration import _diagnostics
 from bispectral.calibration._likelihood import Likelihood
-from bispectral.calibration._observations import Experiment, Observations, check_fixed
+from bispectral.calibration._observations import Experiment, Observations, as_columns, check_fixed, checked_model
 from bispectral.calibration._posterior import Posterior
 from bispectral.calibration._prior import Prior
 from bispectral.calibration._sampler import ISLANDS, Sampler
@@ -147,6 +147,7 @@ def _with_shared_settings(
     surrogate takes, or that the observations fix already.
     """
     names = {name: None for observations in data for name in getattr(observations.model, "input_names_", ())}
+    fixed = as_columns(fixed, [checked_model(observations.model) for observations in data])
     check_fixed(fixed, names)
     if twice := [name for name in fixed if any(name in (observations.fixed or {}) for observations in data)]:
         raise InputError(f"{listing(twice)} is given with the observations and in fixed too; give it only once.")

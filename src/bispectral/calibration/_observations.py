@@ -6,6 +6,7 @@ distribution, and a category's words are its named levels. Masked points are gri
 """
 
 import math
+import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
@@ -13,7 +14,8 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
-from bispectral._inputs import Law, is_level_of
+from bispectral._files import read_field
+from bispectral._inputs import Law, field_columns, is_level_of
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MAX_EXPERIMENTS, MAX_OBSERVATIONS, check_number
 from bispectral._support.errors import InputError
@@ -117,7 +119,14 @@ class Experiment:
         places = _place_of_each_value(data.grid, shape, model)
         noise = None if data.noise is None else _for_each_value("noise", as_numbers("noise", data.noise), shape)
         fixed = {}
-        for name, given in {**domain_of(model).constants, **(data.fixed or {})}.items():
+        known = as_columns(data.fixed or {}, [model])
+        for field in domain_of(model).given_fields:
+            if model.input_names_[field.columns[0]] not in known:
+                raise InputError(
+                    f"The law of {field.name} is known only from the runs, so it cannot be calibrated. Give its values "
+                    "in fixed, or make the runs with {law: field}."
+                )
+        for name, given in {**domain_of(model).constants, **known}.items():
             check_fixed([name], model.input_names_)
             law = model.laws_[model.input_names_.index(name)]
             fixed[name] = _for_each_value(name, input_values(law, name, given), shape)
@@ -205,6 +214,22 @@ def input_values(law: Law, name: str, given: Any) -> Array:
     if law.name == "categorical" and not is_level_of(law, values[~np.isnan(values)]).all():
         raise InputError(f"The fixed value of {name} is no level of {law}; give one of those.")
     return values
+
+
+def as_columns(fixed: Mapping[str, Any], models: Iterable[BispectralSurrogate]) -> dict[str, Any]:
+    """Return the fixed inputs with each field, given as an array or as the path of a file, replaced by its columns."""
+    columns = dict(fixed)
+    for model in models:
+        for field in domain_of(model).fields:
+            if field.name in columns:
+                values = columns.pop(field.name)
+                if isinstance(values, str | os.PathLike):
+                    values = read_field(values, field)
+                row = field_columns(field, values)
+                if len(row) != 1:
+                    raise InputError(f"fixed has {len(row)} fields for {field.name}; give one, of shape {field.shape}.")
+                columns |= {model.input_names_[j]: value for j, value in zip(field.columns, row[0], strict=True)}
+    return columns
 
 
 def check_fixed(fixed: Iterable[str], names: Collection[str]) -> None:

@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
-from bispectral._inputs import Law
+from bispectral._inputs import InputField, Law
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
@@ -132,6 +132,11 @@ def check_one_field(models: Sequence[BispectralSurrogate]) -> None:
 
     Inputs are shared by name, and xi_1 of one field says nothing of another. The same field on a finer mesh passes.
     """
+    declared: dict[str, InputField] = {}
+    for drawn in (field for model in models for field in domain_of(model).fields if not field.is_given):
+        first = declared.setdefault(drawn.name, drawn)
+        if not _is_same_field(*({"cells": one.coordinates, "basis": one.basis} for one in (first, drawn))):
+            raise InputError(f"The surrogates have different laws of the field {drawn.name}; fit them with the same.")
     fields = [field for model in models if (field := ensemble_info_of(model).field)]
     fields.sort(key=lambda field: len(field["cells"]))
     if not all(_is_same_field(coarse, fine) for coarse, fine in itertools.pairwise(fields)):

@@ -21,7 +21,12 @@ from .simulators import (
 # For the other packages.
 from ._chosen import CHOSEN_SUFFIX as CHOSEN_SUFFIX
 from ._ensemble import scaling_weights as scaling_weights, without_coded_failures as without_coded_failures
-from ._fitting import input_arguments as input_arguments, on_grid_scale as on_grid_scale, surrogate_for as surrogate_for
+from ._fitting import (
+    input_arguments as input_arguments,
+    on_grid_scale as on_grid_scale,
+    surrogate_for as surrogate_for,
+    with_fields_of as with_fields_of,
+)
 from .running import SEQUENTIAL as SEQUENTIAL, input_laws as input_laws
 from .simulators import field_features as field_features, file_digest as file_digest, import_function as import_function
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bispectral._files import coded_failures
 from bispectral._grids.ends import held
-from bispectral._inputs import Law, rows_among
+from bispectral._inputs import InputField, Law, condensed, input_blocks, rows_among
 from bispectral._support.arrays import Array, varies
 from bispectral._support.labels import Labels
 
@@ -60,6 +60,8 @@ class Ensemble:
         True if the weights are one over each column's variance. A study then takes them from its training runs.
     chosen_inputs : (runs, inputs)
         The inputs of runs that were chosen to improve a surrogate, and so are no random sample of the laws.
+    fields
+        The inputs that are maps or series. Each has its `name`, and its `columns` of `X`: cells or coefficients.
     """
 
     X: Array
@@ -84,12 +86,23 @@ class Ensemble:
     full_grid: Array | None = None
     scaled: bool = False
     chosen_inputs: Array | None = None
+    fields: tuple[InputField, ...] = ()
     _field: dict[str, Any] | None = None  # the random field that the inputs generate, if any; see `Simulator._field`
 
     @property
     def chosen(self) -> Array:
         """A mask (runs,) of the runs that are among the `chosen_inputs`."""
         return rows_among(self.X, self.chosen_inputs)
+
+    @property
+    def _blocks(self) -> dict[str, list[int]]:
+        """The columns of each input as the simulator sees it, by name: a field has many, and any other input one."""
+        return input_blocks(self.input_names, self.fields)
+
+    @property
+    def _design(self) -> Array:
+        """The inputs in the form in which the structure of their design shows."""
+        return condensed(self.X, self.fields)
 
     def __len__(self) -> int:
         return len(self.X)

@@ -3,7 +3,9 @@
 A *chosen* run was picked to improve a surrogate, and not drawn at random. A *masked* point has no value in any run.
 """
 
+import contextlib
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from bispectral._files import dates_after
 from bispectral._grids.points import has_default_weights
+from bispectral._inputs import InputField, fields_of_columns
 from bispectral._report import write_csv
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
@@ -52,6 +55,8 @@ def write_ensemble(ensemble: Ensemble, folder: str | os.PathLike[str]) -> dict[s
     arguments: dict[str, Any] = {"inputs": str(folder / _INPUTS), "outputs": str(folder / _OUTPUTS)}
     if (X.round() == X).all(axis=0).any():  # whole numbers and words might else pass for counters, seeds or labels
         arguments["input_columns"] = [f"2:{len(header)}"]
+    if given := [field for field in ensemble.fields if field.is_given]:
+        arguments["fields"] = {field.name: _field_setting(field, ensemble.input_names) for field in given}
     if ensemble.labels.points:  # they might else be refused as no one curve
         arguments["columns"] = ["*"]
     if ensemble.scaled:
@@ -62,6 +67,15 @@ def write_ensemble(ensemble: Ensemble, folder: str | os.PathLike[str]) -> dict[s
     if np.isnan(ensemble.Y).any():
         arguments["ends"] = "own"
     return arguments
+
+
+def _field_setting(field: InputField, names: Sequence[str]) -> dict[str, Any]:
+    """Return what the option `fields` needs to find a field's columns: nothing if their names alone show them."""
+    with contextlib.suppress(InputError):
+        (by_name,) = fields_of_columns([field.name], names)
+        if by_name.shape == field.shape and np.array_equal(by_name.columns, field.columns):
+            return {}
+    return {"columns": [names[column] for column in field.columns], "shape": list(field.shape)}
 
 
 def _as_written(ensemble: Ensemble, inputs: Array) -> list[Any]:

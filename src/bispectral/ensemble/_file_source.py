@@ -38,6 +38,9 @@ class FileSource(RunFiles):
         Weigh each column by its own spread.
     input_columns
         The inputs, where one table holds both sides or has columns that are no inputs.
+    fields
+        The inputs that are maps or series: the names of arrays, or of groups of columns such as rain_0, rain_1, ...; or
+        a mapping as for `BispectralSurrogate`. An array of inputs (runs, nx, ny) needs no setting.
     run_axis
         The name or the number of the axis of an array along which the runs lie.
     grid, weights
@@ -140,5 +143,6 @@ def _summary(ensemble: Ensemble) -> str:
         output = f"{len(grid):,} grid points from {grid[0]:.6g} to {grid[-1]:.6g}"
     if labels.output != "output":  # the default title, which says nothing
         output += f", of {labels.output}"
-    names = listing(labels.inputs or ensemble.input_names)
-    return f"Read {len(ensemble):,} runs of {len(ensemble.input_names):,} inputs ({names}) and {output}."
+    shapes = {field.name: f" on {' x '.join(map(str, field.shape))} cells" for field in ensemble.fields}
+    names = labels.inputs or [name + shapes.get(name, "") for name in ensemble._blocks]
+    return f"Read {len(ensemble):,} runs of {len(names):,} inputs ({listing(names)}) and {output}."

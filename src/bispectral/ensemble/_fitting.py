@@ -4,6 +4,7 @@
 runs were picked to improve a surrogate, and not drawn at random. *Levels* are the values of categorical inputs.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,9 @@ from sklearn.base import clone
 
 from bispectral._grids.ends import ends_of
 from bispectral._grids.points import has_default_weights, is_log_grid, unmasked_weights
+from bispectral._inputs import fields_of_columns
 from bispectral.ensemble._ensemble import Ensemble
+from bispectral.fields import FieldInputs, RandomField
 from bispectral.surrogate import BispectralSurrogate
 
 
@@ -28,20 +31,41 @@ def on_grid_scale(ensemble: Ensemble, scale: str) -> Ensemble:
     return replace(ensemble, weights=unmasked_weights(grid, ensemble.mask, scale))
 
 
+def declares_fields(laws: Any) -> bool:
+    """True if a surrogate's `laws` map some name to a random field."""
+    by_name = laws.values() if isinstance(laws, Mapping) else ()
+    return any(
+        isinstance(law, RandomField) or (isinstance(law, Mapping) and law.get("law") == "field") for law in by_name
+    )
+
+
+def with_fields_of(surrogate: BispectralSurrogate, ensemble: Ensemble) -> tuple[BispectralSurrogate, Ensemble]:
+    """Return the surrogate with a law for each coefficient of a field, and the ensemble with the fields it names."""
+    fields = {field.name: field for field in fields_of_columns(surrogate.fields, ensemble.input_names)}
+    if declares_fields(surrogate.laws):
+        declared = FieldInputs.of(surrogate.laws)
+        fields |= {field.name: field for field in declared.input_fields(ensemble.input_names)}
+        surrogate = clone(surrogate).set_params(laws=declared.laws)
+    fields |= {field.name: field for field in ensemble.fields}
+    return surrogate, replace(ensemble, fields=tuple(fields.values()))
+
+
 def surrogate_for(surrogate: BispectralSurrogate, ensemble: Ensemble, independent: bool = False) -> BispectralSurrogate:
     """Return an unfitted copy of the surrogate, set up with what the ensemble knows of its grid and its inputs.
 
     The surrogate's own laws and correlation take precedence. `assume_independent` is set if `independent`, and also
     if the ensemble's design is known, since any dependence is then declared and need not be looked for.
     """
+    laws = FieldInputs.of(surrogate.laws).laws if declares_fields(surrogate.laws) else surrogate.laws
     return clone(surrogate).set_params(
+        fields=ensemble.fields or None,
         grid=ensemble.grid if ensemble.mask is None else ensemble.full_grid,
         mask=ensemble.mask,
         ends=surrogate.ends if ends_of(ensemble.Y) is None else "own",
         origin=ensemble.labels.origin,
         weights=on_grid_scale(ensemble, surrogate.grid_scale).weights,
         input_names=ensemble.input_names,
-        laws=ensemble.laws if surrogate.laws is None else surrogate.laws,
+        laws=ensemble.laws if laws is None else laws,
         correlation=ensemble.correlation if surrogate.correlation is None else surrogate.correlation,
         assume_independent=independent or surrogate.assume_independent or ensemble.design is not None,
     )

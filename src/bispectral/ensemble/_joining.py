@@ -25,6 +25,7 @@ from bispectral._files import (
 )
 from bispectral._grids.ends import ends_early, find_own_ends
 from bispectral._grids.points import grid_and_weights
+from bispectral._inputs import fields_of_columns
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_size
 from bispectral._support.errors import InputError
@@ -96,7 +97,17 @@ def joined_ensemble(runs: MatchedRuns, ends: str) -> Ensemble:
         # The values of categorical inputs. Not strict, since a table without categories may list no levels at all.
         levels={name: levels for name, levels in zip(names, inputs.levels, strict=False) if levels},
     )
-    return without_coded_failures(with_mask(ensemble, mask, grid))
+    return without_coded_failures(with_mask(_with_fields(ensemble, runs), mask, grid))
+
+
+def _with_fields(ensemble: Ensemble, runs: MatchedRuns) -> Ensemble:
+    """Return the ensemble with the maps and series among its inputs."""
+    column_of = {name: column for column, name in enumerate(ensemble.input_names)}
+    of_arrays = [
+        replace(field, columns=np.array([column_of[name] for name in names])) for field, names in runs.array_fields
+    ]
+    fields = (*of_arrays, *fields_of_columns(runs.table_fields, ensemble.input_names))
+    return replace(ensemble, fields=fields, labels=replace(ensemble.labels, inputs=())) if fields else ensemble
 
 
 def _input_names(inputs: RunTable) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The Karhunen-Loeve basis of a stationary Gaussian field, on the cell centres of a line or of a rectangle.
+"""The Karhunen-Loeve basis of a stationary Gaussian field, on the cells of a line, a rectangle or any mesh.
 
 A rectangle is also called a *section*. `terms` is the number of leading eigenpairs of the covariance that are kept.
 """
@@ -21,6 +21,10 @@ _COSINES = 600
 _TILT = 1e-7
 # Below this share of the largest eigenvalue, a smooth kernel's eigenvectors are noise that differs between machines.
 _NOISE_FLOOR = 1e-13
+# On any cells: the landmarks, the cells among which they are sought, and the cells to which they are extended at once.
+_LANDMARKS, _CANDIDATES_PER_LANDMARK, _BLOCK_CELLS = 2000, 10, 500
+# There the correlation is tabulated, which leaves more noise in the eigenvalues, and needs a greater tilt.
+_TABLE_POINTS, _TABLE_NOISE, _SCATTERED_TILT = 2**16, 1e-8, 1e-4
 
 
 def eigenpairs(covariance: Covariance, length: float, cells: int, terms: int) -> tuple[Array, Array]:
@@ -87,6 +91,51 @@ def section_eigenpairs(
         coefficients[cosines, term] = vector * np.copysign(area**-0.5, (vector / roughness[cosines]).sum())
     functions = scipy.fft.idctn(coefficients.reshape(nx, ny, terms), axes=(0, 1), norm="ortho", overwrite_x=True)
     return _without_noise(np.array([value for value, _, _ in leading])), functions.reshape(-1, terms)
+
+
+def scattered_eigenpairs(covariance: Covariance, places: Array, terms: int) -> tuple[Array, Array]:
+    """Return falling eigenvalues (terms,) and eigenfunctions (cells, terms) on any cells, given their `places`.
+
+    This is Nystrom's method on well-spread *landmarks* among the cells, each weighed by the cells nearest to it. It is
+    exact where all the cells are landmarks. The eigenfunctions have a mean square of about one over the cells.
+    """
+    linalg, spatial = scipy.linalg, scipy.spatial  # loaded before the limit is set
+    landmarks = places[_spread_out(places, max(_LANDMARKS, 2 * terms))]
+    shares = np.bincount(spatial.KDTree(landmarks).query(places)[1], minlength=len(landmarks)) / len(places)
+    irregular = np.cos(np.arange(len(landmarks)) ** 2.0)  # it has no symmetry, and so parts equal eigenvalues
+    roots = np.sqrt(shares * (1 + _SCATTERED_TILT * irregular))
+    # A table of the correlation, since Matern's is slow. It is finest at short distances.
+    distances = np.linalg.norm(np.ptp(places, axis=0)) * np.linspace(0, 1, _TABLE_POINTS) ** 2
+    table, step = covariance.correlation(distances), distances[-1] ** 0.5 / (_TABLE_POINTS - 1)
+    slopes = np.append(np.diff(table), 0)
+
+    def correlations(points: Array) -> Array:
+        fraction, entry = np.modf(np.sqrt(spatial.distance.cdist(points, landmarks)) / step)
+        entry = entry.astype(np.intp)
+        return table[entry] + fraction * slopes[entry]
+
+    with threadpool_limits(1):  # the rounding must not depend on the number of cores
+        wanted = [max(len(landmarks) - terms, 0), len(landmarks) - 1]
+        values, vectors = linalg.eigh(roots[:, None] * correlations(landmarks) * roots, subset_by_index=wanted)
+        values = np.where(values[::-1] > _TABLE_NOISE * values[-1], values[::-1], 0.0)
+        vectors = vectors[:, ::-1] * np.copysign(1, (irregular + 0.1) @ vectors[:, ::-1])
+        extension = roots[:, None] * vectors / np.where(values > 0, values, np.inf)
+        blocks = np.array_split(places, len(places) // _BLOCK_CELLS + 1)
+        return values, np.vstack([correlations(block) @ extension for block in blocks])
+
+
+def _spread_out(places: Array, count: int) -> Array:
+    """Return the numbers of at most `count` different places, each the furthest from all those before it."""
+    candidates = np.random.default_rng(0).permutation(len(places))[: _CANDIDATES_PER_LANDMARK * count]
+    # A slight shake settles the ties of a regular mesh, which rounding would else decide.
+    points = places[candidates] * (1 + 1e-9 * np.cos(np.arange(places[candidates].size)).reshape(len(candidates), -1))
+    chosen, gaps = [0], np.full(len(points), np.inf)
+    while len(chosen) < count:
+        np.minimum(gaps, np.square(points - points[chosen[-1]]).sum(axis=1), out=gaps)
+        if not gaps.any():
+            break
+        chosen.append(int(gaps.argmax()))
+    return np.sort(candidates[chosen])
 
 
 def _galerkin_matrices(kernel: Array, shape: tuple[int, int], families: list[Array], tilt: Array) -> list[Array]:

@@ -60,6 +60,8 @@ def override_value(value: Any) -> str:
     """Return a value as an override would have it, with quotes unless it is a plain word, a digit or a boolean."""
     if isinstance(value, list):
         return f"[{','.join(map(override_value, value))}]"
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{override_value(key)}:{override_value(item)}' for key, item in value.items())}}}"
     if isinstance(value, bool):
         return str(value).lower()
     is_plain = re.fullmatch(r"(?!(?:null|true|false|inf|nan)$)[a-z_][\w./-]*|\d", str(value), re.ASCII | re.I)

@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bispectral._files import ReadOptions, dates_after, read_inputs
+from bispectral._files import ReadOptions, Table, dates_after, read_field_inputs, read_inputs
 from bispectral._report import write_csv
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
+from bispectral._support.text import listing
 
 if TYPE_CHECKING:
     from bispectral._inputs import Law
@@ -35,10 +36,9 @@ def predict(model_path: str, inputs: str, output: str, level: float | None, opti
     number. Raise `InputError` rather than overwrite a file that is being read.
     """
     import bispectral
-    from bispectral.surrogate import domain_of
 
     model = bispectral.load(model_path)
-    table = read_inputs(inputs, model.input_names_, ReadOptions(**options), domain_of(model).levels)
+    table = _inputs_to_predict(model, inputs, ReadOptions(**options))
     target = Path(output)
     if any(target.exists() and target.samefile(path) for path in (model_path, inputs)):
         raise InputError(f"{output} is one of the files being read; choose another name with -o.")
@@ -72,6 +72,19 @@ def predict(model_path: str, inputs: str, output: str, level: float | None, opti
     print(*notes, f"Wrote {n_runs} by {n_points} predicted values to {output}.", sep="\n", file=sys.stderr)
 
 
+def _inputs_to_predict(model: "BispectralSurrogate", path: str, options: ReadOptions) -> Table:
+    """Read a table of new inputs; or, if the surrogate takes fields, arrays of those and of its other inputs."""
+    from bispectral._inputs import input_blocks
+    from bispectral.surrogate import checked_inputs, domain_of
+
+    domain = domain_of(model)
+    if domain.fields and (
+        arrays := read_field_inputs(path, list(input_blocks(domain.names, domain.fields)), domain.fields)
+    ):
+        return Table(checked_inputs(model, arrays))
+    return read_inputs(path, domain.names, options, domain.levels)
+
+
 def _grid_header(model: "BispectralSurrogate") -> list[Any]:
     """Return a column title for each grid point: its date, its coordinate, or its coordinates as "(x y)"."""
     grid = model.full_grid_
@@ -86,6 +99,7 @@ def write_design(output: str, overrides: list[str], config_dir: str | None) -> N
     """Write the inputs that `run` would solve with these overrides (KEY=VALUE) to the new file `output`."""
     from bispectral._inputs import Law, declared_copula, design, rank_correlation
     from bispectral.ensemble import SEQUENTIAL, EnsembleSettings
+    from bispectral.fields import FieldInputs
     from bispectral.harness._hydra import composed
     from bispectral.harness.config import build
 
@@ -99,10 +113,19 @@ def write_design(output: str, overrides: list[str], config_dir: str | None) -> N
     if settings.design == SEQUENTIAL:
         raise InputError("A sequential design needs results. Start with another, and go on with `bispectral suggest`.")
     _check_is_new(output)
+    inputs = FieldInputs.of(laws)
+    laws, folder = inputs.laws, Path(output).with_name(f"{Path(output).stem}_fields")
+    if inputs.fields and folder.exists():
+        raise InputError(f"{folder} exists, and runs may have been made from it; remove it, or choose another name.")
     ranks = rank_correlation(declared_copula(config["source"]["correlation"], list(laws)))
     X = design(list(laws.values()), settings.size, seed=settings.seed, method=settings.design, correlation=ranks)
     _write_runs(output, range(1, len(X) + 1), {name: Law.of(law) for name, law in laws.items()}, X)
-    print(f"Wrote {len(X)} runs of {len(laws)} inputs ({settings.design}, seed {settings.seed}) to {output}.")
+    print(f"Wrote {len(X)} runs of {len(inputs.names)} inputs ({settings.design}, seed {settings.seed}) to {output}.")
+    if inputs.fields:
+        for run, row in enumerate(X.tolist(), 1):
+            values = inputs.realized(dict(zip(laws, row, strict=True)))
+            files = [field.write(values[name], folder / str(run), name) for name, field in inputs.fields.items()]
+        print(*inputs.notes, f"The table has their coefficients, and {folder}/RUN has {listing(files)}.", sep="\n")
 
 
 def export(study: str, output: str) -> None:
@@ -167,6 +190,14 @@ def write_suggestion(model_path: str, runs: int, output: str, seed: int, posteri
     if chosen.any() and Path(output).is_file():  # and no pipe or device
         _write_runs(chosen_path, suggestion.run_ids[chosen].tolist(), laws, suggestion.X[chosen])
         message += f"\nKeep {chosen_path} beside your table of inputs: it tells `fit` which are no random sample."
+    if (fields := domain_of(model).fields) and Path(output).is_file():
+        folder = Path(output).with_name(f"{Path(output).stem}_fields")
+        for run, row in zip(suggestion.run_ids.tolist(), suggestion.X, strict=True):
+            (folder / str(run)).mkdir(parents=True, exist_ok=True)
+            for number, field in enumerate(fields, 1):  # names are the user's text, and might lead out of the folder
+                name = field.name if field.name.isidentifier() else f"field_{number}"
+                np.savetxt(folder / str(run) / f"{name}.txt", field.values(row[None])[0])
+        message += f"\nThe fields of each run are in {folder}/RUN, with a value on each line."
     print(message)
 
 

@@ -59,7 +59,9 @@ class _PyfuncModel:
         """
         import pandas as pd
 
-        if isinstance(model_input, dict):
+        from bispectral.surrogate import domain_of
+
+        if isinstance(model_input, dict) and not domain_of(self.surrogate).fields:
             model_input = pd.DataFrame({name: np.atleast_1d(values) for name, values in model_input.items()})
         elif isinstance(model_input, list | np.ndarray) and len(model_input) and isinstance(model_input[0], dict):
             model_input = pd.DataFrame(list(model_input))

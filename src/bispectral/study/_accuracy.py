@@ -139,7 +139,7 @@ def _learning_curve(
     if not len(test):
         # Runs that a sequential design chose are no random sample, so nothing is scored on them.
         chosen = training.chosen if evidence.chosen_runs else None
-        folds = split_folds(structure_of(training.X).group, _LEARNING_CURVE_FOLDS, recipe_of(model).seed, chosen)
+        folds = split_folds(structure_of(training._design).group, _LEARNING_CURVE_FOLDS, recipe_of(model).seed, chosen)
         training_rows, test_rows = folds[0]
         training, test = training.take(training_rows), training.take(test_rows)
     return analysis.learning_curve(model, training.X, training.Y, test.X, test.Y)
@@ -181,7 +181,7 @@ def _as_held_out(test: Ensemble, predicted: Array, predicted_ends: Array | None)
     Runs that this package drew (`test.design`) are independent. In other runs, the groups are found from the inputs.
     """
     rows = np.arange(len(test))
-    groups = rows if test.design else structure_of(test.X).group
+    groups = rows if test.design else structure_of(test._design).group
     folds = np.zeros_like(rows)
     return HeldOut(rows, test.X, held(test.Y), predicted, groups, folds, test.weights, ends_of(test.Y), predicted_ends)
 

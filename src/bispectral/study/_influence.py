@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bispectral._support.arrays import Array
-from bispectral._support.text import format_with_interval
+from bispectral._support.text import format_with_interval, listing
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import Sensitivity
 
@@ -52,13 +52,18 @@ def influence_of(study: StudyResult) -> Influence:
     if shapley and np.isfinite(shapley.effects).all():
         limits = np.clip(np.column_stack([shapley.effects - shapley.errors, shapley.effects + shapley.errors]), 0, 1)
         return Influence("Shapley effect (of the surrogate)", shapley.effects, limits)
-    indices = study.model.screening_.indices
+    indices = screening_indices(study)
     return Influence("screening index", indices, np.full((len(indices), 2), np.nan), is_from_screening=True)
+
+
+def screening_indices(study: StudyResult) -> Array:
+    """Return each input's screening index. That of a field is the sum over its columns."""
+    return np.array([study.model.screening_.indices[columns].sum() for columns in study.ensemble._blocks.values()])
 
 
 def input_titles(study: StudyResult) -> tuple[str, ...]:
     """Return what the user calls the inputs: their names, or their titles in the file if they became x1, x2, ..."""
-    return study.ensemble.labels.inputs or study.model.input_names_
+    return study.ensemble.labels.inputs or tuple(study.ensemble._blocks)
 
 
 def with_input_titles(study: StudyResult, line: str) -> str:
@@ -112,4 +117,23 @@ def groups_and_interaction(study: StudyResult) -> list[str]:
             pair = with_input_titles(study, " with ".join(pairs.pairs[0]))
             index = format_with_interval(pairs.indices[0], low, high, _RESOLUTION)
             lines.append(f"The largest interaction is of {pair}: {index}.")
+    return lines
+
+
+def where_fields_matter(study: StudyResult) -> list[str]:
+    """Return a sentence on where each field matters most, and one on what cannot be known of fields without a law."""
+    lines = []
+    for field in study.ensemble.fields:
+        influence = study._statistics.influence.get(field.name) if study._statistics else None
+        if influence and np.nanmax(influence.output, initial=0) >= _RESOLUTION:
+            cell = np.nanargmax(influence.output)
+            place = ", ".join(f"{x:.4g}" for x in influence.places[cell])
+            place = f"cell ({place})" if field.places is None else f"({', '.join(field.axes) or 'place'}) = ({place})"
+            share = influence.output.flat[cell]
+            lines.append(f"{field.name} matters most at {place}, where its value alone explains {share:.0%}.")
+    if given := [field.name for field in study.ensemble.fields if field.is_given]:
+        lines.append(
+            f"The law of {listing(given)} is known only from the runs. Moments and indices reuse their fields, so they "
+            "say nothing of rarer ones; no new run can be suggested, and no field calibrated."
+        )
     return lines

@@ -17,7 +17,7 @@ from bispectral._inputs import group_columns
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 from bispectral.analysis import END
-from bispectral.ensemble import Ensemble, on_grid_scale
+from bispectral.ensemble import Ensemble, on_grid_scale, with_fields_of
 from bispectral.study._settings import AnalysisSettings, is_default_observable
 from bispectral.surrogate import BispectralSurrogate, declared_laws
 
@@ -33,6 +33,7 @@ def reconcile(
     `grid_scale`. Raise `InputError` for a bad group of inputs, or for levels that a law lacks.
     """
     ensemble = on_grid_scale(ensemble, surrogate.grid_scale)
+    surrogate, ensemble = with_fields_of(surrogate, ensemble)
     if ensemble.labels.inputs:
         names = _names_by_title(ensemble)
         laws = _with_keys_renamed(surrogate.laws, names)
@@ -41,7 +42,7 @@ def reconcile(
         if analysis.groups:
             groups = {group: _renamed_members(entries, names) for group, entries in analysis.groups.items()}
             analysis = replace(analysis, groups=groups)
-    group_columns(analysis.groups, ensemble.input_names)  # refuses a bad group before the fit
+    group_columns(analysis.groups, [*ensemble.input_names, *ensemble._blocks])  # refuses a bad group before the fit
     if ensemble.scaled:  # a peak or an average over unlike columns means nothing
         analysis = _without_default_observables(analysis)
     if ends_of(ensemble.Y) is not None:

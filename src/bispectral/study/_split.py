@@ -92,7 +92,7 @@ def _test_mask_of_table(ensemble: Ensemble, test: int | None, seed: int) -> tupl
     """
     n_runs = len(ensemble)
     check_test(test, n_runs)
-    structure = structure_of(ensemble.X)
+    structure = structure_of(ensemble._design)
     groups = structure.group
     n_groups = int(groups.max()) + 1
     if test is None:

@@ -22,7 +22,7 @@ from bispectral._support.progress import part_of_progress, report_step
 from bispectral.analysis import Observable, ObservableError, ScalarSurrogate
 from bispectral.ensemble import Ensemble
 from bispectral.study._settings import AnalysisSettings, is_default_observable
-from bispectral.surrogate import BispectralSurrogate, q2
+from bispectral.surrogate import BispectralSurrogate, domain_of, q2
 
 # The correlation matrix is only drawn, and its size grows with the square of its points.
 _MAX_CORRELATION_POINTS = 500
@@ -108,6 +108,8 @@ class Statistics:
         The output's distribution at a few grid points, by their index.
     correlation, correlation_stride
         The correlation matrix of every `correlation_stride`-th grid point; None unless the grid is a line.
+    influence
+        For each field among the inputs, where it matters.
     """
 
     moments: analysis.Moments
@@ -116,6 +118,7 @@ class Statistics:
     at_points: dict[int, analysis.Distribution]
     correlation: Array | None
     correlation_stride: int
+    influence: dict[str, analysis.InfluenceMap]
 
 
 def analyse(
@@ -189,8 +192,9 @@ def _statistics(
         )
         for scalar in scalars
     }
+    influence = analysis.maps_of_fields(model, scalars, settings.seed)
     at_points = {point: distributions[scalar.name] for point, scalar in points.items()}
-    return Statistics(sums.moments(), sensitivity, by_observable, at_points, sums.correlation(), stride)
+    return Statistics(sums.moments(), sensitivity, by_observable, at_points, sums.correlation(), stride, influence)
 
 
 def _informative_values(
@@ -212,7 +216,12 @@ def _informative_values(
 
 
 def _shapley_sensitivity(model: BispectralSurrogate, settings: AnalysisSettings) -> Sensitivity:
-    """Return the Shapley effects of dependent inputs, with a warning if indices of groups were requested."""
+    """Return the Shapley effects of dependent inputs, with a warning if indices of groups were requested.
+
+    Beside a field whose law is known only from the runs, there are none.
+    """
+    if domain_of(model).given_fields:
+        return Sensitivity()
     shapley = analysis.shapley_effects(model, seed=settings.seed)
     if settings.groups:
         statement = "Groups get no Sobol' indices, since the inputs are dependent;"

@@ -17,7 +17,13 @@ from bispectral._grids.ends import ends_of, to_coordinates
 from bispectral._grids.points import has_default_weights
 from bispectral._inputs import FACTORIAL, ONE_AT_A_TIME, SCATTERED
 from bispectral._support.text import format_with_interval, listing
-from bispectral.study._influence import groups_and_interaction, influence_of, ranking, with_input_titles
+from bispectral.study._influence import (
+    groups_and_interaction,
+    influence_of,
+    ranking,
+    where_fields_matter,
+    with_input_titles,
+)
 from bispectral.study._metrics import error_factor, selected_degree_and_tau
 from bispectral.study._result import StudyResult
 from bispectral.surrogate import (
@@ -193,7 +199,7 @@ def warning_lines(study: StudyResult) -> list[str]:
 
 def results(study: StudyResult) -> list[str]:
     """Return the lines on the leading inputs, groups and pair, and on each requested chance of passing a threshold."""
-    lines = [ranking(study), *groups_and_interaction(study)]
+    lines = [ranking(study), *groups_and_interaction(study), *where_fields_matter(study)]
     observables = study._statistics.observables if study._statistics else {}
     for name, threshold in study._analysis.thresholds.items():
         if name in observables:
@@ -209,9 +215,9 @@ def outline(study: StudyResult) -> list[str]:
     if selected := selected_degree_and_tau(model):
         description += f", degree {selected['degree']}, tau {selected['tau']:g}"
     modes = "1 mode" if model.n_modes_ == 1 else f"{model.n_modes_} modes"
+    n_kept = sum(model.screening_.kept[columns].any() for columns in ensemble._blocks.values())
     lines = [
-        f"Fitted {description} to {len(study.training)} runs: "
-        f"{len(model.kept_inputs_)} of {len(ensemble.input_names)} inputs, {modes}."
+        f"Fitted {description} to {len(study.training)} runs: {n_kept} of {len(ensemble._blocks)} inputs, {modes}."
     ]
     if ensemble.labels.log_grid and has_default_weights(model.full_grid_, ensemble.mask, model.weights_, "log"):
         lines.append(

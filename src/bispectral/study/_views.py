@@ -7,8 +7,9 @@ from pathlib import Path
 
 import yaml
 
+from bispectral._files import write_vtu
 from bispectral._report import RunFolder
-from bispectral.study import _metrics, _summary, _tables
+from bispectral.study import _metrics, _summary, exports
 from bispectral.study._result import StudyResult
 from bispectral.study.report import FIGURES, images, page
 
@@ -36,8 +37,10 @@ class Study(StudyResult):
     def _write(self, folder: RunFolder, title: str) -> None:
         """Write the tables, the figures, the report and the metrics to a folder that has been started."""
         with self._seconds("report"):  # times this stage
-            for name, (header, rows) in _tables.tables(self).items():
+            for name, (header, rows) in exports.tables(self).items():
                 folder.write_table(name, header, rows)
+            for name, (mesh, arrays) in exports.meshes(self).items():
+                write_vtu(folder.file(name), mesh, arrays)
             figures = images(self)
             for image in figures:
                 folder.write(f"figures/{image.name}.png", image.png)
@@ -54,9 +57,9 @@ class Study(StudyResult):
 
 def study_files() -> list[str]:
     """Return the paths, within its folder, of the report, surrogate, tables and figures that a study may write."""
-    tables = [f"{name}.csv" for name in _tables.TABLES]
+    tables = [f"{name}.csv" for name in exports.TABLES]
     figures = [f"figures/{name}.png" for name in FIGURES]
-    return ["report.html", "surrogate.npz", *tables, *figures]
+    return ["report.html", "surrogate.npz", *tables, *exports.MESH_FILES, *figures]
 
 
 def _default_title(study: StudyResult) -> str:
@@ -66,7 +69,7 @@ def _default_title(study: StudyResult) -> str:
 
 def _settings_as_yaml(study: StudyResult) -> str:
     """Return the arguments of `run_study` as YAML: a record, which the command line cannot run."""
-    from_ensemble = ("grid", "weights", "mask", "input_names")
+    from_ensemble = ("grid", "weights", "mask", "input_names", "fields")
     parameters = study.model.get_params(deep=False)
     surrogate = {key: repr(value) for key, value in parameters.items() if key not in from_ensemble}
     analysis = vars(study._analysis) | {"observables": list(study._analysis._observables)}

@@ -7,7 +7,8 @@ import lazy_loader
 
 # Public. The other names of __init__.pyi are for the other packages. Each is imported on first use.
 __all__ = [
-    "AdaptiveChaos", "Auto", "FieldFeatures", "GaussianProcess", "L1Chaos", "LinearScreening", "NoScreening",
+    "AdaptiveChaos", "Auto", "FieldFeatures", "FieldProcess",
+    "GaussianProcess", "L1Chaos", "LinearScreening", "NoScreening",
     "QuadraticScreening", "ScreeningResult", "Suggestion", "suggest",
 ]  # fmt: skip
 __getattr__, __dir__ = lazy_loader.attach_stub(__name__, __file__)[0], __all__.copy

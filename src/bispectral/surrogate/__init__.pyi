@@ -3,6 +3,7 @@ from .planning import Suggestion as Suggestion, suggest as suggest
 from .regression import (
     AdaptiveChaos as AdaptiveChaos,
     FieldFeatures as FieldFeatures,
+    FieldProcess as FieldProcess,
     GaussianProcess as GaussianProcess,
     L1Chaos as L1Chaos,
 )
@@ -41,7 +42,7 @@ from ._recipe import TrainingSet as TrainingSet
 from ._settings import check_settings as check_settings
 from .output import expand as expand, first_crossing as first_crossing
 from .planning import choose_runs as choose_runs
-from .regression import ChaosExpansion as ChaosExpansion, Term as Term
+from .regression import ChaosExpansion as ChaosExpansion, FieldProjection as FieldProjection, Term as Term
 from .training import (
     CONSTANT_OUTPUT as CONSTANT_OUTPUT,
     MAX_OUTLIER_SHARE as MAX_OUTLIER_SHARE,

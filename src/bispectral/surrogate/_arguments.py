@@ -8,6 +8,7 @@ Drawn runs are a random sample of the inputs' laws (probability distributions). 
 design, so they cannot be used to judge the fit.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,8 +17,8 @@ import numpy as np
 
 from bispectral._files import coded_failures, missing_everywhere
 from bispectral._grids.ends import cut, ends_early, ends_of, find_own_ends, held
-from bispectral._grids.points import grid_and_weights
-from bispectral._inputs import rows_among
+from bispectral._grids.points import grid_and_weights, grid_of_shape
+from bispectral._inputs import InputField, fields_of_columns, flattened, rows_among
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS, check_size, finite_array
 from bispectral._support.errors import InputError
@@ -47,6 +48,8 @@ class FitArguments:
         Inputs of all runs, of the failed ones among those, and of the runs that a sequential design chose.
     screen_on, reduce_on
         The (inputs, outputs) to screen on and the curves to take the modes from, in place of `X` and `Y`; or None.
+    grid, fields
+        The estimator's grid, or else that of outputs which came as maps; and the maps and series among the inputs.
     findings
         What the user should know about how the tables were read.
     """
@@ -63,6 +66,8 @@ class FitArguments:
     chosen: Array | None
     screen_on: tuple[Array, Array] | None
     reduce_on: Array | None
+    grid: Any
+    fields: tuple[InputField, ...]
     findings: tuple[Finding, ...] = ()
 
 
@@ -82,16 +87,21 @@ def check_fit_arguments(
 
     As scikit-learn asks, this also sets the model's `n_features_in_` and `feature_names_in_`.
     """
+    X, names_of_cells, fields = flattened(X) or (X, None, None)
+    grid = model.grid
+    if getattr(y, "ndim", 0) > 2:
+        grid = grid_of_shape(y.shape[1:], math.prod(y.shape[1:])) if grid is None else grid
+        y = np.reshape(np.asanyarray(y), (len(y), -1))
     is_frame = hasattr(X, "columns")
     if run_ids is None and is_frame and hasattr(X, "index"):
         run_ids = X.index
     # If `input_names` are the DataFrame's own columns, they set the order. Other names relabel it by position.
     if model.input_names is not None and is_frame and set(model.input_names) == set(X.columns):
         X = np.asarray(X[list(model.input_names)])
-    names = _input_names(X, model.input_names)
+    names = _input_names(X, names_of_cells if model.input_names is None else model.input_names)
     levels = _category_levels(X, names, levels or {}, model.laws)
     output_columns = getattr(y, "columns", None)
-    y, mask, ends = _split_outputs(y, model)
+    y, mask, ends = _split_outputs(y, model, grid)
     X = words_to_numbers(X, names, levels)
     X, y = model._validated(X, y, multi_output=True, y_numeric=True, ensure_min_samples=2)
     Y = cut(np.asarray(y, dtype=float).reshape(len(X), -1), ends)
@@ -122,7 +132,10 @@ def check_fit_arguments(
         planned = np.vstack([planned, failed])
     chosen = _chosen_inputs(X, chosen, input_columns, levels)
     is_scalar = y.ndim == 1
-    arguments = FitArguments(X, Y, ids, names, levels, mask, is_scalar, planned, failed, chosen, screen_on, reduce_on)
+    fields = fields or fields_of_columns(model.fields, names)
+    arguments = FitArguments(
+        X, Y, ids, names, levels, mask, is_scalar, planned, failed, chosen, screen_on, reduce_on, grid, fields
+    )
     return _without_coded_failures(arguments)
 
 
@@ -272,14 +285,14 @@ def words_to_numbers(X: Any, names: Sequence[str], levels: Levels) -> Any:
 # Masked grid points, and runs with their own ends.
 
 
-def _split_outputs(y: Any, model: Any) -> tuple[Any, Array | None, Array | None]:
+def _split_outputs(y: Any, model: Any, grid: Any) -> tuple[Any, Array | None, Array | None]:
     """Return the outputs without their masked points and held past their own ends; the mask; and the ends.
 
     The mask and the ends are None if there are none. Raise `InputError` for runs that end early, but may not.
     """
     Y, mask = without_masked(y, model.mask)
     is_table = isinstance(Y, np.ndarray) and Y.ndim == 2 and Y.dtype.kind == "f" and Y.size > 0
-    is_line = model.grid is None or np.ndim(np.squeeze(model.grid)) == 1
+    is_line = grid is None or np.ndim(np.squeeze(grid)) == 1
     if not (is_table and is_line and np.isnan(Y[:, -1]).any()):
         return Y, mask, None
     has_ended, _ = find_own_ends(Y, np.isnan(Y).all(axis=0), model.ends)

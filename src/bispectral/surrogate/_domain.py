@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._inputs import SCATTERED, Law, apply_copula, from_probabilities, is_level_of
+from bispectral._inputs import SCATTERED, InputField, JointLaws, Law, apply_copula, from_probabilities, is_level_of
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
@@ -52,6 +52,10 @@ class Domain(Stored):
         Inputs of the runs themselves. They stand for the joint law if no copula fits the dependence. Otherwise None.
     law_error : (inputs,)
         The variance that inferring each law adds to a mean under that law, over the variance of one draw.
+    fields
+        The maps and series among the inputs. The cells of a given one share one stand-in law, and one range.
+    field_samples
+        For each given field, its values (runs, cells) in the runs, which stand for its law.
     """
 
     names: tuple[str, ...]
@@ -65,6 +69,19 @@ class Domain(Stored):
     copula: Array | None = None
     sample: Array | None = None
     law_error: Array | None = None
+    fields: tuple[InputField, ...] = ()
+    field_samples: tuple[Array, ...] = ()
+
+    @property
+    def given_fields(self) -> list[InputField]:
+        """The fields whose law is known only from the runs."""
+        return [field for field in self.fields if field.is_given]
+
+    @property
+    def joint_laws(self) -> JointLaws:
+        """The `laws`, with the samples from which given fields are drawn."""
+        columns = (field.columns for field in self.given_fields)
+        return JointLaws.of(self.laws, zip(columns, self.field_samples, strict=True))
 
     @property
     def levels(self) -> dict[str, tuple[str, ...]]:
@@ -83,7 +100,13 @@ class Domain(Stored):
             return self.sample[(probabilities[:, 0] * len(self.sample)).astype(int)]
         if self.copula is not None:
             probabilities = apply_copula(probabilities, self.copula)
-        return from_probabilities(self.laws, probabilities)
+        if not self.field_samples:
+            return from_probabilities(self.laws, probabilities)
+        X, laws = np.zeros(probabilities.shape), self.joint_laws
+        columns = laws.to_draw(np.arange(len(laws)))
+        X[:, columns] = from_probabilities([laws[j] for j in columns], probabilities[:, columns])
+        laws.fill(X, columns, probabilities[:, columns])
+        return X
 
     def dependence(self) -> str:
         """Return a sentence that names the first few dependent pairs."""

@@ -6,7 +6,7 @@ biased sample. Runs that were derived from one random point, such as a Morris pa
 categorical input's levels, such as "clay" and "sand".
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from bispectral._inputs import (
     SCATTERED,
+    InputField,
     Law,
     Structure,
     declared_copula,
@@ -24,7 +25,9 @@ from bispectral._inputs import (
     laws_of_design_levels,
 )
 from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
+from bispectral._support.text import listing
 from bispectral.surrogate._domain import Domain, check_categories, declared_laws
 from bispectral.surrogate._domain_findings import MAX_FEW_LEVELS, correlation_findings, has_few_levels, law_findings
 
@@ -36,6 +39,7 @@ _DRAWS_EXPECTED_OF_A_LAYOUT = 30
 _MAX_PAIRS = 1000
 _MAX_SAMPLE_RUNS = 5000
 _MAX_SAMPLE_VALUES = 2_000_000
+_MAX_FIELD_VALUES, _MIN_FIELD_RUNS = 4_000_000, 100
 
 
 def infer_domain(
@@ -162,3 +166,77 @@ def _complete_laws(
     if continuous:
         laws.update(zip(continuous, infer_laws(draws[:, continuous]), strict=True))
     return tuple(laws[j] for j in range(len(given_laws)))
+
+
+def infer_domain_with_fields(
+    fields: Sequence[InputField],
+    X: Array,
+    failed: Array,
+    planned: Array,
+    structure: Structure,
+    *,
+    names: tuple[str, ...],
+    laws: Any,
+    **settings: Any,
+) -> tuple[Domain, list[Finding]]:
+    """Return what `infer_domain` does, whose arguments these are, for inputs that include given `fields`.
+
+    A given field's law is known only from the runs. It is taken whole from them, independently of the other inputs.
+    """
+    given = [field for field in fields if field.is_given]
+    others = np.delete(np.arange(len(names)), np.concatenate([field.columns for field in given]))
+    if isinstance(laws, Mapping) and (named := [field.name for field in given if field.name in laws]):
+        raise InputError(
+            f"The runs hold the values of {listing(named)}, so they stand for its law; leave it out of laws."
+        )
+    declared = declared_laws(laws, names)
+    draws = planned[structure.independent_rows]
+    rows = np.random.default_rng(0).permutation(len(draws))[: max(_MAX_FIELD_VALUES // len(names), _MIN_FIELD_RUNS)]
+    sample = draws[np.sort(rows)]
+
+    all_laws, low, high = np.empty(len(names), dtype=object), np.empty(len(names)), np.empty(len(names))
+    is_declared, law_error = np.zeros(len(names), dtype=bool), np.full(len(names), 1 / len(sample))
+    for field in given:
+        values = X[:, field.columns]
+        all_laws[field.columns] = Law("norm", loc=float(values.mean()), scale=float(values.std()) or 1.0)
+        low[field.columns], high[field.columns] = values.min(), values.max()
+    dependent: tuple[tuple[int, int], ...] = ()
+    findings: list[Finding] = []
+    if len(others):
+        tables = X[:, others], failed[:, others], planned[:, others]
+        own_names, own_laws = tuple(names[j] for j in others), [declared[j] for j in others]
+        part, findings = infer_domain(*tables, structure, names=own_names, laws=own_laws, **settings)
+        all_laws[others], low[others], high[others] = part.laws, part.low, part.high
+        is_declared[others], law_error[others] = part.declared, part.law_error
+        dependent = tuple((int(others[i]), int(others[j])) for i, j in part.dependent)
+    if not settings["assume_independent"]:
+        findings += _dependence_findings(draws, given, others, names)
+    # Whole runs stand for the joint law if there is nothing to combine a field with, or if the others are dependent.
+    joint_sample = sample if dependent or (len(given) == 1 and not len(others)) else None
+    domain = Domain(
+        names,
+        tuple(all_laws),
+        is_declared,
+        dependent,
+        low,
+        high,
+        len(X),
+        structure.kind,
+        sample=joint_sample,
+        law_error=law_error,
+        fields=tuple(fields),
+        field_samples=tuple(sample[:, field.columns] for field in given),
+    )
+    return domain, findings
+
+
+def _dependence_findings(draws: Array, given: list[InputField], others: Array, names: Sequence[str]) -> list[Finding]:
+    """Return a finding if a given field's mean depends on that of another, or on another input."""
+    means = np.column_stack([*(draws[:, field.columns].mean(axis=1) for field in given), draws[:, others]])
+    titles = [*(field.name for field in given), *(names[j] for j in others)]
+    pairs = [pair for pair in (dependent_pairs(means) if len(titles) > 1 else ()) if min(pair) < len(given)]
+    if not pairs:
+        return []
+    statement = "In the runs, {pairs} vary together. Moments and indices take them for independent, and do not apply."
+    facts = {"pairs": listing((f"{titles[i]} and {titles[j]}" for i, j in pairs), 3)}
+    return [Finding("dependent_fields", statement, "The predictions stand.", facts)]

@@ -11,6 +11,7 @@ predictions explain in runs they were not fitted to. "The paper" is that of Clea
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +22,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from bispectral._files import dates_after
 from bispectral._grids.ends import cut, ends_of, held
 from bispectral._grids.points import is_log_grid
-from bispectral._inputs import Law, Structure, rank_correlation, rows_among, structure_of
+from bispectral._inputs import Law, Structure, condensed, in_columns_of, rank_correlation, rows_among, structure_of
 from bispectral._support.arrays import Array
 from bispectral._support.checks import MIN_RUNS
 from bispectral._support.errors import InputError
@@ -38,11 +39,12 @@ from bispectral.surrogate._arguments import (
     words_to_numbers,
 )
 from bispectral.surrogate._domain import Domain, check_categories
-from bispectral.surrogate._domain_inference import infer_domain
+from bispectral.surrogate._domain_inference import infer_domain, infer_domain_with_fields
+from bispectral.surrogate._model import Features
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._settings import check_settings
 from bispectral.surrogate._state import OtherRuns, SavedSurrogate, SurrogateState
-from bispectral.surrogate.regression import FieldFeatures, FieldProjection, Row
+from bispectral.surrogate.regression import FieldFeatures, FieldPyramids, Row, projection_of_drawn_fields
 from bispectral.surrogate.screening import Screening, ScreeningResult
 from bispectral.surrogate.training import Auto, Trial, fit_values, train, with_doubts_of_the_laws, without_rounding
 from bispectral.surrogate.validation import q2
@@ -80,8 +82,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     regression : str or object, default "l1_chaos"
         How the scores are fitted. "l1_chaos" is the paper's polynomial chaos under an L1 bound. "adaptive_chaos" grows
         a sparse basis for each mode. "gaussian_process" suits dependent inputs, rough responses and few runs. "auto"
-        compares these by cross-validation and averages the best; it takes longest. To change a method's settings, give
-        an `L1Chaos`, `AdaptiveChaos`, `GaussianProcess` or `Auto` from `bispectral.surrogate`.
+        compares these by cross-validation and averages the best; it takes longest. "field_process" is for maps and
+        series among the inputs, and "auto" tries it there. To change a method's settings, give an `L1Chaos`,
+        `AdaptiveChaos`, `GaussianProcess`, `FieldProcess` or `Auto` from `bispectral.surrogate`.
     screening : str or object, default "linear"
         How inputs are dropped. "linear" is the paper's screening, by a linear model. "quadratic" also finds inputs that
         act only through a square or a product. "none" keeps all. To change the tolerance, give a `LinearScreening` or
@@ -101,8 +104,12 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         The inputs' names. By default a DataFrame's columns, or x1, x2, ...
     assume_independent : bool, default False
         Skip the test for dependent inputs.
-    features : FieldFeatures, optional
-        Regress on these averages of a random field, in place of its coefficients. "auto" uses them if they help.
+    fields : optional
+        The columns of a table that are maps or series: names such as ["rain"] for the columns rain_0, rain_1, ..., or a
+        mapping such as {"rain": "r*", "k": {"columns": "cell*", "shape": [16, 16]}}. Arrays of fields need no setting.
+    features : FieldFeatures or bool, optional
+        Regress on these averages of a random field, in place of its coefficients. "auto" uses them if they help. Fields
+        that a study drew from their laws have such averages ready: True always offers those, and False never.
     output_scale : "auto", "linear" or "log", default "auto"
         With "log", the output's logarithm is fitted, so predictions and bands keep their sign and errors are relative.
         "auto" means "log" if the output spans decades, and held-out runs show that it pays. "linear" forbids it.
@@ -160,7 +167,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         correlation: Any = None,
         input_names: Sequence[str] | None = None,
         assume_independent: bool = False,
-        features: FieldFeatures | FieldProjection | None = None,
+        fields: Any = None,
+        features: FieldFeatures | Features | bool | None = None,
         output_scale: str = "auto",
         align: bool = False,
         bounds: Sequence[float | None] | None = None,
@@ -181,6 +189,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         self.correlation = correlation
         self.input_names = input_names
         self.assume_independent = assume_independent
+        self.fields = fields
         self.features = features
         self.output_scale = output_scale
         self.align = align
@@ -210,8 +219,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         ----------
         X : (runs, inputs)
             The inputs, as an array or a DataFrame. A column of words ("clay", "sand") is a categorical input.
+            Maps come as an array (runs, nx, ny), or in a dict of arrays by name, such as {"rain": series, "k": k}.
         y : (runs, points) or (runs,)
-            The outputs: a curve on the `grid`, or one number, for each run.
+            The outputs: a curve on the `grid`, or one number, for each run. Maps (runs, nx, ny) are flattened.
         screen_on : (inputs, outputs), optional
             Runs to screen the inputs on, in place of `X` and `y`, as the paper does.
         reduce_on : (curves, points), optional
@@ -260,7 +270,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     def _fit(self, arguments: FitArguments, recipe: Recipe, auto: Auto | None) -> None:
         """Train on the checked arguments, and set the attributes that hold the outcome."""
         X = arguments.X
-        structure = structure_of(X)
+        structure = structure_of(condensed(X, arguments.fields))
         # `copy` numbers the runs from 0, and gives replicates the same number.
         n_distinct = structure.copy.max() + 1
         if n_distinct < MIN_RUNS:
@@ -268,7 +278,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
                 f"{n_distinct} different runs are too few to fit and check a surrogate; give {MIN_RUNS} or more."
             )
         full_grid, grid, weights = grids_and_weights(
-            self.grid, self.weights, arguments.mask, arguments.Y.shape[1], self.grid_scale
+            arguments.grid, self.weights, arguments.mask, arguments.Y.shape[1], self.grid_scale
         )
         recipe = replace(recipe, log_grid=is_log_grid(grid if full_grid is None else full_grid, self.grid_scale))
         if self.origin is not None:
@@ -276,8 +286,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         other_runs = OtherRuns.of(X, arguments.planned, arguments.failed, arguments.ids)
         is_chosen, design_findings = chosen_mask(X, arguments.chosen, structure.copy)
         domain, law_findings = self._infer_domain(arguments, structure, without_chosen=is_chosen is not None)
-        if isinstance(self.features, FieldFeatures):
-            recipe = replace(recipe, features=clone(self.features).fit(X)._projection)
+        if domain.given_fields:  # resampling the screening of thousands of cells would take longer than the fit
+            recipe = replace(recipe, screening=replace(recipe.screening, bootstrap=0))
+        recipe = replace(recipe, features=self._fitted_features(arguments, grid if full_grid is None else full_grid))
         ends = ends_of(arguments.Y)
         if ends is None and self.ends == "own" and grid.ndim == 1 and len(grid) > 1:  # test runs may yet be short
             ends = np.full(len(X), len(grid) - 1.0)
@@ -309,6 +320,17 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         self._projection = recipe.features
         self._observable_fits: dict[bytes, Trial] = {}
 
+    def _fitted_features(self, arguments: FitArguments, full_grid: Array) -> Features | None:
+        """Return what a regression may take in place of the inputs: the user's features, or those of the fields."""
+        if isinstance(self.features, FieldFeatures):
+            return clone(self.features).fit(arguments.X)._projection
+        if given := [field for field in arguments.fields if field.is_given]:
+            return FieldPyramids.of(given, arguments.X, full_grid, arguments.mask)
+        if not isinstance(self.features, bool | None):
+            return self.features
+        is_wanted = check_settings(self)[1] is not None if self.features is None else self.features
+        return projection_of_drawn_fields(arguments.fields, arguments.X) if is_wanted and arguments.fields else None
+
     def _infer_domain(
         self, arguments: FitArguments, structure: Structure, without_chosen: bool
     ) -> tuple[Domain, list[Finding]]:
@@ -319,17 +341,20 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         planned = arguments.planned
         if without_chosen:
             planned = planned[~rows_among(planned, arguments.chosen)]
-        return infer_domain(
+        fields = arguments.fields
+        infer = partial(infer_domain_with_fields, fields) if any(one.is_given for one in fields) else infer_domain
+        domain, findings = infer(
             arguments.X,
             arguments.failed,
             planned,
-            structure if planned is arguments.X else structure_of(planned),
+            structure if planned is arguments.X else structure_of(condensed(planned, fields)),
             names=arguments.names,
             levels=arguments.levels,
             laws=self.laws,
             correlation=self.correlation,
             assume_independent=self.assume_independent,
         )
+        return replace(domain, fields=fields), findings
 
     def predict(self, X: Any) -> Array:
         """Predict the simulator's output at new inputs.
@@ -338,7 +363,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         ----------
         X : (runs, inputs)
             All the inputs, also those that screening dropped. An array must be in the order of `input_names_`. A
-            categorical input may be given by its words, or by their numbers from 0.
+            categorical input may be given by its words, or by their numbers from 0. Fields may come as for `fit`,
+            where one field or number stands for all the runs. A drawn field is replaced by its nearest coefficients.
 
         Returns
         -------
@@ -413,6 +439,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         if sample_weight is not None:
             raise InputError("Runs cannot be weighted; leave sample_weight out.")
         _, predicted = self._check_and_predict(X)
+        y = np.reshape(y, (len(y), -1)) if getattr(y, "ndim", 0) > 2 else y
         true = checked_outputs("y", y, self.mask_, len(self.grid_), may_end=bool(self._trained.recipe.ending))
         return q2(true, predicted, self.weights_)
 
@@ -436,6 +463,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             "laws": [law if declared else None for law, declared in zip(domain.laws, domain.declared, strict=True)],
             "correlation": None if self.correlation is None else rank_correlation(domain.copula),
             "input_names": None if self.input_names is None else domain.names,
+            "fields": None,  # `load` takes them from the domain, so that they are saved once
             "features": self._projection,
             "random_state": self._state.recipe.seed,
         }
@@ -479,6 +507,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
 
     def _prediction_inputs(self, X: Any) -> Array:
         """Return a table of new inputs as a checked array of floats, in the order of `input_names_`."""
+        if self._state.domain.fields:
+            X = in_columns_of(X, self.input_names_, self._state.domain.fields)
         # A DataFrame that has all the inputs' names is read by name. If it lacks one, it is read by position, unless
         # the user gave `input_names` and its columns are named too. With `feature_names_in_`, scikit-learn checks.
         if hasattr(X, "columns") and not hasattr(self, "feature_names_in_"):
@@ -640,6 +670,7 @@ def load(path: str | os.PathLike[str]) -> BispectralSurrogate:
         warnings=tuple(map(Finding.from_sentence, stored.warnings)),
         caveats=tuple(map(Finding.from_sentence, stored.caveats)),
     )
+    model.fields = stored.domain.fields or None
     model._projection = saved.settings["features"]
     model._observable_fits = {}
     model.n_features_in_ = len(saved.trained.domain.names)

@@ -13,13 +13,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bispectral._inputs import Law
+from bispectral._grids.mesh import Mesh
+from bispectral._inputs import InputField, Law
 from bispectral._support.archive import read_archive, write_archive
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
 
 FORMAT, VERSION = "bispectral surrogate", 3
+# Dataclasses of the packages below this one, which are saved as `Stored` ones are.
+_FROM_BELOW: dict[str, Any] = {"InputField": InputField, "Mesh": Mesh}
 
 
 class Stored:
@@ -66,9 +69,9 @@ def _encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
         return str(value)
     if isinstance(value, Law):
         return {"law": value.as_dict()}
-    if isinstance(value, Stored) and dataclasses.is_dataclass(value):
+    if isinstance(value, (Stored, *_FROM_BELOW.values())) and dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {"class": value._stored_as, **_encode(fields, place, arrays)}
+        return {"class": getattr(value, "_stored_as", type(value).__name__), **_encode(fields, place, arrays)}
     if isinstance(value, Mapping):
         return {"fields": {key: _encode(item, f"{place}.{key}", arrays) for key, item in value.items()}}
     if isinstance(value, list | tuple | range):
@@ -94,6 +97,8 @@ def _decode(node: Any, arrays: Mapping[str, Array]) -> Any:
     fields = {key: _decode(item, arrays) for key, item in node["fields"].items()}
     if "class" not in node:
         return fields
+    if node["class"] in _FROM_BELOW:
+        return _FROM_BELOW[node["class"]](**fields)
     if node["class"] not in Stored._classes:
         raise InputError(
             f"The surrogate uses {node['class']}; import the module that defines it, or upgrade bispectral."

@@ -22,9 +22,9 @@ from bispectral._support.findings import Finding
 from bispectral._support.labels import Labels
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._estimator import BispectralSurrogate
-from bispectral.surrogate._model import ReducedModel
+from bispectral.surrogate._model import Features, ReducedModel
 from bispectral.surrogate._recipe import Recipe
-from bispectral.surrogate.regression import FieldFeatures, FieldProjection
+from bispectral.surrogate.regression import FieldFeatures
 from bispectral.surrogate.training import Trial, refit
 from bispectral.surrogate.validation import MIN_USABLE_Q2, USELESS_Q2, HeldOut
 
@@ -101,7 +101,7 @@ def reduced_model_of(model: BispectralSurrogate) -> ReducedModel:
     return model._state.fit
 
 
-def features_of(model: BispectralSurrogate) -> FieldProjection | None:
+def features_of(model: BispectralSurrogate) -> Features | None:
     """Return the field features (spatial averages of a random field) that the fit was given, even if it used none."""
     return model._projection
 
@@ -181,6 +181,6 @@ def fit_observable(model: BispectralSurrogate, values: Array) -> Trial:
     return model._fit_observable(values)
 
 
-def projection_of(features: FieldFeatures | FieldProjection | None, X: Array) -> FieldProjection | None:
+def projection_of(features: FieldFeatures | Features | None, X: Array) -> Features | None:
     """Return the projection of `FieldFeatures` fitted to the inputs `X`. A projection, or None, is returned as is."""
     return clone(features).fit(X)._projection if isinstance(features, FieldFeatures) else features

@@ -18,7 +18,7 @@ import numpy as np
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
 from bispectral._support.threads import parallel_map
-from bispectral.surrogate._model import ReducedModel
+from bispectral.surrogate._model import Features, ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.output import (
     ENCODINGS,
@@ -31,7 +31,15 @@ from bispectral.surrogate.output import (
     emphasise,
     expand,
 )
-from bispectral.surrogate.regression import THREADED_RUNS, ChaosExpansion, FieldProjection, ModeData, Replicates, Tuning
+from bispectral.surrogate.regression import (
+    THREADED_RUNS,
+    ChaosExpansion,
+    FieldProcess,
+    FieldPyramids,
+    ModeData,
+    Replicates,
+    Tuning,
+)
 from bispectral.surrogate.screening import ScreeningResult
 from bispectral.surrogate.validation import squared_norms
 
@@ -92,7 +100,8 @@ def regress(
     else:  # nothing varies, so predict the mean curve: only the constant term (), with zero for every score
         predictor = ChaosExpansion.of(data.laws, [()], np.zeros((1, data.scores.shape[1])))
         tuning = Tuning(recipe.regression)
-    model = ReducedModel(recipe.features, kept, predictor, output.expansion, output.transform, recipe.bounds)
+    expansion = tuning.expansion or output.expansion
+    model = ReducedModel(recipe.features, kept, predictor, expansion, output.transform, recipe.bounds)
     if recipe.first_modes:
         model = model.first_modes(recipe.first_modes)
     return model, tuning
@@ -102,7 +111,7 @@ def mode_data(
     recipe: Recipe, runs: TrainingSet, output: Reduction, screening: ScreeningResult
 ) -> tuple[Array, ModeData]:
     """Return the column numbers of the inputs, or of the field features, that a regression sees; and its data."""
-    inputs_key = (id(recipe.features), repr(recipe.screening), screening.kept.tobytes())
+    inputs_key = (id(recipe.features), repr(recipe.screening), screening.kept.tobytes(), _sees_lattice(recipe))
     key = ("data", _expansion_key(recipe), len(output.expansion.functions), inputs_key, recipe.seed)
     return runs.cached(key, lambda: _compute_mode_data(recipe, runs, output, screening))
 
@@ -114,6 +123,8 @@ def _compute_mode_data(
     if recipe.features:
         columns = recipe.features(runs.X)
         kept = np.flatnonzero(np.ptp(columns, axis=0) > 0)
+        if isinstance(recipe.features, FieldPyramids) and not _sees_lattice(recipe):
+            kept = np.intersect1d(kept, recipe.features.few_columns)
         importance = recipe.features.importance
         laws = _laws_of_features(recipe.features, columns, kept, runs.laws)
     else:
@@ -137,7 +148,14 @@ def _compute_mode_data(
         groups=runs.groups,
         replicates=_replicates(runs, output),
         seed=recipe.seed,
+        features=recipe.features,
+        kept=kept,
     )
+
+
+def _sees_lattice(recipe: Recipe) -> bool:
+    """True if the regression takes the whole pyramids of given fields, and not just their principal components."""
+    return isinstance(recipe.regression, FieldProcess)
 
 
 def _replicates(runs: TrainingSet, output: Reduction) -> Replicates:
@@ -149,9 +167,7 @@ def _replicates(runs: TrainingSet, output: Reduction) -> Replicates:
     return Replicates.of(expansion.scores(output.encoded(single.curves)), run, expansion.eigenvalues)
 
 
-def _laws_of_features(
-    features: FieldProjection, columns: Array, kept: Array, input_laws: tuple[Law, ...]
-) -> tuple[Law, ...]:
+def _laws_of_features(features: Features, columns: Array, kept: Array, input_laws: tuple[Law, ...]) -> tuple[Law, ...]:
     """Return a probability law for each `kept` one of the features' `columns`: normal, with that column's moments.
 
     Inputs that are no coefficients of the field pass through as the last columns. A discrete one keeps its own law.
@@ -159,7 +175,8 @@ def _laws_of_features(
     passed_through = np.delete(np.arange(len(input_laws)), features.columns)
     first = columns.shape[1] - len(passed_through)
     discrete = {first + k: input_laws[j] for k, j in enumerate(passed_through) if input_laws[j]._is_discrete}
-    return tuple(discrete.get(k) or Law("norm", loc=columns[:, k].mean(), scale=columns[:, k].std()) for k in kept)
+    means, spreads = columns.mean(axis=0).tolist(), columns.std(axis=0).tolist()
+    return tuple(discrete.get(k) or Law("norm", loc=means[k], scale=spreads[k]) for k in kept.tolist())
 
 
 def _expansion_key(recipe: Recipe) -> tuple[object, ...]:

@@ -16,7 +16,10 @@ from bispectral._support.arrays import Array
 from bispectral._support.threads import parallel_map
 from bispectral.surrogate._format import Stored
 from bispectral.surrogate.output import Encoding, Ending, OutputExpansion
-from bispectral.surrogate.regression import ChaosExpansion, FieldProjection, Predictor
+from bispectral.surrogate.regression import ChaosExpansion, FieldProjection, FieldPyramids, Predictor, ProjectionChain
+
+# What a regression may take in place of the inputs.
+Features = FieldProjection | ProjectionChain | FieldPyramids
 
 # Inputs are evaluated in blocks of at most so many runs, so that the working memory does not grow with the runs.
 _BLOCK_RUNS = 1024
@@ -54,7 +57,7 @@ class ReducedModel(Stored, stored_as="Fit"):
         decoded once, which also keeps a moving front sharp. With None, as in older files, each is decoded alone.
     """
 
-    features: FieldProjection | None
+    features: Features | None
     kept: Array
     predictor: Predictor
     expansion: OutputExpansion
@@ -83,7 +86,7 @@ class ReducedModel(Stored, stored_as="Fit"):
         """The single models of the average: this one without its partners, and then each partner."""
         return (replace(self, partners=()), *self.partners)
 
-    def with_features(self, features: Iterable[FieldProjection | None]) -> "ReducedModel":
+    def with_features(self, features: Iterable[Features | None]) -> "ReducedModel":
         """Return a copy whose members have these `features`, one each. The folds' models are stored without theirs."""
         pairs = zip(self.members, features, strict=False)  # `features` may be endless, as itertools.repeat(None) is
         first, *others = (replace(member, features=projection) for member, projection in pairs)

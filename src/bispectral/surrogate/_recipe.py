@@ -16,8 +16,9 @@ from bispectral._grids.ends import cut
 from bispectral._inputs import Law
 from bispectral._support.arrays import Array
 from bispectral.surrogate._format import Stored
+from bispectral.surrogate._model import Features
 from bispectral.surrogate.output import ALIGNED, ENCODINGS, LOG_OUTPUT
-from bispectral.surrogate.regression import FieldProjection, Regression
+from bispectral.surrogate.regression import Regression
 from bispectral.surrogate.screening import Screening
 from bispectral.surrogate.validation import split_folds, squared_norms
 
@@ -181,7 +182,7 @@ class Recipe(Stored):
     regression: Regression
     modes: int | None
     variance: float | None
-    features: FieldProjection | None
+    features: Features | None
     encoding: str
     bounds: tuple[float, float] | None
     seed: int

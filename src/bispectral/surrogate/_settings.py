@@ -14,12 +14,13 @@ from bispectral._grids.ends import ENDS
 from bispectral._grids.points import SCALES
 from bispectral._support.checks import check_choice, check_number
 from bispectral._support.errors import InputError
+from bispectral.surrogate._model import Features
 from bispectral.surrogate._recipe import Recipe
 from bispectral.surrogate.output import ALIGNED
 from bispectral.surrogate.regression import (
     AdaptiveChaos,
     FieldFeatures,
-    FieldProjection,
+    FieldProcess,
     GaussianProcess,
     L1Chaos,
     Regression,
@@ -27,7 +28,7 @@ from bispectral.surrogate.regression import (
 from bispectral.surrogate.screening import LinearScreening, NoScreening, QuadraticScreening, Screening
 from bispectral.surrogate.training import Auto
 
-_REGRESSIONS = (L1Chaos, AdaptiveChaos, GaussianProcess, Auto)
+_REGRESSIONS = (L1Chaos, AdaptiveChaos, GaussianProcess, FieldProcess, Auto)
 _SCREENINGS = (LinearScreening, QuadraticScreening, NoScreening)
 
 
@@ -51,14 +52,14 @@ def check_settings(model: Any) -> tuple[Recipe, Auto | None]:
     check_choice("grid_scale", model.grid_scale, SCALES)
     check_choice("ends", model.ends, ENDS)
     seed = _checked_seed(model.random_state)
-    if not isinstance(model.features, FieldFeatures | FieldProjection | None):
-        raise InputError(f"features must be a FieldFeatures or None; got {model.features!r}.")
+    if not isinstance(model.features, FieldFeatures | Features | bool | None):
+        raise InputError(f"features must be a FieldFeatures, True, False or None; got {model.features!r}.")
     recipe = Recipe(
         screening=screening,
         regression=L1Chaos() if auto else regression,
         modes=model.modes,
         variance=model.variance,
-        features=model.features if isinstance(model.features, FieldProjection) else None,
+        features=model.features if isinstance(model.features, Features) else None,
         encoding=ALIGNED if model.align else "",
         bounds=_checked_bounds(model.bounds),
         seed=seed,

@@ -4,3 +4,4 @@ A `Sheet` is one table, and `NamedArrays` are the variables of a NetCDF, HDF5, M
 """
 
 from bispectral._files.formats._loading import PathLike, as_sheet, load, load_sheet
+from bispectral._files.formats._vtu import write_vtu

@@ -9,7 +9,7 @@ from bispectral._support.errors import InputError
 
 
 @contextlib.contextmanager
-def library_errors(path: Path, format_name: str) -> Iterator[None]:
+def library_errors(path: Path, format_name: str, extra: str = "formats") -> Iterator[None]:
     """Raise `InputError` if the block fails: with how to install a missing library, or else that the file is damaged.
 
     An `InputError` or a `MemoryError` of the block passes unchanged. The libraries' own warnings are silenced.
@@ -23,7 +23,7 @@ def library_errors(path: Path, format_name: str) -> Iterator[None]:
     except ImportError as error:
         raise InputError(
             f"{path} is {format_name}, whose reader is missing ({str(error).splitlines()[0]}). Install the extra "
-            "formats: pip install '.[formats]' in bispectral's folder."
+            f"{extra}: pip install '.[{extra}]' in bispectral's folder."
         ) from None
     except Exception as error:
         reason = " ".join(f"{type(error).__name__}: {error}".split())[:200]  # one line, short enough to read

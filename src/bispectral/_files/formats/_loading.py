@@ -7,6 +7,7 @@ MATLAB, NumPy or xarray.
 import csv
 import functools
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -24,6 +25,7 @@ from bispectral._files.formats._hdf5 import hdf5_arrays
 from bispectral._files.formats._matlab import matlab_arrays
 from bispectral._files.formats._netcdf import dataset_arrays, netcdf_arrays
 from bispectral._files.formats._numpy import npz_members, numpy_arrays
+from bispectral._files.formats._vtu import vtu_arrays
 from bispectral._files.formats.text import text_sheet, workbook_sheet
 from bispectral._support.checks import MAX_RUNS
 from bispectral._support.errors import OUT_OF_MEMORY, InputError
@@ -119,6 +121,10 @@ def _load_file(
     for signature, reason in _REFUSED.items():
         if start.startswith(signature):
             raise InputError(f"{path} is {reason}")
+    if kind := re.match(rb"(?:\xef\xbb\xbf)?\s*(?:<[?!][^>]*>\s*)*<VTKFile[^>]*\btype=.(\w+)", start):
+        if kind[1] != b"UnstructuredGrid":
+            raise InputError(f"{path} is VTK's {kind[1].decode()}. Give the .vtu file of one time, or save one.")
+        return vtu_arrays(path)
     if _is_hdf5_after_a_user_block(path):
         return hdf5_arrays(path)
     if not start.startswith(_ZIP):

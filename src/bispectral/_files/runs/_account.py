@@ -3,6 +3,7 @@
 A `Sheet` is the file's table as it was loaded. The *account* is the one sentence that lists all its columns so.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -56,6 +57,7 @@ def account(file_name: str, uses: Iterable[Use]) -> str:
         if use == OUTPUT and len(group) > _MOST_OUTPUTS:
             parts.append(f"outputs {group[0]} to {group[-1]} ({len(group):,} columns)")
         elif use in _USES:
+            group = _by_quantity(group) if use == INPUT else group
             parts.append(f"{use}{'s' if len(group) > 1 and use != GRID else ''} {listing(group, _MOST_NAMES)}")
         else:
             parts.append(f"ignored {listing(_by_quantity(group), _MOST_NAMES)} ({use})")
@@ -72,7 +74,8 @@ def _by_quantity(names: list[str]) -> list[str]:
         return names
     groups = defaultdict(list)
     for name in names:
-        groups[(quantity_and_point(name) or (name,))[0]].append(name)
+        cell = re.fullmatch(r"(.+)\[[\d,]+\]", name)
+        groups[cell[1] if cell else (quantity_and_point(name) or (name,))[0]].append(name)
     return [
         f"{len(group):,} columns of {quantity}" if len(group) > 1 else group[0] for quantity, group in groups.items()
     ]

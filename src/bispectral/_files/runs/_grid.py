@@ -20,6 +20,7 @@ from bispectral._files._roles import Role
 from bispectral._files._sheet import Sheet
 from bispectral._files.formats import load_sheet
 from bispectral._files.runs._account import Use
+from bispectral._grids.mesh import Mesh
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.labels import Labels
@@ -38,7 +39,7 @@ class Grid:
     """Coordinates as a file gives them: `values` has the shape (points,) or (points, dimensions).
 
     `source` says in words where they are from. `names` and `units` are those of each coordinate, as far as they are
-    known, and `weights` (points,) are the cells' sizes if the file has them.
+    known, and `weights` (points,) are the cells' sizes if the file has them. So is the `mesh` of the points.
     """
 
     values: Array
@@ -46,6 +47,7 @@ class Grid:
     names: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
     weights: Array | None = None
+    mesh: Mesh | None = None
 
 
 @dataclass(frozen=True)
@@ -178,5 +180,5 @@ def coordinates_and_labels(grid: Grid, title: str) -> tuple[Array, Labels]:
         names[axis], units[axis] = f"days since {origin}", ""
     titles = tuple(with_unit(name, unit).strip() for name, unit in zip(names, units, strict=False))
     if values.ndim > 1:
-        return values, Labels(title or "output", axes=titles if any(titles) else ())
+        return values, Labels(title or "output", axes=titles if any(titles) else (), mesh=grid.mesh)
     return values, Labels(title or "output", titles[0] or "grid", origin=origin)

@@ -12,10 +12,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from bispectral._files._arrays import Format, NamedArrays
+from bispectral._files._arrays import Format, NamedArrays, Variable
 from bispectral._files._columns import data_columns, id_columns
 from bispectral._files._header import settle_header
 from bispectral._files._names import find_name, find_patterns
@@ -34,6 +35,7 @@ from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs._stacking import stack_curves
 from bispectral._files.runs.forms import LongTable
 from bispectral._grids.points import grid_of_shape
+from bispectral._inputs import InputField, fields_of_columns
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
@@ -61,12 +63,18 @@ def declaring_inputs(names: Iterable[object]) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class MatchedRuns:
-    """Both sides as they were read, which output belongs to which row, and the weights that the user has given."""
+    """Both sides as they were read, which output belongs to which row, and the weights that the user has given.
+
+    `array_fields` are the inputs that were read from arrays of maps or series, each with the names of its columns.
+    `table_fields` is the part of the option `fields` that is about other columns.
+    """
 
     inputs: RunTable
     outputs: RunTable
     matching: Matching
     weights: Array | None
+    array_fields: list[tuple[InputField, tuple[str, ...]]]
+    table_fields: Any
 
 
 class Reader:
@@ -79,6 +87,7 @@ class Reader:
     def __init__(self, source: RunFiles) -> None:
         self.source = source
         self.form = ""
+        self.array_fields: list[tuple[InputField, tuple[str, ...]]] = []
         self.input_options = source.read._updated(source.read_inputs)
         self.output_options = source.read._updated(source.read_outputs)
         self.request = Request(**{option.name: getattr(source, option.name) for option in fields(Request)})
@@ -128,7 +137,7 @@ class Reader:
             return self._read_one_long_table(long)
         self.form = "a table with one row a run, and the inputs in it"
         # The header is settled, so the first row is a run.
-        inputs, outputs = self._split(replace(sheet, first_row=None))
+        inputs, outputs = self._split_with_fields(replace(sheet, first_row=None))
         input_table = forms.candidate_tables(self._inputs_only(inputs), self.input_options, "inputs", "row")[0]
         output_tables, request = self._candidate_outputs(outputs, "row", len(input_table), ())
         return self._finish(input_table, output_tables[0], Matching(range(len(input_table)), _ONE_TABLE), request)
@@ -230,17 +239,19 @@ class Reader:
     def _read_arrays(self, arrays: NamedArrays) -> MatchedRuns:
         """Read outputs that are a named array. The inputs may be among the same arrays."""
         request = self.request
+        fields = self._field_variables(arrays) if self.is_one_file else []
         if self.is_one_file:
-            sheet, input_names, may_hold_outputs = forms.inputs_of_arrays(arrays, self.input_options, request.run_axis)
+            sheet, input_names, may_hold_outputs = self._beside_fields(arrays, fields)
         else:
             sheet = self._load_inputs()
             input_names, may_hold_outputs = sheet.names or (), False
         if self.must_split:
             if may_hold_outputs:
-                has_curves = any(len(var.long_axes) > 1 for var in arrays.variables.values())
+                has_curves = any(len(var.long_axes) > 1 for var in arrays.variables.values() if var not in fields)
                 sheet, others = self._split(sheet, outputs_are_elsewhere=has_curves)
                 input_names = tuple(input_names[k] for k in (*id_columns(sheet, self.input_options), *others.skipped))
             request = replace(request, run_axis=request.run_axis or _axis_of_vectors(arrays, input_names))
+        sheet, input_names = self._with_fields(sheet, arrays, fields), (*input_names, *(var.name for var in fields))
         input_tables = self._candidate_inputs(sheet)
         run_counts = {len(table) for table in input_tables}
         output_tables = forms.outputs_of_arrays(
@@ -299,13 +310,40 @@ class Reader:
         options = _for_loading(self.input_options, self.source.inputs_by)
         data = load(self.source.inputs, options, "X")
         if isinstance(data, NamedArrays):
-            return forms.inputs_of_arrays(data, options, self.request.run_axis).sheet
+            fields = self._field_variables(data)
+            return self._with_fields(self._beside_fields(data, fields).sheet, data, fields)
         sheet = as_sheet(data, options, "X")
         if sheet.names and sheet.width <= _WIDEST_LONG_INPUTS and not options.id_column:
             with contextlib.suppress(InputError):  # repeated rows are no error here: replicates may share an id
                 if long := LongTable.detect(sheet, options, Request()):
                     return long.pivoted() or sheet
         return sheet
+
+    def _field_variables(self, arrays: NamedArrays) -> list[Variable]:
+        """Return the arrays that are maps or series among the inputs."""
+        return forms.field_variables(arrays, self.source.fields or (), self.input_options.sheet)
+
+    def _beside_fields(self, arrays: NamedArrays, fields: list[Variable]) -> forms.ArrayInputs:
+        """Return the inputs among the arrays, but for these `fields`."""
+        options, run_axis = _for_loading(self.input_options, self.source.inputs_by), self.request.run_axis
+        return (
+            forms.other_inputs(arrays, fields, options, run_axis)
+            if fields
+            else forms.inputs_of_arrays(arrays, options, run_axis)
+        )
+
+    def _with_fields(self, sheet: Sheet, arrays: NamedArrays, fields: list[Variable]) -> Sheet:
+        """Return the inputs' table with the cells of these arrays, which are noted in `array_fields`."""
+        if fields:
+            sheet, self.array_fields = forms.with_fields(sheet, arrays, fields, self.request.run_axis)
+        return sheet
+
+    def _table_fields(self) -> Any:
+        """Return the option `fields` without the names of the `array_fields`."""
+        setting, read = self.source.fields, {field.name for field, _ in self.array_fields}
+        if isinstance(setting, Mapping):
+            return {name: columns for name, columns in setting.items() if name not in read}
+        return setting and [name for name in setting if name not in read]
 
     def _inputs_within_runs(self, path: Path, loaders: RunLoaders, arrays: NamedArrays | None) -> Sheet:
         """Return the inputs: the single values in each run's own file or group, or else a table beside the groups."""
@@ -340,9 +378,24 @@ class Reader:
                 inputs = forms.find_input_columns(sheet, options, self.request, outputs_are_elsewhere or leaves_outputs)
         return sheet.without(set(columns) - set(inputs)), sheet.without(inputs)
 
+    def _split_with_fields(self, sheet: Sheet) -> tuple[Sheet, Sheet]:
+        """Return what `_split` does, where the columns of the option `fields` are inputs, not curves."""
+        fields = fields_of_columns(self.source.fields, sheet.names_or_numbers)
+        cells = {column for field in fields for column in field.columns.tolist()}
+        rest = sheet.without(cells)
+        if cells and not self.source.input_columns and forms.has_only_outputs(rest, self.input_options, self.request):
+            return sheet.without(data_columns(rest, self.input_options)), rest
+        inputs, outputs = self._split(rest)
+        return replace(inputs, skipped={k: why for k, why in inputs.skipped.items() if k not in cells}), outputs
+
     def _inputs_only(self, sheet: Sheet) -> Sheet:
         """Return the inputs' table without remarks, seeds and the like, and with its categories numbered."""
-        return forms.inputs_only(sheet, self.input_options, self.source.input_columns)
+        requested = self.source.input_columns
+        if requested:  # fields are inputs without being listed again
+            names = sheet.names_or_numbers
+            cells = [names[k] for field in fields_of_columns(self._table_fields(), names) for k in field.columns]
+            requested = [*requested, *cells, *(name for _, names in self.array_fields for name in names)]
+        return forms.inputs_only(sheet, self.input_options, requested)
 
     def _candidate_inputs(self, sheet: Sheet) -> list[RunTable]:
         """Return the ways in which the inputs' table can be read, the plainest first."""
@@ -395,7 +448,7 @@ class Reader:
         elif grid_path:
             outputs = replace(outputs, grid=read_grid(grid_path, source.read, points))
         weights = read_weights(weights_path, source.read, points) if weights_path else None
-        return MatchedRuns(inputs, outputs, matching, weights)
+        return MatchedRuns(inputs, outputs, matching, weights, self.array_fields, self._table_fields())
 
 
 def _for_loading(options: ReadOptions, run_is: str | None) -> ReadOptions:

@@ -29,6 +29,7 @@ class RunFiles:
     columns: list[str] | None = None
     scale: bool = False
     input_columns: list[str] | None = None
+    fields: Any = None
     run_axis: str | None = None
     grid: str | None = None
     weights: str | None = None
@@ -59,7 +60,7 @@ class RunFiles:
         for name in ("read", "read_inputs", "read_outputs"):
             if not isinstance(getattr(self, name), ReadOptions):
                 raise InputError(f"{name} must be a ReadOptions, such as ReadOptions(header=True).")
-        for name in ("columns", "input_columns", "chosen"):
+        for name in ("columns", "input_columns", "fields", "chosen"):
             if isinstance(getattr(self, name), str):
                 raise InputError(f"{name} must be a list of names, such as [a,b].")
         if self.match is None and _only_inputs_are_shuffled(self.inputs, self.outputs):

@@ -134,10 +134,10 @@ def field_figure(field: FieldBands) -> Figure:
     """Return a figure of an inferred field: its bands along a line, or a map of each of the posterior's quantiles."""
     if field.places.ndim > 1:
         quantiles = dict(zip(_LEVEL_NAMES, field.posterior_band, strict=True))
-        return maps(field.places, Labels(axes=("x [m]", "y [m]")), quantiles, field.title, shared=3)
+        return maps(field.places, field.labels, quantiles, field.title, shared=3)
     figure, (ax,) = panels()
     _draw_bands(ax, field.places, field.prior_band, field.posterior_band, connected=True)
-    set_labels(ax, "cell" if field.cells is None else "x [m]", field.title)
+    set_labels(ax, "".join(field.labels.axes) or "cell", field.title)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
 

@@ -4,14 +4,21 @@ The inputs xi are the coefficients of the field's Karhunen-Loeve expansion. A ba
 the 95% quantile (`LEVELS`). Field features are a description of such a field that the user gave to the fit.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from bispectral._inputs import InputField
 from bispectral._support.arrays import Array
+from bispectral._support.labels import Labels
 from bispectral.calibration._samples import PosteriorSamples
 from bispectral.calibration.report._forecast import LEVELS
-from bispectral.surrogate import ensemble_info_of, features_of
+from bispectral.surrogate import BispectralSurrogate, FieldProjection, domain_of, ensemble_info_of, features_of
+
+# The names of the fields' tables and figures, in the order of the fields.
+FIELD_NAMES = ("field", *(f"field_{number}" for number in range(2, 10)))
+_BLOCK_CELLS = 500  # whose values are held for all the samples at once
 
 
 @dataclass(frozen=True)
@@ -22,14 +29,17 @@ class FieldBands:
     ----------
     title
         The name of the field's quantity.
-    cells : (cells,) or (cells, 2)
-        The cells' coordinates in metres, or None if they are not known.
+    cells : (cells,) or (cells, dimensions)
+        The cells' coordinates, or None if they are not known.
+    labels
+        The titles of their axes, and any mesh.
     prior_band, posterior_band : (3, cells)
         The quantiles at `LEVELS`.
     """
 
     title: str
     cells: Array | None
+    labels: Labels
     prior_band: Array
     posterior_band: Array
 
@@ -39,26 +49,29 @@ class FieldBands:
         return np.arange(self.posterior_band.shape[1]) + 1 if self.cells is None else self.cells
 
 
-def field_bands(posterior: PosteriorSamples) -> FieldBands | None:
-    """Return the bands of the random field behind the first surrogate's inputs, or None if it knows of no field.
-
-    The field is the simulator's own, or else the first of the surrogate's field features. Either way it is a Gaussian
-    field, basis @ xi, that is mapped to physical values by interpolation in a table.
-    """
+def field_bands(posterior: PosteriorSamples) -> list[FieldBands]:
+    """Return the bands of each random field behind the first surrogate's inputs."""
     model = posterior._likelihood.experiments[0].model
-    field = ensemble_info_of(model).field
-    features = features_of(model)
-    if field:
-        columns = np.arange(field["basis"].shape[1])  # the coefficients are the first inputs
-    elif features:
-        # Evenly spaced values of the Gaussian field, and the physical values to which they map.
-        table = [np.linspace(-features.reach, features.reach, features.tables.shape[1]), features.tables[0]]
-        field = {"title": "field", "cells": None, "basis": features.basis, "table": table}
-        columns = features.columns
-    else:
-        return None
-    bands = []
-    for inputs in (posterior._prior_inputs, posterior._inputs):
-        xi = np.array([inputs[model.input_names_[j]] for j in columns])
-        bands.append(np.quantile(np.interp(field["basis"] @ xi, *field["table"]), LEVELS, axis=1))
-    return FieldBands(field["title"], field["cells"], *bands)
+    found = []
+    for field in _drawn_fields(model):
+        bands = []
+        for inputs in (posterior._prior_inputs, posterior._inputs):
+            X = np.column_stack([inputs[name] for name in model.input_names_])
+            blocks = (slice(start, start + _BLOCK_CELLS) for start in range(0, math.prod(field.shape), _BLOCK_CELLS))
+            bands.append(np.hstack([np.quantile(field.values(X, cells), LEVELS, axis=0) for cells in blocks]))
+        cells = field.places[:, 0] if field.places is not None and field.places.shape[1] == 1 else field.places
+        found.append(FieldBands(field.name, cells, Labels(axes=field.axes, mesh=field.mesh), *bands))
+    return found
+
+
+def _drawn_fields(model: BispectralSurrogate) -> list[InputField]:
+    """Return the fields that were declared with laws; or else the simulator's own, or that of the field features."""
+    own, features = ensemble_info_of(model).field, features_of(model)
+    if own:  # its coefficients are the first inputs
+        basis, cells = own["basis"], own["cells"].reshape(len(own["basis"]), -1)
+        axes = ("x [m]", "y [m]")[: cells.shape[1]]
+        return [InputField(own["title"], np.arange(basis.shape[1]), (len(basis),), cells, axes, basis, own["table"])]
+    if isinstance(features, FieldProjection):
+        table = np.array([np.linspace(-features.reach, features.reach, features.tables.shape[1]), features.tables[0]])
+        return [InputField("field", features.columns, (len(features.basis),), basis=features.basis, table=table)]
+    return [field for field in domain_of(model).fields if not field.is_given]

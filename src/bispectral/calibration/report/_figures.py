@@ -19,7 +19,7 @@ from bispectral._report import BLUE, GREY, panels, set_labels, short_name
 from bispectral._support.arrays import Array
 from bispectral.calibration._samples import PosteriorSamples
 from bispectral.calibration.report._curve_figures import field_figure, fit_figure, forecast_figure
-from bispectral.calibration.report._field import field_bands
+from bispectral.calibration.report._field import FIELD_NAMES, field_bands
 from bispectral.calibration.report._forecast import Forecast
 from bispectral.calibration.report._summary import input_label, std_over_prior
 
@@ -62,8 +62,8 @@ def figures(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Itera
         if n_free > _MOST_INPUTS:
             caption = "How much of each input's spread is left. Near one, it keeps its prior."
             yield "learned", _spread_left(posterior), caption
-        if field := field_bands(posterior):
-            yield "field", field_figure(field), "The inferred field, with its 90% band at each place."
+        for name, field in zip(FIELD_NAMES, field_bands(posterior), strict=False):
+            yield name, field_figure(field), "The inferred field, with its 90% band at each place."
     for number, forecast in enumerate(forecasts[:MOST_QUANTITIES], 1):
         caption = "A prediction. The posterior's band includes the surrogate's error."
         yield f"prediction_{number}", forecast_figure(forecast), caption

@@ -15,7 +15,7 @@ from bispectral._files import dates_after
 from bispectral._report import Image, RunFolder, draw, render_page
 from bispectral.calibration._samples import PosteriorSamples
 from bispectral.calibration.report import _summary
-from bispectral.calibration.report._field import field_bands
+from bispectral.calibration.report._field import FIELD_NAMES, field_bands
 from bispectral.calibration.report._figures import MOST_QUANTITIES, figures
 from bispectral.calibration.report._forecast import LEVELS, Forecast
 
@@ -24,7 +24,7 @@ _TABLES = [
     "samples",
     "unconverged_samples",
     "posterior",
-    "field",
+    *FIELD_NAMES,
     "observables",
     *(f"prediction_{k}" for k in _NUMBERS),
 ]
@@ -32,7 +32,7 @@ _FIGURES = [
     "marginals",
     "pairs",
     "learned",
-    "field",
+    *FIELD_NAMES,
     *(f"{kind}_{k}" for kind in ("fit", "prediction") for k in _NUMBERS),
 ]
 # The files that an earlier calibration may have left in a folder, and that a new one moves aside.
@@ -101,10 +101,10 @@ def _tables(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Itera
     rows = list(_summary.input_rows(posterior))
     yield "posterior", list(rows[0]), (row.values() for row in rows)
 
-    if field := field_bands(posterior):
-        coordinates = ["cell"] if field.cells is None else ["x", "y"][: np.ndim(field.cells)]
+    for name, field in zip(FIELD_NAMES, field_bands(posterior), strict=False):
+        coordinates = ["cell"] if field.cells is None else [title[0] for title in field.labels.axes]
         table = np.column_stack([field.places, *field.posterior_band, *field.prior_band])
-        yield "field", [*coordinates, *_BAND_COLUMNS], table
+        yield name, [*coordinates, *_BAND_COLUMNS], table
 
     for number, forecast in enumerate(forecasts, 1):
         yield f"prediction_{number}", *_forecast_table(forecast)

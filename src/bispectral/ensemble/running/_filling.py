@@ -11,12 +11,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from bispectral._files import Grid, SeveralQuantitiesError, coordinates_and_labels
 from bispectral._inputs import Law, design
 from bispectral._support.arrays import Array
-from bispectral._support.errors import ChoiceError, SimulationError
+from bispectral._support.errors import ChoiceError, InputError, SimulationError
 from bispectral._support.labels import Labels
 from bispectral.ensemble._ensemble import Ensemble, with_mask, without_coded_failures
 from bispectral.ensemble.running._assembly import Assembly, assemble
@@ -24,7 +25,7 @@ from bispectral.ensemble.running._cache import Cache
 from bispectral.ensemble.running._results import RunResult, RunWriter
 from bispectral.ensemble.running._settings import EnsembleSettings
 from bispectral.ensemble.simulators import ExternalSimulator, Simulator
-from bispectral.fields import truncation_notes
+from bispectral.fields import FieldInputs, truncation_notes
 
 # Finished runs are read back from the cache while the workers solve, and not all at the end with the workers idle.
 # Each reading lists the whole folder, so it is done about this many times at most, and only for this many new runs.
@@ -61,6 +62,7 @@ class DesignFiller:
     settings: EnsembleSettings
     stack: contextlib.ExitStack
     ends: str = "auto"
+    fields: FieldInputs = field(default_factory=lambda: FieldInputs({}, {}, {}))  # those of the inputs that are such
     _failures: dict[int, str] = field(default_factory=dict)  # the reason, by the run's index
     _n_solved: int = 0
     _pool: Any = None  # a `_workers.Pool`, once it is open
@@ -81,6 +83,8 @@ class DesignFiller:
         }
         if self.ranks is not None:
             identity["design"].append(self.ranks.round(10).tolist())  # rounded, so that the last bits do not count
+        if self.fields.fields:
+            identity["fields"] = {name: law._identity() for name, law in self.fields.fields.items()}
         if not type(self.simulator).__module__.startswith("bispectral."):  # two users' classes may share an identity
             identity["class"] = type(self.simulator).__qualname__
         return Cache(Path(settings.cache_dir), identity, X, self.simulator)
@@ -95,7 +99,7 @@ class DesignFiller:
         _check_requested_quantity(cache)
         if cache.missing(self._failures):
             if self._pool is None:  # nothing has been solved yet
-                self.simulator.check(tuple(self.inputs))
+                self.simulator.check(self.fields.names or tuple(self.inputs))
             cache.log_what_changed()
             with cache.writing():
                 cache.refresh()  # another study may have solved runs while this one waited for the lock
@@ -124,6 +128,7 @@ class DesignFiller:
             discrete_laws={column: law for column, law in enumerate(self.inputs.values()) if law._is_discrete},
             keep_all_outputs=settings.keep == "all",
             cache_folder=cache.folder.absolute() if settings.backend == "loky" else None,
+            fields=self.fields if self.fields.fields else None,
             in_slurm_job=settings.backend == "slurm",
         )
         if self._pool is None:
@@ -182,7 +187,8 @@ class DesignFiller:
             correlation=self.ranks,
             failed_inputs=X[failed],
             _field=random_field,
-            notes=notes + (truncation_notes(random_field["basis"]) if random_field else ()),
+            notes=notes + (truncation_notes(random_field["basis"]) if random_field else self.fields.notes),
+            fields=self.fields.input_fields(tuple(self.inputs)),
             levels={name: law._words for name, law in self.inputs.items() if law._words},
         )
         return without_coded_failures(with_mask(ensemble, mask, grid))
@@ -190,6 +196,12 @@ class DesignFiller:
     def _outputs_on_one_grid(self, cache: Cache) -> Assembly:
         """Return the cache's runs on one grid, and record those that do not fit it as failures."""
         given_grid, given_weights = self.simulator.output_grid()
+        if given_grid is None and cache.example and cache.example.grid and cache.example.grid.mesh:
+            grids = [grid for block in cache.blocks if block.grids is not None for grid in block.grids]
+            is_usual = 2 * sum(np.array_equal(grid, cache.example.grid.values) for grid in grids) > len(grids)
+            if not is_usual:
+                raise InputError("The mesh differs between the runs. Interpolate each run's output to one mesh.")
+            given_grid, given_weights = cache.example.grid.values, cache.example.grid.weights
         assembly = assemble(cache.blocks, given_grid, given_weights, self.ends)
         if given_grid is None:  # else the grid may be what is wrong, and the runs must not be lost to it
             cache.reject(assembly.misfits)

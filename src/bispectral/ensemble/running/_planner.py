@@ -7,6 +7,7 @@ the inputs generate; a surrogate may regress on them.
 
 import hashlib
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,8 @@ class Planner:
             raise InputError(f"surrogate must be a BispectralSurrogate(regression=...); got {surrogate!r}.")
         check_settings(surrogate)
         self._surrogate = surrogate
-        self._features = surrogate.features or field_features(simulator)
+        self._features: Any = surrogate.features if surrogate.features is not True else None
+        self._features = self._features or field_features(simulator)
 
     def features_digest(self) -> str | None:
         """Return a digest of the field features' basis, or None without features. It keys the cached batches."""

@@ -18,10 +18,13 @@ from bispectral.ensemble._ensemble import Ensemble
 from bispectral.ensemble.running._filling import DesignFiller
 from bispectral.ensemble.running._settings import SEQUENTIAL, EnsembleSettings
 from bispectral.ensemble.simulators import Simulator
+from bispectral.fields import FieldInputs
 
 
 def input_laws(simulator: Simulator, laws: Mapping[str, Any] | None) -> dict[str, Law]:
     """Return the law of each input by name: those that the simulator fixes, or else the declared `laws`.
+
+    A random field among those gives way to its coefficients.
 
     Raise `InputError` if there are both or neither, or if `laws` has the catch-all key "_default_".
     """
@@ -36,7 +39,7 @@ def input_laws(simulator: Simulator, laws: Mapping[str, Any] | None) -> dict[str
         raise InputError("Declare the inputs under source.laws, such as {k: {law: uniform, low: 1, high: 2}}.")
     if "_default_" in laws:
         raise InputError("A simulator's inputs are those that source.laws names; name each, in place of _default_.")
-    return {str(name): Law.of(law) for name, law in laws.items()}
+    return {name: Law.of(law) for name, law in FieldInputs.of(laws).laws.items()}
 
 
 def run_ensemble(
@@ -50,6 +53,8 @@ def run_ensemble(
     surrogate: Any = None,
 ) -> Ensemble:
     """Run the simulator over a design of the inputs' `laws`. Failed runs are listed and left out.
+
+    A law may be a `RandomField`. The simulator then gets its array, and the ensemble has its coefficients.
 
     `correlation` has the rank correlations of the inputs, as a matrix or as {"a": {"b": 0.5}}.
 
@@ -65,12 +70,14 @@ def run_ensemble(
         raise InputError(f"{simulator!r} is no Simulator; for a function, use FunctionSimulator('file.py:function').")
     check_choice("ends", ends, ENDS)
     inputs = input_laws(simulator, laws)
+    fields = FieldInputs.of(laws or inputs)
+    simulator._take_fields(fields.fields)
     settings = settings or EnsembleSettings()
     grid = simulator.output_grid()[0]
     check_size(settings.size, len(inputs), 1 if grid is None else len(grid))  # an unknown grid has at least 1 point
     ranks = rank_correlation(declared_copula(correlation, tuple(inputs)))
     with recorded_findings() as findings, contextlib.ExitStack() as stack:
-        filler = DesignFiller(simulator, inputs, ranks, settings, stack, ends)
+        filler = DesignFiller(simulator, inputs, ranks, settings, stack, ends, fields)
         if settings.design == SEQUENTIAL:
             # Imported only here, since it fits surrogates and so needs scikit-learn, which is slow to import.
             from bispectral.ensemble.running._sequential import run_in_batches

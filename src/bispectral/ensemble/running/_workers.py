@@ -23,6 +23,7 @@ from bispectral._support.processes import follow_parent
 from bispectral.ensemble.running._results import RunResult, RunWriter
 from bispectral.ensemble.running._settings import EnsembleSettings
 from bispectral.ensemble.simulators import RunError, Simulator
+from bispectral.fields import FieldInputs
 
 # When a Slurm job ends, a run's processes may be stopped before its worker is. A failed run waits this long to be
 # reported: if the job's end was the cause, the worker is gone by then, and the run is made again.
@@ -53,6 +54,8 @@ class Task:
         The cache's folder if the workers share its disk, and else None.
     in_slurm_job
         True if the worker runs in a Slurm job, which may end at any time.
+    fields
+        The random fields, if any, whose arrays the simulator gets in place of their coefficients.
     """
 
     simulator: Simulator
@@ -61,6 +64,7 @@ class Task:
     keep_all_outputs: bool
     cache_folder: Path | None
     in_slurm_job: bool = False
+    fields: FieldInputs | None = None
 
     def run(self, indices: Sequence[int], rows: Array) -> list[RunResult]:
         """Make the runs with these indices and inputs (runs, inputs), and return a result for each.
@@ -88,6 +92,7 @@ class Task:
         start = time.perf_counter()
         try:
             inputs = dict(zip(self.input_names, row, strict=True))
+            inputs = self.fields.realized(inputs) if self.fields else inputs
             outputs = self.simulator._outputs_to_cache(inputs, self.keep_all_outputs)
         except Exception as error:
             if self.in_slurm_job:

@@ -39,7 +39,8 @@ class CommandSimulator(ExternalSimulator):
     """Runs `command`, then `postprocess` if given, and reads the file `output`, or what was printed if it is None.
 
     Each of `templates` is written to the run's folder with `{{name}}` or `{{name:.6e}}` replaced by that input's
-    value, and so are the arguments. `files` are copied there as they are. The folder is made in `scratch`, and
+    value, and so are the arguments. A random field is written there too, and `{{name}}` is its file. `files` are
+    copied there as they are. The folder is made in `scratch`, and
     removed afterwards. It stays with `keep_folders`, and also if the program succeeds but its output cannot be used.
     `grid_column`, `value_column` and `read` say how the output is read.
     """
@@ -154,7 +155,7 @@ class CommandSimulator(ExternalSimulator):
             raise InputError(
                 f"The templates use {listing(unknown)}, which source.laws lacks; declare it or mend the name."
             )
-        if unused := [name for name in names if name not in used]:
+        if unused := [name for name in names if name not in used and name not in self._fields]:
             raise InputError(
                 f"No template or argument uses {listing(unused)}; write {{{{{unused[0]}}}}} where it belongs."
             )
@@ -192,7 +193,7 @@ class CommandSimulator(ExternalSimulator):
         folder = Path(tempfile.mkdtemp(prefix="run-", dir=self._scratch))
         keep_folder = self.keep_folders
         try:
-            self._write_input_files(folder, inputs)
+            inputs = self._write_input_files(folder, inputs)
             with self._files_unchanged(), (folder / "stderr.log").open("wb") as stderr:
                 for number, step in enumerate(self._steps, 1):
                     stdout_path = folder / f"stdout-{number}.log"
@@ -218,14 +219,20 @@ class CommandSimulator(ExternalSimulator):
                 shutil.rmtree(folder, ignore_errors=True)
         return stored
 
-    def _write_input_files(self, folder: Path, inputs: Mapping[str, float]) -> None:
-        """Write the `files` and the filled `templates` to a run's folder, with their subfolders and permissions."""
+    def _write_input_files(self, folder: Path, inputs: Mapping[str, Any]) -> dict[str, Any]:
+        """Write the `files`, the filled `templates` and any fields to a run's folder, with subfolders and permissions.
+
+        Return the inputs as placeholders take them, where a field stands for the name of its file.
+        """
+        inputs = dict(inputs) | {name: law.write(inputs[name], folder, name) for name, law in self._fields.items()}
         for subfolder in self._folders:
             (folder / subfolder).mkdir(parents=True, exist_ok=True)
         filled = {name: (fill_template(text, inputs), mode) for name, (text, mode) in self._templates.items()}
         for name, (content, mode) in (self._files | filled).items():
-            (folder / name).write_bytes(content)
-            (folder / name).chmod(mode)
+            if name not in map(inputs.get, self._fields):  # a field's file replaces one of its name, such as its mesh
+                (folder / name).write_bytes(content)
+                (folder / name).chmod(mode)
+        return inputs
 
     def _execute(self, words: list[str], stdout_path: Path, stderr: BinaryIO) -> None:
         """Run one command in the folder of `stdout_path`; raise `RunError` if it fails or passes the time limit."""

@@ -62,6 +62,10 @@ class ExternalSimulator(Simulator):
             raise InputError("weights belong to the points of a grid; give its file too.")
         self._watched_since = time.time()
         self._watched: dict[str, str] = {}  # the digest of each file that keys the cache, by its path
+        self._fields: dict[str, Any] = {}
+
+    def _take_fields(self, fields: Mapping[str, Any]) -> None:
+        self._fields = dict(fields)
 
     def output_grid(self) -> tuple[Array | None, Array | None]:
         """Read the files `grid` and `weights`, if they are given."""

@@ -29,8 +29,8 @@ _TRIMMED = "#trimmed"
 class FunctionSimulator(ExternalSimulator):
     """Calls `function(x, **options)`, named as `module:function` or `file.py:function`, in a child process.
 
-    `x` holds the inputs in the order in which they are declared. The function returns a number, an array, a tuple
-    `(grid, values)`, or a dict of such quantities, which may share one called `grid`.
+    `x` holds the inputs in the order in which they are declared, and a field as its array. The function returns a
+    number, an array, a tuple `(grid, values)`, or a dict of such quantities, which may share one called `grid`.
     An edit to the function's file, or to a file beside it that it imports, starts a new cache.
     """
 
@@ -77,9 +77,10 @@ class FunctionSimulator(ExternalSimulator):
 
     def run(self, inputs: Mapping[str, float]) -> dict[str, Array]:
         """Call the function in this thread's child process, and return all the quantities that it gave."""
+        x = [value.tolist() if isinstance(value, np.ndarray) else value for value in inputs.values()]
         with self._files_unchanged():
             child = reuse_sandbox(self._identity, self._start_child)
-            return child.call([list(inputs.values()), self.options], self.timeout)
+            return child.call([x, self.options], self.timeout)
 
     def _requested_name(self, outputs: Mapping[str, Array]) -> str:
         """Return the name of the requested quantity: by default "output", or else the only one."""

@@ -188,8 +188,9 @@ def _serve(target: str, folder: str, parent: str) -> None:
     for line in requests:
         x, options = json.loads(line)
         try:
-            has_words = str in map(type, x)  # a categorical input's value, such as "clay"
-            inputs = np.array(x, dtype=object if has_words else float)
+            is_mixed = any(isinstance(value, str | list) for value in x)  # a category such as "clay", or a field
+            values = (np.array(value) if isinstance(value, list) else value for value in x)
+            inputs = np.fromiter(values, object if is_mixed else float, len(x))
             answer = _returned_as_json(function(inputs, **options))
         except Exception as error:
             answer = failure(error)

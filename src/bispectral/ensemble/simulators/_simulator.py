@@ -65,6 +65,10 @@ class Simulator(abc.ABC):
         """Return what the output and its grid are called."""
         return Labels()
 
+    def _take_fields(self, fields: Mapping[str, Any]) -> None:
+        """Learn which inputs are random fields, and their laws, before `check`. `run` gets each as an array."""
+        return
+
     def _check_workers(self, count: int) -> None:
         """Raise `InputError` if this machine is known not to hold so many runs at once."""
         return

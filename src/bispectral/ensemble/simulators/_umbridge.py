@@ -59,11 +59,12 @@ class UMBridgeSimulator(ExternalSimulator):
         return {"url": self.url.rstrip("/"), "model": self.model, "config": self.config}
 
     def check(self, names: tuple[str, ...]) -> None:
-        """Raise `InputError` unless the server answers, and its model takes as many inputs as there are names."""
+        """Raise `InputError` unless the server answers, and its model takes a value for each name, or cell."""
         expected = int(self._query_sizes("_input_sizes").sum())
-        if expected != len(names):
+        declared = sum(len(self._fields[name].places) if name in self._fields else 1 for name in names)
+        if expected != declared:
             raise InputError(
-                f"The model takes {expected} inputs, but source.laws declares {len(names)}; give one law each."
+                f"The model takes {expected} inputs, but source.laws declares {declared}; give one law each."
             )
 
     def _query_sizes(self, function_name: str) -> Array:
@@ -85,8 +86,9 @@ class UMBridgeSimulator(ExternalSimulator):
         # The child keeps the time limit itself, so as not to count a wait at the server; hence None for `call`'s.
         # The child ends with the study.
         child = reuse_sandbox((self.version, self._address()), lambda: Sandbox(f"{__name__}:_evaluate", "."))
+        x = [cell for value in inputs.values() for cell in np.ravel(value).tolist()]  # a field gives all its cells
         with self._files_unchanged():
-            return child.call([list(inputs.values()), self._address() | {"timeout": self.timeout}], None)
+            return child.call([x, self._address() | {"timeout": self.timeout}], None)
 
     def _extract_quantity(self, outputs: Mapping[str, Array]) -> Curve | None:
         """Return the requested output vector, or else all of them joined, with a warning unless all are scalars."""

@@ -16,7 +16,7 @@ _UNSAFE_IN_KEY = re.compile(r"[^\x00-\x7f]|[()\[\]{},=:'\"#&!;<>^]")
 _ENCODED = re.compile(r"_U([0-9A-F]{6})_")
 _QUOTED = r"""('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 # The config keys whose values are mappings from users' names, and those whose values are such names.
-_NAMES_AS_KEYS = ("laws", "correlation", "options", "config", "thresholds", "groups")
+_NAMES_AS_KEYS = ("laws", "fields", "correlation", "options", "config", "thresholds", "groups")
 _NAMES_AS_VALUES = (
     "levels",
     "groups",

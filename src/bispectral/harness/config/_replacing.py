@@ -20,7 +20,7 @@ from bispectral.harness.config._names import decode_names
 Result = TypeVar("Result")
 
 # A regular expression for the keys of the mappings whose own keys are the user's names.
-USER_MAPPINGS = r"source\.(?:laws|correlation|options|config)|analysis\.(?:thresholds|groups)"
+USER_MAPPINGS = r"source\.(?:laws|fields|correlation|options|config)|analysis\.(?:thresholds|groups)"
 
 
 def _is_complete(value: Any) -> bool:

@@ -28,7 +28,7 @@ from bispectral.ensemble import (
     input_laws,
     run_ensemble,
 )
-from bispectral.fields import PorosityField
+from bispectral.fields import FieldInputs, PorosityField
 from bispectral.harness.config._schema import build, check_keys, in_section, split_by_schema, target_class
 from bispectral.harness.config._settings import QoiKeys, SourceKeys, SplitKeys, SurrogateKeys, TrackingSettings
 from bispectral.study import PROTOCOLS, AnalysisSettings, check_test
@@ -97,19 +97,20 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
     tracking = build("tracking", config["tracking"], TrackingSettings)
     subject, origin, source_keys = _read_source(config)
     with in_section("source.laws", ()):
-        for law in (source_keys.laws or {}).values():
+        declared = FieldInputs.of(source_keys.laws or {})
+        for law in declared.laws.values():
             Law.of(law)  # only to check it
     if isinstance(origin, Simulator):
         # The inputs' names are known already, so a mistake in them is refused before any run is solved.
         names = list(input_laws(origin, source_keys.laws))
         declared_copula(source_keys.correlation, names)
-        group_columns(analysis.groups, names)
+        group_columns(analysis.groups, list(dict.fromkeys([*names, *declared.names])))
     elif settings.design == SEQUENTIAL:
         raise InputError(
             "A sequential design needs a simulator; for files, get the next runs with `bispectral suggest`."
         )
     check_test(split_keys.test, settings.size if isinstance(origin, Simulator) else None)
-    surrogate = _build_surrogate(config, origin, source_keys)
+    surrogate = _build_surrogate(config, origin, source_keys, bool(declared.fields))
     arguments = {
         "surrogate": surrogate,
         "analysis": with_imported_observables(analysis),
@@ -167,7 +168,9 @@ def _subject_of(origin: Any) -> str:
     return Path(name).stem or "outputs"
 
 
-def _build_surrogate(config: dict[str, Any], origin: Any, source_keys: SourceKeys) -> BispectralSurrogate:
+def _build_surrogate(
+    config: dict[str, Any], origin: Any, source_keys: SourceKeys, has_drawn_fields: bool
+) -> BispectralSurrogate:
     """Return the unfitted surrogate that the sections `surrogate` and `screening` describe, after checking them."""
     keys, regression = _build_in_two_parts("surrogate", config, SurrogateKeys)
     screening = build("screening", config["screening"])
@@ -177,7 +180,9 @@ def _build_surrogate(config: dict[str, Any], origin: Any, source_keys: SourceKey
 
     from bispectral.surrogate import Auto, BispectralSurrogate, check_settings
 
-    features = _field_features(origin, source_keys) if keys.features else None
+    features: FieldFeatures | bool | None = _field_features(origin, source_keys) if keys.features else None
+    if has_drawn_fields and features is None:  # the surrogate makes their features itself
+        features = keys.features
     if keys.features and features is None and not isinstance(regression, Auto):  # `Auto` can do without features
         raise InputError("surrogate.features needs a field; name a function that returns one in source.features.")
     model = BispectralSurrogate(

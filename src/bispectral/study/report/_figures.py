@@ -21,6 +21,7 @@ from bispectral.ensemble import Ensemble
 from bispectral.study._influence import input_titles
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import ObservableStatistics, Sensitivity, Statistics, representative_points
+from bispectral.study.exports import INFLUENCE_NAMES
 from bispectral.study.report import _curves, _fitting, _statistics
 from bispectral.surrogate import (
     MIN_USABLE_Q2,
@@ -33,9 +34,9 @@ from bispectral.surrogate import (
 
 # Every figure that a study may have, in the order of the page.
 FIGURES = (
-    "predictions", "q2_along", "parity", "sobol", "shapley", "sobol_along_grid", "screening", "linear_model",
-    "error_budget", "learning_curve", "moments", "standard_deviation", "densities", "observables", "observable_sobol",
-    "correlation", "realizations", "modes", "eigenvalues", "cross_validation",
+    "predictions", "q2_along", "parity", "sobol", "shapley", *INFLUENCE_NAMES, "sobol_along_grid", "screening",
+    "linear_model", "error_budget", "learning_curve", "moments", "standard_deviation", "densities", "observables",
+    "observable_sobol", "correlation", "realizations", "modes", "eigenvalues", "cross_validation",
 )  # fmt: skip
 # Numbers of runs whose spectra are drawn beside that of all the runs, to show whether the eigenvalues have settled.
 _SPECTRUM_SIZES = (100, 200, 350)
@@ -66,7 +67,8 @@ def figures(study: StudyResult) -> Iterator[Captioned]:
         figure = _curves.realizations(ensemble.grid, ensemble.Y, ensemble.labels)
         yield Captioned("realizations", figure, "Runs of the simulator.")
     if study.model.n_modes_:  # else the output is constant
-        yield _screening_figure(study)
+        if not ensemble.fields:  # their cells or coefficients would fill the chart
+            yield _screening_figure(study)
         if has_grid:
             yield from _expansion_figures(study)
         yield from _cross_validation_figures(study)
@@ -74,6 +76,7 @@ def figures(study: StudyResult) -> Iterator[Captioned]:
         yield from _test_run_figures(study)
     if study._statistics:
         yield from _sensitivity_figures(study._statistics.sensitivity, ensemble)
+        yield from _influence_figures(study._statistics, ensemble)
         yield _point_densities_figure(study._statistics, ensemble)
         if has_grid:
             yield from _moment_figures(study._statistics, ensemble)
@@ -175,7 +178,8 @@ def _test_run_figures(study: StudyResult) -> Iterator[Captioned]:
         _curves.parity(titles, held(test.Y)[shown, points], predicted[shown, points], "surrogate", labels.output),
         "The surrogate against the simulator, a dot for each test run.",
     )
-    yield _linear_model_figure(study, points, titles)
+    if not test.fields:
+        yield _linear_model_figure(study, points, titles)
     if len(test.grid) > 1:
         yield _predictions_figure(study, study._accuracy.held_out)
         yield Captioned(
@@ -255,6 +259,20 @@ def _sensitivity_figures(sensitivity: Sensitivity, ensemble: Ensemble) -> Iterat
     if sensitivity.shapley and np.isfinite(sensitivity.shapley.effects).all():
         caption = "Shapley effects, which add up to one. The lines are 95% intervals for the sampling alone."
         yield Captioned("shapley", _statistics.shapley(_with_titles(sensitivity.shapley, labels)), caption)
+
+
+def _influence_figures(statistics: Statistics, ensemble: Ensemble) -> Iterator[Captioned]:
+    """Yield for each field a figure of where it matters: to the whole output, and to each observable."""
+    for name, field in zip(INFLUENCE_NAMES, ensemble.fields, strict=False):
+        if influence := statistics.influence.get(field.name):
+            caption = (
+                f"Where {field.name} matters: the share of the variance that its value at one place explains alone."
+            )
+            if influence.runs:
+                caption += (
+                    f" It is from {influence.runs} runs, so a share under {8 / influence.runs:.2f} may be chance."
+                )
+            yield Captioned(name, _statistics.influence(field, influence, ensemble.labels.output), caption)
 
 
 def _point_densities_figure(statistics: Statistics, ensemble: Ensemble) -> Captioned:

@@ -16,7 +16,7 @@ from bispectral._support.text import format_with_interval
 from bispectral._support.threads import one_blas_thread
 from bispectral.study import _summary
 from bispectral.study._advice import advice
-from bispectral.study._influence import influence_of, input_titles
+from bispectral.study._influence import influence_of, input_titles, screening_indices
 from bispectral.study._result import StudyResult
 from bispectral.study.report._figures import FIGURES, figures
 from bispectral.surrogate import domain_of
@@ -49,8 +49,8 @@ def page(study: StudyResult, title: str, images: list[Image], config: str, *, em
         outline=_summary.outline(study),
         advice=advice(study),
         inputs=_input_rows(study),
-        n_inputs=len(study.ensemble.input_names),
-        n_inferred=int(np.sum(~domain_of(study.model).declared)),
+        n_inputs=len(study.ensemble._blocks),
+        n_inferred=sum(not domain_of(study.model).declared[columns[0]] for columns in study.ensemble._blocks.values()),
         observables=_observable_rows(study),
         n_runs=len(study.ensemble),
         n_points=len(study.ensemble.grid),
@@ -64,7 +64,7 @@ def _input_rows(study: StudyResult) -> list[dict[str, Any]]:
 
     A row's "shares" are the texts of its Sobol' indices or Shapley effect, by the title of their column.
     """
-    model, screening = study.model, study.model.screening_
+    screening, blocks = screening_indices(study), list(study.ensemble._blocks.values())
     influence = influence_of(study)
     share_columns = {}
     if not influence.is_from_screening:  # the screening index has a column anyway
@@ -73,18 +73,27 @@ def _input_rows(study: StudyResult) -> list[dict[str, Any]]:
             share_columns["first order"] = sobol.first, sobol.first_interval
         share_columns[influence.measure] = influence.values, influence.limits
     titles = input_titles(study)
-    is_declared = domain_of(model).declared
-    order = np.lexsort([-screening.indices, -influence.values])  # by influence, and ties by screening index
+    order = np.lexsort([-screening, -influence.values])  # by influence, and ties by screening index
     return [
         {
             "name": titles[j],
-            "law": f"{model.laws_[j]}, {'declared' if is_declared[j] else 'inferred'}",
-            "screening": screening.indices[j],
-            "kept": screening.kept[j],
+            "law": _law_text(study, blocks[j]),
+            "screening": screening[j],
+            "kept": study.model.screening_.kept[blocks[j]].any(),
             "shares": {title: _share_text(values[j], *limits[j]) for title, (values, limits) in share_columns.items()},
         }
         for j in order[:_MAX_ROWS]
     ]
+
+
+def _law_text(study: StudyResult, columns: list[int]) -> str:
+    """Return the law of the input that has these columns, and where it is from."""
+    for field in study.ensemble.fields:
+        if columns[0] in field.columns:
+            source = "as in the runs" if field.is_given else f"declared, in {len(columns)} terms"
+            return f"a field of {' x '.join(map(str, field.shape))} cells, {source}"
+    is_declared = domain_of(study.model).declared[columns[0]]
+    return f"{study.model.laws_[columns[0]]}, {'declared' if is_declared else 'inferred'}"
 
 
 def _share_text(value: float, low: float, high: float) -> str:

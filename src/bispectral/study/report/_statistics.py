@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from bispectral._inputs import InputField
 from bispectral._report import BLUE, DASHES, RED, label_grid_axis, maps, panels, set_labels, short_name
 from bispectral._support.arrays import Array
 from bispectral._support.labels import Labels
-from bispectral.analysis import Distribution, Moments, ShapleyEffects, SobolIndices
+from bispectral.analysis import Distribution, InfluenceMap, Moments, ShapleyEffects, SobolIndices
 
 # Inputs that a bar chart has room for, with several bars for each.
 _MAX_INPUTS = 12
@@ -139,4 +140,20 @@ def sobol_along(grid: Array, indices: SobolIndices, labels: Labels) -> Figure:
     ax.set(xlim=(grid.min(), grid.max()), ylim=(0, None))
     set_labels(ax, label_grid_axis(ax.xaxis, labels), "total Sobol' index [-]")
     figure.legend(lines, [short_name(indices.input_names[j]) for j in order], loc="outside right center", frameon=False)
+    return figure
+
+
+def influence(field: InputField, shares: InfluenceMap, output: str) -> Figure:
+    """Draw where a field matters to the `output` and to each observable: as curves along a series, or else as maps."""
+    by_target = {name: values.ravel() for name, values in ({output: shares.output} | shares.observables).items()}
+    title = f"share of the variance that {field.name} explains from one place [-]"
+    if shares.places.shape[1] > 1:
+        return maps(shares.places, Labels(axes=field.axes, mesh=field.mesh), by_target, title)
+    figure, (ax,) = panels(width=8)
+    order = np.argsort(shares.places[:, 0])
+    for k, (name, values) in enumerate(by_target.items()):
+        ax.plot(shares.places[order, 0], values[order], DASHES[k % len(DASHES)], label=short_name(name))
+    ax.set_ylim(0, None)
+    set_labels(ax, "".join(field.axes) or f"place in {field.name}", "share of the variance [-]")
+    figure.legend(loc="outside right center", frameon=False)
     return figure

@@ -17,10 +17,10 @@ from bispectral._inputs import Law
 from bispectral._support.arrays import Array
 from bispectral._support.threads import one_blas_thread
 from bispectral.surrogate._method import mode_data, reduce, screen
+from bispectral.surrogate._model import Features
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.planning._process import JITTER, ConditionedProcess
 from bispectral.surrogate.regression import (
-    FieldProjection,
     GaussianProcess,
     Kernel,
     KernelInputs,
@@ -55,7 +55,7 @@ _REPEAT_FACTOR = 1e-30
 
 def choose_runs(
     runs: TrainingSet,
-    features: FieldProjection | None,
+    features: Features | None,
     candidates: Array,
     count: int,
     *,
@@ -87,7 +87,7 @@ def _is_new(candidates: Array, earlier: Array) -> Array:
 
 
 def _uncertainty(
-    runs: TrainingSet, features: FieldProjection | None, unfitted: Array, candidates: Array
+    runs: TrainingSet, features: Features | None, unfitted: Array, candidates: Array
 ) -> tuple[Array, Array, float]:
     """Return a process's posterior covariance between the candidates, each one's local difficulty, and the nugget.
 

@@ -68,6 +68,11 @@ def suggest(model: BispectralSurrogate, runs: int, *, posterior: Any = None, see
     if not state.held_out:
         raise InputError("This surrogate does not hold its runs; fit it again, with validation_folds of 2 or more.")
     domain = state.domain
+    if domain.given_fields:
+        raise InputError(
+            f"The law of {domain.given_fields[0].name} is known only from the runs, so no new field can be drawn. Make "
+            "more runs as you made these, or declare it with {law: field}."
+        )
     fitted = replace(state.runs, ends=None)  # runs are chosen for the curves as they are held past their ends
     # A surrogate from an older file has no record of other runs.
     others = state.others or OtherRuns(failed=fitted.X[:0], unfitted=fitted.X[:0], next_id=domain.runs + 1)

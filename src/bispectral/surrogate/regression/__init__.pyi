@@ -1,6 +1,11 @@
 from ._adaptive_chaos import AdaptiveChaos as AdaptiveChaos
 from ._chaos import ChaosExpansion as ChaosExpansion
-from ._features import FieldFeatures as FieldFeatures, FieldProjection as FieldProjection
+from ._features import (
+    FieldFeatures as FieldFeatures,
+    FieldProjection as FieldProjection,
+    ProjectionChain as ProjectionChain,
+    projection_of_drawn_fields as projection_of_drawn_fields,
+)
 from ._greedy import forward_select as forward_select, max_terms_for as max_terms_for
 from ._l1_chaos import L1Chaos as L1Chaos
 from ._polynomials import Term as Term, basis_size as basis_size, linear_columns as linear_columns
@@ -13,6 +18,7 @@ from ._regression import (
     Tuning as Tuning,
 )
 from ._replicates import Replicates as Replicates
+from .lattice import FieldProcess as FieldProcess, FieldPyramids as FieldPyramids
 from .process import (
     GaussianProcess as GaussianProcess,
     Kernel as Kernel,

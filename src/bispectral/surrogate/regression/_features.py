@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 from sklearn.base import BaseEstimator, TransformerMixin
 
+from bispectral._inputs import InputField
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number, finite_array
 from bispectral._support.errors import InputError
@@ -28,6 +29,11 @@ _MIN_BUMPS, _MAX_BUMPS = 20, 45
 # First guesses at importance, where the eigenfunctions together have one. A regression only starts from them.
 _IMPORTANCE_OF_ALL_BUMPS = 0.1
 _IMPORTANCE_OF_EACH_AVERAGE = 0.2
+# A declared field is averaged over a sample of so many of its cells, since every prediction computes them all.
+_MAX_FEATURE_CELLS = 2500
+_BUMPS_OFF_A_LINE = 60
+# A field is skewed if it reaches this many times further from its median on one side than on the other.
+_MAX_SYMMETRIC_RATIO = 2
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,24 @@ class FieldProjection(Stored):
         position -= entry  # leaves the fraction of the way to the next entry
         fields = (table.take(entry) + position * np.diff(table).take(entry) for table in self.tables)
         return np.hstack([*(field @ self.projections for field in fields), np.delete(X, self.columns, axis=1)])
+
+
+@dataclass(frozen=True)
+class ProjectionChain(Stored):
+    """The features of several fields. Each of the `projections` takes what the one before it gives.
+
+    `columns` are the inputs that are coefficients of a field, and `importance` is as for one `FieldProjection`.
+    """
+
+    projections: tuple[FieldProjection, ...]
+    columns: Array
+    importance: Array
+
+    def __call__(self, X: Array) -> Array:
+        """Return the features (runs, features) of the inputs `X`: the fields' averages, and then the other inputs."""
+        for projection in self.projections:
+            X = projection(X)
+        return X
 
 
 class FieldFeatures(TransformerMixin, BaseEstimator):
@@ -180,3 +204,45 @@ class FieldFeatures(TransformerMixin, BaseEstimator):
         taper = np.exp(-((np.arange(functions.shape[1]) / (0.75 * n_bumps)) ** 2))
         bumps = (functions * taper) @ functions[cells].T
         return np.hstack([leading, bumps]), np.append(importance, np.full(n_bumps, _IMPORTANCE_OF_ALL_BUMPS / n_bumps))
+
+
+def projection_of_drawn_fields(fields: Sequence[InputField], X: Array) -> ProjectionChain:
+    """Return the features of fields that have laws of their own, for the runs `X`."""
+    projections, importance = [], np.empty(0)
+    origins = np.arange(X.shape[1])  # the input that each column holds so far, or -1 for an average
+    for field in fields:
+        columns = np.flatnonzero(np.isin(origins, field.columns))
+        projection = _features_of(field, columns, len(fields)).fit(np.empty((len(X), len(origins))))._projection
+        others = np.delete(origins, columns)
+        n_averages = len(projection.importance) - len(others)
+        importance = np.append(projection.importance[:n_averages], importance)
+        origins = np.append(np.full(n_averages, -1), others)
+        projections.append(projection)
+    importance = np.append(importance, np.full(len(origins) - len(importance), importance.max()))
+    return ProjectionChain(tuple(projections), np.concatenate([field.columns for field in fields]), importance)
+
+
+def _features_of(field: InputField, columns: Array, n_fields: int) -> FieldFeatures:
+    """Return the features of one drawn field, whose coefficients are in these `columns`.
+
+    They are averages of its values, and of its Gaussian values too if those differ much, as a logarithm does. Along a
+    line, cells act in series, so reciprocals are added. Beside the bumps, the weights are ramps along each axis.
+    """
+    assert field.basis is not None and field.table is not None
+    cells = np.sort(np.random.default_rng(0).permutation(len(field.basis))[:_MAX_FEATURE_CELLS])
+    places = field.coordinates[cells]
+    ramps = (places - places.min(axis=0)) / np.ptp(places, axis=0)
+    gaussian, values = field.table
+    low, middle, high = np.interp([-2, 0, 2], gaussian, values)
+    is_skewed = not 1 / _MAX_SYMMETRIC_RATIO < (high - middle) / max(middle - low, 1e-300) < _MAX_SYMMETRIC_RATIO
+    transforms: list[Any] = [lambda z: np.interp(z, gaussian, values), *([np.asarray] if is_skewed else [])]
+    is_line = places.shape[1] == 1
+    return FieldFeatures(
+        field.basis[cells].astype(float),
+        transforms,
+        reciprocals=is_line,
+        n_global=4,
+        n_local=None if is_line else _BUMPS_OFF_A_LINE // n_fields,
+        columns=columns.tolist(),
+        averages=np.column_stack([np.ones(len(cells)), ramps, 1 - ramps]),
+    )

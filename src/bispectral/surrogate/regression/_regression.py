@@ -49,6 +49,8 @@ class ModeData:
         How precise each run is, since it may be a mean of replicates.
     seed
         Seeds any folds or subsampling.
+    features, kept
+        The field features, if `X` holds such, and the numbers of its columns among them.
     cache
         Results that a regression leaves for another on the same data to start from.
     """
@@ -63,6 +65,8 @@ class ModeData:
     groups: Array
     replicates: Replicates
     seed: int
+    features: Any = None
+    kept: Array = field(default_factory=lambda: np.empty(0, dtype=int))
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def polynomials(self, degree: int) -> Array:
@@ -109,11 +113,14 @@ class Tuning:
         Rows for cross_validation.csv. Those with a "tau" are drawn as the paper's grid of degrees and bounds.
     findings
         Advice on the settings, such as a search that ended on the edge of its grid.
+    expansion
+        The output's modes, if the predictor gives the scores of more modes than the regression was given.
     """
 
     selected: "Regression"
     candidates: tuple[Row, ...] = ()
     findings: tuple[Finding, ...] = ()
+    expansion: OutputExpansion | None = None
 
 
 class Regression(Step, abc.ABC):

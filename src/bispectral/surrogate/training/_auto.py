@@ -20,7 +20,7 @@ from bispectral._support.progress import part_of_progress
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._step import Step
 from bispectral.surrogate.output import ENCODINGS
-from bispectral.surrogate.regression import GaussianProcess, Row
+from bispectral.surrogate.regression import FieldProcess, GaussianProcess, Row
 from bispectral.surrogate.training import _moves
 from bispectral.surrogate.training._cross_validation import CrossValidation
 from bispectral.surrogate.training._race import Race
@@ -60,6 +60,8 @@ class Auto(Step):
         race = Race(runs, folds, base.seed, base.is_relative)
         with part_of_progress(_STAGE_SHARE):
             race.enter(_moves.starts(base, runs, folds), plain=True)
+        if isinstance(race.best.regression, FieldProcess):
+            race.enter(_moves.output_scales(race.best, runs))
         if not _misses_only_quiet_points(race):
             self._advance(race, _moves.FORM_STAGES)
         race = self._on_log_scale(race, base, folds) or race
@@ -73,7 +75,7 @@ class Auto(Step):
     def _advance(self, race: Race, stages: tuple[_moves.Stage, ...]) -> None:
         """Make each stage of moves from the race's leaders, until a candidate is exact."""
         for stage in stages:
-            if race.is_won:
+            if race.is_won or _is_lost_to_processes(race):
                 return
             steps = itertools.product(_leaders(race, stage.leaders), stage.moves)
             with part_of_progress(_STAGE_SHARE):
@@ -88,9 +90,19 @@ class Auto(Step):
         plain = replace(leader, encoding=base.encoding)
         race = Race(runs, folds, leader.seed, relative=True)
         race.enter([*_moves.chaos(plain, runs, self.windows), plain], plain=True)
+        if isinstance(linear.best.regression, FieldProcess):
+            race.enter([replace(linear.best, output_scale="log", encoding=base.encoding)], plain=True)
         if leader.encoding and not ENCODINGS[leader.encoding].changes_scale:
             race.enter([leader])
         return race if log_scale_pays(race.held_out, linear.held_out) else None
+
+
+def _is_lost_to_processes(race: Race) -> bool:
+    """True if a regression on given fields is so far ahead that no move of a Gaussian process would catch up."""
+    least = min(
+        (error for recipe, error in race.ranking() if isinstance(recipe.regression, GaussianProcess)), default=np.inf
+    )
+    return isinstance(race.best.regression, FieldProcess) and least > _RUNNER_UP
 
 
 def _leaders(race: Race, count: int) -> list[Recipe]:

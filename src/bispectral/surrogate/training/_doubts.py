@@ -64,7 +64,7 @@ def of_accuracy(trial: Trial, noise: float, remedy: str) -> list[Finding]:
 
 def of_agreement(trial: Trial, domain: Domain, remedy: str) -> list[Finding]:
     """Return a finding if the fit departs from the folds' fits at new inputs, as a polynomial may."""
-    if domain.design == ONE_AT_A_TIME or not trial.q2 > 0:
+    if domain.design == ONE_AT_A_TIME or domain.given_fields or not trial.q2 > 0:  # no new field can be drawn
         return []
     held_out, count = trial.held_out, max(50, min(2000, 1_000_000 // len(trial.held_out.weights)))
     X = domain.draw(np.random.default_rng(0).random((count, len(domain.names))))

@@ -13,7 +13,14 @@ from bispectral._support.arrays import Array
 from bispectral.surrogate._method import reduce, screen
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate.output import CONTINUED, ENCODINGS, STRETCHED
-from bispectral.surrogate.regression import AdaptiveChaos, GaussianProcess, L1Chaos, spans_a_decade
+from bispectral.surrogate.regression import (
+    AdaptiveChaos,
+    FieldProcess,
+    FieldPyramids,
+    GaussianProcess,
+    L1Chaos,
+    spans_a_decade,
+)
 from bispectral.surrogate.screening import MIN_SCREENING_Q2, QuadraticScreening, ScreeningResult
 from bispectral.surrogate.training._encodings import is_worth_trying
 from bispectral.surrogate.training._trials import FEW_INPUTS
@@ -44,6 +51,10 @@ class Stage(NamedTuple):
 def starts(base: Recipe, runs: TrainingSet, folds: int) -> list[Recipe]:
     """Return the plain candidates: each regression on each choice of inputs, the simplest first."""
     on_inputs = replace(base, features=None)
+    if isinstance(base.features, FieldPyramids):  # the cells are too many for any but a sparse chaos
+        processes = [FieldProcess(), *([FieldProcess(other_scale=True)] if base.features.has_other_scale else [])]
+        on_features = (replace(base, regression=one) for one in (AdaptiveChaos(), GaussianProcess(), *processes))
+        return [replace(on_inputs, regression=AdaptiveChaos()), *on_features]
     choices = _screenings(on_inputs, runs, folds)
     l1_chaos = _QUICK_L1_CHAOS
     if runs.X.shape[1] <= _INPUTS_FOR_ALL_DEGREES:
@@ -128,6 +139,12 @@ def _encodings(recipe: Recipe, runs: TrainingSet, windows: int) -> list[Recipe]:
         recipe = replace(recipe, screened=False)
     encoded = (replace(recipe, encoding=name) for name in ENCODINGS)
     return [candidate for candidate in encoded if is_worth_trying(candidate, runs)]
+
+
+def output_scales(recipe: Recipe, runs: TrainingSet) -> list[Recipe]:
+    """Return the recipe under each encoding that suits the runs and changes only the scale of their values."""
+    encoded = (replace(recipe, encoding=name) for name, kind in ENCODINGS.items() if kind.changes_scale)
+    return [] if recipe.encoding else [candidate for candidate in encoded if is_worth_trying(candidate, runs)]
 
 
 def _other_ending(recipe: Recipe, runs: TrainingSet, windows: int) -> list[Recipe]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bispectral._grids.ends import ends_of, held
-from bispectral._inputs import structure_of
+from bispectral._inputs import condensed, structure_of
 from bispectral._support.arrays import Array, varies
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
@@ -222,7 +222,7 @@ def with_doubts_of_the_laws(
 
     The user has vouched for the inputs being `independent`, or has `declared` their correlation.
     """
-    if not doubts and state.held_out and state.q2_cv > MIN_USABLE_Q2:
+    if not doubts and state.held_out and state.q2_cv > MIN_USABLE_Q2 and not state.domain.given_fields:
         doubts = _doubts.of_the_spread(state.fit, state.domain, state.held_out, shuffle=not independent)
     found = [_doubts.of_dependence(state.domain)] if state.domain.dependent and not declared else []
     return replace(
@@ -238,7 +238,7 @@ def without_rounding(Y: Array) -> Array:
 
 def refit(state: SurrogateState, X: Array, Y: Array) -> ReducedModel:
     """Return the state's recipe fitted to other runs."""
-    layout = structure_of(X)
+    layout = structure_of(condensed(X, state.domain.fields))
     outputs, laws = without_rounding(held(Y)), state.domain.laws
     runs = TrainingSet(X, outputs, state.grid, state.weights, laws, layout.group, layout.copy, ends=ends_of(Y))
     with _threads_for(runs):

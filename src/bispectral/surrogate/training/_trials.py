@@ -16,7 +16,7 @@ from bispectral._support.progress import part_of_progress
 from bispectral.surrogate._method import fit
 from bispectral.surrogate._model import ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
-from bispectral.surrogate.regression import Tuning
+from bispectral.surrogate.regression import FieldProcess, Tuning
 from bispectral.surrogate.screening import QuadraticScreening, ScreeningResult
 from bispectral.surrogate.training._cross_validation import CrossValidation, cross_validate
 from bispectral.surrogate.validation import MIN_USABLE_Q2, HeldOut, q2
@@ -178,7 +178,8 @@ def with_more_inputs(trial: Trial, runs: TrainingSet, folds: int) -> Trial | Non
 
 def may_weigh(recipe: Recipe, runs: TrainingSet) -> bool:
     """True if points may be given more weight: the code has an entry for each, and the user has not set the modes."""
-    return recipe.keeps_points and not (runs.paper_protocol or recipe.modes or recipe.variance)
+    keeps_all_modes = isinstance(recipe.regression, FieldProcess)  # and so loses no point
+    return recipe.keeps_points and not (runs.paper_protocol or recipe.modes or recipe.variance or keeps_all_modes)
 
 
 def lost_points(held_out: HeldOut, pooled: float | None = None) -> Array:

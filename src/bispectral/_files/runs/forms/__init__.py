@@ -5,9 +5,10 @@ loaded file into a `RunTable`, a matrix with a row for each run; or into several
 it is to be read.
 """
 
-from bispectral._files.runs.forms._array_inputs import inputs_of_arrays
+from bispectral._files.runs.forms._array_fields import field_variables, other_inputs, with_fields
+from bispectral._files.runs.forms._array_inputs import ArrayInputs, inputs_of_arrays
 from bispectral._files.runs.forms._array_outputs import outputs_of_arrays
-from bispectral._files.runs.forms._both_sides import find_input_columns, without_bookkeeping
+from bispectral._files.runs.forms._both_sides import find_input_columns, has_only_outputs, without_bookkeeping
 from bispectral._files.runs.forms._long import LongTable
 from bispectral._files.runs.forms._long_layout import batch_and_id_columns, shared_id_column, with_batches_in_ids
 from bispectral._files.runs.forms._one_run import is_table, read_run

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bispectral._files._arrays import Format, NamedArrays, Variable
+from bispectral._files._arrays import CELL_AXIS, Format, NamedArrays, Variable
 from bispectral._files._columns import counts_rows
 from bispectral._files._names import fold, with_unit
 from bispectral._files._options import ReadOptions
@@ -21,6 +21,7 @@ from bispectral._files.runs._request import Request, requested_quantity
 from bispectral._files.runs._run_table import RunTable
 from bispectral._files.runs.forms._axes import axis_coordinate, describes_a_grid, ids_along, with_grid_of
 from bispectral._files.runs.forms._orientation import candidate_tables
+from bispectral._grids.mesh import Mesh
 from bispectral._support.checks import check_size
 from bispectral._support.errors import ChoiceError
 from bispectral._support.text import listing
@@ -95,6 +96,8 @@ def _uses(output: Variable, grid: Grid | None, candidates: list[Variable]) -> tu
 
 def curve_of_arrays(arrays: NamedArrays, requested: str | None) -> Curve:
     """Return the `requested` quantity, or the only one, of arrays that hold a single run."""
+    if arrays.mesh:
+        return _curve_on_mesh(arrays, arrays.mesh, requested)
     numeric = [var for var in arrays.numeric if var.size]
     time_lengths = {var.size for var in arrays.vectors if has_role(var.short_name, Role.TIME)}
 
@@ -112,6 +115,19 @@ def curve_of_arrays(arrays: NamedArrays, requested: str | None) -> Curve:
     # A single run has no axis of runs (None), and no names of inputs to pass over.
     table = with_grid_of(RunTable(arrays.path, variable.numbers().reshape(1, -1)), arrays, variable, None, ())
     return Curve(table.values[0], table.grid, _title(variable), _uses(variable, table.grid, candidates))
+
+
+def _curve_on_mesh(arrays: NamedArrays, mesh: Mesh, requested: str | None) -> Curve:
+    """Return the `requested` array of a mesh, with the sizes of the cells as its weights. A line is sorted along it."""
+    variable = arrays.variables[requested_quantity(list(arrays.variables), requested, arrays.path)]
+    mesh = replace(mesh, at_cells=variable.axes == (CELL_AXIS,))
+    values, places, weights = variable.numbers(), mesh.places, mesh.weights
+    names, source = tuple("xyz"[axis] for axis in mesh.axes), "the runs' mesh"
+    grid = Grid(places, source, names, (), weights, mesh)
+    if places.shape[1] == 1:
+        order = np.argsort(places[:, 0], kind="stable")
+        values, grid = values[order], Grid(places[order, 0], source, names, (), weights[order])
+    return Curve(values, grid, variable.name, _uses(variable, None, arrays.numeric))
 
 
 def _title(variable: Variable) -> str:

@@ -79,6 +79,12 @@ def find_input_columns(sheet: Sheet, options: ReadOptions, request: Request, out
     return by_format or _inferred_inputs(sheet, columns, request, outputs_are_elsewhere)
 
 
+def has_only_outputs(sheet: Sheet, options: ReadOptions, request: Request) -> bool:
+    """True if a table has a single column of data, or if the header or the request marks all of them as outputs."""
+    columns = data_columns(sheet, options)
+    return len(columns) == 1 or set(columns) <= _marked_outputs(sheet, columns, request)
+
+
 def _end_of_inputs(sheet: Sheet) -> int:
     """Return the column before which the table's format has its inputs, or 0 if the format does not show that.
 

@@ -16,8 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from bispectral._inputs import input_blocks
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
+from bispectral._support.errors import InputError
 from bispectral.analysis._sampling import batch_size, checked_reduced_model, inputs_from_probabilities
 from bispectral.surrogate import BispectralSurrogate, ReducedModel, domain_of, evidence_of, squared_norms
 
@@ -56,7 +58,11 @@ def shapley_effects(model: BispectralSurrogate, *, samples: int | None = None, s
     """
     reduced_model = checked_reduced_model(model)
     domain = domain_of(model)
-    evidence = evidence_of(model)
+    if domain.given_fields:
+        raise InputError(
+            "Shapley effects need a law for each field, and the runs give only its values; see sobol_indices."
+        )
+    evidence, blocks = evidence_of(model), input_blocks(domain.names, domain.fields)
     # A dependent input that screening dropped may still tell of a kept one, so then all that vary take part.
     active = np.flatnonzero(domain.low < domain.high if domain.dependent else model.screening_.kept)
     if samples is None:
@@ -64,8 +70,8 @@ def shapley_effects(model: BispectralSurrogate, *, samples: int | None = None, s
     check_number("samples", samples, at_least=8 * _DRAWS, whole=True)  # four pairs of orders, for an error estimate
     check_number("seed", seed, at_least=0, whole=True)
     if not (evidence.gives_indices and model.n_modes_ and len(active)):
-        unknown = np.full(model.n_features_in_, np.nan)
-        return ShapleyEffects(model.input_names_, unknown, unknown.copy(), 0, model.q2_cv_)
+        unknown = np.full(len(blocks), np.nan)
+        return ShapleyEffects(tuple(blocks), unknown, unknown.copy(), 0, model.q2_cv_)
 
     n_pairs = samples // (2 * _DRAWS)
     generator = np.random.default_rng([seed, 2])  # the 2 sets this stream apart from others of the same seed
@@ -80,11 +86,12 @@ def shapley_effects(model: BispectralSurrogate, *, samples: int | None = None, s
         # An order and its reverse share a row, so that the rows are independent.
         credits[number // 2, order] -= np.diff(_remaining_variances(predict, weights, chain))
 
-    effects, errors = _shares_with_errors(credits)
+    # A field gets what its coefficients get together.
+    effects, errors = _shares_with_errors(np.column_stack([credits[:, own].sum(axis=1) for own in blocks.values()]))
     if domain.dependent and evidence.law_error:  # the joint law was inferred from a finite sample of runs
         # `law_error` stands for 1/n in a binomial variance, and 1.96 makes a 95% half-width.
         errors = np.hypot(errors, 1.96 * np.sqrt(effects * (1 - effects) * evidence.law_error))
-    return ShapleyEffects(model.input_names_, effects, errors, 2 * _DRAWS * n_pairs, model.q2_cv_)
+    return ShapleyEffects(tuple(blocks), effects, errors, 2 * _DRAWS * n_pairs, model.q2_cv_)
 
 
 def _default_samples(n_active: int, runs: Array | None) -> int:

@@ -14,15 +14,15 @@ import scipy
 from bispectral._support.arrays import Array
 from bispectral._support.progress import report_done
 from bispectral.analysis._moments import surrogate_moments
-from bispectral.analysis._pick_freeze import (
+from bispectral.analysis._scalar_surrogates import ScalarSurrogate, active_inputs, predict_observables
+from bispectral.analysis.indices._pick_freeze import (
     FIRST_AND_TOTAL,
     Estimator,
     VarianceDecomposition,
     mean_and_error,
     pick_freeze,
 )
-from bispectral.analysis._scalar_surrogates import ScalarSurrogate, active_inputs, predict_observables
-from bispectral.surrogate import BispectralSurrogate, evidence_of, reduced_model_of
+from bispectral.surrogate import BispectralSurrogate, domain_of, evidence_of, reduced_model_of
 
 # By default every set first gets the samples that so many evaluations pay for. Each count is a power of two, where
 # Sobol' points are most even, and lies within these limits.
@@ -86,7 +86,8 @@ def sampled_decomposition(
         cost = 2 + estimator.evaluations * sum(bool(np.isin(inputs, active).any()) for inputs in sets)
         samples = 2 ** int(np.log2(np.clip(estimator.share_of_budget * _FIRST_EVALUATIONS / cost, *_FIRST_SAMPLES)))
         refine = _Refinement(model, scalars, estimator, spent=samples * cost)
-    return pick_freeze(curves_and_observables, model.laws_, active, sets, targets, samples, seed, estimator, refine)
+    laws = domain_of(model).joint_laws
+    return pick_freeze(curves_and_observables, laws, active, sets, targets, samples, seed, estimator, refine)
 
 
 def bounded_indices(replicates: Array) -> tuple[Array, Array]:

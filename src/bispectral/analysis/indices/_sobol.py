@@ -14,16 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._inputs import ONE_AT_A_TIME, group_columns
+from bispectral._inputs import ONE_AT_A_TIME, group_columns, input_blocks
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.progress import part_of_progress
 from bispectral.analysis._index_intervals import Reader, Target, index_intervals
 from bispectral.analysis._observables import Observables, observe
-from bispectral.analysis._partial_variances import bounded_indices, exact_decomposition, sampled_decomposition
-from bispectral.analysis._pick_freeze import INTERACTIONS, VarianceDecomposition
 from bispectral.analysis._sampling import checked_reduced_model, closed_form_chaos, determined_points
 from bispectral.analysis._scalar_surrogates import ScalarSurrogate, scalar_surrogates, warn_of_low_q2
+from bispectral.analysis.indices._partial_variances import bounded_indices, exact_decomposition, sampled_decomposition
+from bispectral.analysis.indices._pick_freeze import INTERACTIONS, VarianceDecomposition
 from bispectral.surrogate import MIN_USABLE_Q2, BispectralSurrogate, Evidence, ReducedModel, domain_of, evidence_of
 
 # What indices are computed for: the numbers of the inputs in each set, by the name of its group or its one input.
@@ -112,8 +112,14 @@ def pair_indices(
 
 
 def input_sets(model: BispectralSurrogate, groups: Mapping[str, Any] | None = None) -> InputSets:
-    """Return the inputs of each group, or without groups each input alone."""
-    return group_columns(groups, model.input_names_) or {name: [j] for j, name in enumerate(model.input_names_)}
+    """Return the columns of each group, or without groups those of each input, where a field is one input."""
+    blocks = input_blocks(model.input_names_, domain_of(model).fields)
+    given = {column for field in domain_of(model).given_fields for column in field.columns.tolist()}
+    # A group may also name single coefficients of a drawn field.
+    known = {name: [j] for j, name in enumerate(model.input_names_) if j not in given} | blocks
+    columns = list(known.values())
+    by_group = group_columns(groups, list(known))
+    return {group: sorted({j for k in members for j in columns[k]}) for group, members in by_group.items()} or blocks
 
 
 def estimate_indices(
@@ -214,7 +220,7 @@ def _simulator_limits(
         else:
             checked[k] = Target(indices[..., k], errors[..., k], held_out, *_fold_predictors(model, evidence, scalar))
     is_constant = np.array([(domain.low == domain.high)[inputs].all() for inputs in sets])
-    found = index_intervals(list(checked.values()), evidence.law_error, sets, model.laws_, seed)
+    found = index_intervals(list(checked.values()), evidence.law_error, sets, domain.joint_laws, seed)
     for k, of_target in zip(checked, found, strict=True):
         limits[:, :, k] = np.where(is_constant[:, None], 0, of_target)
     return limits
@@ -244,17 +250,25 @@ def leading_pairs(
     pairs = [list(pair) for pair in itertools.combinations(inputs, 2)]
     if not pairs:
         return PairIndices((), np.empty(0), np.empty((0, 2)))
-    if singles.samples:
-        decomposition = sampled_decomposition(model, [], pairs, samples, seed, INTERACTIONS)
+    columns = list(input_sets(model).values())
+    joined = [columns[i] + columns[j] for i, j in pairs]
+    if singles.samples and any(len(columns[j]) > 1 for j in inputs):
+        # An interaction with a field is the first-order index of both together, less that of each.
+        together = sampled_decomposition(model, [], joined, samples, seed).replicates
+        first, error = np.array(bounded_indices(together))[:, 0, :, 0]
+        indices = np.maximum(first - singles.first[pairs].sum(axis=1), 0)
+        errors = error + singles.first_error[pairs].sum(axis=1)
+    elif singles.samples:
+        decomposition = sampled_decomposition(model, [], joined, samples, seed, INTERACTIONS)
         indices, errors = np.array(bounded_indices(decomposition.replicates))[:, 0, :, 0]
     else:
         # A pair's second-order index is its first-order index as a set, less that of each of its inputs.
-        as_sets = exact_decomposition(model, pairs).replicates[0, 0, :, 0]
+        as_sets = exact_decomposition(model, joined).replicates[0, 0, :, 0]
         indices, errors = as_sets - singles.first[pairs].sum(axis=1), np.zeros(len(pairs))
 
     limits = _pair_limits(evidence_of(model), indices, errors)
     largest = np.argsort(-indices, kind="stable")[:count]
-    names = model.input_names_
+    names = singles.input_names
     return PairIndices(
         tuple((names[pairs[k][0]], names[pairs[k][1]]) for k in largest), indices[largest], limits[largest]
     )

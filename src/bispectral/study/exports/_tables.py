@@ -23,6 +23,8 @@ from bispectral.surrogate import MIN_USABLE_Q2, BispectralSurrogate, evidence_of
 QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
 # A header, and rows that may be read only once.
 Table = tuple[list[str], Iterable[Iterable[Any]]]
+# The tables, figures and meshes of where the fields among the inputs matter, in the order of the fields.
+INFLUENCE_NAMES = ("influence", *(f"influence_{number}" for number in range(2, 10)))
 # Every table that a study may write, so that those of an earlier study can be moved aside.
 TABLES = (
     "screening",
@@ -38,6 +40,7 @@ TABLES = (
     "observables",
     "observable_sobol",
     "learning_curve",
+    *INFLUENCE_NAMES,
 )
 
 
@@ -50,7 +53,7 @@ def tables(study: StudyResult) -> dict[str, Table]:
     if study._statistics:
         by_name |= _statistics_tables(study, study._statistics)
     if study.model.dependent_inputs_:
-        rows = [(name, None, None, "none: the inputs are dependent") for name in study.model.input_names_]
+        rows = [(name, None, None, "none: the inputs are dependent") for name in study.ensemble._blocks]
         by_name["sobol"] = ["input", "first", "total", "method"], rows
     return _with_users_names(by_name, study.ensemble)
 
@@ -101,7 +104,22 @@ def _statistics_tables(study: StudyResult, statistics: Statistics) -> dict[str, 
         "moments": _moments_table(statistics.moments, study.ensemble, study.model.q2_along_),
         "observables": _observables_table(study, statistics.observables),
         **_sensitivity_tables(statistics.sensitivity, statistics.observables),
+        **_influence_tables(statistics, study.ensemble),
     }
+
+
+def _influence_tables(statistics: Statistics, ensemble: Ensemble) -> dict[str, Table]:
+    """Return for each field a row for each cell, with the share that it explains of the output and each observable."""
+    by_name: dict[str, Table] = {}
+    for name, field in zip(INFLUENCE_NAMES, ensemble.fields, strict=False):
+        if shares := statistics.influence.get(field.name):
+            axes = field.axes or "ijk"[: shares.places.shape[1]]
+            values = np.column_stack([shares.places, *map(np.ravel, (shares.output, *shares.observables.values()))])
+            by_name[name] = (
+                ["field", *axes, "output", *shares.observables],
+                [[field.name, *row] for row in values.tolist()],
+            )
+    return by_name
 
 
 def _moments_table(moments: Moments, ensemble: Ensemble, q2_along: Array) -> Table:
