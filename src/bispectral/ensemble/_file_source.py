@@ -13,7 +13,7 @@ from bispectral._files import Reader, RunFiles, assumptions, dates_after, path_o
 from bispectral._support.errors import OUT_OF_MEMORY, ChoiceError, InputError
 from bispectral._support.findings import recorded_findings, sentences
 from bispectral._support.paths import glob_files
-from bispectral._support.text import listing
+from bispectral._support.text import counted, listing
 from bispectral.ensemble._chosen import with_chosen_runs
 from bispectral.ensemble._ensemble import Ensemble, scaling_weights
 from bispectral.ensemble._joining import joined_ensemble
@@ -145,4 +145,4 @@ def _summary(ensemble: Ensemble) -> str:
         output += f", of {labels.output}"
     shapes = {field.name: f" on {' x '.join(map(str, field.shape))} cells" for field in ensemble.fields}
     names = labels.inputs or [name + shapes.get(name, "") for name in ensemble._blocks]
-    return f"Read {len(ensemble):,} runs of {len(names):,} inputs ({listing(names)}) and {output}."
+    return f"Read {len(ensemble):,} runs of {counted(len(names), 'input')} ({listing(names)}) and {output}."

@@ -16,7 +16,7 @@ from bispectral._files import dates_after
 from bispectral._grids.ends import ends_of, to_coordinates
 from bispectral._grids.points import has_default_weights
 from bispectral._inputs import FACTORIAL, ONE_AT_A_TIME, SCATTERED
-from bispectral._support.text import format_with_interval, listing
+from bispectral._support.text import counted, format_with_interval, listing
 from bispectral.study._influence import (
     groups_and_interaction,
     influence_of,
@@ -214,11 +214,9 @@ def outline(study: StudyResult) -> list[str]:
     description = model.description_
     if selected := selected_degree_and_tau(model):
         description += f", degree {selected['degree']}, tau {selected['tau']:g}"
-    modes = "1 mode" if model.n_modes_ == 1 else f"{model.n_modes_} modes"
+    inputs, modes = counted(len(ensemble._blocks), "input"), counted(model.n_modes_, "mode")
     n_kept = sum(model.screening_.kept[columns].any() for columns in ensemble._blocks.values())
-    lines = [
-        f"Fitted {description} to {len(study.training)} runs: {n_kept} of {len(ensemble._blocks)} inputs, {modes}."
-    ]
+    lines = [f"Fitted {description} to {len(study.training)} runs: {n_kept} of {inputs}, {modes}."]
     if ensemble.labels.log_grid and has_default_weights(model.full_grid_, ensemble.mask, model.weights_, "log"):
         lines.append(
             "Each decade of the grid counts alike in errors, indices and averages; "

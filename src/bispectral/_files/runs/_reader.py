@@ -401,7 +401,8 @@ class Reader:
         """Return the ways in which the inputs' table can be read, the plainest first."""
         if self.source.inputs_by != "column":
             sheet = self._inputs_only(sheet)
-        return forms.candidate_tables(sheet, self.input_options, "inputs", self.source.inputs_by)
+        run_is = "row" if self.array_fields else self.source.inputs_by  # their cells were put in as columns
+        return forms.candidate_tables(sheet, self.input_options, "inputs", run_is)
 
     def _without_counters(self, inputs: RunTable, outputs: RunTable) -> RunTable:
         """Return the inputs without the columns that only number the runs, unless the user has named the inputs."""

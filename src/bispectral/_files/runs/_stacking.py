@@ -36,6 +36,8 @@ def stack_curves(
     typical = sorted(alike, key=lambda curve: len(curve.values))[len(alike) // 2]
     notes = []
     is_mesh = typical.grid is not None and typical.grid.values.ndim > 1
+    if is_mesh:
+        typical = _on_the_usual_mesh(alike, path)
     own_grids = [curve.grid.values for curve in alike if curve.grid]
     may_end = have_own_ends(own_grids, ends, grid) if own_grids else ends == "own"
     if typical.grid is None or is_mesh or (grid is not None and grid.ndim > 1):  # nothing can be interpolated
@@ -112,6 +114,15 @@ def _largest_group(curves: list[Curve]) -> list[Curve]:
     kinds = [(_units(curve), curve.grid.values.shape[1:] if curve.grid else None) for curve in curves]
     commonest = Counter(kinds).most_common(1)[0][0]
     return [curve for curve, kind in zip(curves, kinds, strict=True) if kind == commonest]
+
+
+def _on_the_usual_mesh(curves: list[Curve], path: Path) -> Curve:
+    """Return a curve on the mesh that most of them have; raise `InputError` if there is none."""
+    digests = [hash(curve.grid and (curve.grid.values + 0.0).tobytes()) for curve in curves]  # + 0.0 unsigns a zero
+    usual, count = Counter(digests).most_common(1)[0]
+    if 2 * count <= len(curves):
+        raise InputError(f"{path}: the mesh differs between the runs. Interpolate each run's output to one mesh.")
+    return curves[digests.index(usual)]
 
 
 def _on_grid(curve: Curve, typical: Curve, grid: Array | None, points: int, may_end: bool) -> Array:

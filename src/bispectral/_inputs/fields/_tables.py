@@ -34,10 +34,10 @@ def cell_names(name: str, shape: Sequence[int]) -> list[str]:
 
 def _by_name(X: Any) -> Mapping[Any, Any] | None:
     """Return inputs that are a mapping or an xarray Dataset as they are, maps without a name under one; else None."""
+    if hasattr(X, "iloc") or hasattr(X, "toarray"):  # a DataFrame; or a sparse matrix, which may be a mapping too
+        return None
     if isinstance(X, Mapping):
         return X
-    if hasattr(X, "iloc") or hasattr(X, "toarray"):
-        return None
     dimensions = X.ndim if hasattr(X, "ndim") else np.array(X[:1] if isinstance(X, list) else (), dtype=object).ndim
     return {UNNAMED_FIELD: X} if dimensions > 2 else None
 
