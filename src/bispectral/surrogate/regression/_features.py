@@ -34,6 +34,8 @@ _MAX_FEATURE_CELLS = 2500
 _BUMPS_OFF_A_LINE = 60
 # A field is skewed if it reaches this many times further from its median on one side than on the other.
 _MAX_SYMMETRIC_RATIO = 2
+# The spread of the logarithm of a symmetric field's companion: about that of a permeability which follows a porosity.
+_COMPANION_LOG_SPREAD = 0.8
 
 
 @dataclass(frozen=True)
@@ -226,7 +228,8 @@ def _features_of(field: InputField, columns: Array, n_fields: int) -> FieldFeatu
     """Return the features of one drawn field, whose coefficients are in these `columns`.
 
     They are averages of its values, and of its Gaussian values too if those differ much, as a logarithm does. Along a
-    line, cells act in series, so reciprocals are added. Beside the bumps, the weights are ramps along each axis.
+    line, cells act in series, so reciprocals are added, and a symmetric field gets a skewed companion, which its
+    extreme cells rule. Beside the bumps, the weights are ramps along each axis.
     """
     assert field.basis is not None and field.table is not None
     cells = np.sort(np.random.default_rng(0).permutation(len(field.basis))[:_MAX_FEATURE_CELLS])
@@ -237,6 +240,8 @@ def _features_of(field: InputField, columns: Array, n_fields: int) -> FieldFeatu
     is_skewed = not 1 / _MAX_SYMMETRIC_RATIO < (high - middle) / max(middle - low, 1e-300) < _MAX_SYMMETRIC_RATIO
     transforms: list[Any] = [lambda z: np.interp(z, gaussian, values), *([np.asarray] if is_skewed else [])]
     is_line = places.shape[1] == 1
+    if is_line and not is_skewed:
+        transforms.append(lambda z: np.exp(_COMPANION_LOG_SPREAD * z))
     return FieldFeatures(
         field.basis[cells].astype(float),
         transforms,
