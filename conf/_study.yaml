@@ -6,6 +6,10 @@ protocol: strict
 # The metric that a job returns to a sweeper such as Optuna, or a list of them. One of the test would use it up.
 objective: e_rel_cv
 
+# Coarser levels of fidelity, the coarsest first. Each has the keys of solver, field, source and ensemble that differ.
+coarse: []
+costs: null  # of one run at each level, the finest last: [1,30]
+
 # Keys that every surrogate has.
 surrogate:
   modes: null            # keep this many output modes,

@@ -7,6 +7,7 @@ columns: null  # or the columns that make a curve: [a,b], [p_*] or [FIRST:LAST]
 scale: false  # weigh each column by its own spread, for outputs of unlike units
 input_columns: null  # the inputs, listed in the same way
 fields: null  # inputs that are maps or series: [rain] for an array or the columns rain_0, ...; or {rain: 'r*'}
+fidelity: null  # the column with each run's level of fidelity; the highest number is the truth
 run_axis: null  # name, or number from 1, of the axis of an array along which the runs lie
 grid: null  # file with a row for each output value: one, two or three coordinates
 weights: null  # file with a quadrature weight for each output value

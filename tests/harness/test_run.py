@@ -12,6 +12,7 @@ import bispectral
 from bispectral.ensemble import Law, design
 from bispectral.fields import PorosityField
 from bispectral.flow import FlowModel, solve
+from bispectral.study.exports import INFLUENCE_NAMES
 from bispectral.study.report._figures import FIGURES
 from bispectral.surrogate.validation._metrics import relative_error
 

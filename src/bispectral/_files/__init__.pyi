@@ -7,6 +7,7 @@ from ._gaps import (
 from ._maps import read_column as read_column, read_map as read_map
 from ._model_inputs import read_field as read_field, read_field_inputs as read_field_inputs, read_inputs as read_inputs
 from ._names import (
+    find_name as find_name,
     fold as fold,
     is_numbering as is_numbering,
     is_unnamed as is_unnamed,
@@ -24,11 +25,13 @@ from .observations import (
     read_measurements as read_measurements,
 )
 from .runs import (
+    FIDELITY as FIDELITY,
     INPUT as INPUT,
     OUTPUT as OUTPUT,
     Curve as Curve,
     Grid as Grid,
     MatchedRuns as MatchedRuns,
+    Matching as Matching,
     Reader as Reader,
     Request as Request,
     RunFiles as RunFiles,

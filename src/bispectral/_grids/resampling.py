@@ -4,7 +4,10 @@ The runs may share an end, which a few fail to reach and a solver's last step ma
 see `ends.py`.
 """
 
+import contextlib
+
 import numpy as np
+import scipy
 
 from bispectral._grids.ends import ends_differ
 from bispectral._grids.points import ROUNDING, is_log_grid, is_monotone
@@ -94,12 +97,12 @@ def _as_fine_as(grids: list[Array], coarse: Array) -> Array:
     return np.interp(np.arange(counts[-1] + 1), counts, coarse)
 
 
-def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
+def common_grid(grids: list[Array], points: int | None, densest: bool = False) -> tuple[Array, str]:
     """Return one grid for runs that share an end, and a note that tells the user how it was made.
 
     The grid spans the range that all runs share, except those that stopped early. It has `points` evenly spaced points,
-    or by default those of the run with the median number of points. Warn if some runs reach well beyond that range, and
-    raise `InputError` if there is no shared range.
+    or by default those of the run with the median number of points, or with `densest` the most. Warn if some runs reach
+    well beyond that range, and raise `InputError` if there is no shared range.
     """
     if points is None and is_monotone(grids[0]) and all(np.array_equal(grid, grids[0]) for grid in grids):
         return grids[0], "All files have the same grid."
@@ -137,9 +140,9 @@ def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
         warn(finding, stacklevel=2)
 
     if points is None:
-        typical = sorted((grids[i] for i in complete), key=len)[len(complete) // 2]
+        typical = sorted((grids[i] for i in complete), key=len)[-1 if densest else len(complete) // 2]
         shared = np.unique(typical.clip(start, end))
-        description = "the points of a typical run"
+        description = f"the points of {'the densest' if densest else 'a typical'} run"
     else:
         shared = np.linspace(start, end, points)
         description = "even steps"
@@ -196,3 +199,43 @@ def resample(grid: Array, values: Array, onto: Array, may_end: bool = False) -> 
             f"{onto.max():.10g}. Give a grid within that of every run; or if runs may end early, set source.ends=own."
         )
     return np.where(is_past_the_end, np.nan, np.interp(onto, grid, values))
+
+
+def onto_points(grid: Array, outputs: Array, onto: Array) -> Array:
+    """Interpolate `outputs` (runs, points) from a line or scattered places to others. Beyond them, values are held.
+
+    Along a line the pieces are cubics that never overshoot, and a run that has its own end stays NaN past it.
+
+    >>> onto_points(np.array([0.0, 1, 2]), np.array([[0.0, 2, 4]]), np.array([0.5, 3]))
+    array([[1., 4.]])
+    """
+    if np.array_equal(grid, onto):
+        return outputs
+    if len(grid) == 1:
+        return np.repeat(outputs, len(onto), axis=1)
+    if grid.ndim == 1:
+        if np.isnan(outputs).any():
+            return np.array([_run_onto(grid, run, onto) for run in outputs])
+        order = np.argsort(grid)
+        with np.errstate(over="ignore"):  # in the harmonic mean of slopes that are all but zero
+            cubics = scipy.interpolate.PchipInterpolator(grid[order], outputs[:, order], axis=1)
+        return cubics(np.clip(onto, grid.min(), grid.max()))
+    spans = np.ptp(grid, axis=0)
+    if np.count_nonzero(spans) == 1:
+        return onto_points(grid[:, spans.argmax()], outputs, onto[:, spans.argmax()])
+    places, wanted = (points[:, spans > 0] / spans[spans > 0] for points in (grid, onto))
+    wanted = np.clip(wanted, places.min(axis=0), places.max(axis=0))
+    values = outputs[:, scipy.spatial.KDTree(places).query(wanted)[1]]
+    with contextlib.suppress(scipy.spatial.QhullError):  # places in a slanting plane have no cells
+        linear = scipy.interpolate.LinearNDInterpolator(places, outputs.T)(wanted).T
+        values = np.where(np.isnan(linear), values, linear)
+    return values
+
+
+def _run_onto(grid: Array, run: Array, onto: Array) -> Array:
+    """Interpolate one run, which may end in NaN."""
+    is_alive = ~np.isnan(run)
+    if not is_alive.any():
+        return np.full(len(onto), np.nan)
+    values = onto_points(grid[is_alive], run[None, is_alive], onto)[0]
+    return np.where(_direction(grid) * (onto - grid[is_alive][-1]) > 0, np.nan, values)

@@ -5,7 +5,7 @@ import functools
 import math
 import numbers
 import operator
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ from bispectral._support.errors import InputError
 
 # The fewest runs to which a surrogate is fitted.
 MIN_RUNS = 5
+# The fewest on a level of fidelity that has coarser ones below it: two to link the levels, and one to check the link.
+MIN_FINE_RUNS = 3
 # The documented limits on an ensemble. They refuse a mistyped size, or a damaged file, before it fills the memory.
 MAX_RUNS = 10_000_000
 MAX_INPUTS = 20_000
@@ -131,3 +133,16 @@ def default_test_size(runs: int, groups: int | None = None) -> int:
     if runs < _MIN_RUNS_FOR_TEST or groups < _MIN_GROUPS_FOR_TEST:
         return 0
     return min(groups // _RUNS_PER_TEST_RUN, _MAX_TEST_RUNS * groups // runs)
+
+
+def checked_costs(costs: Any, numbers: list[float]) -> dict[float, float]:
+    """Return the cost of a run by its level of fidelity, from such a mapping or a list, the coarsest first."""
+    if costs is None:
+        return {}
+    values: Any = [costs.get(number) for number in numbers] if isinstance(costs, Mapping) else np.ravel(costs).tolist()
+    if len(values) != len(numbers) or None in values:
+        levels = ", ".join(f"{number:g}" for number in numbers)
+        raise InputError(f"costs must give the cost of one run at each of the levels {levels}; got {costs!r}.")
+    for value in values:
+        check_number("Each of costs", value, above=0)
+    return dict(zip(numbers, map(float, values), strict=True))

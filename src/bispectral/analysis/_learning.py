@@ -58,6 +58,8 @@ def learning_curve(model: BispectralSurrogate, X: Any, Y: Any, X_test: Any, Y_te
     The regression and the settings that cross-validation selected are kept. The screening of inputs and the output's
     Karhunen-Loeve expansion are redone. A size is left out if it is too small to fit, or its fit is refused.
     """
+    if model.fidelities_:
+        raise InputError("A surrogate of several levels has no one learning curve; see its fidelities_ instead.")
     n_fitted = domain_of(model).runs
     X, Y = checked_runs(model, X, Y)
     X_test, Y_test = checked_runs(model, X_test, Y_test)

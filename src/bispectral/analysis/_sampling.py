@@ -59,7 +59,8 @@ def checked_reduced_model(model: BispectralSurrogate, *, independent: bool = Fal
 
 def closed_form_chaos(model: BispectralSurrogate) -> ChaosExpansion | None:
     """Return the chaos expansion if moments and indices follow from its coefficients, and otherwise None."""
-    return None if domain_of(model).dependent else reduced_model_of(model).chaos
+    # With levels of fidelity, a chaos of the fine runs alone is in the laws that those few runs suggest.
+    return None if domain_of(model).dependent or model.fidelities_ else reduced_model_of(model).chaos
 
 
 def batch_size(values_per_sample: int) -> int:

@@ -6,6 +6,7 @@ import bispectral._support.labels
 # Public.
 from ._ensemble import Ensemble as Ensemble
 from ._export import write_ensemble as write_ensemble
+from ._fidelity import join_levels as join_levels
 from ._file_source import FileSource as FileSource, read_ensemble as read_ensemble
 from .running import EnsembleSettings as EnsembleSettings, run_ensemble as run_ensemble
 from .simulators import (
@@ -21,6 +22,7 @@ from .simulators import (
 # For the other packages.
 from ._chosen import CHOSEN_SUFFIX as CHOSEN_SUFFIX
 from ._ensemble import scaling_weights as scaling_weights, without_coded_failures as without_coded_failures
+from ._fidelity import stacked_levels as stacked_levels, without_test_inputs as without_test_inputs
 from ._fitting import (
     input_arguments as input_arguments,
     on_grid_scale as on_grid_scale,

@@ -62,6 +62,9 @@ class Ensemble:
         The inputs of runs that were chosen to improve a surrogate, and so are no random sample of the laws.
     fields
         The inputs that are maps or series. Each has its `name`, and its `columns` of `X`: cells or coefficients.
+    fidelity, coarse, costs
+        With several levels of fidelity: the number of this one, the ensembles of the coarser ones, and the cost of a
+        run at each. All the other attributes are of this level alone. See `join_levels`.
     """
 
     X: Array
@@ -87,6 +90,10 @@ class Ensemble:
     scaled: bool = False
     chosen_inputs: Array | None = None
     fields: tuple[InputField, ...] = ()
+    fidelity: float | None = None
+    coarse: tuple["Ensemble", ...] = ()
+    costs: Any = None
+    _fidelity_column: str | None = None  # the column of the user's table that had the levels
     _field: dict[str, Any] | None = None  # the random field that the inputs generate, if any; see `Simulator._field`
 
     @property
@@ -103,6 +110,17 @@ class Ensemble:
     def _design(self) -> Array:
         """The inputs in the form in which the structure of their design shows."""
         return condensed(self.X, self.fields)
+
+    def _with_words(self, name: str, words: tuple[str, ...]) -> Self:
+        """Return the ensemble with the category `name` numbered by these `words`, which include its own."""
+        column, new_numbers = self.input_names.index(name), np.array([words.index(word) for word in self.levels[name]])
+        renumbered: dict[str, Any] = {}
+        for attribute in ("X", "failed_inputs", "pending_inputs", "chosen_inputs"):
+            table = getattr(self, attribute)
+            if table is not None:
+                renumbered[attribute] = table.copy()
+                renumbered[attribute][:, column] = new_numbers[table[:, column].astype(int)]
+        return replace(self, levels=self.levels | {name: words}, **renumbered)
 
     def __len__(self) -> int:
         return len(self.X)

@@ -9,13 +9,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from bispectral._files import Reader, RunFiles, assumptions, dates_after, path_of, settings_that_work
+from bispectral._files import Reader, RunFiles, assumptions, dates_after, declaring_inputs, path_of, settings_that_work
 from bispectral._support.errors import OUT_OF_MEMORY, ChoiceError, InputError
-from bispectral._support.findings import recorded_findings, sentences
+from bispectral._support.findings import Finding, recorded_findings, sentences, warn
 from bispectral._support.paths import glob_files
 from bispectral._support.text import counted, listing
 from bispectral.ensemble._chosen import with_chosen_runs
 from bispectral.ensemble._ensemble import Ensemble, scaling_weights
+from bispectral.ensemble._fidelity import join_levels
+from bispectral.ensemble._fidelity_column import runs_by_level
 from bispectral.ensemble._joining import joined_ensemble
 
 _MOST_BYTES_TRIED = 30e6  # trying a setting reads the files again, and past this size that keeps the user waiting
@@ -41,6 +43,8 @@ class FileSource(RunFiles):
     fields
         The inputs that are maps or series: the names of arrays, or of groups of columns such as rain_0, rain_1, ...; or
         a mapping as for `BispectralSurrogate`. An array of inputs (runs, nx, ny) needs no setting.
+    fidelity
+        The column of the inputs that has each run's level of fidelity, where the highest number is the truth.
     run_axis
         The name or the number of the axis of an array along which the runs lie.
     grid, weights
@@ -73,19 +77,37 @@ class FileSource(RunFiles):
         # The tests that tell a grid from a run may overflow or take the logarithm of 0, and then say no.
         with np.errstate(all="ignore"):
             try:
-                with recorded_findings() as of_reading:
-                    ensemble = joined_ensemble(reader.read(), self.ends)
+                with recorded_findings() as findings:
+                    levels = self._levels(reader)
             except InputError as error:
                 raise self._with_advice(error, reader) from None
             except MemoryError:
                 raise InputError(f"Cannot read the runs. {OUT_OF_MEMORY}") from None
-        with recorded_findings() as of_chosen_runs:
-            ensemble = with_chosen_runs(ensemble, self.chosen, path_of(self.inputs))
+        with recorded_findings() as later_findings:
+            levels = [self._described(level) for level in levels]
+            _warn_of_unmarked_levels(levels[-1])
+        levels[-1] = replace(levels[-1], warnings=sentences([*findings, *later_findings]))
+        return join_levels(levels) if len(levels) > 1 else levels[0]
+
+    def _levels(self, reader: Reader) -> list[Ensemble]:
+        """Return the ensemble of each level of fidelity, the coarsest first. Without that option there is one."""
+        if self.fidelity is None:
+            return [joined_ensemble(reader.read(), self.ends)]
+        with declaring_inputs([self.fidelity]):
+            by_level = runs_by_level(reader.read(), str(self.fidelity))
+        return [
+            replace(joined_ensemble(runs, self.ends), fidelity=number, _fidelity_column=str(self.fidelity))
+            for number, runs in by_level.items()
+        ]
+
+    def _described(self, ensemble: Ensemble) -> Ensemble:
+        """Return the ensemble with its chosen runs, any scaling, and a first note on what was read."""
+        ensemble = with_chosen_runs(ensemble, self.chosen, path_of(self.inputs))
         notes = [_summary(ensemble), *ensemble.notes]
         if self.scale:
             ensemble = replace(ensemble, weights=scaling_weights(ensemble.Y), scaled=True)
             notes.append("Each output is scaled by its own spread.")
-        return replace(ensemble, notes=tuple(dict.fromkeys(notes)), warnings=sentences([*of_reading, *of_chosen_runs]))
+        return replace(ensemble, notes=tuple(dict.fromkeys(notes)))
 
     def _with_advice(self, error: InputError, reader: Reader) -> InputError:
         """Return the error, extended by the layout that the `reader` took the outputs for, if that is known.
@@ -95,7 +117,8 @@ class FileSource(RunFiles):
         """
 
         def load_with(setting: dict[str, Any]) -> Ensemble:
-            return joined_ensemble(Reader(self._with_setting(setting)).read(), self.ends)
+            source = self._with_setting(setting)
+            return source._levels(Reader(source))[-1]
 
         settings = list(error.settings) if isinstance(error, ChoiceError) else []
         if self._is_quick_to_read_again():
@@ -127,6 +150,15 @@ class FileSource(RunFiles):
 def read_ensemble(inputs: Any, outputs: Any = None, **options: Any) -> Ensemble:
     """Return `FileSource(inputs, outputs, ...).load()`. Without `outputs`, `inputs` holds both sides."""
     return FileSource(inputs, inputs if outputs is None else outputs, **options).load()
+
+
+def _warn_of_unmarked_levels(ensemble: Ensemble) -> None:
+    """Warn if an input is called "fidelity", since a Q2 of all those runs would be earned mostly on coarse ones."""
+    for name in ensemble.input_names:
+        if name.lower() == "fidelity" and ensemble.fidelity is None:
+            statement = "{name} is taken for an input like any other, so Q2 and the indices mix its levels."
+            remedy = "To study the finest level, set source.fidelity={name}."
+            warn(Finding("unmarked_fidelity", statement, remedy, {"name": name}), stacklevel=3)
 
 
 def _summary(ensemble: Ensemble) -> str:

@@ -61,7 +61,7 @@ def surrogate_for(surrogate: BispectralSurrogate, ensemble: Ensemble, independen
         fields=ensemble.fields or None,
         grid=ensemble.grid if ensemble.mask is None else ensemble.full_grid,
         mask=ensemble.mask,
-        ends=surrogate.ends if ends_of(ensemble.Y) is None else "own",
+        ends=surrogate.ends if all(ends_of(level.Y) is None for level in (ensemble, *ensemble.coarse)) else "own",
         origin=ensemble.labels.origin,
         weights=on_grid_scale(ensemble, surrogate.grid_scale).weights,
         input_names=ensemble.input_names,

@@ -30,6 +30,7 @@ _COMMANDS = {
         [
             "fit inputs.csv outputs.csv",
             "fit design.txt results/ source.quantity=velocity ensemble.test=0",
+            "fit coarse_inputs.csv coarse_outputs.csv fine_inputs.csv fine_outputs.csv 'costs=[1,30]'",
             "fit runs.nc -m source.quantity=flux,pressure",
         ],
     ),
@@ -95,6 +96,7 @@ def _parser() -> argparse.ArgumentParser:
     suggest.add_argument("model", help="a surrogate.npz")
     suggest.add_argument("-n", "--runs", type=int, required=True, help="how many")
     suggest.add_argument("--posterior", metavar="SAMPLES", help="choose among the samples.csv of a calibration")
+    suggest.add_argument("--level", type=float, help="of fidelity (default: the best for its cost)")
     suggest.add_argument("--seed", type=int, default=0, help="of the draws (default: 0)")
 
     for name in ("predict", "design", "suggest"):
@@ -167,10 +169,14 @@ def _dispatch(arguments: list[str]) -> None:
     from bispectral.harness import _job_commands, _table_commands
 
     if parsed.command == "fit":
-        paths, rest = _split_off_paths(arguments[1:], 2)
+        paths, rest = _split_off_paths(arguments[1:], len(arguments))
         if not paths:
             parser.error(f"fit needs a file of runs, and {parsed.inputs} is none")
-        _job_commands.fit(paths[0], paths[-1], rest)  # a single path holds both the inputs and the outputs
+        if len(paths) > 1 and len(paths) % 2:
+            parser.error(
+                f"fit takes inputs and outputs, or such a pair for each level of fidelity; got {len(paths)} files"
+            )
+        _job_commands.fit(paths * 2 if len(paths) == 1 else paths, rest)  # a single path holds both sides
     elif parsed.command == "predict":
         options = {option.name: getattr(parsed, option.name) for option in dataclasses.fields(ReadOptions)}
         _table_commands.predict(parsed.model, parsed.inputs, parsed.output, parsed.band, options, parsed.ids)
@@ -179,7 +185,9 @@ def _dispatch(arguments: list[str]) -> None:
     elif parsed.command == "export":
         _table_commands.export(parsed.study, parsed.output)
     elif parsed.command == "suggest":
-        _table_commands.write_suggestion(parsed.model, parsed.runs, parsed.output, parsed.seed, parsed.posterior)
+        _table_commands.write_suggestion(
+            parsed.model, parsed.runs, parsed.output, parsed.seed, parsed.posterior, parsed.level
+        )
     elif parsed.command == "rerun":
         _job_commands.rerun(parsed.run_id, parsed.store, rest)
     else:

@@ -64,6 +64,8 @@ def override_value(value: Any) -> str:
         return f"{{{','.join(f'{override_value(key)}:{override_value(item)}' for key, item in value.items())}}}"
     if isinstance(value, bool):
         return str(value).lower()
+    if value is None:
+        return "null"
     is_plain = re.fullmatch(r"(?!(?:null|true|false|inf|nan)$)[a-z_][\w./-]*|\d", str(value), re.ASCII | re.I)
     return str(value) if is_plain or value == 0 else quoted(str(value))
 

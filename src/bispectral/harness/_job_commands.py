@@ -14,11 +14,22 @@ from bispectral._support.errors import InputError
 _LINKS_TO_SOLVER = {"length": "length", "height": "height", "porosity": "porosity", "nominal_porosity": "porosity"}
 
 
-def fit(inputs: str, outputs: str, arguments: list[str]) -> None:
-    """Run a study of the runs in these files, with the automatic surrogate unless another is requested."""
+def fit(paths: list[str], arguments: list[str]) -> None:
+    """Run a study of the runs in these files, with the automatic surrogate unless another is requested.
+
+    `paths` is [inputs, outputs], or such a pair for each level of fidelity, the coarsest first. The pairs before the
+    last become the config's list `coarse`; raise `InputError` if `arguments` set that too.
+    """
     from bispectral.harness._hydra import launch, quoted
 
-    launch("run", "fit", [f"source.inputs={quoted(inputs)}", f"source.outputs={quoted(outputs)}", *arguments])
+    *coarse, (inputs, outputs) = zip(map(quoted, paths[::2]), map(quoted, paths[1::2]), strict=True)
+    overrides = [f"source.inputs={inputs}", f"source.outputs={outputs}"]
+    if coarse:
+        if any(word.lstrip("+").startswith("coarse=") for word in arguments):
+            raise InputError("Give the coarse levels either as files or in coarse, and not both.")
+        entries = ",".join(f"{{source:{{inputs:{inputs},outputs:{outputs}}}}}" for inputs, outputs in coarse)
+        overrides.append(f"coarse=[{entries}]")
+    launch("run", "fit", [*overrides, *arguments])
 
 
 def calibrate(paths: list[str], arguments: list[str]) -> None:

@@ -39,7 +39,7 @@ def run(job: Job) -> float | list[float]:
     """Check the config, run the study, write and log its results, and return the metric for a sweeper."""
     _check_directions(job)
     source, arguments, tracking = read_config(job.config)
-    source = replace(source, settings=_share_cores(source.settings, job))
+    source = source.with_settings(lambda settings: _share_cores(settings, job))
 
     from bispectral.study import Stopwatch, abstract, metric_series, run_study, study_files, summary_text
 
@@ -122,6 +122,7 @@ def _parameters(job: Job, source: Source) -> dict[str, str]:
         "ensemble": asdict(EnsembleSettings()),
     }
     hidden_defaults = {key: value for key, value in flatten(defaults).items() if key not in _ALWAYS_LOGGED}
+    hidden_defaults |= {"coarse": [], "costs": None}
     hidden_defaults |= {"objective": _DEFAULT_OBJECTIVE, "qoi.paper_modes": job.config["qoi"].get("paper_modes")}
     unused = () if isinstance(source.origin, FlowSimulator) else ("solver", "field", "qoi")
     return {"qoi": source.subject} | job.parameters(hidden_defaults, unused)
@@ -130,6 +131,7 @@ def _parameters(job: Job, source: Source) -> dict[str, str]:
 def _data_digest(ensemble: Ensemble) -> str:
     """Return a short hash of the runs' inputs and outputs."""
     digest = hashlib.sha256()
-    for row in (*ensemble.X, *ensemble.Y):
-        digest.update(row.tobytes())
+    for level in (*ensemble.coarse, ensemble):
+        for row in (*level.X, *level.Y):
+            digest.update(row.tobytes())
     return digest.hexdigest()[:16]

@@ -148,10 +148,14 @@ def export(study: str, output: str) -> None:
     source = read_config(decode_names(plain_values(stored)))[0]
     if isinstance(source.origin, Simulator) and not Path(source.settings.cache_dir).is_dir():
         raise InputError(f"There is no cache {source.settings.cache_dir} here; start where the study was started.")
-    ensemble = replace(source, settings=replace(source.settings, retry_failed=False)).load()
+    ensemble = source.with_settings(lambda settings: replace(settings, retry_failed=False)).load()
     arguments = write_ensemble(ensemble, output)
     files = arguments.pop("inputs"), arguments.pop("outputs")
     keys = [f"source.{key}={override_value(value)}" for key, value in arguments.items()]
+    if ensemble.coarse:
+        unset = dict.fromkeys(arguments)  # a coarse level would otherwise take the finest one's files
+        sources = (write_ensemble(level, Path(output, f"level_{level.fidelity:g}")) for level in ensemble.coarse)
+        keys.append(f"coarse={override_value([{'source': unset | source} for source in sources])}")
     print(
         f"Wrote {len(ensemble):,} runs to {output}. To study them: {shlex.join(['bispectral', 'fit', *files, *keys])}"
     )
@@ -159,7 +163,9 @@ def export(study: str, output: str) -> None:
         print("The tables do not hold the inputs' laws; without source.laws, `fit` infers them from the runs.")
 
 
-def write_suggestion(model_path: str, runs: int, output: str, seed: int, posterior: str | None) -> None:
+def write_suggestion(
+    model_path: str, runs: int, output: str, seed: int, posterior: str | None, level: float | None
+) -> None:
     """Write the inputs of the next `runs` runs for a saved surrogate, among the samples in `posterior` if it is given.
 
     `posterior` is the path of a calibration's samples. The runs that were chosen, and not drawn at random, are also
@@ -167,7 +173,7 @@ def write_suggestion(model_path: str, runs: int, output: str, seed: int, posteri
     """
     import bispectral
     from bispectral.ensemble import CHOSEN_SUFFIX
-    from bispectral.surrogate import domain_of, suggest
+    from bispectral.surrogate import domain_of, ensemble_info_of, suggest
 
     _check_is_new(output)
     model = bispectral.load(model_path)
@@ -179,14 +185,20 @@ def write_suggestion(model_path: str, runs: int, output: str, seed: int, posteri
         if Path(posterior).stem == "unconverged_samples":
             raise InputError(f"{posterior} is from a calibration that did not converge; mend that first.")
         samples = read_inputs(posterior, model.input_names_, ReadOptions(), domain_of(model).levels).values
-    suggestion = suggest(model, runs, posterior=samples, seed=seed)
+    suggestion = suggest(model, runs, posterior=samples, seed=seed, level=level)
     chosen = suggestion.chosen
     laws = dict(zip(model.input_names_, model.laws_, strict=True))
     # An earlier list stays, since its runs may have been made and moved to another table.
     while chosen_path.exists():
         chosen_path = chosen_path.with_stem(f"{chosen_path.stem}-2")
-    _write_runs(output, suggestion.run_ids.tolist(), laws, suggestion.X)
+    column = ensemble_info_of(model).fidelity_column
+    further = {column: f"{suggestion.level:g}"} if column and suggestion.level is not None else {}
+    _write_runs(output, suggestion.run_ids.tolist(), laws, suggestion.X, further)
     message = f"Wrote {runs} runs to {output}: {chosen.sum()} chosen, and {np.sum(~chosen)} drawn to check them."
+    if suggestion.level is not None:
+        message += f"\nMake them at level {suggestion.level:g}."
+        if level is None and model.next_level_ is None:
+            message += " That is the finest, since the fit was given no costs; --level picks another."
     if chosen.any() and Path(output).is_file():  # and no pipe or device
         _write_runs(chosen_path, suggestion.run_ids[chosen].tolist(), laws, suggestion.X[chosen])
         message += f"\nKeep {chosen_path} beside your table of inputs: it tells `fit` which are no random sample."
@@ -207,10 +219,16 @@ def _check_is_new(output: str) -> None:
         raise InputError(f"{output} exists, and runs may have been made from it; remove it, or choose another name.")
 
 
-def _write_runs(path: str | Path, ids: Iterable[object], laws: dict[str, "Law"], X: Array) -> None:
-    """Write the inputs `X` (runs, inputs) after a column of ids. A discrete input has its levels as they were given."""
+def _write_runs(
+    path: str | Path, ids: Iterable[object], laws: dict[str, "Law"], X: Array, further: dict[str, str] | None = None
+) -> None:
+    """Write the inputs `X` (runs, inputs) between a column of ids and any `further` ones, which have one value each.
+
+    A discrete input has its levels as they were given.
+    """
+    further = further or {}
     columns = [
         map(law._as_written, column) if law._is_discrete else column
         for law, column in zip(laws.values(), X.T.tolist(), strict=True)
     ]
-    write_csv(path, ["run", *laws], zip(ids, *columns, strict=True))
+    write_csv(path, ["run", *laws, *further], ([*row, *further.values()] for row in zip(ids, *columns, strict=True)))

@@ -98,11 +98,12 @@ def measure_accuracy(
     """Return the errors on the test runs, the band's coverage, the error budget and the learning curve.
 
     Without test runs, only the learning curve is made. That is skipped if it is turned off or the training runs are
-    few. There is a warning if the test Q2 is doubtful (see `_score_finding`), and if the band is too narrow.
+    few or of several levels. There is a warning if the test Q2 is doubtful (see `_score_finding`), and if the band is
+    too narrow.
     """
     evidence = evidence_of(model)
     learning = None
-    if settings.learning_curve and len(training) >= _MIN_RUNS_FOR_LEARNING_CURVE:
+    if settings.learning_curve and len(training) >= _MIN_RUNS_FOR_LEARNING_CURVE and not training.coarse:
         learning = _learning_curve(model, evidence, training, test)
     if not len(test):
         return Accuracy(learning=learning)

@@ -51,6 +51,10 @@ def metrics(study: StudyResult) -> dict[str, float]:
         values["error_factor"] = min(factor, _LARGEST_FACTOR)
     for part in ("truncation", "screening", "fit"):
         values[f"error_share_{part}"] = getattr(accuracy.budget, part) if accuracy.budget else math.nan
+    if model.fidelities_:
+        *coarse, fine = model.fidelities_
+        values |= {"n_runs_coarse": sum(level.runs for level in coarse), "e_rel_cv_fine_alone": fine.e_rel_alone}
+        values["next_level"] = math.nan if model.next_level_ is None else model.next_level_
     values |= selected_degree_and_tau(model)
     if study._statistics:
         for name, observable in study._statistics.observables.items():

@@ -9,7 +9,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from sklearn.base import clone
 
 from bispectral._grids.ends import ends_of
@@ -96,11 +95,4 @@ def _with_levels(ensemble: Ensemble, column: int, declared: tuple[str, ...]) -> 
             f"The law of {name} has the levels {listing(declared, 12)}, but the runs have "
             f"{listing(in_runs, 12) or 'numbers'}; mend the law."
         )
-    new_numbers = np.array([declared.index(level) for level in in_runs])
-    renumbered = {}
-    for attribute in ("X", "failed_inputs", "pending_inputs"):
-        table = getattr(ensemble, attribute)
-        if table is not None:
-            renumbered[attribute] = table.copy()
-            renumbered[attribute][:, column] = new_numbers[table[:, column].astype(int)]
-    return replace(ensemble, levels=ensemble.levels | {name: declared}, **renumbered)
+    return ensemble._with_words(name, declared)

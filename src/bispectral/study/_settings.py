@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from bispectral._support.checks import MIN_RUNS, check_choice, check_number
+from bispectral._support.checks import MIN_FINE_RUNS, MIN_RUNS, check_choice, check_number
 from bispectral._support.errors import InputError
 
 # Under "strict", test runs inform nothing. Under "paper", as in the paper that this package follows, they take part in
@@ -110,19 +110,20 @@ def is_default_observable(name: str) -> bool:
     return name in _DEFAULT_OBSERVABLES
 
 
-def check_test(test: int | None, runs: int | None = None) -> None:
+def check_test(test: int | None, runs: int | None = None, has_coarse_runs: bool = False) -> None:
     """Raise `InputError` for a number of test runs that cannot work, or that leaves too few of the `runs` to fit.
 
     A `test` of None stands for the default, and 0 for no test. Too few `runs` are refused even without a test.
     """
+    least = MIN_FINE_RUNS if has_coarse_runs else MIN_RUNS
     if test is not None:
         check_number("ensemble.test", test, at_least=0, whole=True)
     if test == 1:
         raise InputError("ensemble.test must be 2 runs or more, or 0 to rely on cross-validation.")
-    if runs is not None and test and runs - test < MIN_RUNS:
+    if runs is not None and test and runs - test < least:
         raise InputError(
-            f"ensemble.test = {test} leaves {max(runs - test, 0)} of the {runs} runs to train on, and {MIN_RUNS} are "
+            f"ensemble.test = {test} leaves {max(runs - test, 0)} of the {runs} runs to train on, and {least} are "
             "the least; lower ensemble.test, or add runs (ensemble.size)."
         )
-    if runs is not None and runs < MIN_RUNS:
-        raise InputError(f"{runs} runs are too few to fit and check a surrogate; give {MIN_RUNS} or more.")
+    if runs is not None and runs < least:
+        raise InputError(f"{runs} runs are too few to fit and check a surrogate; give {least} or more.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array
-from bispectral._support.checks import MIN_RUNS, default_test_size
+from bispectral._support.checks import MIN_FINE_RUNS, MIN_RUNS, default_test_size
 from bispectral._support.errors import InputError
 from bispectral.ensemble import SEQUENTIAL, Ensemble
 from bispectral.study._settings import check_test
@@ -29,7 +29,7 @@ def split_runs(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Ensembl
     sorted; or nothing if the runs are few, which leaves the verdict to cross-validation. No run that a sequential
     design chose is tested on. Notes on related runs are added to the training runs.
     """
-    check_test(0, len(ensemble))  # refuses an ensemble too small to fit, even with no test runs
+    check_test(0, len(ensemble), bool(ensemble.coarse))  # refuses an ensemble too small to fit, even with no test
     is_test = np.zeros(len(ensemble), dtype=bool)
     notes: list[str] = []
     if ensemble.design == SEQUENTIAL:
@@ -58,7 +58,7 @@ def _test_mask_of_design(ensemble: Ensemble, test: int | None) -> Array:
     Failed runs count among the planned ones, so that they shift no other run's side.
     """
     planned = np.sort([*ensemble.run_ids, *map(int, ensemble.failures)])
-    check_test(test, len(planned))
+    check_test(test, len(planned), bool(ensemble.coarse))
     if test is not None:
         n_test = test
     elif default_test_size(len(ensemble)):
@@ -91,7 +91,7 @@ def _test_mask_of_table(ensemble: Ensemble, test: int | None, seed: int) -> tupl
     The groups are the last ones, or with a `test` of None a random fifth. Raise `InputError` if too few are left.
     """
     n_runs = len(ensemble)
-    check_test(test, n_runs)
+    check_test(test, n_runs, bool(ensemble.coarse))
     structure = structure_of(ensemble._design)
     groups = structure.group
     n_groups = int(groups.max()) + 1
@@ -100,7 +100,8 @@ def _test_mask_of_table(ensemble: Ensemble, test: int | None, seed: int) -> tupl
     else:
         is_test = _last_groups(groups, test)
         n_distinct_left = len(np.unique(structure.copy[~is_test]))
-        if n_distinct_left < MIN_RUNS or len(np.unique(groups[~is_test])) < _MIN_TRAINING_GROUPS:
+        least = MIN_FINE_RUNS if ensemble.coarse else MIN_RUNS
+        if n_distinct_left < least or len(np.unique(groups[~is_test])) < _MIN_TRAINING_GROUPS:
             raise InputError(
                 f"ensemble.test = {test} leaves too few of the {n_groups} groups of related runs; lower it."
             )

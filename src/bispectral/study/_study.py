@@ -14,7 +14,15 @@ import numpy as np
 from bispectral._support.checks import check_choice, check_number
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, recorded_findings, sentences
-from bispectral.ensemble import Ensemble, input_arguments, scaling_weights, surrogate_for, without_coded_failures
+from bispectral.ensemble import (
+    Ensemble,
+    input_arguments,
+    scaling_weights,
+    stacked_levels,
+    surrogate_for,
+    without_coded_failures,
+    without_test_inputs,
+)
 from bispectral.study._accuracy import measure_accuracy
 from bispectral.study._reconciling import reconcile
 from bispectral.study._result import Stopwatch
@@ -39,7 +47,7 @@ def run_study(
 
     Parameters
     ----------
-    ensemble : from `FileSource.load` or `run_ensemble`
+    ensemble : from `FileSource.load`, `run_ensemble` or `join_levels`
     surrogate : optional
         The settings of the fit; by default `regression="auto"`. A copy of it is fitted. The grid and the inputs'
         names come from the ensemble, and so do the laws unless the surrogate declares them.
@@ -60,13 +68,15 @@ def run_study(
     with recorded_findings() as new_findings:
         ensemble = without_coded_failures(ensemble)  # runs that hold a code such as -9999 count as failed
         training, test_runs = split_runs(ensemble, test, seed)
+        training = without_test_inputs(training, test_runs)
+        runs = stacked_levels(training)
         if ensemble.scaled:  # each output counts by its own spread, which the test runs must not inform
-            weights = scaling_weights(training.Y)
+            weights = scaling_weights(runs["y"])
             ensemble, training, test_runs = (replace(runs, weights=weights) for runs in (ensemble, training, test_runs))
         with stage("fit"):
             model = surrogate_for(surrogate, ensemble, analysis.assume_independent)
             paper_runs = _runs_of_paper_protocol(ensemble) if protocol == "paper" else {}
-            model.fit(training.X, training.Y, run_ids=training.run_ids, **input_arguments(ensemble), **paper_runs)
+            model.fit(**input_arguments(ensemble) | runs, **paper_runs)
             _store_ensemble_info(model, ensemble)
             if save_to:
                 model.save(save_to)
@@ -85,8 +95,9 @@ def run_study(
 def _store_ensemble_info(model: BispectralSurrogate, ensemble: Ensemble) -> None:
     """Store in the surrogate what `calibrate` and `suggest` need to know of the ensemble."""
     n_pending = 0 if ensemble.pending_inputs is None else len(ensemble.pending_inputs)
-    info = EnsembleInfo(ensemble.labels, ensemble.scaled, ensemble._field)
-    record_ensemble(model, info, [*ensemble.failures, *ensemble.run_ids], n_pending)
+    info = EnsembleInfo(ensemble.labels, ensemble.scaled, ensemble._field, ensemble._fidelity_column)
+    run_ids = [run for level in (*ensemble.coarse, ensemble) for run in (*level.failures, *level.run_ids)]
+    record_ensemble(model, info, run_ids, n_pending)
 
 
 def _runs_of_paper_protocol(ensemble: Ensemble) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from bispectral._grids.ends import ends_of, to_coordinates
 from bispectral._grids.points import has_default_weights
 from bispectral._inputs import FACTORIAL, ONE_AT_A_TIME, SCATTERED
 from bispectral._support.text import counted, format_with_interval, listing
+from bispectral.study._fidelity import fidelity_lines
 from bispectral.study._influence import (
     groups_and_interaction,
     influence_of,
@@ -59,9 +60,9 @@ def summary_text(study: StudyResult, already_shown: Collection[str] = ()) -> str
         *outline(study),
         *(note for note in study.training.notes if note not in already_shown),
     ]
-    if study.ensemble.design:
-        solved = study.ensemble.n_runs_solved
-        lines.append(f"Solved {solved} runs, and took {max(len(study.ensemble) - solved, 0)} from the cache.")
+    if simulated := [level for level in (*study.ensemble.coarse, study.ensemble) if level.design]:
+        solved = sum(level.n_runs_solved for level in simulated)
+        lines.append(f"Solved {solved} runs, and took {max(sum(map(len, simulated)) - solved, 0)} from the cache.")
     return "\n".join(lines)
 
 
@@ -82,16 +83,18 @@ def headline(study: StudyResult) -> str:
         return "The surrogate is untested: there are no test runs, and cross-validation is off."
 
     evidence = evidence_of(model)
+    fine = "fine " if model.fidelities_ else ""
     if len(study.test):
         q2 = accuracy.q2
         scores = (
             f"e_rel = {accuracy.e_rel:.3g} (the mean curve alone scores {accuracy.e_rel_mean:.3g}) "
-            f"and Q2 = {q2:.4f} on {len(study.test)} test runs"
+            f"and Q2 = {q2:.4f} on {len(study.test)} {fine}test runs"
         )
     else:
         q2 = model.q2_cv_
         # Runs that a sequential design chose are no random sample, so only the drawn ones are scored.
-        runs = f"{np.sum(~study.training.chosen)} drawn runs" if evidence.chosen_runs else f"{len(study.training)} runs"
+        count = f"{np.sum(~study.training.chosen)} drawn" if evidence.chosen_runs else len(study.training)
+        runs = f"{count} {fine}runs"
         scores = f"e_rel = {model.e_rel_cv_:.3g} and Q2 = {q2:.4f} on {runs}, by cross-validation"
     design = domain_of(model).design
     if design != SCATTERED:  # a factorial or one-at-a-time design checks nothing between its runs
@@ -200,6 +203,7 @@ def warning_lines(study: StudyResult) -> list[str]:
 def results(study: StudyResult) -> list[str]:
     """Return the lines on the leading inputs, groups and pair, and on each requested chance of passing a threshold."""
     lines = [ranking(study), *groups_and_interaction(study), *where_fields_matter(study)]
+    lines += fidelity_lines(study.model)
     observables = study._statistics.observables if study._statistics else {}
     for name, threshold in study._analysis.thresholds.items():
         if name in observables:
@@ -216,7 +220,8 @@ def outline(study: StudyResult) -> list[str]:
         description += f", degree {selected['degree']}, tau {selected['tau']:g}"
     inputs, modes = counted(len(ensemble._blocks), "input"), counted(model.n_modes_, "mode")
     n_kept = sum(model.screening_.kept[columns].any() for columns in ensemble._blocks.values())
-    lines = [f"Fitted {description} to {len(study.training)} runs: {n_kept} of {inputs}, {modes}."]
+    runs = "fine runs" if model.fidelities_ else "runs"
+    lines = [f"Fitted {description} to {len(study.training)} {runs}: {n_kept} of {inputs}, {modes}."]
     if ensemble.labels.log_grid and has_default_weights(model.full_grid_, ensemble.mask, model.weights_, "log"):
         lines.append(
             "Each decade of the grid counts alike in errors, indices and averages; "

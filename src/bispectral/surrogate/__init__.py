@@ -7,7 +7,7 @@ import lazy_loader
 
 # Public. The other names of __init__.pyi are for the other packages. Each is imported on first use.
 __all__ = [
-    "AdaptiveChaos", "Auto", "FieldFeatures", "FieldProcess",
+    "AdaptiveChaos", "Auto", "FidelityLevel", "FieldFeatures", "FieldProcess",
     "GaussianProcess", "L1Chaos", "LinearScreening", "NoScreening",
     "QuadraticScreening", "ScreeningResult", "Suggestion", "suggest",
 ]  # fmt: skip

@@ -1,4 +1,5 @@
 # Public.
+from ._state import FidelityLevel as FidelityLevel
 from .planning import Suggestion as Suggestion, suggest as suggest
 from .regression import (
     AdaptiveChaos as AdaptiveChaos,

@@ -25,6 +25,7 @@ from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
 from bispectral._support.text import listing
 from bispectral.surrogate._domain import declared_laws
+from bispectral.surrogate.fidelity import StackedLevels, with_inputs_filled, with_outputs_filled
 
 Levels = Mapping[str, tuple[str, ...]]  # the sorted words of each categorical input, by the input's name
 
@@ -50,6 +51,8 @@ class FitArguments:
         The (inputs, outputs) to screen on and the curves to take the modes from, in place of `X` and `Y`; or None.
     grid, fields
         The estimator's grid, or else that of outputs which came as maps; and the maps and series among the inputs.
+    fidelity
+        The runs' levels of fidelity, or None if there is one level.
     findings
         What the user should know about how the tables were read.
     """
@@ -68,7 +71,13 @@ class FitArguments:
     reduce_on: Array | None
     grid: Any
     fields: tuple[InputField, ...]
+    fidelity: StackedLevels | None
     findings: tuple[Finding, ...] = ()
+
+    def of_level(self, X: Array, Y: Array, ids: Array) -> "FitArguments":
+        """Return the arguments of a fit to one level of fidelity alone, which has these runs."""
+        planned = np.vstack([X, self.planned[~rows_among(self.planned, self.X)]])
+        return replace(self, X=X, Y=Y, ids=ids, planned=planned, fidelity=None)
 
 
 def check_fit_arguments(
@@ -82,6 +91,8 @@ def check_fit_arguments(
     run_ids: Any,
     levels: Levels | None,
     chosen: Any,
+    fidelity: Any,
+    costs: Any,
 ) -> FitArguments:
     """Return the checked arguments of `model.fit`, where `model` is a `BispectralSurrogate`.
 
@@ -101,8 +112,13 @@ def check_fit_arguments(
     names = _input_names(X, names_of_cells if model.input_names is None else model.input_names)
     levels = _category_levels(X, names, levels or {}, model.laws)
     output_columns = getattr(y, "columns", None)
+    stacked = StackedLevels.of(fidelity, costs, 0 if fidelity is None else len(y))
+    if stacked:
+        y = with_outputs_filled(y, grid, stacked)
     y, mask, ends = _split_outputs(y, model, grid)
     X = words_to_numbers(X, names, levels)
+    if stacked and len(X) == len(y):
+        X, stacked = with_inputs_filled(X, stacked)
     X, y = model._validated(X, y, multi_output=True, y_numeric=True, ensure_min_samples=2)
     Y = cut(np.asarray(y, dtype=float).reshape(len(X), -1), ends)
     if len(names) != X.shape[1] or len(set(names)) != len(names):
@@ -127,6 +143,8 @@ def check_fit_arguments(
     if reduce_on is not None:
         reduce_on = as_outputs("reduce_on", reduce_on)
     planned = X if planned is None else as_inputs("planned", planned)
+    if stacked:
+        planned = stacked.distinct_inputs(X, planned)
     failed = X[:0] if failed is None else as_inputs("failed", failed)
     if len(failed):
         planned = np.vstack([planned, failed])
@@ -134,7 +152,7 @@ def check_fit_arguments(
     is_scalar = y.ndim == 1
     fields = fields or fields_of_columns(model.fields, names)
     arguments = FitArguments(
-        X, Y, ids, names, levels, mask, is_scalar, planned, failed, chosen, screen_on, reduce_on, grid, fields
+        X, Y, ids, names, levels, mask, is_scalar, planned, failed, chosen, screen_on, reduce_on, grid, fields, stacked
     )
     return _without_coded_failures(arguments)
 
@@ -150,7 +168,8 @@ def _without_coded_failures(arguments: FitArguments) -> FitArguments:
     facts = {"runs": runs, "count": len(rows)}
     finding = Finding("coded_failures", "Left out as failed: run {runs}.", "Run them again.", facts)
     X, Y, ids = (np.delete(values, rows, axis=0) for values in (arguments.X, arguments.Y, arguments.ids))
-    return replace(arguments, X=X, Y=Y, ids=ids, findings=(finding,))
+    fidelity = arguments.fidelity and arguments.fidelity.without(rows)
+    return replace(arguments, X=X, Y=Y, ids=ids, fidelity=fidelity, findings=(finding,))
 
 
 def array_like(

@@ -43,7 +43,8 @@ from bispectral.surrogate._domain_inference import infer_domain, infer_domain_wi
 from bispectral.surrogate._model import Features
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._settings import check_settings
-from bispectral.surrogate._state import OtherRuns, SavedSurrogate, SurrogateState
+from bispectral.surrogate._state import FidelityLevel, OtherRuns, SavedSurrogate, SurrogateState
+from bispectral.surrogate.fidelity import train_levels
 from bispectral.surrogate.regression import FieldFeatures, FieldPyramids, Row, projection_of_drawn_fields
 from bispectral.surrogate.screening import Screening, ScreeningResult
 from bispectral.surrogate.training import Auto, Trial, fit_values, train, with_doubts_of_the_laws, without_rounding
@@ -137,6 +138,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         What was fitted, and the candidates that it was selected from.
     q2_cv_, e_rel_cv_, q2_along_
         The cross-validated Q2, relative error, and Q2 at each point.
+    fidelities_, next_level_
+        With several levels of fidelity: how they differ and what each was worth, and which to run next.
     warnings_
         The reasons to doubt the fit, each with its remedy.
     n_features_in_, feature_names_in_
@@ -209,6 +212,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         run_ids: Any = None,
         levels: Levels | None = None,
         chosen: Any = None,
+        fidelity: Any = None,
+        costs: Any = None,
     ) -> Self:
         """Fit the surrogate to a simulator's runs, and cross-validate it.
 
@@ -240,6 +245,11 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         chosen : (runs, inputs) or (runs,) of bool, optional
             The runs that were chosen in the light of others, as by `suggest`: their inputs, or a mask of the rows of
             `X`. They are fitted, but no inferred law, Q2, band or interval rests on them.
+        fidelity : (runs,), optional
+            The level of each run, where the highest number is the truth. Predictions and all evidence are then of that
+            level, of which three runs will do. A coarse level is NaN in any input or point that it lacks.
+        costs : sequence or mapping, optional
+            The cost of one run at each level, the coarsest first. They decide `next_level_`.
 
         Returns
         -------
@@ -258,7 +268,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         attributes_before = vars(self).copy()
         try:
             recipe, auto = check_settings(self)
-            arguments = check_fit_arguments(self, X, y, screen_on, reduce_on, planned, failed, run_ids, levels, chosen)
+            arguments = check_fit_arguments(
+                self, X, y, screen_on, reduce_on, planned, failed, run_ids, levels, chosen, fidelity, costs
+            )
             self._fit(arguments, recipe, auto)
         except BaseException:  # else the last fit would stand under the new table's column names
             self.__dict__ = attributes_before
@@ -269,6 +281,22 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
 
     def _fit(self, arguments: FitArguments, recipe: Recipe, auto: Auto | None) -> None:
         """Train on the checked arguments, and set the attributes that hold the outcome."""
+        state, features, doubts = self._train(arguments, recipe, auto, self.ends == "own")
+        state = with_doubts_of_the_laws(state, doubts, self.assume_independent, self.correlation is not None)
+        self._trained = replace(
+            state,
+            scalar=arguments.scalar,
+            warnings=(*arguments.findings, *state.warnings),
+            mask=arguments.mask,
+            others=OtherRuns.of(arguments.X, arguments.planned, arguments.failed, arguments.ids),
+        )
+        self._projection = features
+        self._observable_fits: dict[bytes, Trial] = {}
+
+    def _train(
+        self, arguments: FitArguments, recipe: Recipe, auto: Auto | None, may_end: bool
+    ) -> tuple[SurrogateState, Features | None, list[Finding]]:
+        """Return the trained state, the field features on offer, and the reasons to doubt the inputs' laws."""
         X = arguments.X
         structure = structure_of(condensed(X, arguments.fields))
         # `copy` numbers the runs from 0, and gives replicates the same number.
@@ -280,17 +308,17 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         full_grid, grid, weights = grids_and_weights(
             arguments.grid, self.weights, arguments.mask, arguments.Y.shape[1], self.grid_scale
         )
+        settings = recipe
         recipe = replace(recipe, log_grid=is_log_grid(grid if full_grid is None else full_grid, self.grid_scale))
         if self.origin is not None:
             dates_after(self.origin, grid[:0])  # raises if the origin is no date
-        other_runs = OtherRuns.of(X, arguments.planned, arguments.failed, arguments.ids)
         is_chosen, design_findings = chosen_mask(X, arguments.chosen, structure.copy)
         domain, law_findings = self._infer_domain(arguments, structure, without_chosen=is_chosen is not None)
         if domain.given_fields:  # resampling the screening of thousands of cells would take longer than the fit
             recipe = replace(recipe, screening=replace(recipe.screening, bootstrap=0))
         recipe = replace(recipe, features=self._fitted_features(arguments, grid if full_grid is None else full_grid))
         ends = ends_of(arguments.Y)
-        if ends is None and self.ends == "own" and grid.ndim == 1 and len(grid) > 1:  # test runs may yet be short
+        if ends is None and may_end and grid.ndim == 1 and len(grid) > 1:  # test runs may yet be short
             ends = np.full(len(X), len(grid) - 1.0)
         runs = TrainingSet(
             X=X,
@@ -305,20 +333,17 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             chosen=is_chosen,
             ends=ends,
         )
-        state = train(recipe, auto, runs, domain, self.validation_folds, arguments.ids)
-        state = with_doubts_of_the_laws(
-            state, design_findings + law_findings, self.assume_independent, self.correlation is not None
-        )
-        self._trained = replace(
-            state,
-            scalar=arguments.scalar,
-            warnings=(*arguments.findings, *state.warnings),
-            mask=arguments.mask,
-            full_grid=full_grid,
-            others=other_runs,
-        )
-        self._projection = recipe.features
-        self._observable_fits: dict[bytes, Trial] = {}
+
+        def train_alone(level: TrainingSet, ids: Array) -> SurrogateState:
+            """Return the very surrogate that one level's runs would give without the others."""
+            return self._train(arguments.of_level(level.X, level.curves, ids), settings, auto, ends is not None)[0]
+
+        folds = self.validation_folds
+        if arguments.fidelity:
+            state = train_levels(recipe, auto, runs, domain, folds, arguments.ids, arguments.fidelity, train_alone)
+        else:
+            state = train(recipe, auto, runs, domain, folds, arguments.ids)
+        return replace(state, full_grid=full_grid), recipe.features, design_findings + law_findings
 
     def _fitted_features(self, arguments: FitArguments, full_grid: Array) -> Features | None:
         """Return what a regression may take in place of the inputs: the user's features, or those of the fields."""
@@ -343,8 +368,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             planned = planned[~rows_among(planned, arguments.chosen)]
         fields = arguments.fields
         infer = partial(infer_domain_with_fields, fields) if any(one.is_given for one in fields) else infer_domain
+        X = arguments.X
         domain, findings = infer(
-            arguments.X,
+            arguments.fidelity.distinct_inputs(X, X[:0]) if arguments.fidelity else X,
             arguments.failed,
             planned,
             structure if planned is arguments.X else structure_of(condensed(planned, fields)),
@@ -603,7 +629,18 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     @property
     def description_(self) -> str:
         """What was fitted, in a few words, such as "l1_chaos, linear screening"."""
-        return str(self._state.recipe)
+        state = self._state
+        return state.fidelities[-1].description if state.fidelities else str(state.recipe)
+
+    @property
+    def fidelities_(self) -> tuple[FidelityLevel, ...]:
+        """What the fit found of each level of fidelity, the coarsest first. It is empty if there is one level."""
+        return self._state.fidelities
+
+    @property
+    def next_level_(self) -> float | None:
+        """The level whose runs would lower the error most for their cost; None unless `fit` was given `costs`."""
+        return self._state.next_level
 
     @property
     def cross_validation_(self) -> tuple[Row, ...]:

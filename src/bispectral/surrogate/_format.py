@@ -7,8 +7,9 @@ The tree may also hold a `Law`, which is an input's probability distribution, an
 """
 
 import dataclasses
+import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -48,21 +49,23 @@ class Stored:
 def write(path: str | os.PathLike[str], tree: Any) -> None:
     """Save a tree of `Stored` objects, laws, arrays, dicts, sequences and plain values."""
     arrays: dict[str, Array] = {}
-    write_archive(path, FORMAT, VERSION, {"content": _encode(tree, "surrogate", arrays)}, arrays)
+    write_archive(path, FORMAT, VERSION, {"content": _encode(tree, "surrogate", arrays, {})}, arrays)
 
 
 def read(path: str | os.PathLike[str]) -> Any:
     """Return the tree that `write` saved, with each sequence as a tuple, and each `Finding` as its sentence."""
     with read_archive(path, FORMAT, VERSION) as (header, arrays):
-        return _decode(header["content"], arrays)
+        return _decode(header["content"], functools.cache(arrays.__getitem__))
 
 
-def _encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
+def _encode(value: Any, place: str, arrays: dict[str, Array], places: dict[int, str]) -> Any:
     """Return the JSON node of `value`, and add its arrays to `arrays`.
 
     `place` is the value's dotted path in the tree, such as "surrogate.trained.grid". It names an array in the archive.
+    `places` has those names by the arrays' identity, so that one which occurs again is stored once.
     """
     if isinstance(value, np.ndarray):
+        place = places.setdefault(id(value), place)
         arrays[place] = value
         return {"array": place}
     if isinstance(value, Finding):  # a file keeps only its sentence
@@ -71,17 +74,17 @@ def _encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
         return {"law": value.as_dict()}
     if isinstance(value, (Stored, *_FROM_BELOW.values())) and dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {"class": getattr(value, "_stored_as", type(value).__name__), **_encode(fields, place, arrays)}
+        return {"class": getattr(value, "_stored_as", type(value).__name__), **_encode(fields, place, arrays, places)}
     if isinstance(value, Mapping):
-        return {"fields": {key: _encode(item, f"{place}.{key}", arrays) for key, item in value.items()}}
+        return {"fields": {key: _encode(item, f"{place}.{key}", arrays, places) for key, item in value.items()}}
     if isinstance(value, list | tuple | range):
-        return [_encode(item, f"{place}.{k}", arrays) for k, item in enumerate(value)]
+        return [_encode(item, f"{place}.{k}", arrays, places) for k, item in enumerate(value)]
     if value is None or isinstance(value, str | int | float | np.generic):
         return value
     raise InputError(f"{place} is a {type(value).__name__}, which cannot be saved; use arrays and plain values.")
 
 
-def _decode(node: Any, arrays: Mapping[str, Array]) -> Any:
+def _decode(node: Any, arrays: Callable[[str], Array]) -> Any:
     """Return the value that `_encode` turned into this JSON node, with its arrays taken from `arrays`.
 
     A class that is not registered with `Stored` raises `InputError`.
@@ -91,7 +94,7 @@ def _decode(node: Any, arrays: Mapping[str, Array]) -> Any:
     if not isinstance(node, dict):
         return node
     if "array" in node:
-        return arrays[node["array"]]
+        return arrays(node["array"])
     if "law" in node:
         return Law.of(node["law"])
     fields = {key: _decode(item, arrays) for key, item in node["fields"].items()}

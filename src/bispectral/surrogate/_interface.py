@@ -54,6 +54,8 @@ class Evidence:
         True if the runs pass for a sample of the inputs' laws.
     gives_indices
         True if Sobol' indices may be given: False for a one-at-a-time design, or a Q2 of `USELESS_Q2` or less.
+    uses_coarse_runs
+        True if the surrogate draws on coarser levels of fidelity than the one that it predicts.
     saw_test_runs
         True if the fit was given `screen_on` or `reduce_on`. In the paper's protocol, those hold the test runs too.
     caveats
@@ -69,6 +71,7 @@ class Evidence:
     law_error: float
     follows_the_laws: bool
     gives_indices: bool
+    uses_coarse_runs: bool
     saw_test_runs: bool
     caveats: tuple[Finding, ...]
 
@@ -78,12 +81,14 @@ class EnsembleInfo:
     """What a study knew of the ensemble that a surrogate was fitted to.
 
     `scaled` is True if each output was weighted by its own spread. `field` describes the random field whose
-    coefficients are the inputs, if there is one; see `Simulator._field`.
+    coefficients are the inputs, if there is one; see `Simulator._field`. `fidelity_column` is the column of the user's
+    table that had the runs' levels.
     """
 
     labels: Labels
     scaled: bool
     field: dict[str, Any] | None
+    fidelity_column: str | None = None
 
 
 def domain_of(model: BispectralSurrogate) -> Domain:
@@ -122,13 +127,14 @@ def evidence_of(model: BispectralSurrogate) -> Evidence:
     return Evidence(
         held_out=state.held_out,
         chosen_runs=state.chosen,
-        fold_models=tuple(fold.with_features(features) for fold in state.fold_models),
+        fold_models=tuple(fold if state.is_helped else fold.with_features(features) for fold in state.fold_models),
         q2_along=state.q2_along,
         undetermined=undetermined,
         noise_share=state.noise,
         law_error=law_error,
         follows_the_laws=state.sampled,
         gives_indices=state.domain.design != ONE_AT_A_TIME and not is_useless,
+        uses_coarse_runs=state.is_helped,
         saw_test_runs=state.paper_protocol,
         caveats=state.caveats,
     )
@@ -138,7 +144,7 @@ def ensemble_info_of(model: BispectralSurrogate) -> EnsembleInfo:
     """Return what `record_ensemble` stored, or the defaults for a surrogate that was fitted outside a study."""
     about = model._state.about
     labels = Labels(**{"origin": model.origin, "log_grid": recipe_of(model).log_grid} | about.get("labels", {}))
-    return EnsembleInfo(labels, bool(about.get("scaled")), about.get("field"))
+    return EnsembleInfo(labels, bool(about.get("scaled")), about.get("field"), about.get("fidelity_column"))
 
 
 def record_ensemble(model: BispectralSurrogate, info: EnsembleInfo, run_ids: Iterable[object], n_pending: int) -> None:
@@ -148,7 +154,7 @@ def record_ensemble(model: BispectralSurrogate, info: EnsembleInfo, run_ids: Ite
     """
     state = model._state
     assert state.others is not None
-    about = {"labels": vars(info.labels), "scaled": info.scaled, "field": info.field}
+    about = vars(info) | {"labels": vars(info.labels)}
     model._trained = replace(state, about=about, others=state.others.numbered_after(run_ids, n_pending))
 
 

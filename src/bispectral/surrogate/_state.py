@@ -83,6 +83,45 @@ class OtherRuns(Stored):
 
 
 @dataclass(frozen=True)
+class FidelityLevel(Stored):
+    """What a fit found of one level of fidelity. `BispectralSurrogate.fidelities_` has one for each.
+
+    Attributes
+    ----------
+    level, runs, cost
+        Its number, how many runs it has, and the cost of one; NaN if that was not given.
+    q2, e_rel, description
+        The cross-validated scores of this level's surrogate on this level's runs, and what it is.
+    error_share
+        The estimated share of the finest surrogate's squared error that more runs of this level would lower.
+    e_rel_alone, is_helped
+        The error without any coarser runs, and whether those are used. NaN and False for the coarsest level.
+    difference, correlation
+        For a coarse level, at the finest runs' inputs: its relative difference from those runs, and the correlation
+        of the two levels' departures from their means.
+    """
+
+    level: float
+    runs: int
+    q2: float
+    e_rel: float
+    description: str
+    error_share: float
+    cost: float = math.nan
+    e_rel_alone: float = math.nan
+    is_helped: bool = False
+    difference: float = math.nan
+    correlation: float = math.nan
+    _beside: Array | None = field(default=None, repr=False)  # its outputs at the inputs of the first finest runs
+    _runs: tuple[Array, Array] | None = field(default=None, repr=False)  # a coarse level's X and Y, for `suggest`
+
+    @property
+    def gain_per_cost(self) -> float:
+        """The share of the squared error that one unit of cost would remove, if that error falls as 1 / runs."""
+        return self.error_share / self.runs / self.cost
+
+
+@dataclass(frozen=True)
 class SurrogateState(Stored, stored_as="Trained"):
     """The outcome of a fit. A file of version 1 lacks the fields that have defaults.
 
@@ -111,7 +150,7 @@ class SurrogateState(Stored, stored_as="Trained"):
     held_out
         The drawn runs with their held-out predictions, thinned to what a file keeps. Q2 is from before the thinning.
     fold_models
-        The model of each fold, without its field features, which are those of `fit`.
+        The model of each fold, without its field features, which are those of `fit`; but whole if `is_helped`.
     noise
         The share of the variance that lies between replicates, or NaN.
     sampled
@@ -127,6 +166,8 @@ class SurrogateState(Stored, stored_as="Trained"):
         The runs that failed or were not fitted.
     about
         What a study knew of the ensemble: its "labels", whether it was "scaled", and any random "field".
+    fidelities
+        The levels of fidelity, the coarsest first; or none. All the evidence above is of the finest.
     """
 
     fit: ReducedModel
@@ -153,6 +194,19 @@ class SurrogateState(Stored, stored_as="Trained"):
     chosen: tuple[Array, Array, Array] | None = None
     others: OtherRuns | None = None
     about: dict[str, Any] = field(default_factory=dict)
+    fidelities: tuple[FidelityLevel, ...] = ()
+
+    @property
+    def is_helped(self) -> bool:
+        """True if the fit draws on coarse runs. Its `recipe` then has only the settings, and cannot make it again."""
+        return bool(self.fidelities) and self.fidelities[-1].is_helped
+
+    @property
+    def next_level(self) -> float | None:
+        """The level whose runs would lower the error most for their cost; None without levels or costs."""
+        if not self.fidelities or math.isnan(self.fidelities[-1].cost):
+            return None
+        return max(reversed(self.fidelities), key=lambda record: record.gain_per_cost).level
 
     @property
     def runs(self) -> TrainingSet:

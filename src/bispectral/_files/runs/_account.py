@@ -14,7 +14,7 @@ from bispectral._files._options import ReadOptions
 from bispectral._files._sheet import Sheet
 from bispectral._support.text import listing
 
-ID, GRID, LABEL, INPUT, OUTPUT = _USES = ("id", "grid", "label", "input", "output")
+ID, GRID, LABEL, FIDELITY, INPUT, OUTPUT = _USES = ("id", "grid", "label", "fidelity", "input", "output")
 OTHER_QUANTITY = "not the quantity that is studied"
 _MOST_NAMES = 8  # in one part of the account; more are counted
 _MOST_OUTPUTS = 4  # more are mostly the points of a curve, which its first and last describe

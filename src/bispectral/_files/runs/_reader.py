@@ -54,7 +54,7 @@ def declaring_inputs(names: Iterable[object]) -> Iterator[None]:
 
     The laws are no option of the files, and a user's own source may wrap a `Reader` in any way.
     """
-    token = _DECLARED_INPUTS.set(tuple(map(str, names)))
+    token = _DECLARED_INPUTS.set((*_DECLARED_INPUTS.get(), *map(str, names)))
     try:
         yield
     finally:
@@ -288,7 +288,7 @@ class Reader:
             return self._curve_of_run(loaders[matched[k]]())
 
         outputs = stack_curves(
-            path, [path / name for name in matched], read_curve, self._given_grid(), source.points, source.ends
+            path, [path / name for name in matched], read_curve, self._given_grid(), source.points, self.request
         )
         if unmatched:
             outputs = replace(outputs, notes=(*outputs.notes, f"Left out, with no inputs: {listing(unmatched)}."))

@@ -24,6 +24,7 @@ class Request:
     value_column: str | None = None
     run_axis: str | None = None
     ends: str = "auto"
+    fidelity: str | None = None
 
 
 class SeveralQuantitiesError(ChoiceError):

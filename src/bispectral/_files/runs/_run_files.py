@@ -30,6 +30,7 @@ class RunFiles:
     scale: bool = False
     input_columns: list[str] | None = None
     fields: Any = None
+    fidelity: str | None = None
     run_axis: str | None = None
     grid: str | None = None
     weights: str | None = None

@@ -13,7 +13,7 @@ import numpy as np
 
 from bispectral._files._names import name_and_unit
 from bispectral._files.runs._grid import Curve
-from bispectral._files.runs._request import SeveralQuantitiesError
+from bispectral._files.runs._request import Request, SeveralQuantitiesError
 from bispectral._files.runs._run_table import RunTable
 from bispectral._grids.resampling import common_grid, grid_to_the_last_end, have_own_ends, resample
 from bispectral._support.arrays import Array
@@ -23,14 +23,20 @@ from bispectral._support.text import listing
 
 
 def stack_curves(
-    path: Path, names: Sequence[object], read: Callable[[int], Curve], grid: Array | None, points: int | None, ends: str
+    path: Path,
+    names: Sequence[object],
+    read: Callable[[int], Curve],
+    grid: Array | None,
+    points: int | None,
+    request: Request,
 ) -> RunTable:
     """Return the curves `read(0)`, `read(1)`, ... as a table. Errors call the runs by their `names`.
 
     Curves on a line are interpolated to `grid`, to `points` even steps, or else to a grid that suits them all. A run
     that cannot be read, or does not fit the others, is a row of NaN with an entry in `read_errors`. If most runs cannot
-    be read, the first one's error is raised. `ends` is the option of `FileSource`; a run is NaN past its own end.
+    be read, the first one's error is raised. A run is NaN past its own end.
     """
+    ends = request.ends
     curves, read_errors = _read_all(len(names), read)
     alike = _largest_group(list(curves.values()))
     typical = sorted(alike, key=lambda curve: len(curve.values))[len(alike) // 2]
@@ -45,7 +51,8 @@ def stack_curves(
             raise InputError("The option points needs files with a grid; set the option grid_column.")
         grid = typical.grid.values if typical.grid and is_mesh else None
     elif grid is None:
-        grid, note = grid_to_the_last_end(own_grids, points) if may_end else common_grid(own_grids, points)
+        densest = request.fidelity is not None  # most runs are then coarse, and their grid would blur the fine ones
+        grid, note = grid_to_the_last_end(own_grids, points) if may_end else common_grid(own_grids, points, densest)
         notes.append(note)
     else:
         notes.append("Each run is interpolated linearly to the given grid.")

@@ -9,8 +9,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bispectral._grids.ends import ENDS
-from bispectral._inputs import Law, declared_copula, rank_correlation
+from bispectral._inputs import Law, declared_copula, rank_correlation, rows_among
+from bispectral._support.arrays import Array
 from bispectral._support.checks import check_choice, check_size
 from bispectral._support.errors import InputError
 from bispectral._support.findings import recorded_findings, sentences
@@ -51,6 +54,7 @@ def run_ensemble(
     ends: str = "auto",
     test: int | None = None,
     surrogate: Any = None,
+    avoid: Any = None,
 ) -> Ensemble:
     """Run the simulator over a design of the inputs' `laws`. Failed runs are listed and left out.
 
@@ -65,6 +69,9 @@ def run_ensemble(
     budget: by default a fifth of all runs, or none if there are fewer than 50. The `surrogate`, by default
     `regression="auto"`, is fitted to check `target_q2`. Its `features`, which summarise a random field of the inputs,
     guide the choice of runs.
+
+    `avoid` (runs, inputs) are rows of the design that are not to be run, such as the test runs of a finer level. Later
+    rows take their place.
     """
     if not isinstance(simulator, Simulator):
         raise InputError(f"{simulator!r} is no Simulator; for a function, use FunctionSimulator('file.py:function').")
@@ -84,5 +91,16 @@ def run_ensemble(
 
             ensemble = run_in_batches(filler, test, surrogate)
         else:
-            ensemble = filler.fill(filler.draw(settings.size, settings.seed, settings.design))
+            ensemble = filler.fill(_design_without(filler, settings, avoid))
     return replace(ensemble, warnings=sentences(findings))
+
+
+def _design_without(filler: DesignFiller, settings: EnsembleSettings, avoid: Any) -> Array:
+    """Return the design, with NaN in place of the rows among `avoid` and with as many further rows."""
+    X = filler.draw(settings.size, settings.seed, settings.design)
+    if avoid is None or np.shape(avoid)[1:] != X.shape[1:] or not rows_among(X, np.asarray(avoid)).any():
+        return X
+    X = filler.draw(settings.size + len(avoid), settings.seed, settings.design)
+    is_avoided = rows_among(X, np.asarray(avoid))
+    X[is_avoided] = np.nan
+    return X[: np.flatnonzero(~is_avoided)[settings.size - 1] + 1]

@@ -9,13 +9,14 @@ An *observable* is a number taken from a curve, such as its peak. A *sequential*
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bispectral._files import RunFiles, declaring_inputs
 from bispectral._inputs import Law, declared_copula, group_columns
-from bispectral._support.checks import check_choice
+from bispectral._support.checks import check_choice, checked_costs
 from bispectral._support.errors import InputError
 from bispectral.ensemble import (
     SEQUENTIAL,
@@ -26,6 +27,7 @@ from bispectral.ensemble import (
     Simulator,
     import_function,
     input_laws,
+    join_levels,
     run_ensemble,
 )
 from bispectral.fields import FieldInputs, PorosityField
@@ -38,6 +40,8 @@ if TYPE_CHECKING:
     from bispectral.surrogate import BispectralSurrogate, FieldFeatures
 
 _TOP_LEVEL_KEYS = "solver field qoi screening surrogate ensemble source analysis tracking protocol objective"
+# The sections in which a coarse level of fidelity may differ from the finest.
+_KEYS_OF_A_LEVEL = ("solver", "field", "source", "ensemble")
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,8 @@ class Source:
         The size and the design of the ensemble, and how it is run.
     test, surrogate
         The study's number of test runs and its unfitted surrogate, which a sequential design needs.
+    coarse, costs
+        The sources of the coarser levels of fidelity, the coarsest first; and the cost of a run at each level.
     """
 
     subject: str
@@ -64,9 +70,27 @@ class Source:
     settings: EnsembleSettings
     test: int | None = None
     surrogate: BispectralSurrogate | None = None
+    coarse: tuple[Source, ...] = ()
+    costs: Any = None
 
     def load(self) -> Ensemble:
-        """Return the runs, with the requested labels: solved, taken from the cache, or read from files."""
+        """Return the runs of all levels. A coarse level is not run at the inputs of the finest one's test runs."""
+        runs = self._load_level()
+        if self.coarse:
+            from bispectral.study import split_runs
+
+            # A stand-in for the levels to come lets the fine runs be as few as they then may be.
+            test = split_runs(replace(runs, coarse=(runs,)), self.test, self.settings.seed)[1]
+            return join_levels([*(source._load_level(avoid=test.X) for source in self.coarse), runs], self.costs)
+        return replace(runs, costs=self.costs)
+
+    def with_settings(self, change: Callable[[EnsembleSettings], EnsembleSettings]) -> Source:
+        """Return the source with this change to the settings of each level."""
+        coarse = tuple(level.with_settings(change) for level in self.coarse)
+        return replace(self, settings=change(self.settings), coarse=coarse)
+
+    def _load_level(self, avoid: Any = None) -> Ensemble:
+        """Return this level's runs, with the requested labels: solved, taken from the cache, or read from files."""
         keys = self.keys
         if isinstance(self.origin, Simulator):
             runs = run_ensemble(
@@ -77,6 +101,7 @@ class Source:
                 ends=keys.ends,
                 test=self.test,
                 surrogate=self.surrogate,
+                avoid=avoid,
             )
         else:
             with declaring_inputs(keys.laws or ()):
@@ -90,7 +115,7 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
 
     Raise `InputError` for a wrong key or value.
     """
-    check_keys("", config, _TOP_LEVEL_KEYS.split())
+    check_keys("", config, [*_TOP_LEVEL_KEYS.split(), "coarse", "costs"])
     check_choice("protocol", config["protocol"], PROTOCOLS)
     split_keys, settings = _build_in_two_parts("ensemble", config, SplitKeys, EnsembleSettings)
     analysis = build("analysis", config["analysis"], AnalysisSettings)
@@ -109,7 +134,8 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
         raise InputError(
             "A sequential design needs a simulator; for files, get the next runs with `bispectral suggest`."
         )
-    check_test(split_keys.test, settings.size if isinstance(origin, Simulator) else None)
+    coarse = _coarse_sources(config, settings, origin)
+    check_test(split_keys.test, settings.size if isinstance(origin, Simulator) else None, bool(coarse))
     surrogate = _build_surrogate(config, origin, source_keys, bool(declared.fields))
     arguments = {
         "surrogate": surrogate,
@@ -118,7 +144,45 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
         "seed": settings.seed,
         "protocol": config["protocol"],
     }
-    return Source(subject, origin, source_keys, settings, split_keys.test, surrogate), arguments, tracking
+    source = Source(subject, origin, source_keys, settings, split_keys.test, surrogate, coarse, config.get("costs"))
+    return source, arguments, tracking
+
+
+def _coarse_sources(config: dict[str, Any], finest: EnsembleSettings, origin: Any) -> tuple[Source, ...]:
+    """Return the source of each entry of the list `coarse`, which has the keys that differ from the finest level's."""
+    entries, sources = config.get("coarse") or [], []
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise InputError("coarse must list the coarser levels, such as [{field: {cells: 100}, ensemble: {size: 400}}].")
+    has_column = getattr(origin, "fidelity", None) is not None
+    if entries and (has_column or finest.design == SEQUENTIAL or config["protocol"] == "paper"):
+        raise InputError("coarse cannot go with source.fidelity, a sequential design or protocol=paper; drop one.")
+    if not has_column and config.get("costs") is not None:
+        if not entries:
+            raise InputError("costs are those of the levels of fidelity; set coarse or source.fidelity too.")
+        checked_costs(config["costs"], list(range(len(entries) + 1)))
+    for number, entry in enumerate(entries):
+        check_keys(f"coarse.{number}", entry, _KEYS_OF_A_LEVEL)
+        with in_section(f"coarse.{number}", _KEYS_OF_A_LEVEL):
+            level = _merged(config, entry)
+            if isinstance(laws := level["source"].get("laws"), dict):  # null takes an input away from this level
+                level["source"] = level["source"] | {"laws": {name: law for name, law in laws.items() if law}}
+            subject, own_origin, keys = _read_source(level)
+            settings = _build_in_two_parts("ensemble", level, SplitKeys, EnsembleSettings)[1]
+            if not entry.keys() - {"ensemble"}:
+                raise InputError("This level is the finest one again; give it another solver, field or source.")
+            if settings.design == SEQUENTIAL:
+                raise InputError("A coarse level cannot have a sequential design; choose another ensemble.design.")
+        sources.append(Source(subject, own_origin, keys, settings))
+    return tuple(sources)
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    """Return nested mappings with these changes. A change that names another class or law replaces the whole."""
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    if any(changes.get(key, base.get(key)) != base.get(key) for key in ("_target_", "law")):
+        return changes
+    return base | {key: _merged(base.get(key), value) for key, value in changes.items()}
 
 
 def _build_in_two_parts(

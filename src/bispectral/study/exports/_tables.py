@@ -17,7 +17,7 @@ from bispectral.analysis import Moments, SobolIndices
 from bispectral.ensemble import Ensemble
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import ObservableStatistics, Sensitivity, Statistics
-from bispectral.surrogate import MIN_USABLE_Q2, BispectralSurrogate, evidence_of, reduced_model_of
+from bispectral.surrogate import MIN_USABLE_Q2, BispectralSurrogate, FidelityLevel, evidence_of, reduced_model_of
 
 # The probabilities at which observables.csv gives quantiles.
 QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
@@ -40,6 +40,7 @@ TABLES = (
     "observables",
     "observable_sobol",
     "learning_curve",
+    "fidelity",
     *INFLUENCE_NAMES,
 )
 
@@ -50,6 +51,8 @@ def tables(study: StudyResult) -> dict[str, Table]:
     Dependent inputs have no Sobol' indices, so their table "sobol" only says so.
     """
     by_name = _fit_tables(study.model) | _run_tables(study)
+    if study.model.fidelities_:
+        by_name["fidelity"] = _fidelity_table(study.model.fidelities_)
     if study._statistics:
         by_name |= _statistics_tables(study, study._statistics)
     if study.model.dependent_inputs_:
@@ -83,6 +86,12 @@ def _fit_tables(model: BispectralSurrogate) -> dict[str, Table]:
             mode=range(1, len(expansion.spectrum) + 1), eigenvalue=expansion.spectrum, share=expansion.shares
         ),
     }
+
+
+def _fidelity_table(levels: tuple[FidelityLevel, ...]) -> Table:
+    """Return a row for each level of fidelity, with the public attributes of its record."""
+    header = [name for name in vars(levels[0]) if not name.startswith("_")]
+    return header, [[getattr(level, name) for name in header] for level in levels]
 
 
 def _run_tables(study: StudyResult) -> dict[str, Table]:

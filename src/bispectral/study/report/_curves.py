@@ -5,13 +5,14 @@ Q2 is the share of the variance that the surrogate explains. Modes are those of 
 scale, and the last `signed` are red above zero and blue below.
 """
 
+import itertools
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from bispectral._grids.ends import cut, ends_of, held
-from bispectral._report import BLUE, GREY, RED, label_grid_axis, maps, panels, set_labels, wrapped_label
+from bispectral._report import BLUE, COLOURS, GREY, RED, label_grid_axis, maps, panels, set_labels, wrapped_label
 from bispectral._support.arrays import Array
 from bispectral._support.labels import Labels
 
@@ -31,6 +32,25 @@ def realizations(grid: Array, curves: Array, labels: Labels) -> Figure:
     (mean,) = ax.plot(grid, cut(held(curves).mean(axis=0)[None], _last_end(curves))[0], "--", color="black")
     ax.legend([lines[0], mean], [f"{len(lines)} runs", f"mean of {len(curves)}"])
     set_labels(ax, label_grid_axis(ax.xaxis, labels), labels.output)
+    return figure
+
+
+def levels(grid: Array, fine: Array, coarse: dict[str, Array], labels: Labels) -> Figure:
+    """Draw the first `fine` runs, each `coarse` level at their inputs, and the differences; of a field, one run."""
+    if grid.ndim > 1:
+        name, beside = list(coarse.items())[-1]
+        fields = {"a fine run": fine[0], name: beside[0], f"the fine run less {name}": fine[0] - beside[0]}
+        return maps(grid, labels, fields, labels.output, shared=2, signed=1)
+    figure, (left, right) = panels(2)
+    fine = fine[: min(map(len, coarse.values()))]
+    handles = {"fine runs": left.plot(grid, fine.T, color="black", linewidth=1.2)[0]}
+    for (name, beside), colour in zip(coarse.items(), itertools.cycle(COLOURS)):
+        handles[name] = left.plot(grid, beside.T, "--", color=colour, linewidth=1.2)[0]
+        right.plot(grid, (fine - beside).T, color=colour, linewidth=1.2)
+    right.axhline(0, color=GREY, linewidth=0.8)
+    left.legend(handles.values(), handles)
+    set_labels(left, label_grid_axis(left.xaxis, labels), labels.output)
+    set_labels(right, label_grid_axis(right.xaxis, labels), "fine less coarse")
     return figure
 
 

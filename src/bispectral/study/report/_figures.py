@@ -27,6 +27,7 @@ from bispectral.surrogate import (
     MIN_USABLE_Q2,
     HeldOut,
     LinearScreening,
+    evidence_of,
     expand,
     recipe_of,
     reduced_model_of,
@@ -34,9 +35,9 @@ from bispectral.surrogate import (
 
 # Every figure that a study may have, in the order of the page.
 FIGURES = (
-    "predictions", "q2_along", "parity", "sobol", "shapley", *INFLUENCE_NAMES, "sobol_along_grid", "screening",
-    "linear_model", "error_budget", "learning_curve", "moments", "standard_deviation", "densities", "observables",
-    "observable_sobol", "correlation", "realizations", "modes", "eigenvalues", "cross_validation",
+    "predictions", "fidelity", "q2_along", "parity", "sobol", "shapley", *INFLUENCE_NAMES, "sobol_along_grid",
+    "screening", "linear_model", "error_budget", "learning_curve", "moments", "standard_deviation", "densities",
+    "observables", "observable_sobol", "correlation", "realizations", "modes", "eigenvalues", "cross_validation",
 )  # fmt: skip
 # Numbers of runs whose spectra are drawn beside that of all the runs, to show whether the eigenvalues have settled.
 _SPECTRUM_SIZES = (100, 200, 350)
@@ -66,10 +67,12 @@ def figures(study: StudyResult) -> Iterator[Captioned]:
     if has_grid:
         figure = _curves.realizations(ensemble.grid, ensemble.Y, ensemble.labels)
         yield Captioned("realizations", figure, "Runs of the simulator.")
+    if has_grid and study.model.fidelities_:
+        yield _fidelity_figure(study)
     if study.model.n_modes_:  # else the output is constant
         if not ensemble.fields:  # their cells or coefficients would fill the chart
             yield _screening_figure(study)
-        if has_grid:
+        if has_grid and not evidence_of(study.model).uses_coarse_runs:  # the few fine runs have no spectrum to show
             yield from _expansion_figures(study)
         yield from _cross_validation_figures(study)
         yield from _accuracy_figures(study)
@@ -83,6 +86,18 @@ def figures(study: StudyResult) -> Iterator[Captioned]:
             yield from _observable_figures(study._statistics.observables, ensemble.labels)
 
 
+def _fidelity_figure(study: StudyResult) -> Captioned:
+    """Return the first fine runs beside the coarse levels at the same inputs."""
+    runs, levels = study.training, study.model.fidelities_
+    coarse = {f"level {level.level:g}": level._beside for level in levels if level._beside is not None}
+    return Captioned(
+        "fidelity",
+        _curves.levels(runs.grid, runs.Y, coarse, runs.labels),
+        "Fine runs, and each coarse level at the same inputs: its own run if it has one there, and else its surrogate. "
+        "Differences that are alike from run to run take few fine runs to learn.",
+    )
+
+
 def _screening_figure(study: StudyResult) -> Captioned:
     """Return the bar chart of the screening indices."""
     screening = study.model.screening_
@@ -92,7 +107,9 @@ def _screening_figure(study: StudyResult) -> Captioned:
         "screening",
         _fitting.screening(input_titles(study), screening, tolerance),
         "The largest screening indices, with 95% bootstrap intervals. An input whose interval runs off the bottom "
-        f"cannot be told from noise. The screening model explains {max(screening.q2, 0):.0%} of the variance.",
+        f"cannot be told from noise. The screening model explains {max(screening.q2, 0):.0%} of the variance."
+        + " It is fitted to the surrogate's own predictions."
+        * evidence_of(study.model).uses_coarse_runs,
     )
 
 
@@ -138,7 +155,7 @@ def _cross_validation_figures(study: StudyResult) -> Iterator[Captioned]:
         caption = "The error on held-out training runs for each polynomial degree and each bound on the coefficients."
         yield Captioned("cross_validation", _fitting.tau_grid(rows), caption)
     elif rows and "candidate" in rows[0]:  # the methods that "auto" tried
-        caption = "The error on held-out training runs of each candidate, in the order tried. The chosen one is blue."
+        caption = "The error on held-out training runs of each candidate, in the order tried. Those in use are blue."
         if recipe_of(study.model).is_relative:
             caption += " On the log scale, this error is the root mean square of log(predicted / true)."
         yield Captioned("cross_validation", _fitting.candidates(rows), caption)

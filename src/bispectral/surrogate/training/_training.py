@@ -10,6 +10,7 @@ import numpy as np
 from bispectral._grids.ends import ends_of, held
 from bispectral._inputs import condensed, structure_of
 from bispectral._support.arrays import Array, varies
+from bispectral._support.checks import MIN_RUNS
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
 from bispectral._support.progress import part_of_progress
@@ -140,14 +141,14 @@ def train(
         fitted = model, recipe, domain, runs.grid, runs.weights, False, screening, rows
         state = SurrogateState(*fitted, None, math.nan, math.nan, (), paper_protocol=runs.paper_protocol)
         if trial:
-            state = _with_evidence(state, trial, runs)
+            state = with_evidence(state, trial, runs)
             state = replace(state, caveats=tuple(_caveats(state, trial, better, runs, folds, labels, bool(auto))))
     # Advice is only on a recipe that is the user's own, and that leaves something to gain.
     advice = () if auto or recipe.emphasised or state.q2_cv > _Q2_PAST_ADVICE else tuning.findings
     return replace(state, warnings=(*state.caveats, *_remarks(state, trial), *advice))
 
 
-def _with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> SurrogateState:
+def with_evidence(state: SurrogateState, trial: Trial, runs: TrainingSet) -> SurrogateState:
     """Return the state with what the trial's folds show: its errors, its band, and the held-out runs themselves."""
     held_out = trial.held_out
     room = max(_STORED_VALUES // max(runs.X.shape[1], runs.Y.shape[1]), _FEWEST_STORED)
@@ -246,7 +247,12 @@ def refit(state: SurrogateState, X: Array, Y: Array) -> ReducedModel:
 
 
 def fit_values(recipe: Recipe, auto: Auto | None, state: SurrogateState, values: Array, folds: int) -> Trial:
-    """Return a trial of one number for each of the state's runs, with a screening of its own."""
+    """Return a trial of one number for each of the state's runs, with a screening of its own.
+
+    Raise `InputError` if the surrogate draws on coarse runs, as its fine runs alone would be too few.
+    """
+    if state.is_helped or len(state.runs.X) < MIN_RUNS:
+        raise InputError("The fine runs are too few for a regression of their own.")
     runs = replace(state.runs, Y=without_rounding(values[:, None]), grid=np.ones(1), weights=np.ones(1), ends=None)
     if auto and len(runs.X) > _MAX_RUNS_FOR_A_SEARCH:
         recipe, auto = replace(state.recipe.members[0], first_modes=None, emphasised=()), None

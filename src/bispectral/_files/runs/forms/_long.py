@@ -158,7 +158,7 @@ class LongTable:
         nodes, point_of_row = np.unique(places, axis=0, return_inverse=True)
         most_runs_have_all_points = np.median(np.bincount(runs)) == len(nodes)
         if places.shape[1] == 1 and (grid is not None or points is not None or not most_runs_have_all_points):
-            return replace(self._interpolated(runs, places, values, title, grid, points, request.ends), uses=uses)
+            return replace(self._interpolated(runs, places, values, title, grid, points, request), uses=uses)
         check_size(len(self.ids), 0, len(nodes))  # runs, inputs (none here), points
         matrix = np.full((len(self.ids), len(nodes)), np.nan)
         matrix[runs, point_of_row.ravel()] = values
@@ -176,7 +176,14 @@ class LongTable:
         return OTHER_QUANTITY if self.sheet.has_numbers(column) else "words"
 
     def _interpolated(
-        self, runs: Array, places: Array, values: Array, title: str, grid: Array | None, points: int | None, ends: str
+        self,
+        runs: Array,
+        places: Array,
+        values: Array,
+        title: str,
+        grid: Array | None,
+        points: int | None,
+        request: Request,
     ) -> RunTable:
         """Make a curve of each run's `places` (rows, 1) and `values` (rows,), and bring the curves onto one grid."""
         order = np.lexsort([places[:, 0], runs])
@@ -188,7 +195,7 @@ class LongTable:
                 raise InputError(f"no rows in {self.sheet.path.name}")
             return Curve(values[rows], self._grid(places[rows]), title)
 
-        table = stack_curves(self.sheet.path, [f"run {name}" for name in self.ids], curve, grid, points, ends)
+        table = stack_curves(self.sheet.path, [f"run {name}" for name in self.ids], curve, grid, points, request)
         return replace(table, ids=self.ids, notes=(*self.sheet.notes, *table.notes))
 
     def _grid(self, places: Array) -> Grid:

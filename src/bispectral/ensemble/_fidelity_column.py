@@ -1,0 +1,71 @@
+"""Dividing the runs of one table by the column that has their level of fidelity."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bispectral._files import FIDELITY, MatchedRuns, Matching, RunTable, find_name
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
+from bispectral._support.text import listing
+
+# The levels that words stand for. No order is guessed for any other word.
+_WORDS = {"low": 0, "lf": 0, "coarse": 0, "medium": 1, "mid": 1, "mf": 1, "high": 2, "hf": 2, "fine": 2}
+
+
+def runs_by_level(runs: MatchedRuns, requested: str) -> dict[float, MatchedRuns]:
+    """Return each level's runs by its number, the lowest first, without the column `requested` among their inputs.
+
+    That column is given by its name, or its number among the inputs from 1.
+    """
+    inputs = runs.inputs
+    names = inputs.names or tuple(f"x{k + 1}" for k in range(inputs.values.shape[1]))
+    columns = find_name(requested, names, unit_optional=True)
+    if not columns and requested.isdecimal() and 1 <= int(requested) <= len(names):
+        columns = [int(requested) - 1]
+    if len(columns) != 1:
+        raise InputError(
+            f"fidelity must name one of the inputs of {inputs.path}, {listing(names, 20)}; got {requested}."
+        )
+    levels = _numbers(inputs, columns[0], requested)
+    others = inputs.without(columns, FIDELITY)
+    return {
+        number: _with_rows(replace(runs, inputs=others), np.flatnonzero(levels == number))
+        for number in np.unique(levels).tolist()
+    }
+
+
+def _numbers(inputs: RunTable, column: int, name: str) -> Array:
+    """Return each run's level as a number; raise `InputError` for a gap, or for words of unknown order."""
+    levels = inputs.values[:, column]
+    if not np.isfinite(levels).all():
+        row = np.flatnonzero(~np.isfinite(levels))[0]
+        raise InputError(f"Run {inputs.ids[row] if inputs.ids else row + 1} has no {name}; give every run its level.")
+    words = inputs.levels[column] if inputs.levels else ()
+    if not words:
+        return levels
+    if unknown := [word for word in words if word.lower() not in _WORDS]:
+        raise InputError(
+            f"{name} has {listing(unknown)}, whose order is not known. Write numbers, with the highest for the finest "
+            "level; or coarse, medium and fine."
+        )
+    ranks = np.unique([_WORDS[word.lower()] for word in words], return_inverse=True)[1]
+    return ranks[levels.astype(int)].astype(float)
+
+
+def _with_rows(runs: MatchedRuns, rows: Array) -> MatchedRuns:
+    """Return these rows of the inputs, with their outputs. The runs keep their ids, or their numbers in the file."""
+    new_row = {row: k for k, row in enumerate(rows.tolist())}
+    matches = {output: new_row[row] for output, row in enumerate(runs.matching.rows) if row in new_row}
+    if not matches:
+        raise InputError(f"No run of one level has an output in {runs.outputs.path}; make some, or remove its rows.")
+    inputs, outputs = runs.inputs, runs.outputs
+    input_ids = tuple(inputs.ids[row] if inputs.ids else str(row + 1) for row in new_row)
+    output_ids = tuple(outputs.ids[output] for output in matches) if outputs.ids else None
+    errors = {k: outputs.read_errors[output] for k, output in enumerate(matches) if output in outputs.read_errors}
+    return replace(
+        runs,
+        inputs=replace(inputs, values=inputs.values[rows], ids=input_ids),
+        outputs=replace(outputs, values=outputs.values[list(matches)], ids=output_ids, read_errors=errors),
+        matching=Matching(list(matches.values()), runs.matching.note),
+    )

@@ -1,0 +1,194 @@
+"""Choosing among the ways to use coarse runs, by their errors on held-out fine runs.
+
+The fine runs alone are the choice unless the coarse ones clearly help. With so few runs, the best of many candidates
+flatters itself. So each fold makes the choice again without its own runs, and the evidence comes from those fits.
+"""
+
+import contextlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bispectral._support.arrays import Array
+from bispectral._support.errors import InputError
+from bispectral._support.progress import counting_progress
+from bispectral.surrogate._model import ReducedModel
+from bispectral.surrogate._recipe import TrainingSet
+from bispectral.surrogate.fidelity._candidates import Alone, Level, Linked, Pairing, Pooled
+from bispectral.surrogate.fidelity._link import TREND, forms_for
+from bispectral.surrogate.fidelity._predictors import LinkedPredictor, LinkedSurrogate, average_codes
+from bispectral.surrogate.output import Logarithm, expand, log_magnitudes
+from bispectral.surrogate.training import shares
+
+Candidate = Alone | Linked | Pooled
+# So many of the best links to a level are also tried with each correction, if a fold has the runs to learn one.
+_CORRECTED_LINKS, _RUNS_FOR_A_CORRECTION = 2, 4
+_CORRECTIONS = ("the inputs", "the coarse output")
+# Only so many of the best candidates may share in the average. More would let few runs pick chance cancellations.
+_FINALISTS = 3
+# A gain counts if it lowers the logarithm of the squared error by this much over the root of the number of fine runs:
+# to 0.36 of it with six runs, and to 0.67 with forty. Chance seldom gives that.
+_LEAST_GAIN = 2.5
+# A level is good if a link alone leaves less than this share of the variance. It then need not prove its gain.
+_GOOD_LEVEL = 0.1
+# The modes of a linked surrogate hold all but this share of its variance, and are at most so many.
+_NEGLECTED_SHARE, _MAX_MODES = 1e-9, 200
+
+
+@dataclass
+class Contest:
+    """The candidates for one level, with their fits in each fold. The first is that of the fine runs alone.
+
+    Attributes
+    ----------
+    runs, folds
+        The fine runs, and the rows that each fold holds out.
+    relative
+        True if errors count relative to the values.
+    sample
+        Inputs that span the domain.
+    """
+
+    runs: TrainingSet
+    folds: list[Array]
+    relative: bool
+    bounds: tuple[float, float] | None
+    sample: Array
+    candidates: list[Candidate] = field(default_factory=list)
+    fits: list[list[ReducedModel | LinkedSurrogate]] = field(default_factory=list)
+    residuals: list[Array] = field(default_factory=list)
+
+    @property
+    def rows(self) -> Array:
+        """The held-out rows, fold after fold."""
+        return np.concatenate(self.folds)
+
+    @property
+    def errors(self) -> Array:
+        """Each candidate's summed squared error."""
+        return np.array([(residuals**2).sum() for residuals in self.residuals])
+
+    def e_rel(self, k: int) -> float:
+        """Return a candidate's relative error; or if errors are `relative`, the root mean square of their logarithm."""
+        sizes = np.ones_like(self.residuals[k]) if self.relative else self.runs.Y[self.rows]
+        return float(np.sqrt(self.errors[k] / max((sizes**2 @ self.runs.weights).sum(), 1e-300)))
+
+    def training_rows(self, held_out: Array) -> Array:
+        """Return the rows that share no group with the `held_out` ones; or if there are none, all the others."""
+        rows = np.flatnonzero(~np.isin(self.runs.groups, self.runs.groups[held_out]))
+        return rows if len(rows) > 1 else np.delete(np.arange(len(self.runs.X)), held_out)
+
+    def enter(self, candidate: Candidate, fits: list[ReducedModel | LinkedSurrogate] | None = None) -> None:
+        """Cross-validate a candidate, unless its `fits` are given."""
+        runs = self.runs
+        fits = fits or [candidate.fit(self.training_rows(rows), runs.X[rows]) for rows in self.folds]
+        predicted = np.vstack([one.predict(runs.X[rows]) for one, rows in zip(fits, self.folds, strict=True)])
+        residuals = self._residuals(np.clip(predicted, *self.bounds or (-np.inf, np.inf)))
+        if np.isfinite(residuals).all() or not self.candidates:
+            self.candidates.append(candidate)
+            self.fits.append(fits)
+            self.residuals.append(residuals)
+
+    def _residuals(self, predicted: Array) -> Array:
+        """Return the residuals of the held-out runs, scaled by the roots of the grid's weights."""
+        true = self.runs.Y[self.rows]
+        residuals = log_magnitudes(true) - log_magnitudes(predicted) if self.relative else true - predicted
+        return residuals * np.sqrt(self.runs.weights)
+
+    @cached_property
+    def _errors_of_the_mean(self) -> Array:
+        """Each held-out run's squared distance from the mean of its fold's training runs."""
+        Y = log_magnitudes(self.runs.Y) if self.relative else self.runs.Y
+        departures = np.vstack([Y[rows] - Y[self.training_rows(rows)].mean(axis=0) for rows in self.folds])
+        return departures**2 @ self.runs.weights
+
+    def enter_all_from(self, coarse: Level) -> None:
+        """Enter each link to this level, the best of them with corrections, and the two levels pooled."""
+        runs, first = self.runs, len(self.candidates)
+        has_one_sign = Logarithm.suits(np.vstack([coarse.runs.Y, runs.Y]))
+        n_training = min(len(self.training_rows(rows)) for rows in self.folds)
+        is_curve = runs.grid.ndim == 1 and runs.ends is None
+        enter = counting_progress(self.enter, 11 + _CORRECTED_LINKS * len(_CORRECTIONS))  # at most ten links
+        for relative in (False, True) if has_one_sign else (False,):
+            pairing = Pairing(coarse, runs, relative)
+            for form in forms_for(n_training, runs.X.shape[1], len(runs.weights), is_curve):
+                enter(Linked(pairing, form))
+        for best in first + np.argsort(self.errors[first:], kind="stable")[:_CORRECTED_LINKS]:
+            link = self.candidates[best]
+            assert isinstance(link, Linked)
+            for correction in _CORRECTIONS if n_training >= _RUNS_FOR_A_CORRECTION else ():
+                enter(Linked(link.pairing, link.form, correction))
+        together = Pooled(coarse, runs)
+        if together.recipe and (has_one_sign or not together.recipe.is_relative):
+            with contextlib.suppress(InputError):  # the coarse runs' encoding may not suit the fine ones
+                enter(together)
+
+    def shares(self, without_fold: int | None = None) -> Array:
+        """Return each candidate's share in the average, as judged by all held-out runs or by all but one fold's."""
+        fold_of_run = np.repeat(np.arange(len(self.folds)), [len(rows) for rows in self.folds])
+        judges = fold_of_run != without_fold
+        errors = np.array([(residuals[judges] ** 2).sum(axis=1) for residuals in self.residuals]) + 1e-300
+        n_draws = len(np.unique(self.runs.groups[self.rows[judges]]))
+        sure_share = np.exp(-_LEAST_GAIN / np.sqrt(n_draws))
+        # What each level's best link leaves of the variance. A correction or a trend would learn from the inputs.
+        left: dict[float, float] = {}
+        for one, error in zip(self.candidates, errors.sum(axis=1), strict=True):
+            if isinstance(one, Linked) and not one.correction and one.form != TREND:
+                share = error / max(self._errors_of_the_mean[judges].sum(), 1e-300)
+                left[one.coarse.number] = min(share, left.get(one.coarse.number, np.inf))
+
+        def is_admitted(k: int) -> bool:
+            """True if the candidate's level is good; or if it tells something, and the candidate clearly gains."""
+            level = self.candidates[k].coarse
+            unexplained = left.get(level.number, np.inf) if level else np.inf
+            gains = max(errors[k].sum() / errors[0].sum(), np.exp(np.mean(np.log(errors[k] / errors[0])))) < sure_share
+            return bool(unexplained < _GOOD_LEVEL or (unexplained < np.sqrt(sure_share) and gains))
+
+        best_of_kind: dict[str, int] = {}  # a link and its corrections are too alike to gain from an average
+        for k in filter(is_admitted, np.argsort(errors.sum(axis=1), kind="stable").tolist()):
+            one = self.candidates[k]
+            best_of_kind.setdefault(str(replace(one, correction="") if isinstance(one, Linked) else one), k)
+        finalists = [0, *list(best_of_kind.values())[:_FINALISTS]]
+        residuals = np.array([self.residuals[k][judges] for k in finalists])
+        products = np.einsum("aip,bip->iab", residuals, residuals, optimize=True)
+        found = np.zeros(len(errors))
+        found[finalists] = shares(products, plain=None if min(left.values(), default=1) < _GOOD_LEVEL else 0)
+        return found
+
+    def average(self, weights: Array, fits: dict[int, ReducedModel | LinkedSurrogate]) -> ReducedModel:
+        """Return the average of these `fits`, by the candidates' numbers, with these `weights` of all candidates."""
+        gathered: dict[object, list[int]] = {}  # links to one level in one encoding become one member
+        for k in sorted(fits, key=lambda k: -weights[k]):
+            candidate = self.candidates[k]
+            gathered.setdefault(("link", id(candidate.pairing)) if isinstance(candidate, Linked) else k, []).append(k)
+        members, member_shares, groups = [], [], []
+        for numbers in gathered.values():
+            model, share = fits[numbers[0]], weights[numbers].sum()
+            if isinstance(model, LinkedSurrogate):
+                model = self._as_model([fits[k] for k in numbers], weights[numbers] / share)
+            for place, member in enumerate(model.members):
+                members.append(member)
+                member_shares.append(share * (member.share if model.partners else 1))
+                groups.append((numbers[0], -1 - place if member.encoding_group is None else member.encoding_group))
+        return ReducedModel.average(members, member_shares, groups)
+
+    def _as_model(self, linked: list[Any], weights: Array) -> ReducedModel:
+        """Return an average of linked surrogates in the usual form, with the modes of its own predictions."""
+        encoding = linked[0].coarse.encoding
+        expansion = expand(average_codes(linked, weights, self.sample), (encoding or self.runs).weights)
+        expansion = expansion.truncate(min(expansion.modes_for(1 - _NEGLECTED_SHARE), _MAX_MODES))
+        predictor = LinkedPredictor(tuple(linked), weights, expansion)
+        return ReducedModel(None, np.arange(self.sample.shape[1]), predictor, expansion, encoding, self.bounds)
+
+    def fold_model(self, k: int) -> ReducedModel:
+        """Return the average that fold `k` chooses and fits without its own runs."""
+        weights = self.shares(without_fold=k)
+        return self.average(weights, {j: self.fits[j][k] for j in np.flatnonzero(weights).tolist()})
+
+    def fit(self, weights: Array, rows: Array, left_out: Array) -> ReducedModel:
+        """Return the average fitted to these `rows`, and to the coarse runs that are not at the inputs `left_out`."""
+        return self.average(
+            weights, {j: self.candidates[j].fit(rows, left_out) for j in np.flatnonzero(weights).tolist()}
+        )
