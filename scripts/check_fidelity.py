@@ -5,6 +5,7 @@ python scripts/check_fidelity.py [matter] [pairs] [flow]
 
 import sys
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from bispectral.ensemble import Law, join_levels, read_ensemble
 from bispectral.study import AnalysisSettings, run_study
 
 MATTER = Path(__file__).parents[2] / "shared" / "data" / "matter_power"
+Pair = Callable[[Array, bool], Array]
 T = np.linspace(0, 1, 60)
 COARSE_RUNS, INPUTS, SEEDS = 70, 5, (21, 22, 23, 24)
 
@@ -56,11 +58,11 @@ def useless(x: Array, fine: bool) -> Array:
     return np.exp(-3 * x[0] * T) * (1 + x[1]) + x[2] * T**2 if fine else np.sin(9 * x[3] + 5 * T) * (1 + x[4])
 
 
-def outputs(pair, X: Array, fine: bool = True) -> Array:
+def outputs(pair: Pair, X: Array, fine: bool = True) -> Array:
     return pair(X.T[:, :, None], fine)
 
 
-def true_indices(pair) -> Array:
+def true_indices(pair: Pair) -> Array:
     """The first-order and total indices (2, inputs) of the fine level, by Jansen's estimators."""
     A, B = np.random.default_rng(0).random((2, 40_000, INPUTS))
     weights, YA, YB = np.r_[0.5, np.ones(len(T) - 2), 0.5], outputs(pair, A), outputs(pair, B)
@@ -70,7 +72,7 @@ def true_indices(pair) -> Array:
     return np.array([1 - shares[0], shares[1]])
 
 
-def trial(pair, runs: int, seed: int, truth: Array) -> tuple[float, float, float]:
+def trial(pair: Pair, runs: int, seed: int, truth: Array) -> tuple[float, float, float]:
     """The error over that of the fine runs alone, the band's coverage, and that of the indices; NaN if withheld."""
     generator = np.random.default_rng([seed, runs])
     coarse, own, new = (generator.random((count, INPUTS)) for count in (COARSE_RUNS, runs, 500))

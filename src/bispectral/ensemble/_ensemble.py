@@ -93,7 +93,7 @@ class Ensemble:
     fidelity: float | None = None
     coarse: tuple["Ensemble", ...] = ()
     costs: Any = None
-    _fidelity_column: str | None = None  # the column of the user's table that had the levels
+    _fidelity_cell: tuple[str, str] | None = None  # the title and the cell that mark this level in the user's table
     _field: dict[str, Any] | None = None  # the random field that the inputs generate, if any; see `Simulator._field`
 
     @property

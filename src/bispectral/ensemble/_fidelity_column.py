@@ -13,10 +13,10 @@ from bispectral._support.text import listing
 _WORDS = {"low": 0, "lf": 0, "coarse": 0, "medium": 1, "mid": 1, "mf": 1, "high": 2, "hf": 2, "fine": 2}
 
 
-def runs_by_level(runs: MatchedRuns, requested: str) -> dict[float, MatchedRuns]:
-    """Return each level's runs by its number, the lowest first, without the column `requested` among their inputs.
+def runs_by_level(runs: MatchedRuns, requested: str) -> list[tuple[float, tuple[str, str], MatchedRuns]]:
+    """Return each level's number, its column's title and cell, and its runs without that column; the lowest first.
 
-    That column is given by its name, or its number among the inputs from 1.
+    The column is `requested` by its name, or its number among the inputs from 1.
     """
     inputs = runs.inputs
     names = inputs.names or tuple(f"x{k + 1}" for k in range(inputs.values.shape[1]))
@@ -29,10 +29,12 @@ def runs_by_level(runs: MatchedRuns, requested: str) -> dict[float, MatchedRuns]
         )
     levels = _numbers(inputs, columns[0], requested)
     others = inputs.without(columns, FIDELITY)
-    return {
-        number: _with_rows(replace(runs, inputs=others), np.flatnonzero(levels == number))
-        for number in np.unique(levels).tolist()
-    }
+    words, found = inputs.levels[columns[0]] if inputs.levels else (), []
+    for number in np.unique(levels).tolist():
+        rows = np.flatnonzero(levels == number)
+        cell = words[int(inputs.values[rows[0], columns[0]])] if words else f"{number:.15g}"
+        found.append((number, (names[columns[0]], cell), _with_rows(replace(runs, inputs=others), rows)))
+    return found
 
 
 def _numbers(inputs: RunTable, column: int, name: str) -> Array:

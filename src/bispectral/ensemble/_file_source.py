@@ -96,8 +96,8 @@ class FileSource(RunFiles):
         with declaring_inputs([self.fidelity]):
             by_level = runs_by_level(reader.read(), str(self.fidelity))
         return [
-            replace(joined_ensemble(runs, self.ends), fidelity=number, _fidelity_column=str(self.fidelity))
-            for number, runs in by_level.items()
+            replace(joined_ensemble(runs, self.ends), fidelity=number, _fidelity_cell=cell)
+            for number, cell, runs in by_level
         ]
 
     def _described(self, ensemble: Ensemble) -> Ensemble:

@@ -191,8 +191,8 @@ def write_suggestion(
     # An earlier list stays, since its runs may have been made and moved to another table.
     while chosen_path.exists():
         chosen_path = chosen_path.with_stem(f"{chosen_path.stem}-2")
-    column = ensemble_info_of(model).fidelity_column
-    further = {column: f"{suggestion.level:g}"} if column and suggestion.level is not None else {}
+    cells = zip(model.fidelities_, ensemble_info_of(model).fidelity_cells, strict=False)  # none without a column
+    further = dict(cell for record, cell in cells if record.level == suggestion.level)
     _write_runs(output, suggestion.run_ids.tolist(), laws, suggestion.X, further)
     message = f"Wrote {runs} runs to {output}: {chosen.sum()} chosen, and {np.sum(~chosen)} drawn to check them."
     if suggestion.level is not None:

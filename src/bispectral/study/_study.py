@@ -95,8 +95,10 @@ def run_study(
 def _store_ensemble_info(model: BispectralSurrogate, ensemble: Ensemble) -> None:
     """Store in the surrogate what `calibrate` and `suggest` need to know of the ensemble."""
     n_pending = 0 if ensemble.pending_inputs is None else len(ensemble.pending_inputs)
-    info = EnsembleInfo(ensemble.labels, ensemble.scaled, ensemble._field, ensemble._fidelity_column)
-    run_ids = [run for level in (*ensemble.coarse, ensemble) for run in (*level.failures, *level.run_ids)]
+    levels = (*ensemble.coarse, ensemble)
+    cells = tuple(level._fidelity_cell for level in levels if level._fidelity_cell)
+    info = EnsembleInfo(ensemble.labels, ensemble.scaled, ensemble._field, cells)
+    run_ids = [run for level in levels for run in (*level.failures, *level.run_ids)]
     record_ensemble(model, info, run_ids, n_pending)
 
 

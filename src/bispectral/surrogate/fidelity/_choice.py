@@ -49,6 +49,10 @@ class Contest:
         True if errors count relative to the values.
     sample
         Inputs that span the domain.
+    candidates, fits, residuals
+        Each candidate, its fit in each fold, and its residuals (held-out runs, points).
+    link_errors
+        By coarse level, the squared errors (held-out runs,) of each link to it; see `_note_link`.
     """
 
     runs: TrainingSet
@@ -59,6 +63,7 @@ class Contest:
     candidates: list[Candidate] = field(default_factory=list)
     fits: list[list[ReducedModel | LinkedSurrogate]] = field(default_factory=list)
     residuals: list[Array] = field(default_factory=list)
+    link_errors: dict[float, list[Array]] = field(default_factory=dict)
 
     @property
     def rows(self) -> Array:
@@ -110,12 +115,15 @@ class Contest:
         has_one_sign = Logarithm.suits(np.vstack([coarse.runs.Y, runs.Y]))
         n_training = min(len(self.training_rows(rows)) for rows in self.folds)
         is_curve = runs.grid.ndim == 1 and runs.ends is None
-        enter = counting_progress(self.enter, 11 + _CORRECTED_LINKS * len(_CORRECTIONS))  # at most ten links
+        enter = counting_progress(self.enter, 11 + (_CORRECTED_LINKS + 1) * len(_CORRECTIONS))  # at most ten links
         for relative in (False, True) if has_one_sign else (False,):
             pairing = Pairing(coarse, runs, relative)
             for form in forms_for(n_training, runs.X.shape[1], len(runs.weights), is_curve):
                 enter(Linked(pairing, form))
-        for best in first + np.argsort(self.errors[first:], kind="stable")[:_CORRECTED_LINKS]:
+        for k in range(first, len(self.candidates)):
+            self._note_link(k)
+        # The first link is the plain offset. It loses to the others uncorrected, yet often leaves the simplest rest.
+        for best in first + np.union1d(np.argsort(self.errors[first:], kind="stable")[:_CORRECTED_LINKS], [0]):
             link = self.candidates[best]
             assert isinstance(link, Linked)
             for correction in _CORRECTIONS if n_training >= _RUNS_FOR_A_CORRECTION else ():
@@ -125,6 +133,22 @@ class Contest:
             with contextlib.suppress(InputError):  # the coarse runs' encoding may not suit the fine ones
                 enter(together)
 
+    def _note_link(self, k: int) -> None:
+        """Note what a link leaves of the held-out runs if it is given their coarse twins, as far as they have any.
+
+        That shows how well the levels agree, apart from how well the coarse surrogate is fitted. It is no evidence of
+        accuracy. A trend is left out, since it learns from the inputs.
+        """
+        candidate, predicted = self.candidates[k], []
+        assert isinstance(candidate, Linked)
+        if candidate.form == TREND:
+            return
+        for linked, rows in zip(self.fits[k], self.folds, strict=True):
+            assert isinstance(linked, LinkedSurrogate)
+            predicted.append(linked.predict(self.runs.X[rows], candidate.pairing.beside(rows, linked.coarse)))
+        errors = (self._residuals(np.vstack(predicted)) ** 2).sum(axis=1)
+        self.link_errors.setdefault(candidate.coarse.number, []).append(errors)
+
     def shares(self, without_fold: int | None = None) -> Array:
         """Return each candidate's share in the average, as judged by all held-out runs or by all but one fold's."""
         fold_of_run = np.repeat(np.arange(len(self.folds)), [len(rows) for rows in self.folds])
@@ -132,12 +156,9 @@ class Contest:
         errors = np.array([(residuals[judges] ** 2).sum(axis=1) for residuals in self.residuals]) + 1e-300
         n_draws = len(np.unique(self.runs.groups[self.rows[judges]]))
         sure_share = np.exp(-_LEAST_GAIN / np.sqrt(n_draws))
-        # What each level's best link leaves of the variance. A correction or a trend would learn from the inputs.
-        left: dict[float, float] = {}
-        for one, error in zip(self.candidates, errors.sum(axis=1), strict=True):
-            if isinstance(one, Linked) and not one.correction and one.form != TREND:
-                share = error / max(self._errors_of_the_mean[judges].sum(), 1e-300)
-                left[one.coarse.number] = min(share, left.get(one.coarse.number, np.inf))
+        spread = max(self._errors_of_the_mean[judges].sum(), 1e-300)
+        # The share of the variance that each level's best link leaves.
+        left = {level: min(one[judges].sum() for one in links) / spread for level, links in self.link_errors.items()}
 
         def is_admitted(k: int) -> bool:
             """True if the candidate's level is good; or if it tells something, and the candidate clearly gains."""

@@ -69,9 +69,9 @@ class LinkedSurrogate(Stored):
         linked = self.link(X, coarse)
         return linked + self.correction(X, coarse) if self.correction else linked
 
-    def predict(self, X: Array) -> Array:
-        """Return the fine curves (runs, points) at the inputs `X`."""
-        codes = self.from_coarse(X, self.coarse(X))
+    def predict(self, X: Array, coarse: Array | None = None) -> Array:
+        """Return the fine curves (runs, points) at the inputs `X`: from these `coarse` codes, or predicted ones."""
+        codes = self.from_coarse(X, self.coarse(X) if coarse is None else coarse)
         return self.coarse.encoding.decode(codes) if self.coarse.encoding else codes
 
 
