@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import scipy
 from common import configured, markdown
 
 from bispectral import BispectralSurrogate
@@ -64,7 +65,7 @@ def outputs(pair: Pair, X: Array, fine: bool = True) -> Array:
 
 def true_indices(pair: Pair) -> Array:
     """The first-order and total indices (2, inputs) of the fine level, by Jansen's estimators."""
-    A, B = np.random.default_rng(0).random((2, 40_000, INPUTS))
+    A, B = np.hsplit(scipy.stats.qmc.Sobol(2 * INPUTS, seed=0).random(2**16), 2)
     weights, YA, YB = np.r_[0.5, np.ones(len(T) - 2), 0.5], outputs(pair, A), outputs(pair, B)
     mixed = [outputs(pair, np.where(np.arange(INPUTS) == j, B, A)) for j in range(INPUTS)]
     halves = np.array([[((Y - one) ** 2).mean(axis=0) @ weights / 2 for one in mixed] for Y in (YB, YA)])
@@ -91,7 +92,7 @@ def trial(pair: Pair, runs: int, seed: int, truth: Array) -> tuple[float, float,
         in_band = ((lower <= true) & (true <= upper)).all(axis=1).mean()
     indices = sobol_indices(model)
     limits = np.array([indices.first_interval, indices.total_interval])
-    slack = 0.005  # the sampling error of the truth
+    slack = 0.001  # the sampling error of the truth
     held = (limits[..., 0] - slack <= truth) & (truth <= limits[..., 1] + slack)
     ratio = np.linalg.norm(model.predict(new) - true) / np.linalg.norm(alone - true)
     return ratio, in_band, np.nan if np.isnan(indices.total).all() else held.mean()
