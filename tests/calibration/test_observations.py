@@ -30,7 +30,12 @@ def read(tmp_path, text, model=PLAIN, **options):
     (tmp_path / "data.csv").write_text(text)
     found = Experiment.all_of(0, read_observations(tmp_path / "data.csv", model, **options))
     return [
-        [one.places[k].tolist(), one.values[k], None if one.noise is None else one.noise[k], *one.fixed.values()]
+        [
+            one.places[k].tolist(),
+            one.values[k],
+            None if one.noise.absolute is None else one.noise.absolute[k],
+            *one.fixed.values(),
+        ]
         for one in found
         for k in range(len(one.values))
     ]

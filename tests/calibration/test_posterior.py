@@ -126,9 +126,9 @@ def test_the_likelihood_is_a_normal_density():
     likelihood = Likelihood(experiments, Prior.of(experiments, None), [model.predict(X)])
     (group,), u = likelihood.groups, rng.standard_normal((1, 5))
     misses = group.axes * (group.variances - group.floor) @ group.axes.T + group.floor * np.eye(len(T))
-    covariance = group.surrogate_error.deviation(u) ** 2 * misses + group.noise.deviation(u) ** 2 * np.eye(len(T))
-    covariance += group.discrepancies[0].deviation(u) ** 2 * np.exp(-((T[:, None] - T) ** 2) / 2 / 0.3**2)
-    expected = stats.multivariate_normal(cov=covariance).logpdf(group.residuals(likelihood.inputs(u))[0])
+    covariance = group.surrogate_error.at(u) ** 2 * misses + group.noise.scale.at(u) ** 2 * np.eye(len(T))
+    covariance += group.mode_scales[0].at(u) ** 2 * np.exp(-((T[:, None] - T) ** 2) / 2 / 0.3**2)
+    expected = stats.multivariate_normal(cov=covariance).logpdf(group.values - group.predict(likelihood.inputs(u))[0])
     assert likelihood(u)[0] - len(T) / 2 * np.log(2 * np.pi) == pytest.approx(expected, rel=1e-3)
 
 

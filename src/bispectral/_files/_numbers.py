@@ -24,7 +24,8 @@ _WITH_THOUSANDS = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '])\d{3}(?:\1\d{3})*(?:,\d*)?"),
 }
 _DECIMALS_OR_THOUSANDS = re.compile(r"[+\u2212-]?[1-9]\d{0,2}[.,]\d{3}")  # such as 1,234
-_START_OF_A_NUMBER = re.compile(r"[-+<>~$€£(]*[.,]?\d")
+_START_OF_A_NUMBER = re.compile(r"(?:[<>≤≥]=? *)?[-+~$€£(]*[.,]?\d")
+_LIMIT = re.compile(r"\s*([<>≤≥])=?(.+)")
 
 
 def to_number(cell: str, decimal: str = ".") -> float | None:
@@ -46,6 +47,30 @@ def to_number(cell: str, decimal: str = ".") -> float | None:
         return float(text) if _PLAIN.fullmatch(text) else None
     except ValueError:  # a letter that only matches when case is ignored, such as a dotless i
         return None
+
+
+def _in_either_notation(text: str) -> float | None:
+    """Return the number in a text by itself; None if it holds none, or if its comma might separate thousands."""
+    if "," in text and _DECIMALS_OR_THOUSANDS.fullmatch(text.strip()):
+        return None
+    return to_number(text) if to_number(text) is not None else to_number(text, ",")
+
+
+def censored_number(cell: str) -> tuple[float, int] | None:
+    """Return the limit that a cell holds, and -1 if the truth is below it or 1 if above; None if it holds no limit.
+
+    >>> censored_number("<0.4"), censored_number(">= 9,5"), censored_number("<LOD")
+    ((0.4, -1), (9.5, 1), None)
+    """
+    match = _LIMIT.fullmatch(cell)
+    limit = _in_either_notation(match[2]) if match else None
+    return None if match is None or limit is None else (limit, -1 if match[1] in "<≤" else 1)
+
+
+def percentage(cell: str) -> float | None:
+    """Return the share that a cell such as "5%" holds, or None if it holds no percentage."""
+    number = _in_either_notation(cell.strip()[:-1]) if cell.strip().endswith("%") else None
+    return None if number is None else number / 100
 
 
 def is_number(cell: str) -> bool:

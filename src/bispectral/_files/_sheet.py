@@ -239,6 +239,12 @@ class Sheet:
         written = {column: cells for column, cells in self.written.items() if column not in columns}
         return replace(self, values=values, written=written)
 
+    def with_words_in(self, column: int, rows: Iterable[int]) -> Sheet:
+        """Return a copy in which a column keeps its words in these rows alone."""
+        kept = set(rows)
+        cells = tuple(cell if row in kept else "" for row, cell in enumerate(self.written[column]))
+        return replace(self, written=self.written | {column: cells})
+
     def with_dates(self, order: str | None, columns: Iterable[int]) -> Sheet:
         """Return a copy in which each of the `columns` that holds dates has days since 1970 instead.
 

@@ -67,14 +67,20 @@ def by_name(observables: Observables) -> dict[str, Observable]:
 
 
 def observe(
-    observables: Mapping[str, Observable], curves: Array, grid: Array, weights: Array, ends: Array | None = None
+    observables: Mapping[str, Observable],
+    curves: Array,
+    grid: Array,
+    weights: Array,
+    ends: Array | None = None,
+    *,
+    may_lack: bool = False,
 ) -> Array:
     """Return the value of each observable on each curve, as (runs, observables).
 
     A curve may be NaN past its own end, or have that given in `ends`, in steps of the grid. A user's function gets the
     curve and the grid up to there. At a grid point past its end, a curve has its last value.
 
-    Raise `ObservableError` if a user's function fails, or if any value is not finite.
+    Raise `ObservableError` if a user's function fails, or if any value is not finite and no curve `may_lack` one.
     """
     if ends is None:
         ends = ends_of(curves)
@@ -104,7 +110,7 @@ def observe(
                 ) from error
         else:
             values[:, k] = held(curves)[:, observable]
-        if not np.isfinite(values[:, k]).all():
+        if not (may_lack or np.isfinite(values[:, k]).all()):
             raise ObservableError(
                 f"The observable {name} is NaN or infinite for some curves; give it a value for every curve.", name
             )

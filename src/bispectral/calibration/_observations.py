@@ -8,21 +8,23 @@ distribution, and a category's words are its named levels. Masked points are gri
 import math
 import os
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import scipy
 
-from bispectral._files import read_field
+from bispectral._files import gaps_in_measurements, read_field
 from bispectral._inputs import Law, field_columns, is_level_of
 from bispectral._support.arrays import Array
-from bispectral._support.checks import MAX_EXPERIMENTS, MAX_OBSERVATIONS, check_number
+from bispectral._support.checks import MAX_EXPERIMENTS, MAX_OBSERVATIONS, check_choice, check_number
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
+from bispectral.analysis import BUILT_IN_NAMES, Observable, observe
+from bispectral.calibration._noise import Noise, as_numbers, for_each_value, values_and_sides
 from bispectral.calibration._placing import as_places, interpolation
-from bispectral.surrogate import BispectralSurrogate, domain_of, ensemble_info_of, reduced_model_of
+from bispectral.surrogate import BispectralSurrogate, domain_of, ensemble_info_of, evidence_of, reduced_model_of
 
 # Curves are predicted in blocks of about so many values (32 MB), which bounds the memory; but of at least so many
 # rows, over which the cost of a call is spread.
@@ -45,9 +47,24 @@ class Observations:
         Where the values were measured: anywhere on the surrogate's grid, as dates if that has them. By default, at the
         grid's own points.
     values : (values,) or (repeats, values)
-        The measurements. NaN is a gap.
+        The measurements. NaN is a gap, and so is a code such as -999 that lies far from all else. Text such as "<0.4"
+        or ">9" is a limit.
     noise : optional
-        The standard deviation of the measurements: one for all, or one for each. By default one is inferred.
+        The standard deviation of the measurements: one for all, or one for each. Or their covariance matrix, of all the
+        values or of one row of repeats. By default one standard deviation is inferred, unless `relative_noise` is
+        given.
+    relative_noise : optional
+        A further standard deviation, as a share of the true value: 0.05 for 5%. True infers it.
+    correlation_length : optional
+        For errors that drift: the distance along the grid at which their correlation has fallen to 1 / e. True infers
+        it, and also which share of the noise drifts.
+    heavy_tails
+        Take the noise as Student's t with four degrees of freedom, so that wild values count for little.
+    censored : optional
+        For each value, "<" if it is a limit that the truth lies below, ">" if above, and else "="; or -1, 1 and 0.
+    observable : optional
+        What was measured of the curve, in place of its values on the `grid`: "peak", "minimum", "average", "onset",
+        "end", or a function of a curve and the grid. One for all the values, or one for each.
     fixed : optional
         Inputs that are known, by name: one value, or one for each measurement if there are several experiments.
     discrepancy : False, True or a standard deviation
@@ -62,10 +79,25 @@ class Observations:
     values: Any
     _: KW_ONLY
     noise: Any = None
+    relative_noise: Any = None
+    correlation_length: bool | float | None = None
+    heavy_tails: bool = False
+    censored: Any = None
+    observable: Any = None
     fixed: Mapping[str, Any] | None = None
     discrepancy: bool | float = False
     discrepancy_length: float = 0.3
     notes: tuple[str, ...] = ()
+    _rows: Any = None  # what the user's file calls the row of each value, for messages
+
+    def _name_of(self, number: int) -> str:
+        """Return what a message calls the value that has this number among the flattened ones."""
+        shape = np.shape(self.values)
+        if self._rows is not None:
+            return str(np.broadcast_to(self._rows, shape or (1,)).ravel()[number])
+        if len(shape) == 2:
+            return "row {}, column {}".format(*np.add(divmod(number, shape[1]), 1))
+        return f"row {number + 1}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +114,12 @@ class Experiment:
         The values of the known inputs, and of those that were constant in the surrogate's runs.
     places : (values,) or (values, dimensions)
         Where the values were measured, in the units of the surrogate's grid.
-    values, noise : (values,)
-        The measurements and their standard deviations. `noise` is None if it is to be inferred.
+    values, numbers : (values,)
+        The measurements, and where each is among the flattened values of the `source`.
+    noise
+        The model of their errors.
+    observable
+        What was measured of the curve, or None for its values at the places. If there is one, the places mean nothing.
     operator : (values, points)
         The linear interpolation from a curve on the surrogate's grid to the places.
     operator_error : (values, points)
@@ -95,7 +131,9 @@ class Experiment:
     fixed: dict[str, float]
     places: Array
     values: Array
-    noise: Array | None
+    numbers: Array
+    noise: Noise
+    observable: Observable | None
     operator: scipy.sparse.csr_array
     operator_error: scipy.sparse.csr_array
 
@@ -106,7 +144,7 @@ class Experiment:
         Values off the grid are left out with a warning. Raise `InputError` if most are, or for malformed observations.
         """
         model = checked_model(data.model)
-        values = as_numbers("values", data.values)
+        values, sides = values_and_sides(data.values)
         shape = values.shape
         values = values.ravel()
         if (count := np.count_nonzero(~np.isnan(values))) > MAX_OBSERVATIONS:
@@ -116,8 +154,9 @@ class Experiment:
         if not isinstance(data.discrepancy, bool):
             check_number("discrepancy", data.discrepancy, above=0)
         check_number("discrepancy_length", data.discrepancy_length, at_least=0.02, at_most=10)
-        places = _place_of_each_value(data.grid, shape, model)
-        noise = None if data.noise is None else _for_each_value("noise", as_numbers("noise", data.noise), shape)
+        observables, kinds = _observables_of(data, shape)
+        places = _place_of_each_value(model.grid_[:1] if observables else data.grid, shape, model)
+        values = values if observables else _without_gap_codes(values, data)
         fixed = {}
         known = as_columns(data.fixed or {}, [model])
         for field in domain_of(model).given_fields:
@@ -129,14 +168,17 @@ class Experiment:
         for name, given in {**domain_of(model).constants, **known}.items():
             check_fixed([name], model.input_names_)
             law = model.laws_[model.input_names_.index(name)]
-            fixed[name] = _for_each_value(name, input_values(law, name, given), shape)
-        _check_complete(values, noise, {"place": places, **fixed})
+            fixed[name] = for_each_value(name, input_values(law, name, given), shape)
+        _check_complete(values, {"place": places, **fixed})
+        noise = Noise.of(data, values.reshape(shape), sides)
 
         is_measured = ~np.isnan(values)
         # A gap may have no place. It borrows one, and is dropped below.
         operator, operator_error = interpolation(model, np.where(np.isfinite(places), places, places[is_measured][0]))
         is_on_grid = np.diff(operator.indptr) > 0  # a place off the grid has an empty row
         _report_off_grid(is_measured & ~is_on_grid, is_measured.sum(), places, model)
+        parts = _split_by_setting(np.flatnonzero(is_measured & is_on_grid), fixed, kinds)
+        _check_independent(parts, noise)
         return [
             cls(
                 quantity=quantity,
@@ -144,12 +186,25 @@ class Experiment:
                 fixed={name: float(column[rows[0]]) for name, column in fixed.items()},
                 places=places[rows],
                 values=values[rows],
-                noise=None if noise is None else noise[rows],
+                numbers=rows,
+                noise=noise.take(rows).in_series(places[rows]),
+                observable=observables[kinds[rows[0]]] if observables else None,
                 operator=operator[rows],
                 operator_error=operator_error[rows],
             )
-            for rows in _split_by_setting(np.flatnonzero(is_measured & is_on_grid), fixed)
+            for rows in parts
         ]
+
+    def take(self, rows: Array) -> Self:
+        """Return the experiment with these of its values alone."""
+        names = ("places", "values", "numbers", "operator", "operator_error")
+        return replace(self, noise=self.noise.take(rows), **{name: getattr(self, name)[rows] for name in names})
+
+    @property
+    def subject(self) -> str:
+        """What was measured: the `title`, or an observable of it."""
+        name = getattr(self.observable, "__name__", self.observable)
+        return self.title if name is None else f"the {name} of {self.title}"
 
     @property
     def model(self) -> BispectralSurrogate:
@@ -168,7 +223,7 @@ class Experiment:
 
         It is one, or each output's own spread if the surrogate's study weighted the outputs by that.
         """
-        if ensemble_info_of(self.model).scaled:
+        if ensemble_info_of(self.model).scaled and self.observable is None:
             return self.operator @ self.model.weights_**-0.5  # those weights are one over each output's variance
         return np.ones(len(self.values))
 
@@ -176,14 +231,27 @@ class Experiment:
         """Return the surrogate's curves (rows, points) for columns of inputs, with this experiment's fixed values."""
         return reduced_model_of(self.model).predict(input_table(self.model, {**inputs, **self.fixed}))
 
+    def read(self, curves: Array, ends: Array | None) -> Array:
+        """Return the values (rows, values) that the experiment would measure of curves that have these own `ends`.
+
+        They are NaN where a curve has no value of the observable.
+        """
+        if self.observable is None:
+            return curves @ self.operator.T
+        model = self.model
+        found = observe({self.subject: self.observable}, curves, model.grid_, model.weights_, ends, may_lack=True)
+        return np.repeat(found, len(self.values), axis=1)
+
     def predict(self, inputs: Mapping[str, Array]) -> Array:
-        """Return the `curves` interpolated to the places of the measurements, as (rows, values)."""
+        """Return what the experiment would measure of the surrogate's `curves`, as (rows, values)."""
+        reduced = reduced_model_of(self.model)
         n_rows = len(next(iter(inputs.values())))
         block_rows = max(_LEAST_BLOCK_ROWS, _BLOCK_VALUES // len(self.model.grid_))
         predictions = []
         for start in range(0, n_rows, block_rows):
             block = {name: column[start : start + block_rows] for name, column in inputs.items()}
-            predictions.append(self.curves(block) @ self.operator.T)
+            X = input_table(self.model, block | self.fixed)
+            predictions.append(self.read(reduced.predict(X), None if self.observable is None else reduced.ends(X)))
         return np.vstack(predictions)
 
 
@@ -247,14 +315,6 @@ def checked_model(model: Any) -> BispectralSurrogate:
     return model
 
 
-def as_numbers(name: str, given: Any) -> Array:
-    """Return `given` as floats, with NaN for masked entries; raise an `InputError` about `name` if it is no numbers."""
-    try:
-        return np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers; got {str(given)[:60]!r}.") from None
-
-
 def _place_of_each_value(grid: Any, shape: tuple[int, ...], model: BispectralSurrogate) -> Array:
     """Return a place for each of the flattened values, which had this `shape`.
 
@@ -273,24 +333,52 @@ def _place_of_each_value(grid: Any, shape: tuple[int, ...], model: BispectralSur
     return np.concatenate([places] * (n_values // len(places)))
 
 
-def _for_each_value(name: str, given: Array, shape: tuple[int, ...]) -> Array:
-    """Return `given` broadcast to the values' `shape` and flattened; raise `InputError` if it does not fit."""
-    try:
-        return np.broadcast_to(given, shape or (1,)).ravel()
-    except ValueError:
-        raise InputError(f"{name} must be one value, or one for each observation {shape}; got {given.shape}.") from None
+def _observables_of(data: Observations, shape: tuple[int, ...]) -> tuple[list[Observable], Array]:
+    """Return the different observables that were measured, if any, and each flattened value's number among them."""
+    if data.observable is None:
+        return [], np.zeros(math.prod(shape), dtype=int)
+    if data.grid is not None:
+        raise InputError("An observable has no place on the grid; give None for the grid, or leave observable out.")
+    each = for_each_value("observable", np.asarray(data.observable, dtype=object), shape).tolist()
+    observables = list(dict.fromkeys(each))
+    for observable in observables:
+        if not callable(observable):
+            check_choice("observable", observable, BUILT_IN_NAMES)
+    is_inferred = data.discrepancy is True or (data.noise is None and isinstance(data.relative_noise, bool | None))
+    if is_inferred and len(observables) > 1:
+        raise InputError("Different observables cannot share one inferred error; give each value its noise.")
+    return observables, np.array([observables.index(observable) for observable in each])
 
 
-def _check_complete(values: Array, noise: Array | None, columns: Mapping[str, Array]) -> None:
+def _without_gap_codes(values: Array, data: Observations) -> Array:
+    """Return the flattened values with NaN for any code such as -999 that lies far from all else, and warn of those."""
+    held_out = evidence_of(data.model).held_out
+    is_gap = gaps_in_measurements(values, held_out.Y if held_out else np.empty(0)) & np.isfinite(values)
+    if is_gap.any():
+        rows = listing(f"{data._name_of(k)} ({values[k]:g})" for k in np.flatnonzero(is_gap).tolist())
+        warn(Finding("gap_codes", "Taken for a gap, and left out: {rows}.", facts={"rows": rows}), stacklevel=4)
+    return np.where(is_gap, np.nan, values)
+
+
+def _check_independent(parts: list[Array], noise: Noise) -> None:
+    """Raise `InputError` if a covariance ties values of different experiments, which have the rows `parts`."""
+    if noise.correlation is not None and len(parts) > 1:
+        for rows in parts:
+            if noise.correlation[np.ix_(rows, np.setdiff1d(np.concatenate(parts), rows))].any():
+                raise InputError(
+                    "The covariance ties values of different observables, or at different known inputs, and those "
+                    "are taken as independent; set such entries to zero, and widen the variances to allow for them."
+                )
+
+
+def _check_complete(values: Array, columns: Mapping[str, Array]) -> None:
     """Raise `InputError` if all the `values` are gaps (NaN), or if a measured value is infinite or incomplete.
 
-    A value needs a positive `noise`, if any is given, and a finite entry in each of the named `columns`.
+    A value needs a finite entry in each of the named `columns`.
     """
     is_measured = ~np.isnan(values)
     if np.isinf(values).any() or not is_measured.any():
         raise InputError("The observations hold no number, or an infinite one; write NaN or nothing for a gap.")
-    if noise is not None and not (np.isfinite(noise) & (noise > 0))[is_measured].all():
-        raise InputError("noise must be a standard deviation above zero for each value; leave it out to infer it.")
     for name, column in columns.items():
         is_lacking = is_measured & ~np.isfinite(column).reshape(len(values), -1).all(axis=1)
         if is_lacking.any():
@@ -318,10 +406,9 @@ def _span(places: Array) -> str:
     return f"{low} to {high}"
 
 
-def _split_by_setting(rows: Array, fixed: Mapping[str, Array]) -> list[Array]:
-    """Split the indices `rows` into sets with equal values in all the `fixed` columns, in order of first appearance."""
-    # The column of zeros gives one setting where nothing is fixed.
-    settings = np.column_stack([np.zeros(len(rows)), *(column[rows] for column in fixed.values())])
+def _split_by_setting(rows: Array, fixed: Mapping[str, Array], kinds: Array) -> list[Array]:
+    """Split the indices `rows` into sets with equal `fixed` inputs and `kinds`, in order of first appearance."""
+    settings = np.column_stack([kinds[rows], *(column[rows] for column in fixed.values())])
     _, first_rows, setting_of_row = np.unique(settings, axis=0, return_index=True, return_inverse=True)
     if len(first_rows) > MAX_EXPERIMENTS:
         raise InputError(

@@ -5,6 +5,7 @@ was measured. A gap is a missing value, which a file may write as a code such as
 date from which its grid counts days, if it has one.
 """
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,8 +20,11 @@ from bispectral._files import (
     Target,
     fold,
     gaps_in_measurements,
+    is_number,
     load,
+    load_sheet,
     name_and_unit,
+    percentage,
     read_measurements,
 )
 from bispectral._support.arrays import Array
@@ -28,8 +32,10 @@ from bispectral._support.checks import MAX_OBSERVATIONS, check_number
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
 from bispectral._support.labels import Labels
-from bispectral._support.text import counted
-from bispectral.calibration._observations import Observations, as_numbers, checked_model
+from bispectral._support.text import counted, listing
+from bispectral.analysis import BUILT_IN_NAMES
+from bispectral.calibration._noise import as_numbers, is_covariance
+from bispectral.calibration._observations import Observations, checked_model
 from bispectral.calibration._placing import since_origin
 from bispectral.surrogate import BispectralSurrogate, domain_of, ensemble_info_of, evidence_of
 
@@ -45,6 +51,8 @@ def read_observations(
     input_columns: Mapping[str, str | int] | None = None,
     factor: float = 1.0,
     noise: Any = None,
+    censored_column: str | None = None,
+    observable: Any = None,
     read: ReadOptions | None = None,
 ) -> Observations:
     """Read the measurements of a surrogate's quantity from a file, a DataFrame or a Dataset. What is None is detected.
@@ -52,8 +60,11 @@ def read_observations(
     Columns go by name, or by number from 1. In a table with a row for each measurement, `quantity` is the column of
     the values, `grid_column` that of their places (several, with commas between), and `noise_column` that of their
     standard deviations, or "none". In a table with a curve in each row, `columns` are its points in order.
-    `input_columns` hold inputs that are known for each row, by the input's name. `noise` replaces `noise_column`.
-    `factor` takes the values and the noise to the surrogate's unit.
+    `input_columns` hold inputs that are known for each row, by the input's name. `censored_column` flags the values
+    that are limits, or is "none". `observable` says that the values are of that, as for `Observations`; a column that
+    is named like a built-in one needs no setting. `noise` replaces `noise_column`: it is as for `Observations`, or a
+    text such as "5%", or the path of a covariance matrix. `factor` takes the values and the noise to the surrogate's
+    unit.
     """
     check_number("factor", factor)
     if not factor:
@@ -65,28 +76,75 @@ def read_observations(
             raise InputError("noise and noise_column each give the standard deviations; set only one of them.")
         noise_column = NO_NOISE
     options, labels = read or ReadOptions(), ensemble_info_of(checked_model(model)).labels
-    request = MeasurementRequest(quantity, columns, grid_column, noise_column, dict(input_columns or {}))
-    target = Target(model.full_grid_, labels, bool(model.origin), model.input_names_, domain_of(model).levels)
+    request = MeasurementRequest(
+        quantity, columns, grid_column, noise_column, dict(input_columns or {}), censored_column, observable is not None
+    )
+    target = Target(
+        model.full_grid_, labels, bool(model.origin), model.input_names_, domain_of(model).levels, BUILT_IN_NAMES
+    )
     data = load(source, options, "Y", most_rows=MAX_OBSERVATIONS)  # "Y" is the usual name of the wanted sheet
     measured = read_measurements(data, options, request, target)
 
     places, place_notes = _places_on_the_grid(measured, model)
-    _warn_of_other_units(measured, labels, data.path.name, is_converted=factor != 1)
-    deviations = measured.noise if noise is None else as_numbers("noise", noise)
+    observable = measured.observables if observable is None else observable
+    if observable is None:  # an observable may be a time, and so in another unit than the output
+        _warn_of_other_units(measured, labels, data.path.name, is_converted=factor != 1)
+    absolute, relative = _noise_of(noise, measured, factor)
     held_out = evidence_of(model).held_out
     # A code such as -9999 is a gap only if it is far from the simulated outputs too, here in the file's unit.
-    is_gap = gaps_in_measurements(measured.values, held_out.Y / factor if held_out else np.empty(0))
+    is_gap = gaps_in_measurements(
+        measured.values, held_out.Y / factor if held_out and observable is None else np.empty(0)
+    )
     notes = [_summary(measured, is_gap, data.path.name, factor), *measured.notes, *place_notes]
     if is_gap.any():
         notes.append(f"{is_gap.sum()} values such as {measured.values[is_gap][0]:g} are taken for gaps.")
+    if measured.row_names is not None and (is_lacking := is_gap | np.isnan(measured.values)).any():
+        rows = np.broadcast_to(measured.row_names, is_lacking.shape)[is_lacking]
+        notes.append(f"No value is in {listing(rows, 4)}.")
+    has_limits = measured.sides is not None and measured.sides.any()
     return Observations(
         model,
         places,
         np.where(is_gap, np.nan, measured.values * factor),
-        noise=None if deviations is None else deviations * abs(factor),
+        noise=absolute,
+        relative_noise=relative,
+        censored=np.asarray(measured.sides) * int(np.sign(factor)) if has_limits else None,
+        observable=observable,
         fixed=measured.fixed,
         notes=tuple(notes),
+        _rows=measured.row_names,
     )
+
+
+def _noise_of(noise: Any, measured: Measurements, factor: float) -> tuple[Array | None, Any]:
+    """Return the arguments `noise` and `relative_noise` of `Observations`, from the option `noise` or else the file."""
+    if noise is None:
+        return None if measured.noise is None else measured.noise * abs(factor), measured.relative_noise
+    if isinstance(noise, str) and (share := percentage(noise)) is not None:
+        return None, share
+    if isinstance(noise, os.PathLike) or (isinstance(noise, str) and not is_number(noise)):
+        return _covariance_in(noise) * factor**2, None
+    given = as_numbers("noise", noise)
+    return given * (factor**2 if is_covariance(given, measured.values.shape) else abs(factor)), None
+
+
+def _covariance_in(path: str | os.PathLike[str]) -> Array:
+    """Return the square matrix in a file. A header, and a first column of labels, are passed over."""
+    if not os.path.exists(os.path.expanduser(path)):
+        raise InputError(
+            f"noise must be numbers, a share such as 5%, or the file of a covariance; there is no file {path}."
+        )
+    sheet = load_sheet(path, ReadOptions())
+    n_rows, n_columns = sheet.values.shape
+    has_header = sheet.names is None and (n_rows == n_columns + 1 or np.isnan(sheet.values[0, 0]))
+    if has_header:
+        sheet, n_rows = sheet.with_header(), n_rows - 1
+    if n_columns - n_rows not in (0, 1) or n_rows < 2:
+        raise InputError(
+            f"{path} has {n_rows} rows and {n_columns} columns, so it is no covariance. Give one of each for every "
+            "value; or for standard deviations, a column beside the values."
+        )
+    return sheet.finite_numbers(list(range(n_columns - n_rows, n_columns)))
 
 
 def _places_on_the_grid(measured: Measurements, model: BispectralSurrogate) -> tuple[Array | None, list[str]]:
@@ -129,8 +187,11 @@ def _summary(measured: Measurements, is_gap: Array, file_name: str, factor: floa
     name = name_and_unit(measured.title)[0]
     subject = f" of {name}" if name else ""
     parts = [f"Read {counted(count, 'observation')}{subject} from {file_name}"]
-    if measured.noise is not None:
-        parts.append(f"with the standard deviations of {measured.noise_source}")
+    if measured.noise_source:
+        kind = "" if measured.relative_noise is None else "relative " if measured.noise is None else "partly relative "
+        parts.append(f"with the {kind}standard deviations of {measured.noise_source}")
+    if measured.sides is not None and measured.sides.any():
+        parts.append(f"of which {np.count_nonzero(measured.sides)} are limits")
     if measured.fixed:
         parts.append(f"at known {', '.join(measured.fixed)}")
     if factor != 1:

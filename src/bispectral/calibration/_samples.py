@@ -22,10 +22,11 @@ from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
 from bispectral.analysis import Distribution, Observables, by_name, observe
 from bispectral.calibration._likelihood import Likelihood
-from bispectral.calibration._observations import check_fixed, input_table, input_values
+from bispectral.calibration._observations import Experiment, check_fixed, input_table, input_values
 from bispectral.calibration._prior import check_one_field, check_takes_inputs
 from bispectral.calibration._sampler import ISLANDS, Draws, agreement
-from bispectral.calibration._surrogate_error import LEAST_NEAR_RUNS, held_out_runs
+from bispectral.calibration.checks import Reading
+from bispectral.calibration.errors import LEAST_NEAR_RUNS, held_out_runs
 from bispectral.surrogate import BispectralSurrogate, domain_of, evidence_of, reduced_model_of, with_masked_points
 
 NOT_CONVERGED = "not_converged"  # the kind of finding that the summary's headline gives
@@ -37,6 +38,8 @@ _MOST_AUTOCORRELATION = 0.7
 _LEARNED_DIVERGENCE = 0.04
 # This, divided by the effective draws, is added to that limit, since sampling error alone gives about as much.
 _DIVERGENCE_BY_CHANCE = 10
+# So many draws give the typical predictions, of which a relative noise is a share.
+_TYPICAL_DRAWS = 50
 # A prediction warns if these quantiles of an input leave the training range. The far tails of a posterior may.
 _QUANTILES_IN_RANGE = (0.05, 0.95)
 
@@ -52,6 +55,7 @@ class PosteriorSamples:
     _: KW_ONLY
     warnings: tuple[str, ...] = ()
     _findings: tuple[Finding, ...] = ()  # `warnings` holds their sentences
+    _left_out: tuple[Reading, ...] = ()  # the values that the others contradict
     _seconds: float = 0.0  # how long the calibration took
 
     @cached_property
@@ -71,12 +75,25 @@ class PosteriorSamples:
 
     @cached_property
     def sizes(self) -> dict[str, Array]:
-        """Draws of each inferred standard deviation: `noise` and `discrepancy`, numbered for several quantities."""
+        """Draws of what was inferred of the errors, numbered for several quantities.
+
+        The names are `noise`, `relative_noise`, `discrepancy`, `correlation_length` and `correlated_share`.
+        """
         has_several_quantities = self._likelihood.experiments[-1].quantity > 0
         return {
-            f"{kind}_{quantity + 1}" if has_several_quantities else kind: scale.deviation(self._draws.u)
+            f"{kind}_{quantity + 1}" if has_several_quantities else kind: scale.at(self._draws.u)
             for (kind, quantity), scale in self._likelihood.inferred.items()
         }
+
+    @cached_property
+    def _deviations(self) -> dict[Experiment, Array]:
+        """By experiment, the typical standard deviations (2, values) of the surrogate's error and of the noise."""
+        u, found = self._draws.u, dict[Experiment, Array]()
+        inputs = self._likelihood.inputs(u[:: len(u) // _TYPICAL_DRAWS + 1])
+        for group in self._likelihood.groups:
+            both = np.array(group.deviations(np.nanmedian(group.predict(inputs), axis=0), np.median(u, axis=0)))
+            found |= dict(zip(group.experiments, group.split(both), strict=True))
+        return found
 
     @cached_property
     def _agreement(self) -> tuple[Array, Array]:
@@ -255,6 +272,31 @@ class PosteriorSamples:
         # The counters come first, and also win over an input that has their name with the underscore.
         return pd.DataFrame(counters | inputs | counters | renamed(self.sizes))
 
+    def to_arviz(self) -> Any:
+        """Return the draws as ArviZ's `InferenceData`, with the eight islands as chains. That needs the extra `arviz`.
+
+        The group `posterior` has the free inputs and the `sizes`, and `prior` the free inputs. A category is the number
+        of its level, and has the words in its attribute `levels`.
+        """
+        try:
+            import arviz
+        except ImportError:
+            raise InputError("to_arviz needs ArviZ; install it with: pip install 'bispectral[arviz]'.") from None
+
+        prior = self._likelihood.prior
+        names = {name: f"{name}_" if name in ("chain", "draw") else name for name in prior.free}  # ArviZ's dimensions
+        sizes = {f"{name}_" if name in names else name: draws for name, draws in self.sizes.items()}
+        posterior = {names[name]: self._inputs[name] for name in names} | sizes
+        groups: dict[str, Any] = {
+            "posterior": {name: draws.reshape(ISLANDS, -1) for name, draws in posterior.items()},
+            "prior": {names[name]: self._prior_inputs[name][None] for name in names},
+        }
+        data = arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+        for name in prior.free:
+            if words := prior.laws[name]._words:
+                data["posterior"][names[name]].attrs["levels"] = list(words)
+        return data
+
     @property
     def metrics(self) -> dict[str, float]:
         """The numbers of metrics.json by name."""
@@ -267,6 +309,7 @@ class PosteriorSamples:
             "n_stages": self._draws.stages,
             "n_evaluations": self._draws.evaluations,
             "n_observations": sum(len(experiment.values) for experiment in self._likelihood.experiments),
+            "n_outliers_left_out": len(self._left_out),
         }
         if self.converged:
             metrics["n_inputs_learned"] = len(self.learned)

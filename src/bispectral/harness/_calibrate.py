@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import bispectral
+from bispectral._files import percentage
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, recorded_findings, sentences, warn
 from bispectral._support.progress import showing_progress
@@ -51,7 +52,9 @@ def calibrate(job: Job) -> None:
             log.info("%s\n", "\n".join(note for observations in data for note in observations.notes))
             predictors = _checked_predictors(models, predict.fixed or {}, data)
             # A short fingerprint of the files, by which a rerun can tell that they have changed.
-            digest = "-".join(file_digest(path)[:8] for keys in quantities for path in (keys.model, keys.observations))
+            paths = [path for keys in quantities for path in (keys.model, keys.observations)]
+            paths += [keys.noise for keys in quantities if isinstance(keys.noise, str) and Path(keys.noise).is_file()]
+            digest = "-".join(file_digest(path)[:8] for path in paths)
             if tracked and tracked.data_changed(digest):
                 warn(_DATA_CHANGED)
             posterior = sample_posterior(data, **vars(sampler))
@@ -71,11 +74,23 @@ def _read_quantity(keys: QuantityKeys) -> Observations:
 
     `keys.factor` converts the file's unit to the surrogate's, and so also scales a discrepancy given as a number.
     """
-    not_for_reading = ("model", "observations", "discrepancy", "discrepancy_length")
-    options = {key: value for key, value in vars(keys).items() if key not in not_for_reading}
-    data = read_observations(keys.observations, bispectral.load(keys.model), **options)
-    discrepancy = keys.discrepancy if isinstance(keys.discrepancy, bool) else keys.discrepancy * abs(keys.factor)
-    return replace(data, discrepancy=discrepancy, discrepancy_length=keys.discrepancy_length)
+    options = dict(vars(keys))
+    model, path = bispectral.load(options.pop("model")), options.pop("observations")
+    errors = {
+        key: options.pop(key) for key in ("discrepancy", "discrepancy_length", "correlation_length", "heavy_tails")
+    }
+    if not isinstance(keys.discrepancy, bool):
+        errors["discrepancy"] *= abs(keys.factor)
+    if keys.observable:
+        settings = with_imported_observables(AnalysisSettings(observables=[keys.observable]))
+        (options["observable"],) = settings._observables.values()
+    relative = options.pop("relative_noise")
+    data = read_observations(path, model, **options)
+    if relative is not None:
+        if data.relative_noise is not None:
+            raise InputError(f"{path} or noise gives a relative noise already; leave relative_noise out.")
+        errors["relative_noise"] = percentage(relative) or relative if isinstance(relative, str) else relative
+    return replace(data, **errors)
 
 
 def _checked_predictors(

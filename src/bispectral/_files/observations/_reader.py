@@ -43,6 +43,8 @@ def _from_arrays(
 
     The noise is read only if the request names it. Raise if a variable is named like noise and the request is silent.
     """
+    if request.censored_column not in (None, "none"):
+        raise InputError(f"{arrays.path} is no table, so it has no censored_column; write the values as a table.")
     if request.input_columns:
         raise InputError(f"{arrays.path} is no table, so it has no input_columns; give those inputs as fixed.")
     named_like_noise = [name for name in arrays.variables if has_role(name, Role.NOISE)]
@@ -52,7 +54,10 @@ def _from_arrays(
             "noise_column, or set it to none."
         )
     curve = _measured_curve(arrays, options, request, target, {*named_like_noise, request.noise_column})
-    measurements = Measurements(curve.values, None, title=curve.title)
+    read = {without_unit(curve.title), request.quantity, request.named_noise, *(curve.grid.names if curve.grid else ())}
+    others = [name for name in arrays.variables if name not in read and without_unit(name) not in read]
+    notes = (f"{arrays.path.name}: ignored {listing(others, 8)}.",) if others and len(arrays.variables) > 1 else ()
+    measurements = Measurements(curve.values, None, title=curve.title, notes=notes)
     if request.named_noise is not None:
         noise = read_run(arrays, options, Request(quantity=request.named_noise))
         if noise.grid and curve.grid and not np.array_equal(noise.grid.values, curve.grid.values):

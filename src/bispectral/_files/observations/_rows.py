@@ -5,17 +5,31 @@ any cell that is no number. The `Target` describes the surrogate. Its `labels` h
 `grid` if that is a line, of its `axes` if it is a field, and of its `points` if its outputs are named and not placed.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from bispectral._files._columns import columns_with_role
 from bispectral._files._names import find_name, find_patterns, fold, with_unit, without_unit
 from bispectral._files._numbers import starts_like_a_number
-from bispectral._files._roles import Role, has_role, subject_of_noise
+from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
-from bispectral._files.observations._measurements import NO_NOISE, MeasurementRequest, Measurements, Target
+from bispectral._files.observations._limits import flag_column, sides_of_flags, values_and_sides
+from bispectral._files.observations._measurements import NO_NOISE, NO_PLACES, MeasurementRequest, Measurements, Target
+from bispectral._files.observations._spreads import (
+    Spread,
+    StatisticRows,
+    is_spread,
+    kind_column,
+    spread_in_column,
+    statistic_rows,
+    subject_of_spread,
+)
+from bispectral._files.runs import FLAG, GRID, LABEL, NOISE, VALUE
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
-from bispectral._support.text import listing
+from bispectral._support.text import counted, listing
 
 Words = tuple[str, ...]  # a column of text, by row
 
@@ -25,16 +39,20 @@ _GENERIC_SUBJECTS = ("", "obs", "measurement", "value")
 
 def from_rows(
     sheet: Sheet, columns: list[int], ids: list[int], request: MeasurementRequest, target: Target
-) -> tuple[Measurements, Array]:
-    """Return the measurements, and the rows of the sheet that they are from.
+) -> Measurements:
+    """Return the measurements of a table with a row for each.
 
     A requested column may be anywhere in the sheet. The others are found among `columns` by elimination: first the
-    words and the `ids`, which identify rows, are set aside; then the noise, the places, and last the values. Words may
-    still say which quantity, or which named point, a row is of.
+    words, the flags of limits and the `ids` are set aside; then the noise, the places, and last the values. Words may
+    still say which quantity, statistic or named point a row is of, and whether its noise is relative.
 
     Replicates in several columns give values of shape (replicates, rows), and each has the noise of its row.
     """
-    words = {column: sheet.as_words(column) for column in columns if _is_text(sheet, column)}
+    flags = flag_column(
+        sheet, [column for column in columns if sheet.name(column) != request.quantity], request.censored_column
+    )
+    columns = [column for column in columns if column != flags]
+    words = {column: sheet.as_words(column) for column in columns if is_text(sheet, column)}
     remaining = [column for column in columns if column not in words and column not in ids]
     rows, word_of_rows = _rows_of_the_quantity(sheet, words, request.quantity, target)
     quantity = None if word_of_rows else request.quantity  # if it has picked rows, it names no column
@@ -47,7 +65,9 @@ def from_rows(
     remaining = [column for column in remaining if column not in (*noise_candidates, *replicates, value)]
 
     point_of_row = next((cells for cells in words.values() if set(cells) & set(target.labels.points)), None)
-    if request.grid_column:
+    if request.grid_column == NO_PLACES and NO_PLACES not in (sheet.names or ()):
+        place_columns = []
+    elif request.grid_column:
         is_one_name = request.grid_column in (sheet.names or ())  # otherwise "x,y" is two columns
         keys = [request.grid_column] if is_one_name else request.grid_column.split(",")
         place_columns = [_find_column(sheet, key.strip(), "grid_column") for key in keys]
@@ -66,18 +86,81 @@ def from_rows(
     has_other_quantities = any(column != value for column in remaining)
     noise_column = _noise_column(sheet, noise_candidates, value, has_other_quantities, request)
 
-    rows, places = _rows_and_places(sheet, rows, place_columns, point_of_row, target)
-    noise, noise_source = None, ""
+    value_columns = replicates or [value]
+    numbers, sides = values_and_sides(sheet, value_columns)
+    statistics = next(
+        filter(
+            None,
+            (statistic_rows(sheet, cells, rows) for cells in words.values() if _are_statistics(cells, word_of_rows)),
+        ),
+        None,
+    )
+    rows, places = _rows_and_places(
+        sheet, statistics.values if statistics else rows, place_columns, point_of_row, target
+    )
+    values, sides = (numbers[rows].T, sides[rows].T) if replicates else (numbers[rows, 0], sides[rows, 0])
+    if flags is not None:
+        sides = np.where(sides, sides, sides_of_flags(sheet, flags, rows, values))
+
+    uses = dict.fromkeys(place_columns, GRID) | dict.fromkeys(value_columns, VALUE)
+    uses |= {
+        column: LABEL for column, cells in words.items() if cells is point_of_row or word_of_rows in set(cells) - {""}
+    }
+    uses |= {} if flags is None else {flags: FLAG}
+    spread, noise_source = Spread(), ""
     if noise_column is not None:
-        noise, noise_source = sheet.numbers([noise_column])[rows, 0], sheet.describe_column(noise_column)
-        if sheet.unit(noise_column) not in ("", sheet.unit(value)):
-            raise InputError(
-                f"{sheet.path}: {noise_source} is in {sheet.unit(noise_column)}; give it in the unit of the values, "
-                "or set noise."
+        kinds = kind_column(words)
+        spread = Spread(
+            *(
+                None if part is None else part[rows]
+                for part in spread_in_column(sheet, noise_column, sheet.unit(value), kinds)
             )
-    values = sheet.numbers(replicates)[rows].T if replicates else sheet.numbers([value])[rows, 0]
+        )
+        noise_source = sheet.describe_column(noise_column)
+        uses |= {column: NOISE for column in (noise_column, kinds) if column is not None}
+    elif statistics and request.noise_column != NO_NOISE:
+        spread, noise_source = (
+            Spread(_deviations_in_rows(sheet, statistics, numbers[:, 0], place_columns, rows)),
+            "its own rows",
+        )
     title = word_of_rows or with_unit(without_unit(sheet.name(value)), sheet.unit(value))
-    return Measurements(values, places, tuple(map(sheet.unit, place_columns)), title, noise, noise_source), rows
+    units = tuple(map(sheet.unit, place_columns))
+    found = Measurements(values, places, units, title, spread.absolute, noise_source, sides=sides, rows=rows, uses=uses)
+    used_too = statistics.spreads if statistics and noise_source == "its own rows" else ()
+    return replace(found, relative_noise=spread.relative, notes=unused_rows(sheet, [*rows, *used_too]))
+
+
+def _are_statistics(cells: Words, word_of_rows: str) -> bool:
+    """True if a column's words name a mean and a spread, and it is not the one that has picked the quantity's rows."""
+    names = set(map(fold, cells))
+    return (
+        bool(names & {"mean", "average", "value"})
+        and word_of_rows not in set(cells) - {""}
+        and any(map(is_spread, names))
+    )
+
+
+def _deviations_in_rows(
+    sheet: Sheet, statistics: StatisticRows, numbers: Array, place_columns: list[int], rows: Array
+) -> Array:
+    """Return the standard deviations of the values in these `rows`; raise unless each is at its value's place."""
+    places = sheet.numbers(place_columns)
+    if not np.array_equal(places[statistics.values], places[statistics.spreads], equal_nan=True):
+        raise InputError(
+            f"{sheet.path}: the rows of the values and of their spread are in different orders; sort them."
+        )
+    return statistics.deviations(numbers, sheet)[np.isin(statistics.values, rows)]
+
+
+def unused_rows(sheet: Sheet, used: Sequence[int]) -> tuple[str, ...]:
+    """Return a note on the rows that are not among the `used` ones, if there are any."""
+    unused = np.setdiff1d(np.arange(len(sheet.values)), used) + 1
+    if not len(unused):
+        return ()
+    return (
+        f"{sheet.path.name}: ignored {counted(len(unused), 'row')} of other quantities or statistics: "
+        f"{listing(unused, 8)}.",
+    )
 
 
 def describe_columns(sheet: Sheet, columns: list[int]) -> str:
@@ -97,7 +180,7 @@ def _find_column(sheet: Sheet, key: str, option: str) -> int:
     return matches[0] if len(matches) == 1 else sheet.find_column(key, option)
 
 
-def _is_text(sheet: Sheet, column: int) -> bool:
+def is_text(sheet: Sheet, column: int) -> bool:
     """True if a column holds labels or remarks, and no number.
 
     A column in which every cell is like "5 mm" or "<0.4" is meant as numbers, so it is not set aside in silence.
@@ -213,7 +296,7 @@ def _noise_candidates(sheet: Sheet, columns: list[int], quantity: str | None, re
     """
     if request.named_noise is not None:
         return [sheet.find_column(request.named_noise, "noise_column")]
-    named = [k for k in columns_with_role(sheet, Role.NOISE, columns) if without_unit(sheet.name(k)) != quantity]
+    named = [k for k in columns if is_spread(sheet.name(k)) and without_unit(sheet.name(k)) != quantity]
     return named if len(named) < len(columns) else []  # a lone column "error" holds the values
 
 
@@ -230,7 +313,7 @@ def _noise_column(
     if request.noise_column:
         return candidates[0]
     # What each is the noise of, by its name: "flux" for flux_sd.
-    subjects = {column: subject_of_noise(without_unit(sheet.name(column))) for column in candidates}
+    subjects = {column: subject_of_spread(sheet.name(column)) for column in candidates}
     named_after_value = [k for k in candidates if subjects[k] and subjects[k] == _bare_name(sheet, value)]
     other_names = {_bare_name(sheet, column) for column in range(sheet.width) if column != value} - {""}
     possible = named_after_value or [column for column in candidates if subjects[column] not in other_names]

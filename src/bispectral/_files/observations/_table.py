@@ -9,15 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from bispectral._files._columns import id_columns, ignored_columns
+from bispectral._files._columns import id_columns, ignored_columns, reasons_to_ignore
 from bispectral._files._dates import to_hours
 from bispectral._files._header import settle_header
 from bispectral._files._names import find_name, find_patterns, is_numbering, without_unit
 from bispectral._files._options import ReadOptions
 from bispectral._files._sheet import Sheet
+from bispectral._files.observations._limits import values_and_sides
 from bispectral._files.observations._measurements import MeasurementRequest, Measurements, Target
-from bispectral._files.observations._rows import describe_columns, from_rows
-from bispectral._files.runs import grid_in_header
+from bispectral._files.observations._observables import from_observables
+from bispectral._files.observations._rows import describe_columns, from_rows, is_text, unused_rows
+from bispectral._files.observations._spreads import spread_in_column, statistic_rows
+from bispectral._files.runs import GRID, ID, INPUT, LABEL, NOISE, VALUE, Use, account, grid_in_header
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
@@ -43,20 +46,74 @@ def from_table(sheet: Sheet, options: ReadOptions, request: MeasurementRequest, 
     columns = [column for column in range(sheet.width) if column not in left_out]
     ids = id_columns(sheet, options)
 
-    if curves := _from_curves(sheet, [column for column in columns if column not in ids], options, request, target):
-        if request.named_noise is not None:
-            column = sheet.find_column(request.named_noise, "noise_column")
-            curves = replace(curves, noise=sheet.numbers([column]), noise_source=sheet.describe_column(column))
-        fixed = {name: values[:, None] for name, values in fixed.items()}
-        return replace(curves, fixed=fixed, notes=(*sheet.notes, *curves.notes))
-    try:
-        measurements, rows = from_rows(sheet, columns, ids, request, target)
-    except InputError as error:
-        message = str(error)
-        if input_columns:
-            message += f" Taken for known inputs: {describe_columns(sheet, list(input_columns.values()))}."
-        raise InputError(message) from None
-    return replace(measurements, fixed={name: values[rows] for name, values in fixed.items()}, notes=sheet.notes)
+    if found := _from_curves(sheet, [column for column in columns if column not in ids], options, request, target):
+        found = _with_noise_of_curves(found, sheet, request)
+        rows = found.rows[:, None]
+    else:
+        try:
+            found = from_observables(sheet, columns, ids, request, target) or from_rows(
+                sheet, columns, ids, request, target
+            )
+        except InputError as error:
+            message = str(error)
+            if input_columns:
+                message += f" Taken for known inputs: {describe_columns(sheet, list(input_columns.values()))}."
+            raise InputError(message) from None
+        rows = found.rows
+    uses = dict.fromkeys(range(sheet.width), "not used") | dict.fromkeys(ids, ID)
+    uses |= {
+        column: reason or GRID for column, reason in reasons_to_ignore(sheet, options).items()
+    }  # "": a time of day
+    uses |= dict.fromkeys(input_columns.values(), INPUT) | found.uses
+    summary = account(sheet.path.name, (Use(sheet.label(column), use) for column, use in uses.items()))
+    return replace(
+        found,
+        fixed={name: values[rows] for name, values in fixed.items()},
+        row_names=_row_names(sheet, rows, [column for column, use in found.uses.items() if use == VALUE], found),
+        notes=(summary, *sheet.notes, *found.notes),
+    )
+
+
+def _row_names(sheet: Sheet, rows: Array, value_columns: list[int], found: Measurements) -> Array:
+    """Return what messages call each value: its row below the header, its line, and its column among several."""
+    lines = np.char.mod(" (line %d)", sheet.lines[rows]) if sheet.path.is_file() and not sheet.array_shape else ""
+    names = np.char.add(np.char.mod("row %d", rows + 1), lines)
+    if found.values.ndim == 1:
+        return names
+    labels = np.array([f", {sheet.describe_column(column)}" for column in value_columns])
+    return np.char.add(names, labels if rows.ndim == 2 else labels[:, None])
+
+
+def _curves_in(sheet: Sheet, columns: list[int], places: Array | None, units: tuple[str, ...] = ()) -> Measurements:
+    """Return the curves in these columns, one in each row."""
+    values, sides = values_and_sides(sheet, columns)
+    return Measurements(
+        values, places, units, sides=sides, rows=np.arange(len(values)), uses=dict.fromkeys(columns, VALUE)
+    )
+
+
+def _with_noise_of_curves(curves: Measurements, sheet: Sheet, request: MeasurementRequest) -> Measurements:
+    """Return the curves with their noise: from the requested column, or from rows that are labelled as a spread."""
+    for column in (column for column in sheet.written if column not in curves.uses and is_text(sheet, column)):
+        if statistics := statistic_rows(sheet, sheet.as_words(column), curves.rows):
+            rows, used = statistics.values, [*statistics.values]
+            if request.noise_column is None:
+                noise = statistics.deviations(curves.values, sheet)
+                curves, used = replace(curves, noise=noise, noise_source="its own rows"), [*used, *statistics.spreads]
+            curves = replace(curves, values=curves.values[rows], sides=np.asarray(curves.sides)[rows], rows=rows)
+            curves = replace(
+                curves, uses=curves.uses | {column: LABEL}, notes=(*curves.notes, *unused_rows(sheet, used))
+            )
+            break
+    if request.named_noise is None:
+        return curves
+    column = sheet.find_column(request.named_noise, "noise_column")
+    absolute, relative = (
+        None if part is None else part[curves.rows, None]
+        for part in spread_in_column(sheet, column, sheet.unit(column) * (sheet.unit(column) != "%"))
+    )
+    source, uses = sheet.describe_column(column), curves.uses | {column: NOISE}
+    return replace(curves, noise=absolute, relative_noise=relative, noise_source=source, uses=uses)
 
 
 def _first_row_is_places(sheet: Sheet, options: ReadOptions, request: MeasurementRequest, grid: Array) -> bool:
@@ -126,7 +183,7 @@ def _from_curves(
     names, point_names, n_points = sheet.names_or_numbers, target.labels.points, len(target.grid)
     if request.columns:
         columns = find_patterns(request.columns, names, "columns")
-    elif request.quantity or request.grid_column:
+    elif request.quantity or request.grid_column or request.is_of_an_observable:
         return None
     else:
         if request.named_noise is not None:
@@ -137,20 +194,20 @@ def _from_curves(
 
     header = tuple(names[column] for column in columns) if sheet.names else None
     if len(columns) > 1 and not point_names and (grid := grid_in_header(header, sheet.path, options.dates)):
-        return Measurements(sheet.numbers(columns), grid.values, grid.units)
+        return _curves_in(sheet, columns, grid.values, grid.units)
     is_wide = len(columns) >= _FEWEST_POINTS
     if len(columns) == n_points:
         # A square table might as well have a row for each point.
         is_bare_curves = not sheet.names and is_wide and len(sheet.values) != n_points
         if request.columns or is_numbering(header) or is_bare_curves:
-            return Measurements(sheet.numbers(columns), None)
+            return _curves_in(sheet, columns, None)
     elif request.columns:
         raise InputError(
             f"The option columns picks {len(columns)} columns, and the surrogate has {n_points} points; pick one for "
             "each."
         )
     elif is_numbering(header) and is_wide:  # these are too few or too many to number the points, so they are places
-        return Measurements(sheet.numbers(columns), np.array(header, dtype=float))
+        return _curves_in(sheet, columns, np.array(header, dtype=float))
     if point_names and len(sheet.values) == 1 and is_wide:
         raise InputError(
             f"{sheet.path} has the columns {listing(names, 12)}, and the surrogate {listing(point_names, 12)}. List "
@@ -172,4 +229,4 @@ def _by_names_of_points(sheet: Sheet, target: Target) -> Measurements | None:
     if not points:
         return None
     notes = (f"It has no column {listing(lacking)}.",) if lacking else ()
-    return Measurements(sheet.numbers(columns), target.grid[points], notes=notes)
+    return replace(_curves_in(sheet, columns, target.grid[points]), notes=notes)

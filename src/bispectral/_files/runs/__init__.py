@@ -5,7 +5,20 @@ run, by one of the `forms`. Where a file can be read in several ways, `_pairing`
 and `_matching` then finds each output's row of inputs.
 """
 
-from bispectral._files.runs._account import FIDELITY, INPUT, OUTPUT, account, uses_of
+from bispectral._files.runs._account import (
+    FIDELITY,
+    FLAG,
+    GRID,
+    ID,
+    INPUT,
+    LABEL,
+    NOISE,
+    OUTPUT,
+    VALUE,
+    Use,
+    account,
+    uses_of,
+)
 from bispectral._files.runs._advice import assumptions, settings_that_work
 from bispectral._files.runs._grid import Curve, Grid, coordinates_and_labels, grid_in_header, read_grid, read_weights
 from bispectral._files.runs._matching import Matching

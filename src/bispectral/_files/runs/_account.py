@@ -14,7 +14,9 @@ from bispectral._files._options import ReadOptions
 from bispectral._files._sheet import Sheet
 from bispectral._support.text import listing
 
-ID, GRID, LABEL, FIDELITY, INPUT, OUTPUT = _USES = ("id", "grid", "label", "fidelity", "input", "output")
+ID, GRID, LABEL, FIDELITY, INPUT, OUTPUT = "id", "grid", "label", "fidelity", "input", "output"
+VALUE, NOISE, FLAG = "value", "noise", "flag"  # of measurements
+_USES = (ID, GRID, LABEL, FIDELITY, INPUT, OUTPUT, VALUE, NOISE, FLAG)
 OTHER_QUANTITY = "not the quantity that is studied"
 _MOST_NAMES = 8  # in one part of the account; more are counted
 _MOST_OUTPUTS = 4  # more are mostly the points of a curve, which its first and last describe
@@ -54,11 +56,13 @@ def account(file_name: str, uses: Iterable[Use]) -> str:
             listed.add(name)
     parts = []
     for use, group in names.items():
-        if use == OUTPUT and len(group) > _MOST_OUTPUTS:
-            parts.append(f"outputs {group[0]} to {group[-1]} ({len(group):,} columns)")
+        if use in (OUTPUT, VALUE) and len(group) > _MOST_OUTPUTS:
+            parts.append(f"{use}s {group[0]} to {group[-1]} ({len(group):,} columns)")
         elif use in _USES:
             group = _by_quantity(group) if use == INPUT else group
-            parts.append(f"{use}{'s' if len(group) > 1 and use != GRID else ''} {listing(group, _MOST_NAMES)}")
+            parts.append(
+                f"{use}{'s' if len(group) > 1 and use not in (GRID, NOISE) else ''} {listing(group, _MOST_NAMES)}"
+            )
         else:
             parts.append(f"ignored {listing(_by_quantity(group), _MOST_NAMES)} ({use})")
     return f"{file_name}: {'; '.join(parts)}."

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from bispectral._report import BLUE, GREY, RED, label_grid_axis, maps, panels, set_labels, wrapped_label
 from bispectral._support.arrays import Array
@@ -54,60 +55,67 @@ def fit_figure(posterior: PosteriorSamples, experiments: list[Experiment]) -> Fi
         else:
             for ax in stacked_axes:
                 ax.set_visible(False)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    legend = {text: handle for ax in axes for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)}
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
 def _draw_experiment(axes: list[Any], posterior: PosteriorSamples, experiment: Experiment, title: str) -> None:
     """Draw the measurements over the bands in `axes[0]`, and after convergence the residuals in `axes[1]`.
 
-    On a grid of several dimensions, the measurements go by their number, and the bands are those at their places.
+    On a grid of several dimensions, or of an observable, the measurements go by their number, with a band for each.
     """
     model = experiment.model
-    has_one_axis = model.grid_.ndim == 1
+    has_one_axis = model.grid_.ndim == 1 and experiment.observable is None
     positions = experiment.places if has_one_axis else np.arange(len(experiment.values)) + 1
 
-    def band(curves: Array) -> Array:
-        """Return the band of the curves along the grid, or at the measured places."""
-        return np.quantile(curves if has_one_axis else curves @ experiment.operator.T, LEVELS, axis=0)
+    def band(inputs: dict[str, Array]) -> Array:
+        """Return the band under these draws: along the grid, or of each measurement."""
+        predict = experiment.curves if has_one_axis else experiment.predict
+        return np.nanquantile(predict(_thinned(inputs)), LEVELS, axis=0)
 
-    prior_band = band(_thinned_curves(experiment, posterior._prior_inputs))
-    curves = _thinned_curves(experiment, posterior._inputs) if posterior.converged else None
-    posterior_band = None if curves is None else band(curves)
-    _draw_bands(axes[0], model.grid_ if has_one_axis else positions, prior_band, posterior_band, _is_line(model))
+    bands = band(posterior._prior_inputs), band(posterior._inputs) if posterior.converged else None
+    _draw_bands(axes[0], model.grid_ if has_one_axis else positions, *bands, has_one_axis and _is_line(model))
+    set_labels(axes[0], "", experiment.subject, title)
 
-    bars = 2 * _noise_deviations(posterior, experiment)  # error bars of two standard deviations
-    style = _marker_style(len(positions))
-    axes[0].errorbar(positions, experiment.values, bars, label="observed", **style)
-    set_labels(axes[0], "", experiment.title, title)
-    if curves is not None:
-        residuals = experiment.values - np.median(curves @ experiment.operator.T, axis=0)
-        axes[1].errorbar(positions, residuals, bars, **style)
+    bars = 2 * posterior._deviations[experiment][1]  # error bars of two standard deviations
+    if not posterior.converged and experiment.noise.at(experiment.values) is None:
+        bars = 0 * bars
+    _draw_values(axes[0], positions, experiment.values, bars, experiment.noise.sides)
+    if posterior.converged:
+        residuals = experiment.values - np.median(experiment.predict(_thinned(posterior._inputs)), axis=0)
+        _draw_values(axes[1], positions, residuals, bars, experiment.noise.sides)
         axes[1].axhline(0, color=BLUE, linewidth=1)
         axes[1].set(xlim=axes[0].get_xlim(), ylabel="left over")
+    for reading in posterior._left_out if has_one_axis else ():
+        if reading.experiment.source is experiment.source and reading.experiment.fixed == experiment.fixed:
+            # A wild value is drawn at the edge, so that it does not flatten the others.
+            value = np.clip(reading.experiment.values[reading.row], *axes[0].get_ylim())
+            place = reading.experiment.places[reading.row]
+            axes[0].plot(place, value, "x", color="black", clip_on=False, scaley=False, label="left out")
     axis_title = "observation"
     if has_one_axis:
         for ax in axes:
             axis_title = _set_grid_axis(ax, model)
+    else:
+        for ax in axes:
+            ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes[-1].set_xlabel(wrapped_label(axis_title))
 
 
-def _thinned_curves(experiment: Experiment, inputs: dict[str, Array]) -> Array:
-    """Return the experiment's curves (draws, points) for at most `_MOST_CURVES` evenly spaced draws of the inputs."""
-    return experiment.curves({key: column[:: len(column) // _MOST_CURVES + 1] for key, column in inputs.items()})
+def _thinned(inputs: dict[str, Array]) -> dict[str, Array]:
+    """Return at most `_MOST_CURVES` evenly spaced draws of the inputs."""
+    return {key: column[:: len(column) // _MOST_CURVES + 1] for key, column in inputs.items()}
 
 
-def _noise_deviations(posterior: PosteriorSamples, experiment: Experiment) -> Array:
-    """Return the noise's standard deviation at each measurement.
-
-    It is as given, or else its posterior median, or zero if the sampler did not converge.
-    """
-    if experiment.noise is not None:
-        return experiment.noise
-    if not posterior.converged:
-        return np.zeros(len(experiment.values))
-    scale = posterior._likelihood.inferred["noise", experiment.quantity]
-    return experiment.units * np.median(scale.deviation(posterior._draws.u))
+def _draw_values(ax: Any, positions: Array, values: Array, bars: Array, sides: Array) -> None:
+    """Draw the measured values with their bars, and each limit as a triangle that points to where the truth lies."""
+    style = _marker_style(len(positions))
+    if (rows := sides == 0).any():
+        ax.errorbar(positions[rows], values[rows], bars[rows], label="observed", **style)
+    for side, marker, legend in ((-1, "v", "below this"), (1, "^", "above this")):
+        if (rows := sides == side).any():
+            ax.plot(positions[rows], values[rows], marker, color=RED, fillstyle="none", markersize=5, label=legend)
 
 
 def _marker_style(count: int) -> dict[str, Any]:

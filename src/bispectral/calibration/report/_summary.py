@@ -12,10 +12,11 @@ import numpy as np
 import yaml
 
 from bispectral._support.arrays import Array
-from bispectral._support.text import format_with_interval, listing
-from bispectral.calibration._observations import one_per_quantity
+from bispectral._support.text import counted, format_with_interval, listing
+from bispectral.calibration._observations import Experiment
 from bispectral.calibration._samples import NOT_CONVERGED, PosteriorSamples
 from bispectral.calibration.report._forecast import LEVELS, Forecast
+from bispectral.calibration.report._shape import Combination, separate_modes, tightest_combination
 from bispectral.surrogate import ensemble_info_of
 
 # More runs are advised if the surrogate's error is over this share of the noise. Below it, the error adds at most an
@@ -59,11 +60,21 @@ def headline(posterior: PosteriorSamples) -> str:
         return str(posterior._non_convergence)
     metrics = posterior.metrics
     n_free = len(posterior._likelihood.prior.free)
+    informed = f"{len(posterior.learned)} of {n_free} inputs"
+    if combination := _combination(posterior):
+        others = f"{informed}, and most of all" if posterior.learned else "no input by itself, but"
+        informed = f"{others} the combination {combination.formula}"
+    count = int(metrics["n_observations"])
     return (
-        f"{metrics['n_observations']:,.0f} observations inform {len(posterior.learned)} of {n_free} inputs. The "
+        f"{counted(count, 'observation')} inform{'s' * (count == 1)} {informed}. The "
         f"sampler converged: R-hat is at most {metrics['r_hat']:.3f}, and of {metrics['n_draws']:,.0f} draws about "
         f"{round(metrics['effective_draws'], -1):,.0f} or more are effective for each input."
     )
+
+
+def _combination(posterior: PosteriorSamples) -> Combination | None:
+    """Return the combination that the data fix, if there is one, in the names of the user's file."""
+    return tightest_combination(posterior, lambda name: input_label(posterior, name))
 
 
 def warning_lines(posterior: PosteriorSamples) -> list[str]:
@@ -86,6 +97,23 @@ def _input_lines(posterior: PosteriorSamples) -> Iterator[str]:
     if learned:
         estimates = (f"{input_label(posterior, name)} {estimate_text(posterior, name)}" for name in learned)
         yield f"Learned, as the median and the 90% interval: {listing(estimates, 8)}."
+    if combination := _combination(posterior):
+        yield (
+            f"The data fix {combination.formula} at {_median_and_interval(combination.draws)}, which is "
+            f"{float(f'{combination.narrowing:.2g}'):,g} times narrower than under the prior."
+        )
+    if modes := list(separate_modes(posterior)):
+        name, parts = modes[0]
+        shares = (f"{_median_and_interval(part)} with {len(part) / len(posterior.samples):.0%}" for part in parts)
+        also = (
+            f" They also differ in {listing(input_label(posterior, other) for other, _ in modes[1:])}."
+            if modes[1:]
+            else ""
+        )
+        yield (
+            f"The posterior has {'two' if len(parts) == 2 else len(parts)} separate modes, which its medians and "
+            f"intervals span: {input_label(posterior, name)} is {', or '.join(shares)} of the draws.{also}"
+        )
     if others := [input_label(posterior, name) for name in prior.free if name not in learned]:
         yield f"The data say next to nothing of these on their own, so they keep their prior: {listing(others, 8)}."
     if prior.by_experiment:
@@ -93,48 +121,59 @@ def _input_lines(posterior: PosteriorSamples) -> Iterator[str]:
 
 
 def _error_lines(posterior: PosteriorSamples) -> Iterator[str]:
-    """Yield a line for each quantity, with the sizes of its noise, any inferred discrepancy and the surrogate error.
+    """Yield a line for each measured quantity or observable, with the sizes of its errors and of the surrogate's.
 
     The line advises more runs if the surrogate's error is notable beside the noise.
     """
-    likelihood = posterior._likelihood
-    sizes = _root_mean_square_errors(posterior)
-    for quantity, experiment in one_per_quantity(likelihood.experiments).items():
-        surrogate_error, noise = sizes[quantity]
-        unit = " of each output's spread" if ensemble_info_of(experiment.model).scaled else ""
-        inferred = {}
-        for kind in ("noise", "discrepancy"):
-            if scale := likelihood.inferred.get((kind, quantity)):
-                low, median, high = np.quantile(scale.deviation(posterior._draws.u), LEVELS)
-                inferred[kind] = f"{median:.2g} ({low:.2g} to {high:.2g}){unit}"
-        if "noise" in inferred:
-            line = f"For {experiment.title}, the noise is inferred as {inferred['noise']}"
-        else:
-            line = f"For {experiment.title}, the noise is {noise:.2g}, as given"
-        if "discrepancy" in inferred:
-            line += f", the discrepancy as {inferred['discrepancy']}"
+    sizes: dict[tuple[int, str], list[Array]] = {}
+    experiments = {}
+    for experiment, deviations in posterior._deviations.items():
+        sizes.setdefault((experiment.quantity, experiment.subject), []).append(deviations)
+        experiments[experiment.quantity, experiment.subject] = experiment
+    for key in sorted(sizes, key=lambda key: key[0]):
+        surrogate_error, noise = np.sqrt((np.hstack(sizes[key]) ** 2).mean(axis=1))
+        line = f"For {key[1]}, {_noise_text(posterior, experiments[key], noise)}"
         line += f", and the surrogate misses by about {surrogate_error:.2g}, which the posterior allows for."
         if surrogate_error > _NOTABLE_ERROR * noise:
             line += " More runs would sharpen the answer: `bispectral suggest --posterior`."
         yield line
+    sides = np.concatenate([experiment.noise.sides for experiment in posterior._likelihood.experiments])
+    if sides.any():
+        yield (
+            f"Of the observations, {np.sum(sides < 0)} are known only to lie below a limit, and {np.sum(sides > 0)} "
+            "above one."
+        )
 
 
-def _root_mean_square_errors(posterior: PosteriorSamples) -> dict[int, Array]:
-    """Return the surrogate error and the noise of each quantity, in its own unit, by the quantity's number.
-
-    Both are root mean squares over the observations, at the posterior medians of their scales.
-    """
-    u = posterior._draws.u
-    variances: dict[int, list[Array]] = {}
-    for group in posterior._likelihood.groups:
-        # The surrogate error's variance at each value, from its variances along the axes and the `floor` elsewhere.
-        diagonal = group.axes**2 @ (group.variances - group.floor) + group.floor
-        surrogate_error = diagonal * np.median(group.surrogate_error.deviation(u)) ** 2
-        noise = np.full(len(diagonal), np.median(group.noise.deviation(u)) ** 2)
-        both = np.array([surrogate_error, noise]) * group.units**2
-        for experiment, part in zip(group.experiments, group.split(both), strict=True):
-            variances.setdefault(experiment.quantity, []).append(part)
-    return {quantity: np.sqrt(np.maximum(np.hstack(parts).mean(axis=1), 0)) for quantity, parts in variances.items()}
+def _noise_text(posterior: PosteriorSamples, experiment: Experiment, size: float) -> str:
+    """Return the model of an experiment's errors in words. `size` is the root mean square of its noise."""
+    noise, inferred = experiment.noise, {}
+    for (kind, quantity), scale in posterior._likelihood.inferred.items():
+        if quantity == experiment.quantity:
+            factor, unit = (100, "%") if kind in ("relative_noise", "correlated_share") else (1, "")
+            if kind in ("noise", "discrepancy") and ensemble_info_of(experiment.model).scaled:
+                unit = " of each output's spread"
+            low, median, high = (
+                float(f"{one:.2g}") for one in factor * np.quantile(scale.at(posterior._draws.u), LEVELS)
+            )
+            inferred[kind] = f"{median:g} ({low:g} to {high:g}){unit}"
+    parts = [f"the noise is inferred as {inferred['noise']}" if "noise" in inferred else f"the noise is {size:.2g}"]
+    if noise.at(experiment.values) is not None:
+        parts.append("as given")
+    if "relative_noise" in inferred:
+        parts.append(f"its relative part as {inferred['relative_noise']}")
+    elif noise.relative is not None and noise.relative.any():
+        parts.append(f"with a relative part of {100 * noise.relative.mean():.2g}%")
+    if noise.correlation is not None:
+        parts.append("with its covariance")
+    if noise.length != 0:
+        share = f" for {inferred['correlated_share']} of its variance" if "correlated_share" in inferred else ""
+        parts.append(f"correlated over {inferred.get('correlation_length') or f'{noise.length:g}'}{share}")
+    if noise.heavy_tails:
+        parts.append("with heavy tails")
+    if "discrepancy" in inferred:
+        parts.append(f"the discrepancy as {inferred['discrepancy']}")
+    return ", ".join(parts)
 
 
 def _forecast_lines(forecasts: Sequence[Forecast]) -> Iterator[str]:

@@ -21,7 +21,8 @@ class QuantityKeys:
 
     `model` and `observations` are the paths of its surrogate and of its measurements. `discrepancy` is a smooth error
     of the simulator: False for none, True to infer its size, or its standard deviation in the unit of the file. It is
-    correlated over the share `discrepancy_length` of the grid. The other keys are arguments of `read_observations`.
+    correlated over the share `discrepancy_length` of the grid. `relative_noise`, `correlation_length` and
+    `heavy_tails` are as for `Observations`. The other keys are arguments of `read_observations`.
     """
 
     model: str
@@ -33,6 +34,11 @@ class QuantityKeys:
     input_columns: dict[str, Any] | None = None
     factor: float = 1.0
     noise: Any = None
+    relative_noise: Any = None
+    correlation_length: Any = None
+    heavy_tails: bool = False
+    censored_column: str | None = None
+    observable: str | None = None
     discrepancy: Any = False
     discrepancy_length: float = 0.3
     read: ReadOptions = field(default_factory=ReadOptions)
@@ -47,6 +53,7 @@ class SamplerKeys:
     """The keys that hold for the whole calibration. They are the arguments of `calibrate` of the same names."""
 
     fixed: dict[str, Any] | None = None
+    keep_outliers: bool = False
     laws: dict[str, Any] | None = None
     draws: int | None = None
     max_evaluations: int | None = None
@@ -103,6 +110,14 @@ def _read_quantities(config: dict[str, Any]) -> list[QuantityKeys]:
         raise InputError("also must be a list such as [{model: other.npz, observations: other.csv}].")
     for entry in also:
         has_same_file = entry.get("observations", first["observations"]) == first["observations"]
+        if (
+            isinstance(first.get("noise"), str)
+            and "%" not in first["noise"]
+            and not {"noise", "noise_column"} & set(entry)
+        ):
+            raise InputError(
+                "noise is the covariance of the first quantity alone; give each entry of also its own noise."
+            )
         if first["quantity"] and has_same_file and "quantity" not in entry:
             raise InputError("Two surrogates would get one column; give each entry of also its own quantity.")
     quantities = [build("", first, QuantityKeys)]

@@ -1,21 +1,17 @@
-"""The checks of a calibration. Each yields a `Finding` for every reason that it has to doubt the posterior.
+"""The checks of a calibration against the ranges of the surrogate's runs. Each yields a `Finding` for every doubt.
 
-An experiment is a set of measurements of one quantity, at one setting of the fixed inputs. Its places are the grid
-coordinates at which it was measured. The discrepancy is a smooth error of the simulator itself. Draws of the inputs
-come as one column for each input's name. `u` holds the sampler's draws as standard normal coordinates, with a column
-for each free input and for each unknown scale of an error.
+An experiment is a set of measurements of one quantity, at one setting of the fixed inputs. The discrepancy is a smooth
+error of the simulator itself. Draws of the inputs come as one column for each input's name.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import scipy
 
 from bispectral._support.arrays import Array
 from bispectral._support.findings import Finding
 from bispectral._support.text import listing
-from bispectral.calibration._likelihood import ExperimentGroup, Likelihood
 from bispectral.calibration._observations import Experiment, input_table, one_per_quantity
 from bispectral.calibration._prior import Prior
 from bispectral.surrogate import domain_of, evidence_of
@@ -34,24 +30,6 @@ _TOO_SMALL_RATIO = 10
 _SUGGESTED_DECADES = (0.7, 99)
 # The median of fewer differences between neighbours says too little of the noise.
 _LEAST_VALUES_FOR_SCATTER = 9
-
-# The fit is checked on at most so many draws, which is enough for medians and means.
-_FIT_DRAWS = 200
-# A misfit must be both significant, by this level of a chi-squared test, and large, by this reduced chi-squared. With
-# many values the test alone would flag a noise that is only slightly too low.
-_MISFIT_LEVEL = 0.001
-_MISFIT_REDUCED_CHI_SQUARED = 1.5
-# The sampler can hide a misfit by enlarging the surrogate's error. So it also counts as one if that error's scale lies
-# so many of its prior's standard deviations up, which is about as rare as `_MISFIT_LEVEL`.
-_MOST_ERROR_SCORE = 3
-
-# The lag-one autocorrelation of the residuals is taken over series of at least so many values, and judged only with so
-# many in all. Shorter series say too little of it.
-_LEAST_SERIES_LENGTH = 4
-_LEAST_VALUES_FOR_PATTERN = 12
-# It must be both significant, in standard errors, and large enough to narrow the posterior by much.
-_PATTERN_STANDARD_ERRORS = 3.5
-_PATTERN_CORRELATION = 0.3
 
 # The edge of an input is this share of its training range, or of its prior if that is narrower.
 _EDGE = 0.03
@@ -107,7 +85,11 @@ def _prior_data_conflict(experiments: Sequence[Experiment], predictions: Array) 
     units = np.concatenate([experiment.units for experiment in experiments])
     values = np.concatenate([experiment.values for experiment in experiments]) / units
     predictions = predictions / units
-    given_noise = [experiment.noise for experiment in experiments if experiment.noise is not None]
+    spread = np.sqrt(predictions.var(axis=0).mean())
+    # A prediction that lies beyond a limit agrees with it.
+    sides = np.concatenate([experiment.noise.sides for experiment in experiments])
+    predictions = np.where(sides * (predictions - values) > 0, values, predictions)
+    given_noise = [given for one in experiments if (given := one.noise.at(one.values)) is not None]
     if given_noise:
         noise_variance = np.mean((np.concatenate(given_noise) / units) ** 2)
         noise = np.sqrt(noise_variance)
@@ -118,9 +100,9 @@ def _prior_data_conflict(experiments: Sequence[Experiment], predictions: Array) 
     discrepancy = experiments[0].source.discrepancy
     given_discrepancy = 0.0 if isinstance(discrepancy, bool) else discrepancy  # True means inferred: no size yet
 
-    # All of these are root mean squares over the values.
-    spread = np.sqrt(predictions.var(axis=0).mean())
-    distance = np.sqrt(((predictions - values) ** 2).mean(axis=1).min())
+    # All of these are root mean squares over the values. Under heavy tails, a few wild ones say nothing.
+    squares = (predictions - values) ** 2
+    distance = np.sqrt((np.median if experiments[0].noise.heavy_tails else np.mean)(squares, axis=1).min())
     magnitudes = np.sqrt((predictions**2).mean(axis=1))
     ratio = np.sqrt(np.mean(values**2)) / max(np.median(magnitudes), 1e-300)
 
@@ -151,70 +133,6 @@ def _noise_from_differences(residuals: Array) -> float:
         return 0.0
     # The median absolute difference of two independent standard normal numbers is 0.954.
     return float(np.median(np.abs(np.diff(residuals))) / 0.954)
-
-
-def check_residuals(likelihood: Likelihood, u: Array) -> Iterator[Finding]:
-    """Yield a finding where the residuals are larger than the error model allows, or else are autocorrelated.
-
-    The groups of experiments that measure the same quantities are judged together.
-    """
-    thinned = u[:: len(u) // _FIT_DRAWS + 1]
-    distances = likelihood.terms(thinned)[:, 0]  # squared Mahalanobis distances, (groups, draws)
-    inputs = likelihood.inputs(thinned)
-    groups_by_quantities: dict[tuple[int, ...], list[int]] = {}
-    for k, group in enumerate(likelihood.groups):
-        quantities = tuple(experiment.quantity for experiment in group.experiments)
-        groups_by_quantities.setdefault(quantities, []).append(k)
-
-    for members in groups_by_quantities.values():
-        groups = [likelihood.groups[k] for k in members]
-        titles = listing(experiment.title for experiment in groups[0].experiments)
-        chi_squared = np.median(distances[members].sum(axis=0))
-        n_values = sum(len(group.units) for group in groups)
-        is_significant = chi_squared > scipy.stats.chi2.isf(_MISFIT_LEVEL, n_values)
-        is_large = chi_squared > _MISFIT_REDUCED_CHI_SQUARED * n_values
-        error_column = groups[0].surrogate_error.column
-        error_is_stretched = error_column is not None and np.median(u[:, error_column]) > _MOST_ERROR_SCORE
-        if (is_significant and is_large) or error_is_stretched:
-            remedy = "Set discrepancy=true."
-            if groups[0].noise.column is None:  # the noise was given
-                remedy = "Check the noise, leave it to be inferred, or set discrepancy=true."
-            yield Finding(
-                "misfit",
-                "No inputs match the observations of {quantities} within their noise and the surrogate's usual error, "
-                "so the posterior is too narrow and may be off.",
-                remedy,
-                {"quantities": titles, "chi_squared": chi_squared, "n_values": n_values},
-            )
-        elif _are_autocorrelated([group.whitened(group.residuals(inputs), u) for group in groups], groups):
-            yield Finding(
-                "autocorrelated_residuals",
-                "The misses at the observations of {quantities} follow a pattern, which independent noise would not, "
-                "so the posterior is too narrow and may be off.",
-                "Set discrepancy=true, or shorten discrepancy_length.",
-                {"quantities": titles},
-            )
-
-
-def _are_autocorrelated(whitened_residuals: list[Array], groups: Sequence[ExperimentGroup]) -> bool:
-    """True if the mean residuals of neighbouring places on a one-dimensional grid are clearly correlated.
-
-    `whitened_residuals` has an array (draws, values) for each group. Sums are pooled over all the experiments.
-    With too few values in all, the result is False.
-    """
-    lagged_products, squares, count = 0.0, 0.0, 0
-    for residuals, group in zip(whitened_residuals, groups, strict=True):
-        for experiment, series in zip(group.experiments, group.split(residuals.mean(axis=0)), strict=True):
-            if experiment.places.ndim == 1 and len(series) >= _LEAST_SERIES_LENGTH:
-                series = series[np.argsort(experiment.places, kind="stable")]
-                lagged_products += series[1:] @ series[:-1]
-                squares += series @ series
-                count += len(series)
-    if count < _LEAST_VALUES_FOR_PATTERN:
-        return False
-    # Residuals that are smaller than the noise are measured against the noise, so that a harmless pattern passes.
-    correlation = lagged_products / max(squares, count)
-    return correlation > max(_PATTERN_STANDARD_ERRORS / np.sqrt(count), _PATTERN_CORRELATION)
 
 
 def check_edges(

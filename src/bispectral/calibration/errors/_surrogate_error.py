@@ -9,15 +9,16 @@ of one quantity, and its places are their coordinates on the surrogate's grid. A
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import scipy
 
-from bispectral._grids.ends import held
+from bispectral._grids.ends import ends_of, held
 from bispectral._support.arrays import Array
 from bispectral.calibration._observations import Experiment
+from bispectral.calibration.errors._group_noise import GroupNoise
 from bispectral.surrogate import BispectralSurrogate, evidence_of
 
 # The folds in which the variances along the principal axes are cross-validated. Each costs one SVD.
@@ -76,13 +77,15 @@ class ErrorCovariance:
     log_spread: float
 
     @classmethod
-    def estimate(cls, experiments: Sequence[Experiment], units: Array, noise_is_given: bool) -> Self:
+    def estimate(cls, experiments: Sequence[Experiment], noise: GroupNoise) -> Self:
         """Estimate the joint covariance for experiments whose surrogates held out the same runs.
 
-        The errors are divided by `units` (values,). If `noise_is_given`, these are the noise's standard deviations.
-        With too few held-out runs, or residuals that are all zero, the covariance is zero and has no axes.
+        It is in the coordinates of their `noise`. With too few held-out runs, or residuals that are all zero, the
+        covariance is zero and has no axes.
         """
-        outputs, residuals = _outputs_and_residuals(experiments, units)
+        units = noise.units
+        outputs, residuals = _outputs_and_residuals(experiments)
+        outputs, residuals = outputs / units, noise.standardized(residuals)
         if len(outputs) < _LEAST_RUNS or np.abs(residuals).max() < 1e-100:
             return cls(np.empty((len(units), 0)), np.empty(0), 0.0, 0.0)
 
@@ -105,25 +108,46 @@ class ErrorCovariance:
         # What the folds could not span lies partly along the last axes, and partly outside all of them.
         variances = np.maximum(variances, floor) + 1e-16 * variances[0]  # the last term keeps them positive
 
-        log_factors = _log_factors(squares, squared_norms, variances, n_near, noise_is_given)
+        log_factors = _log_factors(squares, squared_norms, variances, n_near, noise.is_given)
         log_mean, log_spread = _normal_law_near_the_data(log_factors, n_near)
         factor = _INFLATION * np.exp(log_mean)
         return cls(axes[:rank].T, variances * factor, floor * factor, float(np.clip(log_spread, *_LOG_SPREAD_LIMITS)))
 
+    def with_fewer_axes(self, count: int) -> Self:
+        """Return the covariance with at most so many axes. The floor rises to the greatest variance of the others."""
+        floor = float(self.variances[count:].max(initial=self.floor))
+        return replace(self, axes=self.axes[:, :count], variances=self.variances[:count], floor=floor)
 
-def _outputs_and_residuals(experiments: Sequence[Experiment], units: Array) -> tuple[Array, Array]:
-    """Return the held-out runs' outputs and residuals at the measured places, each (runs, values) over `units`.
+
+def _outputs_and_residuals(experiments: Sequence[Experiment]) -> tuple[Array, Array]:
+    """Return what the experiments would measure of the held-out runs, and their residuals, each (runs, values).
 
     The outputs are interpolated to a higher order than the predictions, so the residuals include the error of the
-    linear interpolation that the likelihood uses.
+    linear interpolation that the likelihood uses. A run is left out if it has no value of a measured observable.
     """
     outputs, predictions = [], []
     for experiment in experiments:
         _, Y, predicted = held_out_runs(experiment.model)
-        outputs.append(Y @ (experiment.operator + experiment.operator_error).T)
-        predictions.append(predicted @ experiment.operator.T)
-    scaled_outputs = np.hstack(outputs) / units
-    return scaled_outputs, scaled_outputs - np.hstack(predictions) / units
+        ends, predicted_ends = _held_out_ends(experiment.model)
+        outputs.append(experiment.read(Y, ends) + Y @ experiment.operator_error.T)
+        predictions.append(experiment.read(predicted, predicted_ends))
+    true = np.hstack(outputs)
+    residuals = true - np.hstack(predictions)
+    is_whole = np.isfinite(residuals).all(axis=1)
+    return true[is_whole], residuals[is_whole]
+
+
+def _held_out_ends(model: BispectralSurrogate) -> tuple[Array | None, Array | None]:
+    """Return the true and the predicted own ends of the `held_out_runs`, or None for each if they have none."""
+    evidence = evidence_of(model)
+    if not evidence.held_out or evidence.held_out.ends is None or evidence.held_out.predicted_ends is None:
+        return None, None
+    ends, predicted = evidence.held_out.ends, evidence.held_out.predicted_ends
+    if evidence.chosen_runs:  # their held-out ends are not stored, so they take the errors of the drawn runs in turn
+        Y = evidence.chosen_runs[1]
+        own = np.full(len(Y), Y.shape[1] - 1.0) if (found := ends_of(Y)) is None else found
+        return np.append(ends, own), np.append(predicted, np.maximum(own + np.resize(predicted - ends, len(own)), 0))
+    return ends, predicted
 
 
 def _nearest_first(outputs: Array, measured: Array) -> Array:
