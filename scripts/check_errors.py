@@ -38,7 +38,9 @@ def pulse(X: Array, t: Array = AT) -> Array:
 def surrogate() -> BispectralSurrogate:
     laws = [Law("uniform", low=low, high=high) for low, high in zip(LOW, HIGH, strict=True)]
     X = design(laws, 80, method="latin_hypercube")
-    return BispectralSurrogate(GRID, regression="gaussian_process", laws=laws).fit(X, pulse(X, GRID))
+    return BispectralSurrogate(GRID, regression="gaussian_process", laws=laws, output_scale="log").fit(
+        X, pulse(X, GRID)
+    )
 
 
 class Kind(NamedTuple):
@@ -153,7 +155,7 @@ def exact(seeds: range = range(100, 110)) -> None:
 
 
 def held_and_warned(name: str, seed: int) -> tuple[float, bool, bool, float]:
-    """The share of the intervals that hold the truth; whether it is warned of the fit, or of anything; and the seconds."""
+    """The share of the intervals that hold the truth; if it is warned of the fit, or at all; and the seconds."""
     truth, _, posterior = record(KINDS[name], seed, draws=400)
     low, high = np.quantile(posterior.samples, [0.05, 0.95], axis=0)
     of_the_fit = any(finding.kind != "posterior_at_edge" for finding in posterior._findings)

@@ -29,7 +29,8 @@ LAYERS = {
         "_grids",
         "_support",
     ],
-    "surrogate": ["planning", "training", "screening", "regression", "validation", "output"],
+    "surrogate": ["planning", "fidelity", "training", "screening", "regression", "validation", "output"],
+    "calibration": ["report", "checks", "errors"],
     "ensemble": ["running", "simulators"],
     "_files": ["observations", "runs", "formats"],
 }

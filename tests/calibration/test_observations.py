@@ -80,10 +80,10 @@ def test_dates_names_experiments_and_arrays(tmp_path):
         ("1,3,0.1\n2,4,0.1", "Say which is which"),
         ("t,u,v\n1,3,4\n2,4,5", "Set the option quantity"),
         ("t,variable,value\n1,u,3\n1,v,4", "rows of u, v"),
-        ("t,y,rel_error\n1,3,0.1\n2,4,0.1", "may hold the standard deviations"),
-        ("t,y,error (%)\n1,3,5\n2,4,5", "in the unit of the values"),
+        ("t,y,odd_error\n1,3,0.1\n2,4,0.1", "may hold the standard deviations"),
+        ("t,y,error (mm)\n1,3,5\n2,4,5", "in the unit of the values"),
         ("y\n3\n4", "no places"),
-        ("t,y\n1,3\n2,<4", "line 3"),
+        ("t,y\n1,3\n2,~4", "line 3"),
         ("t,y\n1,3\n,4", "a value but no place"),
     ],
 )

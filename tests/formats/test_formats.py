@@ -55,6 +55,15 @@ def test_a_surrogate_of_version_3_predicts_what_it_did(kind):
 
 
 @pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
+@pytest.mark.parametrize("kind", ["given_field", "drawn_field", "fidelities"])
+def test_a_surrogate_of_fields_or_fidelities_predicts_what_it_did(kind):
+    model = bispectral.load(V1.with_name("v3") / f"{kind}.npz")
+    with np.load(V1.with_name("v3") / f"{kind}_predictions.npz") as stored:
+        found = [model.predict(stored["X"]), *model.predict_band(stored["X"], 0.8)]
+        np.testing.assert_allclose(found, stored["curves"], rtol=1e-4, atol=1e-4)  # fields are in single precision
+
+
+@pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
 def test_a_sequential_cache_and_its_averaged_surrogate(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(V1.with_name("v2") / "sequential", tmp_path / "sequential"))
     settings = EnsembleSettings(24, design="sequential", jobs=1, cache_dir="cache", progress=False)

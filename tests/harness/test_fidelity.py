@@ -108,3 +108,43 @@ def test_a_simulator_at_two_levels_has_a_cache_for_each(tmp_path):
     assert "Solved 5 runs, and took 39" in cli(tmp_path, "run", *keys, level, "coarse.0.ensemble.size=30").stdout
     assert "finest one again" in cli(tmp_path, "run", *keys, "coarse=[{ensemble: {size: 9}}]", fails=True).stderr
     assert "each of the levels 0, 1" in cli(tmp_path, "run", *keys, level, "costs=[1]", fails=True).stderr
+
+
+@pytest.mark.parametrize("names", [("coarse", "fine"), (0, 1)])
+def test_a_long_table_whose_levels_share_ids_and_have_their_own_cell_centres(names):
+    rows = [
+        (run, name, *X[run], time, value)
+        for name, count, t in zip(names, (30, 5), ((np.arange(n) + 0.5) / n for n in (5, 50)), strict=True)
+        for run in range(count)
+        for time, value in zip(t, curves(X[[run]], t)[0], strict=True)
+    ]
+    runs = read_ensemble(pd.DataFrame(rows, columns=["run", "mesh", "a", "b", "time", "y"]), fidelity="mesh")
+    assert np.allclose(runs.Y, curves(X[:5], np.linspace(0.01, 0.99, 50))) and runs.coarse[0].Y.shape == (30, 5)
+
+
+def test_maps_without_grids_are_taken_to_span_one_box():
+    def maps(X, shape):
+        x, y = np.meshgrid(*(np.linspace(0, 1, n) for n in shape), indexing="ij")
+        return X[:, :1, None] * x + X[:, 1:, None] * y
+
+    runs = join_levels([read_ensemble(X, maps(X, (7, 4))), read_ensemble(X[:4], maps(X[:4], (12, 9)))])
+    model = run_study(runs, bispectral.BispectralSurrogate(), analysis=AnalysisSettings(enabled=False)).model
+    assert "span one range" in runs.warnings[-1] and model.fidelities_[0].difference < 1e-9
+
+
+def test_a_random_field_is_the_same_on_both_meshes_and_a_level_may_lack_an_input(tmp_path):
+    (tmp_path / "box.py").write_text("def total(x):\n    return [x[0].mean(), x[0][: len(x[0]) // 2].mean()]\n")
+    field = "{law: field, cells: [8, 8, 8], covariance: matern, length: 0.6, terms: 6}"
+    keys = ["source=python", "source.function=box.py:total", f"source.laws={{k: {field}, q: {{law: norm}}}}", PROCESS]
+    keys += ["coarse=[{source: {laws: {k: {cells: [4, 4, 4]}, q: null}}, ensemble: {size: 25}}]"]
+    cli(tmp_path, "run", *keys, "ensemble.size=8", "ensemble.test=3", "hydra.run.dir=out", *QUICK)
+    coarse = bispectral.load(tmp_path / "out/surrogate.npz").fidelities_[0]
+    assert coarse.twins == 5 and coarse.difference < 0.03
+    cli(tmp_path, "suggest", "out/surrogate.npz", "-n", "1", "--level", "0", "-o", "next.csv")
+    assert (
+        "q" not in pd.read_csv(tmp_path / "next.csv")
+        and len(np.loadtxt(next(tmp_path.glob("next_fields/*/k.txt")))) == 64
+    )
+    keys[-1] = "coarse=[{source: {laws: {k: {cells: [4, 4, 4], length: 0.1}}}, ensemble: {size: 9}}]"
+    said = cli(tmp_path, "run", *keys, "ensemble.size=8", "ensemble.test=3", *QUICK, fails=True)
+    assert "other terms of the field k" in said.stderr

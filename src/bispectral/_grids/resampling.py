@@ -97,12 +97,12 @@ def _as_fine_as(grids: list[Array], coarse: Array) -> Array:
     return np.interp(np.arange(counts[-1] + 1), counts, coarse)
 
 
-def common_grid(grids: list[Array], points: int | None, densest: bool = False) -> tuple[Array, str]:
+def common_grid(grids: list[Array], points: int | None) -> tuple[Array, str]:
     """Return one grid for runs that share an end, and a note that tells the user how it was made.
 
     The grid spans the range that all runs share, except those that stopped early. It has `points` evenly spaced points,
-    or by default those of the run with the median number of points, or with `densest` the most. Warn if some runs reach
-    well beyond that range, and raise `InputError` if there is no shared range.
+    or by default those of the run with the median number of points. Warn if some runs reach well beyond that range, and
+    raise `InputError` if there is no shared range.
     """
     if points is None and is_monotone(grids[0]) and all(np.array_equal(grid, grids[0]) for grid in grids):
         return grids[0], "All files have the same grid."
@@ -140,9 +140,9 @@ def common_grid(grids: list[Array], points: int | None, densest: bool = False) -
         warn(finding, stacklevel=2)
 
     if points is None:
-        typical = sorted((grids[i] for i in complete), key=len)[-1 if densest else len(complete) // 2]
+        typical = sorted((grids[i] for i in complete), key=len)[len(complete) // 2]
         shared = np.unique(typical.clip(start, end))
-        description = f"the points of {'the densest' if densest else 'a typical'} run"
+        description = "the points of a typical run"
     else:
         shared = np.linspace(start, end, points)
         description = "even steps"

@@ -4,14 +4,16 @@ The joined ensemble is that of the finest level, so every test and statistic of 
 the coarser ones, each on its own grid and with its own inputs.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bispectral._grids.points import grid_of_shape
 from bispectral._grids.resampling import onto_points
-from bispectral._inputs import rows_among
+from bispectral._inputs import InputField, rows_among
 from bispectral._support.arrays import Array
 from bispectral._support.checks import checked_costs
 from bispectral._support.errors import InputError
@@ -23,6 +25,8 @@ from bispectral.ensemble._ensemble import Ensemble
 # A coarse grid that spans less than the first share of the fine one is refused, and under the second gets a warning.
 # The centres of ten cells span nine tenths of their line.
 _LEAST_COVER, _USUAL_COVER = 0.5, 0.85
+# A random field is the same on two meshes if so many leading terms each have this cosine, or more.
+_COMPARED_TERMS, _LEAST_LIKENESS = 5, 0.9
 
 
 def join_levels(ensembles: Sequence[Ensemble], costs: Any = None) -> Ensemble:
@@ -41,8 +45,14 @@ def join_levels(ensembles: Sequence[Ensemble], costs: Any = None) -> Ensemble:
     with recorded_findings() as findings:
         coarse = [_comparable(level, fine) for level in coarse]
     for level in coarse:
-        fine = _with_words_of(level, fine)
+        fine = _with_merged_categories(level, fine)
     notes = [f"Level {level.fidelity:g}: {note}" for level in coarse for note in level.notes[:1]]
+    words = [
+        f"{one.fidelity:g} is {one._fidelity_cell[1]}"
+        for one in (*coarse, fine)
+        if one._fidelity_cell and one._fidelity_cell[1].isalpha()
+    ]
+    notes += [f"Level {listing(words)}."] if words else []
     notes += [
         f"Level {level.fidelity:g}: {counted(len(level.failures), 'run')} failed: {listing(level.failures)}."
         for level in coarse
@@ -70,10 +80,9 @@ def _comparable(level: Ensemble, fine: Ensemble) -> Ensemble:
         statement = "{level} has inputs that the finest level lacks: {inputs}. Their effect counts as noise."
         remedy = "If they are the finest level's under other names, rename them."
         warn(Finding("inputs_of_coarse_runs_alone", statement, remedy, {"level": name, "inputs": listing(own)}))
-    shapes = {field.name: field.shape for field in fine.fields}
-    for field in level.fields:
-        if field.is_given and shapes.get(field.name, field.shape) != field.shape:
-            raise InputError(f"{name} has {field.name} on other cells than the finest; give it on the finest cells.")
+    finest = {field.name: field for field in fine.fields}
+    for field in (field for field in level.fields if field.name in finest):
+        _check_same_field(field, finest[field.name], name)
     if level.grid.shape[1:] != fine.grid.shape[1:] or (len(level.grid) == 1) != (len(fine.grid) == 1):
         raise InputError(f"{name} has another kind of output than the finest; check that both are the same quantity.")
     if level.labels.points and fine.labels.points and level.labels.points != fine.labels.points:
@@ -84,15 +93,41 @@ def _comparable(level: Ensemble, fine: Ensemble) -> Ensemble:
         )
         facts = {"level": name, "own": len(level.grid), "fine": len(fine.grid)}
         warn(Finding("levels_without_grids", statement, "If they do not, give each its source.grid.", facts))
-        return replace(level, grid=np.linspace(fine.grid[0], fine.grid[-1], len(level.grid)))
+        shares = (level.grid - level.grid[0]) / np.maximum(np.ptp(level.grid, axis=0), 1)
+        return replace(level, grid=fine.grid[0] + shares * np.ptp(fine.grid, axis=0))
     _check_cover(level.grid, fine.grid, name)
     return level
 
 
+def _check_same_field(coarse: InputField, fine: InputField, name: str) -> None:
+    """Raise `InputError` unless the columns of a field mean the same on a coarse level as on the finest."""
+    if coarse.basis is None or fine.basis is None:
+        if coarse.shape != fine.shape:
+            raise InputError(f"{name} has {coarse.name} on other cells than the finest; give it on the finest cells.")
+        return
+    terms = min(_COMPARED_TERMS, coarse.basis.shape[1], fine.basis.shape[1])
+    if coarse.coordinates.shape[1] == fine.coordinates.shape[1]:
+        own, other = (
+            coarse.basis[:, :terms].T,
+            onto_points(fine.coordinates, fine.basis[:, :terms].T, coarse.coordinates),
+        )
+        if np.all(
+            (own * other).sum(axis=1) > _LEAST_LIKENESS * np.linalg.norm(own, axis=1) * np.linalg.norm(other, axis=1)
+        ):
+            return
+    raise InputError(
+        f"{name} has other terms of the field {coarse.name} than the finest, so the same inputs are different fields. "
+        "Let its law differ in its cells alone; from Python, give it the finest law as terms_of."
+    )
+
+
 def _is_numbered(ensemble: Ensemble) -> bool:
-    """True if no grid was given, so that the outputs are merely numbered."""
-    grid = ensemble.grid
-    return ensemble.labels.grid == Labels().grid and grid.ndim == 1 and grid[0] in (0, 1) and all(np.diff(grid) == 1)
+    """True if no grid was given, so that the outputs are merely numbered, along one axis or several."""
+    grid = ensemble.grid if ensemble.full_grid is None else ensemble.full_grid
+    if grid.ndim == 1:
+        return ensemble.labels.grid == Labels().grid and grid[0] in (0, 1) and bool(np.all(np.diff(grid) == 1))
+    shape = np.round(grid[-1] + 1).astype(int).tolist()
+    return math.prod(shape) == len(grid) and min(shape) > 0 and np.array_equal(grid, grid_of_shape(shape, len(grid)))
 
 
 def _check_cover(coarse: Array, fine: Array, name: str) -> None:
@@ -110,7 +145,7 @@ def _check_cover(coarse: Array, fine: Array, name: str) -> None:
         warn(Finding("short_coarse_grid", statement, facts={"level": name, "cover": cover}))
 
 
-def _with_words_of(level: Ensemble, fine: Ensemble) -> Ensemble:
+def _with_merged_categories(level: Ensemble, fine: Ensemble) -> Ensemble:
     """Return the fine ensemble with its categories numbered by the words of both, as a few runs may lack some."""
     for name in set(level.input_names) & set(fine.input_names):
         if (name in level.levels) != (name in fine.levels):
@@ -148,8 +183,14 @@ def stacked_levels(fine: Ensemble) -> dict[str, Any]:
         "run_ids": np.array([*coarse_ids, *map(str, fine.run_ids)]),
         "chosen": chosen if chosen.any() else None,
         "fidelity": np.repeat([level.fidelity for level in levels], [len(level) for level in levels]),
-        "costs": fine.costs,
+        "costs": _costs_by_number(fine.costs, levels),
     }
+
+
+def _costs_by_number(costs: Any, levels: Sequence[Ensemble]) -> Any:
+    """Return the costs, with any level that they name by the word in the user's table under its number."""
+    numbers = {level._fidelity_cell[1]: level.fidelity for level in levels if level._fidelity_cell}
+    return {numbers.get(str(key), key): cost for key, cost in costs.items()} if isinstance(costs, Mapping) else costs
 
 
 def _in_columns_of(fine: Ensemble, level: Ensemble, X: Array) -> Array:

@@ -1,6 +1,7 @@
 """Dividing the runs of one table by the column that has their level of fidelity."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,40 @@ from bispectral._support.text import listing
 _WORDS = {"low": 0, "lf": 0, "coarse": 0, "medium": 1, "mid": 1, "mf": 1, "high": 2, "hf": 2, "fine": 2}
 
 
-def runs_by_level(runs: MatchedRuns, requested: str) -> list[tuple[float, tuple[str, str], MatchedRuns]]:
-    """Return each level's number, its column's title and cell, and its runs without that column; the lowest first.
+class TableLevel(NamedTuple):
+    """A level's `number`, its `rows` among the inputs, their `column`, and that column's title and `cell` there."""
 
-    The column is `requested` by its name, or its number among the inputs from 1.
-    """
+    number: float
+    rows: Array
+    column: int
+    cell: tuple[str, str]
+
+    def outputs_in(self, runs: MatchedRuns) -> tuple[int, ...]:
+        """Return the rows of the outputs that belong to this level; raise `InputError` if there are none."""
+        own = set(self.rows.tolist())
+        if outputs := tuple(output for output, row in enumerate(runs.matching.rows) if row in own):
+            return outputs
+        raise InputError(
+            f"No run of level {self.cell[1]} has an output in {runs.outputs.path}; make some, or remove them."
+        )
+
+    def runs_in(self, runs: MatchedRuns) -> MatchedRuns:
+        """Return this level's runs, without its column. They keep their ids, or their numbers in the file."""
+        new_row, own = {row: k for k, row in enumerate(self.rows.tolist())}, self.outputs_in(runs)
+        inputs, outputs = runs.inputs.without([self.column], FIDELITY), runs.outputs
+        input_ids = tuple(inputs.ids[row] if inputs.ids else str(row + 1) for row in new_row)
+        output_ids = tuple(outputs.ids[output] for output in own) if outputs.ids else None
+        errors = {k: outputs.read_errors[output] for k, output in enumerate(own) if output in outputs.read_errors}
+        return replace(
+            runs,
+            inputs=replace(inputs, values=inputs.values[self.rows], ids=input_ids),
+            outputs=replace(outputs, values=outputs.values[list(own)], ids=output_ids, read_errors=errors),
+            matching=Matching([new_row[runs.matching.rows[output]] for output in own], runs.matching.note),
+        )
+
+
+def levels_in(runs: MatchedRuns, requested: str) -> list[TableLevel]:
+    """Return the levels, the lowest first. Their column is `requested` by its name, or its number among the inputs."""
     inputs = runs.inputs
     names = inputs.names or tuple(f"x{k + 1}" for k in range(inputs.values.shape[1]))
     columns = find_name(requested, names, unit_optional=True)
@@ -28,12 +58,11 @@ def runs_by_level(runs: MatchedRuns, requested: str) -> list[tuple[float, tuple[
             f"fidelity must name one of the inputs of {inputs.path}, {listing(names, 20)}; got {requested}."
         )
     levels = _numbers(inputs, columns[0], requested)
-    others = inputs.without(columns, FIDELITY)
     words, found = inputs.levels[columns[0]] if inputs.levels else (), []
     for number in np.unique(levels).tolist():
         rows = np.flatnonzero(levels == number)
         cell = words[int(inputs.values[rows[0], columns[0]])] if words else f"{number:.15g}"
-        found.append((number, (names[columns[0]], cell), _with_rows(replace(runs, inputs=others), rows)))
+        found.append(TableLevel(number, rows, columns[0], (names[columns[0]], cell)))
     return found
 
 
@@ -53,21 +82,3 @@ def _numbers(inputs: RunTable, column: int, name: str) -> Array:
         )
     ranks = np.unique([_WORDS[word.lower()] for word in words], return_inverse=True)[1]
     return ranks[levels.astype(int)].astype(float)
-
-
-def _with_rows(runs: MatchedRuns, rows: Array) -> MatchedRuns:
-    """Return these rows of the inputs, with their outputs. The runs keep their ids, or their numbers in the file."""
-    new_row = {row: k for k, row in enumerate(rows.tolist())}
-    matches = {output: new_row[row] for output, row in enumerate(runs.matching.rows) if row in new_row}
-    if not matches:
-        raise InputError(f"No run of one level has an output in {runs.outputs.path}; make some, or remove its rows.")
-    inputs, outputs = runs.inputs, runs.outputs
-    input_ids = tuple(inputs.ids[row] if inputs.ids else str(row + 1) for row in new_row)
-    output_ids = tuple(outputs.ids[output] for output in matches) if outputs.ids else None
-    errors = {k: outputs.read_errors[output] for k, output in enumerate(matches) if output in outputs.read_errors}
-    return replace(
-        runs,
-        inputs=replace(inputs, values=inputs.values[rows], ids=input_ids),
-        outputs=replace(outputs, values=outputs.values[list(matches)], ids=output_ids, read_errors=errors),
-        matching=Matching(list(matches.values()), runs.matching.note),
-    )

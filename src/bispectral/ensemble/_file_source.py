@@ -17,7 +17,7 @@ from bispectral._support.text import counted, listing
 from bispectral.ensemble._chosen import with_chosen_runs
 from bispectral.ensemble._ensemble import Ensemble, scaling_weights
 from bispectral.ensemble._fidelity import join_levels
-from bispectral.ensemble._fidelity_column import runs_by_level
+from bispectral.ensemble._fidelity_column import levels_in
 from bispectral.ensemble._joining import joined_ensemble
 
 _MOST_BYTES_TRIED = 30e6  # trying a setting reads the files again, and past this size that keeps the user waiting
@@ -93,12 +93,18 @@ class FileSource(RunFiles):
         """Return the ensemble of each level of fidelity, the coarsest first. Without that option there is one."""
         if self.fidelity is None:
             return [joined_ensemble(reader.read(), self.ends)]
+        gridless, ensembles = replace(self, grid=None, weights=None, shape=None, points=None), []
         with declaring_inputs([self.fidelity]):
-            by_level = runs_by_level(reader.read(), str(self.fidelity))
-        return [
-            replace(joined_ensemble(runs, self.ends), fidelity=number, _fidelity_cell=cell)
-            for number, cell, runs in by_level
-        ]
+            # Runs with grids of their own are brought to one grid as they are read, so each level is read by itself.
+            outline = Reader(gridless, runs=()).read()
+            levels = levels_in(outline, str(self.fidelity))
+            for level in levels:
+                runs = Reader(self if level is levels[-1] else gridless, level.outputs_in(outline)).read()
+                if runs.outputs.grid is None and level is not levels[-1]:  # it has none but the one that was given
+                    runs = Reader(self, level.outputs_in(outline)).read()
+                ensemble = joined_ensemble(level.runs_in(runs), self.ends)
+                ensembles.append(replace(ensemble, fidelity=level.number, _fidelity_cell=level.cell))
+        return ensembles
 
     def _described(self, ensemble: Ensemble) -> Ensemble:
         """Return the ensemble with its chosen runs, any scaling, and a first note on what was read."""

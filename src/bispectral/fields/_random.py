@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from bispectral._files import ReadOptions, load, read_grid, write_vtu
 from bispectral._grids.mesh import Mesh
+from bispectral._grids.resampling import onto_points
 from bispectral._inputs import InputField, Law
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_choice, check_fits_in_memory, check_number, finite_array
@@ -59,6 +60,9 @@ class RandomField:
         Each cell is then scaled back to its full variance, so that the marginal law holds.
     file
         The name under which a program gets the field: NAME.txt by default, or one ending in .csv, .npy or .vtu.
+    terms_of
+        The same field on a finer mesh. Its terms are interpolated to these cells, so that the same coefficients give
+        the same field on both. The keys of the covariance and the terms are then not used.
 
     Examples
     --------
@@ -78,6 +82,7 @@ class RandomField:
     terms: int | None = None
     variance: float | None = None
     file: str | None = None
+    terms_of: Any = None
 
     def __post_init__(self) -> None:
         if (self.cells is None) == (self.centres is None):
@@ -90,7 +95,11 @@ class RandomField:
         geometry = self._of_box() if self.centres is None else self._of_centres()
         vars(self).update(zip(("_shape", "_places", "_mesh", "_mesh_file"), geometry, strict=True))
         vars(self).update(_marginal=Law.of(self.marginal or Law("norm")), _kernel=self._checked_kernel())
-        if self.terms is not None:
+        vars(self).update(_finer=self.of(self.terms_of))
+        finer = self._derived("finer")
+        if self.terms_of is not None and (finer is None or finer.places.shape[1] != self.places.shape[1]):
+            raise InputError("terms_of must be the law of a field with as many axes as this one.")
+        if self.terms is not None and finer is None:
             check_number("terms", self.terms, at_least=1, at_most=min(len(self.places), _MAX_TERMS), whole=True)
         if self._derived("marginal").name == "categorical":
             raise InputError("A field's marginal law must be of numbers; for kinds of rock, use the law discrete.")
@@ -219,6 +228,8 @@ class RandomField:
 
     def _truncated_basis(self) -> Array:
         """Return the eigenfunctions times the roots of their eigenvalues, as many as `terms` or `variance` ask for."""
+        if finer := self._derived("finer"):
+            return onto_points(finer.places, finer.basis.T, self.places).T * np.sqrt(finer.kept_variance)
         for most in [self.terms] if self.terms else [_DEFAULT_MAX_TERMS, _MAX_TERMS]:
             values, functions = self._eigenpairs(min(most, len(self.places)))
             basis = (functions * np.sqrt(values))[:, values > 0]
@@ -278,8 +289,8 @@ class RandomField:
 
     def _identity(self) -> dict[str, Any]:
         """Return all that a drawn field depends on, as JSON values. It is part of the key of a cache of runs."""
-        kernel = self._derived("kernel")
-        return {
+        kernel, finer = self._derived("kernel"), self._derived("finer")
+        return ({"terms_of": finer._identity()} if finer else {}) | {
             "cells": [
                 list(self.shape),
                 hashlib.sha256(self._derived("mesh_file") or self.places.tobytes()).hexdigest(),

@@ -96,7 +96,7 @@ def _parser() -> argparse.ArgumentParser:
     suggest.add_argument("model", help="a surrogate.npz")
     suggest.add_argument("-n", "--runs", type=int, required=True, help="how many")
     suggest.add_argument("--posterior", metavar="SAMPLES", help="choose among the samples.csv of a calibration")
-    suggest.add_argument("--level", type=float, help="of fidelity (default: the best for its cost)")
+    suggest.add_argument("--level", help="of fidelity (default: the best for its cost)")
     suggest.add_argument("--seed", type=int, default=0, help="of the draws (default: 0)")
 
     for name in ("predict", "design", "suggest"):

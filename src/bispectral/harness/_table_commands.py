@@ -164,7 +164,7 @@ def export(study: str, output: str) -> None:
 
 
 def write_suggestion(
-    model_path: str, runs: int, output: str, seed: int, posterior: str | None, level: float | None
+    model_path: str, runs: int, output: str, seed: int, posterior: str | None, level: str | None
 ) -> None:
     """Write the inputs of the next `runs` runs for a saved surrogate, among the samples in `posterior` if it is given.
 
@@ -185,32 +185,51 @@ def write_suggestion(
         if Path(posterior).stem == "unconverged_samples":
             raise InputError(f"{posterior} is from a calibration that did not converge; mend that first.")
         samples = read_inputs(posterior, model.input_names_, ReadOptions(), domain_of(model).levels).values
-    suggestion = suggest(model, runs, posterior=samples, seed=seed, level=level)
-    chosen = suggestion.chosen
+    levels = dict(zip((one.level for one in model.fidelities_), ensemble_info_of(model).fidelities, strict=False))
+    suggestion = suggest(model, runs, posterior=samples, seed=seed, level=_level_number(level, levels))
+    chosen, X, fields = suggestion.chosen, suggestion.X, domain_of(model).fields
     laws = dict(zip(model.input_names_, model.laws_, strict=True))
+    own_X, own_laws, further = X, laws, {}
+    if own := levels.get(suggestion.level or 0):
+        if own["cell"]:  # the levels share one table
+            further = dict([own["cell"]])
+        elif set(own["inputs"]) <= set(laws):  # the level has a table of its own, with its own inputs and cells
+            own_X, fields = X[:, [model.input_names_.index(name) for name in own["inputs"]]], own["fields"]
+            own_laws = {name: laws[name] for name in own["inputs"]}
     # An earlier list stays, since its runs may have been made and moved to another table.
     while chosen_path.exists():
         chosen_path = chosen_path.with_stem(f"{chosen_path.stem}-2")
-    cells = zip(model.fidelities_, ensemble_info_of(model).fidelity_cells, strict=False)  # none without a column
-    further = dict(cell for record, cell in cells if record.level == suggestion.level)
-    _write_runs(output, suggestion.run_ids.tolist(), laws, suggestion.X, further)
+    _write_runs(output, suggestion.run_ids.tolist(), own_laws, own_X, further)
     message = f"Wrote {runs} runs to {output}: {chosen.sum()} chosen, and {np.sum(~chosen)} drawn to check them."
     if suggestion.level is not None:
         message += f"\nMake them at level {suggestion.level:g}."
         if level is None and model.next_level_ is None:
             message += " That is the finest, since the fit was given no costs; --level picks another."
     if chosen.any() and Path(output).is_file():  # and no pipe or device
-        _write_runs(chosen_path, suggestion.run_ids[chosen].tolist(), laws, suggestion.X[chosen])
+        _write_runs(chosen_path, suggestion.run_ids[chosen].tolist(), own_laws, own_X[chosen])
         message += f"\nKeep {chosen_path} beside your table of inputs: it tells `fit` which are no random sample."
-    if (fields := domain_of(model).fields) and Path(output).is_file():
+    if fields and Path(output).is_file():
         folder = Path(output).with_name(f"{Path(output).stem}_fields")
-        for run, row in zip(suggestion.run_ids.tolist(), suggestion.X, strict=True):
+        for run, row in zip(suggestion.run_ids.tolist(), own_X, strict=True):
             (folder / str(run)).mkdir(parents=True, exist_ok=True)
             for number, field in enumerate(fields, 1):  # names are the user's text, and might lead out of the folder
                 name = field.name if field.name.isidentifier() else f"field_{number}"
                 np.savetxt(folder / str(run) / f"{name}.txt", field.values(row[None])[0])
         message += f"\nThe fields of each run are in {folder}/RUN, with a value on each line."
     print(message)
+
+
+def _level_number(requested: str | None, levels: dict[float, dict[str, Any]]) -> float | None:
+    """Return the level that the user has named by its number, or by the word that their table has for it."""
+    by_word = {own["cell"][1]: number for number, own in levels.items() if own["cell"]}
+    if requested is None or requested in by_word:
+        return by_word.get(requested)
+    try:
+        return float(requested)
+    except ValueError:
+        raise InputError(
+            f"--level must be one of {listing(by_word) or 'the levels by number'}; got {requested}."
+        ) from None
 
 
 def _check_is_new(output: str) -> None:

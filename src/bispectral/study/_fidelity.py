@@ -18,10 +18,13 @@ def fidelity_lines(model: BispectralSurrogate) -> list[str]:
 
 def _difference(level: FidelityLevel) -> str:
     """Return how a coarse level differs from the finest."""
-    line = f"Level {level.level:g} ({level.runs:,} runs) is off the fine runs by {level.difference:.1%} of their size"
+    line = (
+        f"Level {level.level:g} has {level.runs:,} runs, {level.twins:,} of them at the inputs of fine runs. It is off "
+        f"the fine runs by {level.difference:.1%} of their size"
+    )
     if math.isnan(level.correlation):
         return f"{line}."
-    return f"{line}, and its changes correlate with theirs by {math.floor(1000 * level.correlation) / 1000:g}."
+    return f"{line}; without the mean, the two correlate by {math.floor(1000 * level.correlation) / 1000:g}."
 
 
 def _worth(fine: FidelityLevel) -> str:
@@ -37,8 +40,9 @@ def _worth(fine: FidelityLevel) -> str:
 def _next_runs(model: BispectralSurrogate) -> str:
     """Return the level to run next and why, or else what is needed to tell."""
     levels = model.fidelities_
-    parts = ", ".join(f"{level.error_share:.0%} at level {level.level:g}" for level in levels)
-    blame = f"Of the squared error, more runs could lower an estimated {parts}."
+    parts = ", ".join(f"{level.error_share:.0%} from level {level.level:g}" for level in levels)
+    blame = f"The squared error comes, by estimate, {parts}."
     if model.next_level_ is None:
-        return f"{blame} Give the cost of a run at each level, as in costs=[1,30], to learn which to run next."
+        example = ",".join(str(10**k) for k in range(len(levels)))
+        return f"{blame} Give the cost of a run at each level, as in costs=[{example}], to learn which to run next."
     return f"{blame} For their cost, run level {model.next_level_:g} next."

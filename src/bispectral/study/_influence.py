@@ -9,6 +9,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from bispectral._support.arrays import Array
 from bispectral._support.text import format_with_interval, listing
@@ -120,6 +121,14 @@ def groups_and_interaction(study: StudyResult) -> list[str]:
     return lines
 
 
+def _stands_out(greatest: float, mean: float, n_cells: int, n_runs: int) -> bool:
+    """True if the greatest of the cells' shares is further above their mean than chance would put any, at 95%.
+
+    The root of a share from n runs has a standard error of about 1 / sqrt(n).
+    """
+    return bool(np.sqrt(greatest) - np.sqrt(max(mean, 0)) > scipy.stats.norm.isf(0.05 / n_cells) / np.sqrt(n_runs))
+
+
 def where_fields_matter(study: StudyResult) -> list[str]:
     """Return a sentence on where each field matters most, and one on what cannot be known of fields without a law."""
     lines = []
@@ -128,9 +137,15 @@ def where_fields_matter(study: StudyResult) -> list[str]:
         if influence and np.nanmax(influence.output, initial=0) >= _RESOLUTION:
             cell = np.nanargmax(influence.output)
             place = ", ".join(f"{x:.4g}" for x in influence.places[cell])
-            place = f"cell ({place})" if field.places is None else f"({', '.join(field.axes) or 'place'}) = ({place})"
-            share = influence.output.flat[cell]
-            lines.append(f"{field.name} matters most at {place}, where its value alone explains {share:.0%}.")
+            place = f"({place})" if influence.places.shape[1] > 1 else place
+            place = f"cell {place}" if field.places is None else f"{', '.join(field.axes) or 'place'} = {place}"
+            share, typical = influence.output.flat[cell], float(np.nanmean(influence.output))
+            if influence.runs and not _stands_out(share, typical, influence.output.size, influence.runs):
+                lines.append(
+                    f"{influence.runs} runs do not show any one place of {field.name} to matter more than the rest."
+                )
+            else:
+                lines.append(f"{field.name} matters most at {place}, where its value alone explains {share:.0%}.")
     if given := [field.name for field in study.ensemble.fields if field.is_given]:
         lines.append(
             f"The law of {listing(given)} is known only from the runs. Moments and indices reuse their fields, so they "

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from bispectral._support.checks import MIN_FINE_RUNS, MIN_RUNS, check_choice, check_number
+from bispectral._support.checks import MIN_RUNS, check_choice, check_number
 from bispectral._support.errors import InputError
 
 # Under "strict", test runs inform nothing. Under "paper", as in the paper that this package follows, they take part in
@@ -110,12 +110,11 @@ def is_default_observable(name: str) -> bool:
     return name in _DEFAULT_OBSERVABLES
 
 
-def check_test(test: int | None, runs: int | None = None, has_coarse_runs: bool = False) -> None:
+def check_test(test: int | None, runs: int | None = None, least: int = MIN_RUNS) -> None:
     """Raise `InputError` for a number of test runs that cannot work, or that leaves too few of the `runs` to fit.
 
-    A `test` of None stands for the default, and 0 for no test. Too few `runs` are refused even without a test.
+    A `test` of None stands for the default, and 0 for no test. Under the `least` runs are refused even without a test.
     """
-    least = MIN_FINE_RUNS if has_coarse_runs else MIN_RUNS
     if test is not None:
         check_number("ensemble.test", test, at_least=0, whole=True)
     if test == 1:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bispectral._inputs import structure_of
 from bispectral._support.arrays import Array
-from bispectral._support.checks import MIN_FINE_RUNS, MIN_RUNS, default_test_size
+from bispectral._support.checks import MIN_RUNS, default_test_size
 from bispectral._support.errors import InputError
 from bispectral.ensemble import SEQUENTIAL, Ensemble
 from bispectral.study._settings import check_test
@@ -22,25 +22,25 @@ _MIN_TRAINING_GROUPS = 3
 _NOTABLE_GROUPS_PER_RUN = 0.9
 
 
-def split_runs(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Ensemble, Ensemble]:
+def split_runs(ensemble: Ensemble, test: int | None, seed: int, least: int = MIN_RUNS) -> tuple[Ensemble, Ensemble]:
     """Return the training runs and the test runs, with replicates, stencils and blocks each wholly on one side.
 
     The test is the last `test` runs. With None it is a fifth, drawn at random for files since their rows may be
     sorted; or nothing if the runs are few, which leaves the verdict to cross-validation. No run that a sequential
-    design chose is tested on. Notes on related runs are added to the training runs.
+    design chose is tested on. Notes on related runs are added to the training runs, of which there must be the `least`.
     """
-    check_test(0, len(ensemble), bool(ensemble.coarse))  # refuses an ensemble too small to fit, even with no test
+    check_test(0, len(ensemble), least)  # refuses an ensemble too small to fit, even with no test
     is_test = np.zeros(len(ensemble), dtype=bool)
     notes: list[str] = []
     if ensemble.design == SEQUENTIAL:
         is_test = _test_mask_of_sequential_design(ensemble, test)
     elif ensemble.design:
-        is_test = _test_mask_of_design(ensemble, test)
+        is_test = _test_mask_of_design(ensemble, test, least)
     else:
         is_drawn = ~ensemble.chosen
         if is_drawn.sum() >= MIN_RUNS or test:
             drawn_runs = ensemble if is_drawn.all() else ensemble.take(is_drawn)
-            is_test[is_drawn], notes = _test_mask_of_table(drawn_runs, test, seed)
+            is_test[is_drawn], notes = _test_mask_of_table(drawn_runs, test, seed, least)
     if is_test.sum() < 2:  # a single run has no variance to explain
         is_test[:] = False
 
@@ -52,13 +52,13 @@ def split_runs(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Ensembl
     return replace(training_runs, notes=(*ensemble.notes, *notes)), test_runs
 
 
-def _test_mask_of_design(ensemble: Ensemble, test: int | None) -> Array:
+def _test_mask_of_design(ensemble: Ensemble, test: int | None, least: int) -> Array:
     """Return a mask of the test runs of a design of independent draws: the last ones that were planned.
 
     Failed runs count among the planned ones, so that they shift no other run's side.
     """
     planned = np.sort([*ensemble.run_ids, *map(int, ensemble.failures)])
-    check_test(test, len(planned), bool(ensemble.coarse))
+    check_test(test, len(planned), least)
     if test is not None:
         n_test = test
     elif default_test_size(len(ensemble)):
@@ -85,13 +85,13 @@ def _test_mask_of_sequential_design(ensemble: Ensemble, test: int | None) -> Arr
     return np.isin(ensemble.run_ids, test_ids[len(test_ids) - test :])
 
 
-def _test_mask_of_table(ensemble: Ensemble, test: int | None, seed: int) -> tuple[Array, list[str]]:
+def _test_mask_of_table(ensemble: Ensemble, test: int | None, seed: int, least: int) -> tuple[Array, list[str]]:
     """Return a mask of the test runs among runs of unknown design, in whole groups, and notes on those groups.
 
     The groups are the last ones, or with a `test` of None a random fifth. Raise `InputError` if too few are left.
     """
     n_runs = len(ensemble)
-    check_test(test, n_runs, bool(ensemble.coarse))
+    check_test(test, n_runs, least)
     structure = structure_of(ensemble._design)
     groups = structure.group
     n_groups = int(groups.max()) + 1
@@ -100,7 +100,6 @@ def _test_mask_of_table(ensemble: Ensemble, test: int | None, seed: int) -> tupl
     else:
         is_test = _last_groups(groups, test)
         n_distinct_left = len(np.unique(structure.copy[~is_test]))
-        least = MIN_FINE_RUNS if ensemble.coarse else MIN_RUNS
         if n_distinct_left < least or len(np.unique(groups[~is_test])) < _MIN_TRAINING_GROUPS:
             raise InputError(
                 f"ensemble.test = {test} leaves too few of the {n_groups} groups of related runs; lower it."

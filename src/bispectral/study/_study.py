@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._support.checks import check_choice, check_number
+from bispectral._support.checks import MIN_FINE_RUNS, MIN_RUNS, check_choice, check_number
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, recorded_findings, sentences
 from bispectral.ensemble import (
@@ -67,7 +67,7 @@ def run_study(
     stage = Stopwatch()
     with recorded_findings() as new_findings:
         ensemble = without_coded_failures(ensemble)  # runs that hold a code such as -9999 count as failed
-        training, test_runs = split_runs(ensemble, test, seed)
+        training, test_runs = split_runs(ensemble, test, seed, MIN_FINE_RUNS if ensemble.coarse else MIN_RUNS)
         training = without_test_inputs(training, test_runs)
         runs = stacked_levels(training)
         if ensemble.scaled:  # each output counts by its own spread, which the test runs must not inform
@@ -96,8 +96,8 @@ def _store_ensemble_info(model: BispectralSurrogate, ensemble: Ensemble) -> None
     """Store in the surrogate what `calibrate` and `suggest` need to know of the ensemble."""
     n_pending = 0 if ensemble.pending_inputs is None else len(ensemble.pending_inputs)
     levels = (*ensemble.coarse, ensemble)
-    cells = tuple(level._fidelity_cell for level in levels if level._fidelity_cell)
-    info = EnsembleInfo(ensemble.labels, ensemble.scaled, ensemble._field, cells)
+    of_levels = tuple({"cell": one._fidelity_cell, "inputs": one.input_names, "fields": one.fields} for one in levels)
+    info = EnsembleInfo(ensemble.labels, ensemble.scaled, ensemble._field, of_levels if ensemble.coarse else ())
     run_ids = [run for level in levels for run in (*level.failures, *level.run_ids)]
     record_ensemble(model, info, run_ids, n_pending)
 

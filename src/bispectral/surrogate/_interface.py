@@ -81,14 +81,14 @@ class EnsembleInfo:
     """What a study knew of the ensemble that a surrogate was fitted to.
 
     `scaled` is True if each output was weighted by its own spread. `field` describes the random field whose
-    coefficients are the inputs, if there is one; see `Simulator._field`. `fidelity_cells` has, for each level of
-    fidelity, the column's title and the cell that marked it in the user's table, if one did.
+    coefficients are the inputs, if there is one; see `Simulator._field`. `fidelities` has, for each level, its
+    "inputs" by name, their "fields", and the "cell" that marked it in the user's table, as (title, text) or None.
     """
 
     labels: Labels
     scaled: bool
     field: dict[str, Any] | None
-    fidelity_cells: tuple[tuple[str, str], ...] = ()
+    fidelities: tuple[dict[str, Any], ...] = ()
 
 
 def domain_of(model: BispectralSurrogate) -> Domain:
@@ -144,7 +144,7 @@ def ensemble_info_of(model: BispectralSurrogate) -> EnsembleInfo:
     """Return what `record_ensemble` stored, or the defaults for a surrogate that was fitted outside a study."""
     about = model._state.about
     labels = Labels(**{"origin": model.origin, "log_grid": recipe_of(model).log_grid} | about.get("labels", {}))
-    return EnsembleInfo(labels, bool(about.get("scaled")), about.get("field"), about.get("fidelity_cells", ()))
+    return EnsembleInfo(labels, bool(about.get("scaled")), about.get("field"), about.get("fidelities", ()))
 
 
 def record_ensemble(model: BispectralSurrogate, info: EnsembleInfo, run_ids: Iterable[object], n_pending: int) -> None:

@@ -96,6 +96,8 @@ class FidelityLevel(Stored):
         The estimated share of the finest surrogate's squared error that more runs of this level would lower.
     e_rel_alone, is_helped
         The error without any coarser runs, and whether those are used. NaN and False for the coarsest level.
+    twins
+        For a coarse level, how many of the finest runs have one of its runs at their inputs.
     difference, correlation
         For a coarse level, at the finest runs' inputs: its relative difference from those runs, and the correlation
         of the two levels' departures from their means.
@@ -110,9 +112,12 @@ class FidelityLevel(Stored):
     cost: float = math.nan
     e_rel_alone: float = math.nan
     is_helped: bool = False
+    twins: int = 0
     difference: float = math.nan
     correlation: float = math.nan
-    _beside: Array | None = field(default=None, repr=False)  # its outputs at the inputs of the first finest runs
+    _at_fine_inputs: Array | None = field(
+        default=None, repr=False
+    )  # its outputs at the inputs of the first finest runs
     _runs: tuple[Array, Array] | None = field(default=None, repr=False)  # a coarse level's X and Y, for `suggest`
 
     @property

@@ -84,13 +84,14 @@ class Reader:
     `id_column` in the two sides' options.
     """
 
-    def __init__(self, source: RunFiles) -> None:
+    def __init__(self, source: RunFiles, runs: tuple[int, ...] | None = None) -> None:
         self.source = source
         self.form = ""
         self.array_fields: list[tuple[InputField, tuple[str, ...]]] = []
         self.input_options = source.read._updated(source.read_inputs)
         self.output_options = source.read._updated(source.read_outputs)
-        self.request = Request(**{option.name: getattr(source, option.name) for option in fields(Request)})
+        options = {option.name: getattr(source, option.name) for option in fields(Request) if option.name != "runs"}
+        self.request = Request(**options, runs=runs)
         path = path_of(source.inputs)
         self.is_one_file = source.inputs is source.outputs or (path is not None and path == path_of(source.outputs))
         # With a sheet or an array of their own, the sides of one file are already told apart.
@@ -163,6 +164,9 @@ class Reader:
         or if the requested quantity names a batch, as iter-1.oil does.
         """
         sheets = (sheet, *others)
+        if self.source.fidelity is not None:  # each level may number its runs anew too
+            sheets = forms.with_levels_in_ids(sheets, self.source.fidelity, self.input_options)
+            sheet = sheets[0]
         columns = forms.batch_and_id_columns(sheet, self.input_options, is_long=not others)
         if not columns or (self.request.quantity or "").partition(".")[0] in sheet.as_ids(columns[0]):
             return sheets

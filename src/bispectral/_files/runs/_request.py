@@ -24,7 +24,7 @@ class Request:
     value_column: str | None = None
     run_axis: str | None = None
     ends: str = "auto"
-    fidelity: str | None = None
+    runs: tuple[int, ...] | None = None  # no option: of runs with grids of their own, the only ones to read
 
 
 class SeveralQuantitiesError(ChoiceError):

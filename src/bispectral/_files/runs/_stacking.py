@@ -37,7 +37,10 @@ def stack_curves(
     be read, the first one's error is raised. A run is NaN past its own end.
     """
     ends = request.ends
-    curves, read_errors = _read_all(len(names), read)
+    rows = range(len(names)) if request.runs is None else request.runs
+    if not rows:  # the caller only needs to know which run is which
+        return RunTable(path, np.full((len(names), 1), np.nan), orientation_is_known=True)
+    curves, read_errors = _read_all(rows, read)
     alike = _largest_group(list(curves.values()))
     typical = sorted(alike, key=lambda curve: len(curve.values))[len(alike) // 2]
     notes = []
@@ -51,8 +54,7 @@ def stack_curves(
             raise InputError("The option points needs files with a grid; set the option grid_column.")
         grid = typical.grid.values if typical.grid and is_mesh else None
     elif grid is None:
-        densest = request.fidelity is not None  # most runs are then coarse, and their grid would blur the fine ones
-        grid, note = grid_to_the_last_end(own_grids, points) if may_end else common_grid(own_grids, points, densest)
+        grid, note = grid_to_the_last_end(own_grids, points) if may_end else common_grid(own_grids, points)
         notes.append(note)
     else:
         notes.append("Each run is interpolated linearly to the given grid.")
@@ -61,7 +63,7 @@ def stack_curves(
     bare_length = max(lengths) if may_end else lengths.most_common(1)[0][0]
     size = bare_length if grid is None else len(grid)
     check_size(len(names), 0, size)  # runs, inputs (none here), points
-    values = np.empty((len(names), size))
+    values = np.full((len(names), size), np.nan)
     del alike, own_grids  # so that each curve is freed once it is stacked
     for row in list(curves):
         try:
@@ -80,7 +82,7 @@ def stack_curves(
     return replace(table, grid=replace(typical.grid, values=grid, weights=weights))
 
 
-def _read_all(count: int, read: Callable[[int], Curve]) -> tuple[dict[int, Curve], dict[int, str]]:
+def _read_all(rows: Sequence[int], read: Callable[[int], Curve]) -> tuple[dict[int, Curve], dict[int, str]]:
     """Return the curves that can be read, and why the others cannot, both by the run's position.
 
     If most runs fail, or a run has several kinds of output and none was requested, the options are at fault and not the
@@ -89,12 +91,12 @@ def _read_all(count: int, read: Callable[[int], Curve]) -> tuple[dict[int, Curve
     curves: dict[int, Curve] = {}
     errors: dict[int, InputError] = {}
     n_values, last_grid = 0, None
-    for row in range(count):
+    for row in rows:
         try:
             curve = read(row)
         except InputError as error:
             errors[row] = error
-            if len(errors) > count / 2:
+            if len(errors) > len(rows) / 2:
                 raise next(iter(errors.values())) from None
             if isinstance(error, SeveralQuantitiesError):
                 raise

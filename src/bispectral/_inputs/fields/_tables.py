@@ -119,7 +119,8 @@ def field_columns(field: InputField, given: Any) -> Array:
         expected = ", ".join(map(str, field.shape))
         raise InputError(f"{field.name} has the shape {values.shape}, where (runs, {expected}) is expected.")
     if field.table is not None and not field.table[1, 0] <= values.min() <= values.max() <= field.table[1, -1]:
-        raise InputError(f"{field.name} has values outside its law, which runs {listing(field.table[1, [0, -1]])}.")
+        low, high = field.table[1, [0, -1]]
+        raise InputError(f"{field.name} has values outside its law, which runs from {low:.3g} to {high:.3g}.")
     return field.as_columns(values.reshape(-1, cells))
 
 

@@ -37,6 +37,9 @@ _EDGE = 0.03
 # flag a truth that merely lies near the edge.
 _PILE_SHARE = 0.3
 _PILE_OVER_PRIOR = 3
+# Draws press on a bound if their mean distance from it is under so many of their standard deviations. That is 1.32 if
+# the likelihood peaks at the bound, 1.18 if one deviation beyond it, and 1 if far beyond.
+_PRESSED = 1.2
 # These quantiles of the posterior must lie in the training range. Its tails may pass it, as they do under any prior
 # without bounds.
 _QUANTILES_IN_RANGE = (0.2, 0.8)
@@ -153,7 +156,9 @@ def check_edges(
                 edge = min(edge_by_range, edge_by_prior)
                 share = np.mean(sign * posterior_inputs[name] <= edge)
                 prior_share = np.mean(sign * prior_inputs[name] <= edge)
-                if share > max(_PILE_SHARE, _PILE_OVER_PRIOR * prior_share):
+                is_piled = share > max(_PILE_SHARE, _PILE_OVER_PRIOR * prior_share)
+                bound = min(sign * np.array(prior.laws[name].support))
+                if is_piled and _presses_on(sign * posterior_inputs[name], bound, sign * end - _EDGE * (high - low)):
                     piled_up[name] = f"{name} ({share:.0%} at its {side} end, {end:.4g})"
     if piled_up:
         yield Finding(
@@ -163,6 +168,14 @@ def check_edges(
             "Widen the laws, and add runs there.",
             {"inputs": listing(piled_up.values(), 4), "names": tuple(piled_up)},
         )
+
+
+def _presses_on(draws: Array, bound: float, past_the_runs: float) -> bool:
+    """True if draws near a lower end are pressed against their law's `bound`, or mostly lie `past_the_runs`.
+
+    Otherwise the data put the truth near that end, and not beyond it.
+    """
+    return bool(np.median(draws) < past_the_runs or np.mean(draws - bound) < _PRESSED * draws.std())
 
 
 def check_extrapolation(

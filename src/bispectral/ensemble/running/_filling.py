@@ -63,6 +63,7 @@ class DesignFiller:
     stack: contextlib.ExitStack
     ends: str = "auto"
     fields: FieldInputs = field(default_factory=lambda: FieldInputs({}, {}, {}))  # those of the inputs that are such
+    design_inputs: tuple[str, ...] = ()  # those of a wider design, if this one is some of its columns
     _failures: dict[int, str] = field(default_factory=dict)  # the reason, by the run's index
     _n_solved: int = 0
     _pool: Any = None  # a `_workers.Pool`, once it is open
@@ -83,6 +84,8 @@ class DesignFiller:
         }
         if self.ranks is not None:
             identity["design"].append(self.ranks.round(10).tolist())  # rounded, so that the last bits do not count
+        if self.design_inputs:
+            identity["design"].append(list(self.design_inputs))
         if self.fields.fields:
             identity["fields"] = {name: law._identity() for name, law in self.fields.fields.items()}
         if not type(self.simulator).__module__.startswith("bispectral."):  # two users' classes may share an identity

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bispectral._grids.ends import ENDS
-from bispectral._inputs import Law, declared_copula, rank_correlation, rows_among
+from bispectral._inputs import Law, declared_copula, design, rank_correlation, rows_among
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_choice, check_size
 from bispectral._support.errors import InputError
@@ -54,7 +54,7 @@ def run_ensemble(
     ends: str = "auto",
     test: int | None = None,
     surrogate: Any = None,
-    avoid: Any = None,
+    finer_test: Ensemble | None = None,
 ) -> Ensemble:
     """Run the simulator over a design of the inputs' `laws`. Failed runs are listed and left out.
 
@@ -70,8 +70,8 @@ def run_ensemble(
     `regression="auto"`, is fitted to check `target_q2`. Its `features`, which summarise a random field of the inputs,
     guide the choice of runs.
 
-    `avoid` (runs, inputs) are rows of the design that are not to be run, such as the test runs of a finer level. Later
-    rows take their place.
+    `finer_test` is for a coarse level of fidelity: the finest level's test runs, of which there may be none. With that
+    level's seed, these runs are then at its other inputs first, also if they lack some of its inputs.
     """
     if not isinstance(simulator, Simulator):
         raise InputError(f"{simulator!r} is no Simulator; for a function, use FunctionSimulator('file.py:function').")
@@ -91,16 +91,28 @@ def run_ensemble(
 
             ensemble = run_in_batches(filler, test, surrogate)
         else:
-            ensemble = filler.fill(_design_without(filler, settings, avoid))
+            ensemble = filler.fill(_design_beside(filler, finer_test))
     return replace(ensemble, warnings=sentences(findings))
 
 
-def _design_without(filler: DesignFiller, settings: EnsembleSettings, avoid: Any) -> Array:
-    """Return the design, with NaN in place of the rows among `avoid` and with as many further rows."""
-    X = filler.draw(settings.size, settings.seed, settings.design)
-    if avoid is None or np.shape(avoid)[1:] != X.shape[1:] or not rows_among(X, np.asarray(avoid)).any():
-        return X
-    X = filler.draw(settings.size + len(avoid), settings.seed, settings.design)
-    is_avoided = rows_among(X, np.asarray(avoid))
-    X[is_avoided] = np.nan
-    return X[: np.flatnonzero(~is_avoided)[settings.size - 1] + 1]
+def _design_beside(filler: DesignFiller, finer_test: Ensemble | None) -> Array:
+    """Return the design. Beside a finer level it is that level's, in the inputs of this one, without its test runs.
+
+    Those rows are NaN, and as many further rows take their place.
+    """
+    settings, own = filler.settings, filler.inputs
+    laws = dict(zip(finer_test.input_names, finer_test.laws or (), strict=False)) if finer_test is not None else {}
+    if finer_test is None or settings.design == "latin_hypercube" or any(laws.get(name) != own[name] for name in own):
+        return filler.draw(settings.size, settings.seed, settings.design)
+    columns, size = [finer_test.input_names.index(name) for name in own], settings.size + len(finer_test)
+    if columns == list(range(len(laws))):
+        X = filler.draw(size, settings.seed, settings.design)
+    else:
+        filler.design_inputs = finer_test.input_names
+        X = design(
+            list(laws.values()), size, seed=settings.seed, method=settings.design, correlation=finer_test.correlation
+        )
+        X = X[:, columns]
+    is_test = rows_among(X, finer_test.X[:, columns]) & np.isin(np.arange(size), finer_test.run_ids)
+    X[is_test] = np.nan
+    return X[: np.flatnonzero(~is_test)[settings.size - 1] + 1]

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from bispectral._files import RunFiles, declaring_inputs
 from bispectral._inputs import Law, declared_copula, group_columns
-from bispectral._support.checks import check_choice, checked_costs
+from bispectral._support.checks import MIN_FINE_RUNS, MIN_RUNS, check_choice, checked_costs
 from bispectral._support.errors import InputError
 from bispectral.ensemble import (
     SEQUENTIAL,
@@ -76,20 +76,28 @@ class Source:
     def load(self) -> Ensemble:
         """Return the runs of all levels. A coarse level is not run at the inputs of the finest one's test runs."""
         runs = self._load_level()
-        if self.coarse:
-            from bispectral.study import split_runs
+        if not self.coarse:
+            return replace(runs, costs=self.costs)
+        from bispectral.study import split_runs
 
-            # A stand-in for the levels to come lets the fine runs be as few as they then may be.
-            test = split_runs(replace(runs, coarse=(runs,)), self.test, self.settings.seed)[1]
-            return join_levels([*(source._load_level(avoid=test.X) for source in self.coarse), runs], self.costs)
-        return replace(runs, costs=self.costs)
+        test = split_runs(runs, self.test, self.settings.seed, MIN_FINE_RUNS)[1]
+        levels = []
+        for number, source in enumerate(self.coarse):
+            try:
+                levels.append(source._load_level(finer_test=test))
+            except InputError as error:
+                raise InputError(
+                    f"Level {number}: {error} It has the finest level's settings, but for those under coarse.{number}, "
+                    f"such as +coarse.{number}.source.grid."
+                ) from None
+        return join_levels([*levels, runs], self.costs)
 
     def with_settings(self, change: Callable[[EnsembleSettings], EnsembleSettings]) -> Source:
         """Return the source with this change to the settings of each level."""
         coarse = tuple(level.with_settings(change) for level in self.coarse)
         return replace(self, settings=change(self.settings), coarse=coarse)
 
-    def _load_level(self, avoid: Any = None) -> Ensemble:
+    def _load_level(self, finer_test: Ensemble | None = None) -> Ensemble:
         """Return this level's runs, with the requested labels: solved, taken from the cache, or read from files."""
         keys = self.keys
         if isinstance(self.origin, Simulator):
@@ -101,7 +109,7 @@ class Source:
                 ends=keys.ends,
                 test=self.test,
                 surrogate=self.surrogate,
-                avoid=avoid,
+                finer_test=finer_test,
             )
         else:
             with declaring_inputs(keys.laws or ()):
@@ -135,7 +143,9 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
             "A sequential design needs a simulator; for files, get the next runs with `bispectral suggest`."
         )
     coarse = _coarse_sources(config, settings, origin)
-    check_test(split_keys.test, settings.size if isinstance(origin, Simulator) else None, bool(coarse))
+    check_test(
+        split_keys.test, settings.size if isinstance(origin, Simulator) else None, MIN_FINE_RUNS if coarse else MIN_RUNS
+    )
     surrogate = _build_surrogate(config, origin, source_keys, bool(declared.fields))
     arguments = {
         "surrogate": surrogate,
@@ -164,8 +174,8 @@ def _coarse_sources(config: dict[str, Any], finest: EnsembleSettings, origin: An
         check_keys(f"coarse.{number}", entry, _KEYS_OF_A_LEVEL)
         with in_section(f"coarse.{number}", _KEYS_OF_A_LEVEL):
             level = _merged(config, entry)
-            if isinstance(laws := level["source"].get("laws"), dict):  # null takes an input away from this level
-                level["source"] = level["source"] | {"laws": {name: law for name, law in laws.items() if law}}
+            if isinstance(laws := level["source"].get("laws"), dict):
+                level["source"] = level["source"] | {"laws": _coarse_laws(laws, config["source"].get("laws") or {})}
             subject, own_origin, keys = _read_source(level)
             settings = _build_in_two_parts("ensemble", level, SplitKeys, EnsembleSettings)[1]
             if not entry.keys() - {"ensemble"}:
@@ -174,6 +184,24 @@ def _coarse_sources(config: dict[str, Any], finest: EnsembleSettings, origin: An
                 raise InputError("A coarse level cannot have a sequential design; choose another ensemble.design.")
         sources.append(Source(subject, own_origin, keys, settings))
     return tuple(sources)
+
+
+def _coarse_laws(laws: dict[str, Any], finest: dict[str, Any]) -> dict[str, Any]:
+    """Return a coarse level's laws without those set to null. A field on other cells takes the finest one's terms."""
+    found = {name: law for name, law in laws.items() if law}
+    for name, law in found.items():
+        fine = finest.get(name)
+        if isinstance(law, dict) and isinstance(fine, dict) and law.get("law") == "field":
+            changed = {key for key in {*law, *fine} if law.get(key) != fine.get(key)}
+            if changed & {"cells", "centres"} and not changed & {
+                "length",
+                "covariance",
+                "smoothness",
+                "terms",
+                "variance",
+            }:
+                found[name] = law | {"terms_of": fine}
+    return found
 
 
 def _merged(base: Any, changes: Any) -> Any:

@@ -89,7 +89,7 @@ def figures(study: StudyResult) -> Iterator[Captioned]:
 def _fidelity_figure(study: StudyResult) -> Captioned:
     """Return the first fine runs beside the coarse levels at the same inputs."""
     runs, levels = study.training, study.model.fidelities_
-    coarse = {f"level {level.level:g}": level._beside for level in levels if level._beside is not None}
+    coarse = {f"level {level.level:g}": level._at_fine_inputs for level in levels if level._at_fine_inputs is not None}
     return Captioned(
         "fidelity",
         _curves.levels(runs.grid, runs.Y, coarse, runs.labels),

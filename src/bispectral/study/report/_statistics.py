@@ -153,7 +153,11 @@ def influence(field: InputField, shares: InfluenceMap, output: str) -> Figure:
     order = np.argsort(shares.places[:, 0])
     for k, (name, values) in enumerate(by_target.items()):
         ax.plot(shares.places[order, 0], values[order], DASHES[k % len(DASHES)], label=short_name(name))
+    if shares.runs:  # two standard errors of the root of a share
+        roots, margin = np.sqrt(shares.output.ravel()[order]), 2 / np.sqrt(shares.runs)
+        limits = np.maximum(roots - margin, 0) ** 2, (roots + margin) ** 2
+        ax.fill_between(shares.places[order, 0], *limits, color=BLUE, alpha=0.15, linewidth=0, label="95% limits")
     ax.set_ylim(0, None)
-    set_labels(ax, "".join(field.axes) or f"place in {field.name}", "share of the variance [-]")
+    set_labels(ax, "".join(field.axes) or f"cell of {field.name}", "share of the variance [-]")
     figure.legend(loc="outside right center", frameon=False)
     return figure

@@ -40,7 +40,7 @@ class Level:
     ----------
     number, runs, state
         The level, its runs and its surrogate.
-    known
+    input_columns
         The columns of the inputs that it has.
     refit
         Fits the same surrogate again, without the runs at the given inputs on this level and on those below.
@@ -51,7 +51,7 @@ class Level:
     number: float
     runs: TrainingSet
     state: SurrogateState
-    known: Array
+    input_columns: Array
     refit: Callable[[Array], ReducedModel]
     below: tuple["Level", ...] = ()
     _models: dict[bytes, ReducedModel] = field(default_factory=dict)
@@ -63,7 +63,7 @@ class Level:
 
     def twins(self, X: Array) -> Array:
         """Return a mask of this level's runs that lie at any of the inputs `X`."""
-        return rows_among(self.runs.X[:, self.known], X[:, self.known])
+        return rows_among(self.runs.X[:, self.input_columns], X[:, self.input_columns])
 
     def model_without(self, X: Array) -> ReducedModel:
         """Return the level's surrogate as fitted to no run at the inputs `X`."""
@@ -79,8 +79,8 @@ class Level:
         rows = np.flatnonzero(self.twins(X))
         if not len(rows):
             return np.full(len(X), -1)
-        own, other = self.runs.X[rows][:, self.known], X[:, self.known]
-        spans = np.maximum(np.ptp(self.runs.X[:, self.known], axis=0), 1e-300)
+        own, other = self.runs.X[rows][:, self.input_columns], X[:, self.input_columns]
+        spans = np.maximum(np.ptp(self.runs.X[:, self.input_columns], axis=0), 1e-300)
         nearest = squared_distances((other - own[0]) / spans, (own - own[0]) / spans).argmin(axis=1)
         return np.where(rows_among(other, own), rows[nearest], -1)
 
@@ -96,10 +96,10 @@ def pooled(coarse: TrainingSet, fine: TrainingSet) -> TrainingSet:
     return TrainingSet(X, held(curves), fine.grid, fine.weights, laws, groups, copies, ends=ends)
 
 
-def plain_process(like: Recipe) -> Recipe:
-    """Return the recipe of one Gaussian process of all inputs and unencoded outputs, with the features of `like`."""
-    features = next((member.features for member in like.members if member.features), None)
-    return Recipe(NoScreening(bootstrap=0), GaussianProcess(), None, None, features, "", None, like.seed)
+def plain_process(template: Recipe) -> Recipe:
+    """Return the recipe of one Gaussian process of all inputs and plain outputs, with the `template`'s features."""
+    features = next((member.features for member in template.members if member.features), None)
+    return Recipe(NoScreening(bootstrap=0), GaussianProcess(), None, None, features, "", None, template.seed)
 
 
 @dataclass(frozen=True)
@@ -113,10 +113,10 @@ class Pairing:
     @cached_property
     def encoding(self) -> Encoding | None:
         """The encoding of the scale and of any own ends. It has no parameter that could learn a held-out run."""
-        like = self.coarse.recipe
-        recipe = replace(plain_process(like), output_scale="log" if self.relative else "linear")
+        template = self.coarse.recipe
+        recipe = replace(plain_process(template), output_scale="log" if self.relative else "linear")
         return encoding_of(
-            replace(recipe, ending=like.ending, log_grid=like.log_grid), pooled(self.coarse.runs, self.fine)
+            replace(recipe, ending=template.ending, log_grid=template.log_grid), pooled(self.coarse.runs, self.fine)
         )
 
     @property
@@ -143,7 +143,7 @@ class Pairing:
         floor = self.coarse_codes.min(axis=0) - np.ptp(self.coarse_codes, axis=0)
         return CoarseCodes(self.coarse.model_without(left_out), self.encoding, floor)
 
-    def beside(self, rows: Array, coarse: CoarseCodes) -> Array:
+    def coarse_codes_at(self, rows: Array, coarse: CoarseCodes) -> Array:
         """Return the coarse codes at these fine runs: of their twins, and else as predicted."""
         twins = self.twins[rows]
         return np.where(twins[:, None] >= 0, self.coarse_codes[twins], coarse(self.fine.X[rows]))
@@ -167,13 +167,13 @@ class Linked:
         if self.pairing.relative:
             form = "a factor" if form == OFFSET else f"{form} in the logarithm"
         corrected = f", corrected from {self.correction}" if self.correction else ""
-        return f"level {self.coarse.number:g} with {form}{corrected}"
+        return f"a link from level {self.coarse.number:g} with {form}{corrected}"
 
     def fit(self, rows: Array, left_out: Array) -> LinkedSurrogate:
         """Fit to these rows of the fine runs, and to the coarse runs that are not at the inputs `left_out`."""
         pairing, recipe = self.pairing, self.coarse.recipe
         runs, coarse = pairing.fine.take(rows), pairing.coarse_without(left_out)
-        beside, codes = pairing.beside(rows, coarse), pairing.encode(runs)
+        beside, codes = pairing.coarse_codes_at(rows, coarse), pairing.encode(runs)
         positions = np.log(runs.grid) if recipe.log_grid else runs.grid
         link = Link.of(self.form, runs.X, beside, codes, pairing.weights, positions)
         if not self.correction:
@@ -198,15 +198,15 @@ class Pooled:
     fine: TrainingSet
 
     def __str__(self) -> str:
-        return f"level {self.coarse.number:g} pooled, with the level as an input"
+        return f"one process of these runs and level {self.coarse.number:g}, with the level as an input"
 
     @cached_property
     def recipe(self) -> Recipe | None:
         """The coarse level's Gaussian processes, or None if their features cannot take one more input."""
-        like = self.coarse.recipe
-        members = [member for member in like.members if isinstance(member.regression, GaussianProcess)]
-        members = members or [replace(like.members[0], regression=GaussianProcess())]
-        features = plain_process(like).features
+        template = self.coarse.recipe
+        members = [member for member in template.members if isinstance(member.regression, GaussianProcess)]
+        members = members or [replace(template.members[0], regression=GaussianProcess())]
+        features = plain_process(template).features
         if isinstance(features, FieldPyramids):
             return None
         if features:  # the level passes through, as any input that is no coefficient of a field does

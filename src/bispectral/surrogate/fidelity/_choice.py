@@ -1,7 +1,7 @@
 """Choosing among the ways to use coarse runs, by their errors on held-out fine runs.
 
 The fine runs alone are the choice unless the coarse ones clearly help. With so few runs, the best of many candidates
-flatters itself. So each fold makes the choice again without its own runs, and the evidence comes from those fits.
+flatters itself. So each fold chooses the weights again without its own runs, and the evidence comes from those fits.
 """
 
 import contextlib
@@ -52,7 +52,7 @@ class Contest:
     candidates, fits, residuals
         Each candidate, its fit in each fold, and its residuals (held-out runs, points).
     link_errors
-        By coarse level, the squared errors (held-out runs,) of each link to it; see `_note_link`.
+        By coarse level, the squared errors (held-out runs,) of each link to it; see `_record_error_given_twins`.
     """
 
     runs: TrainingSet
@@ -121,7 +121,7 @@ class Contest:
             for form in forms_for(n_training, runs.X.shape[1], len(runs.weights), is_curve):
                 enter(Linked(pairing, form))
         for k in range(first, len(self.candidates)):
-            self._note_link(k)
+            self._record_error_given_twins(k)
         # The first link is the plain offset. It loses to the others uncorrected, yet often leaves the simplest rest.
         for best in first + np.union1d(np.argsort(self.errors[first:], kind="stable")[:_CORRECTED_LINKS], [0]):
             link = self.candidates[best]
@@ -133,7 +133,7 @@ class Contest:
             with contextlib.suppress(InputError):  # the coarse runs' encoding may not suit the fine ones
                 enter(together)
 
-    def _note_link(self, k: int) -> None:
+    def _record_error_given_twins(self, k: int) -> None:
         """Note what a link leaves of the held-out runs if it is given their coarse twins, as far as they have any.
 
         That shows how well the levels agree, apart from how well the coarse surrogate is fitted. It is no evidence of
@@ -145,38 +145,50 @@ class Contest:
             return
         for linked, rows in zip(self.fits[k], self.folds, strict=True):
             assert isinstance(linked, LinkedSurrogate)
-            predicted.append(linked.predict(self.runs.X[rows], candidate.pairing.beside(rows, linked.coarse)))
+            predicted.append(linked.predict(self.runs.X[rows], candidate.pairing.coarse_codes_at(rows, linked.coarse)))
         errors = (self._residuals(np.vstack(predicted)) ** 2).sum(axis=1)
         self.link_errors.setdefault(candidate.coarse.number, []).append(errors)
 
     def shares(self, without_fold: int | None = None) -> Array:
-        """Return each candidate's share in the average, as judged by all held-out runs or by all but one fold's."""
+        """Return each candidate's share in the average, as scored on all held-out runs or on all but one fold's."""
         fold_of_run = np.repeat(np.arange(len(self.folds)), [len(rows) for rows in self.folds])
-        judges = fold_of_run != without_fold
-        errors = np.array([(residuals[judges] ** 2).sum(axis=1) for residuals in self.residuals]) + 1e-300
-        n_draws = len(np.unique(self.runs.groups[self.rows[judges]]))
-        sure_share = np.exp(-_LEAST_GAIN / np.sqrt(n_draws))
-        spread = max(self._errors_of_the_mean[judges].sum(), 1e-300)
-        # The share of the variance that each level's best link leaves.
-        left = {level: min(one[judges].sum() for one in links) / spread for level, links in self.link_errors.items()}
+        is_scored = fold_of_run != without_fold
+        errors = np.array([(residuals[is_scored] ** 2).sum(axis=1) for residuals in self.residuals]) + 1e-300
+        spread = max(self._errors_of_the_mean[is_scored].sum(), 1e-300)
+        # By level, the share of the fine runs' variance that its best link leaves.
+        unexplained = {
+            level: min(one[is_scored].sum() for one in links) / spread for level, links in self.link_errors.items()
+        }
+        n_draws = len(np.unique(self.runs.groups[self.rows[is_scored]]))
+        finalists = [0, *self._shortlist(errors, self._admitted(errors, unexplained, n_draws))]
 
-        def is_admitted(k: int) -> bool:
-            """True if the candidate's level is good; or if it tells something, and the candidate clearly gains."""
-            level = self.candidates[k].coarse
-            unexplained = left.get(level.number, np.inf) if level else np.inf
-            gains = max(errors[k].sum() / errors[0].sum(), np.exp(np.mean(np.log(errors[k] / errors[0])))) < sure_share
-            return bool(unexplained < _GOOD_LEVEL or (unexplained < np.sqrt(sure_share) and gains))
-
-        best_of_kind: dict[str, int] = {}  # a link and its corrections are too alike to gain from an average
-        for k in filter(is_admitted, np.argsort(errors.sum(axis=1), kind="stable").tolist()):
-            one = self.candidates[k]
-            best_of_kind.setdefault(str(replace(one, correction="") if isinstance(one, Linked) else one), k)
-        finalists = [0, *list(best_of_kind.values())[:_FINALISTS]]
-        residuals = np.array([self.residuals[k][judges] for k in finalists])
+        residuals = np.array([self.residuals[k][is_scored] for k in finalists])
         products = np.einsum("aip,bip->iab", residuals, residuals, optimize=True)
+        # Unless some level is good, any doubt of the gain moves weight to the fine runs alone, which are candidate 0.
+        favoured = None if min(unexplained.values(), default=1) < _GOOD_LEVEL else 0
         found = np.zeros(len(errors))
-        found[finalists] = shares(products, plain=None if min(left.values(), default=1) < _GOOD_LEVEL else 0)
+        found[finalists] = shares(products, plain=favoured)
         return found
+
+    def _admitted(self, errors: Array, unexplained: dict[float, float], n_draws: int) -> Array:
+        """Return a mask of the candidates whose level is good; or whose level tells something, and who clearly gain.
+
+        `errors` (candidates, runs) are squared. A gain must show both in their sum and in the typical run.
+        """
+        significant_ratio = np.exp(-_LEAST_GAIN / np.sqrt(n_draws))
+        ratios = np.maximum(errors.sum(axis=1) / errors[0].sum(), np.exp(np.log(errors / errors[0]).mean(axis=1)))
+        left = np.array([unexplained.get(one.coarse.number, 1) if one.coarse else np.inf for one in self.candidates])
+        # A link has few parameters with which to gain by chance, so half the logarithm of that ratio will do for it.
+        return (left < _GOOD_LEVEL) | ((left < np.sqrt(significant_ratio)) & (ratios < significant_ratio))
+
+    def _shortlist(self, errors: Array, is_admitted: Array) -> list[int]:
+        """Return the best admitted candidates. A link and its corrections are too alike to average, so count once."""
+        best_of_kind: dict[str, int] = {}
+        for k in np.argsort(errors.sum(axis=1), kind="stable").tolist():
+            one = self.candidates[k]
+            if is_admitted[k]:
+                best_of_kind.setdefault(str(replace(one, correction="") if isinstance(one, Linked) else one), k)
+        return list(best_of_kind.values())[:_FINALISTS]
 
     def average(self, weights: Array, fits: dict[int, ReducedModel | LinkedSurrogate]) -> ReducedModel:
         """Return the average of these `fits`, by the candidates' numbers, with these `weights` of all candidates."""

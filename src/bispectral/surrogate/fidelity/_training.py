@@ -68,16 +68,16 @@ def train_levels(
     sets = [_runs_of(runs, levels, number, domain) for number in numbers]
     trained: list[Level] = []
     for number, own in zip(numbers, sets, strict=True):
-        known = np.delete(np.arange(runs.X.shape[1]), levels.lacks.get(number, []))
+        input_columns = np.delete(np.arange(runs.X.shape[1]), levels.lacks.get(number, []))
         own_ids, alone = ids[levels.of_runs == number], None
         with part_of_progress(0.7 * len(own.X) / len(runs.X)):
             if not trained:
-                trained.append(_coarsest(number, own, known, train(recipe, auto, own, domain, folds, own_ids)))
+                trained.append(_coarsest(number, own, input_columns, train(recipe, auto, own, domain, folds, own_ids)))
                 continue
             if own.copies.max() + 1 >= MIN_RUNS:
                 alone = replace(train_alone(own, own_ids), domain=domain)
         with part_of_progress(0.3 / (len(numbers) - 1)), one_blas_thread():
-            trained.append(_on_coarser(number, own, known, alone, tuple(trained), recipe, folds))
+            trained.append(_on_coarser(number, own, input_columns, alone, tuple(trained), recipe, folds))
 
     state = trained[-1].state
     records = tuple(replace(record, cost=levels.costs.get(record.level, math.nan)) for record in state.fidelities)
@@ -107,26 +107,26 @@ def _runs_of(runs: TrainingSet, levels: StackedLevels, number: float, domain: Do
     return replace(own, groups=structure.group, copies=structure.copy, chosen=chosen)
 
 
-def _coarsest(number: float, runs: TrainingSet, known: Array, state: SurrogateState) -> Level:
+def _coarsest(number: float, runs: TrainingSet, input_columns: Array, state: SurrogateState) -> Level:
     """Return the coarsest level, whose surrogate is an ordinary one."""
 
     def refit(left_out: Array) -> ReducedModel:
-        return fit(state.recipe, runs.take(_others(runs, known, left_out)))[0]
+        return fit(state.recipe, runs.take(_rows_not_at(runs, input_columns, left_out)))[0]
 
     record = FidelityLevel(number, len(runs.X), state.q2_cv, state.e_rel_cv, str(state.recipe), 1.0)
-    return Level(number, runs, replace(state, fidelities=(record,)), known, refit)
+    return Level(number, runs, replace(state, fidelities=(record,)), input_columns, refit)
 
 
-def _others(runs: TrainingSet, known: Array, left_out: Array) -> Array:
+def _rows_not_at(runs: TrainingSet, input_columns: Array, left_out: Array) -> Array:
     """Return the rows of the runs that are not at the inputs `left_out`; or all, if no fit could do without those."""
-    rows = np.flatnonzero(~rows_among(runs.X[:, known], left_out[:, known]))
+    rows = np.flatnonzero(~rows_among(runs.X[:, input_columns], left_out[:, input_columns]))
     return rows if len(rows) > 1 else np.arange(len(runs.X))
 
 
 def _on_coarser(
     number: float,
     runs: TrainingSet,
-    known: Array,
+    input_columns: Array,
     alone: SurrogateState | None,
     below: tuple[Level, ...],
     settings: Recipe,
@@ -143,24 +143,24 @@ def _on_coarser(
     )
 
     def refit(left_out: Array) -> ReducedModel:
-        return contest.fit(weights, _others(runs, known, left_out), left_out)
+        return contest.fit(weights, _rows_not_at(runs, input_columns, left_out), left_out)
 
-    return Level(number, runs, replace(state, candidates=rows, fidelities=records), known, refit, below)
+    return Level(number, runs, replace(state, candidates=rows, fidelities=records), input_columns, refit, below)
 
 
 def _contest(
     runs: TrainingSet, alone: SurrogateState | None, below: tuple[Level, ...], settings: Recipe, folds: int
 ) -> Contest:
     """Return the contest of every candidate for these runs, cross-validated in the folds that `alone` has used."""
-    like = below[-1].state.recipe
-    relative = Logarithm.suits(runs.Y) and (like.is_relative or bool(alone and alone.recipe.is_relative))
-    bounds = like.bounds if like.bounds and like.bounds[0] <= runs.Y.min() else settings.bounds
+    template = below[-1].state.recipe
+    relative = Logarithm.suits(runs.Y) and (template.is_relative or bool(alone and alone.recipe.is_relative))
+    bounds = template.bounds if template.bounds and template.bounds[0] <= runs.Y.min() else settings.bounds
     contest = Contest(runs, rows_held_out(runs, folds, settings.seed), relative, bounds, _sample(runs, below))
     if alone:
         features = [member.features for member in alone.fit.members]
         contest.enter(Alone(runs, alone.recipe), [model.with_features(features) for model in alone.fold_models])
     else:
-        recipe = replace(plain_process(like), ending=like.ending, log_grid=like.log_grid, bounds=bounds)
+        recipe = replace(plain_process(template), ending=template.ending, log_grid=template.log_grid, bounds=bounds)
         contest.enter(Alone(runs, replace(recipe, output_scale="log" if relative else "linear")))
     for level in below:
         contest.enter_all_from(level)
@@ -176,14 +176,16 @@ def _sample(runs: TrainingSet, below: tuple[Level, ...]) -> Array:
     return domain.draw(generator.random((count, len(domain.names))))
 
 
-def _with_fine_evidence(like: SurrogateState, contest: Contest, weights: Array, folds: int) -> SurrogateState:
+def _with_fine_evidence(template: SurrogateState, contest: Contest, weights: Array, folds: int) -> SurrogateState:
     """Return the surrogate that averages the candidates, with what its own held-out runs show of it.
 
-    It has the grid, the domain and the settings of the coarse surrogate `like`, and none of its evidence.
+    It has the grid, the domain and the settings of the coarse surrogate `template`, and none of its evidence.
     """
     runs, sample = contest.runs, contest.sample
     model = contest.fit(weights, np.arange(len(runs.X)), runs.X[:0])
-    recipe = like.recipe.members[0].changed(output_scale="log" if contest.relative else "linear", bounds=contest.bounds)
+    recipe = template.recipe.members[0].changed(
+        output_scale="log" if contest.relative else "linear", bounds=contest.bounds
+    )
     recipe = replace(recipe, screened=False, emphasised=(), encoding="", share=1.0)
     screening = _screening_of(model, replace(recipe, ending=""), runs, sample)
     fold_models = tuple(contest.fold_model(k) for k in range(len(contest.folds)))
@@ -202,7 +204,7 @@ def _with_fine_evidence(like: SurrogateState, contest: Contest, weights: Array, 
     trial = Trial(
         recipe, recipe, model, screening, tuning, checked, screening.kept, q2_training, fold_models, of_chosen
     )
-    bare = SurrogateState(model, recipe, like.domain, runs.grid, runs.weights, False, screening, (), None, 0, 0, ())
+    bare = SurrogateState(model, recipe, template.domain, runs.grid, runs.weights, False, screening, (), None, 0, 0, ())
     state = with_evidence(bare, trial, runs)
     caveats = tuple(of_accuracy(trial, state.noise, "Add runs."))
     return replace(state, fold_models=trial.models, caveats=caveats, warnings=caveats)

@@ -63,9 +63,10 @@ def _compared(level: Level, fine: TrainingSet, error_share: float) -> FidelityLe
     return replace(
         level.state.fidelities[-1],
         error_share=error_share,
+        twins=int(np.sum(twins >= 0)),
         difference=relative_error(fine.Y, beside, fine.weights),
         correlation=float(anomalies[0] @ anomalies[1] / sizes) if sizes else math.nan,
-        _beside=beside[:_SHOWN_RUNS].copy(),
+        _at_fine_inputs=beside[:_SHOWN_RUNS].copy(),
         _runs=(level.state.runs.X, level.state.runs.Y),
     )
 
@@ -93,7 +94,7 @@ def remarks_on(levels: list[Level], names: tuple[str, ...]) -> list[Finding]:
         found.append(Finding("finest_has_most_runs", statement, remedy, {"level": fine.number}))
     for level in coarse:
         found += [finding for finding in level.state.caveats if finding.kind == "unexplained_runs"]
-    everywhere = np.unique(np.concatenate([level.known for level in coarse]))
+    everywhere = np.unique(np.concatenate([level.input_columns for level in coarse]))
     for column in np.delete(np.arange(len(names)), everywhere):
         if not fine.state.domain.declared[column]:
             statement = "No coarse level has {input}, so its law and its effect rest on {runs} fine runs."

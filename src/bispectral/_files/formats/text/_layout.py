@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from bispectral._files._gaps import is_missing
 from bispectral._files._names import is_unit, tidy
-from bispectral._files._numbers import is_number, is_text, starts_like_a_number, to_number
+from bispectral._files._numbers import censored_number, is_number, is_text, percentage, starts_like_a_number, to_number
 from bispectral._files._options import OptionError
 from bispectral._files._roles import Role, has_role
 from bispectral._files.formats.text._splitting import Row, filled_length
@@ -125,10 +125,16 @@ def _text_columns(rows: list[Row], width: int) -> frozenset[int]:
 
 
 def _is_data(row: Row, width: int, text_columns: frozenset[int]) -> bool:
-    """True if a row is wide enough, and outside the `text_columns` has no words and is not empty."""
+    """True if a row is wide enough, and outside the `text_columns` has no words and is not empty.
+
+    Beside a number, a measurement such as <0.4 or 5% is no word. A row of nothing but such cells may be a header.
+    """
     cells = [cell for column, cell in enumerate(row.cells[:width]) if column not in text_columns]
     only_dashes = width > 1 and all(cell.strip() in ("", "-") for cell in row.cells)  # units, or a rule
-    return len(row.cells) >= width and not only_dashes and not any(map(is_text, cells)) and filled_length(cells) > 0
+    words = list(filter(is_text, cells))
+    if words and (any(map(is_number, row.cells)) or (width == 1 and censored_number(words[0]))):
+        words = [word for word in words if not censored_number(word) and percentage(word) is None]
+    return len(row.cells) >= width and not only_dashes and not words and filled_length(cells) > 0
 
 
 def _first_row_of_data(

@@ -10,7 +10,12 @@ from bispectral._files.runs.forms._array_inputs import ArrayInputs, inputs_of_ar
 from bispectral._files.runs.forms._array_outputs import outputs_of_arrays
 from bispectral._files.runs.forms._both_sides import find_input_columns, has_only_outputs, without_bookkeeping
 from bispectral._files.runs.forms._long import LongTable
-from bispectral._files.runs.forms._long_layout import batch_and_id_columns, shared_id_column, with_batches_in_ids
+from bispectral._files.runs.forms._long_layout import (
+    batch_and_id_columns,
+    shared_id_column,
+    with_batches_in_ids,
+    with_levels_in_ids,
+)
 from bispectral._files.runs.forms._one_run import is_table, read_run
 from bispectral._files.runs.forms._orientation import candidate_tables, header_holds_ids, names_are_runs
 from bispectral._files.runs.forms._per_run import files_of_runs, groups_of_runs, scalars_of_runs

@@ -94,6 +94,18 @@ def with_batches_in_ids(sheet: Sheet, batch_column: int, id_column: int) -> Shee
     return replace(sheet, written=sheet.written | {id_column: ids})
 
 
+def with_levels_in_ids(sheets: tuple[Sheet, ...], level: str, options: ReadOptions) -> tuple[Sheet, ...]:
+    """Return the tables with ids such as coarse/7, if all have the column `level` and share ids between levels."""
+    changed = []
+    for sheet in sheets:
+        levels = find_name(str(level), sheet.names or (), unit_optional=True)
+        ids = possible_run_columns(sheet, options, [k for k in range(sheet.width) if k not in levels], None)
+        if len(levels) != 1 or not ids or is_fixed_by(sheet, codes_of(sheet, ids[0]), levels[0]):
+            return sheets
+        changed.append(replace(with_batches_in_ids(sheet, levels[0], ids[0]), skipped=sheet.skipped))
+    return tuple(changed)
+
+
 def shared_id_column(inputs: Sheet, outputs: Sheet, options: ReadOptions) -> str | None:
     """Return the name of a column that both tables have, and whose words or whole numbers tell the inputs' rows apart.
 
