@@ -3,6 +3,7 @@
 python scripts/check_errors.py [exact] [coverage] [jet]
 """
 
+import importlib
 import sys
 import warnings
 from collections.abc import Callable
@@ -144,7 +145,7 @@ def beside_brute_force(name: str, seed: int) -> tuple[float, float, float]:
     return np.abs((posterior.mean - mean) / deviations).max(), ratios.min(), ratios.max()
 
 
-def exact(seeds: range = range(100, 110)) -> None:
+def exact(seeds: range = range(110, 120)) -> None:
     rows = []
     for name in (name for name, kind in KINDS.items() if kind.log_likelihood):
         shifts, least, most = np.transpose(
@@ -163,7 +164,7 @@ def held_and_warned(name: str, seed: int) -> tuple[float, bool, bool, float]:
     return held, of_the_fit, bool(posterior.warnings), posterior.metrics["seconds_calibration"]
 
 
-def coverage(seeds: range = range(1000, 1200)) -> None:
+def coverage(seeds: range = range(1200, 1400)) -> None:
     rows = []
     for name in KINDS:
         *shares, seconds = np.mean(joblib.Parallel(-1)(joblib.delayed(held_and_warned)(name, k) for k in seeds), axis=0)
@@ -191,6 +192,6 @@ def jet() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for check in (exact, coverage, jet):
-        if check.__name__ in sys.argv or len(sys.argv) == 1:
-            check()
+    for name in ("exact", "coverage", "jet"):
+        if name in sys.argv or len(sys.argv) == 1:
+            getattr(importlib.import_module("check_errors"), name)()  # workers find a cached function by its module

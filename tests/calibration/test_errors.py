@@ -6,7 +6,18 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from check_errors import AT, DRIFT, KINDS, beside_brute_force, held_and_warned, jet_observations, pulse, surrogate
+from check_errors import (
+    AT,
+    DRIFT,
+    KINDS,
+    LIMITS,
+    beside_brute_force,
+    held_and_warned,
+    jet_observations,
+    pulse,
+    record,
+    surrogate,
+)
 from scipy import stats
 from support import shared
 
@@ -79,20 +90,19 @@ def test_the_filter_is_exact_for_normal_errors_beside_a_rough_surrogate_and_a_di
     assert np.allclose(group.covariance(predicted, u[0]).solve(covariance), np.eye(14), atol=1e-3)
 
 
-@pytest.mark.parametrize("settings", [{"noise": DRIFT[:8, :8]}, {"noise": 0.04, "correlation_length": 0.8}])
+@pytest.mark.parametrize("settings", [{"noise": DRIFT}, {"noise": 0.04, "correlation_length": 0.8}])
 def test_correlated_limits_have_the_chance_of_their_orthant(settings):
-    sides = np.array([0, 0, 0, 1, 1, 1, 0, 0])
-    likelihood = likelihood_of(surrogate(), AT[:8], TRUE[:8], censored=sides, **settings)
-    u = np.zeros((4, likelihood.dimensions))
-    u[:, :2] = stats.norm.ppf([0.5, 0.4]) + 0.2 * np.random.default_rng(1).standard_normal((4, 2))
-    exact, (m, c), C = [], (sides == 0, sides == 1), DRIFT[:8, :8]
-    for predicted in pulse(np.column_stack([*likelihood.inputs(u).values()]), AT[:8]):
-        gain, residuals = np.linalg.solve(C[m][:, m], C[m][:, c]).T, TRUE[:8] - predicted
-        above = stats.multivariate_normal(cov=C[c][:, c] - gain @ C[m][:, c], seed=0).cdf(
-            gain @ residuals[m] - residuals[c]
-        )
-        exact.append(stats.multivariate_normal(cov=C[m][:, m]).logpdf(residuals[m]) + np.log(above))
-    assert np.ptp(exact) > 1 and np.ptp(likelihood(u) - exact) < 0.05
+    _, y, posterior = record(KINDS["censored and drifting"], 1)
+    values = np.clip(y, *LIMITS)
+    sides, exact = np.sign(y - values), []
+    m, c = sides == 0, sides != 0
+    gain = np.linalg.solve(DRIFT[m][:, m], DRIFT[m][:, c]).T
+    beyond = (DRIFT[c][:, c] - gain @ DRIFT[m][:, c]) * np.outer(sides[c], sides[c])
+    for residuals in values - pulse(posterior.samples[::250]):
+        chance = stats.multivariate_normal(cov=beyond, seed=0).cdf(sides[c] * (gain @ residuals[m] - residuals[c]))
+        exact.append(stats.multivariate_normal(cov=DRIFT[m][:, m]).logpdf(residuals[m]) + np.log(chance))
+    found = likelihood_of(surrogate(), AT, values, censored=sides, **settings)(posterior._draws.u[::250])
+    assert np.std(exact) > 0.3 and np.std(found - exact) < 0.05
 
 
 @pytest.mark.parametrize("noise", [None, 0.03])

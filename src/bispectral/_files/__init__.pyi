@@ -15,7 +15,7 @@ from ._names import (
     with_unit as with_unit,
 )
 from ._numbers import censored_number as censored_number, is_number as is_number, percentage as percentage
-from ._options import ReadOptions as ReadOptions
+from ._options import MeasurementOptions as MeasurementOptions, ReadOptions as ReadOptions
 from ._table import Table as Table
 from .formats import load as load, load_sheet as load_sheet, write_vtu as write_vtu
 from .observations import (

@@ -91,3 +91,7 @@ class ReadOptions:
 
 
 DETECT = ReadOptions()  # nothing is set, so everything is detected
+
+
+class MeasurementOptions(ReadOptions):
+    """The same options, for a file in which any cell may be a limit such as <0.4, or a percentage."""

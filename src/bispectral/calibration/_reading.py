@@ -14,6 +14,7 @@ import numpy as np
 from bispectral._files import (
     DATES,
     NO_NOISE,
+    MeasurementOptions,
     MeasurementRequest,
     Measurements,
     ReadOptions,
@@ -75,7 +76,7 @@ def read_observations(
         if noise_column not in (None, NO_NOISE):
             raise InputError("noise and noise_column each give the standard deviations; set only one of them.")
         noise_column = NO_NOISE
-    options, labels = read or ReadOptions(), ensemble_info_of(checked_model(model)).labels
+    options, labels = MeasurementOptions(**vars(read or ReadOptions())), ensemble_info_of(checked_model(model)).labels
     request = MeasurementRequest(
         quantity, columns, grid_column, noise_column, dict(input_columns or {}), censored_column, observable is not None
     )

@@ -17,8 +17,8 @@ from bispectral._support.text import listing
 from bispectral.calibration._likelihood import Likelihood
 from bispectral.calibration._observations import Experiment
 
-# The chance that a clean record has a value named.
-_LEVEL = 0.005
+# The chance that a clean record has a value named. It is low, since that value is then left out.
+_LEVEL = 0.001
 # At most this share of the values, and so many, can be outliers. More are a property of the noise.
 _MOST_SHARE, _MOST_OUTLIERS = 0.2, 30
 # The other values must have so many degrees of freedom to spare, or they could not tell which value is wrong.

@@ -40,6 +40,8 @@ _PILE_OVER_PRIOR = 3
 # Draws press on a bound if their mean distance from it is under so many of their standard deviations. That is 1.32 if
 # the likelihood peaks at the bound, 1.18 if one deviation beyond it, and 1 if far beyond.
 _PRESSED = 1.2
+# A long tail lowers that ratio too, so the same is asked of the median over the quartiles' span: 0.81, 0.71 and 0.63.
+_PRESSED_QUARTILES = 0.74
 # These quantiles of the posterior must lie in the training range. Its tails may pass it, as they do under any prior
 # without bounds.
 _QUANTILES_IN_RANGE = (0.2, 0.8)
@@ -175,7 +177,9 @@ def _presses_on(draws: Array, bound: float, past_the_runs: float) -> bool:
 
     Otherwise the data put the truth near that end, and not beyond it.
     """
-    return bool(np.median(draws) < past_the_runs or np.mean(draws - bound) < _PRESSED * draws.std())
+    first, median, third = np.quantile(draws, [0.25, 0.5, 0.75])
+    is_steep = np.mean(draws - bound) < _PRESSED * draws.std() and median - bound < _PRESSED_QUARTILES * (third - first)
+    return bool(median < past_the_runs or is_steep)
 
 
 def check_extrapolation(

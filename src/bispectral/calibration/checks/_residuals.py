@@ -19,7 +19,7 @@ from bispectral.calibration.errors import DEGREES_OF_FREEDOM
 
 # The fit is checked on at most so many draws, which is enough for medians and means.
 _FIT_DRAWS = 200
-# The chance that a test finds fault with a clean record. There are five, with that for outliers.
+# The chance that a test finds fault with a clean record. There are three such tests.
 _LEVEL = 0.004
 # A misfit must be both significant, by this level of a chi-squared test, and large, by this reduced chi-squared. With
 # many values the test alone would flag a noise that is only slightly too low.

@@ -9,6 +9,7 @@ import array
 import contextlib
 import itertools
 import math
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,7 @@ import numpy as np
 
 from bispectral._files._names import find_name, tidy
 from bispectral._files._numbers import EXACT_INTEGERS, Notation, find_notation, is_number, to_number
-from bispectral._files._options import OptionError, ReadOptions
+from bispectral._files._options import MeasurementOptions, OptionError, ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
 from bispectral._files.formats.text._encoding import find_encoding, read_lines
@@ -28,6 +29,7 @@ from bispectral._support.checks import MAX_POINTS, MAX_RUNS, MAX_VALUES
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 
+_MARK = re.compile("[<>≤≥%]")  # of a limit or a percentage
 # The layout is judged on this many rows with numbers. Judging is slow, so a wide table stops at a number of cells, once
 # it has a few such rows; and a file with no numbers at all stops at a number of lines.
 _HEAD_ROWS, _HEAD_CELLS, _FEWEST_HEAD_ROWS, _MOST_HEAD_LINES = 60, 200_000, 4, 10_000
@@ -58,8 +60,14 @@ def parse_rows(rows: Iterator[Row], path: Path, options: ReadOptions) -> Sheet:
         head = with_one_header_row(head)
     layout = find_layout(head, options.header, str(path))
     notation = _notation(head, layout, options, str(path))
-    body = itertools.chain(head[layout.start :], rows)
-    sheet, commented_runs = _read_body(body, layout, notation, _columns_kept_as_text(head, layout, options), path)
+    body: Iterator[Row] = itertools.chain(head[layout.start :], rows)
+    as_text = _columns_kept_as_text(head, layout, options)
+    if isinstance(options, MeasurementOptions):
+        all_rows = list(body)
+        marked = (row.cells[: layout.width] for row in all_rows if _MARK.search("".join(row.cells)))
+        as_text = sorted({*as_text, *(k for cells in marked for k, cell in enumerate(cells) if _MARK.search(cell))})
+        body = iter(all_rows)
+    sheet, commented_runs = _read_body(body, layout, notation, as_text, path)
 
     header_line = layout.header.line if layout.header else None
     above = [row for row in head[: layout.start] if filled_length(row.cells) and row.line != header_line]
