@@ -21,7 +21,7 @@ from check_errors import (
 from scipy import stats
 from support import shared
 
-from bispectral import BispectralSurrogate, InputError
+from bispectral import BispectralSurrogate, BispectralWarning, InputError
 from bispectral.calibration import Observations, calibrate, read_observations
 from bispectral.calibration._likelihood import Likelihood
 from bispectral.calibration._observations import Experiment
@@ -232,3 +232,24 @@ def test_jet_quenching_with_its_published_covariances():
     posterior = calibrate(jet_observations(), draws=800)
     (low, high), medians = posterior.interval().T, np.median(posterior.samples, axis=0)
     assert low[0] < 0.29 < high[0] and low[4] < 2.0 < high[4] and 1.6 < medians[4] < 2.4
+
+
+def test_a_slip_that_drags_an_input_to_its_bound_is_named():
+    t, X = np.linspace(0.5, 9.5, 16), np.random.default_rng(0).uniform([1, 0.1], [3, 0.5], (40, 2))
+    model = BispectralSurrogate(t, regression="gaussian_process").fit(X, X[:, :1] * np.exp(-X[:, 1:] * t))
+    for seed in range(4):
+        y = 2 * np.exp(-0.3 * t) + 0.03 * np.random.default_rng(seed).normal(size=16) + (t == 0.5)
+        with pytest.warns(BispectralWarning, match="contradict row 1 "):
+            assert abs(calibrate(model, t, y, noise=0.03, draws=400).mean[0] - 2) < 0.15
+    with pytest.raises(InputError, match="heavy_tails cannot go with a covariance"):
+        calibrate(model, t, y, noise=0.001 * (np.eye(16) + 0.5), heavy_tails=True)
+
+
+@pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
+def test_a_rough_surrogate_does_not_make_outliers_of_clean_values():
+    t, rng = np.linspace(0.25, 9.75, 20), np.random.default_rng(0)
+    X = rng.uniform([1, 0.1], [3, 0.5], (52, 2))
+    Y = X[:, :1] * np.exp(-0.2 * t) * np.cos(8 * X[:, 1:] * t)
+    model = BispectralSurrogate(t, regression="gaussian_process").fit(X[:40], Y[:40])
+    for y in Y[40:] + 0.01 * rng.normal(size=(12, 20)):
+        assert calibrate(model, t, y, draws=400).metrics["n_outliers_left_out"] == 0

@@ -24,7 +24,8 @@ _WITH_THOUSANDS = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '])\d{3}(?:\1\d{3})*(?:,\d*)?"),
 }
 _DECIMALS_OR_THOUSANDS = re.compile(r"[+\u2212-]?[1-9]\d{0,2}[.,]\d{3}")  # such as 1,234
-_START_OF_A_NUMBER = re.compile(r"(?:[<>≤≥]=? *)?[-+~$€£(]*[.,]?\d")
+_START_OF_A_NUMBER = re.compile(r"(?:[<>≤≥]=? *)?[-+\N{PLUS-MINUS SIGN}~$€£(]*[.,]?\d")
+NOT_DETECTED = ("nd", "n.d.", "bdl", "bql", "blq", "<lod", "<loq", "<dl")  # as laboratories write it
 _LIMIT = re.compile(r"\s*([<>≤≥])=?(.+)")
 
 
@@ -69,7 +70,7 @@ def censored_number(cell: str) -> tuple[float, int] | None:
 
 def percentage(cell: str) -> float | None:
     """Return the share that a cell such as "5%" holds, or None if it holds no percentage."""
-    number = _in_either_notation(cell.strip()[:-1]) if cell.strip().endswith("%") else None
+    number = _in_either_notation(cell.strip(" \N{PLUS-MINUS SIGN}")[:-1]) if cell.strip().endswith("%") else None
     return None if number is None else number / 100
 
 

@@ -53,6 +53,8 @@ class Sheet:
         The columns that are not to be read, each with the reason; "" for one that is read elsewhere.
     unreadable
         By column, the message with which to refuse its numbers, since the file lacks some of them.
+    per_cent_lines
+        By column, the lines on which a workbook shows a number such as 0.05 as 5%.
     date_columns
         The columns that hold dates, as days since 1970.
     levels
@@ -73,6 +75,7 @@ class Sheet:
     units: tuple[str, ...] | None = None
     skipped: dict[int, str] = field(default_factory=dict)
     unreadable: dict[int, str] = field(default_factory=dict)
+    per_cent_lines: Mapping[int, list[int]] = field(default_factory=dict)
     date_columns: frozenset[int] = frozenset()
     levels: dict[int, tuple[str, ...]] = field(default_factory=dict)
     worksheet: str | None = None
@@ -114,6 +117,10 @@ class Sheet:
             return DATES
         from_row = self.units[column].strip("()[] ") if self.units and column < len(self.units) else ""
         return from_row or name_and_unit(self.name(column))[1]
+
+    def is_shown_in_per_cent(self, column: int) -> Array:
+        """Return a mask of the rows in which a workbook formats this column's number as a percentage."""
+        return np.isin(self.lines, self.per_cent_lines.get(column, []))
 
     def find_column(self, key: str | int, option: str) -> int:
         """Return the column that the value `key` of an `option` asks for, by its name or by its number from 1.

@@ -61,6 +61,7 @@ def calibrate(
     correlation_length: bool | float | None = None,
     heavy_tails: bool = False,
     censored: Any = None,
+    replicate: Any = None,
     observable: Any = None,
     fixed: Mapping[str, Any] | None = None,
     discrepancy: bool | float = False,
@@ -100,7 +101,8 @@ def calibrate(
     start = time.perf_counter()
     settings = {
         "noise": noise, "relative_noise": relative_noise, "correlation_length": correlation_length,
-        "heavy_tails": heavy_tails, "censored": censored, "observable": observable, "discrepancy": discrepancy,
+        "heavy_tails": heavy_tails, "censored": censored, "replicate": replicate, "observable": observable,
+        "discrepancy": discrepancy,
     }  # fmt: skip
     data = _as_observations(model, grid, values, fixed, settings)
     with recorded_findings() as findings, one_blas_thread():
@@ -122,7 +124,7 @@ def calibrate(
             sampler = Sampler(likelihood, prior.discrete, prior.bounded, draws, budget, seed)
             return _checked(Posterior(likelihood, sampler.run(), prior_inputs, seed), prior_predictions)
 
-        posterior = _with_outliers_named(sample(experiments), sample, keep_outliers)
+        posterior = _refit_without_outliers(sample(experiments), sample, keep_outliers)
         _warn_of(posterior._findings)
     seconds = time.perf_counter() - start
     return replace(posterior, warnings=sentences(findings), _findings=tuple(findings), _seconds=seconds)
@@ -142,7 +144,7 @@ def _checked(posterior: Posterior, prior_predictions: Sequence[Array]) -> Poster
     return replace(posterior, _findings=tuple(found))
 
 
-def _with_outliers_named(
+def _refit_without_outliers(
     whole: Posterior, sample: Callable[[Sequence[Experiment]], Posterior], keep: bool
 ) -> Posterior:
     """Return the posterior without the values that the others contradict, or if they are to be kept the `whole` one.
@@ -151,22 +153,22 @@ def _with_outliers_named(
     values do not fit either, the fault is not theirs, and the whole posterior stands with its own findings.
     """
     likelihood, rest = whole._likelihood, whole
-    outliers: list[checks.Reading] = []
+    outliers: list[checks.Outlier] = []
     for round_ in range(_OUTLIER_ROUNDS + 1):
         # The inputs of one draw, with the typical sizes of the errors. That of the surrogate's error stays as it was.
         u, n_free = np.median(whole._draws.u, axis=0), len(likelihood.prior.free)
         n_shared = n_free + len(likelihood.inferred)
         u[:n_free], u[n_free:n_shared] = rest._draws.u[0, :n_free], np.median(rest._draws.u[:, n_free:n_shared], axis=0)
-        found, are_many = checks.contradicted(likelihood, u)
+        found, are_many = checks.find_outliers(likelihood, u)
         if are_many and not whole._findings:
             return replace(whole, _findings=(checks.too_many_outliers(found),))
         if are_many or not found:
             return whole
-        is_settled = {reading.key for reading in found} == {reading.key for reading in outliers}
+        is_settled = {outlier.key for outlier in found} == {outlier.key for outlier in outliers}
         if is_settled or round_ == _OUTLIER_ROUNDS:
             outliers = found if is_settled else outliers
             break
-        outliers, left_out = found, {reading.key for reading in found}
+        outliers, left_out = found, {outlier.key for outlier in found}
         kept = [
             [(one.quantity, number) not in left_out for number in one.numbers.tolist()]
             for one in likelihood.experiments

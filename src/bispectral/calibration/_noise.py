@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bispectral._files import censored_number
+from bispectral._files import censored_number, percentage
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
@@ -53,16 +53,15 @@ class Noise:
     def of(cls, source: Any, values: Array, sides: Array) -> Self:
         """Return the checked errors of the `Observations` `source`, which has these `values` with NaN for gaps.
 
-        `sides` are those that were written with the values. The result is for the flattened values, as one series.
+        `sides` are those that were written with the values. The result is for the flattened values.
         """
         shape, is_used = values.shape, ~np.isnan(values.ravel())
         relative = None
         if source.relative_noise is not True:
-            relative = for_each_value(
-                "relative_noise",
-                as_numbers("relative_noise", source.relative_noise if source.relative_noise is not None else 0),
-                shape,
-            )
+            given = 0 if source.relative_noise is None else source.relative_noise
+            if isinstance(given, str):
+                given = percentage(given) or given
+            relative = for_each_value("relative_noise", as_numbers("relative_noise", given), shape)
             if not ((relative >= 0) & (relative <= 1))[is_used].all():
                 raise InputError("relative_noise must be a share from 0 to 1 for each value, such as 0.05 for 5%.")
         absolute, correlation = _absolute_part(source.noise, shape, is_used)
@@ -70,10 +69,11 @@ class Noise:
             absolute = np.zeros(values.size)  # errors that are given in per cent have no other part
         if absolute is not None:
             total = absolute + (1 if relative is None else relative * np.abs(values.ravel()))
-            if not (np.isfinite(absolute) & (absolute >= 0) & (total > 0))[is_used].all():
+            if (is_bad := is_used & ~(np.isfinite(absolute) & (absolute >= 0) & (total > 0))).any():
                 raise InputError(
-                    "noise must be a standard deviation above zero for each value; leave it out to infer it. With "
-                    "relative_noise it may be zero, but not where a value is zero."
+                    f"noise must be a standard deviation above zero for each value, and is not for "
+                    f"{source._name_of(int(is_bad.argmax()))}; leave it out to infer it. With relative_noise it may be "
+                    "zero, but not where a value is zero."
                 )
         length = source.correlation_length
         if not isinstance(length, bool | None):
@@ -83,7 +83,11 @@ class Noise:
         if source.censored is not None:
             sides = np.where(sides, sides, for_each_value("censored", _as_sides(source.censored), shape))
         length = None if length is True else float(length or 0)
-        return cls(absolute, relative, correlation, length, bool(source.heavy_tails), sides, np.zeros(values.size, int))
+        series = np.arange(values.size) // (shape[-1] if shape else 1)
+        if source.replicate is not None:
+            labels = for_each_value("replicate", np.asarray(source.replicate).astype(str), shape)
+            series = series * values.size + np.unique(labels, return_inverse=True)[1]
+        return cls(absolute, relative, correlation, length, bool(source.heavy_tails), sides, series)
 
     def take(self, rows: Array) -> Self:
         """Return the errors of these values alone."""
@@ -93,12 +97,12 @@ class Noise:
         return replace(self, correlation=correlation, **parts)
 
     def in_series(self, places: Array) -> Self:
-        """Return the errors with the first value at each place in one series, the second in the next, and so on."""
-        place = np.unique(places, axis=0, return_inverse=True)[1].ravel()
+        """Return the errors with no place twice in a series: a second value there starts another series."""
+        place = np.unique(np.column_stack([self.series, places]), axis=0, return_inverse=True)[1].ravel()
         order = np.argsort(place, kind="stable")
-        series = np.empty(len(place), dtype=int)
-        series[order] = np.arange(len(place)) - np.searchsorted(place[order], place[order])
-        return replace(self, series=series)
+        repeat = np.empty(len(place), dtype=int)
+        repeat[order] = np.arange(len(place)) - np.searchsorted(place[order], place[order])
+        return replace(self, series=np.unique(self.series * len(place) + repeat, return_inverse=True)[1])
 
     def at(self, values: Array) -> Array | None:
         """Return the standard deviations of values of these sizes, or None if a part is to be inferred."""
@@ -135,6 +139,8 @@ def _absolute_part(noise: Any, shape: tuple[int, ...], is_used: Array) -> tuple[
     """
     if noise is None:
         return None, None
+    if isinstance(noise, str) and percentage(noise) is not None:
+        raise InputError(f"noise is in the unit of the values; for a share of them, give relative_noise={noise!r}.")
     given, n_values = as_numbers("noise", noise), len(is_used)
     if not is_covariance(given, shape):
         return for_each_value("noise", given, shape), None
@@ -172,7 +178,9 @@ def values_and_sides(given: Any) -> tuple[Array, Array]:
 def _as_sides(censored: Any) -> Array:
     """Return the argument `censored` as `BELOW`, `MEASURED` or `ABOVE`; raise `InputError` if a side is unclear."""
     flags = np.asarray(censored)
-    if flags.dtype.kind in "OU" and set(map(str, flags.ravel())) <= set(_SIDES):
+    if flags.dtype.kind == "O":  # None, NaN and pandas' NA flag nothing
+        flags = np.where(np.isin(flags.astype(str), ("None", "nan", "<NA>")), "", flags.astype(str))
+    if flags.dtype.kind == "U" and set(map(str, flags.ravel())) <= set(_SIDES):
         return np.reshape([_SIDES[str(flag)] for flag in flags.ravel()], flags.shape)
     if flags.dtype.kind in "iuf" and np.isin(flags, (BELOW, MEASURED, ABOVE)).all():
         return flags.astype(int)

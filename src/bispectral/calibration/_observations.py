@@ -62,6 +62,9 @@ class Observations:
         Take the noise as Student's t with four degrees of freedom, so that wild values count for little.
     censored : optional
         For each value, "<" if it is a limit that the truth lies below, ">" if above, and else "="; or -1, 1 and 0.
+    replicate : optional
+        For each value, a label of the record that it is from. Records drift independently, and are checked against one
+        another. By default each row of `values` is a record, and a second value at one place starts another.
     observable : optional
         What was measured of the curve, in place of its values on the `grid`: "peak", "minimum", "average", "onset",
         "end", or a function of a curve and the grid. One for all the values, or one for each.
@@ -83,6 +86,7 @@ class Observations:
     correlation_length: bool | float | None = None
     heavy_tails: bool = False
     censored: Any = None
+    replicate: Any = None
     observable: Any = None
     fixed: Mapping[str, Any] | None = None
     discrepancy: bool | float = False
@@ -204,7 +208,7 @@ class Experiment:
     def subject(self) -> str:
         """What was measured: the `title`, or an observable of it."""
         name = getattr(self.observable, "__name__", self.observable)
-        return self.title if name is None else f"the {name} of {self.title}"
+        return self.title if name is None else f"the {'observable' if name == '<lambda>' else name} of {self.title}"
 
     @property
     def model(self) -> BispectralSurrogate:

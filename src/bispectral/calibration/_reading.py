@@ -7,6 +7,7 @@ date from which its grid counts days, if it has one.
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,13 +91,14 @@ def read_observations(
     observable = measured.observables if observable is None else observable
     if observable is None:  # an observable may be a time, and so in another unit than the output
         _warn_of_other_units(measured, labels, data.path.name, is_converted=factor != 1)
-    absolute, relative = _noise_of(noise, measured, factor)
+    measured = _with_noise_of_limits(measured)
+    absolute, relative, noise_notes = _noise_of(noise, measured, factor)
     held_out = evidence_of(model).held_out
     # A code such as -9999 is a gap only if it is far from the simulated outputs too, here in the file's unit.
     is_gap = gaps_in_measurements(
         measured.values, held_out.Y / factor if held_out and observable is None else np.empty(0)
     )
-    notes = [_summary(measured, is_gap, data.path.name, factor), *measured.notes, *place_notes]
+    notes = [_summary(measured, is_gap, data.path.name, factor), *measured.notes, *place_notes, *noise_notes]
     if is_gap.any():
         notes.append(f"{is_gap.sum()} values such as {measured.values[is_gap][0]:g} are taken for gaps.")
     if measured.row_names is not None and (is_lacking := is_gap | np.isnan(measured.values)).any():
@@ -110,6 +112,7 @@ def read_observations(
         noise=absolute,
         relative_noise=relative,
         censored=np.asarray(measured.sides) * int(np.sign(factor)) if has_limits else None,
+        replicate=measured.replicates,
         observable=observable,
         fixed=measured.fixed,
         notes=tuple(notes),
@@ -117,27 +120,54 @@ def read_observations(
     )
 
 
-def _noise_of(noise: Any, measured: Measurements, factor: float) -> tuple[Array | None, Any]:
-    """Return the arguments `noise` and `relative_noise` of `Observations`, from the option `noise` or else the file."""
+def _with_noise_of_limits(measured: Measurements) -> Measurements:
+    """Return the measurements with a noise for each limit whose cell for it is empty, as laboratories leave it."""
+    if measured.sides is None or measured.noise is None:
+        return measured
+    values, noise = measured.values, np.broadcast_to(measured.noise, measured.values.shape).copy()
+    is_lacking, is_source = np.isnan(noise) & (measured.sides != 0), np.isfinite(noise + values)
+    if not (is_lacking.any() and is_source.any()):
+        return measured
+    noise[is_lacking] = [noise[is_source][np.abs(values[is_source] - limit).argmin()] for limit in values[is_lacking]]
+    note = "A limit without a standard deviation takes that of the nearest value."
+    return replace(measured, noise=noise, notes=(*measured.notes, note))
+
+
+def _noise_of(noise: Any, measured: Measurements, factor: float) -> tuple[Array | None, Any, list[str]]:
+    """Return the arguments `noise` and `relative_noise` of `Observations`, and notes; by the option or the file."""
     if noise is None:
-        return None if measured.noise is None else measured.noise * abs(factor), measured.relative_noise
+        return None if measured.noise is None else measured.noise * abs(factor), measured.relative_noise, []
     if isinstance(noise, str) and (share := percentage(noise)) is not None:
-        return None, share
+        return None, share, []
     if isinstance(noise, os.PathLike) or (isinstance(noise, str) and not is_number(noise)):
-        return _covariance_in(noise) * factor**2, None
+        covariance, labels = _covariance_in(noise)
+        order = _order_by_places(labels, measured.places)
+        how = "in the order of the values" if order is None else "matched to the values by its labels"
+        covariance = covariance if order is None else covariance[np.ix_(order, order)]
+        return covariance * factor**2, None, [f"The covariance is that of {os.path.basename(noise)}, {how}."]
     given = as_numbers("noise", noise)
-    return given * (factor**2 if is_covariance(given, measured.values.shape) else abs(factor)), None
+    return given * (factor**2 if is_covariance(given, measured.values.shape) else abs(factor)), None, []
 
 
-def _covariance_in(path: str | os.PathLike[str]) -> Array:
-    """Return the square matrix in a file. A header, and a first column of labels, are passed over."""
+def _order_by_places(labels: Array, places: Array | None) -> Array | None:
+    """Return the position of each place among the `labels`, if those are the same distinct numbers; else None."""
+    if places is None or places.shape != labels.shape or len(np.unique(places)) < len(places):
+        return None
+    if not np.allclose(np.sort(labels), np.sort(places), rtol=0, atol=1e-4 * np.ptp(places)):
+        return None
+    return np.argsort(labels)[np.argsort(np.argsort(places))]
+
+
+def _covariance_in(path: str | os.PathLike[str]) -> tuple[Array, Array]:
+    """Return the square matrix in a file, and the numbers that its first column or header has as labels, or NaN."""
     if not os.path.exists(os.path.expanduser(path)):
         raise InputError(
             f"noise must be numbers, a share such as 5%, or the file of a covariance; there is no file {path}."
         )
     sheet = load_sheet(path, ReadOptions())
     n_rows, n_columns = sheet.values.shape
-    has_header = sheet.names is None and (n_rows == n_columns + 1 or np.isnan(sheet.values[0, 0]))
+    has_corner = np.isnan(sheet.values[0, 0]) and n_rows == n_columns and np.isfinite(sheet.values[0]).any()
+    has_header = sheet.names is None and (n_rows == n_columns + 1 or has_corner)
     if has_header:
         sheet, n_rows = sheet.with_header(), n_rows - 1
     if n_columns - n_rows not in (0, 1) or n_rows < 2:
@@ -145,7 +175,11 @@ def _covariance_in(path: str | os.PathLike[str]) -> Array:
             f"{path} has {n_rows} rows and {n_columns} columns, so it is no covariance. Give one of each for every "
             "value; or for standard deviations, a column beside the values."
         )
-    return sheet.finite_numbers(list(range(n_columns - n_rows, n_columns)))
+    in_header = np.array(
+        [float(name) if name.replace(".", "", 1).isdecimal() else np.nan for name in sheet.names or ()]
+    )
+    labels = sheet.values[:, 0] if n_columns > n_rows else in_header
+    return sheet.numbers(list(range(n_columns - n_rows, n_columns))), labels
 
 
 def _places_on_the_grid(measured: Measurements, model: BispectralSurrogate) -> tuple[Array | None, list[str]]:
@@ -191,8 +225,8 @@ def _summary(measured: Measurements, is_gap: Array, file_name: str, factor: floa
     if measured.noise_source:
         kind = "" if measured.relative_noise is None else "relative " if measured.noise is None else "partly relative "
         parts.append(f"with the {kind}standard deviations of {measured.noise_source}")
-    if measured.sides is not None and measured.sides.any():
-        parts.append(f"of which {np.count_nonzero(measured.sides)} are limits")
+    if measured.sides is not None and (n_limits := np.count_nonzero(measured.sides * np.isfinite(measured.values))):
+        parts.append(f"among them {counted(int(n_limits), 'limit')}")
     if measured.fixed:
         parts.append(f"at known {', '.join(measured.fixed)}")
     if factor != 1:

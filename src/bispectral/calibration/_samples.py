@@ -25,7 +25,7 @@ from bispectral.calibration._likelihood import Likelihood
 from bispectral.calibration._observations import Experiment, check_fixed, input_table, input_values
 from bispectral.calibration._prior import check_one_field, check_takes_inputs
 from bispectral.calibration._sampler import ISLANDS, Draws, agreement
-from bispectral.calibration.checks import Reading
+from bispectral.calibration.checks import Outlier
 from bispectral.calibration.errors import LEAST_NEAR_RUNS, held_out_runs
 from bispectral.surrogate import BispectralSurrogate, domain_of, evidence_of, reduced_model_of, with_masked_points
 
@@ -55,7 +55,7 @@ class PosteriorSamples:
     _: KW_ONLY
     warnings: tuple[str, ...] = ()
     _findings: tuple[Finding, ...] = ()  # `warnings` holds their sentences
-    _left_out: tuple[Reading, ...] = ()  # the values that the others contradict
+    _left_out: tuple[Outlier, ...] = ()  # the values that the others contradict
     _seconds: float = 0.0  # how long the calibration took
 
     @cached_property

@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from bispectral._files._names import fold
-from bispectral._files._numbers import censored_number
+from bispectral._files._numbers import NOT_DETECTED, censored_number
 from bispectral._files._sheet import Sheet
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
@@ -16,31 +16,19 @@ from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
 
 NO_FLAGS = "none"  # as the option `censored_column`
-# Cells that say their side by themselves. "U" and "ND" are laboratories' marks for a substance that was not detected.
-_BELOW = (
-    "<",
-    "<=",
-    "\N{LESS-THAN OR EQUAL TO}",
-    "<lod",
-    "<loq",
-    "<dl",
-    "u",
-    "nd",
-    "n.d.",
-    "bdl",
-    "bql",
-    "blq",
-    "below",
-    "left",
-)
+# Cells that say their side. "U" and "ND" are laboratories' marks for a substance that was not detected.
+_BELOW = ("<", "<=", "\N{LESS-THAN OR EQUAL TO}", "u", "below", "left", *NOT_DETECTED)
 _ABOVE = (">", ">=", "\N{GREATER-THAN OR EQUAL TO}", ">uloq", "above", "right", "saturated")
+# These have everyday meanings too, so they count only under a name that is like a flag's.
+_AMBIGUOUS = {"u", "below", "above", "left", "right", "saturated"}
+_FLAG_NAME = re.compile(r"flag|qual(?!ity)|cens|limit|lo[dq]|detect|status")
 _MEASURED = ("", "=", "==", "-", "ok", "none", "detected", "measured", "observed", "exact", "uncensored")
 _YES, _NO = ("1", "true", "yes", "y", "t", "x"), ("", "0", "false", "no", "n", "f")
-# The names of columns of yes and no: those where yes means below, above, that the value is no limit, and either side.
+# The names of columns of yes and no: those where yes means that the value is no limit, below, above, and either side.
 _NAMES = {
-    "below": r".*(?:below|under|left[ _-]?cens\w*|non[ _-]?detect\w*|less[ _]than).*|(?:is[ _])?(?:bdl|blq|bql|nd)",
-    "above": r".*(?:above|over[ _]?range|right[ _-]?cens\w*|saturated|greater[ _]than).*",
-    "measured": r"(?:is[ _])?detect(?:ed)?(?:[ _]flag)?",
+    "measured": r"(?:is[ _])?(?:detect(?:ed)?(?:[ _]flag)?|(?:above|over|>)[ _]?(?:lod|l?loq|m?dl|detect|quantif).*)",
+    "below": r".*(?:below|under|left[ _-]?cens|no[nt][ _-]?detect|less[ _]than|<).*|(?:is[ _])?(?:bdl|blq|bql|nd)",
+    "above": r".*(?:above|over[ _]?range|right[ _-]?cens|saturated|greater[ _]than|>).*",
     "either": r"(?:.*[ _])?(?:cens|censor|censored|censoring|clipped)(?:[ _].*)?",
 }
 
@@ -70,7 +58,11 @@ def flag_column(sheet: Sheet, columns: list[int], requested: str | None) -> int 
     found = []
     for column in columns:
         cells = set(_cells(sheet, column))
-        has_signs = cells & {*_BELOW, *_ABOVE} and (cells <= {*_BELOW, *_ABOVE, *_MEASURED} or cells & {"<", ">"})
+        signs = cells & {*_BELOW, *_ABOVE}
+        if _FLAG_NAME.search(fold(sheet.name(column))) or signs & {"<", ">"}:
+            has_signs = bool(signs)
+        else:
+            has_signs = bool(signs - _AMBIGUOUS) and cells <= {*signs, *_MEASURED}
         if has_signs or (_meaning_of_yes(sheet, column) and cells <= {*_YES, *_NO, *_MEASURED, "-1"}):
             found.append(column)
     if len(found) > 1:
@@ -90,22 +82,24 @@ def sides_of_flags(sheet: Sheet, column: int, rows: Array, values: Array) -> Arr
                 f"{sheet.describe_cell(row, column)}: {str(cell)[:20]!r} is no known flag. Write <, = or >, or set the "
                 "option censored_column to none."
             )
-    sides = np.isin(cells, _ABOVE).astype(int) - np.isin(cells, (*_BELOW, "-1"))
-    is_flagged = np.isin(cells, _NO) & (cells != "") if meaning == "measured" else np.isin(cells, _YES)
-    if is_flagged.any():
-        sides[is_flagged] = {"above": 1, "below": -1, "measured": -1}.get(meaning) or _guessed_side(
-            sheet, column, values, is_flagged, sides
-        )
+    sides = np.isin(cells, _ABOVE).astype(int) - np.isin(cells, _BELOW)
+    is_yes = np.isin(cells, _NO) & (cells != "") if meaning == "measured" else np.isin(cells, _YES)
+    is_measured = (sides == 0) & ~is_yes & (cells != "-1")
+    if is_yes.any():
+        side = {"above": 1, "below": -1, "measured": -1}.get(meaning)
+        sides[is_yes] = side or _guessed_side(sheet, column, values, is_yes, is_measured)
+    if "-1" in cells:
+        sides[cells == "-1"] = _guessed_side(sheet, column, values, cells == "-1", is_measured)
     return sides
 
 
-def _guessed_side(sheet: Sheet, column: int, values: Array, is_flagged: Array, sides: Array) -> int:
+def _guessed_side(sheet: Sheet, column: int, values: Array, is_flagged: Array, is_measured: Array) -> int:
     """Return the side of values that are merely flagged: that end of the others at which they lie, with a warning.
 
-    Raise if they lie at neither end. The answer does not go by a flag of 1, which means below to some and above to
-    others.
+    Raise if they lie at neither end. The answer does not go by a flag of 1 or -1, each of which means below to some
+    and above to others.
     """
-    limits, others = (values[..., rows].ravel() for rows in (is_flagged, ~is_flagged & (sides == 0)))
+    limits, others = (values[..., rows].ravel() for rows in (is_flagged, is_measured))
     share_lower = np.mean(others[np.isfinite(others), None] < limits[np.isfinite(limits)]) if len(others) else 0.5
     if 0.2 < share_lower < 0.8 or np.isnan(share_lower):
         raise InputError(

@@ -73,6 +73,8 @@ class Measurements:
         For messages, where they are from.
     sides
         For each value, -1 or 1 if it is a limit that the truth lies below or above, and else 0.
+    replicates
+        The label of each value's record, if a column has those.
     observables
         The name of the observable that each value is of, if they are of such and not of places.
     rows, row_names
@@ -95,6 +97,7 @@ class Measurements:
     notes: tuple[str, ...] = ()
     relative_noise: Array | None = None
     sides: Array | None = None
+    replicates: Array | None = None
     observables: Array | None = None
     rows: Array = field(default_factory=lambda: np.empty(0, dtype=int))
     row_names: Array | None = None

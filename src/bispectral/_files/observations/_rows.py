@@ -113,7 +113,7 @@ def from_rows(
         spread = Spread(
             *(
                 None if part is None else part[rows]
-                for part in spread_in_column(sheet, noise_column, sheet.unit(value), kinds)
+                for part in spread_in_column(sheet, noise_column, value, sheet.unit(value), kinds)
             )
         )
         noise_source = sheet.describe_column(noise_column)
@@ -239,7 +239,7 @@ def _place_columns(sheet: Sheet, columns: list[int], target: Target, *, one_hold
         return []
     # The order is no guide in `depth, time`, where either may be the place, nor for a field with other names.
     order_decides = not sheet.names or (dimensions == 1 and not (times and positions))
-    if n_spare == dimensions and order_decides:
+    if n_spare == dimensions and order_decides and _bare_name(sheet, columns[0]) not in target.observables:
         return columns[:dimensions]
     raise InputError(
         f"{sheet.path} has {describe_columns(sheet, columns)}. Say which is which with the options grid_column, "
@@ -285,7 +285,8 @@ def _value_column(sheet: Sheet, columns: list[int], target: Target) -> int:
         raise InputError(f"{sheet.path} has no column of numbers left for the values; name it in the option quantity.")
     raise InputError(
         f"{sheet.path} has {describe_columns(sheet, columns)}. Set the option quantity to the one that the surrogate "
-        "predicts, or for replicates to a pattern such as rep*."
+        "predicts, or for replicates to a pattern such as rep*. If one holds the noise or flags limits, name it in "
+        "noise_column or censored_column."
     )
 
 

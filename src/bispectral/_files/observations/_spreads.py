@@ -16,8 +16,10 @@ from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 
 _VARIANCE = re.compile(r"(?:^|[\s_.-])(?:variance|var)(?=$|[\s_.-])")
-_RELATIVE = re.compile(r"(?:^|[\s_.-])(?:rel|relative|frac|fractional|cv|rsd)(?=$|[\s_.-])")
+_RELATIVE = re.compile(r"(?:^|[\s_.-])(?:rel|relerr|relative|frac|fractional|cv|rsd)(?=$|[\s_.-])")
 _PER_CENT = re.compile(r"(?:^|[\s_.-])(?:pct|percent|per[ _]cent|perc)(?=$|[\s_.-])|%")
+_INTERVAL = re.compile(r"\d\s*%|(?:^|[\W_])(?:ci\d*|[2-9]\s*(?:sd|sigma|\N{GREEK SMALL LETTER SIGMA}))(?=$|[\W_])")
+_OTHER_NAMES = ("cv", "rsd", "sem", "relerr", "\N{PLUS-MINUS SIGN}", "+/-")
 # What a column of words may say of each row's noise: the factor that makes it a share, or zero if it is absolute.
 _KINDS = {"absolute": 0, "abs": 0, "relative": 1, "rel": 1, "fraction": 1, "fractional": 1, "%": 0.01, "percent": 0.01}
 # Rows that summarise the measurements in other ways than by their spread.
@@ -34,8 +36,8 @@ class Spread(NamedTuple):
 def is_spread(name: str) -> bool:
     """True if a column or a row of this name holds the noise of other values."""
     bare = fold(without_unit(name))
-    is_relative = bare in ("cv", "rsd", "cv%", "rsd%") or (has_role(bare.replace("%", " "), Role.NOISE))
-    return is_relative or bool(_VARIANCE.search(bare))
+    is_noise = bare.strip("% ") in _OTHER_NAMES or has_role(bare.replace("%", " "), Role.NOISE)
+    return is_noise or bool(_VARIANCE.search(bare))
 
 
 def subject_of_spread(name: str) -> str:
@@ -43,7 +45,7 @@ def subject_of_spread(name: str) -> str:
     bare = fold(without_unit(name))
     for pattern in (_PER_CENT, _RELATIVE, _VARIANCE):
         bare = pattern.sub("", bare)
-    return subject_of_noise(bare)
+    return "" if bare in _OTHER_NAMES else subject_of_noise(bare)
 
 
 def kind_column(words: dict[int, tuple[str, ...]]) -> int | None:
@@ -55,12 +57,17 @@ def kind_column(words: dict[int, tuple[str, ...]]) -> int | None:
     return None
 
 
-def spread_in_column(sheet: Sheet, column: int, unit: str, kinds: int | None = None) -> Spread:
-    """Return the noise (rows,) in a column, of values that have this `unit`. `kinds` is any `kind_column`.
+def spread_in_column(sheet: Sheet, column: int, value: int, unit: str, kinds: int | None = None) -> Spread:
+    """Return the noise (rows,) in a column, of the column `value` with its `unit`. `kinds` is any `kind_column`.
 
     A cell such as "5%" is relative, and so is a column whose name or unit says so; unless the values are in per cent.
     """
     name, own_unit = fold(without_unit(sheet.name(column))), sheet.unit(column)
+    if _INTERVAL.search(fold(sheet.name(column))):
+        raise InputError(
+            f"{sheet.path}: {sheet.describe_column(column)} is of an interval. Give one standard deviation, which for "
+            "95% is the half width over 1.96, and call the column sd."
+        )
     rows = sheet.rows_with_words(column)
     percentages = [percentage(sheet.written[column][row]) for row in rows]
     for row, share in zip(rows, percentages, strict=True):
@@ -81,6 +88,14 @@ def spread_in_column(sheet: Sheet, column: int, unit: str, kinds: int | None = N
                 "them. Write plain numbers, and call the column sd or relative_sd."
             )
         numbers[rows], to_share[rows] = percentages, 1
+    if not sheet.is_shown_in_per_cent(value).any():
+        to_share[sheet.is_shown_in_per_cent(column)] = 1
+    is_a_share = is_per_cent or own_unit in ("-", "1") or _RELATIVE.search(fold(own_unit))
+    if is_relative and own_unit and not is_a_share:
+        raise InputError(
+            f"{sheet.path}: {sheet.describe_column(column)} is relative, and in {own_unit}; give it as a share, or in "
+            "%."
+        )
     if _VARIANCE.search(name):
         numbers = _root(numbers, sheet.describe_column(column), sheet)
     elif own_unit not in ("", unit) and not to_share.all():

@@ -5,6 +5,7 @@ grid of the surrogate to be calibrated, which the `Target` describes. A *known i
 whose value the table gives. A `Sheet` is the table as it was loaded.
 """
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +26,7 @@ from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 
+_REPLICATE = re.compile(r"(?:rep|replicate|repetition|specimen)(?:[ _.-]?(?:id|no|nr|number))?", re.IGNORECASE)
 _ROUNDING = 1e-5  # of the grid's extent, by which a place that was printed with six digits may miss its point
 _FEWEST_POINTS = 4  # in a row that is a curve; up to three columns are more likely a place, a value and its noise
 
@@ -43,6 +45,13 @@ def from_table(sheet: Sheet, options: ReadOptions, request: MeasurementRequest, 
         for name, column in input_columns.items()
     }
     left_out = {*input_columns.values(), *ignored_columns(sheet, options)}
+    named = (request.quantity, request.grid_column)
+    replicates = [
+        k
+        for k in range(sheet.width)
+        if _REPLICATE.fullmatch(sheet.name(k)) and k not in left_out and sheet.name(k) not in named
+    ][:1]
+    left_out.update(replicates)
     columns = [column for column in range(sheet.width) if column not in left_out]
     ids = id_columns(sheet, options)
 
@@ -64,11 +73,12 @@ def from_table(sheet: Sheet, options: ReadOptions, request: MeasurementRequest, 
     uses |= {
         column: reason or GRID for column, reason in reasons_to_ignore(sheet, options).items()
     }  # "": a time of day
-    uses |= dict.fromkeys(input_columns.values(), INPUT) | found.uses
+    uses |= dict.fromkeys(input_columns.values(), INPUT) | dict.fromkeys(replicates, LABEL) | found.uses
     summary = account(sheet.path.name, (Use(sheet.label(column), use) for column, use in uses.items()))
     return replace(
         found,
         fixed={name: values[rows] for name, values in fixed.items()},
+        replicates=np.array(sheet.as_words(replicates[0]))[rows] if replicates else None,
         row_names=_row_names(sheet, rows, [column for column, use in found.uses.items() if use == VALUE], found),
         notes=(summary, *sheet.notes, *found.notes),
     )
@@ -110,7 +120,9 @@ def _with_noise_of_curves(curves: Measurements, sheet: Sheet, request: Measureme
     column = sheet.find_column(request.named_noise, "noise_column")
     absolute, relative = (
         None if part is None else part[curves.rows, None]
-        for part in spread_in_column(sheet, column, sheet.unit(column) * (sheet.unit(column) != "%"))
+        for part in spread_in_column(
+            sheet, column, next(iter(curves.uses)), sheet.unit(column) * (sheet.unit(column) != "%")
+        )
     )
     source, uses = sheet.describe_column(column), curves.uses | {column: NOISE}
     return replace(curves, noise=absolute, relative_noise=relative, noise_source=source, uses=uses)

@@ -1,6 +1,6 @@
 """The checks of a calibration: of its ranges, of its residuals, and for single values that the others contradict."""
 
-from bispectral.calibration.checks._outliers import Reading, contradicted, outlier_finding, too_many_outliers
+from bispectral.calibration.checks._outliers import Outlier, find_outliers, outlier_finding, too_many_outliers
 from bispectral.calibration.checks._ranges import (
     check_edges,
     check_extrapolation,

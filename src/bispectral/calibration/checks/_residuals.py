@@ -88,12 +88,20 @@ def check_residuals(likelihood: Likelihood, u: Array) -> Iterator[Finding]:
 
     for quantities, members in fits.items():
         titles = listing(dict.fromkeys(fit.experiment.title for fit in members))
-        cause = _pile(members, titles) or _disagreement(members, titles) or _growth(members, titles)
-        if finding := cause or _misfit(members, titles, quantities in stretched) or _pattern(members, titles):
+        cause = (
+            _check_detection_limit(members, titles)
+            or _check_replicates(members, titles)
+            or _check_growth(members, titles)
+        )
+        if (
+            finding := cause
+            or _check_misfit(members, titles, quantities in stretched)
+            or _check_autocorrelation(members, titles)
+        ):
             yield finding
 
 
-def _pile(fits: list[_Fit], titles: str) -> Finding | None:
+def _check_detection_limit(fits: list[_Fit], titles: str) -> Finding | None:
     """Return a finding if many values equal the least or the greatest, where the predictions differ."""
     for quantity in dict.fromkeys(fit.experiment.quantity for fit in fits):
         own = [fit for fit in fits if fit.experiment.quantity == quantity]
@@ -114,7 +122,7 @@ def _pile(fits: list[_Fit], titles: str) -> Finding | None:
     return None
 
 
-def _disagreement(fits: list[_Fit], titles: str) -> Finding | None:
+def _check_replicates(fits: list[_Fit], titles: str) -> Finding | None:
     """Return a finding if replicates differ as they would with inputs of their own, by an analysis of variance.
 
     The differences between series are split into those along the predictions' derivatives, and the rest.
@@ -153,7 +161,7 @@ def _disagreement(fits: list[_Fit], titles: str) -> Finding | None:
     )
 
 
-def _growth(fits: list[_Fit], titles: str) -> Finding | None:
+def _check_growth(fits: list[_Fit], titles: str) -> Finding | None:
     """Return a finding if the residuals of one quantity are larger where its values are, by their rank correlation."""
     if len({fit.experiment.quantity for fit in fits}) > 1 or fits[0].experiment.noise.relative is None:
         return None
@@ -166,14 +174,14 @@ def _growth(fits: list[_Fit], titles: str) -> Finding | None:
         return None
     return Finding(
         "errors_grow_with_the_values",
-        "The misses at the observations of {quantities} grow with the values, which their noise does not allow for. So "
-        "the large values count too much, and the posterior may be off.",
+        "The residuals at the observations of {quantities} grow with the values, which their noise does not allow for. "
+        "So the large values count too much, and the posterior may be off.",
         "If the errors are in per cent, set relative_noise to their share, or to true.",
         {"quantities": titles},
     )
 
 
-def _misfit(fits: list[_Fit], titles: str, error_is_stretched: bool) -> Finding | None:
+def _check_misfit(fits: list[_Fit], titles: str, error_is_stretched: bool) -> Finding | None:
     """Return a finding if the residuals are larger than the errors allow, or the predictions break many limits."""
     chi_squared = np.median(sum((fit.whitened**2).sum(axis=1) for fit in fits))
     n_values = sum(int(fit.is_measured.sum()) for fit in fits)
@@ -204,7 +212,7 @@ def _for_a_wrong_simulator(experiment: Experiment) -> str:
     return f"If the simulator is wrong, its error is {larger}rougher than was allowed for; see discrepancy_length."
 
 
-def _pattern(fits: list[_Fit], titles: str) -> Finding | None:
+def _check_autocorrelation(fits: list[_Fit], titles: str) -> Finding | None:
     """Return a finding if the mean residuals of neighbouring places along a line are clearly correlated."""
     lagged_products, squares, count = 0.0, 0.0, 0
     for fit in fits:
@@ -223,7 +231,7 @@ def _pattern(fits: list[_Fit], titles: str) -> Finding | None:
     may_drift = experiment.noise.length is not None and experiment.noise.correlation is None
     return Finding(
         "autocorrelated_residuals",
-        "The misses at the observations of {quantities} follow a pattern, which their noise would not, so the "
+        "The residuals at the observations of {quantities} follow a pattern, which their noise would not, so the "
         "posterior is too narrow and may be off.",
         "If the errors drift, set correlation_length=true. " * may_drift + _for_a_wrong_simulator(experiment),
         {"quantities": titles},

@@ -42,35 +42,36 @@ def filtered_log_likelihood(
     for value, step in zip(noise.order, noise.steps, strict=True):
         loading[: len(scales)] = loadings[value, :, None]
         if drifts:
-            kept = np.exp(-step / length)
-            mean[-1] *= kept
-            covariance[-1] *= kept
-            covariance[:, -1] *= kept
-            covariance[-1, -1] += 1 - kept**2
+            decay = np.exp(-step / length)
+            mean[-1] *= decay
+            covariance[-1] *= decay
+            covariance[:, -1] *= decay
+            covariance[-1, -1] += 1 - decay**2
             loading[-1] = np.sqrt(share * variances[value])
         cross = np.einsum("ijr,jr->ir", covariance, loading)
-        surprise = residuals[value] - (loading * mean).sum(axis=0)
+        innovation = residuals[value] - (loading * mean).sum(axis=0)
         shared = np.maximum((loading * cross).sum(axis=0), 0) + floor
         own = (1 - share) * variances[value]
         if noise.heavy_tails:
-            log_chance, slope, curvature = _mixed(*_normal(surprise, shared + _FACTORS * own, noise.sides[value]))
+            log_likelihood, slope, curvature = _mixed(*_normal(innovation, shared + _FACTORS * own, noise.sides[value]))
         else:
-            log_chance, slope, curvature = _normal(surprise, shared + own, noise.sides[value])
-        total += log_chance
+            log_likelihood, slope, curvature = _normal(innovation, shared + own, noise.sides[value])
+        total += log_likelihood
         mean += cross * slope
         covariance -= cross[:, None] * (cross * curvature)
     return total
 
 
-def _normal(surprise: Array, variance: Array, side: int) -> tuple[Array, Array, Array]:
-    """Return the log chance of a value under a normal law, and its slope and negative curvature in that law's mean.
+def _normal(innovation: Array, variance: Array, side: int) -> tuple[Array, Array, Array]:
+    """Return the log likelihood of a value under a normal law, and its slope and negative curvature in that law's mean.
 
-    `surprise` is the value less the mean. With a `side`, the value is a limit, and the chance is that of passing it.
+    `innovation` is the value less the mean. With a `side`, the value is a limit, and the likelihood is the chance of
+    passing it.
     """
     if not side:
-        return -(surprise**2 / variance + np.log(variance)) / 2, surprise / variance, 1 / variance
+        return -(innovation**2 / variance + np.log(variance)) / 2, innovation / variance, 1 / variance
     deviation = np.sqrt(variance)
-    margin = -side * surprise / deviation
+    margin = -side * innovation / deviation
     hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(-margin / np.sqrt(2))  # the density over the chance
     return (
         scipy.special.log_ndtr(margin),
@@ -79,11 +80,11 @@ def _normal(surprise: Array, variance: Array, side: int) -> tuple[Array, Array, 
     )
 
 
-def _mixed(log_chances: Array, slopes: Array, curvatures: Array) -> tuple[Array, Array, Array]:
-    """Return those three for the mixture, given them for each of its normal laws."""
-    log_chances = log_chances + _LOG_WEIGHTS
-    greatest = log_chances.max(axis=0)
-    weights = np.exp(log_chances - greatest)
+def _mixed(log_likelihoods: Array, slopes: Array, curvatures: Array) -> tuple[Array, Array, Array]:
+    """Return the log likelihood, slope and curvature of the mixture, from those of its normal laws."""
+    log_likelihoods = log_likelihoods + _LOG_WEIGHTS
+    greatest = log_likelihoods.max(axis=0)
+    weights = np.exp(log_likelihoods - greatest)
     total = weights.sum(axis=0)
     slope = (weights * slopes).sum(axis=0) / total
     return greatest + np.log(total), slope, (weights * (curvatures - (slopes - slope) ** 2)).sum(axis=0) / total

@@ -60,7 +60,7 @@ class GroupNoise:
 
     @classmethod
     def of(cls, members: Sequence[Experiment], inferred: Scales) -> Self:
-        """Return the noise of these experiments. Unless the noise `is_fixed_and_normal`, there is one."""
+        """Return the noise of these experiments. A group that needs the filter has exactly one experiment."""
         first = members[0]
         units = np.concatenate([m.units if (given := m.noise.at(m.values)) is None else given for m in members])
         sides = np.concatenate([member.noise.sides for member in members])
@@ -130,6 +130,11 @@ def _correlation_matrix(experiment: Experiment) -> Array | None:
         raise InputError(
             f"{len(places):,} correlated values of one experiment are past the limit of {_MOST_CORRELATED_VALUES:,}; "
             "use their averages over stretches of the grid."
+        )
+    if noise.heavy_tails and (noise.correlation is not None or (noise.length != 0 and places.ndim > 1)):
+        raise InputError(
+            "heavy_tails cannot go with a covariance, or with a correlation_length on a map, since a wild value would "
+            "spread to the others. Leave it out: a value that the others contradict is then named and left out."
         )
     if noise.correlation is not None:
         shares = np.asarray(noise.absolute) / np.asarray(noise.at(experiment.values))

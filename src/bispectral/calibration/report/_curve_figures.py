@@ -67,7 +67,7 @@ def _draw_experiment(axes: list[Any], posterior: PosteriorSamples, experiment: E
     """
     model = experiment.model
     has_one_axis = model.grid_.ndim == 1 and experiment.observable is None
-    positions = experiment.places if has_one_axis else np.arange(len(experiment.values)) + 1
+    positions = experiment.places if has_one_axis else experiment.numbers + 1
 
     def band(inputs: dict[str, Array]) -> Array:
         """Return the band under these draws: along the grid, or of each measurement."""
@@ -84,15 +84,19 @@ def _draw_experiment(axes: list[Any], posterior: PosteriorSamples, experiment: E
     _draw_values(axes[0], positions, experiment.values, bars, experiment.noise.sides)
     if posterior.converged:
         residuals = experiment.values - np.median(experiment.predict(_thinned(posterior._inputs)), axis=0)
-        _draw_values(axes[1], positions, residuals, bars, experiment.noise.sides)
+        # A limit has a residual only if the prediction breaks it.
+        shown = experiment.noise.sides * residuals >= 0
+        _draw_values(axes[1], positions[shown], residuals[shown], bars[shown], experiment.noise.sides[shown])
         axes[1].axhline(0, color=BLUE, linewidth=1)
-        axes[1].set(xlim=axes[0].get_xlim(), ylabel="left over")
-    for reading in posterior._left_out if has_one_axis else ():
-        if reading.experiment.source is experiment.source and reading.experiment.fixed == experiment.fixed:
+        axes[1].set_ylabel("residual")
+    for outlier in posterior._left_out:
+        own, row = outlier.experiment, outlier.row
+        if own.source is experiment.source and (own.fixed, own.observable) == (experiment.fixed, experiment.observable):
             # A wild value is drawn at the edge, so that it does not flatten the others.
-            value = np.clip(reading.experiment.values[reading.row], *axes[0].get_ylim())
-            place = reading.experiment.places[reading.row]
+            value = np.clip(own.values[row], *axes[0].get_ylim())
+            place = own.places[row] if has_one_axis else own.numbers[row] + 1
             axes[0].plot(place, value, "x", color="black", clip_on=False, scaley=False, label="left out")
+    axes[-1].set_xlim(axes[0].get_xlim())
     axis_title = "observation"
     if has_one_axis:
         for ax in axes:

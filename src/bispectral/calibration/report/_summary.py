@@ -150,15 +150,17 @@ def _noise_text(posterior: PosteriorSamples, experiment: Experiment, size: float
     noise, inferred = experiment.noise, {}
     for (kind, quantity), scale in posterior._likelihood.inferred.items():
         if quantity == experiment.quantity:
-            factor, unit = (100, "%") if kind in ("relative_noise", "correlated_share") else (1, "")
+            factor, sign = (100, "%") if kind in ("relative_noise", "correlated_share") else (1, "")
+            unit = ""
             if kind in ("noise", "discrepancy") and ensemble_info_of(experiment.model).scaled:
                 unit = " of each output's spread"
             low, median, high = (
                 float(f"{one:.2g}") for one in factor * np.quantile(scale.at(posterior._draws.u), LEVELS)
             )
-            inferred[kind] = f"{median:g} ({low:g} to {high:g}){unit}"
+            inferred[kind] = f"{median:g}{sign} ({low:g} to {high:g}{sign}){unit}"
     parts = [f"the noise is inferred as {inferred['noise']}" if "noise" in inferred else f"the noise is {size:.2g}"]
     if noise.at(experiment.values) is not None:
+        parts[0] += " in all" * bool(np.any(noise.relative))
         parts.append("as given")
     if "relative_noise" in inferred:
         parts.append(f"its relative part as {inferred['relative_noise']}")

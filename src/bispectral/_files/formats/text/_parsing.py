@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from bispectral._files._names import find_name, tidy
-from bispectral._files._numbers import EXACT_INTEGERS, Notation, find_notation, is_number, to_number
+from bispectral._files._numbers import EXACT_INTEGERS, NOT_DETECTED, Notation, find_notation, is_number, to_number
 from bispectral._files._options import MeasurementOptions, OptionError, ReadOptions
 from bispectral._files._roles import Role, has_role
 from bispectral._files._sheet import Sheet
@@ -238,6 +238,8 @@ def _not_a_number(row: Row, column: int, notation: Notation, header: Row | None,
             "decimal",
             path=path,
         )
+    if cell.strip().lower() in NOT_DETECTED:  # as NaN it would be dropped, which would bias the rest upwards
+        return InputError(f"{place} is not a number, and names no limit. Write it, as in <0.4.")
     return InputError(
         f"{place} is not a number. Mend it, write NaN for no value, or leave the column out with the "
         "option ignore_columns."

@@ -6,6 +6,7 @@ A *worksheet* is one tab of a workbook, and a `Sheet` is the package's table tha
 import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -38,7 +39,7 @@ def workbook_sheet(path: Path, options: ReadOptions, usual_title: str | None) ->
                 raise InputError(f"{path} unpacks to over {_MOST_BYTES / 1e9:g} GB, past the limit; save it as CSV.")
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             worksheet = _select_worksheet(book.worksheets, options.sheet, usual_title, path)
-            table = _cells(worksheet, path)
+            table, per_cent = _cells(worksheet, path)
             formulas = _uncomputed_formulas(file, worksheet)
     except (InputError, MemoryError):
         raise
@@ -56,16 +57,23 @@ def workbook_sheet(path: Path, options: ReadOptions, usual_title: str | None) ->
     for column, fault in faults.items():
         if not 0 <= column < sheet.width:  # the table would end before this column, in silence
             raise InputError(fault)
-    sheet = replace(sheet, unreadable=faults)
+    sheet = replace(sheet, unreadable=faults, per_cent_lines={k - margin: found for k, found in per_cent.items()})
     if len(book.worksheets) > 1:
         sheet = replace(sheet, notes=(f"{path.name}: read the sheet {worksheet.title!r}.", *sheet.notes))
     return sheet
 
 
-def _cells(worksheet: Any, path: Path) -> list[tuple[Any, ...]]:
-    """Return a worksheet's rows, each up to its last value. Raise if a far cell leaves nearly all the others empty."""
-    table = []
-    for row in worksheet.iter_rows(values_only=True):
+def _cells(worksheet: Any, path: Path) -> tuple[list[tuple[Any, ...]], dict[int, list[int]]]:
+    """Return a worksheet's rows, each up to its last value; and by column, the lines that it shows in per cent.
+
+    Raise if a far cell leaves nearly all the others empty.
+    """
+    table, per_cent = [], defaultdict(list)
+    for cells in worksheet.iter_rows():
+        row = tuple(cell.value for cell in cells)
+        for column, value in enumerate(row):
+            if isinstance(value, int | float) and cells[column].number_format.endswith("%"):
+                per_cent[column].append(cells[column].row)
         length = len(row)
         while length and row[length - 1] is None:
             length -= 1
@@ -77,7 +85,7 @@ def _cells(worksheet: Any, path: Path) -> list[tuple[Any, ...]]:
         widest = _cell_name(lengths.index(max(lengths)) + 1, max(lengths) - 1)
         far = listing(dict.fromkeys([_cell_name(last, lengths[last - 1] - 1), widest]))
         raise InputError(f"{path} reaches to the cell {far}, far beyond its table. Clear the stray cell, and save it.")
-    return table
+    return table, per_cent
 
 
 def _uncomputed_formulas(file: IO[bytes], worksheet: Any) -> list[tuple[int, int]]:
