@@ -54,7 +54,7 @@ def test_tables_and_report(study):
     assert (sobol["kept"] == screening["kept"]).all()
     np.testing.assert_allclose(sobol["total_sampled"], sobol["total"], atol=0.03)
     assert len(pd.read_csv(out / "cross_validation.csv")) == 4 * 31
-    expected = set(FIGURES) - {"shapley", "modes", *INFLUENCE_NAMES}
+    expected = set(FIGURES) - {"shapley", "modes", "fidelity", *INFLUENCE_NAMES}
     assert {path.stem for path in out.glob("figures/*.png")} == expected
     page = (out / "report.html").read_text()
     assert page.count("data:image/png") == len(expected) and not re.search(r"<script|https?://", page)

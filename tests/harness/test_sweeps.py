@@ -54,7 +54,7 @@ def test_every_preset_runs(tmp_path, preset):
     small = [*small, "surrogate=l1_chaos"]
     cli(tmp_path, "run", f"+experiment={preset}", *small, *SMALL_FIT, *QUICK)
     errors = [metrics_of(path.parent)["e_rel_test"] for path in tmp_path.rglob("metrics.json")]
-    assert len(errors) == {"paper": 1, "section": 1, "ensemble_size": 2}.get(preset, 5)
+    assert len(errors) == {"paper": 1, "section": 1, "two_meshes": 1, "ensemble_size": 2}.get(preset, 5)
     assert max(errors) < 0.15 and len(set(errors)) >= min(len(errors), 2)
 
 

@@ -71,7 +71,7 @@ def test_newer_foreign_and_pickled_files_are_refused(saved, tmp_path):
         bispectral.load(rewritten(saved, tmp_path, lambda h, _: h | {"content": {"class": "Popen", "fields": {}}}))
 
     def pickled(header, arrays):
-        arrays["surrogate.trained.grid"] = np.array([{}], dtype=object)
+        arrays.update(dict.fromkeys(set(arrays) - {"header"}, np.array([{}], dtype=object)))
         return header
 
     with pytest.raises(InputError, match="allow_pickle"):

@@ -137,8 +137,10 @@ def where_fields_matter(study: StudyResult) -> list[str]:
         if influence and np.nanmax(influence.output, initial=0) >= _RESOLUTION:
             cell = np.nanargmax(influence.output)
             place = ", ".join(f"{x:.4g}" for x in influence.places[cell])
-            place = f"({place})" if influence.places.shape[1] > 1 else place
-            place = f"cell {place}" if field.places is None else f"{', '.join(field.axes) or 'place'} = {place}"
+            axes = ", ".join(field.axes)
+            if influence.places.shape[1] > 1:
+                place, axes = f"({place})", axes and f"({axes})"
+            place = f"cell {place}" if field.places is None else f"{axes or 'place'} = {place}"
             share, typical = influence.output.flat[cell], float(np.nanmean(influence.output))
             if influence.runs and not _stands_out(share, typical, influence.output.size, influence.runs):
                 lines.append(

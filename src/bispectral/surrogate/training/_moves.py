@@ -51,10 +51,13 @@ class Stage(NamedTuple):
 def starts(base: Recipe, runs: TrainingSet, folds: int) -> list[Recipe]:
     """Return the plain candidates: each regression on each choice of inputs, the simplest first."""
     on_inputs = replace(base, features=None)
-    if isinstance(base.features, FieldPyramids):  # the cells are too many for any but a sparse chaos
+    if isinstance(base.features, FieldPyramids):  # the cells are mostly too many for any but a sparse chaos
         processes = [FieldProcess(), *([FieldProcess(other_scale=True)] if base.features.has_other_scale else [])]
         on_features = (replace(base, regression=one) for one in (AdaptiveChaos(), GaussianProcess(), *processes))
-        return [replace(on_inputs, regression=AdaptiveChaos()), *on_features]
+        on_cells = [replace(on_inputs, regression=AdaptiveChaos())]
+        if 2 * runs.X.shape[1] <= len(runs.X):
+            on_cells.append(replace(on_inputs, regression=GaussianProcess(), screened=False))
+        return [*on_cells, *on_features]
     choices = _screenings(on_inputs, runs, folds)
     l1_chaos = _QUICK_L1_CHAOS
     if runs.X.shape[1] <= _INPUTS_FOR_ALL_DEGREES:
