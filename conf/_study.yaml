@@ -25,6 +25,7 @@ surrogate:
 source:
   laws: null             # {name: {law: uniform, low: 0, high: 1}, ...}
   correlation: null      # rank correlations of the inputs: {a: {b: 0.5}, ...}
+  constraints: null      # linear, such as ["a + b <= 1"]
   label: null            # of the output in figures, with its unit
   grid_label: null
   grid_scale: auto       # log weighs and draws the grid by decade; auto does so if it is even in the logarithm; or linear

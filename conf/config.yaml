@@ -11,4 +11,5 @@ defaults:
   - source: flow
   - analysis: default
   - tracking: mlflow
+  - goal: accuracy
   - override hydra/help: run

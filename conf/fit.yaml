@@ -11,4 +11,5 @@ defaults:
   - source: files
   - analysis: default
   - tracking: mlflow
+  - goal: accuracy
   - override hydra/help: run

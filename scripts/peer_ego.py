@@ -9,7 +9,7 @@ import sys
 import warnings
 
 import numpy as np
-from design_problems import PROBLEMS, T
+from design_problems import PROBLEMS, Problem, T
 from smt.applications import EGO
 from smt.design_space import DesignSpace
 from smt.surrogate_models import KRG
@@ -17,11 +17,11 @@ from smt.surrogate_models import KRG
 BUDGET, INITIAL, PENALTY = 60, 12, 2
 
 
-def best_of_ego(problem, seed):
+def best_of_ego(problem: Problem, seed: int) -> float:
     """Return the least objective among the runs that keep the limit."""
     feasible = [np.inf]
 
-    def penalised(x):
+    def penalised(x: np.ndarray) -> float:
         curve = problem.curve(x)
         value = problem.objective(curve, T)
         excess = max(problem.limit[0](curve, T) - problem.limit[1], 0) if problem.limit else 0

@@ -16,6 +16,7 @@ PACKAGE = ROOT / "src" / "bispectral"
 LAYERS = {
     "": [
         "harness",
+        "goals",
         "study",
         "calibration",
         "analysis",

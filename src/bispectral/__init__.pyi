@@ -4,6 +4,7 @@ from . import (
     ensemble as ensemble,
     fields as fields,
     flow as flow,
+    goals as goals,
     study as study,
     surrogate as surrogate,
 )

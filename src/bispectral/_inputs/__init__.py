@@ -28,3 +28,11 @@ from bispectral._inputs.fields import (
     in_columns_of,
     input_blocks,
 )
+from bispectral._inputs.region import (
+    Constraints,
+    InputSpace,
+    checked_constraints,
+    obeyed_constraints,
+    reweighted,
+    tempered,
+)

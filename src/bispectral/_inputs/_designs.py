@@ -4,7 +4,7 @@ A law is an input's probability distribution. A design starts as uniform numbers
 copula may make dependent, and which each law's quantile function then turns into values.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,22 @@ import scipy
 from bispectral._inputs._copula import PROBABILITY_LIMITS, apply_copula, declared_copula
 from bispectral._inputs._laws import Law
 from bispectral._inputs._sobol_points import sobol_points
+from bispectral._inputs.region import Constraints, InputSpace
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_choice, check_number, check_size
 
 DESIGNS = ("random", "latin_hypercube", "sobol")
 
 
-def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "random", correlation: Any = None) -> Array:
+def design(
+    laws: Sequence[Any] | Mapping[str, Any],
+    size: int,
+    *,
+    seed: int = 0,
+    method: str = "random",
+    correlation: Any = None,
+    constraints: Sequence[str] | None = None,
+) -> Array:
     """Return input values (size, inputs) at which to run a simulator.
 
     Row i of a `random` or `sobol` design depends on the seed and i alone, so a larger design extends a smaller
@@ -27,7 +36,7 @@ def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "rand
 
     Parameters
     ----------
-    laws : sequence
+    laws : sequence, or mapping by name
         The law of each input: a `Law`, a frozen `scipy.stats` distribution, or a mapping such as {"law": "norm"}.
     size : int
         The number of runs.
@@ -36,6 +45,9 @@ def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "rand
     method : "random", "latin_hypercube" or "sobol"
     correlation : (inputs, inputs), optional
         Spearman's rank correlations, which a Gaussian copula imposes. By default the inputs are independent.
+    constraints : sequence of str, optional
+        Linear constraints such as "a + b <= 1", on which the law is conditioned. Inputs without names are x1, x2, ...
+        A row that breaks one is replaced by a random draw, so the design keeps only some of its evenness.
 
     Examples
     --------
@@ -54,10 +66,15 @@ def design(laws: Sequence[Any], size: int, *, seed: int = 0, method: str = "rand
         probabilities = scipy.stats.qmc.LatinHypercube(len(laws), rng=generator).random(size)
     else:
         probabilities = sobol_points(size, len(laws), seed)
-    copula = declared_copula(correlation, [f"x{j + 1}" for j in range(len(laws))])
+    names = list(laws) if isinstance(laws, Mapping) else [f"x{j + 1}" for j in range(len(laws))]
+    marginals = tuple(map(Law.of, laws.values() if isinstance(laws, Mapping) else laws))
+    copula = declared_copula(correlation, names)
     if copula is not None:
         probabilities = apply_copula(probabilities, copula)
-    return from_probabilities([Law.of(law) for law in laws], probabilities)
+    X = from_probabilities(marginals, probabilities)
+    return (
+        InputSpace(marginals, copula, Constraints.parse(constraints, names)).constrained(X, seed) if constraints else X
+    )
 
 
 def from_probabilities(laws: Sequence[Law], probabilities: Array) -> Array:

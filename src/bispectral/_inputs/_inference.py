@@ -18,6 +18,8 @@ _MAX_POOLED_VALUES = 100_000
 # Taken off the log-likelihood of a logarithmic law. Over a narrow range it is the same as the plain law, and would
 # otherwise win by chance half of the time.
 _LOGARITHM_PENALTY = 4
+# An unbounded law is cut at a natural bound if it has more than this beyond it. A plain law is quicker to work with.
+_NEGLIGIBLE_TAIL = 1e-5
 # An empirical law is uniform between its quantiles. More pieces follow the runs more closely, and their noise too.
 _MAX_INNER_QUANTILES = 64
 _RUNS_PER_QUANTILE = 4
@@ -86,9 +88,43 @@ def _likeliest_law(column: Array, may_be_standard: bool, significance: float) ->
         scores[Law("norm")] = _standard_normal_score(column)
     best = max(scores, key=lambda law: scores[law])
     if not contradicts(column, best, significance):
-        return best
+        return _within_natural_bounds(best, column)
     inner = min(len(column) // _RUNS_PER_QUANTILE, _MAX_INNER_QUANTILES)
     return Law("empirical", quantiles=np.unique(np.quantile(column, np.linspace(0, 1, inner + 2))))  # and 2 ends
+
+
+def _within_natural_bounds(law: Law, column: Array) -> Law:
+    """Return the law cut at 0 if the column keeps its sign, and also at 1 if it lies between the two, as shares do."""
+    least, greatest = column.min(), column.max()
+    low = 0 if least >= 0 else -np.inf
+    high = 0 if greatest <= 0 else 1 if least >= 0 and greatest <= 1 else np.inf
+    if (low, high) == (-np.inf, np.inf):
+        return law
+    ends = law.distribution.cdf([low, high])
+    if ends[0] + 1 - ends[1] <= _NEGLIGIBLE_TAIL * np.isinf(law.support).any():
+        return law
+    given = dict(law.parameters)
+    if law.name in ("uniform", "loguniform"):
+        return Law(law.name, low=max(low, law.support[0]), high=min(high, law.support[1]))
+    if law.name == "norm":
+        # Cutting a tail moves the mean and narrows the spread, so the normal law behind it is fitted anew.
+        def cut(parameters: Array) -> dict[str, float]:
+            """Return the parameters of the cut law, from its mode and the logarithm of its width, both in spreads."""
+            loc, scale = given["loc"] + given["scale"] * parameters[0], given["scale"] * np.exp(parameters[1])
+            a, b = np.clip([(low - loc) / scale, (high - loc) / scale], -30, 30)
+            return {"a": a, "b": b, "loc": loc, "scale": scale}
+
+        def misfit(parameters: Array) -> float:
+            """Return the negative log likelihood of the column, per run."""
+            a, b, loc, scale = cut(parameters).values()
+            mass = scipy.special.ndtr(b) - scipy.special.ndtr(a)
+            return np.mean((column - loc) ** 2) / scale**2 / 2 + parameters[1] + np.log(mass)
+
+        return Law("truncnorm", **cut(scipy.optimize.minimize(misfit, [0, 0], bounds=[(-3, 3), (-1, 1)]).x))
+    chances = np.concatenate([[0], scipy.special.ndtr(np.linspace(-4, 4, 129)), [1]])
+    return Law(
+        "empirical", quantiles=law.quantile(np.interp(chances, [0, 1], ends)).clip(low, high), probabilities=chances
+    )
 
 
 def _fitted_laws(column: Array) -> dict[Law, float]:

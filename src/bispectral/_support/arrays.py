@@ -38,3 +38,21 @@ def varies(Y: Array) -> Array:
         smallest_step = np.diff(np.unique(Y[:, point])).min()
         is_varying[point] = ranges[point] > _LAST_DIGIT_STEPS * smallest_step
     return is_varying
+
+
+class PosteriorDraws(np.ndarray):
+    """Draws (draws, inputs) that also know the `settings` of the fixed inputs in each experiment, by name.
+
+    So `suggest` can serve every experiment from the draws alone. Whatever is computed from them is a plain array.
+    """
+
+    settings: tuple[dict[str, float], ...] = ()
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()] if return_scalar else np.asarray(array)
+
+    def __getitem__(self, key: Any) -> Any:
+        return np.asarray(self)[key]
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))

@@ -21,7 +21,7 @@ from bispectral._support.findings import Finding, recorded_findings, sentences, 
 from bispectral._support.text import format_with_interval, listing
 from bispectral._support.threads import one_blas_thread
 from bispectral.calibration import checks
-from bispectral.calibration._likelihood import Likelihood
+from bispectral.calibration._likelihood import Doubt, Likelihood
 from bispectral.calibration._observations import Experiment, Observations, as_columns, check_fixed, checked_model
 from bispectral.calibration._posterior import Posterior
 from bispectral.calibration._prior import Prior
@@ -70,6 +70,7 @@ def calibrate(
     draws: int | None = None,
     max_evaluations: int | None = None,
     seed: int = 0,
+    _error_factor: float = 1,
 ) -> Posterior:
     """Return the posterior of a surrogate's inputs, given measured `values` at the places `grid`.
 
@@ -114,17 +115,23 @@ def calibrate(
         check_number("seed", seed, at_least=0, whole=True)
 
         # The 1 sets this stream apart from the sampler's, which has the same seed.
-        prior_inputs = prior.inputs(np.random.default_rng([seed, 1]).standard_normal((_PRIOR_DRAWS, len(prior.free))))
+        prior_inputs = prior.draw(_PRIOR_DRAWS, np.random.default_rng([seed, 1]))
         _warn_of(checks.check_surrogates(experiments))
 
         def sample(chosen: Sequence[Experiment]) -> Posterior:
             """Return the posterior of these experiments, with the findings of its checks, which are not yet issued."""
             prior_predictions = _prior_predictions(chosen, prior_inputs)
-            likelihood = Likelihood(chosen, prior, prior_predictions)
+            likelihood = Likelihood(chosen, prior, prior_predictions, doubt)
             sampler = Sampler(likelihood, prior.discrete, prior.bounded, draws, budget, seed)
             return _checked(Posterior(likelihood, sampler.run(), prior_inputs, seed), prior_predictions)
 
-        posterior = _refit_without_outliers(sample(experiments), sample, keep_outliers)
+        doubt = Doubt(_error_factor)
+        posterior = sample(experiments)
+        if unfamiliar := checks.check_familiarity(experiments, prior, posterior._inputs):
+            _warn_of(unfamiliar[:1])
+            doubt = unfamiliar[1]._replace(factor=max(unfamiliar[1].factor, _error_factor))
+            posterior = sample(experiments)
+        posterior = _refit_without_outliers(posterior, sample, keep_outliers)
         _warn_of(posterior._findings)
     seconds = time.perf_counter() - start
     return replace(posterior, warnings=sentences(findings), _findings=tuple(findings), _seconds=seconds)

@@ -11,6 +11,7 @@ of a low-rank square root of the discrepancy's covariance.
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -45,6 +46,17 @@ _MOST_MODES = 40
 _DIFFERENCE_STEP = 0.02
 
 
+class Doubt(NamedTuple):
+    """What is added to the surrogates' errors, where there is reason to doubt what their held-out runs show.
+
+    `factor` multiplies them. `probes` are inputs by name: the change of the predictions from their first row to each
+    other one is a further error, with a standard normal weight.
+    """
+
+    factor: float = 1.0
+    probes: dict[str, Array] | None = None
+
+
 class Likelihood:
     """The log likelihood as a function of rows `u`, which is the sampler's target.
 
@@ -60,7 +72,14 @@ class Likelihood:
         The experiments, in groups whose errors are taken as independent of one another.
     """
 
-    def __init__(self, experiments: Sequence[Experiment], prior: Prior, prior_predictions: Sequence[Array]) -> None:
+    def __init__(
+        self,
+        experiments: Sequence[Experiment],
+        prior: Prior,
+        prior_predictions: Sequence[Array],
+        doubt: Doubt | None = None,
+    ) -> None:
+        self.doubt = doubt or Doubt()
         self.experiments = experiments
         self.prior = prior
         self.dimensions = len(prior.free)
@@ -135,9 +154,10 @@ class Likelihood:
 
         # The correlation between the errors of groups on the same runs is not known. Whatever it is, multiplying each
         # group's covariance by the number of groups bounds the joint one. The logarithms are halved for deviations.
-        log_inflation = np.log(n_sharing) / 2
+        inflation = n_sharing * self.doubt.factor**2
+        log_inflation = np.log(inflation) / 2
         error_matters = len(error.variances) > 0 and (
-            not noise.is_given or n_sharing * error.variances[0] * np.exp(error.log_spread) > _NEGLIGIBLE_VARIANCE
+            not noise.is_given or inflation * error.variances[0] * np.exp(error.log_spread) > _NEGLIGIBLE_VARIANCE
         )
         if error_matters:
             quantities = tuple(member.quantity for member in members)
@@ -160,6 +180,11 @@ class Likelihood:
             for _ in range(block.shape[1])
         ]
         scales += [noise.scale] * noise.modes.shape[1]
+        if self.doubt.probes:
+            probed = np.nan_to_num(np.hstack([member.predict(self.doubt.probes) for member in members]))
+            shapes, sizes, _ = np.linalg.svd(noise.standardized(probed[1:] - probed[0]).T, full_matrices=False)
+            modes = np.hstack([modes, (shapes * sizes)[:, :_MOST_FILTERED_AXES]])
+            scales += [ErrorScale(np.log(n_sharing) / 2)] * (modes.shape[1] - len(scales))
         axes = np.linalg.qr(np.hstack([error.axes, modes]))[0]
         variances = np.append(error.variances, [error.floor] * (axes.shape[1] - len(error.variances)))
         return ExperimentGroup(members, noise, axes, variances, error.floor, error_scale, modes, scales)
@@ -169,11 +194,14 @@ class Likelihood:
         return self.prior.inputs(u[:, : len(self.prior.free)])
 
     def __call__(self, u: Array) -> Array:
-        """Return the log likelihood of each row, up to a constant. It is -1e300 where it cannot be computed."""
+        """Return the log likelihood of each row, up to a constant, with the factor of any constraints.
+
+        It is -1e300 where it cannot be computed.
+        """
         inputs = self.inputs(u)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             total = sum(group.log_likelihood(group.predict(inputs), u) for group in self.groups)
-        return np.nan_to_num(total, nan=-1e300, neginf=-1e300)
+        return np.nan_to_num(total + self.prior.log_factor(inputs), nan=-1e300, neginf=-1e300)
 
     def linearised(self, u: Array) -> list[tuple[Array, Array]]:
         """Return each group's predictions (rows, values), and their forward differences (rows, free inputs, values)."""

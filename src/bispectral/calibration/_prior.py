@@ -14,13 +14,13 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
-from bispectral._inputs import InputField, Law
+from bispectral._inputs import Constraints, InputField, InputSpace, Law, tempered
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
 from bispectral.calibration._observations import Experiment
-from bispectral.surrogate import BispectralSurrogate, domain_of, ensemble_info_of
+from bispectral.surrogate import BispectralSurrogate, constraints_of, domain_of, ensemble_info_of
 
 # A fixed input is taken to lie at least this far inside its law, in probability. At a bound its normal score would be
 # infinite, and so would the mean of any input that is correlated with it.
@@ -49,6 +49,8 @@ class Prior:
         The fixed inputs that differ between experiments. `fixed` has their values in the first.
     centre, root : (free,) and (free, free)
         The normal scores of the free inputs are `centre` + `root` @ u. `root` is None if they are independent.
+    space
+        The free inputs' laws and constraints, which give any pivots and the factor on the normal law of `u`.
     """
 
     laws: dict[str, Law]
@@ -57,6 +59,7 @@ class Prior:
     by_experiment: tuple[str, ...]
     centre: Array
     root: Array | None
+    space: InputSpace
 
     @classmethod
     def of(cls, experiments: Sequence[Experiment], requested_laws: Mapping[str, Any] | None) -> Self:
@@ -81,12 +84,16 @@ class Prior:
             raise InputError(f"laws names {listing(unused)}, which is fixed or was constant in the runs; leave it out.")
         by_experiment = tuple(name for name in fixed if len(set(settings[name])) > 1)
         known = [name for name in fixed if name not in by_experiment]
-        correlation = _copula_correlation(models, [*free, *known], len(free))
+        constraints = _constraints_on(free, {name: fixed[name] for name in known}, models)
+        space = InputSpace(tuple(laws[name] for name in free), None, constraints)
+        # An equality, or a declared law under its constraints, says all that there is of the dependence.
+        others = [model for model in models if model.correlation is not None or not domain_of(model).is_conditioned]
+        correlation = None if constraints.is_equality.any() else _copula_correlation(others, [*free, *known], len(free))
         if correlation is None:
-            return cls(laws, free, fixed, by_experiment, np.zeros(len(free)), None)
+            return cls(laws, free, fixed, by_experiment, np.zeros(len(free)), None, space)
         chances = [laws[name].distribution.cdf(fixed[name]) for name in known]
         known_scores = scipy.special.ndtri(np.clip(chances, _LEAST_TAIL, 1 - _LEAST_TAIL))
-        return cls(laws, free, fixed, by_experiment, *_conditional_normal(correlation, known_scores))
+        return cls(laws, free, fixed, by_experiment, *_conditional_normal(correlation, known_scores), space)
 
     @property
     def discrete(self) -> Array:
@@ -108,7 +115,45 @@ class Prior:
         # At 0 or 1, the quantile of an unbounded law would be infinite.
         chances = np.clip(scipy.special.ndtr(self.scores(u).T), 1e-15, 1 - 1e-15)
         free = {name: self.laws[name].quantile(row) for name, row in zip(self.free, chances, strict=True)}
+        if self.space.constraints.is_equality.any():
+            free = dict(zip(free, self.space.with_pivots(np.column_stack([*free.values()])).T, strict=True))
         return {name: free[name] if name in free else np.full(len(u), self.fixed[name]) for name in self.laws}
+
+    def log_factor(self, inputs: dict[str, Array]) -> Array | float:
+        """Return the logarithm of the factor by which the constraints weigh these inputs."""
+        if not len(self.space.constraints):
+            return 0.0
+        return self.space.log_factor(np.column_stack([inputs[name] for name in self.free]))
+
+    def draw(self, count: int, generator: np.random.Generator) -> dict[str, Array]:
+        """Return draws of the prior, as columns by name."""
+        if not len(self.space.constraints):
+            return self.inputs(generator.standard_normal((count, len(self.free))))
+        found = tempered(lambda u: np.asarray(self.log_factor(self.inputs(u))), len(self.free), count, generator)
+        inputs = self.inputs(found.u)
+        if self.space.excess(np.column_stack([inputs[name] for name in self.free])).max() > 1e-6:
+            raise InputError("The constraints leave no room within the priors; check the laws and the fixed inputs.")
+        return inputs
+
+
+def _constraints_on(free: tuple[str, ...], known: dict[str, float], models: list[BispectralSurrogate]) -> Constraints:
+    """Return the surrogates' constraints on the `free` inputs, given the `known` ones.
+
+    One that names an input that differs between experiments is left out. So is an inferred inequality if the
+    surrogate has found its inputs to be independent, or a copula to fit them: that law is then the prior.
+    """
+    rows = {}
+    for model in models:
+        domain = domain_of(model)
+        own = constraints_of(model) if domain.dependent else Constraints.parse(None, domain.names)
+        for factors, limit, is_equality in zip(own.matrix, own.limits, own.is_equality, strict=True):
+            terms = {name: factor for name, factor in zip(domain.names, factors, strict=True) if factor}
+            is_firm = domain.constraints or domain.copula is None
+            if is_firm and terms.keys() <= {*free, *known} and terms.keys() & set(free):
+                rest = limit - sum(terms.get(name, 0) * value for name, value in known.items())
+                rows[tuple(terms.get(name, 0.0) for name in free), is_equality] = rest
+    matrix = np.reshape([factors for factors, _ in rows], (len(rows), len(free)))
+    return Constraints(matrix, np.array([*rows.values()]), np.array([kind for _, kind in rows], dtype=bool))
 
 
 def check_takes_inputs(

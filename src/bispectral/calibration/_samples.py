@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from bispectral._grids.ends import cut
-from bispectral._support.arrays import Array
+from bispectral._support.arrays import Array, PosteriorDraws
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError, NotConvergedError
 from bispectral._support.findings import Finding, warn
@@ -71,7 +71,22 @@ class PosteriorSamples:
     @cached_property
     def samples(self) -> Array:
         """The draws (draws, inputs). A fixed input has its value, that of the first experiment if they differ."""
-        return np.column_stack([*self._inputs.values()])
+        samples = np.column_stack([*self._inputs.values()])
+        if not self._settings:
+            return samples
+        draws = samples.view(PosteriorDraws)
+        draws.settings = self._settings
+        return draws
+
+    @property
+    def _settings(self) -> tuple[dict[str, float], ...]:
+        """The different settings of the inputs that differ between experiments; none if no input does."""
+        prior = self._likelihood.prior
+        rows = {
+            tuple(experiment.fixed.get(name, prior.fixed[name]) for name in prior.by_experiment)
+            for experiment in self._likelihood.experiments
+        }
+        return tuple(dict(zip(prior.by_experiment, row, strict=True)) for row in sorted(rows) if row)
 
     @cached_property
     def sizes(self) -> dict[str, Array]:
@@ -174,6 +189,10 @@ class PosteriorSamples:
         scores = prior.scores(self._draws.u[:, : len(prior.free)]) - prior.centre
         if prior.root is not None:  # correlated inputs: scale each to a prior variance of one
             scores /= np.linalg.norm(prior.root, axis=1)
+        for j in prior.space.constraints.columns:  # these have other marginal laws, which the prior's draws show
+            among, draws = np.sort(self._prior_inputs[prior.free[j]]), self._inputs[prior.free[j]]
+            ranks = np.searchsorted(among, draws) + np.searchsorted(among, draws, side="right")
+            scores[:, j] = scipy.special.ndtri((ranks / 2 + 0.5) / (len(among) + 1))
         divergences = dict(zip(prior.free, map(_divergence_from_standard_normal, scores.T), strict=True))
         return dict(sorted(divergences.items(), key=lambda item: -item[1]))
 

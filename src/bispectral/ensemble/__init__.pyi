@@ -24,6 +24,7 @@ from ._chosen import CHOSEN_SUFFIX as CHOSEN_SUFFIX
 from ._ensemble import scaling_weights as scaling_weights, without_coded_failures as without_coded_failures
 from ._fidelity import stacked_levels as stacked_levels, without_test_inputs as without_test_inputs
 from ._fitting import (
+    ensemble_of as ensemble_of,
     input_arguments as input_arguments,
     on_grid_scale as on_grid_scale,
     surrogate_for as surrogate_for,

@@ -48,6 +48,8 @@ class Ensemble:
         The name of the design that drew the inputs from `laws`, if it is known.
     correlation
         The rank correlations with which the inputs were drawn, or None if they were drawn independently.
+    constraints
+        The linear constraints under which they were drawn.
     warnings
         The warnings that arose while the runs were made or read.
     failed_inputs, pending_inputs : (runs, inputs)
@@ -81,6 +83,7 @@ class Ensemble:
     _: KW_ONLY
     design: str | None = None
     correlation: Array | None = None
+    constraints: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     failed_inputs: Array | None = None
     pending_inputs: Array | None = None

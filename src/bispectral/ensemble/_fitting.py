@@ -13,10 +13,10 @@ from sklearn.base import clone
 
 from bispectral._grids.ends import ends_of
 from bispectral._grids.points import has_default_weights, is_log_grid, unmasked_weights
-from bispectral._inputs import fields_of_columns
+from bispectral._inputs import fields_of_columns, rank_correlation
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.fields import FieldInputs, RandomField
-from bispectral.surrogate import BispectralSurrogate
+from bispectral.surrogate import BispectralSurrogate, domain_of, ensemble_info_of
 
 
 def on_grid_scale(ensemble: Ensemble, scale: str) -> Ensemble:
@@ -67,6 +67,7 @@ def surrogate_for(surrogate: BispectralSurrogate, ensemble: Ensemble, independen
         input_names=ensemble.input_names,
         laws=ensemble.laws if laws is None else laws,
         correlation=ensemble.correlation if surrogate.correlation is None else surrogate.correlation,
+        constraints=surrogate.constraints or ensemble.constraints or None,
         assume_independent=independent or surrogate.assume_independent or ensemble.design is not None,
     )
 
@@ -84,3 +85,28 @@ def input_arguments(ensemble: Ensemble) -> dict[str, Any]:
         "levels": ensemble.levels,
         "chosen": ensemble.chosen_inputs,
     }
+
+
+def ensemble_of(model: BispectralSurrogate) -> Ensemble:
+    """Return the runs that a cross-validated surrogate holds, with the inputs of its failed and held-back ones."""
+    state, domain = model._state, domain_of(model)
+    runs, others, chosen = state.runs, state.others, state.runs.chosen
+    return Ensemble(
+        runs.X,
+        runs.curves,
+        runs.grid,
+        runs.weights,
+        domain.names,
+        np.arange(1, len(runs.X) + 1),
+        tuple(law if is_declared else None for law, is_declared in zip(domain.laws, domain.declared, strict=True)),  # type: ignore[misc]
+        ensemble_info_of(model).labels,
+        correlation=None if model.correlation is None else rank_correlation(domain.copula),
+        constraints=domain.constraints,
+        failed_inputs=others.failed if others else None,
+        pending_inputs=others.unfitted if others else None,
+        levels=domain.levels,
+        mask=state.mask,
+        full_grid=state.full_grid,
+        chosen_inputs=None if chosen is None else runs.X[chosen],
+        fields=domain.fields,
+    )

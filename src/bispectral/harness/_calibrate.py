@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import bispectral
-from bispectral._files import percentage
 from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding, recorded_findings, sentences, warn
 from bispectral._support.progress import showing_progress
@@ -21,14 +20,13 @@ from bispectral.calibration import (
     calibrate as sample_posterior,
     check_one_field,
     check_takes_inputs,
-    read_observations,
     summary_text,
     write_report,
 )
 from bispectral.ensemble import file_digest
 from bispectral.harness._job import Job, log, warnings_only_on_failure
 from bispectral.harness._tracking import DATA_TAG, track
-from bispectral.harness.config import QuantityKeys, read_calibration, with_imported_observables
+from bispectral.harness.config import observations_for, read_calibration, with_imported_observables
 from bispectral.study import AnalysisSettings
 
 _DATA_CHANGED = Finding("rerun_data_changed", "The surrogates or the observations differ from the original's.")
@@ -47,7 +45,7 @@ def calibrate(job: Job) -> None:
     job.folder.start(FILES, job.config_text)
     with track(tracking, job, name, job.parameters({})) as tracked, warnings_only_on_failure():
         with recorded_findings() as findings, showing_progress():
-            data = [_read_quantity(keys) for keys in quantities]
+            data = [observations_for(keys, bispectral.load(keys.model)) for keys in quantities]
             models = [bispectral.load(path) for path in predict.models]
             log.info("%s\n", "\n".join(note for observations in data for note in observations.notes))
             predictors = _checked_predictors(models, predict.fixed or {}, data)
@@ -67,30 +65,6 @@ def calibrate(job: Job) -> None:
             tracked.log(metrics, {}, {DATA_TAG: digest}, note=summary.partition("\n")[0])  # {}: no series of metrics
         posterior._check_converged()
         log.info("%s\nReport: %s", summary, job.folder.path / "report.html")
-
-
-def _read_quantity(keys: QuantityKeys) -> Observations:
-    """Load one quantity's surrogate and read its measurements.
-
-    `keys.factor` converts the file's unit to the surrogate's, and so also scales a discrepancy given as a number.
-    """
-    options = dict(vars(keys))
-    model, path = bispectral.load(options.pop("model")), options.pop("observations")
-    errors = {
-        key: options.pop(key) for key in ("discrepancy", "discrepancy_length", "correlation_length", "heavy_tails")
-    }
-    if not isinstance(keys.discrepancy, bool):
-        errors["discrepancy"] *= abs(keys.factor)
-    if keys.observable:
-        settings = with_imported_observables(AnalysisSettings(observables=[keys.observable]))
-        (options["observable"],) = settings._observables.values()
-    relative = options.pop("relative_noise")
-    data = read_observations(path, model, **options)
-    if relative is not None:
-        if data.relative_noise is not None:
-            raise InputError(f"{path} or noise gives a relative noise already; leave relative_noise out.")
-        errors["relative_noise"] = percentage(relative) or relative if isinstance(relative, str) else relative
-    return replace(data, **errors)
 
 
 def _checked_predictors(

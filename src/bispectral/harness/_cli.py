@@ -48,7 +48,10 @@ _COMMANDS = {
     ),
     "suggest": (
         "write the runs that would most improve a saved surrogate",
-        ["suggest surrogate.npz -n 12 -o next.csv"],
+        [
+            "suggest surrogate.npz -n 12 -o next.csv",
+            "suggest surrogate.npz -n 4 -o next.csv goal=optimum goal.minimize=peak",
+        ],
     ),
     "calibrate": (
         "the posterior of a surrogate's inputs, given measurements",
@@ -108,7 +111,7 @@ def _parser() -> argparse.ArgumentParser:
     for name in ("rerun", "ui"):
         commands[name].add_argument("--store", default="mlruns", help="the store's folder or URI (default: mlruns)")
     commands["ui"].add_argument("--port", type=int, default=5000, help="(default: 5000)")
-    for name in ("fit", "design", "rerun"):
+    for name in ("fit", "design", "suggest", "rerun"):
         commands[name].usage = commands[name].format_usage().removeprefix("usage: ").rstrip() + " [KEY=VALUE ...]"
     return parser
 
@@ -163,7 +166,7 @@ def _dispatch(arguments: list[str]) -> None:
         calibrate(paths, rest)
         return
     parsed, rest = parser.parse_known_args(arguments)
-    if rest and parsed.command in ("predict", "export", "suggest", "ui"):
+    if rest and parsed.command in ("predict", "export", "ui"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
 
     from bispectral.harness import _job_commands, _table_commands
@@ -186,7 +189,7 @@ def _dispatch(arguments: list[str]) -> None:
         _table_commands.export(parsed.study, parsed.output)
     elif parsed.command == "suggest":
         _table_commands.write_suggestion(
-            parsed.model, parsed.runs, parsed.output, parsed.seed, parsed.posterior, parsed.level
+            parsed.model, parsed.runs, parsed.output, parsed.seed, parsed.posterior, parsed.level, rest
         )
     elif parsed.command == "rerun":
         _job_commands.rerun(parsed.run_id, parsed.store, rest)

@@ -51,7 +51,7 @@ def run(job: Job) -> float | list[float]:
     folder.start(study_files(), job.config_text)
     with track(tracking, job, name, methods | _parameters(job, source)) as tracked, warnings_only_on_failure():
         with stopwatch("ensemble"):
-            ensemble = source.load()
+            ensemble, answer = source.load_with_answer()
         if arguments["analysis"].figures:
             prepare_aside("bispectral._report._page", "warm_up")
         if ensemble.notes:
@@ -61,6 +61,7 @@ def run(job: Job) -> float | list[float]:
             ensemble = replace(ensemble, warnings=(*ensemble.warnings, str(_DATA_CHANGED)))
         with showing_progress() if source.settings.progress else contextlib.nullcontext():
             study = run_study(ensemble, **arguments, save_to=folder.file("surrogate.npz"))
+            study = replace(study, answer=answer)
             study._seconds.update(stopwatch)
             study._write(folder, name)
         log.info("%s\nReport: %s", summary_text(study, already_shown=ensemble.notes), folder.path / "report.html")
@@ -122,7 +123,7 @@ def _parameters(job: Job, source: Source) -> dict[str, str]:
         "ensemble": asdict(EnsembleSettings()),
     }
     hidden_defaults = {key: value for key, value in flatten(defaults).items() if key not in _ALWAYS_LOGGED}
-    hidden_defaults |= {"coarse": [], "costs": None}
+    hidden_defaults |= {"coarse": [], "costs": None, "goal.name": "accuracy", "source.constraints": None}
     hidden_defaults |= {"objective": _DEFAULT_OBJECTIVE, "qoi.paper_modes": job.config["qoi"].get("paper_modes")}
     unused = () if isinstance(source.origin, FlowSimulator) else ("solver", "field", "qoi")
     return {"qoi": source.subject} | job.parameters(hidden_defaults, unused)

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bispectral._files import ReadOptions, Table, dates_after, read_field_inputs, read_inputs
+from bispectral._files import ReadOptions, Table, dates_after, load_sheet, read_field_inputs, read_inputs
 from bispectral._report import write_csv
-from bispectral._support.arrays import Array
+from bispectral._support.arrays import Array, PosteriorDraws
 from bispectral._support.errors import InputError
 from bispectral._support.text import listing
 
@@ -97,7 +97,7 @@ def _grid_header(model: "BispectralSurrogate") -> list[Any]:
 
 def write_design(output: str, overrides: list[str], config_dir: str | None) -> None:
     """Write the inputs that `run` would solve with these overrides (KEY=VALUE) to the new file `output`."""
-    from bispectral._inputs import Law, declared_copula, design, rank_correlation
+    from bispectral._inputs import Law, checked_constraints, declared_copula, design, rank_correlation
     from bispectral.ensemble import SEQUENTIAL, EnsembleSettings
     from bispectral.fields import FieldInputs
     from bispectral.harness._hydra import composed
@@ -118,7 +118,10 @@ def write_design(output: str, overrides: list[str], config_dir: str | None) -> N
     if inputs.fields and folder.exists():
         raise InputError(f"{folder} exists, and runs may have been made from it; remove it, or choose another name.")
     ranks = rank_correlation(declared_copula(config["source"]["correlation"], list(laws)))
-    X = design(list(laws.values()), settings.size, seed=settings.seed, method=settings.design, correlation=ranks)
+    constraints = checked_constraints(config["source"]["constraints"], list(laws))
+    X = design(
+        laws, settings.size, seed=settings.seed, method=settings.design, correlation=ranks, constraints=constraints
+    )
     _write_runs(output, range(1, len(X) + 1), {name: Law.of(law) for name, law in laws.items()}, X)
     print(f"Wrote {len(X)} runs of {len(inputs.names)} inputs ({settings.design}, seed {settings.seed}) to {output}.")
     if inputs.fields:
@@ -148,7 +151,7 @@ def export(study: str, output: str) -> None:
     source = read_config(decode_names(plain_values(stored)))[0]
     if isinstance(source.origin, Simulator) and not Path(source.settings.cache_dir).is_dir():
         raise InputError(f"There is no cache {source.settings.cache_dir} here; start where the study was started.")
-    ensemble = source.with_settings(lambda settings: replace(settings, retry_failed=False)).load()
+    ensemble = source.with_settings(lambda settings: replace(settings, retry_failed=False)).load_with_answer()[0]
     arguments = write_ensemble(ensemble, output)
     files = arguments.pop("inputs"), arguments.pop("outputs")
     keys = [f"source.{key}={override_value(value)}" for key, value in arguments.items()]
@@ -164,12 +167,13 @@ def export(study: str, output: str) -> None:
 
 
 def write_suggestion(
-    model_path: str, runs: int, output: str, seed: int, posterior: str | None, level: str | None
+    model_path: str, runs: int, output: str, seed: int, posterior: str | None, level: str | None, overrides: list[str]
 ) -> None:
     """Write the inputs of the next `runs` runs for a saved surrogate, among the samples in `posterior` if it is given.
 
-    `posterior` is the path of a calibration's samples. The runs that were chosen, and not drawn at random, are also
-    listed in a `.chosen` file beside `output`, for `fit` to find. Raise `InputError` if `output` exists.
+    `posterior` is the path of a calibration's samples, and `overrides` (KEY=VALUE) set any goal. The runs that were
+    chosen, and not drawn at random, are also listed in a `.chosen` file beside `output`, for `fit` to find. Raise
+    `InputError` if `output` exists.
     """
     import bispectral
     from bispectral.ensemble import CHOSEN_SUFFIX
@@ -185,8 +189,10 @@ def write_suggestion(
         if Path(posterior).stem == "unconverged_samples":
             raise InputError(f"{posterior} is from a calibration that did not converge; mend that first.")
         samples = read_inputs(posterior, model.input_names_, ReadOptions(), domain_of(model).levels).values
+        samples = _with_experiments(samples, Path(posterior).with_name("experiments.csv"), model)
     levels = dict(zip((one.level for one in model.fidelities_), ensemble_info_of(model).fidelities, strict=False))
-    suggestion = suggest(model, runs, posterior=samples, seed=seed, level=_level_number(level, levels))
+    goal = _goal_of(overrides) if overrides else None
+    suggestion = suggest(model, runs, posterior=samples, seed=seed, level=_level_number(level, levels), goal=goal)
     chosen, X, fields = suggestion.chosen, suggestion.X, domain_of(model).fields
     laws = dict(zip(model.input_names_, model.laws_, strict=True))
     own_X, own_laws, further = X, laws, {}
@@ -200,7 +206,7 @@ def write_suggestion(
     while chosen_path.exists():
         chosen_path = chosen_path.with_stem(f"{chosen_path.stem}-2")
     _write_runs(output, suggestion.run_ids.tolist(), own_laws, own_X, further)
-    message = f"Wrote {runs} runs to {output}: {chosen.sum()} chosen, and {np.sum(~chosen)} drawn to check them."
+    message = f"Wrote {len(X)} runs to {output}: {chosen.sum()} chosen, and {np.sum(~chosen)} drawn to check them."
     if suggestion.level is not None:
         message += f"\nMake them at level {suggestion.level:g}."
         if level is None and model.next_level_ is None:
@@ -216,7 +222,31 @@ def write_suggestion(
                 name = field.name if field.name.isidentifier() else f"field_{number}"
                 np.savetxt(folder / str(run) / f"{name}.txt", field.values(row[None])[0])
         message += f"\nThe fields of each run are in {folder}/RUN, with a value on each line."
-    print(message)
+    print(*filter(None, [suggestion.answer]), *suggestion.notes, message, sep="\n")
+
+
+def _goal_of(overrides: list[str]) -> Any:
+    """Return the goal that these keys describe; raise `InputError` for any other key."""
+    from bispectral.harness._hydra import composed
+    from bispectral.harness.config import read_goal
+
+    if others := [word for word in overrides if not word.lstrip("+").startswith(("goal=", "goal."))]:
+        raise InputError(f"suggest takes only the keys of a goal, such as goal=chance goal.above=3; got {others[0]}.")
+    return read_goal(composed(overrides, None))
+
+
+def _with_experiments(samples: Array, path: Path, model: "BispectralSurrogate") -> Array:
+    """Return the samples with the settings of the experiments, if the calibration has left a table of them."""
+    from bispectral.surrogate import domain_of
+
+    if not path.is_file():
+        return samples
+    names = [name for name in load_sheet(path, ReadOptions(header=True)).names or () if name in model.input_names_]
+    draws = samples.view(PosteriorDraws)
+    if names:
+        rows = read_inputs(path, names, ReadOptions(header=True), domain_of(model).levels).values
+        draws.settings = tuple(dict(zip(names, row, strict=True)) for row in rows.tolist())
+    return draws
 
 
 def _level_number(requested: str | None, levels: dict[float, dict[str, Any]]) -> float | None:

@@ -7,5 +7,5 @@ it.
 import lazy_loader
 
 # Public. The other names of __init__.pyi are for the other packages. Each is imported on first use.
-__all__ = ["AnalysisSettings", "Study", "run_study"]
+__all__ = ["AnalysisSettings", "Answer", "Study", "run_study"]
 __getattr__, __dir__ = lazy_loader.attach_stub(__name__, __file__)[0], __all__.copy

@@ -1,4 +1,5 @@
 # Public.
+from ._result import Answer as Answer
 from ._settings import AnalysisSettings as AnalysisSettings
 from ._study import run_study as run_study
 from ._views import Study as Study

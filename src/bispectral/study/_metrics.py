@@ -104,13 +104,14 @@ def metric_series(study: StudyResult) -> dict[str, list[float]]:
     """Return the metrics that are lists, which a tracking server logs as steps 1, 2, ...
 
     They are each input's screening index, the leading eigenvalues of the output's covariance, and for each polynomial
-    degree the error at each L1 bound tau that was tried.
+    degree the error at each L1 bound tau that was tried. A goal adds its metrics after each batch.
     """
     model = study.model
     values = {
         "screening_index": model.screening_.indices.tolist(),
         "eigenvalue": model.eigenvalues_[:_MAX_LOGGED_EIGENVALUES].tolist(),
     }
+    values |= {f"goal_{name}": line for name, line in study.answer.progress.items()} if study.answer else {}
     for row in model.cross_validation_:
         if "tau" in row:
             values.setdefault(f"e_rel_cv_degree_{row['degree']}", []).append(row["e_rel"])

@@ -5,8 +5,9 @@ A study fits a surrogate to an ensemble, which is a set of runs of a simulator, 
 
 import contextlib
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 from bispectral._support.findings import Finding
 from bispectral._support.progress import part_of_progress
@@ -40,6 +41,34 @@ class Stopwatch(dict[str, float]):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
+class Answer:
+    """What the runs say of a goal's question. It prints as its `lines`, with any warnings.
+
+    Attributes
+    ----------
+    lines, metrics, findings
+        The answer in sentences and in numbers, and the reasons to doubt it.
+    tables
+        The header and the rows of each table, by its name.
+    posterior
+        The `Posterior`, if that was the goal.
+    progress
+        The number of "runs" and each of the metrics, after every batch.
+    """
+
+    lines: tuple[str, ...]
+    metrics: dict[str, float]
+    findings: tuple[Finding, ...]
+    tables: dict[str, tuple[list[str], list[Any]]]
+    _figures: Callable[[dict[str, list[float]]], Iterator[tuple[Any, str]]]  # with captions, given the progress
+    posterior: Any = None
+    progress: dict[str, list[float]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.lines, *(f"Warning: {finding}" for finding in self.findings)])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class StudyResult:
     """The data of a `Study`, from which its summary, tables and report are made.
 
@@ -59,6 +88,8 @@ class StudyResult:
         Moments, indices and distributions; None if analysis is off, or the output is constant.
     _seconds
         The time that each stage took.
+    answer
+        What the runs say of the goal that they were made for, if there was one.
     """
 
     ensemble: Ensemble
@@ -72,3 +103,4 @@ class StudyResult:
     _accuracy: Accuracy
     _statistics: Statistics | None
     _seconds: Stopwatch
+    answer: Answer | None = None

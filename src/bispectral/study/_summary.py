@@ -53,6 +53,7 @@ _MAX_ERROR_FACTOR = 2
 def summary_text(study: StudyResult, already_shown: Collection[str] = ()) -> str:
     """Return the whole summary, without the notes that are `already_shown`."""
     lines = [
+        *answer_lines(study),
         headline(study),
         *reliability(study),
         *(f"Warning: {line}" for line in warning_lines(study)),
@@ -68,7 +69,17 @@ def summary_text(study: StudyResult, already_shown: Collection[str] = ()) -> str
 
 def abstract(study: StudyResult) -> str:
     """Return the summary in short: how good the surrogate is, and which inputs lead."""
-    return f"{headline(study)} {ranking(study)}"
+    return study.answer.lines[0] if study.answer else f"{headline(study)} {ranking(study)}"
+
+
+def answer_lines(study: StudyResult) -> list[str]:
+    """Return the answer to any goal with its own warnings, and the sentence that leads on to the surrogate."""
+    if not study.answer:
+        return []
+    return [
+        *repr(study.answer).splitlines(),
+        "The rest is about a surrogate of the same runs, over all of the inputs' laws.",
+    ]
 
 
 def headline(study: StudyResult) -> str:
@@ -190,9 +201,9 @@ def warning_lines(study: StudyResult) -> list[str]:
 
     The finding of a constant output is dropped. That of a useless surrogate is shortened if the headline says the same.
     """
-    lines = []
+    lines, of_the_answer = [], set(map(str, study.answer.findings)) if study.answer else set()
     for finding in study._findings:
-        if finding.kind == CONSTANT_OUTPUT:
+        if finding.kind == CONSTANT_OUTPUT or str(finding) in of_the_answer:
             continue
         if finding.kind == NO_BETTER_THAN_THE_MEAN and _is_useless(study):
             finding = replace(finding, statement="The cross-validated Q2 is {q2:.3f}, and Sobol' indices are withheld.")

@@ -11,7 +11,9 @@ from bispectral._files import write_vtu
 from bispectral._report import RunFolder
 from bispectral.study import _metrics, _summary, exports
 from bispectral.study._result import StudyResult
-from bispectral.study.report import FIGURES, images, page
+from bispectral.study.report import FIGURES, GOAL_FIGURES, images, page
+
+_GOAL_TABLES = ("exceedances", "optimum", "samples", "unconverged_samples", "posterior", "experiments")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -25,7 +27,8 @@ class Study(StudyResult):
     @property
     def metrics(self) -> dict[str, float]:
         """The numbers of metrics.json by name, with NaN for what was not measured."""
-        return _metrics.metrics(self) | {f"seconds_{stage}": round(value, 3) for stage, value in self._seconds.items()}
+        seconds = {f"seconds_{stage}": round(value, 3) for stage, value in self._seconds.items()}
+        return (self.answer.metrics if self.answer else {}) | _metrics.metrics(self) | seconds
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the surrogate, the tables, the figures and the report. An earlier study's files move to .previous."""
@@ -37,7 +40,7 @@ class Study(StudyResult):
     def _write(self, folder: RunFolder, title: str) -> None:
         """Write the tables, the figures, the report and the metrics to a folder that has been started."""
         with self._seconds("report"):  # times this stage
-            for name, (header, rows) in exports.tables(self).items():
+            for name, (header, rows) in (exports.tables(self) | (self.answer.tables if self.answer else {})).items():
                 folder.write_table(name, header, rows)
             for name, (mesh, arrays) in exports.meshes(self).items():
                 write_vtu(folder.file(name), mesh, arrays)
@@ -57,8 +60,8 @@ class Study(StudyResult):
 
 def study_files() -> list[str]:
     """Return the paths, within its folder, of the report, surrogate, tables and figures that a study may write."""
-    tables = [f"{name}.csv" for name in exports.TABLES]
-    figures = [f"figures/{name}.png" for name in FIGURES]
+    tables = [f"{name}.csv" for name in (*exports.TABLES, *_GOAL_TABLES)]
+    figures = [f"figures/{name}.png" for name in (*FIGURES, *GOAL_FIGURES)]
     return ["report.html", "surrogate.npz", *tables, *exports.MESH_FILES, *figures]
 
 

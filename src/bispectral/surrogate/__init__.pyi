@@ -42,8 +42,24 @@ from ._model import ReducedModel as ReducedModel
 from ._recipe import TrainingSet as TrainingSet
 from ._settings import check_settings as check_settings
 from .output import expand as expand, first_crossing as first_crossing
-from .planning import choose_runs as choose_runs
-from .regression import ChaosExpansion as ChaosExpansion, FieldProjection as FieldProjection, Term as Term
+from .planning import (
+    chance_of_success as chance_of_success,
+    choose_runs as choose_runs,
+    constraints_of as constraints_of,
+    familiarity as familiarity,
+    greedy_picks as greedy_picks,
+    space_of as space_of,
+    unseen_mask as unseen_mask,
+)
+from .regression import (
+    ChaosExpansion as ChaosExpansion,
+    FieldProjection as FieldProjection,
+    KernelInputs as KernelInputs,
+    Term as Term,
+    correlation as correlation,
+    fit_kernel as fit_kernel,
+    refine_kernel as refine_kernel,
+)
 from .training import (
     CONSTANT_OUTPUT as CONSTANT_OUTPUT,
     MAX_OUTLIER_SHARE as MAX_OUTLIER_SHARE,

@@ -56,6 +56,10 @@ class Domain(Stored):
         The maps and series among the inputs. The cells of a given one share one stand-in law, and one range.
     field_samples
         For each given field, its values (runs, cells) in the runs, which stand for its law.
+    constraints
+        The declared linear constraints, as they were written.
+    is_conditioned
+        True if the `laws` are those before the constraints. `sample` then has draws under them, and not runs.
     """
 
     names: tuple[str, ...]
@@ -71,6 +75,8 @@ class Domain(Stored):
     law_error: Array | None = None
     fields: tuple[InputField, ...] = ()
     field_samples: tuple[Array, ...] = ()
+    constraints: tuple[str, ...] = ()
+    is_conditioned: bool = False
 
     @property
     def given_fields(self) -> list[InputField]:

@@ -14,9 +14,12 @@ import numpy as np
 
 from bispectral._inputs import (
     SCATTERED,
+    Constraints,
     InputField,
+    InputSpace,
     Law,
     Structure,
+    checked_constraints,
     declared_copula,
     dependent_pairs,
     infer_copula,
@@ -39,6 +42,8 @@ _DRAWS_EXPECTED_OF_A_LAYOUT = 30
 _MAX_PAIRS = 1000
 _MAX_SAMPLE_RUNS = 5000
 _MAX_SAMPLE_VALUES = 2_000_000
+# So many draws stand for a law under constraints. Their seed is one that no design is likely to have.
+_CONDITIONED_DRAWS, _SEED_OF_THE_SAMPLE = 4096, 2**40
 _MAX_FIELD_VALUES, _MIN_FIELD_RUNS = 4_000_000, 100
 
 
@@ -52,12 +57,13 @@ def infer_domain(
     levels: Mapping[str, tuple[str, ...]],
     laws: Any,
     correlation: Any,
+    constraints: Any,
     assume_independent: bool,
 ) -> tuple[Domain, list[Finding]]:
     """Return the domain of the training inputs `X`, and the reasons to doubt that they are a sample of its laws.
 
     `planned` has the inputs of all runs, the `failed` ones included, and `structure` is its structure. `levels` has the
-    words of the categorical inputs. The last three arguments are the estimator's settings of those names.
+    words of the categorical inputs. The last four arguments are the estimator's settings of those names.
     """
     given_laws = declared_laws(laws, names)
     is_declared = np.array([law is not None for law in given_laws])
@@ -78,22 +84,68 @@ def infer_domain(
         design=structure.kind,
         law_error=np.where(is_declared, 0.0, [_inference_error(law, len(draws)) for law in all_laws]),
     )
-    if is_random:
-        # Only the fitted share of the planned draws can be expected to cover the laws.
-        findings = law_findings(domain, X, failed, sample=draws, n_draws=len(draws) * len(X) // len(planned))
-    else:
-        findings = law_findings(domain, X, failed, sample=planned, n_draws=_DRAWS_EXPECTED_OF_A_LAYOUT)
-
-    copula = declared_copula(correlation, names)
+    copula, rules = declared_copula(correlation, names), Constraints.parse(constraints, names)
     if copula is not None:
         # The nonzero entries above the diagonal are the correlated pairs.
         pairs = tuple(map(tuple, np.argwhere(np.triu(copula, 1))[:_MAX_PAIRS].tolist()))
         domain = replace(domain, dependent=pairs, copula=copula)
-        if is_random:
+    if len(rules):
+        domain = _with_constraints(domain, constraints, rules, planned)
+    expected = _with_marginals_of_the_sample(domain, rules.columns) if domain.is_conditioned else domain
+    if is_random:
+        # Only the fitted share of the planned draws can be expected to cover the laws.
+        findings = law_findings(expected, X, failed, sample=draws, n_draws=len(draws) * len(X) // len(planned))
+    else:
+        findings = law_findings(expected, X, failed, sample=planned, n_draws=_DRAWS_EXPECTED_OF_A_LAYOUT)
+
+    if is_random and not domain.is_conditioned:
+        if copula is not None:
             findings += correlation_findings(names, copula, draws)
-    elif is_random and not assume_independent:
-        domain = _with_inferred_dependence(domain, draws)
+        elif len(rules):  # the runs' own marginal laws have the constraints in them already
+            sample = draws[-_MAX_SAMPLE_RUNS:]
+            pairs = tuple(sorted({*rules.pairs, *dependent_pairs(draws)})[:_MAX_PAIRS])
+            if pairs:
+                domain = replace(domain, dependent=pairs, sample=sample, law_error=np.full(len(names), 1 / len(sample)))
+        elif not assume_independent:
+            domain = _with_inferred_dependence(domain, draws)
     return domain, findings
+
+
+def _with_constraints(domain: Domain, texts: Any, rules: Constraints, planned: Array) -> Domain:
+    """Return the domain with these constraints, and its declared laws conditioned on them. Raise if runs break them."""
+    if (is_broken := rules.broken_by(planned)).any():
+        first = int(is_broken.any(axis=0).argmax())
+        raise InputError(
+            f"{is_broken[:, first].sum()} of the {len(planned)} runs break the constraint "
+            f"{rules.describe(domain.names)[first]}; mend it, or remove those runs."
+        )
+    domain = replace(domain, constraints=checked_constraints(texts, domain.names))
+    if not domain.declared[rules.columns].all():
+        return domain
+    size = min(_MAX_SAMPLE_RUNS, _MAX_SAMPLE_VALUES // len(domain.names), _CONDITIONED_DRAWS)
+    assert domain.law_error is not None
+    return replace(
+        domain,
+        dependent=tuple(sorted({*domain.dependent, *rules.pairs})[:_MAX_PAIRS]),
+        sample=InputSpace(domain.laws, domain.copula, rules).draw(size, seed=_SEED_OF_THE_SAMPLE),
+        law_error=domain.law_error + 2 / size,  # the draws are a little correlated
+        is_conditioned=True,
+    )
+
+
+def _with_marginals_of_the_sample(domain: Domain, columns: Array) -> Domain:
+    """Return the domain with the laws that these inputs have under the constraints, against which runs are checked."""
+    assert domain.sample is not None
+    laws = list(domain.laws)
+    for j in columns:
+        column = domain.sample[:, j]
+        if laws[j]._is_discrete:
+            laws[j] = law_of_few_values(column, laws[j]._atoms[0])
+        else:
+            quantiles = np.quantile(column, np.linspace(0, 1, 65))
+            quantiles[[0, -1]] = min(quantiles[0], domain.low[j]), max(quantiles[-1], domain.high[j])
+            laws[j] = Law("empirical", quantiles=np.unique(quantiles))
+    return replace(domain, laws=tuple(laws))
 
 
 def _with_inferred_dependence(domain: Domain, draws: Array) -> Domain:
@@ -188,6 +240,10 @@ def infer_domain_with_fields(
     if isinstance(laws, Mapping) and (named := [field.name for field in given if field.name in laws]):
         raise InputError(
             f"The runs hold the values of {listing(named)}, so they stand for its law; leave it out of laws."
+        )
+    if settings["constraints"]:
+        raise InputError(
+            "Fields that come with the runs allow no new runs, so constraints have no use; leave them out."
         )
     declared = declared_laws(laws, names)
     draws = planned[structure.independent_rows]

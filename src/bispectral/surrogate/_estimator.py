@@ -101,6 +101,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         a mapping such as {"law": "uniform", "low": 0, "high": 1}. Laws that are not given are inferred from the runs.
     correlation : optional
         The inputs' rank correlations, as a matrix or as {"a": {"b": 0.5}}. By default they are tested and inferred.
+    constraints : sequence of str, optional
+        Linear constraints on the inputs, such as ["a + b <= 1"]. Declared laws are conditioned on them, and priors and
+        suggested runs keep them.
     input_names : sequence of str, optional
         The inputs' names. By default a DataFrame's columns, or x1, x2, ...
     assume_independent : bool, default False
@@ -168,6 +171,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         variance: float | None = None,
         laws: Any = None,
         correlation: Any = None,
+        constraints: Sequence[str] | None = None,
         input_names: Sequence[str] | None = None,
         assume_independent: bool = False,
         fields: Any = None,
@@ -190,6 +194,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         self.variance = variance
         self.laws = laws
         self.correlation = correlation
+        self.constraints = constraints
         self.input_names = input_names
         self.assume_independent = assume_independent
         self.fields = fields
@@ -282,7 +287,8 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     def _fit(self, arguments: FitArguments, recipe: Recipe, auto: Auto | None) -> None:
         """Train on the checked arguments, and set the attributes that hold the outcome."""
         state, features, doubts = self._train(arguments, recipe, auto, self.ends == "own")
-        state = with_doubts_of_the_laws(state, doubts, self.assume_independent, self.correlation is not None)
+        is_declared = self.correlation is not None or bool(self.constraints)
+        state = with_doubts_of_the_laws(state, doubts, self.assume_independent, is_declared)
         self._trained = replace(
             state,
             scalar=arguments.scalar,
@@ -378,6 +384,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
             levels=arguments.levels,
             laws=self.laws,
             correlation=self.correlation,
+            constraints=self.constraints,
             assume_independent=self.assume_independent,
         )
         return replace(domain, fields=fields), findings

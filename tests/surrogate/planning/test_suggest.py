@@ -12,7 +12,7 @@ from bispectral import BispectralSurrogate, BispectralWarning, InputError
 from bispectral.ensemble import read_ensemble
 from bispectral.study import AnalysisSettings, run_study
 from bispectral.surrogate import suggest
-from bispectral.surrogate.planning._picks import _greedy
+from bispectral.surrogate.planning._picks import greedy_picks
 
 pytestmark = pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
 T = np.linspace(0, 1, 12)
@@ -38,7 +38,7 @@ def test_each_pick_leaves_the_least_variance_by_another_process():
 
     for _ in range(4):
         taken.append(min(set(range(40)) - set(taken), key=lambda row: left([*taken, row])))
-    assert _greedy(Matern(0.3)(points), need, 0.01, np.ones(40), 4).tolist() == taken
+    assert greedy_picks(Matern(0.3)(points), need, 0.01, np.ones(40), 4).tolist() == taken
 
 
 def test_chosen_runs_inform_no_law_and_no_score():

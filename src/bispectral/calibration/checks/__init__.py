@@ -4,6 +4,7 @@ from bispectral.calibration.checks._outliers import Outlier, find_outliers, outl
 from bispectral.calibration.checks._ranges import (
     check_edges,
     check_extrapolation,
+    check_familiarity,
     check_prior_predictions,
     check_surrogates,
 )

@@ -12,9 +12,10 @@ import numpy as np
 from bispectral._support.arrays import Array
 from bispectral._support.findings import Finding
 from bispectral._support.text import listing
+from bispectral.calibration._likelihood import Doubt
 from bispectral.calibration._observations import Experiment, input_table, one_per_quantity
 from bispectral.calibration._prior import Prior
-from bispectral.surrogate import domain_of, evidence_of
+from bispectral.surrogate import domain_of, evidence_of, familiarity
 
 # The data are far from the prior if the nearest prediction is off by more than so many of the predictions' standard
 # deviations, plus so many of the noise and discrepancy. Lower values would flag data from the tails of the prior.
@@ -45,6 +46,10 @@ _PRESSED_QUARTILES = 0.74
 # These quantiles of the posterior must lie in the training range. Its tails may pass it, as they do under any prior
 # without bounds.
 _QUANTILES_IN_RANGE = (0.2, 0.8)
+_FAMILIARITY_DRAWS = 40
+# Away from the runs, the surrogate's error is taken to grow as the square of the distance. A simulator tends to fail
+# where it changes fast, so there it may also act as if each input were off by this share of that distance.
+_SHIFT_WHERE_RUNS_FAIL = 0.3
 
 
 def check_surrogates(experiments: Sequence[Experiment]) -> Iterator[Finding]:
@@ -202,3 +207,41 @@ def check_extrapolation(
                 "Add runs there, as `bispectral suggest --posterior` gives.",
                 {"quantity": experiment.title, "inputs": listing(outside, 3)},
             )
+
+
+def check_familiarity(
+    experiments: Sequence[Experiment], prior: Prior, posterior_inputs: dict[str, Array]
+) -> tuple[Finding, Doubt] | None:
+    """Return a finding if the posterior lies where runs fail or far from all runs, and the errors to allow for."""
+    thinned = {name: column[:: len(column) // _FAMILIARITY_DRAWS + 1] for name, column in posterior_inputs.items()}
+    found = []
+    for quantity, experiment in one_per_quantity(experiments).items():
+        own = [one for one in experiments if one.quantity == quantity]
+        X = np.vstack([input_table(one.model, thinned | one.fixed) for one in own[:: len(own) // 10 + 1]])
+        known = familiarity(experiment.model, X)
+        if known.success < 0.5 or known.is_remote:
+            found.append((known, experiment))
+    if not found:
+        return None
+    known, experiment = max(found, key=lambda pair: (pair[0].success < 0.5, pair[0].remoteness))
+    fails = known.success < 0.5
+    finding = Finding(
+        "posterior_where_runs_fail" if fails else "posterior_far_from_runs",
+        "The posterior lies where {cause}, so the surrogate of {quantity} extrapolates. The posterior is widened for "
+        "that, by a guess.",
+        "Mend the failures, and add runs there." if fails else "Add runs there: `bispectral suggest --posterior`.",
+        {"cause": "runs have failed" if fails else "no run was made", "quantity": experiment.title},
+    )
+    probes = _shifted(experiment, prior, posterior_inputs, _SHIFT_WHERE_RUNS_FAIL * known.distance) if fails else None
+    return finding, Doubt(max(known.remoteness, 1) ** 2, probes)
+
+
+def _shifted(experiment: Experiment, prior: Prior, inputs: dict[str, Array], size: float) -> dict[str, Array]:
+    """Return one draw, and then that draw with each free input in turn moved by `size` spreads, towards the runs."""
+    domain = domain_of(experiment.model)
+    names = [name for name in prior.free if name in domain.names and not prior.laws[name]._is_discrete]
+    probes = {name: np.full(len(names) + 1, column[0]) for name, column in inputs.items()}
+    for row, name in enumerate(names, 1):
+        low, high = (ends[domain.names.index(name)] for ends in (domain.low, domain.high))
+        probes[name][row] += np.sign(low + high - 2 * probes[name][0]) * min(size / np.sqrt(12), 0.5) * (high - low)
+    return probes

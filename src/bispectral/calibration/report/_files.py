@@ -5,7 +5,7 @@ A forecast is a surrogate's prediction under the prior and the posterior. Its ba
 the chance that an observable passes a threshold, with 95% limits.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ _NUMBERS = range(1, MOST_QUANTITIES + 1)
 _TABLES = [
     "samples",
     "unconverged_samples",
+    "experiments",
     "posterior",
     *FIELD_NAMES,
     "observables",
@@ -63,6 +64,12 @@ def write_report(
     return metrics
 
 
+def report_parts(posterior: PosteriorSamples) -> tuple[dict[str, Any], Callable[[], Iterator[tuple[Any, str]]]]:
+    """Return the header and rows of each table by name, and a function that draws the figures with their captions."""
+    tables = {name: (list(header), list(rows)) for name, header, rows in _tables(posterior, [])}
+    return tables, lambda: ((figure, caption) for _, figure, caption in figures(posterior, []))
+
+
 def notebook_html(posterior: PosteriorSamples) -> str:
     """Return the report as a fragment of HTML, for a notebook to show."""
     title = _summary.default_title(posterior)
@@ -97,6 +104,10 @@ def _tables(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Itera
         yield "unconverged_samples", frame.columns, frame.itertuples(index=False)
         return
     yield "samples", frame.columns, frame.itertuples(index=False)
+
+    if settings := posterior._settings:
+        laws = posterior._likelihood.prior.laws
+        yield "experiments", list(settings[0]), ([laws[k]._as_written(v) for k, v in one.items()] for one in settings)
 
     rows = list(_summary.input_rows(posterior))
     yield "posterior", list(rows[0]), (row.values() for row in rows)

@@ -63,6 +63,7 @@ class DesignFiller:
     stack: contextlib.ExitStack
     ends: str = "auto"
     fields: FieldInputs = field(default_factory=lambda: FieldInputs({}, {}, {}))  # those of the inputs that are such
+    constraints: tuple[str, ...] = ()
     design_inputs: tuple[str, ...] = ()  # those of a wider design, if this one is some of its columns
     _failures: dict[int, str] = field(default_factory=dict)  # the reason, by the run's index
     _n_solved: int = 0
@@ -70,7 +71,7 @@ class DesignFiller:
 
     def draw(self, size: int, seed: int, method: str = "random") -> Array:
         """Return a design (size, inputs) that follows the inputs' joint law."""
-        return design(list(self.inputs.values()), size, seed=seed, method=method, correlation=self.ranks)
+        return design(self.inputs, size, seed=seed, method=method, correlation=self.ranks, constraints=self.constraints)
 
     def cache(self, X: Array) -> Cache:
         """Return the cache of the design `X`, with nothing read yet. The identity names its folder on disk."""
@@ -84,6 +85,8 @@ class DesignFiller:
         }
         if self.ranks is not None:
             identity["design"].append(self.ranks.round(10).tolist())  # rounded, so that the last bits do not count
+        if self.constraints:
+            identity["design"].append({"constraints": list(self.constraints)})
         if self.design_inputs:
             identity["design"].append(list(self.design_inputs))
         if self.fields.fields:
@@ -188,6 +191,7 @@ class DesignFiller:
             n_runs_solved=self._n_solved,
             design=self.settings.design,
             correlation=self.ranks,
+            constraints=self.constraints,
             failed_inputs=X[failed],
             _field=random_field,
             notes=notes + (truncation_notes(random_field["basis"]) if random_field else self.fields.notes),

@@ -5,14 +5,14 @@ far, and may stop at a target of Q2: the share of the output's variance that a s
 """
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bispectral._grids.ends import ENDS
-from bispectral._inputs import Law, declared_copula, design, rank_correlation, rows_among
+from bispectral._inputs import Law, checked_constraints, declared_copula, design, rank_correlation, rows_among
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_choice, check_size
 from bispectral._support.errors import InputError
@@ -51,16 +51,19 @@ def run_ensemble(
     settings: EnsembleSettings | None = None,
     *,
     correlation: Any = None,
+    constraints: Sequence[str] | None = None,
     ends: str = "auto",
     test: int | None = None,
     surrogate: Any = None,
     finer_test: Ensemble | None = None,
+    _guide: Any = None,
 ) -> Ensemble:
     """Run the simulator over a design of the inputs' `laws`. Failed runs are listed and left out.
 
     A law may be a `RandomField`. The simulator then gets its array, and the ensemble has its coefficients.
 
-    `correlation` has the rank correlations of the inputs, as a matrix or as {"a": {"b": 0.5}}.
+    `correlation` has the rank correlations of the inputs, as a matrix or as {"a": {"b": 0.5}}. `constraints` are
+    linear, such as ["a + b <= 1"], and the laws are conditioned on them.
 
     `ends` is "own" if each run may end where its physics ends, and "shared" if a run that stops early has failed.
     "auto" means "own" if more than a fifth of the runs stop early, at different places.
@@ -83,13 +86,15 @@ def run_ensemble(
     grid = simulator.output_grid()[0]
     check_size(settings.size, len(inputs), 1 if grid is None else len(grid))  # an unknown grid has at least 1 point
     ranks = rank_correlation(declared_copula(correlation, tuple(inputs)))
+    texts = checked_constraints(constraints, list(inputs))
     with recorded_findings() as findings, contextlib.ExitStack() as stack:
-        filler = DesignFiller(simulator, inputs, ranks, settings, stack, ends, fields)
+        filler = DesignFiller(simulator, inputs, ranks, settings, stack, ends, fields, texts)
         if settings.design == SEQUENTIAL:
             # Imported only here, since it fits surrogates and so needs scikit-learn, which is slow to import.
+            from bispectral.ensemble.running._accuracy import AccuracyGuide
             from bispectral.ensemble.running._sequential import run_in_batches
 
-            ensemble = run_in_batches(filler, test, surrogate)
+            ensemble = run_in_batches(filler, test, _guide or AccuracyGuide(filler, surrogate))
         else:
             ensemble = filler.fill(_design_beside(filler, finer_test))
     return replace(ensemble, warnings=sentences(findings))
@@ -102,7 +107,8 @@ def _design_beside(filler: DesignFiller, finer_test: Ensemble | None) -> Array:
     """
     settings, own = filler.settings, filler.inputs
     laws = dict(zip(finer_test.input_names, finer_test.laws or (), strict=False)) if finer_test is not None else {}
-    if finer_test is None or settings.design == "latin_hypercube" or any(laws.get(name) != own[name] for name in own):
+    is_alike = all(laws.get(name) == own[name] for name in own) and (not filler.constraints or list(laws) == list(own))
+    if finer_test is None or settings.design == "latin_hypercube" or not is_alike:
         return filler.draw(settings.size, settings.seed, settings.design)
     columns, size = [finer_test.input_names.index(name) for name in own], settings.size + len(finer_test)
     if columns == list(range(len(laws))):
@@ -110,7 +116,12 @@ def _design_beside(filler: DesignFiller, finer_test: Ensemble | None) -> Array:
     else:
         filler.design_inputs = finer_test.input_names
         X = design(
-            list(laws.values()), size, seed=settings.seed, method=settings.design, correlation=finer_test.correlation
+            laws,
+            size,
+            seed=settings.seed,
+            method=settings.design,
+            correlation=finer_test.correlation,
+            constraints=finer_test.constraints,
         )
         X = X[:, columns]
     is_test = rows_among(X, finer_test.X[:, columns]) & np.isin(np.arange(size), finer_test.run_ids)

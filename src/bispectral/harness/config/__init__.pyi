@@ -1,4 +1,9 @@
-from ._calibration import QuantityKeys as QuantityKeys, read_calibration as read_calibration
+from ._calibration import (
+    QuantityKeys as QuantityKeys,
+    observations_for as observations_for,
+    read_calibration as read_calibration,
+)
+from ._goal import read_goal as read_goal
 from ._names import decode_names as decode_names, for_hydra as for_hydra, keep_names_in_yaml as keep_names_in_yaml
 from ._replacing import (
     USER_MAPPINGS as USER_MAPPINGS,

@@ -4,15 +4,19 @@ A *quantity* is one measured output, with a surrogate of its own. The first one'
 config, and the list `also` holds any others. `laws` are the inputs' prior distributions.
 """
 
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any
 
-from bispectral._files import ReadOptions
+from bispectral._files import ReadOptions, percentage
 from bispectral._inputs import Law
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
 from bispectral.harness.config._schema import build, check_keys, in_section, split_by_schema
 from bispectral.harness.config._settings import TrackingSettings
+
+if TYPE_CHECKING:
+    from bispectral.calibration import Observations
+    from bispectral.surrogate import BispectralSurrogate
 
 
 @dataclass(frozen=True)
@@ -135,3 +139,29 @@ def read_calibration(config: dict[str, Any]) -> tuple[list[QuantityKeys], Sample
             Law.of(law)  # only to check it
     predict = build("predict", config["predict"], PredictKeys)
     return quantities, sampler, predict, build("tracking", config["tracking"], TrackingSettings)
+
+
+def observations_for(keys: QuantityKeys, model: "BispectralSurrogate") -> "Observations":
+    """Read one quantity's measurements for its surrogate.
+
+    `keys.factor` converts the file's unit to the surrogate's, and so also scales a discrepancy given as a number.
+    """
+    from bispectral.calibration import read_observations
+    from bispectral.goals import named_observable
+
+    options = {key: value for key, value in vars(keys).items() if key != "model"}
+    path = options.pop("observations")
+    errors = {
+        key: options.pop(key) for key in ("discrepancy", "discrepancy_length", "correlation_length", "heavy_tails")
+    }
+    if not isinstance(keys.discrepancy, bool):
+        errors["discrepancy"] *= abs(keys.factor)
+    if keys.observable:
+        options["observable"] = named_observable("observable", keys.observable)[1]
+    relative = options.pop("relative_noise")
+    data = read_observations(path, model, **options)
+    if relative is not None:
+        if data.relative_noise is not None:
+            raise InputError(f"{path} or noise gives a relative noise already; leave relative_noise out.")
+        errors["relative_noise"] = percentage(relative) or relative if isinstance(relative, str) else relative
+    return replace(data, **errors)

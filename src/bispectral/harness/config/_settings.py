@@ -44,6 +44,8 @@ class SourceKeys:
     ----------
     laws, correlation
         The inputs' laws and their rank correlations, by the inputs' names.
+    constraints
+        Linear constraints on the inputs, such as "a + b <= 1".
     label, grid_label
         What the report calls the output and its grid, in place of the source's own names.
     grid_scale
@@ -56,6 +58,7 @@ class SourceKeys:
 
     laws: dict[str, Any] | None = None
     correlation: dict[str, Any] | None = None
+    constraints: list[str] | None = None
     label: str | None = None
     grid_label: str | None = None
     grid_scale: str = "auto"

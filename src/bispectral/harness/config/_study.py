@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bispectral._files import RunFiles, declaring_inputs
-from bispectral._inputs import Law, declared_copula, group_columns
+from bispectral._inputs import Law, checked_constraints, declared_copula, group_columns
 from bispectral._support.checks import MIN_FINE_RUNS, MIN_RUNS, check_choice, checked_costs
 from bispectral._support.errors import InputError
 from bispectral.ensemble import (
@@ -31,15 +31,18 @@ from bispectral.ensemble import (
     run_ensemble,
 )
 from bispectral.fields import FieldInputs, PorosityField
+from bispectral.harness.config._goal import read_goal
 from bispectral.harness.config._schema import build, check_keys, in_section, split_by_schema, target_class
 from bispectral.harness.config._settings import QoiKeys, SourceKeys, SplitKeys, SurrogateKeys, TrackingSettings
 from bispectral.study import PROTOCOLS, AnalysisSettings, check_test
 
 if TYPE_CHECKING:
     from bispectral.ensemble import FileSource
+    from bispectral.goals import Goal
+    from bispectral.study import Answer
     from bispectral.surrogate import BispectralSurrogate, FieldFeatures
 
-_TOP_LEVEL_KEYS = "solver field qoi screening surrogate ensemble source analysis tracking protocol objective"
+_TOP_LEVEL_KEYS = "solver field qoi screening surrogate ensemble source analysis tracking protocol objective goal"
 # The sections in which a coarse level of fidelity may differ from the finest.
 _KEYS_OF_A_LEVEL = ("solver", "field", "source", "ensemble")
 
@@ -62,6 +65,8 @@ class Source:
         The study's number of test runs and its unfitted surrogate, which a sequential design needs.
     coarse, costs
         The sources of the coarser levels of fidelity, the coarsest first; and the cost of a run at each level.
+    goal
+        What the runs are for, or None for an accurate surrogate.
     """
 
     subject: str
@@ -72,6 +77,28 @@ class Source:
     surrogate: BispectralSurrogate | None = None
     coarse: tuple[Source, ...] = ()
     costs: Any = None
+    goal: Goal | None = None
+
+    def load_with_answer(self) -> tuple[Ensemble, Answer | None]:
+        """Return the runs, and the answer to any goal that they were made for."""
+        if self.goal is None:
+            return self.load(), None
+        from bispectral.goals import run_for_goal
+
+        assert isinstance(self.origin, Simulator)
+        runs, answer = run_for_goal(self.goal, self.origin, self.keys.laws, self.settings, **self._run_options)
+        return self._labelled(runs), answer
+
+    @property
+    def _run_options(self) -> dict[str, Any]:
+        """The keyword arguments of `run_ensemble`."""
+        keys = {name: getattr(self.keys, name) for name in ("correlation", "constraints", "ends")}
+        return keys | {"test": self.test, "surrogate": self.surrogate}
+
+    def _labelled(self, runs: Ensemble) -> Ensemble:
+        """Return the runs with the requested labels."""
+        output, grid = self.keys.label or runs.labels.output, self.keys.grid_label or runs.labels.grid
+        return replace(runs, labels=replace(runs.labels, output=output, grid=grid))
 
     def load(self) -> Ensemble:
         """Return the runs of all levels. A coarse level is not run at the inputs of the finest one's test runs."""
@@ -99,23 +126,12 @@ class Source:
 
     def _load_level(self, finer_test: Ensemble | None = None) -> Ensemble:
         """Return this level's runs, with the requested labels: solved, taken from the cache, or read from files."""
-        keys = self.keys
         if isinstance(self.origin, Simulator):
-            runs = run_ensemble(
-                self.origin,
-                keys.laws,
-                self.settings,
-                correlation=keys.correlation,
-                ends=keys.ends,
-                test=self.test,
-                surrogate=self.surrogate,
-                finer_test=finer_test,
-            )
+            runs = run_ensemble(self.origin, self.keys.laws, self.settings, **self._run_options, finer_test=finer_test)
         else:
-            with declaring_inputs(keys.laws or ()):
+            with declaring_inputs(self.keys.laws or ()):
                 runs = self.origin.load()
-        labels = replace(runs.labels, output=keys.label or runs.labels.output, grid=keys.grid_label or runs.labels.grid)
-        return replace(runs, labels=labels)
+        return self._labelled(runs)
 
 
 def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], TrackingSettings]:
@@ -129,6 +145,12 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
     analysis = build("analysis", config["analysis"], AnalysisSettings)
     tracking = build("tracking", config["tracking"], TrackingSettings)
     subject, origin, source_keys = _read_source(config)
+    goal = read_goal(config)
+    if goal and not (isinstance(origin, Simulator) and settings.design == SEQUENTIAL):
+        raise InputError(
+            "A goal needs a simulator and ensemble.design=sequential. For runs in files, fit them without the goal, "
+            "and give its keys to `bispectral suggest`."
+        )
     with in_section("source.laws", ()):
         declared = FieldInputs.of(source_keys.laws or {})
         for law in declared.laws.values():
@@ -137,6 +159,7 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
         # The inputs' names are known already, so a mistake in them is refused before any run is solved.
         names = list(input_laws(origin, source_keys.laws))
         declared_copula(source_keys.correlation, names)
+        checked_constraints(source_keys.constraints, names)
         group_columns(analysis.groups, list(dict.fromkeys([*names, *declared.names])))
     elif settings.design == SEQUENTIAL:
         raise InputError(
@@ -155,7 +178,7 @@ def read_config(config: dict[str, Any]) -> tuple[Source, dict[str, Any], Trackin
         "protocol": config["protocol"],
     }
     source = Source(subject, origin, source_keys, settings, split_keys.test, surrogate, coarse, config.get("costs"))
-    return source, arguments, tracking
+    return replace(source, goal=goal), arguments, tracking
 
 
 def _coarse_sources(config: dict[str, Any], finest: EnsembleSettings, origin: Any) -> tuple[Source, ...]:
@@ -284,6 +307,7 @@ def _build_surrogate(
         variance=keys.variance,
         laws=source_keys.laws,
         correlation=source_keys.correlation,
+        constraints=source_keys.constraints,
         features=features,
         grid_scale=source_keys.grid_scale,
         output_scale=keys.output_scale,

@@ -23,6 +23,7 @@ from bispectral.surrogate import domain_of
 
 # Inputs, and failed runs, that the page lists. More would push the rest out of sight, and the CSV files have all.
 _MAX_ROWS = 20
+GOAL_FIGURES = [f"goal_{number}" for number in range(1, 7)]
 
 
 def images(study: StudyResult) -> list[Image]:
@@ -31,7 +32,9 @@ def images(study: StudyResult) -> list[Image]:
         return []
     with one_blas_thread():
         drawn = draw(figures(study))
-    return sorted(drawn, key=lambda image: FIGURES.index(image.name))
+        of_goal = study.answer._figures(study.answer.progress) if study.answer else ()
+        first = draw((name, *pair) for name, pair in zip(GOAL_FIGURES, of_goal, strict=False)) if study.answer else []
+    return first + sorted(drawn, key=lambda image: FIGURES.index(image.name))
 
 
 def page(study: StudyResult, title: str, images: list[Image], config: str, *, embedded: bool = False) -> str:
@@ -42,6 +45,7 @@ def page(study: StudyResult, title: str, images: list[Image], config: str, *, em
         title=title,
         config=config,
         embedded=embedded,
+        answer=_summary.answer_lines(study),
         headline=_summary.headline(study),
         reliability=_summary.reliability(study),
         warnings=_summary.warning_lines(study),

@@ -10,6 +10,8 @@ nugget is its noise variance over its amplitude. Field `features` are spatial av
 for the inputs.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
@@ -62,25 +64,27 @@ def choose_runs(
     worked: Array,
     failed: Array,
     unfitted: Array | None = None,
+    weights: Array | float = 1.0,
 ) -> Array:
     """Return the row numbers of the `count` most useful `candidates` (draws, inputs), the most useful first.
 
-    The candidates are draws from the law under which the error matters. Only the outputs of `runs` are known; the
-    process takes their field `features`, if there are any. Runs at the inputs `unfitted` will be known later, so picks
-    keep away from them. The inputs of all runs that `worked` and that `failed` tell where a new run would fail.
+    The candidates are draws from the law under which the error matters, by any `weights`. Only the outputs of `runs`
+    are known; the process takes their field `features`, if there are any. Runs at the inputs `unfitted` will be known
+    later, so picks keep away from them. The inputs of all runs that `worked` and that `failed` tell where a new run
+    would fail.
     """
     if unfitted is None:
         unfitted = runs.X[:0]
     runs = runs.averaged().take(slice(-_MAX_RUNS, None))
     with one_blas_thread():
         covariance, difficulty, nugget = _uncertainty(runs, features, unfitted, candidates)
-        chance = _chance_of_success(worked, failed, runs.laws, candidates)
-        is_new = _is_new(candidates, earlier=np.vstack([worked, failed, unfitted]))
+        chance = chance_of_success(worked, failed, runs.laws)(candidates)
+        is_new = unseen_mask(candidates, earlier=np.vstack([worked, failed, unfitted]))
         gain_factors = chance**_SUCCESS_POWER * np.where(is_new, 1, _REPEAT_FACTOR)
-        return _greedy(covariance, difficulty * chance, nugget, gain_factors, count)
+        return greedy_picks(covariance, difficulty * chance * weights, nugget, gain_factors, count)
 
 
-def _is_new(candidates: Array, earlier: Array) -> Array:
+def unseen_mask(candidates: Array, earlier: Array) -> Array:
     """Return a mask of the candidates that repeat neither a row of `earlier` nor a candidate before them."""
     first_rows = np.unique(np.vstack([earlier, candidates]), axis=0, return_index=True)[1]
     return np.isin(np.arange(len(candidates)), first_rows - len(earlier))
@@ -140,14 +144,14 @@ def _tuned_kernel(Z: Array, data: ModeData, inputs: KernelInputs, may_learn_dire
     return kernel
 
 
-def _chance_of_success(worked: Array, failed: Array, laws: tuple[Law, ...], candidates: Array) -> Array:
-    """Return the chance that each candidate's run works, by a process fitted to 1 at `worked` and 0 at `failed`.
+def chance_of_success(worked: Array, failed: Array, laws: tuple[Law, ...]) -> Callable[[Array], Array]:
+    """Return the chance that a run works, given its inputs: a process fitted to 1 at `worked` and 0 at `failed`.
 
     Failures that have no pattern become the process's noise, and lower every chance alike. If no run has failed, every
     chance is one.
     """
     if not len(failed):
-        return np.ones(len(candidates))
+        return lambda X: np.ones(len(X))
     # To bound the cost, take only the latest failures, and up to twice that limit of the latest successes.
     failed = failed[-_MAX_TUNING_RUNS:]
     X = np.vstack([failed, worked[-2 * _MAX_TUNING_RUNS :]])
@@ -160,11 +164,11 @@ def _chance_of_success(worked: Array, failed: Array, laws: tuple[Law, ...], cand
     relevance = (Z.T @ centred)[:, 0] ** 2
     importance = relevance + 0.1 * relevance.mean() + 1e-9
     kernel = fit_kernel("matern32", Z, centred, np.ones(1), importance, _ITERATIONS)
-    deviations = ConditionedProcess.of(kernel, Z).mean(inputs(candidates), centred)[:, 0]
-    return np.clip(succeeded.mean() + deviations, _MIN_CHANCE, 1)
+    process = ConditionedProcess.of(kernel, Z)
+    return lambda X: np.clip(succeeded.mean() + process.mean(inputs(X), centred)[:, 0], _MIN_CHANCE, 1)
 
 
-def _greedy(covariance: Array, weights: Array, nugget: float, gain_factors: Array, count: int) -> Array:
+def greedy_picks(covariance: Array, weights: Array, nugget: float, gain_factors: Array, count: int) -> Array:
     """Return `count` candidates, each of which most lowers the weighted sum of all the candidates' variances.
 
     A run at candidate j lowers it by  sum_i weights_i covariance_ij^2 / (covariance_jj + nugget),  and picks are ranked

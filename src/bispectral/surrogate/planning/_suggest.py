@@ -9,17 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._inputs import MAX_BATCH, candidate_count, drawn_mask, structure_of
-from bispectral._support.arrays import Array
+from bispectral._inputs import MAX_BATCH, candidate_count, drawn_mask, rows_among, structure_of
+from bispectral._support.arrays import Array, PosteriorDraws
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
+from bispectral._support.findings import Finding, warn
 from bispectral._support.text import listing
 from bispectral.surrogate._arguments import array_like
-from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._estimator import BispectralSurrogate
 from bispectral.surrogate._recipe import TrainingSet
 from bispectral.surrogate._state import OtherRuns, SurrogateState
-from bispectral.surrogate.planning._picks import choose_runs
+from bispectral.surrogate.planning._picks import chance_of_success, choose_runs, unseen_mask
+from bispectral.surrogate.planning._region import constraints_of, new_inputs
+
+_DRAWS_FOR_A_WEIGHT = 100
+_LEAST_WEIGHT = 0.01  # of an experiment, beside the most telling one
 
 
 @dataclass(frozen=True)
@@ -37,16 +41,28 @@ class Suggestion:
         Ids that follow those of the surrogate's runs.
     level
         The level of fidelity at which to make them, or None if the surrogate has no levels.
+    answer
+        What the runs so far say of the goal, if one was given.
+    notes
+        The constraints that were inferred from the runs, in words.
     """
 
     X: Array
     chosen: Array
     run_ids: Array
     level: float | None = None
+    answer: Any = None
+    notes: tuple[str, ...] = ()
 
 
 def suggest(
-    model: BispectralSurrogate, runs: int, *, posterior: Any = None, seed: int = 0, level: float | None = None
+    model: BispectralSurrogate,
+    runs: int,
+    *,
+    posterior: Any = None,
+    seed: int = 0,
+    level: float | None = None,
+    goal: Any = None,
 ) -> Suggestion:
     """Return the runs that would most reduce a surrogate's error over the inputs' laws, away from failed runs.
 
@@ -60,12 +76,15 @@ def suggest(
     runs : int
         The number of runs to suggest, at most 1,000.
     posterior : (draws, inputs), optional
-        Samples of a calibration's posterior. All runs are then chosen among those, to reduce the error there.
+        A calibration's `Posterior`, or its samples. All runs are then chosen among those, to reduce the error there.
+        They are spread over the settings of its experiments, unless the samples have been sliced or copied.
     seed : int, default 0
         Seeds the draws and the candidates.
     level : float, optional
         The level of fidelity to run. By default the surrogate's `next_level_`, or without costs the finest. Fine runs
         that coarse ones help are all plain draws, since they are the only evidence.
+    goal : optional
+        One of `bispectral.goals`. All runs are then chosen for it, and the result has its `answer` so far.
 
     Raises
     ------
@@ -90,23 +109,32 @@ def suggest(
     # `n_before` gives each batch its own draws. The 1 is an arbitrary tag that sets this stream apart from others.
     generator = np.random.default_rng([seed, n_before, 1])
     n_candidates = candidate_count(runs)
-    draws = domain.draw(generator.random((runs + n_candidates, len(domain.names))))
-    X, candidates = np.split(_within_training_range(draws, domain), [runs])
-    if posterior is None:
-        is_scarce = state.is_helped and level == state.fidelities[-1].level
-        chosen = ~drawn_mask(n_before, runs) & (not is_scarce)
+    earlier, answer = np.vstack([fitted.X, others.failed, others.unfitted]), None
+    chosen = np.ones(runs, dtype=bool)
+    if goal is not None:
+        if posterior is not None or level is not None or not hasattr(goal, "_suggest"):
+            raise InputError("goal must be one of bispectral.goals, and cannot go with a posterior or with levels.")
+        X, answer = goal._suggest(model, runs, seed)
+        chosen = chosen[: len(X)]
     else:
-        chosen = np.ones(runs, dtype=bool)
-        samples = np.unique(array_like(fitted.X, "posterior", posterior, domain.names, domain.levels), axis=0)
-        candidates = generator.permutation(samples)[:n_candidates]
-        if len(candidates) < runs:
-            raise InputError(f"The posterior has only {len(candidates)} different samples; ask for fewer runs.")
-    count = int(chosen.sum())
-    picks = choose_runs(
-        fitted, model._projection, candidates, count, worked=fitted.X, failed=others.failed, unfitted=others.unfitted
-    )
-    X[chosen] = candidates[picks]
-    return Suggestion(X, chosen, others.new_ids(runs), level)
+        if posterior is None:
+            chosen = ~drawn_mask(n_before, runs) & (not (state.is_helped and level == state.fidelities[-1].level))
+            X, candidates = np.split(new_inputs(model, runs + n_candidates, generator), [runs])
+            X = _drawn_runs(X, ~chosen, candidates, earlier)
+            is_spare = ~rows_among(candidates, X[~chosen])
+            candidates = candidates[is_spare] if is_spare.sum() >= runs else candidates
+            weights = np.ones(len(candidates))
+        else:
+            candidates, weights = _posterior_candidates(model, posterior, generator, n_candidates)
+            if len(candidates) < runs:
+                raise InputError(f"The posterior has only {len(candidates)} different samples; ask for fewer runs.")
+            X = candidates[:runs].copy()
+        known = {"worked": fitted.X, "failed": others.failed, "unfitted": others.unfitted, "weights": weights}
+        X[chosen] = candidates[choose_runs(fitted, model._projection, candidates, int(chosen.sum()), **known)]
+    _warn_of_likely_failures(model, X, others)
+    obeyed = () if domain.constraints or posterior is not None else constraints_of(model).describe(domain.names)
+    notes = tuple(f"All the runs so far keep {text}, and so do the new ones." for text in obeyed)
+    return Suggestion(X, chosen, others.new_ids(len(X)), level, answer, notes)
 
 
 def _level_and_runs(state: SurrogateState, requested: float | None) -> tuple[float | None, TrainingSet]:
@@ -125,17 +153,47 @@ def _level_and_runs(state: SurrogateState, requested: float | None) -> tuple[flo
     return level, runs
 
 
-def _within_training_range(X: Array, domain: Domain) -> Array:
-    """Rescale the draws `X` of each inferred, bounded law to the range of the runs, in place; and return them.
-
-    An inferred range reaches a little past the runs, where the simulator may refuse a value, such as a negative one.
-    Discrete inputs are not rescaled. An input that was constant keeps its value, unless it has a declared law.
-    """
-    for j, law in enumerate(domain.laws):
-        if domain.declared[j]:
-            continue
-        if domain.names[j] in domain.constants:
-            X[:, j] = domain.low[j]
-        elif not law._is_discrete and 0 < np.ptp(law.support) < np.inf:
-            X[:, j] = np.interp(X[:, j], law.support, [domain.low[j], domain.high[j]])
+def _drawn_runs(X: Array, is_drawn: Array, candidates: Array, earlier: Array) -> Array:
+    """Return `X`, with untried `candidates` in place of drawn runs that repeat others, as discrete inputs may."""
+    repeats = np.flatnonzero(is_drawn)[~unseen_mask(X[is_drawn], earlier)]
+    untried = candidates[unseen_mask(candidates, np.vstack([earlier, X[is_drawn]]))][: len(repeats)]
+    X[repeats[: len(untried)]] = untried
     return X
+
+
+def _posterior_candidates(
+    model: BispectralSurrogate, posterior: Any, generator: np.random.Generator, count: int
+) -> tuple[Array, Array]:
+    """Return at most `count` different draws of a posterior, spread over its experiments' settings; and their weights.
+
+    An error matters most in the experiments that tell the draws apart, so each weighs by its predictions' variance.
+    """
+    domain = model._state.domain
+    if hasattr(posterior, "samples"):  # a `Posterior`, which may have other surrogates' inputs too
+        samples = posterior.samples
+        table = samples[:, [posterior.names.index(name) for name in domain.names]]
+    else:
+        samples = posterior
+        table = array_like(model._state.runs.X, "posterior", posterior, domain.names, domain.levels)
+    candidates = generator.permutation(np.unique(table, axis=0))[:count]
+    weights = np.ones(len(candidates))
+    settings = samples.settings if isinstance(samples, PosteriorDraws) else ()
+    for k, setting in enumerate(settings):
+        for name in setting.keys() & set(domain.names):
+            candidates[k :: len(settings), domain.names.index(name)] = setting[name]
+        if len(own := candidates[k :: len(settings)][:_DRAWS_FOR_A_WEIGHT]):
+            weights[k :: len(settings)] = model._state.fit.predict(own).var(axis=0) @ model.weights_
+    return candidates, weights / max(weights.max(), 1e-300) + _LEAST_WEIGHT
+
+
+def _warn_of_likely_failures(model: BispectralSurrogate, X: Array, others: OtherRuns) -> None:
+    """Warn if any of the suggested runs `X` is more likely to fail than not."""
+    state = model._state
+    if count := int(np.sum(chance_of_success(state.runs.X, others.failed, state.domain.laws)(X) < 0.5)):
+        finding = Finding(
+            "suggested_runs_may_fail",
+            "{count} of the {runs} suggested runs lie where earlier ones have failed.",
+            "Find out why those failed before you make them.",
+            {"count": count, "runs": len(X)},
+        )
+        warn(finding, stacklevel=3)
