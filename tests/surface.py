@@ -10,7 +10,7 @@ from bispectral.harness._cli import _parser
 from bispectral.harness._hydra import CONF
 from bispectral.harness.config import flatten
 
-PACKAGES = ("analysis", "calibration", "ensemble", "fields", "flow", "study", "surrogate")
+PACKAGES = ("analysis", "calibration", "ensemble", "fields", "flow", "goals", "study", "surrogate")
 MODULES = ["bispectral", *(f"bispectral.{name}" for name in PACKAGES)]
 
 

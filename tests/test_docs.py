@@ -55,7 +55,7 @@ def test_links(page):
 
 
 @pytest.mark.parametrize(
-    "module", ["", ".surrogate", ".analysis", ".calibration", ".ensemble", ".flow", ".fields", ".study"]
+    "module", ["", ".surrogate", ".analysis", ".calibration", ".ensemble", ".flow", ".fields", ".study", ".goals"]
 )
 def test_every_export_is_documented(module):
     package, text = importlib.import_module(f"bispectral{module}"), (ROOT / "docs/api.md").read_text()

@@ -16,7 +16,7 @@ from bispectral._grids.points import has_default_weights, is_log_grid, unmasked_
 from bispectral._inputs import fields_of_columns, rank_correlation
 from bispectral.ensemble._ensemble import Ensemble
 from bispectral.fields import FieldInputs, RandomField
-from bispectral.surrogate import BispectralSurrogate, domain_of, ensemble_info_of
+from bispectral.surrogate import BispectralSurrogate, domain_of, ensemble_info_of, runs_of
 
 
 def on_grid_scale(ensemble: Ensemble, scale: str) -> Ensemble:
@@ -89,8 +89,8 @@ def input_arguments(ensemble: Ensemble) -> dict[str, Any]:
 
 def ensemble_of(model: BispectralSurrogate) -> Ensemble:
     """Return the runs that a cross-validated surrogate holds, with the inputs of its failed and held-back ones."""
-    state, domain = model._state, domain_of(model)
-    runs, others, chosen = state.runs, state.others, state.runs.chosen
+    (runs, others), domain = runs_of(model), domain_of(model)
+    is_masked = model.mask_ is not None and np.any(model.mask_)
     return Ensemble(
         runs.X,
         runs.curves,
@@ -105,8 +105,8 @@ def ensemble_of(model: BispectralSurrogate) -> Ensemble:
         failed_inputs=others.failed if others else None,
         pending_inputs=others.unfitted if others else None,
         levels=domain.levels,
-        mask=state.mask,
-        full_grid=state.full_grid,
-        chosen_inputs=None if chosen is None else runs.X[chosen],
+        mask=model.mask_ if is_masked else None,
+        full_grid=model.full_grid_ if is_masked else None,
+        chosen_inputs=None if runs.chosen is None else runs.X[runs.chosen],
         fields=domain.fields,
     )

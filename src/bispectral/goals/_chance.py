@@ -272,7 +272,7 @@ class Chance(Goal):
         if order:
             leading = np.argsort(-np.abs(scores[order[0]]))[:5]
             cells = (f"{runs.input_names[j]} = {situation.in_words(j, runs.X[order[0], j])}" for j in leading)
-            lines.append(f"The likeliest run that passes it has {listing(cells)}. exceedances.csv lists them all.")
+            lines.append(f"The likeliest run that passes it has {listing(cells)}.")
         table = [[runs.run_ids[row], *situation.as_written(runs.X[row]), values[row], distances[row]] for row in order]
         return Answer(
             tuple(lines),

@@ -34,7 +34,7 @@ class Designs:
             raise InputError(
                 "An input that stays random is in a constraint, or correlated with one in goal.over; add it there."
             )
-        self._ranges = {j: _range_of(laws[j]) for j in self.columns if not laws[j]._is_discrete}
+        self._ranges = {j: _range_of(laws[j], situation.runs.X[:, j]) for j in self.columns if not laws[j]._is_discrete}
         self._scenarios: dict[tuple[int, int], Array] = {}
 
     def in_scenarios(self, designs: Array, count: int, seed: int) -> Array:
@@ -97,8 +97,9 @@ class Designs:
         return X[order[0]], float(merits[order[0]])
 
 
-def _range_of(law: Law) -> Array:
-    """Return the least and the greatest value that a design may have."""
+def _range_of(law: Law, of_runs: Array) -> Array:
+    """Return the least and the greatest value that a design may have. A tail is cut, but not short of any run."""
     ends = np.array(law.support)
     is_open = np.isinf(ends) | (np.isinf(ends).any() and law.distribution.pdf(ends) == 0)
-    return np.where(is_open, law.quantile(np.array([_NEGLECTED_TAIL, 1 - _NEGLECTED_TAIL])), ends)
+    low, high = law.quantile(np.array([_NEGLECTED_TAIL, 1 - _NEGLECTED_TAIL]))
+    return np.where(is_open, [min(low, of_runs.min()), max(high, of_runs.max())], ends)

@@ -257,7 +257,7 @@ def _described(search: _Search, design: Array) -> str:
 
 _NO_FEASIBLE_DESIGN = Finding(
     "no_feasible_design",
-    "No design was found that keeps the limits. optimum.csv starts with the one that comes nearest.",
+    "No design was found that keeps the limits.",
     "Loosen a limit, widen the laws or raise ensemble.size. The runs are kept.",
 )
 
@@ -306,9 +306,10 @@ def _answer_of_a_design(search: _Search, situation: Situation) -> Answer:
     values = [limit + sign * outcome for (_, _, sign, limit), outcome in zip(goal._terms, outcomes, strict=True)]
     texts = [format_with_interval(one, one - half, one + half) for one, half in zip(values, slack, strict=True)]
     statistic = "mean" if goal.quantile is None else f"{goal.quantile:g} quantile of the"
+    limited = "mean" if goal.quantile is None else "worse-side quantile of the"
     keeps = bool((outcomes[1:] <= slack[1:].clip(0) if len(rows) > 1 else outcomes[1:] <= 0).all())
     lines = [f"The best design is {_described(search, design)}. Its {statistic} {names[0]} is {texts[0]}, {basis}."]
-    lines += [f"The limit on the {name} applies to {text}." for name, text in zip(names[1:], texts[1:], strict=True)]
+    lines += [f"There the {limited} {name} is {text}." for name, text in zip(names[1:], texts[1:], strict=True)]
     header = [*(runs.input_names[j] for j in columns), *names, "keeps_limits"]
     row = [*(situation.as_written(design)[j] for j in columns), *values, keeps]
     return Answer(

@@ -35,6 +35,7 @@ from ._interface import (
     record_ensemble as record_ensemble,
     reduced_model_of as reduced_model_of,
     refit_to as refit_to,
+    runs_of as runs_of,
     unchecked_band as unchecked_band,
     with_masked_points as with_masked_points,
 )

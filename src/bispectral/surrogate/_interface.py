@@ -23,7 +23,8 @@ from bispectral._support.labels import Labels
 from bispectral.surrogate._domain import Domain
 from bispectral.surrogate._estimator import BispectralSurrogate
 from bispectral.surrogate._model import Features, ReducedModel
-from bispectral.surrogate._recipe import Recipe
+from bispectral.surrogate._recipe import Recipe, TrainingSet
+from bispectral.surrogate._state import OtherRuns
 from bispectral.surrogate.regression import FieldFeatures
 from bispectral.surrogate.training import Trial, refit
 from bispectral.surrogate.validation import MIN_USABLE_Q2, USELESS_Q2, HeldOut
@@ -190,3 +191,8 @@ def fit_observable(model: BispectralSurrogate, values: Array) -> Trial:
 def projection_of(features: FieldFeatures | Features | None, X: Array) -> Features | None:
     """Return the projection of `FieldFeatures` fitted to the inputs `X`. A projection, or None, is returned as is."""
     return clone(features).fit(X)._projection if isinstance(features, FieldFeatures) else features
+
+
+def runs_of(model: BispectralSurrogate) -> tuple[TrainingSet, OtherRuns | None]:
+    """Return the runs that a cross-validated surrogate holds, and its record of failed and held-back ones."""
+    return model._state.runs, model._state.others

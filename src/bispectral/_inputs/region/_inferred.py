@@ -17,8 +17,8 @@ _MAX_RUNS = 2000
 _MIN_VALUES = 8
 # An equality needs so many more runs than inputs. It holds to this share of the inputs' spread, as after rounding.
 _SPARE_RUNS, _FLAT = 4, 5e-3
-# The chance that independent inputs are given an inequality.
-_LEVEL = 0.01
+# About the chance that independent inputs are given an inequality.
+_LEVEL = 0.003
 _SHUFFLED_ROWS = 4000
 # An edge is sharp if the outermost tenth of the runs lie within so many standard deviations. That is 0.35 for a uniform
 # law, and about 1 for the tail of a normal one, such as mere correlation gives.
