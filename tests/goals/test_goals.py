@@ -24,11 +24,19 @@ NORMAL, UNIT, T = {"law": "norm"}, {"law": "uniform", "low": 0, "high": 1}, np.l
         (Chance(above=5 * np.sqrt(6)), Quick(np.sum), [NORMAL] * 6, None, stats.norm.sf(5)),
         (Chance("minimum", below=-4), Quick(np.asarray, T[:3]), [NORMAL] * 3, None, 3 * stats.norm.sf(4)),
         (Chance(above=0.99), Quick(lambda x: x[0]), [UNIT] * 3, ["x1 + x2 + x3 = 1"], 0.01**2),
+        (Chance(above=11), Quick(np.sum), [{"law": "integer", "low": 1, "high": 6}] * 2, None, 1 / 36),
     ],
 )
 def test_a_chance_holds_its_closed_form(goal, simulator, laws, constraints, truth):
     chance, low, high = answer_of(goal, simulator, laws, 100, 0, constraints=constraints)[0].metrics.values()
     assert low < truth < high < 3 * low and low < chance < high
+
+
+def test_an_output_that_is_clipped_at_the_threshold_has_a_chance():
+    _, low, high = answer_of(Chance(above=0), Quick(lambda x: max(x[0] - 2, 0)), [NORMAL] * 2, 100, 0)[
+        0
+    ].metrics.values()
+    assert 0 < low < stats.norm.sf(2) < high < 0.1
 
 
 def test_a_goal_stops_at_its_tolerance_or_says_that_it_is_not_met(tmp_path):
@@ -61,6 +69,20 @@ def test_an_optimum_under_a_random_input(quantile):
     slope = 0.2 * stats.norm.ppf(quantile or 0.5)
     assert answer.tables["optimum"][1][0][0] == pytest.approx(0.7 - slope / 2, abs=0.02)
     assert answer.metrics["optimum"] == pytest.approx(0.7 * slope - slope**2 / 4, abs=0.003)
+
+
+def test_a_limit_on_a_far_quantile_holds():
+    goal = Optimum(maximize="peak", over=["x1"], quantile=0.01, subject_to="peak <= 0.5")
+    answer = answer_of(goal, Quick(lambda x: x[0] + 0.1 * x[1]), [UNIT, NORMAL], 30, 0)[0]
+    assert answer.tables["optimum"][1][0][0] == pytest.approx(0.5 - 0.2326, abs=0.002) and not answer.findings
+
+
+def test_a_lucky_run_of_a_noisy_simulator_is_warned_of():
+    rng = np.random.default_rng(0)
+    answer = answer_of(
+        Optimum(minimize="peak"), Quick(lambda x: (x[0] - 0.3) ** 2 + 0.1 * rng.normal()), [UNIT], 30, 0
+    )[0]
+    assert [finding.kind for finding in answer.findings] == ["noisy_optimum"]
 
 
 def test_an_optimum_shuns_failures_and_keeps_constraints():

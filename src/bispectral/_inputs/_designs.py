@@ -4,6 +4,7 @@ A law is an input's probability distribution. A design starts as uniform numbers
 copula may make dependent, and which each law's quantile function then turns into values.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,9 +14,10 @@ import scipy
 from bispectral._inputs._copula import PROBABILITY_LIMITS, apply_copula, declared_copula
 from bispectral._inputs._laws import Law
 from bispectral._inputs._sobol_points import sobol_points
-from bispectral._inputs.region import Constraints, InputSpace
+from bispectral._inputs.region import Constraints, InputSpace, checked_constraints
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_choice, check_number, check_size
+from bispectral._support.errors import InputError
 
 DESIGNS = ("random", "latin_hypercube", "sobol")
 
@@ -71,6 +73,10 @@ def design(
     copula = declared_copula(correlation, names)
     if copula is not None:
         probabilities = apply_copula(probabilities, copula)
+    for text in checked_constraints(constraints, names):
+        columns = Constraints.parse(text, names).columns
+        if re.search("[<>](?!=)", re.sub("`.*?`", "", text)) and all(marginals[j]._is_discrete for j in columns):
+            raise InputError(f"{text} has only discrete inputs, so its limit itself matters; write it with <= or >=.")
     X = from_probabilities(marginals, probabilities)
     return (
         InputSpace(marginals, copula, Constraints.parse(constraints, names)).constrained(X, seed) if constraints else X

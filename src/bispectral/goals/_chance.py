@@ -7,7 +7,7 @@ times the mean of failure over net, which rests on the simulator. This is metamo
 (Dubourg, Sudret and Deheeger, 2013).
 """
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -21,6 +21,7 @@ from bispectral._support.errors import InputError
 from bispectral._support.findings import Finding
 from bispectral._support.text import listing
 from bispectral.analysis import observe
+from bispectral.ensemble import Ensemble
 from bispectral.goals._emulator import Emulator
 from bispectral.goals._figures import chance_figures
 from bispectral.goals._goal import LEAST_INITIAL_RUNS, Goal, Situation, Step, function_identity, named_observable
@@ -73,13 +74,14 @@ class _Margin:
             distances = np.abs(goal._margins(values[:, 0]))
             return distances <= np.median(distances)
 
-        self.emulator = Emulator(runs, situation.space.laws, situation.features, goal._observables, nearest, 2)
+        runs, observables = _without_ties(goal, runs)
+        self.emulator = Emulator(runs, situation.space.laws, situation.features, observables, nearest, 2)
         values, self.process = self.emulator.values[:, 0], self.emulator.own[0]
         self._floor = min(values.min(), goal._threshold) / 1000 if self.emulator.is_log[0] else 0
         # The process gives the pattern of the uncertainty, and the left-out runs give its size.
         margins = self._of_values(values)
         scores = (margins - self._of_values(self.emulator.left_out[:, 0])) / self.process.left_out_spreads
-        self.blur = 1e-6 * (np.ptp(margins) or abs(goal._threshold) or 1)  # at half of the power; see `tail`
+        self.blur = 1e-6 * (np.ptp(margins) or abs(goal._threshold) or 1)  # sets the unit of the path in `tail`
         self.scale = np.sqrt(max(np.mean(scores[nearest(values[:, None])] ** 2), np.mean(scores**2) / 4, self.blur**2))
 
     def _of_values(self, values: Array) -> Array:
@@ -124,6 +126,27 @@ class _Margin:
         log_net = scipy.special.log_ndtr((margins + widening) / (caution * deviations))
         error = float(np.hypot(found.error, whole_error))
         return _Tail(X, margins, deviations, log_net, found.log_mass - log_whole, error, found.is_complete)
+
+
+def _without_ties(goal: "Chance", runs: Ensemble) -> tuple[Ensemble, dict[str, Any]]:
+    """Return the runs and the observable to emulate. If some runs equal the threshold, they are moved off it.
+
+    An output that is clipped there, such as an overflow, would else be half failure everywhere. A tied run is put as
+    far below the threshold as a run that passes is above, at that distance from the edge between them.
+    """
+    values = observe(goal._observables, runs.Y, runs.grid, runs.weights)[:, 0]
+    margins = goal._margins(values)
+    is_tied, passes = margins == 0, margins > 0
+    if not is_tied.any():
+        return runs, goal._observables
+    if passes.any():
+        Z = runs.X / np.maximum(runs.X.std(axis=0), 1e-300)
+        distances = scipy.spatial.distance.cdist(Z[is_tied], Z[passes]).clip(1e-9)
+        margins[is_tied] = -distances.min(axis=1) * np.median(margins[passes] / distances.min(axis=0))
+    else:
+        margins[is_tied] = -0.01 * (np.ptp(values) or 1)
+    values = goal._threshold + margins * (-1 if goal.above is None else 1)
+    return replace(runs, Y=values[:, None], grid=np.zeros(1), weights=np.ones(1)), {"value": "peak"}
 
 
 def _mass_of_constraints(situation: Situation) -> tuple[float, float]:
@@ -192,7 +215,10 @@ class Chance(Goal):
             is_settled = (
                 self.tolerance and made >= 3 * LEAST_INITIAL_RUNS and tail.chance(2) < _SETTLED * tail.chance(-2)
             )
-            if made < last and not (is_settled and budget):
+            is_spent = not (
+                len(_scouts(situation)) or unseen_mask(tail.X, situation.tried).any()
+            )  # as discrete inputs are
+            if made < last and not ((is_settled or is_spent) and budget):
                 answer = self._answer_of_the_emulator(situation, tail)
                 return Step(
                     answer, False, lambda count: _next_of_the_search(margin, tail, int(min(count, last - made)))
@@ -232,7 +258,11 @@ class Chance(Goal):
             "The interval rests on the emulator, and may be too narrow.",
             "Only `run` and `pursue` check it by an importance sample.",
         )
-        return self._answer(situation, limits, "by the emulator alone", [finding])
+        guessed = Finding(
+            "tails_guessed", "The tails of the inputs' laws are guessed from the runs.", "Declare the laws."
+        )
+        findings = [finding, guessed] if None in (situation.runs.laws or ()) else [finding]
+        return self._answer(situation, limits, "by the emulator alone", findings)
 
     def _answer_of_the_sample(self, situation: Situation, net: _Tail, rows: Array) -> Answer:
         """Return the chance by the runs at these `rows` of the net's draws, which are the last that were tried."""
@@ -245,12 +275,13 @@ class Chance(Goal):
         high = _mean_with_limits(weights * ((sample > 0) | is_lost))[2]
         if is_lost.any():
             statement = (
-                "{count} runs of the importance sample did not finish. Only the upper limit counts them as past."
+                "{count} runs of the importance sample did not finish. The estimate takes them not to pass the "
+                "threshold, and its upper limit takes them to pass."
             )
             findings.append(Finding("sample_runs_lost", statement, facts={"count": is_lost.sum()}))
         if not share:
-            statement = "No run of the importance sample passed the threshold, so the emulator has missed its place."
-            findings.append(Finding("no_failure_sampled", statement, "Raise ensemble.size."))
+            statement = "No run of the importance sample passed the threshold, so there is only an upper limit."
+            findings.append(Finding("no_failure_sampled", statement, "If some inputs do pass it, raise ensemble.size."))
         else:  # the error of the net's mass adds to the sample's, in the logarithm
             low, high = share * np.exp([-1, 1] * np.hypot(np.log([share / low, high / share]), 1.96 * net.error))
         chance, low, high = np.minimum(np.exp(net.log_mass) * np.array([share, low, high]), 1)
@@ -285,10 +316,14 @@ class Chance(Goal):
 
 def _normal_scores(situation: Situation, X: Array) -> Array:
     """Return how many standard deviations each input lies from its median, as if its law were normal."""
-    chances = [
-        np.full(len(X), 0.5) if law._is_discrete else law.distribution.cdf(column)
-        for law, column in zip(situation.space.laws, X.T, strict=True)
-    ]
+    chances = []
+    for law, column in zip(situation.space.laws, X.T, strict=True):
+        if law.name == "categorical":  # its levels have no order, so only their rarity counts
+            levels, shares = law._atoms
+            chances.append(1 - np.interp(column, levels, shares) / shares.max() / 2)
+        else:  # a discrete value stands at the middle of its step
+            step = law.distribution.pmf(column) if law._is_discrete else 0
+            chances.append(law.distribution.cdf(column) - step / 2)
     return scipy.special.ndtri(np.clip(chances, 1e-15, 1 - 1e-15)).T
 
 

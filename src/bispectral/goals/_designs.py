@@ -29,10 +29,13 @@ class Designs:
         self.columns, self._random = np.flatnonzero(is_chosen), np.flatnonzero(~is_chosen)
         self.has_random_inputs = len(self._random) > 0
         matrix, copula = self._space.constraints.matrix, self._space.copula
-        is_tied = matrix[:, self._random].any() or (copula is not None and copula[is_chosen][:, ~is_chosen].any())
+        is_tied = (matrix[:, self._random].any(axis=1) & matrix[:, is_chosen].any(axis=1)).any() or (
+            copula is not None and copula[is_chosen][:, ~is_chosen].any()
+        )
         if is_tied:
             raise InputError(
-                "An input that stays random is in a constraint, or correlated with one in goal.over; add it there."
+                "A constraint or a correlation ties an input in goal.over to one that stays random; drop it, or choose "
+                "both."
             )
         self._ranges = {j: _range_of(laws[j], situation.runs.X[:, j]) for j in self.columns if not laws[j]._is_discrete}
         self._scenarios: dict[tuple[int, int], Array] = {}
@@ -43,9 +46,8 @@ class Designs:
         if self.has_random_inputs:
             if (count, seed) not in self._scenarios:
                 ranks = rank_correlation(self._space.copula)
-                self._scenarios[count, seed] = design(
-                    self._space.laws, count, seed=seed + 1, method="sobol", correlation=ranks
-                )
+                drawn = design(self._space.laws, count, seed=seed + 1, method="sobol", correlation=ranks)
+                self._scenarios[count, seed] = self._space.constrained(drawn, seed + 1)
             X[:, :, self._random] = self._scenarios[count, seed][:, self._random]
         return X
 
@@ -89,6 +91,8 @@ class Designs:
             X = X[unseen_mask(X, X[:0])]
             merits = merit(X)
             is_shunned = situation.success(X) < 0.5
+            for j, (low, high) in self._ranges.items():  # an input that an equality sets may be out of its range
+                is_shunned |= (X[:, j] < low) | (X[:, j] > high)
             if not self.has_random_inputs:
                 is_shunned |= ~unseen_mask(X, earlier)
             order = np.lexsort([-merits, is_shunned])

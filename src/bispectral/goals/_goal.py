@@ -131,7 +131,10 @@ def named_observable(key: str, given: Any) -> tuple[str, Observable]:
     if callable(given):
         return getattr(given, "__name__", "observable").strip("<>"), given
     if not (isinstance(given, str) and given in BUILT_IN_NAMES):
-        raise InputError(f"{key} must be one of {', '.join(BUILT_IN_NAMES)}, or module:function; got {given!r}.")
+        raise InputError(
+            f"{key} must be one of {', '.join(BUILT_IN_NAMES)}, or module:function; got {given!r}. For one of several "
+            "named outputs, write a function that returns its entry of the curve."
+        )
     return given, given
 
 

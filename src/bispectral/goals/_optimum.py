@@ -36,6 +36,7 @@ _FINAL_SCENARIOS = 4096
 _CONFIRMING_SHARE, _LEAST_CONFIRMING = 0.2, 6
 # A limit is kept by so many of the emulator's standard deviations at the design that it holds best.
 _SAFETY = 0.5
+_NOTABLE_NOISE = 0.05  # of the standard deviation of all the runs
 _LIMIT = re.compile(r"\s*(.+?)\s*([<>])=?\s*(\S+)\s*")
 
 
@@ -140,6 +141,7 @@ class Optimum(Goal):
         n_confirming = 0 if budget is None else max(int(_CONFIRMING_SHARE * budget), _LEAST_CONFIRMING)
         last = np.inf if budget is None else budget - n_confirming
         if "searched" not in memory and (made >= last or (is_settled and budget)):
+            search.favourite = search.refined_favourite()
             memory |= {"searched": made, "search": search, "is_settled": is_settled}
         if "searched" not in memory:
             answer = _answer_of_a_design(search, situation)
@@ -165,6 +167,7 @@ class _Search:
         self.emulator = Emulator(runs, situation.space.laws, situation.features, goal._observables, best_half)
         self.of_runs = goal._outcomes(self.emulator.values)
         self._spreads = np.maximum(self.of_runs.std(axis=0), 1e-300)
+        self._offsets = np.zeros(len(self._spreads))  # from the few scenarios of the search to very many
         known = self.outcomes(runs.X, runs.X[:0])[0] if self.designs.has_random_inputs else self.of_runs
         self._leaders = runs.X[_ranked(known)[:4]]
         self.best_cost = float(known[(known[:, 1:] <= 0).all(axis=1), 0].min(initial=np.inf))
@@ -184,7 +187,7 @@ class _Search:
         X = self.designs.in_scenarios(designs, 2, self.situation.seed)
         draws = self.goal._outcomes(emulator.draws(emulator.columns(X.reshape(-1, X.shape[2])), _DRAWS, later))
         errors = (draws - draws[0]).reshape(_DRAWS, len(designs), 2, -1).mean(axis=2)
-        return self.goal._over_scenarios(self.in_scenarios(designs, _SCENARIOS)) + errors
+        return self.goal._over_scenarios(self.in_scenarios(designs, _SCENARIOS)) + self._offsets + errors
 
     def _best_by(self, merit: Callable[[Array], Array], planned: Array) -> tuple[Array, float]:
         """Return the design whose draws of the outcomes have the greatest `merit`, and that merit."""
@@ -200,6 +203,17 @@ class _Search:
     def favourite(self) -> Array:
         """The design that the emulator holds best."""
         return self._best_by(self._merit_of_prediction, self._leaders[:0])[0]
+
+    def refined_favourite(self) -> Array:
+        """Return the favourite as very many scenarios would have it. They are tried only at the last one found."""
+        design = self.favourite
+        for _ in range(3):
+            few, many = (
+                self.goal._over_scenarios(self.in_scenarios(design[None], n))[0] for n in (_SCENARIOS, _FINAL_SCENARIOS)
+            )
+            self._offsets = many - few
+            design = self._best_by(self._merit_of_prediction, self._leaders[:0])[0]
+        return design
 
     def _most_promising(self, planned: Array, best_cost: float) -> tuple[Array, float]:
         """Return the design of the greatest expected improvement on `best_cost`, and that improvement."""
@@ -278,7 +292,7 @@ def _answer_of_runs(search: _Search) -> Answer:
     return Answer(
         (line,),
         {"optimum": float(values[best, 0]) if keeps[best] else np.nan},
-        (*[_NO_FEASIBLE_DESIGN] * (not keeps[best]), *_near_failures(search, runs.X[best])),
+        (*[_NO_FEASIBLE_DESIGN] * (not keeps[best]), *_near_failures(search, runs.X[best]), *_noise(search)),
         {"optimum": ([*runs.input_names, *names, "keeps_limits", "run"], rows)},
         lambda progress: optimum_figures(runs, [best], names[0], progress),
     )
@@ -292,6 +306,11 @@ def _answer_of_a_design(search: _Search, situation: Situation) -> Answer:
     is_new = unseen_mask(runs.X, search.situation.tried)
     rows = np.flatnonzero(is_new & (runs.X[:, columns] == design[columns]).all(axis=1))
     slack, findings = np.full(len(outcomes), np.nan), _near_failures(search, design)
+    n_made = int((situation.tried[len(search.situation.tried) :, columns] == design[columns]).all(axis=1).sum())
+    if n_made > len(rows):
+        statement = "{lost} of the {made} runs at the best design failed. Its value takes them to be as predicted."
+        facts = {"lost": n_made - len(rows), "made": n_made}
+        findings += (Finding("confirming_runs_failed", statement, "Find out why they fail.", facts),)
     basis = "by the emulator alone"
     if len(rows) > 1:
         true = goal._outcomes(observe(goal._observables, runs.Y[rows], runs.grid, runs.weights))
@@ -306,10 +325,11 @@ def _answer_of_a_design(search: _Search, situation: Situation) -> Answer:
     values = [limit + sign * outcome for (_, _, sign, limit), outcome in zip(goal._terms, outcomes, strict=True)]
     texts = [format_with_interval(one, one - half, one + half) for one, half in zip(values, slack, strict=True)]
     statistic = "mean" if goal.quantile is None else f"{goal.quantile:g} quantile of the"
-    limited = "mean" if goal.quantile is None else "worse-side quantile of the"
     keeps = bool((outcomes[1:] <= slack[1:].clip(0) if len(rows) > 1 else outcomes[1:] <= 0).all())
     lines = [f"The best design is {_described(search, design)}. Its {statistic} {names[0]} is {texts[0]}, {basis}."]
-    lines += [f"There the {limited} {name} is {text}." for name, text in zip(names[1:], texts[1:], strict=True)]
+    for (name, _, sign, _), text in zip(goal._terms[1:], texts[1:], strict=True):
+        level = "mean" if goal.quantile is None else f"{0.5 + sign * abs(goal.quantile - 0.5):g} quantile of the"
+        lines.append(f"There the {level} {name} is {text}.")
     header = [*(runs.input_names[j] for j in columns), *names, "keeps_limits"]
     row = [*(situation.as_written(design)[j] for j in columns), *values, keeps]
     return Answer(
@@ -324,8 +344,24 @@ def _answer_of_a_design(search: _Search, situation: Situation) -> Answer:
 def _near_failures(search: _Search, design: Array) -> tuple[Finding, ...]:
     """Return a finding if runs at the design, or close beside it, are likely to fail."""
     around = search.designs.around(design, 0.03, 30, search.situation.generator())
-    X = search.designs.in_scenarios(around, 4, search.situation.seed)
+    X = search.designs.in_scenarios(around, 32, search.situation.seed)
     if search.situation.success(X.reshape(-1, X.shape[2])).mean() > 0.8:
         return ()
     statement = "The best design lies beside runs that failed, so a better one may be among those, or it may fail too."
     return (Finding("optimum_beside_failures", statement, "Find out why they fail."),)
+
+
+def _noise(search: _Search) -> tuple[Finding, ...]:
+    """Return a finding if the best runs scatter as noise would, so that the very best may be merely the luckiest."""
+    emulator = search.emulator
+    process, values = emulator.own[0], emulator.values[:, 0]
+    best = _ranked(search.of_runs)[: max(len(values) // 4, 3)]
+    scatter = np.sqrt(np.mean((values - emulator.left_out[:, 0])[best] ** 2))
+    noise = process.amplitudes[0] * np.sqrt(process.kernel.nugget) * (values[best].mean() if emulator.is_log[0] else 1)
+    if min(noise, scatter) <= _NOTABLE_NOISE * values.std():
+        return ()
+    statement = (
+        "The best runs scatter by {size:.2g} about the emulator. If that is noise, the very best is a lucky one."
+    )
+    remedy = "Then make the simulator's seed an input, and leave it out of goal.over."
+    return (Finding("noisy_optimum", statement, remedy, {"size": scatter}),)

@@ -232,6 +232,8 @@ def _goal_of(overrides: list[str]) -> Any:
 
     if others := [word for word in overrides if not word.lstrip("+").startswith(("goal=", "goal."))]:
         raise InputError(f"suggest takes only the keys of a goal, such as goal=chance goal.above=3; got {others[0]}.")
+    if not any(word.startswith("goal=") for word in overrides):
+        raise InputError(f"{overrides[0]} needs a goal; add goal=chance, goal=optimum or goal=posterior.")
     return read_goal(composed(overrides, None))
 
 

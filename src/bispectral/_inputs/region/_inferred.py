@@ -23,6 +23,8 @@ _SHUFFLED_ROWS = 4000
 # An edge is sharp if the outermost tenth of the runs lie within so many standard deviations. That is 0.35 for a uniform
 # law, and about 1 for the tail of a normal one, such as mere correlation gives.
 _SHARP = 0.55
+# And a normal law of the same spread must have no more than this chance to stay within it.
+_NORMAL_LEVEL = 0.03
 
 
 def obeyed_constraints(X: Array) -> Constraints:
@@ -69,6 +71,8 @@ def _inequalities(X: Array) -> Iterator[tuple[Array, float]]:
     sums = X @ candidates.T
     limits = sums.max(axis=0)
     is_sharp = limits - np.quantile(sums, 0.9, axis=0) < _SHARP * sums.std(axis=0)
+    spreads = np.maximum(sums.std(axis=0), 1e-300)
+    is_sharp &= runs * scipy.special.log_ndtr((limits - sums.mean(axis=0)) / spreads) < np.log(_NORMAL_LEVEL)
     threshold = np.log(_LEVEL / len(signs))
     candidates, limits = candidates[is_sharp], limits[is_sharp]
     shuffled = np.take_along_axis(X, np.random.default_rng(0).integers(runs, size=(_SHUFFLED_ROWS, inputs)), axis=0)

@@ -88,7 +88,7 @@ class LassoPath:
             entry_rates = np.maximum(rate_to_plus, rate_to_minus, out=rate_to_plus)
             entry_rates *= active.may_enter
             entering = int(entry_rates.argmax())
-            exit_rates = -direction * active.signs[:size] / np.maximum(np.abs(values), 1e-300)
+            exit_rates = -direction * active.signs[:size] / np.maximum(np.abs(values), 1e-200)
             leaving = int(exit_rates.argmax())
             # The soonest event wins. The rate 1 / level is that of the path's end, where the level reaches zero.
             step = 1 / max(entry_rates[entering], exit_rates[leaving], 1 / level)
