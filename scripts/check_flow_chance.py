@@ -10,20 +10,18 @@ import scipy
 from common import markdown
 from goal_runs import answer_of
 
-from bispectral.ensemble import design
+from bispectral.ensemble import FlowSimulator
+from bispectral.flow import solve
 from bispectral.goals import Chance
-from bispectral.harness._hydra import composed
-from bispectral.harness.config import read_config
 
-BUDGET, BLOCK = 500, 10_000
+BUDGET = 500
 
 if __name__ == "__main__":
-    solves, seeds = (int(word) for word in [*sys.argv[1:], *["250000", "3"][len(sys.argv) - 1 :]])
-    simulator = read_config(composed([]))[0].origin
-    laws, peaks = simulator.laws(), []
-    for block in range(solves // BLOCK):
-        for x in design(laws, BLOCK, seed=1000 + block).tolist():
-            peaks.append(np.max(simulator.extract(simulator.run(dict(zip(laws, x, strict=True))))))
+    solves = int(sys.argv[1]) if sys.argv[1:] else 250_000
+    seeds = int(sys.argv[2]) if sys.argv[2:] else 3
+    simulator, generator = FlowSimulator(), np.random.default_rng(1000)
+    field = simulator.field
+    peaks = [solve(field.realize(generator.standard_normal(field.terms))).inlet_saturation.max() for _ in range(solves)]
     count = len(peaks) // 10_000
     threshold = np.sort(peaks)[-count - 1]
     low, high = scipy.stats.binomtest(count, len(peaks)).proportion_ci()
