@@ -121,10 +121,7 @@ def _within_natural_bounds(law: Law, column: Array) -> Law:
             return np.mean((column - loc) ** 2) / scale**2 / 2 + parameters[1] + np.log(mass)
 
         return Law("truncnorm", **cut(scipy.optimize.minimize(misfit, [0, 0], bounds=[(-3, 3), (-1, 1)]).x))
-    chances = np.concatenate([[0], scipy.special.ndtr(np.linspace(-4, 4, 129)), [1]])
-    return Law(
-        "empirical", quantiles=law.quantile(np.interp(chances, [0, 1], ends)).clip(low, high), probabilities=chances
-    )
+    return law._cut(low, high)
 
 
 def _fitted_laws(column: Array) -> dict[Law, float]:

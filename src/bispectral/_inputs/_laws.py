@@ -159,6 +159,13 @@ class Law:
             return values[np.searchsorted(np.cumsum(probabilities)[:-1], probability, side="right")]
         return self.distribution.ppf(probability)
 
+    def _cut(self, low: float, high: float) -> "Law":
+        """Return this continuous law between two values, as a table of its quantiles at even normal scores."""
+        chances = np.concatenate([[0], scipy.special.ndtr(np.linspace(-4, 4, 129)), [1]])
+        quantiles = self.quantile(np.interp(chances, [0, 1], self.distribution.cdf([low, high]))).clip(low, high)
+        quantiles, first = np.unique(quantiles, return_index=True)
+        return Law("empirical", quantiles=quantiles, probabilities=[*chances[first[:-1]], 1])
+
 
 def _tabulated(distribution: Any, family: Any) -> Law:
     """Return a `Law` for a distribution that has no name in SciPy. `family` is its unfrozen form, if it has one.

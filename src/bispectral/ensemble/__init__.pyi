@@ -31,7 +31,7 @@ from ._fitting import (
     with_fields_of as with_fields_of,
 )
 from .running import SEQUENTIAL as SEQUENTIAL, input_laws as input_laws
-from .simulators import field_features as field_features, file_digest as file_digest, import_function as import_function
+from .simulators import field_features as field_features, file_digest as file_digest, user_function as user_function
 
 # Public too, from the packages below. The loader follows relative imports alone.
 Labels = bispectral._support.labels.Labels

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import scipy
 
-from bispectral._inputs import reweighted, rows_among, tempered
+from bispectral._inputs import reweighted, tempered
 from bispectral._support.arrays import Array
 from bispectral._support.checks import check_number
 from bispectral._support.errors import InputError
@@ -63,18 +63,17 @@ class _Tail(NamedTuple):
 
 
 class _Margin:
-    """The emulator of the margin, from the runs of a `situation` that are among its first `count`."""
+    """The emulator of the margin, from the runs of a `situation`."""
 
-    def __init__(self, goal: "Chance", situation: Situation, count: int) -> None:
+    def __init__(self, goal: "Chance", situation: Situation) -> None:
         self.goal, self.situation = goal, situation
-        runs = situation.runs.take(rows_among(situation.runs.X, situation.tried[:count]))
 
         def nearest(values: Array) -> Array:
             """Return a mask of the half of the runs that are nearest to the threshold."""
             distances = np.abs(goal._margins(values[:, 0]))
             return distances <= np.median(distances)
 
-        runs, observables = _without_ties(goal, runs)
+        runs, observables = _without_ties(goal, situation.runs)
         self.emulator = Emulator(runs, situation.space.laws, situation.features, observables, nearest, 2)
         values, self.process = self.emulator.values[:, 0], self.emulator.own[0]
         self._floor = min(values.min(), goal._threshold) / 1000 if self.emulator.is_log[0] else 0
@@ -209,7 +208,7 @@ class Chance(Goal):
     def _step(self, situation: Situation) -> Step:
         memory, made, budget = situation.memory, len(situation.tried), situation.budget
         if "net" not in memory:
-            margin = _Margin(self, situation, made)
+            margin = _Margin(self, situation)
             tail = margin.tail(_SEARCH_CAUTION, 0, _SEARCH_EFFORT, situation.generator())
             last = np.inf if budget is None else budget - int(_SAMPLED_SHARE * budget)
             is_settled = (
@@ -226,11 +225,8 @@ class Chance(Goal):
             # In an exponential tail, this share of the mean margin of the failures doubles the mass.
             fails = tail.margins > 0
             widening = np.log(2) * tail.margins[fails].mean() if fails.any() else 0
-            memory["net"], memory["searched"] = (
-                margin.tail(_NET_CAUTION, widening, _NET_EFFORT, situation.generator(1)),
-                made,
-            )
-            memory["tail"] = tail
+            net = margin.tail(_NET_CAUTION, widening, _NET_EFFORT, situation.generator(1))
+            memory |= {"net": net, "searched": made, "tail": tail}
         net, sampled = memory["net"], made - memory["searched"]
         if not net.is_complete:  # the net is too small for its mass to be known, so no sample can measure the chance
             return Step(self._answer_of_the_emulator(situation, net), False, lambda count: net.X[:0])

@@ -14,10 +14,10 @@ import scipy
 
 from bispectral._grids.ends import ends_of
 from bispectral._inputs import Law
-from bispectral._support.arrays import Array, squared_distances
+from bispectral._support.arrays import Array
 from bispectral.analysis import Observable, observe
 from bispectral.ensemble import Ensemble
-from bispectral.surrogate import KernelInputs, correlation, fit_kernel, refine_kernel, spans_decades
+from bispectral.surrogate import KernelInputs, fit_kernel, prior_covariance, refine_kernel, spans_decades
 
 # A kernel is tuned on at most so many runs, in so many iterations. Past the last number, only one kernel is tried.
 _MOST_TUNING_RUNS, _ITERATIONS, _FEW_RUNS = 250, 30, 160
@@ -68,7 +68,7 @@ class Process:
     def _conditioned(cls, kernel: Any, Z: Array, targets: Array) -> Self:
         """Return the process with this kernel that has seen these runs."""
         points, centre = kernel.metric(Z), targets.mean(axis=0)
-        values, axes = np.linalg.eigh(_covariance(kernel, points, points))
+        values, axes = np.linalg.eigh(prior_covariance(kernel, points, points))
         whitening = (axes / np.sqrt(values.clip(0) + kernel.nugget + _JITTER)).T
         white = whitening @ (targets - centre)
         weights, precisions = whitening.T @ white, (whitening**2).sum(axis=0)
@@ -78,7 +78,7 @@ class Process:
 
     def _cross(self, Z: Array) -> Array:
         """Return the prior covariance (rows, runs) with the runs."""
-        return _covariance(self.kernel, self.kernel.metric(Z), self.points)
+        return prior_covariance(self.kernel, self.kernel.metric(Z), self.points)
 
     def mean(self, Z: Array) -> Array:
         """Return the predicted targets (rows, targets)."""
@@ -98,13 +98,8 @@ class Process:
     def covariance(self, first: Array, second: Array, white: Array | None = None) -> Array:
         """Return the posterior covariance between two sets of inputs, for an amplitude of one."""
         white = self._cross(second) @ self.whitening.T if white is None else white
-        prior = _covariance(self.kernel, self.kernel.metric(first), self.kernel.metric(second))
+        prior = prior_covariance(self.kernel, self.kernel.metric(first), self.kernel.metric(second))
         return prior - self._cross(first) @ self.whitening.T @ white.T
-
-
-def _covariance(kernel: Any, first: Array, second: Array) -> Array:
-    """Return the prior covariance between points: the kernel, plus one for the unknown mean."""
-    return correlation(kernel.name, squared_distances(first, second), kernel.metric.tail) + 1
 
 
 def _on_the_better_scale(Z: Array, values: Array, directions: int) -> tuple[Process, bool]:

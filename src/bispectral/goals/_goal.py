@@ -10,7 +10,6 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from bispectral._inputs import InputSpace
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral.analysis import BUILT_IN_NAMES, Observable
-from bispectral.ensemble import Ensemble, ensemble_of, import_function
+from bispectral.ensemble import Ensemble, ensemble_of, user_function
 from bispectral.study import Answer
 from bispectral.surrogate import BispectralSurrogate, chance_of_success, features_of, space_of
 
@@ -124,10 +123,7 @@ class Goal(abc.ABC):
 def named_observable(key: str, given: Any) -> tuple[str, Observable]:
     """Return the name and the observable of a built-in name, a function, or a text module:function."""
     if isinstance(given, str) and ":" in given:
-        try:
-            given = import_function(given, Path.cwd())
-        except Exception as error:
-            raise InputError(f"{key}: cannot import {given} ({error}).") from None
+        given = user_function(key, given)
     if callable(given):
         return getattr(given, "__name__", "observable").strip("<>"), given
     if not (isinstance(given, str) and given in BUILT_IN_NAMES):

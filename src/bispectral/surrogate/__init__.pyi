@@ -49,6 +49,7 @@ from .planning import (
     constraints_of as constraints_of,
     familiarity as familiarity,
     greedy_picks as greedy_picks,
+    prior_covariance as prior_covariance,
     space_of as space_of,
     unseen_mask as unseen_mask,
 )
@@ -57,7 +58,6 @@ from .regression import (
     FieldProjection as FieldProjection,
     KernelInputs as KernelInputs,
     Term as Term,
-    correlation as correlation,
     fit_kernel as fit_kernel,
     refine_kernel as refine_kernel,
 )

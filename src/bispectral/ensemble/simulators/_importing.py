@@ -138,3 +138,11 @@ def _imported_names(path: Path, module: str) -> list[str]:
                 parts.append(node.module)
             names += [".".join(parts), *(".".join([*parts, alias.name]) for alias in node.names)]
     return names
+
+
+def user_function(key: str, target: str) -> Any:
+    """Import the function `target` from the working directory; if that fails, raise an `InputError` about `key`."""
+    try:
+        return import_function(target, Path.cwd())
+    except Exception as error:
+        raise InputError(f"{key}: cannot import {target} ({error}).") from None

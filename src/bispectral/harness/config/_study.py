@@ -25,10 +25,10 @@ from bispectral.ensemble import (
     FlowQoI,
     FlowSimulator,
     Simulator,
-    import_function,
     input_laws,
     join_levels,
     run_ensemble,
+    user_function,
 )
 from bispectral.fields import FieldInputs, PorosityField
 from bispectral.harness.config._goal import read_goal
@@ -325,23 +325,15 @@ def _field_features(origin: Any, keys: SourceKeys) -> FieldFeatures | None:
     """Return what the user's function `source.features` gives, or else the features of the source's field, if any."""
     from bispectral.ensemble import field_features
 
-    return _user_function("source.features", keys.features)() if keys.features else field_features(origin)
+    return user_function("source.features", keys.features)() if keys.features else field_features(origin)
 
 
 def with_imported_observables(analysis: AnalysisSettings) -> AnalysisSettings:
     """Return the settings with each observable of the form module:function imported, and the others' names checked."""
     observables = {
-        name: _user_function("analysis.observables", observable) if ":" in str(observable) else observable
+        name: user_function("analysis.observables", observable) if ":" in str(observable) else observable
         for name, observable in analysis._observables.items()
     }
     analysis = replace(analysis, observables=observables)
     analysis._check()
     return analysis
-
-
-def _user_function(key: str, target: str) -> Any:
-    """Import the function `target` from the working directory; if that fails, raise an `InputError` about `key`."""
-    try:
-        return import_function(target, Path.cwd())
-    except Exception as error:
-        raise InputError(f"{key}: cannot import {target} ({error}).") from None

@@ -33,7 +33,7 @@ class ConditionedProcess:
     def of(cls, kernel: Kernel, Z: Array) -> Self:
         """Return the process that has seen runs at `Z`."""
         points = kernel.metric(Z)
-        covariance = _prior_covariance(kernel, points, points) + (kernel.nugget + JITTER) * np.eye(len(Z))
+        covariance = prior_covariance(kernel, points, points) + (kernel.nugget + JITTER) * np.eye(len(Z))
         return cls(kernel, points, np.linalg.cholesky(covariance))
 
     def _solve(self, values: Array) -> Array:
@@ -42,14 +42,14 @@ class ConditionedProcess:
 
     def mean(self, Z: Array, targets: Array) -> Array:
         """Return the posterior mean at new inputs `Z`, if the runs gave these `targets` (runs, targets)."""
-        return _prior_covariance(self.kernel, self.kernel.metric(Z), self.points) @ self._solve(targets)
+        return prior_covariance(self.kernel, self.kernel.metric(Z), self.points) @ self._solve(targets)
 
     def covariance(self, Z: Array) -> Array:
         """Return the posterior covariance matrix between the new inputs `Z`."""
         new = self.kernel.metric(Z)
-        cross = _prior_covariance(self.kernel, self.points, new)
+        cross = prior_covariance(self.kernel, self.points, new)
         explained = scipy.linalg.solve_triangular(self.cholesky, cross, lower=True)
-        return _prior_covariance(self.kernel, new, new) - explained.T @ explained
+        return prior_covariance(self.kernel, new, new) - explained.T @ explained
 
     def standardized_loo_errors(self, targets: Array) -> Array:
         """Return each run's squared leave-one-out error, summed over the targets, over the variance expected of it."""
@@ -65,6 +65,6 @@ class ConditionedProcess:
         return weights @ values / weights.sum(axis=1)
 
 
-def _prior_covariance(kernel: Kernel, first: Array, second: Array) -> Array:
+def prior_covariance(kernel: Kernel, first: Array, second: Array) -> Array:
     """Return the covariance between two sets of points: the kernel, plus one for the unknown mean."""
     return correlation(kernel.name, squared_distances(first, second), kernel.metric.tail) + 1

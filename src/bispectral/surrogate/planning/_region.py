@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from bispectral._inputs import SCATTERED, Constraints, InputSpace, Law, obeyed_constraints
 from bispectral._support.arrays import Array, squared_distances
@@ -20,8 +19,6 @@ from bispectral.surrogate.regression import KernelInputs
 
 # Distances are measured to at most so many of the latest runs.
 _MOST_RUNS = 2000
-# A law is cut to the runs' range as a table at these normal scores.
-_TABLE_SCORES = np.linspace(-4, 4, 129)
 # Draws that stand in for runs are tried so many times over, since some break a constraint.
 _TRIALS = 8
 
@@ -58,10 +55,7 @@ def _within_runs(domain: Domain, j: int) -> Law:
         return Law("discrete", values=[low])
     if law.name == "uniform":
         return Law("uniform", low=low, high=high)
-    chances = np.concatenate([[0], scipy.special.ndtr(_TABLE_SCORES), [1]])
-    quantiles = law.quantile(np.interp(chances, [0, 1], law.distribution.cdf([low, high]))).clip(low, high)
-    quantiles, first = np.unique(quantiles, return_index=True)
-    return Law("empirical", quantiles=quantiles, probabilities=[*chances[first[:-1]], 1])
+    return law._cut(low, high)
 
 
 def new_inputs(model: BispectralSurrogate, count: int, generator: np.random.Generator) -> Array:
