@@ -27,7 +27,7 @@ source:
   correlation: null      # rank correlations of the inputs: {a: {b: 0.5}, ...}
   constraints: null      # linear, such as ["a + b <= 1"]
   label: null            # of the output in figures, with its unit
-  grid_label: null
+  grid_label: null  # for a map, a title for each axis, with commas between
   grid_scale: auto       # log weighs and draws the grid by decade; auto does so if it is even in the logarithm; or linear
   ends: auto             # own if runs end where their physics ends; shared if a short run has failed; auto looks at the runs
   features: null         # module:function that returns the FieldFeatures of your own field

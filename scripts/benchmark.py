@@ -11,7 +11,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from benchmarks import against_peers, growth, own, reading, workers
+from benchmarks import against_peers, growth, own, page, reading, workers
 from common import markdown
 
 PARTS = {
@@ -22,6 +22,7 @@ PARTS = {
     "workers": workers.workers,
     "predict": own.predict,
     "commands": own.commands,
+    "page": page.redraw,
     "growth": growth.tenfold,
     "studies": growth.whole_studies,
     "reading": reading.reading,

@@ -1,4 +1,4 @@
-"""Ensembles to measure `auto` on: public ones, and cheap simulators from the literature and of our own."""
+"""Public ensembles to measure `auto` on."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from problems import DEVELOPED_ON, UNSEEN, Problem
 
 from bispectral._support.arrays import Array
-from bispectral.ensemble import Ensemble, design, read_ensemble
+from bispectral.ensemble import Ensemble, read_ensemble
 
 
 class Case(NamedTuple):
@@ -61,18 +60,3 @@ def public(data: Path, seed: int) -> Iterator[tuple[str, Case]]:
 
 _FLUX = "grounding_line_flux"
 _BALLS = ("desNative80x4Cg.txt", "sims101x80Cg.txt", "simHeights101x1")
-
-
-def made(problems: dict[str, Problem], seed: int) -> Iterator[tuple[str, Case]]:
-    """Latin hypercubes of ten runs an input, from 40 to 200, with 1,000 random test runs."""
-    for name, problem in problems.items():
-        runs = int(np.clip(10 * len(problem.laws), 40, 200))
-        X = design(problem.laws, runs, seed=seed, method="latin_hypercube")
-        X = np.vstack([X, design(problem.laws, 1000, seed=1000 + seed)])
-        Y = problem(X)
-        yield f"{name}, {runs}", Case(X, Y, np.linspace(0, 1, Y.shape[1]), runs)
-
-
-def everything(data: Path | None, seed: int) -> dict[str, Case]:
-    """All the cases by name."""
-    return {**dict(public(data, seed) if data else ()), **dict(made(DEVELOPED_ON | UNSEEN, seed))}

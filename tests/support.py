@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -202,3 +203,13 @@ def umbridge_server(folder):
     with background([sys.executable, MODELS.with_name("umbridge_server.py"), port], folder):
         wait_for(lambda: listens(port))
         yield f"http://127.0.0.1:{port}"
+
+
+@contextlib.contextmanager
+def serving(model, folder):
+    """The address of `bispectral serve` with this surrogate, which is saved in `folder` as served.npz."""
+    model.save(Path(folder) / "served.npz")
+    with background([*COMMAND, "serve", "served.npz", "--port", 0], folder) as server:
+        yield wait_for(lambda: re.search(r"Open (\S+)/\n", server.log.read_text()))[1]
+        server.terminate()
+        assert server.wait(60) == 0 and "Traceback" not in server.log.read_text()

@@ -132,7 +132,7 @@ def test_no_imports_form_a_circle():
     ("path", "lines"),
     [
         ("harness/_hydra.py", "from bispectral.harness._cli import main"),
-        ("study/_summary.py", "if TYPE_CHECKING:\n    from bispectral.study._views import Study"),
+        ("study/summary/_text.py", "if TYPE_CHECKING:\n    from bispectral.study._views import Study"),
         ("_files/_names.py", "def late():\n    from . import _sheet"),
         ("_support/checks.py", "import bispectral.flow"),
         ("calibration/_prior.py", "from bispectral.calibration import Posterior"),

@@ -1,33 +1,10 @@
 """MLflow's interface in a real browser, after a sweep and a move of the store."""
 
-import os
 import re
-import shutil
 
 import psutil
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from support import COMMAND, SMALL, background, cli, free_port, gone, wait_for
-
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
-
-
-@pytest.fixture
-def page():
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not browser:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on PATH")
-    expect.set_options(timeout=60_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=browser, args=OFFLINE).new_page(
-            viewport={"width": 1600, "height": 900}
-        )
 
 
 def test_compare_a_sweep_and_read_a_report(tmp_path, page):

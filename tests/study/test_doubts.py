@@ -72,7 +72,7 @@ def test_replicates_keep_a_test_set_and_give_the_noise_floor(test):
     study = study_of(X, Y, test=test)
     assert len(study.test) == 30 and not np.isin(study.test.X, study.training.X).any()
     assert study.metrics["noise_share"] == pytest.approx(0.01 / study.training.Y.var(axis=0).mean(), rel=0.1)
-    assert "noise floor" in str(study).splitlines()[0]
+    assert "noise floor" in str(study).splitlines()[2]
 
 
 def test_a_band_that_the_test_runs_leave_is_not_relied_on():
@@ -87,7 +87,7 @@ def test_a_sound_study_is_quiet_and_its_tables_have_the_evidence(tmp_path):
     X = design(QUADRATIC.laws, 100)
     study = study_of(X, QUADRATIC(X))
     study.write(tmp_path)
-    assert study.warnings == () and str(study).splitlines()[1].startswith("Rely on: the predicted curves")
+    assert study.warnings == () and str(study).splitlines()[2].startswith("Rely on: the predicted curves")
     along, test = pd.read_csv(tmp_path / "q2_along.csv"), study.test
     misses = ((test.Y - study.model.predict(test.X)) ** 2).mean(axis=0)
     np.testing.assert_allclose(along["q2_test"][1:], 1 - misses[1:] / test.Y.var(axis=0)[1:])

@@ -39,7 +39,7 @@ assert not {"hydra", "omegaconf", "mlflow"} & set(sys.modules)
 """
     call = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert (
-        sorted(call.stdout.split()) == sorted(command.stdout.partition("Report: ")[0].split())
+        sorted(call.stdout.split()) == sorted(command.stdout.partition("Report: ")[0].replace("command/", "").split())
         and "set aside: d" in call.stdout
     )
     ours, theirs = tmp_path / "call", tmp_path / "command"
@@ -128,6 +128,6 @@ def test_inputs_under_a_header_from_zero_are_called_so(tmp_path):
     settings = AnalysisSettings(groups={"last": ["2"]}, samples=500, sobol_samples=[256], figures=False)
     with pytest.warns(BispectralWarning):
         study = run_study(runs, BispectralSurrogate(regression="adaptive_chaos", laws=laws), analysis=settings)
-    assert "index: column 2 0.7" in str(study) and "last 0.7" in str(study) and "of column 0 ~ uniform" in str(study)
+    assert ":\n  column 2  0.7" in str(study) and "last 0.7" in str(study) and "of column 0 ~ uniform" in str(study)
     study.write(tmp_path)
     assert pd.read_csv(tmp_path / "sobol.csv").set_index("input")["in_file"]["x3"] == "column 2"

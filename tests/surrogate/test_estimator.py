@@ -185,3 +185,11 @@ def test_any_random_state_of_scikit_learn(state, tmp_path):
     again = clone(bispectral.load(tmp_path / "model.npz")).fit(X, Y)
     assert again.q2_cv_ == model.q2_cv_ and model.random_state is state
     assert "allow_pickle" not in np.load(tmp_path / "model.npz")
+
+
+def test_a_table_with_a_misspelt_default_name_is_not_read_out_of_order():
+    X, Y, _ = toy(30, inputs=3)
+    model = BispectralSurrogate().fit(X, Y, screen_on=())
+    assert not evidence_of(model).saw_test_runs
+    with pytest.raises(InputError, match="lacks the inputs x1"):
+        model.predict(pd.DataFrame(X[:, ::-1], columns=["x3", "x2", "xx1"]))

@@ -1,7 +1,8 @@
-from ._csv import write_csv as write_csv
+from ._csv import csv_bytes as csv_bytes, write_csv as write_csv
 from ._folder import RunFolder as RunFolder
 from ._maps import maps as maps
 from ._page import Image as Image, draw as draw, render_page as render_page
+from ._rasters import map_rasters as map_rasters
 from ._style import (
     BLUE as BLUE,
     COLOURS as COLOURS,

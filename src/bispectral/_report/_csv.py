@@ -40,6 +40,11 @@ def _line(row: Iterable[Any]) -> bytes:
     return (line + "\n").encode(errors="backslashreplace")
 
 
+def csv_bytes(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> bytes:
+    """Return what `write_csv` would write."""
+    return b"".join(map(_line, [header, *rows]))
+
+
 def write_csv(path: str | os.PathLike[str], header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> None:
     """Write UTF-8 CSV, whole or not at all. NaN and None are empty; text cannot become a formula."""
     with atomic_write(path) as file:

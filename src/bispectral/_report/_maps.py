@@ -54,14 +54,11 @@ def maps(
     """
     columns = min(columns, len(fields))
     is_3d = grid.shape[1] > 2
-    # There may be only two titles, so the zip is not strict.
-    axis_titles = [title or default for title, default in zip(labels.axes or "xyz", "xyz", strict=False)]
-    mesh = labels.mesh if labels.mesh and not is_3d and len(labels.mesh.places) == len(grid) else None
-    if not (is_3d or mesh) and _VERTICAL_TITLE.match(axis_titles[0]):
-        grid, axis_titles = grid[:, ::-1], axis_titles[1::-1]  # swap the two axes
-    lattice = None if is_3d else _lattice_of(grid)
+    order, axis_titles, mesh = drawn_axes(grid, labels)
+    grid = grid[:, order]
+    lattice = None if is_3d else lattice_of(grid)
     x_extent, y_extent = np.ptp(grid[:, 0]), np.ptp(grid[:, 1])
-    to_scale = not is_3d and x_extent < _MAX_ASPECT_RATIO * y_extent < _MAX_ASPECT_RATIO**2 * x_extent
+    to_scale = not is_3d and is_drawn_to_scale(grid)
 
     options: dict[str, Any] = {"subplot_kw": {"projection": "3d"}} if is_3d else {"sharex": True, "sharey": True}
     row_height = 3.1  # inches
@@ -98,7 +95,25 @@ def maps(
     return figure
 
 
-def _lattice_of(grid: Array) -> _Lattice | None:
+def drawn_axes(grid: Array, labels: Labels) -> tuple[list[int], list[str], Any]:
+    """Return the coordinates' numbers and titles in the order of a map's axes, and the mesh to draw on, if any."""
+    order, titles = list(range(grid.shape[1])), labels.axis_titles(grid.shape[1])
+    if len(order) > 2:
+        return order, titles, None
+    if labels.mesh and len(labels.mesh.places) == len(grid):
+        return order, titles, labels.mesh
+    if _VERTICAL_TITLE.match(titles[0]):
+        return order[::-1], titles[::-1], None
+    return order, titles, None
+
+
+def is_drawn_to_scale(plane: Array) -> bool:
+    """True unless the points (points, 2) would fill only a thin strip if both axes had one scale."""
+    x_extent, y_extent = np.ptp(plane, axis=0)
+    return bool(x_extent < _MAX_ASPECT_RATIO * y_extent < _MAX_ASPECT_RATIO**2 * x_extent)
+
+
+def lattice_of(grid: Array) -> _Lattice | None:
     """Return the lattice that the points (points, 2) lie on, or None if they are scattered."""
     xs, column = np.unique(grid[:, 0], return_inverse=True)
     ys, row = np.unique(grid[:, 1], return_inverse=True)

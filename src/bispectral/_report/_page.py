@@ -1,6 +1,7 @@
 """Rendering a report as one HTML page, with its figures inside, and no script or outside link."""
 
 import base64
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,9 @@ from matplotlib.figure import Figure
 from bispectral._report._style import panels, png
 from bispectral._support.side_process import map_with_side_process
 
+# A figure of more pixels than this has several panels, and could not be read at half the width of the page.
+_HALF_PAGE = 800
+
 
 class Image(NamedTuple):
     """A drawn figure: the `name` of its file without the suffix, the content of that PNG file, and its caption."""
@@ -18,6 +22,11 @@ class Image(NamedTuple):
     name: str
     png: bytes
     caption: str
+
+    @property
+    def width(self) -> int:
+        """The width in pixels, from the PNG's header."""
+        return int.from_bytes(self.png[16:20])
 
 
 def draw(figures: Iterable[tuple[str, Figure, str]]) -> list[Image]:
@@ -47,5 +56,6 @@ def render_page(template: Path, images: list[Image], **values: Any) -> str:
     """
     loader = jinja2.FileSystemLoader([template.parent, Path(__file__).parent])
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    encoded = [(name, base64.b64encode(content).decode(), caption) for name, content, caption in images]
+    templates.filters["headings"] = re.compile(r'<h2 id="([\w-]+)">([^<&]+)</h2>').findall
+    encoded = {one.name: (base64.b64encode(one.png).decode(), one.caption, one.width > _HALF_PAGE) for one in images}
     return templates.get_template(template.name).render(images=encoded, **values)

@@ -35,3 +35,12 @@ class Labels:
     inputs: tuple[str, ...] = ()
     log_grid: bool = False
     mesh: Any = field(default=None, repr=False, compare=False)
+
+    def axis_titles(self, count: int) -> list[str]:
+        """Return a title for each of a field's `count` coordinates: its own, or else x, y or z.
+
+        >>> Labels(axes=("", "depth [m]")).axis_titles(3)
+        ['x', 'depth [m]', 'z']
+        """
+        own = [*self.axes, *[""] * count]
+        return [own[k] or ("xyz"[k] if k < 3 else f"x{k + 1}") for k in range(count)]

@@ -6,6 +6,7 @@ from ._reading import read_observations as read_observations
 
 # isort: split
 # For the other packages.
+from ._plotting import plotted_values as plotted_values
 from ._prior import check_one_field as check_one_field, check_takes_inputs as check_takes_inputs
 from .report import (
     FILES as FILES,

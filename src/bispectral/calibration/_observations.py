@@ -159,7 +159,7 @@ class Experiment:
             check_number("discrepancy", data.discrepancy, above=0)
         check_number("discrepancy_length", data.discrepancy_length, at_least=0.02, at_most=10)
         observables, kinds = _observables_of(data, shape)
-        places = _place_of_each_value(model.grid_[:1] if observables else data.grid, shape, model)
+        places = place_of_each_value(model.grid_[:1] if observables else data.grid, shape, model)
         values = values if observables else _without_gap_codes(values, data)
         fixed = {}
         known = as_columns(data.fixed or {}, [model])
@@ -319,7 +319,7 @@ def checked_model(model: Any) -> BispectralSurrogate:
     return model
 
 
-def _place_of_each_value(grid: Any, shape: tuple[int, ...], model: BispectralSurrogate) -> Array:
+def place_of_each_value(grid: Any, shape: tuple[int, ...], model: BispectralSurrogate) -> Array:
     """Return a place for each of the flattened values, which had this `shape`.
 
     `grid` may have one place for all, one for each value, or one for each column of repeats. If it is None, the values

@@ -256,7 +256,7 @@ class PosteriorSamples:
         self._check_converged()
         X = self._inputs_for(model, self._inputs, fixed or {})
         extremes = np.quantile(X, _QUANTILES_IN_RANGE, axis=0, method="nearest")
-        if outside := domain_of(model).extrapolations(extremes, model.screening_.kept):
+        if outside := domain_of(model).extrapolations(extremes, model.screening_.kept).values():
             statement = "Predicting outside the training range, where no error is known: {inputs}."
             warn(Finding("prediction_out_of_range", statement, facts={"inputs": listing(outside, 3)}), stacklevel=3)
         reduced = reduced_model_of(model)

@@ -38,6 +38,10 @@ _COMMANDS = {
         "evaluate a saved surrogate",
         ["predict surrogate.npz new.csv -o curves.csv", "predict surrogate.npz new.xlsx -o curves.csv --band 0.9"],
     ),
+    "serve": (
+        "explore a saved surrogate in the browser, and offer it to UM-Bridge clients; on loopback",
+        ["serve surrogate.npz", "serve surrogate.npz --port 4243"],
+    ),
     "design": (
         "write the inputs to run elsewhere, and come back with `fit`",
         ["design -o inputs.csv ensemble.size=80 'source.laws={k: {law: uniform, low: 1, high: 2}}'"],
@@ -94,6 +98,9 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument("--band", type=float, metavar="LEVEL", help="also write OUTPUT_lower and OUTPUT_upper")
     predict.add_argument("--ids", action="store_true", help="write each run's id in a first column")
     _add_read_options(predict)
+
+    commands["serve"].add_argument("model", help="a surrogate.npz")
+    commands["serve"].add_argument("--port", type=int, default=4242, help="0 takes any free one (default: 4242)")
 
     suggest = commands["suggest"]
     suggest.add_argument("model", help="a surrogate.npz")
@@ -166,10 +173,10 @@ def _dispatch(arguments: list[str]) -> None:
         calibrate(paths, rest)
         return
     parsed, rest = parser.parse_known_args(arguments)
-    if rest and parsed.command in ("predict", "export", "ui"):
+    if rest and parsed.command in ("predict", "serve", "export", "ui"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
 
-    from bispectral.harness import _job_commands, _table_commands
+    from bispectral.harness import _job_commands, _table_commands, server
 
     if parsed.command == "fit":
         paths, rest = _split_off_paths(arguments[1:], len(arguments))
@@ -193,10 +200,10 @@ def _dispatch(arguments: list[str]) -> None:
         )
     elif parsed.command == "rerun":
         _job_commands.rerun(parsed.run_id, parsed.store, rest)
+    elif parsed.command == "serve":
+        server.serve_surrogate(parsed.model, parsed.port)
     else:
-        from bispectral.harness._ui import serve
-
-        serve(parsed.store, parsed.port)
+        server.serve_store(parsed.store, parsed.port)
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ import hashlib
 import math
 import re
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from bispectral._support.errors import InputError
@@ -64,7 +65,11 @@ def run(job: Job) -> float | list[float]:
             study = replace(study, answer=answer)
             study._seconds.update(stopwatch)
             study._write(folder, name)
-        log.info("%s\nReport: %s", summary_text(study, already_shown=ensemble.notes), folder.path / "report.html")
+        model_path = folder.path / "surrogate.npz"
+        if model_path.is_relative_to(Path.cwd()):  # shorter to read
+            model_path = model_path.relative_to(Path.cwd())
+        summary = summary_text(study, ensemble.notes, str(model_path))
+        log.info("%s\nReport: %s", summary, folder.path / "report.html")
         if tracked:
             tags = {DATA_TAG: digest, "surrogate": study.model.description_}
             tracked.log(study.metrics, metric_series(study), tags, abstract(study))

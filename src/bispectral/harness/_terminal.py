@@ -24,5 +24,7 @@ def prepare_output() -> None:
         return original(message, category, *details, **named)
 
     warnings.formatwarning = format_warning
+    # The commands put the columns in order themselves, and then give arrays to a surrogate that was fitted to a table.
+    warnings.filterwarnings("ignore", "X does not have valid feature names")
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
         sys.stdout.reconfigure(errors="backslashreplace")

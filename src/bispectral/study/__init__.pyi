@@ -10,6 +10,6 @@ from ._metrics import metric_series as metric_series
 from ._result import Stopwatch as Stopwatch
 from ._settings import PROTOCOLS as PROTOCOLS, check_test as check_test
 from ._split import split_runs as split_runs
-from ._summary import abstract as abstract, summary_text as summary_text
 from ._views import study_files as study_files
 from .report import inlet as inlet, outlet as outlet, plume as plume, rock as rock, space_time as space_time
+from .summary import abstract as abstract, summary_text as summary_text

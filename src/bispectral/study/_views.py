@@ -9,7 +9,7 @@ import yaml
 
 from bispectral._files import write_vtu
 from bispectral._report import RunFolder
-from bispectral.study import _metrics, _summary, exports
+from bispectral.study import _metrics, exports, summary
 from bispectral.study._result import StudyResult
 from bispectral.study.report import FIGURES, GOAL_FIGURES, images, page
 
@@ -51,7 +51,7 @@ class Study(StudyResult):
         folder.write_metrics(self.metrics)
 
     def __repr__(self) -> str:
-        return _summary.summary_text(self)
+        return summary.summary_text(self)
 
     def _repr_html_(self) -> str:
         """Return the report, as a notebook shows it."""

@@ -138,6 +138,7 @@ def check_fit_arguments(
         """Return another table of outputs in the form of `Y`."""
         return checked_outputs(argument, _in_column_order(table, output_columns), mask, Y.shape[1], ends is not None)
 
+    screen_on = screen_on or None  # an empty one must not turn on the paper's protocol
     if screen_on:
         screen_on = (as_inputs("screen_on", screen_on[0]), as_outputs("screen_on", screen_on[1]))
     if reduce_on is not None:

@@ -119,8 +119,8 @@ class Domain(Stored):
         pairs = (f"{self.names[i]} with {self.names[j]}" for i, j in self.dependent)
         return f"Inputs are dependent: {listing(pairs, 3)}."
 
-    def extrapolations(self, X: Array, used: Array) -> list[str]:
-        """Return a phrase, such as "k = 9 (trained on 1 to 5)", for each input on which `X` would extrapolate.
+    def extrapolations(self, X: Array, used: Array) -> dict[int, str]:
+        """Return a phrase, such as "k = 9 (trained on 1 to 5)", for each column in which `X` would extrapolate.
 
         That is a value beyond the training range and its margin, or between the levels of a discrete input. An input is
         checked only if it is in the mask `used`, or if it was constant in the runs.
@@ -133,16 +133,16 @@ class Domain(Stored):
             least[checked] = np.minimum(least[checked], block.min(axis=0))
             greatest[checked] = np.maximum(greatest[checked], block.max(axis=0))
 
-        phrases = []
+        phrases = {}
         for j in checked:
             law = self.laws[j]
             if law._is_discrete and lower_limit[j] <= least[j] <= greatest[j] <= upper_limit[j]:
                 between_levels = ~is_level_of(law, X[:, j])
                 if between_levels.any():
-                    phrases.append(f"{self.names[j]} = {X[between_levels.argmax(), j]:.4g} (trained on {law})")
+                    phrases[int(j)] = f"{self.names[j]} = {X[between_levels.argmax(), j]:.4g} (trained on {law})"
         for j in np.flatnonzero((least < lower_limit) | (greatest > upper_limit)):
             value = least[j] if least[j] < lower_limit[j] else greatest[j]
-            phrases.append(f"{self.names[j]} = {value:.4g} (trained on {self.low[j]:.4g} to {self.high[j]:.4g})")
+            phrases[int(j)] = f"{self.names[j]} = {value:.4g} (trained on {self.low[j]:.4g} to {self.high[j]:.4g})"
         return phrases
 
     def _range_with_margin(self) -> tuple[Array, Array]:

@@ -511,7 +511,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         state = self._state
         X = self._prediction_inputs(X)
         check_categories(X, state.domain.names, state.domain.laws)
-        if outside := state.domain.extrapolations(X, state.screening.kept):
+        if outside := state.domain.extrapolations(X, state.screening.kept).values():
             statement = "Predicting outside the training range, where no error is known: {inputs}."
             warn(Finding("extrapolation", statement, facts={"inputs": listing(outside, 3)}), stacklevel=3)
         return X, state.fit.predict(X)
@@ -543,13 +543,15 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         if self._state.domain.fields:
             X = in_columns_of(X, self.input_names_, self._state.domain.fields)
         # A DataFrame that has all the inputs' names is read by name. If it lacks one, it is read by position, unless
-        # the user gave `input_names` and its columns are named too. With `feature_names_in_`, scikit-learn checks.
+        # the user gave `input_names` and its columns are named too, or an input's name stands in another's place.
+        # With `feature_names_in_`, scikit-learn checks.
         if hasattr(X, "columns") and not hasattr(self, "feature_names_in_"):
             columns = [str(column) for column in X.columns]
             lacking = set(self.input_names_) - set(columns)
+            is_misplaced = any(columns[j : j + 1] != [name] for j, name in enumerate(self.input_names_) if name in columns)
             if not lacking:
                 X = np.asarray(X[[X.columns[columns.index(name)] for name in self.input_names_]])
-            elif self.input_names is not None and all(isinstance(column, str) for column in X.columns):
+            elif is_misplaced or (self.input_names is not None and all(isinstance(one, str) for one in X.columns)):
                 raise InputError(f"The table lacks the inputs {listing(sorted(lacking))}.")
         return self._validated(words_to_numbers(X, self.input_names_, self._state.domain.levels), reset=False)
 

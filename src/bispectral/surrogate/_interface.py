@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from bispectral._inputs import ONE_AT_A_TIME
+from bispectral._inputs import ONE_AT_A_TIME, InputField
 from bispectral._support.arrays import Array
 from bispectral._support.findings import Finding
 from bispectral._support.labels import Labels
@@ -25,7 +25,7 @@ from bispectral.surrogate._estimator import BispectralSurrogate
 from bispectral.surrogate._model import Features, ReducedModel
 from bispectral.surrogate._recipe import Recipe, TrainingSet
 from bispectral.surrogate._state import OtherRuns
-from bispectral.surrogate.regression import FieldFeatures
+from bispectral.surrogate.regression import FieldFeatures, FieldProjection
 from bispectral.surrogate.training import Trial, refit
 from bispectral.surrogate.validation import MIN_USABLE_Q2, USELESS_Q2, HeldOut
 
@@ -146,6 +146,19 @@ def ensemble_info_of(model: BispectralSurrogate) -> EnsembleInfo:
     about = model._state.about
     labels = Labels(**{"origin": model.origin, "log_grid": recipe_of(model).log_grid} | about.get("labels", {}))
     return EnsembleInfo(labels, bool(about.get("scaled")), about.get("field"), about.get("fidelities", ()))
+
+
+def drawn_fields_of(model: BispectralSurrogate) -> list[InputField]:
+    """Return the fields that were declared with laws; or else the simulator's own, or that of the field features."""
+    own, features = ensemble_info_of(model).field, features_of(model)
+    if own:  # its coefficients are the first inputs
+        basis, cells = own["basis"], own["cells"].reshape(len(own["basis"]), -1)
+        axes = ("x [m]", "y [m]")[: cells.shape[1]]
+        return [InputField(own["title"], np.arange(basis.shape[1]), (len(basis),), cells, axes, basis, own["table"])]
+    if isinstance(features, FieldProjection):
+        table = np.array([np.linspace(-features.reach, features.reach, features.tables.shape[1]), features.tables[0]])
+        return [InputField("field", features.columns, (len(features.basis),), basis=features.basis, table=table)]
+    return [field for field in domain_of(model).fields if not field.is_given]
 
 
 def record_ensemble(model: BispectralSurrogate, info: EnsembleInfo, run_ids: Iterable[object], n_pending: int) -> None:

@@ -15,7 +15,7 @@ from bispectral._support.text import listing
 from bispectral.calibration._likelihood import Doubt
 from bispectral.calibration._observations import Experiment, input_table, one_per_quantity
 from bispectral.calibration._prior import Prior
-from bispectral.surrogate import domain_of, evidence_of, familiarity
+from bispectral.surrogate import domain_of, evidence_of, familiarity_test
 
 # The data are far from the prior if the nearest prediction is off by more than so many of the predictions' standard
 # deviations, plus so many of the noise and discrepancy. Lower values would flag data from the tails of the prior.
@@ -67,7 +67,7 @@ def check_surrogates(experiments: Sequence[Experiment]) -> Iterator[Finding]:
         domain = domain_of(model)
         # Free inputs are put at the low end of their range, so that only fixed ones can be outside it.
         X = input_table(model, dict(zip(domain.names, domain.low, strict=True)) | experiment.fixed)
-        if outside := domain.extrapolations(X, model.screening_.kept):
+        if outside := domain.extrapolations(X, model.screening_.kept).values():
             yield Finding(
                 "fixed_input_out_of_range",
                 "A fixed input is outside the training range, where no error is known: {inputs}.",
@@ -199,7 +199,7 @@ def check_extrapolation(
         domain = domain_of(model)
         X = np.quantile(input_table(model, posterior_inputs), _QUANTILES_IN_RANGE, axis=0, method="nearest")
         X = np.where(np.isin(domain.names, prior.free), X, domain.low)  # `check_surrogates` has the fixed inputs
-        if outside := domain.extrapolations(X, model.screening_.kept):
+        if outside := domain.extrapolations(X, model.screening_.kept).values():
             yield Finding(
                 "posterior_out_of_range",
                 "The posterior lies past the edge of the training range of {quantity}, where no error is known: "
@@ -218,7 +218,7 @@ def check_familiarity(
     for quantity, experiment in one_per_quantity(experiments).items():
         own = [one for one in experiments if one.quantity == quantity]
         X = np.vstack([input_table(one.model, thinned | one.fixed) for one in own[:: len(own) // 10 + 1]])
-        known = familiarity(experiment.model, X)
+        known = familiarity_test(experiment.model)(X)
         if known.success < 0.5 or known.is_remote:
             found.append((known, experiment))
     if not found:

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bispectral._inputs import InputField
 from bispectral._support.arrays import Array
 from bispectral._support.labels import Labels
 from bispectral.calibration._samples import PosteriorSamples
 from bispectral.calibration.report._forecast import LEVELS
-from bispectral.surrogate import BispectralSurrogate, FieldProjection, domain_of, ensemble_info_of, features_of
+from bispectral.surrogate import drawn_fields_of
 
 # The names of the fields' tables and figures, in the order of the fields.
 FIELD_NAMES = ("field", *(f"field_{number}" for number in range(2, 10)))
@@ -53,7 +52,7 @@ def field_bands(posterior: PosteriorSamples) -> list[FieldBands]:
     """Return the bands of each random field behind the first surrogate's inputs."""
     model = posterior._likelihood.experiments[0].model
     found = []
-    for field in _drawn_fields(model):
+    for field in drawn_fields_of(model):
         bands = []
         for inputs in (posterior._prior_inputs, posterior._inputs):
             X = np.column_stack([inputs[name] for name in model.input_names_])
@@ -62,16 +61,3 @@ def field_bands(posterior: PosteriorSamples) -> list[FieldBands]:
         cells = field.places[:, 0] if field.places is not None and field.places.shape[1] == 1 else field.places
         found.append(FieldBands(field.name, cells, Labels(axes=field.axes, mesh=field.mesh), *bands))
     return found
-
-
-def _drawn_fields(model: BispectralSurrogate) -> list[InputField]:
-    """Return the fields that were declared with laws; or else the simulator's own, or that of the field features."""
-    own, features = ensemble_info_of(model).field, features_of(model)
-    if own:  # its coefficients are the first inputs
-        basis, cells = own["basis"], own["cells"].reshape(len(own["basis"]), -1)
-        axes = ("x [m]", "y [m]")[: cells.shape[1]]
-        return [InputField(own["title"], np.arange(basis.shape[1]), (len(basis),), cells, axes, basis, own["table"])]
-    if isinstance(features, FieldProjection):
-        table = np.array([np.linspace(-features.reach, features.reach, features.tables.shape[1]), features.tables[0]])
-        return [InputField("field", features.columns, (len(features.basis),), basis=features.basis, table=table)]
-    return [field for field in domain_of(model).fields if not field.is_given]

@@ -2,7 +2,7 @@
 
 Each thread keeps one child for all its runs. The two exchange lines of JSON, and the child is this module, run as a
 script. A request is [inputs, options]. The child's first answer is {"files": [...]}, once it has imported the function;
-each later one holds the outputs by name. In place of either it may answer {"error": reason}.
+each later one holds the outputs by name. In place of either it may answer {"#error": reason}.
 """
 
 import atexit
@@ -32,6 +32,7 @@ from bispectral.ensemble.simulators._simulator import MAX_LOG_BYTES, RunError, a
 GRID_PREFIX = "#grid "
 DATES_PREFIX = "#dates "
 _thread_state = threading.local()
+_ERROR = "#error"  # no quantity's name starts with #
 
 
 class Sandbox:
@@ -106,10 +107,10 @@ class Sandbox:
             answer = json.loads(line)
         else:
             ending = describe_exit(process.wait())  # an unfinished line means that the child has ended
-            answer = {"error": f"no result within {timeout:g} s" if late.is_set() else f"its process {ending}"}
-        if "error" in answer:
+            answer = {_ERROR: f"no result within {timeout:g} s" if late.is_set() else f"its process {ending}"}
+        if _ERROR in answer:
             self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - MAX_LOG_BYTES))
-            raise RunError(answer["error"], self._log.read().decode(errors="replace"))
+            raise RunError(answer[_ERROR], self._log.read().decode(errors="replace"))
         return answer
 
     def close(self) -> None:
@@ -176,7 +177,7 @@ def _serve(target: str, folder: str, parent: str) -> None:
     def failure(error: Exception) -> dict[str, Any]:
         """Print the traceback to the log, and return the answer that reports the error."""
         traceback.print_exc()
-        return {"error": f"{type(error).__name__}: {error}"}
+        return {_ERROR: f"{type(error).__name__}: {error}"}
 
     try:
         function = import_function(target, Path(folder))

@@ -173,4 +173,8 @@ def _evaluate(x: Array, url: str, model: str, config: dict[str, Any], timeout: f
             ) from None
 
     outputs = call_in_turn(url, request, timeout) if timeout else request()
-    return {"output": np.concatenate(outputs), "sizes": list(map(len, outputs))}
+    # JSON has no NaN, so a server sends null for it, which arrives as None.
+    return {
+        "output": np.concatenate([np.array(vector, dtype=float) for vector in outputs]),
+        "sizes": list(map(len, outputs)),
+    }

@@ -47,7 +47,8 @@ class SourceKeys:
     constraints
         Linear constraints on the inputs, such as "a + b <= 1".
     label, grid_label
-        What the report calls the output and its grid, in place of the source's own names.
+        What the report calls the output and its grid, in place of the source's own names. A map's axes are named
+        with commas between them.
     grid_scale
         Whether the grid is weighed and drawn by decade: the argument of `BispectralSurrogate`.
     ends

@@ -98,7 +98,9 @@ class Source:
     def _labelled(self, runs: Ensemble) -> Ensemble:
         """Return the runs with the requested labels."""
         output, grid = self.keys.label or runs.labels.output, self.keys.grid_label or runs.labels.grid
-        return replace(runs, labels=replace(runs.labels, output=output, grid=grid))
+        titles = tuple(title.strip() for title in (self.keys.grid_label or "").split(","))
+        axes = titles if runs.grid.shape[1:] == (len(titles),) else runs.labels.axes
+        return replace(runs, labels=replace(runs.labels, output=output, grid=grid, axes=axes))
 
     def load(self) -> Ensemble:
         """Return the runs of all levels. A coarse level is not run at the inputs of the finest one's test runs."""

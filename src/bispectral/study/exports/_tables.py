@@ -253,6 +253,7 @@ def _with_users_names(by_name: Mapping[str, Table], ensemble: Ensemble) -> dict[
     """Return the tables with a last column for what the user's files call each grid point or input.
 
     Tables along a line get "date" if the grid counts the days since a date, or "name" if the outputs are named columns.
+    Tables over a map repeat its coordinates under the names of its axes.
     If the file only numbered its inputs, they are x1, x2, ..., and the column "input" is translated in "in_file".
     """
     labels = ensemble.labels
@@ -266,6 +267,9 @@ def _with_users_names(by_name: Mapping[str, Table], ensemble: Ensemble) -> dict[
         if header[0] == "grid" and point_names:
             named_rows = [[*row, point] for row, point in zip(rows, point_names, strict=True)]
             extended[name] = [*header, point_column], named_rows
+        elif header[0] == "grid_1":
+            axes = labels.axis_titles(ensemble.grid.shape[1])
+            extended[name] = [*header, *axes], [[*row, *row[: len(axes)]] for row in map(list, rows)]
         elif "input" in header and input_titles:
             column = header.index("input")
             extended[name] = [*header, "in_file"], [[*row, input_titles[row[column]]] for row in map(list, rows)]

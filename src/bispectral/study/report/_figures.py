@@ -18,11 +18,11 @@ from bispectral._support.arrays import Array
 from bispectral._support.labels import Labels
 from bispectral.analysis import ONSET_SHARE, ShapleyEffects, SobolIndices
 from bispectral.ensemble import Ensemble
-from bispectral.study._influence import input_titles
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import ObservableStatistics, Sensitivity, Statistics, representative_points
 from bispectral.study.exports import INFLUENCE_NAMES
 from bispectral.study.report import _curves, _fitting, _statistics
+from bispectral.study.summary import input_titles
 from bispectral.surrogate import (
     MIN_USABLE_Q2,
     HeldOut,
@@ -33,12 +33,15 @@ from bispectral.surrogate import (
     reduced_model_of,
 )
 
-# Every figure that a study may have, in the order of the page.
-FIGURES = (
-    "predictions", "fidelity", "q2_along", "parity", "sobol", "shapley", *INFLUENCE_NAMES, "sobol_along_grid",
-    "screening", "linear_model", "error_budget", "learning_curve", "moments", "standard_deviation", "densities",
-    "observables", "observable_sobol", "correlation", "realizations", "modes", "eigenvalues", "cross_validation",
-)  # fmt: skip
+# Every figure that a study may have, by the section of the page. The first ones answer the usual questions: how well
+# the surrogate predicts, which inputs matter, and how much the output varies.
+SECTIONS = {
+    "key": ("predictions", "sobol", "shapley", *INFLUENCE_NAMES, "moments"),
+    "results": ("observables", "observable_sobol", "sobol_along_grid", "densities", "correlation", "realizations"),
+    "checks": ("q2_along", "parity", "standard_deviation", "fidelity", "learning_curve", "error_budget"),
+    "fit": ("screening", "linear_model", "eigenvalues", "modes", "cross_validation"),
+}
+FIGURES = tuple(name for names in SECTIONS.values() for name in names)
 # Numbers of runs whose spectra are drawn beside that of all the runs, to show whether the eigenvalues have settled.
 _SPECTRUM_SIZES = (100, 200, 350)
 # Modes of a field that are mapped: two rows of three panels.

@@ -14,11 +14,10 @@ import numpy as np
 from bispectral._report import Image, draw, render_page
 from bispectral._support.text import format_with_interval
 from bispectral._support.threads import one_blas_thread
-from bispectral.study import _summary
-from bispectral.study._advice import advice
-from bispectral.study._influence import influence_of, input_titles, screening_indices
+from bispectral.study import summary
 from bispectral.study._result import StudyResult
-from bispectral.study.report._figures import FIGURES, figures
+from bispectral.study.report._figures import FIGURES, SECTIONS, figures
+from bispectral.study.summary import influence_of, input_titles, screening_indices
 from bispectral.surrogate import domain_of
 
 # Inputs, and failed runs, that the page lists. More would push the rest out of sight, and the CSV files have all.
@@ -45,13 +44,15 @@ def page(study: StudyResult, title: str, images: list[Image], config: str, *, em
         title=title,
         config=config,
         embedded=embedded,
-        answer=_summary.answer_lines(study),
-        headline=_summary.headline(study),
-        reliability=_summary.reliability(study),
-        warnings=_summary.warning_lines(study),
-        results=_summary.results(study),
-        outline=_summary.outline(study),
-        advice=advice(study),
+        sections=_sections(study, [image.name for image in images]),
+        answer=summary.answer_lines(study),
+        headline=summary.headline(study),
+        reliability=summary.reliability(study, in_full=True),
+        warnings=summary.warning_lines(study),
+        results=[summary.ranking(study), *summary.results(study), *summary.conditions(study)],
+        next_step=summary.next_step(study, "surrogate.npz"),
+        advice=summary.advice(study),
+        recipe=summary.recipe(study),
         inputs=_input_rows(study),
         n_inputs=len(study.ensemble._blocks),
         n_inferred=sum(not domain_of(study.model).declared[columns[0]] for columns in study.ensemble._blocks.values()),
@@ -61,6 +62,25 @@ def page(study: StudyResult, title: str, images: list[Image], config: str, *, em
         notes=study.training.notes,
         failures=list(study.ensemble.failures.items())[:_MAX_ROWS],
     )
+
+
+def _sections(study: StudyResult, drawn: list[str]) -> dict[str, list[str]]:
+    """Return the names of the `drawn` figures in each section of the page. The key figures follow what was asked."""
+    key = list(SECTIONS["key"])
+    if study._analysis.thresholds:
+        key.insert(0, "observables")
+    # The stand-ins are for one number as the output, and for a study with no test runs or no analysis.
+    for wanted, stand_ins in ((["predictions"], ["parity", "realizations"]), (["sobol", "shapley"], ["screening"])):
+        if not set(wanted) & set(drawn):
+            key.insert(key.index(wanted[0]), next((name for name in stand_ins if name in drawn), ""))
+    if "moments" not in drawn:
+        key.append("densities")
+    if study.answer:
+        sections = SECTIONS | {"key": tuple(GOAL_FIGURES), "results": (*SECTIONS["key"], *SECTIONS["results"])}
+    else:
+        sections = {title: tuple(name for name in names if name not in key) for title, names in SECTIONS.items()}
+        sections["key"] = tuple(key)
+    return {title: [name for name in names if name in drawn] for title, names in sections.items()}
 
 
 def _input_rows(study: StudyResult) -> list[dict[str, Any]]:

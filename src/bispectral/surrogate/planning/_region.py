@@ -4,6 +4,7 @@ An inferred law reaches a little past the runs, where the simulator may refuse a
 runs keep to the runs' range in such inputs, and to the constraints that were declared or that all the runs obey.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -99,18 +100,22 @@ class Familiarity(NamedTuple):
     success: float
 
 
-def familiarity(model: BispectralSurrogate, X: Array) -> Familiarity:
-    """Return how well the inputs `X` are known, by those that the surrogate's predictions depend on."""
+def familiarity_test(model: BispectralSurrogate) -> Callable[[Array], Familiarity]:
+    """Return a function that tells how well rows of inputs are known, by the inputs that the predictions depend on."""
     state, kept = model._state, model.screening_.kept
     if not (state.held_out and kept.any()) or state.domain.fields or state.fidelities:
-        return Familiarity(0.0, 1.0, False, 1.0)
+        return lambda X: Familiarity(0.0, 1.0, False, 1.0)
     runs = np.unique(state.runs.X[-_MOST_RUNS:, kept], axis=0)
     columns = KernelInputs.of(runs, tuple(np.array(state.domain.laws)[kept]), logarithms=True)
     Z = columns(runs)
     gaps = np.sqrt((squared_distances(Z, Z) + np.diag(np.full(len(Z), np.inf))).min(axis=1))
-    distance = float(np.sqrt(np.median(squared_distances(columns(X[:, kept]), Z).min(axis=1))))
-    failed = state.others.failed if state.others else X[:0]
-    success = float(chance_of_success(state.runs.X, failed, state.domain.laws)(X).mean())
+    success = chance_of_success(state.runs.X, state.others.failed if state.others else runs[:0], state.domain.laws)
     # On a line of n runs, a gap is easily log(n) times the usual one, while its two ends have other neighbours.
     loneliest = max(gaps.max(), np.median(gaps) * np.log(len(Z)) ** (2 / Z.shape[1]))
-    return Familiarity(distance, distance / max(np.median(gaps), 1e-300), distance > 1.5 * loneliest, success)
+
+    def test(X: Array) -> Familiarity:
+        distance = float(np.sqrt(np.median(squared_distances(columns(X[:, kept]), Z).min(axis=1))))
+        remoteness = distance / max(np.median(gaps), 1e-300)
+        return Familiarity(distance, remoteness, distance > 1.5 * loneliest, float(success(X).mean()))
+
+    return test

@@ -1,4 +1,4 @@
-"""The report's advice on what would lower a surrogate's error, from the error budget and the learning curve.
+"""The next step after a study, and the report's advice on what would lower the surrogate's error.
 
 A surrogate drops weak inputs by screening, keeps the leading Karhunen-Loeve modes of the output, and regresses their
 coefficients on the kept inputs. The error budget gives each step's share of the squared test error: `screening`,
@@ -6,10 +6,13 @@ coefficients on the kept inputs. The error budget gives each step's share of the
 """
 
 import math
+import shlex
 
+from bispectral._inputs import ONE_AT_A_TIME
 from bispectral.analysis import ErrorBudget, LearningCurve
 from bispectral.study._result import StudyResult
-from bispectral.surrogate import BispectralSurrogate
+from bispectral.study.summary._verdicts import attainable_q2, is_useless, measured_q2, warning_lines
+from bispectral.surrogate import BispectralSurrogate, domain_of
 
 # A relative error this small is rounding, and nothing would lower it.
 _NEGLIGIBLE_ERROR = 1e-9
@@ -22,6 +25,56 @@ _NOTABLE_FIT = 0.4
 _SCREENING_STANDARD_ERRORS = 2
 # A learning curve counts as flat if twice the runs would leave this share of the error or more.
 _FLAT_LEARNING_CURVE = 0.95
+# The shares of the attainable Q2 under which the next step is to try `auto`, which costs seconds, and to add runs,
+# which may cost days. Above the second, an index is known to a few hundredths.
+_Q2_WORTH_A_REFIT, _Q2_WORTH_MORE_RUNS = 0.99, 0.95
+
+
+def next_step(study: StudyResult, model_path: str) -> str:
+    """Return the one thing to do next, as a sentence that follows "Next:". `model_path` is the saved surrogate."""
+    model, path = study.model, shlex.quote(model_path)
+    if study.answer:  # the surrogate is then beside the point
+        if study.answer.findings:
+            return "act on the warnings about the answer. Its runs are in the cache."
+        return "see the runs behind the answer in the report's first figures."
+    if not model.n_modes_:
+        return "check that the inputs reach the simulator, and that this is the quantity that you meant."
+    if not len(study.test) and math.isnan(model.q2_cv_):
+        return "test the surrogate, with surrogate.validation_folds=5."
+    if domain_of(model).design == ONE_AT_A_TIME:
+        return "add runs that vary all the inputs at once; `bispectral design` writes them."
+    share = 0.0 if is_useless(study) else measured_q2(study) / attainable_q2(study)
+    if share < _Q2_WORTH_A_REFIT and not _is_auto(model):
+        return "try surrogate=auto, which often gets a lower error from the same runs."
+    if share < _Q2_WORTH_MORE_RUNS:
+        return _more_runs(study, path)
+    if warning_lines(study):
+        return f"weigh the warnings above, and then explore the surrogate: bispectral serve {path}"
+    return f"explore the surrogate: bispectral serve {path}"
+
+
+def _is_auto(model: BispectralSurrogate) -> bool:
+    """True if the regression is `auto`, whether it was given by its name or as an object."""
+    return getattr(model.regression, "name", model.regression) == "auto"
+
+
+def _more_runs(study: StudyResult, path: str) -> str:
+    """Return how to add runs, with what that would gain if the learning curve tells."""
+    learning, n_runs = study._accuracy.learning, len(study.training)
+    doubling = learning.doubling if learning else math.nan
+    if doubling >= _FLAT_LEARNING_CURVE:
+        return "look for a missing input, noise or a jump, since more runs have not been lowering the error."
+    step = (
+        "add runs"
+        if math.isnan(doubling)
+        else f"add runs ({n_runs} more would cut the error by about {1 - doubling:.0%})"
+    )
+    if study.ensemble.design and not study.model.fidelities_:
+        return f"{step}, with a larger ensemble.size."
+    domain = domain_of(study.model)
+    if domain.given_fields or math.isnan(study.model.q2_cv_):  # `suggest` would refuse
+        return f"{step}."
+    return f"{step}: bispectral suggest {path} -n {max(n_runs // 2, 4)} -o next.csv"
 
 
 def advice(study: StudyResult) -> list[str]:
@@ -55,8 +108,7 @@ def _budget_advice(budget: ErrorBudget, model: BispectralSurrogate) -> list[str]
         lines.append(
             f"More inputs (a lower screening.tolerance) could lower it by about {_gain(budget.screening):.0%}."
         )
-    regression = getattr(model.regression, "name", model.regression)  # it is given by its name, or as an object
-    if budget.fit > _NOTABLE_FIT and regression != "auto":
+    if budget.fit > _NOTABLE_FIT and not _is_auto(model):
         remedy = "A better regression may help"
         if dropped_inputs:
             remedy += ", or keeping inputs that act only together with others (screening=quadratic or none)"

@@ -4,22 +4,21 @@ import contextlib
 import http.client
 import json
 import os
-import socket
 import subprocess
 import sys
 import tempfile
 import time
 
 from bispectral._support.checks import check_number
-from bispectral._support.errors import BispectralError, InputError
+from bispectral._support.errors import BispectralError
 from bispectral._support.processes import kill_descendants
 from bispectral.harness._store import Store
+from bispectral.harness.server._ports import LOOPBACK, bound_socket
 
-_HOST = "127.0.0.1"
 _VIEW = "bispectral"  # the name under which the view of the runs table is saved
 
 
-def serve(folder: str, port: int) -> None:
+def serve_store(folder: str, port: int) -> None:
     """Print the address of the newest runs once the server answers, and serve until interrupted.
 
     `folder` may be a URI. A view of the runs table is first saved in the store. If the store is a server already, its
@@ -28,7 +27,7 @@ def serve(folder: str, port: int) -> None:
     check_number("--port", port, at_least=1, at_most=65535)
     store = Store.at(folder)
     store.require()
-    _check_port_is_free(port)
+    bound_socket(port).close()  # raises if the port is taken
     with store.opened() as client:
         experiments = [experiment.experiment_id for experiment in client.search_experiments()]
         newest = client.search_runs(experiments, max_results=1)
@@ -41,20 +40,10 @@ def serve(folder: str, port: int) -> None:
         _run_server(store, port, link)
 
 
-def _check_port_is_free(port: int) -> None:
-    """Raise `InputError` unless a server could listen on this port."""
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # a port that was just closed counts as free
-        try:
-            probe.bind((_HOST, port))
-        except OSError as error:
-            raise InputError(f"Cannot use port {port} ({error.strerror}); choose another with --port.") from None
-
-
 def _run_server(store: Store, port: int, link: str) -> None:
     """Run `mlflow server` until Ctrl-C, and print `link` once it answers. Raise `BispectralError` if it stops first."""
     print("Starting MLflow; this takes some seconds.", flush=True)
-    command = [sys.executable, "-m", "mlflow", "server", "--host", _HOST, "--port", str(port), "--workers", "1"]
+    command = [sys.executable, "-m", "mlflow", "server", "--host", LOOPBACK, "--port", str(port), "--workers", "1"]
     command += ["--backend-store-uri", store.uri, "--no-serve-artifacts"]
     if location := store.artifact_location():
         command += ["--default-artifact-root", location]
@@ -97,7 +86,7 @@ def _is_ready(port: int) -> bool:
     """True if the server on this port passes its health check."""
     with (
         contextlib.suppress(OSError),
-        contextlib.closing(http.client.HTTPConnection(_HOST, port, timeout=2)) as connection,
+        contextlib.closing(http.client.HTTPConnection(LOOPBACK, port, timeout=2)) as connection,
     ):
         connection.request("GET", "/health")
         return connection.getresponse().status == 200

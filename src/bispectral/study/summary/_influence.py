@@ -16,10 +16,11 @@ from bispectral._support.text import format_with_interval, listing
 from bispectral.study._result import StudyResult
 from bispectral.study._statistics import Sensitivity
 
-# The summary names at most this many inputs, to fit on a line. The report and the CSV files list more.
+# The summary names at most this many inputs, to be read at a glance. The report and the CSV files list more.
 _MAX_LEADING_INPUTS = 5
 # The summary prints shares to two decimals. A share under 0.005 would read as zero, and is left out.
 _RESOLUTION = 0.01
+_NO_LEADER = "No input stands out."
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def influence_of(study: StudyResult) -> Influence:
         return Influence("total Sobol' index", sobol.total, sobol.total_interval)
     if shapley and np.isfinite(shapley.effects).all():
         limits = np.clip(np.column_stack([shapley.effects - shapley.errors, shapley.effects + shapley.errors]), 0, 1)
-        return Influence("Shapley effect (of the surrogate)", shapley.effects, limits)
+        return Influence("Shapley effect of the surrogate", shapley.effects, limits)
     indices = screening_indices(study)
     return Influence("screening index", indices, np.full((len(indices), 2), np.nan), is_from_screening=True)
 
@@ -74,27 +75,41 @@ def with_input_titles(study: StudyResult, line: str) -> str:
     return re.sub(r"\bx\d+\b", lambda match: titles.get(match[0], match[0]), line)
 
 
-def ranking(study: StudyResult) -> str:
-    """Return a sentence that names the leading inputs, or says that none stands out.
+def _leading(study: StudyResult, influence: Influence) -> tuple[list[tuple[str, str]], list[str]]:
+    """Return the title and the share of each leading input, as texts; and a sentence if their order is unsettled.
 
-    A second sentence names the first of them whose interval overlaps that of an input ranked lower, if any does.
+    That names the first of them whose interval overlaps the interval of an input ranked lower.
     """
-    influence = influence_of(study)
-    values = influence.values
-    lower, upper = influence.limits.T
-    titles = input_titles(study)
+    values, (lower, upper), titles = influence.values, influence.limits.T, input_titles(study)
     order = np.argsort(-values, kind="stable").tolist()
     leading = [j for j in order[:_MAX_LEADING_INPUTS] if values[j] >= _RESOLUTION / 2]
-    if not leading:
-        return "No input stands out."
-    listed = ", ".join(
-        f"{titles[j]} {format_with_interval(values[j], lower[j], upper[j], _RESOLUTION)}" for j in leading
-    )
-    sentence = f"Leading inputs, by {influence.measure}: {listed}."
-    for rank, j in enumerate(leading):
-        if (upper[order[rank + 1 :]] > lower[j]).any():
-            return f"{sentence} The ranking is unsettled from {titles[j]} on."
-    return sentence
+    rows = [(titles[j], format_with_interval(values[j], lower[j], upper[j], _RESOLUTION)) for j in leading]
+    unsettled = [titles[j] for rank, j in enumerate(leading) if (upper[order[rank + 1 :]] > lower[j]).any()]
+    return rows, [f"The ranking is unsettled from {title} on." for title in unsettled[:1]]
+
+
+def ranking(study: StudyResult) -> str:
+    """Return a sentence that names the leading inputs, or says that none stands out; and any doubt of their order."""
+    influence = influence_of(study)
+    rows, doubts = _leading(study, influence)
+    if not rows:
+        return _NO_LEADER
+    return " ".join([f"Leading inputs, by {influence.measure}: {', '.join(map(' '.join, rows))}.", *doubts])
+
+
+def ranking_table(study: StudyResult) -> list[str]:
+    """Return what `ranking` says as the lines of a small table."""
+    influence = influence_of(study)
+    rows, doubts = _leading(study, influence)
+    if not rows:
+        return [_NO_LEADER]
+    title = f"Leading inputs of {len(influence.values)}" if len(rows) < len(influence.values) else "Leading inputs"
+    if influence.is_from_screening:
+        title += ", by a rough measure (screening index):"
+    else:
+        title += f", by share of the variance ({influence.measure}, and 95% interval):"
+    width = max(len(name) for name, _ in rows)
+    return [title, *(f"  {name:{width}}  {share.replace(' (', '  (')}" for name, share in rows), *doubts]
 
 
 def groups_and_interaction(study: StudyResult) -> list[str]:
