@@ -10,8 +10,8 @@ from goal_runs import Quick, answer_of
 from scipy import stats
 from support import cli, client_of, metrics_of, runs_of
 
-from bispectral import BispectralWarning, InputError
-from bispectral.ensemble import EnsembleSettings
+from bispectral import BispectralSurrogate, BispectralWarning, InputError
+from bispectral.ensemble import EnsembleSettings, FunctionSimulator, Law
 from bispectral.goals import Calibration, Chance, Optimum, pursue
 from bispectral.study import AnalysisSettings
 
@@ -155,3 +155,21 @@ def test_the_command_logs_its_progress_and_suggests_for_each_experiment(tmp_path
     )
     cli(tmp_path, "suggest", "out/surrogate.npz", "--posterior", "out/samples.csv", "-n", "8", "-o", "next.csv")
     assert set(pd.read_csv(tmp_path / "next.csv")["b"]) == {0.5, 0.9}
+
+
+@pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
+def test_a_goal_weighs_the_grid_as_its_study_does(tmp_path):
+    """Over 1 to 100, the curve x t averages 50.5 x by length, and 21.5 x by decade."""
+    (tmp_path / "line.py").write_text(
+        "import numpy\ndef f(x):\n    t = numpy.geomspace(1, 100, 30)\n    return t, x[0] * t"
+    )
+    settings = EnsembleSettings(16, jobs=1, cache_dir=str(tmp_path), progress=False)
+    study = pursue(
+        Optimum(maximize="average"),
+        FunctionSimulator(f"{tmp_path}/line.py:f"),
+        {"x": Law("uniform", low=0.5, high=1)},
+        settings,
+        surrogate=BispectralSurrogate(regression="gaussian_process", grid_scale="linear"),
+        analysis=AnalysisSettings(enabled=False, learning_curve=False),
+    )
+    assert study.metrics["optimum"] == pytest.approx(50.5, rel=0.01)

@@ -53,7 +53,7 @@ def read_vtu(path):
 
 def test_opengeosys_with_a_random_permeability(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    shutil.copytree(ROOT / "scripts/opengeosys", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "docs/gallery/aquifer", tmp_path, dirs_exist_ok=True)
     mesher = "generateStructuredMesh -e tri --lx 200 --ly 100 --nx 10 --ny 5 -o aquifer.vtu"
     subprocess.run(mesher.split(), cwd=tmp_path, check=True, capture_output=True)
     keys = ["+source.laws.permeability.terms=3", "source.laws.permeability.marginal.s=0.2", "ensemble.size=24"]

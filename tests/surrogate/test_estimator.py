@@ -15,7 +15,7 @@ from support import toy
 
 import bispectral
 from bispectral import BispectralSurrogate, BispectralWarning, InputError
-from bispectral.surrogate import GaussianProcess, L1Chaos
+from bispectral.surrogate import GaussianProcess, L1Chaos, evidence_of
 
 KINDS = ["l1_chaos", "adaptive_chaos", "gaussian_process"]
 QUICK = L1Chaos(max_degree=2, folds=3)

@@ -1,7 +1,7 @@
 """A goal in the loop of a sequential design, from the first runs to the study that has its answer."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from bispectral.ensemble import (
     Simulator,
     field_features,
     input_laws,
+    on_grid_scale,
     run_ensemble,
 )
 from bispectral.goals._goal import LEAST_INITIAL_RUNS, Goal, Situation
@@ -55,9 +56,17 @@ def pursue(
 
 
 def run_for_goal(
-    goal: Goal, simulator: Simulator, laws: Mapping[str, Any] | None, settings: EnsembleSettings, **options: Any
+    goal: Goal,
+    simulator: Simulator,
+    laws: Mapping[str, Any] | None,
+    settings: EnsembleSettings,
+    labelled: Callable[[Ensemble], Ensemble] = lambda runs: runs,
+    **options: Any,
 ) -> tuple[Ensemble, Answer]:
-    """Return the runs of a sequential design for the goal, and its answer. `options` are those of `run_ensemble`."""
+    """Return the runs of a sequential design for the goal, and its answer. `options` are those of `run_ensemble`.
+
+    `labelled` gives the runs the user's own titles.
+    """
     if not isinstance(goal, Goal) or not isinstance(simulator, Simulator):
         raise InputError("Give a goal such as Chance(above=3), and then a Simulator.")
     if settings.target_q2 is not None or settings.plan is not None:
@@ -67,17 +76,24 @@ def run_for_goal(
     goal._check_inputs(names)
     constraints = Constraints.parse(checked_constraints(options["constraints"], names), names)
     space = InputSpace(tuple(inputs.values()), declared_copula(options["correlation"], names), constraints)
-    guide = _GoalGuide(goal, simulator, space, settings, options["surrogate"].features)
+    guide = _GoalGuide(goal, simulator, space, settings, options["surrogate"], labelled)
     runs = run_ensemble(simulator, laws, settings, **options, _guide=guide)
-    return runs, guide.answer()
+    return labelled(runs), guide.answer()
 
 
 class _GoalGuide:
     """The `Guide` of a sequential design, for any goal."""
 
     def __init__(
-        self, goal: Goal, simulator: Simulator, space: InputSpace, settings: EnsembleSettings, features: Any
+        self,
+        goal: Goal,
+        simulator: Simulator,
+        space: InputSpace,
+        settings: EnsembleSettings,
+        surrogate: BispectralSurrogate,
+        labelled: Callable[[Ensemble], Ensemble],
     ) -> None:
+        self._labelled, self._grid_scale, features = labelled, surrogate.grid_scale, surrogate.features
         self._goal, self._simulator, self._space, self._settings = goal, simulator, space, settings
         self._features = (None if isinstance(features, bool) else features) or field_features(simulator)
         self._memory: dict[str, Any] = {}
@@ -102,6 +118,7 @@ class _GoalGuide:
             raise InputError(
                 f"Only {len(runs)} of the first {len(X)} runs succeeded, which is too few; mend the cause."
             )
+        runs = on_grid_scale(self._labelled(runs), self._grid_scale)  # as the study will weigh and draw them
         features = projection_of(self._features, X[: self._n_initial])
         situation = Situation(runs, X, self._space, self._budget, self._settings.seed, features, self._memory)
         with one_blas_thread():

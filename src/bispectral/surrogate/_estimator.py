@@ -548,7 +548,9 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
         if hasattr(X, "columns") and not hasattr(self, "feature_names_in_"):
             columns = [str(column) for column in X.columns]
             lacking = set(self.input_names_) - set(columns)
-            is_misplaced = any(columns[j : j + 1] != [name] for j, name in enumerate(self.input_names_) if name in columns)
+            is_misplaced = any(
+                columns[j : j + 1] != [name] for j, name in enumerate(self.input_names_) if name in columns
+            )
             if not lacking:
                 X = np.asarray(X[[X.columns[columns.index(name)] for name in self.input_names_]])
             elif is_misplaced or (self.input_names is not None and all(isinstance(one, str) for one in X.columns)):

@@ -113,3 +113,9 @@ def test_words_and_whole_numbers_reach_a_simulator_as_such(tmp_path):
         runs = run(simulator, laws, design="latin_hypercube", size=6)
         assert runs.levels == {"a": ("clay", "sand")} and sorted(runs.X[:, 1]) == [1, 1, 2, 2, 3, 3]
         assert_array_equal(runs.Y[:, 0], 10 + runs.X @ [10, 1])
+
+
+def test_a_quantity_may_be_called_error(tmp_path):
+    (tmp_path / "e.py").write_text("def f(x):\n    return {'error': x}")
+    runs = run(FunctionSimulator("e.py:f"))
+    assert_array_equal(runs.Y, runs.X)

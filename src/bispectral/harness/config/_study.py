@@ -86,8 +86,7 @@ class Source:
         from bispectral.goals import run_for_goal
 
         assert isinstance(self.origin, Simulator)
-        runs, answer = run_for_goal(self.goal, self.origin, self.keys.laws, self.settings, **self._run_options)
-        return self._labelled(runs), answer
+        return run_for_goal(self.goal, self.origin, self.keys.laws, self.settings, self._labelled, **self._run_options)
 
     @property
     def _run_options(self) -> dict[str, Any]:

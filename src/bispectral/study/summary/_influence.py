@@ -103,7 +103,7 @@ def ranking_table(study: StudyResult) -> list[str]:
     rows, doubts = _leading(study, influence)
     if not rows:
         return [_NO_LEADER]
-    title = f"Leading inputs of {len(influence.values)}" if len(rows) < len(influence.values) else "Leading inputs"
+    title = f"Leading inputs, {len(rows)} of {len(influence.values)}"
     if influence.is_from_screening:
         title += ", by a rough measure (screening index):"
     else:
