@@ -1,4 +1,4 @@
-# `bispectral calibrate`: the posterior of a surrogate's inputs, given measurements. See docs/calibration.md.
+# `bispectral calibrate`: the posterior of a surrogate's inputs, given measurements. See docs/reference/calibration.md.
 defaults:
   - _hydra
   - _self_

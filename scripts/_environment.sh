@@ -1,5 +1,5 @@
 # Sourced by the other scripts: makes .venv with the pinned versions, unless it is up to date, and puts it on PATH.
-# It gets the tools of the tests too, unless the caller has set extras="".
+# It gets the tools of the tests too, unless the caller has set `extras` to "" or to others, such as "[docs]".
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 environment="$root/.venv"
 extras=${extras-[test]}
@@ -34,14 +34,15 @@ install_with_uv() {
   )
 }
 
-installed=$(cat "$environment/.installed" 2>/dev/null || true)
-if [ "$installed" != "$wanted$extras" ] && [ "$installed" != "${wanted}[test]" ]; then
+# .installed has a line for each set of extras that was installed.
+if ! grep -qsF -- "$wanted$extras" "$environment/.installed"; then
   "$environment/bin/python" -m pip --version >/dev/null 2>&1 || make_environment
   echo "Installing into $environment; this is done once." >&2
   if ! install_with_uv --editable ".$extras" >&2; then
     echo "uv could not be used, so pip installs. That takes a few minutes." >&2
     install_with_pip --editable "$root$extras" >&2
   fi
-  echo "$wanted$extras" >"$environment/.installed"
+  others=$(grep -sF -- "$wanted" "$environment/.installed" || true)
+  printf '%s\n' "$others" "$wanted$extras" >"$environment/.installed"
 fi
 export PATH="$environment/bin:$PATH"

@@ -1,6 +1,6 @@
 """The test error of each surrogate on the paper's five QoIs, and the coverage of its bands.
 
-Methods and settings were chosen on other random fields than these seeds give. It takes about twenty minutes.
+Methods and settings were chosen on other random fields than these seeds give. It takes about ten minutes.
 """
 
 import warnings

@@ -1,4 +1,4 @@
-"""The figures of docs/fidelity.md: coarse and fine runs together, beside the fine runs alone.
+"""Coarse and fine runs together, beside the fine runs alone.
 
 python scripts/check_fidelity.py [matter] [pairs] [flow]
 """

@@ -1,4 +1,4 @@
-"""The figures of docs/fields.md: maps and series as inputs, beside the same values as plain columns.
+"""Maps and series as inputs, beside the same values as plain columns.
 
 python scripts/check_fields.py [darcy] [made] [flow]
 """

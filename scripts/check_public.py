@@ -47,7 +47,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of the public ensembles")
     parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
     given = parser.parse_args()
-    warnings.simplefilter("ignore")
+    warnings.showwarning = lambda *details, **more: None  # surmise resets the filters
     found = defaultdict(list)
     for seed in given.seeds:
         for name, case in public(given.data, seed):

@@ -34,6 +34,13 @@ bispectral fit inputs.csv outputs.csv analysis=none hydra.run.dir=own
 bispectral predict own/surrogate.npz inputs.csv -o predicted.csv
 test "$(wc -l <predicted.csv)" -eq 31
 
+bispectral serve own/surrogate.npz --port 0 >serve.log 2>&1 &
+server=$!
+for _ in $(seq 180); do grep -q '^Stop ' serve.log && break; sleep 1; done
+python -c 'import sys, urllib.request as web; [web.urlopen(sys.argv[1] + path) for path in ("", "static/page.js", "api/model")]' \
+  "$(sed -n 's/^Open //p' serve.log)"
+kill "$server"
+
 port=$(python -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(s.getsockname()[1])')
 bispectral ui --port "$port" >ui.log 2>&1 &
 server=$!

@@ -12,4 +12,4 @@ ensemble:
 coarse:
   - field: {cells: 20, cells_y: 6}
     ensemble: {size: 300}
-costs: [1, 15]  # as measured in docs/performance.md
+costs: [1, 15]  # as measured in docs/evidence.md

@@ -1,5 +1,5 @@
 _target_: bispectral.ensemble.FileSource
-# Runs that you already have. Whatever is null is detected; see docs/files.md.
+# Runs that you already have. Whatever is null is detected; see docs/reference/files.md.
 inputs: ???  # a table (text, .xlsx, Parquet) or arrays (NumPy, NetCDF, HDF5, MATLAB)
 outputs: ???  # such a file, the same file, or a folder with one file a run
 quantity: null  # which to study, if there are several

@@ -456,7 +456,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: None = None) -> float:
         """Return Q2 on test runs: the share of their curves' variance that the surrogate explains.
 
-        Q2 is 1 - sum |y - prediction|^2 / sum |y - mean of y|^2, summed over the runs, in the norm of `weights_`. It is
+        Q2 is `1 - sum |y - prediction|^2 / sum |y - mean of y|^2` over the runs, in the norm of `weights_`. It is
         1 for exact predictions, 0 for predictions as good as the mean curve, and NaN if the curves do not vary.
         A run counts up to its own end. If its prediction ends sooner, that is held at its last value.
 
@@ -666,7 +666,7 @@ class BispectralSurrogate(RegressorMixin, BaseEstimator):
 
     @property
     def e_rel_cv_(self) -> float:
-        """The cross-validated relative error, sqrt(sum |y - prediction|^2 / sum |y|^2), in the norm of `weights_`.
+        """The cross-validated relative error, `sqrt(sum |y - prediction|^2 / sum |y|^2)`, by the `weights_`.
 
         It is NaN if `validation_folds` is zero.
         """

@@ -101,7 +101,7 @@ def test_jobs_are_seen_in_a_hidden_partition_whatever_squeue_is_set_to(node, tmp
 
 
 def test_the_command_of_the_docs(node, tmp_path):
-    text = (ROOT / "docs/sweeps.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/guides/clusters.md").read_text(encoding="utf-8")
     (command,) = re.findall(r"^\$ (bispectral run ensemble=slurm.*)", text.replace("\\\n", ""), re.MULTILINE)
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     more = " ensemble.size=40 ensemble.test=0 field.terms=4 analysis=none tracking=none hydra.run.dir=out"

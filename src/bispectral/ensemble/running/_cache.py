@@ -2,7 +2,7 @@
 
 Together those are the cache's *identity*, whose digest names the folder. Runs are added as new files and never
 rewritten, so readers need no lock and a crash can spoil nothing. A stored run that turns out to be useless is not
-deleted either: an empty `.rejected` file marks it. docs/formats.md lists the files.
+deleted either: an empty `.rejected` file marks it. docs/reference/formats.md lists the files.
 
 *Laws* are the inputs' probability distributions, and the *quantity* is the one output of a run that is studied. An
 `ExternalSimulator` wraps a user's function, program or server. A *sequential* design chooses its runs batch by batch.

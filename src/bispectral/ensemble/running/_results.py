@@ -1,4 +1,4 @@
-"""The result of one run, and the files in which the cache stores results (`runs-*.npz` in docs/formats.md).
+"""The result of one run, and the files in which the cache stores results (`runs-*.npz` in the docs of formats).
 
 The *design* is the table of all runs' inputs. A run may give several named outputs; the *quantity* is the one studied.
 """

@@ -103,7 +103,9 @@ def ranking_table(study: StudyResult) -> list[str]:
     rows, doubts = _leading(study, influence)
     if not rows:
         return [_NO_LEADER]
-    title = f"Leading inputs, {len(rows)} of {len(influence.values)}"
+    title = "Leading inputs"
+    if len(rows) < len(influence.values):
+        title += f", {len(rows)} of {len(influence.values)}"
     if influence.is_from_screening:
         title += ", by a rough measure (screening index):"
     else:
