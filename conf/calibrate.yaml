@@ -15,6 +15,8 @@ observable: null         # what the values are of, such as peak or module:functi
 columns: null            # or, for a curve in each row, its columns in the surrogate's order
 input_columns: null      # inputs that are known for each row, such as {mass: 3}
 factor: 1                # takes the values, the noise and the discrepancy to the surrogate's unit
+offset: 0                # is then added to the values, such as 273.15 from degrees Celsius to kelvin
+grid_factor: 1           # takes the places to the unit of the surrogate's grid
 noise: null              # a standard deviation, a list of them, 5%, or the file of a covariance; with no column either, it is inferred
 relative_noise: null     # a further standard deviation, as a share of the true value; true infers it
 correlation_length: null # for errors that drift, in the unit of the grid; true infers it

@@ -12,6 +12,8 @@ project = html_title = "bispectral"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = False
+html_static_path = html_css_files = ["site.css"]
+smartquotes = False  # values such as "auto" are to be typed as they stand
 myst_heading_anchors = 3
 default_role = "literal"  # docstrings put names in single backticks
 napoleon_use_ivar = True

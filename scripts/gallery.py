@@ -18,18 +18,25 @@ import pandas as pd
 import yaml
 from examples import run_examples
 
-from bispectral.ensemble import Law, design
+from bispectral._support.arrays import Array
 
 GALLERY = Path(__file__).resolve().parents[1] / "docs" / "gallery"
 
 
-def circuit(folder: Path) -> tuple[bool, str]:
-    """The chance, beside that of a million draws of the filter's closed form."""
-    preset = yaml.safe_load((folder / "conf/experiment/circuit.yaml").read_text())
-    R1, R2, C1, C2, Rf, Rg = design([Law.of(law) for law in preset["source"]["laws"].values()], 1_000_000).T
+def _peak_gain(R1: Array, R2: Array, C1: Array, C2: Array, Rf: Array, Rg: Array) -> Array:
+    """Return the greatest gain in dB of a Sallen-Key low-pass filter with an ideal amplifier."""
     gain = 1 + Rf / Rg
     Q = np.sqrt(R1 * R2 * C1 * C2) / ((R1 + R2) * C2 + R1 * C1 * (1 - gain))
-    truth = np.mean(20 * np.log10(gain * Q / np.sqrt(1 - 1 / (4 * Q**2))) > preset["goal"]["above"])
+    return 20 * np.log10(gain * Q / np.sqrt(1 - 1 / (4 * Q**2)))
+
+
+def circuit(folder: Path) -> tuple[bool, str]:
+    """The chance, beside that of 20 million draws of the filter's closed form."""
+    preset = yaml.safe_load((folder / "conf/experiment/circuit.yaml").read_text())
+    means, spreads = np.array([[law["loc"], law["scale"]] for law in preset["source"]["laws"].values()]).T
+    generator = np.random.default_rng(0)
+    peaks = (_peak_gain(*generator.normal(means, spreads, (1_000_000, 6)).T) for _ in range(20))
+    truth = np.mean([np.mean(peak > preset["goal"]["above"]) for peak in peaks])
     metrics = json.loads((folder / "result/metrics.json").read_text())
     chance, low, high = (metrics[name] for name in ("chance", "chance_low", "chance_high"))
     # A 95% interval misses one time in twenty, so the check is wider than the interval.

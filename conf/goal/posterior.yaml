@@ -19,6 +19,8 @@ goal:
   columns: null
   input_columns: null
   factor: 1
+  offset: 0
+  grid_factor: 1
   noise: null
   relative_noise: null
   correlation_length: null

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from support import toy
 
 from bispectral import BispectralSurrogate, BispectralWarning, InputError
 from bispectral.calibration import Observations, read_observations
@@ -129,3 +130,16 @@ def test_interpolation_and_the_estimate_of_its_error():
     (one,) = Experiment.all_of(0, Observations(model, places, np.ones(4)))
     np.testing.assert_allclose(one.operator @ model.grid_, places[:3], atol=1e-12)
     np.testing.assert_allclose((one.operator + one.operator_error) @ model.grid_**2, places[:3] ** 2, atol=1e-8)
+
+
+def test_a_laboratorys_file_in_other_units_with_an_unfilled_column_of_notes(tmp_path):
+    X, Y, t = toy(20)
+    model = BispectralSurrogate(t).fit(X, Y + 300)
+    path = tmp_path / "lab.csv"
+    path.write_text("Time (ms),Temp (C),Uncertainty (C),Notes\n100,29,0.5,\n500,<30,0.5,\n900,-9999,0.5,\n")
+    data = read_observations(path, model, offset=273.15, grid_factor=1e-3)
+    np.testing.assert_allclose(
+        [data.grid, data.values, data.noise], [[0.1, 0.5, 0.9], [302.15, 303.15, np.nan], [0.5] * 3]
+    )
+    with pytest.raises(InputError, match="grid_factor must not be zero"):
+        read_observations(path, model, grid_factor=0)

@@ -173,3 +173,31 @@ def test_a_goal_weighs_the_grid_as_its_study_does(tmp_path):
         analysis=AnalysisSettings(enabled=False, learning_curve=False),
     )
     assert study.metrics["optimum"] == pytest.approx(50.5, rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
+def test_a_posterior_rests_on_auto_if_the_study_does(tmp_path):
+    """One Gaussian process of the plain curves cannot follow a front that moves."""
+    (tmp_path / "front.py").write_text(
+        "import numpy\ndef f(x):\n    t = numpy.linspace(0, 1, 60)\n    return t, numpy.tanh(40 * (t - x[0])) * x[1]"
+    )
+    t, laws = (
+        np.linspace(0, 1, 60)[::3],
+        {"at": Law("uniform", low=0.2, high=0.8), "size": Law("uniform", low=1, high=2)},
+    )
+    goal = Calibration((t, 1.5 * np.tanh(40 * (t - 0.45))), options={"noise": 0.01, "draws": 400})
+    settings = EnsembleSettings(20, batch=12, jobs=1, cache_dir=str(tmp_path), progress=False)
+    misses = {}
+    for regression in ("gaussian_process", "auto"):
+        study = pursue(
+            goal,
+            FunctionSimulator(f"{tmp_path}/front.py:f"),
+            laws,
+            settings,
+            surrogate=BispectralSurrogate(regression=regression),
+            analysis=AnalysisSettings(enabled=False, learning_curve=False),
+        )
+        misses[regression] = study.metrics["error_over_noise"]
+        assert ("surrogate=auto may" in str(study)) == (regression != "auto")
+    assert misses["auto"] < misses["gaussian_process"] / 2
+    assert study.answer.posterior.mean == pytest.approx([0.45, 1.5], rel=0.01)

@@ -187,3 +187,22 @@ def test_a_new_random_field_is_drawn_and_shown(page, tmp_path):
             assert float(peak) == pytest.approx(model.predict(X).max(), rel=1e-5)
     slide(page, "xi_1", 1)
     expect(page.get_by_role("alert")).to_have_text(re.compile("The server does not answer"))
+
+
+def test_large_numbers_that_vary_little_keep_their_digits(page, tmp_path):
+    X = runs(rate=(9_192_631_700, 9_192_631_800))
+    model = fitted(X, 101_325 + np.sin((X.values - 9_192_631_700) / 20) * T / 100, origin="2020-03-02")
+    with opened(page, model, tmp_path):
+        slide(page, "rate", 613)
+        box = page.get_by_label("value of rate")
+        box.press("ArrowUp")
+        settle(page)
+        box.fill("")
+        box.blur()
+        X, observables = shown_inputs(page, model), table(page, "observables").set_index("observable")
+        assert float(observables["prediction"]["average"]) == pytest.approx(
+            np.trapezoid(model.predict(X)[0], T) / 5, abs=2e-4
+        )
+        low, high = map(float, observables["within the band"]["minimum"].split(" to "))
+        assert high - 0.02 < low <= model.predict(X).min() <= high
+        assert observables["prediction"].iloc[-1] == "2020-03-02"  # the onset

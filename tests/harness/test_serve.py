@@ -231,9 +231,15 @@ def test_each_grid_point_owns_the_pixel_that_it_lies_in(kind):
     }.get(kind, mesh.places)
     rasters = map_rasters(grid, Labels(mesh=mesh if "mesh" in kind else None))
     low, high = rasters.limits.T
-    size = len(rasters.layers[0]["pixels"])
+    size = np.array(rasters.layers[0]["pixels"].shape[::-1])
+    assert rasters.hidden == 0
     for point, place in enumerate(grid):
         column, row = ((place[:2] - low) / (high - low) * size).astype(int).clip(0, size - 1)
         pixels = rasters.layers[int(place[2]) if len(place) > 2 else 0]["pixels"]
         assert set(pixels[max(row - 2, 0) : row + 3, max(column - 2, 0) : column + 3].ravel()) - {-1} == {point}
     assert (pixels[-1, -1] == -1) == ("mesh" in kind) or kind == "cloud"
+
+
+def test_a_map_counts_the_points_that_it_cannot_show():
+    for columns, hidden in ((300, 0), (960, 960)):
+        assert map_rasters(np.indices((columns, 2)).reshape(2, -1).T * 1.0, Labels()).hidden == hidden

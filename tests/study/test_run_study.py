@@ -39,7 +39,7 @@ assert not {"hydra", "omegaconf", "mlflow"} & set(sys.modules)
 """
     call = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert (
-        sorted(call.stdout.split()) == sorted(command.stdout.partition("Report: ")[0].replace("command/", "").split())
+        sorted(call.stdout.partition("Next: ")[0].split()) == sorted(command.stdout.partition("Next: ")[0].split())
         and "set aside: d" in call.stdout
     )
     ours, theirs = tmp_path / "call", tmp_path / "command"

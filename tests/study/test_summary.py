@@ -8,7 +8,7 @@ import pytest
 from support import cli, toy
 
 from bispectral import BispectralSurrogate
-from bispectral.ensemble import Ensemble
+from bispectral.ensemble import Ensemble, read_ensemble
 from bispectral.study import AnalysisSettings, run_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
@@ -28,11 +28,14 @@ def test_a_sound_summary_is_short_and_leaves_the_recipe_to_the_report():
     study = study_of(X, Y, figures=False)
     lines = str(study).splitlines()
     assert len(lines) <= 12 and max(map(len, lines)) <= 110
-    assert re.match(r"The surrogate explains 99\S* of the variance on 20 test runs", lines[0])
+    assert re.match(r"The surrogate explains (over )?99\S* of the variance on 20 test runs", lines[0])
     rows = [line.split()[:2] for line in lines if line.startswith("  ")]
     shares = pd.Series(study._statistics.sensitivity.sobol.total, study.model.input_names_).nlargest(3)
     assert rows == [[name, f"{share:.2f}"] for name, share in shares.items()]
-    assert lines[-1] == "Next: explore the surrogate: bispectral serve surrogate.npz"
+    assert (
+        lines[-1]
+        == 'Next: explore the surrogate. After study.write("study"), run: bispectral serve study/surrogate.npz'
+    )
     assert "adaptive_chaos" not in str(study) and "Fitted adaptive_chaos" in study._repr_html_()
 
 
@@ -51,7 +54,10 @@ def test_the_next_step_follows_what_holds_the_surrogate_back():
     steps = np.vstack([np.zeros(4), *(size * np.eye(4) for size in (-1, -0.5, 0.5, 1))])
     for study, said in [
         (study_of(X, rough, enabled=False), "try surrogate=auto"),
-        (study_of(X, rough, "auto", enabled=False), "add runs.*: bispectral suggest surrogate.npz -n 15 -o next.csv"),
+        (
+            study_of(X, rough, "auto", enabled=False),
+            "add runs.*: bispectral suggest study/surrogate.npz -n 15 -o next.csv",
+        ),
         (study_of(X, 0 * rough), "check that the inputs reach the simulator"),
         (study_of(steps, steps.sum(axis=1), enabled=False), "add runs that vary all the inputs at once"),
     ]:
@@ -84,3 +90,14 @@ def test_the_axes_of_a_map_carry_their_names(tmp_path):
     for name in ("moments", "q2_along"):
         table = pd.read_csv(tmp_path / f"study/{name}.csv")
         assert table[["east [km]", "north [km]"]].values.tolist() == np.indices((4, 3)).reshape(2, -1).T.tolist()
+
+
+def test_a_named_output_that_is_noise_is_named_and_pure_noise_gets_no_ranking():
+    X, Y, _ = toy(60, inputs=3)
+    noise = np.random.default_rng(5).standard_normal(Y.shape)
+    runs = read_ensemble(X, pd.DataFrame({"stress": X[:, 0] + X[:, 1], "life": noise[:, 0]}), scale=True)
+    assert "life, where Q2 is under 0.5" in str(
+        run_study(runs, BispectralSurrogate(), analysis=AnalysisSettings(**LIGHT))
+    )
+    summary = str(study_of(X, noise))
+    assert "no better than the mean" in summary and "Rely on" not in summary and "Leading" not in summary

@@ -193,3 +193,16 @@ def test_a_table_with_a_misspelt_default_name_is_not_read_out_of_order():
     assert not evidence_of(model).saw_test_runs
     with pytest.raises(InputError, match="lacks the inputs x1"):
         model.predict(pd.DataFrame(X[:, ::-1], columns=["x3", "x2", "xx1"]))
+
+
+@pytest.mark.parametrize(
+    ("law", "values"), [(stats.loguniform(10, 1000), [2, 0, -5]), (stats.uniform(0.01, 1), [-0.05])]
+)
+def test_a_positive_input_is_warned_of_far_below_its_runs(law, values):
+    inputs = law.ppf((np.arange(40)[:, None] + 0.5) / 40)
+    model = BispectralSurrogate(regression="gaussian_process").fit(inputs, np.log(inputs) * T)
+    with warnings.catch_warnings(action="error"):
+        model.predict(law.ppf([[0.0], [1.0]]))
+    for value in values:
+        with pytest.warns(BispectralWarning, match="outside the training range"):
+            model.predict([[value]])

@@ -11,8 +11,9 @@ from bispectral._report._maps import drawn_axes, is_drawn_to_scale, lattice_of
 from bispectral._support.arrays import Array
 from bispectral._support.labels import Labels
 
-# Pixels along each side of a raster. A larger one would take longer to colour at each move of a slider.
-_PIXELS = 240
+# Pixels along each side of a raster. A fine lattice gets up to the second number, which is about what a screen shows of
+# it. A larger raster takes longer to colour at each move of a slider.
+_PIXELS, _MAX_PIXELS = 240, 480
 # A field in space is cut into at most so many layers.
 _MAX_LAYERS = 12
 _BLANK = -1
@@ -30,6 +31,8 @@ class MapRasters(NamedTuple):
     layers
         For each layer of a field in space, or for the one plane: its "title", the "span" of the third coordinate, and
         its "pixels" (rows, columns) from the bottom left. A pixel is the number of a grid point, or -1 if it is blank.
+    is_lattice, hidden
+        Whether the points lie in rows and columns, and how many of them have no pixel.
     """
 
     axes: list[int]
@@ -37,6 +40,8 @@ class MapRasters(NamedTuple):
     limits: Array
     to_scale: bool
     layers: list[dict[str, Any]]
+    is_lattice: bool
+    hidden: int
 
 
 def map_rasters(grid: Array, labels: Labels) -> MapRasters:
@@ -50,8 +55,9 @@ def map_rasters(grid: Array, labels: Labels) -> MapRasters:
         corners = mesh.points[:, mesh.axes] if mesh else plane
         limits = np.column_stack([corners.min(axis=0), corners.max(axis=0)])
         limits[np.ptp(limits, axis=1) == 0] += [-0.5, 0.5]  # the points may lie on one line
-    shares = (np.arange(_PIXELS) + 0.5) / _PIXELS
-    pixels = np.stack(np.meshgrid(*(low + shares * (high - low) for low, high in limits)), axis=-1)
+    counts = [_pixel_count(lines) for lines in (lattice.xs, lattice.ys)] if lattice else [_PIXELS, _PIXELS]
+    centres = (low + (np.arange(n) + 0.5) / n * (high - low) for n, (low, high) in zip(counts, limits, strict=True))
+    pixels = np.stack(np.meshgrid(*centres), axis=-1)
 
     layers = []
     for points in _layers(grid):
@@ -66,7 +72,14 @@ def map_rasters(grid: Array, labels: Labels) -> MapRasters:
             place = f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
             layer |= {"title": f"{titles[2]} = {place}", "span": [low, high]}
         layers.append(layer)
-    return MapRasters(axes[:2], titles[:2], limits, is_drawn_to_scale(plane), layers)
+    hidden = len(grid) - len(np.setdiff1d([layer["pixels"] for layer in layers], [_BLANK]))
+    return MapRasters(axes[:2], titles[:2], limits, is_drawn_to_scale(plane), layers, bool(lattice), hidden)
+
+
+def _pixel_count(lines: Array) -> int:
+    """Return enough pixels along one axis of a lattice for its narrowest cell to get one, within the limits."""
+    edges = _cell_edges(lines)
+    return int(np.clip(round(np.ptp(edges) / np.diff(edges).min()), _PIXELS, _MAX_PIXELS))
 
 
 def _layers(grid: Array) -> list[Array]:

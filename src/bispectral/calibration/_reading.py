@@ -52,6 +52,8 @@ def read_observations(
     noise_column: str | None = None,
     input_columns: Mapping[str, str | int] | None = None,
     factor: float = 1.0,
+    offset: float = 0.0,
+    grid_factor: float = 1.0,
     noise: Any = None,
     censored_column: str | None = None,
     observable: Any = None,
@@ -66,11 +68,12 @@ def read_observations(
     that are limits, or is "none". `observable` says that the values are of that, as for `Observations`; a column that
     is named like a built-in one needs no setting. `noise` replaces `noise_column`: it is as for `Observations`, or a
     text such as "5%", or the path of a covariance matrix. `factor` takes the values and the noise to the surrogate's
-    unit.
+    unit, and `offset` is then added to the values, as 273.15 is from °C to K. `grid_factor` multiplies the places.
     """
-    check_number("factor", factor)
-    if not factor:
-        raise InputError("factor must not be zero.")
+    for name, number in {"factor": factor, "offset": offset, "grid_factor": grid_factor}.items():
+        check_number(name, number)
+        if not number and name != "offset":
+            raise InputError(f"{name} must not be zero.")
     if isinstance(columns, str):
         raise InputError("columns must be a list of names, such as [a,b].")
     if noise is not None:
@@ -87,18 +90,18 @@ def read_observations(
     data = load(source, options, "Y", most_rows=MAX_OBSERVATIONS)  # "Y" is the usual name of the wanted sheet
     measured = read_measurements(data, options, request, target)
 
-    places, place_notes = _places_on_the_grid(measured, model)
+    places, place_notes = _places_on_the_grid(measured, model, grid_factor)
     observable = measured.observables if observable is None else observable
     if observable is None:  # an observable may be a time, and so in another unit than the output
-        _warn_of_other_units(measured, labels, data.path.name, is_converted=factor != 1)
+        _warn_of_other_units(measured, labels, data.path.name, (factor, offset) != (1, 0), grid_factor != 1)
     measured = _with_noise_of_limits(measured)
     absolute, relative, noise_notes = _noise_of(noise, measured, factor)
     held_out = evidence_of(model).held_out
     # A code such as -9999 is a gap only if it is far from the simulated outputs too, here in the file's unit.
     is_gap = gaps_in_measurements(
-        measured.values, held_out.Y / factor if held_out and observable is None else np.empty(0)
+        measured.values, (held_out.Y - offset) / factor if held_out and observable is None else np.empty(0)
     )
-    notes = [_summary(measured, is_gap, data.path.name, factor), *measured.notes, *place_notes, *noise_notes]
+    notes = [_summary(measured, is_gap, data.path.name, factor, offset), *measured.notes, *place_notes, *noise_notes]
     if is_gap.any():
         notes.append(f"{is_gap.sum()} values such as {measured.values[is_gap][0]:g} are taken for gaps.")
     if measured.row_names is not None and (is_lacking := is_gap | np.isnan(measured.values)).any():
@@ -108,7 +111,7 @@ def read_observations(
     return Observations(
         model,
         places,
-        np.where(is_gap, np.nan, measured.values * factor),
+        np.where(is_gap, np.nan, measured.values * factor + offset),
         noise=absolute,
         relative_noise=relative,
         censored=np.asarray(measured.sides) * int(np.sign(factor)) if has_limits else None,
@@ -182,12 +185,18 @@ def _covariance_in(path: str | os.PathLike[str]) -> tuple[Array, Array]:
     return sheet.numbers(list(range(n_columns - n_rows, n_columns))), labels
 
 
-def _places_on_the_grid(measured: Measurements, model: BispectralSurrogate) -> tuple[Array | None, list[str]]:
+def _places_on_the_grid(
+    measured: Measurements, model: BispectralSurrogate, factor: float
+) -> tuple[Array | None, list[str]]:
     """Return the places, with any dates as days since the surrogate's origin, and a list of notes.
 
     There is a note if the surrogate's grid has dates and the file has plain numbers, which then count as such days.
     """
     places = measured.places
+    if factor != 1:
+        if places is None or DATES in measured.units:
+            raise InputError("grid_factor needs a column of places that are numbers; leave it out.")
+        return places * factor, [f"Its places are multiplied by {factor:g}."]
     if places is not None and DATES in measured.units:
         places, axis = places.reshape(len(places), -1).copy(), measured.units.index(DATES)
         places[:, axis] = since_origin(places[:, axis], model)
@@ -196,13 +205,15 @@ def _places_on_the_grid(measured: Measurements, model: BispectralSurrogate) -> t
     return places, []
 
 
-def _warn_of_other_units(measured: Measurements, labels: Labels, file_name: str, *, is_converted: bool) -> None:
+def _warn_of_other_units(
+    measured: Measurements, labels: Labels, file_name: str, values_converted: bool, places_converted: bool
+) -> None:
     """Warn where the file and the surrogate both state a unit, and they differ by more than case or a plural.
 
-    The values' unit is not compared if a factor has converted them.
+    A unit is not compared if the user has converted from it.
     """
-    units_and_titles = list(zip(measured.units, labels.axes or [labels.grid], strict=False))
-    if not is_converted:
+    units_and_titles = [] if places_converted else list(zip(measured.units, labels.axes or [labels.grid], strict=False))
+    if not values_converted:
         units_and_titles.insert(0, (name_and_unit(measured.title)[1], labels.output))
     for unit, title in units_and_titles:
         expected = name_and_unit(title)[1]
@@ -210,13 +221,13 @@ def _warn_of_other_units(measured: Measurements, labels: Labels, file_name: str,
             finding = Finding(
                 "units_differ",
                 "{file} is in {unit}, and the surrogate has {title}. Nothing is converted;",
-                "check that they agree.",
+                "if they differ, set factor and offset for the values, or grid_factor for the places.",
                 {"file": file_name, "unit": unit, "title": title},
             )
             warn(finding, stacklevel=3)
 
 
-def _summary(measured: Measurements, is_gap: Array, file_name: str, factor: float) -> str:
+def _summary(measured: Measurements, is_gap: Array, file_name: str, factor: float, offset: float) -> str:
     """Return the sentence that tells the user what was read."""
     count = int(np.sum(np.isfinite(measured.values) & ~is_gap))
     name = name_and_unit(measured.title)[0]
@@ -231,4 +242,6 @@ def _summary(measured: Measurements, is_gap: Array, file_name: str, factor: floa
         parts.append(f"at known {', '.join(measured.fixed)}")
     if factor != 1:
         parts.append(f"times {factor:g}")
+    if offset:
+        parts.append(f"plus {offset:g}")
     return f"{', '.join(parts)}."

@@ -59,6 +59,7 @@ class Calibration(Goal):
     _key: Any = None  # what stands for a function's measurements in the cache
 
     _name: ClassVar[str] = "posterior"
+    _fits_a_surrogate: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if isinstance(self.observations, str | Path) and not Path(self.observations).expanduser().is_file():
@@ -106,7 +107,9 @@ class Calibration(Goal):
         memory |= {"posterior": posterior, "runs": situation.runs}
         lines = summary_text(replace(posterior, _findings=()), []).splitlines()
         if np.isfinite(error):
-            lines.append(f"Before they were fitted, the last wave's runs were missed by {error:.2g} times the noise.")
+            lines.append(f"The surrogate before this one missed the last batch of runs by {error:.2g} times the noise.")
+        if error > 1 and not situation.is_auto:
+            lines.append("surrogate=auto may do better, above all if the curves have a front or a peak that moves.")
         tables, figures = report_parts(posterior)
         answer = Answer(
             tuple(lines),
@@ -127,9 +130,9 @@ def _wave(model: BispectralSurrogate, posterior: Posterior, count: int, seed: in
 
 
 def _fitted(situation: Situation) -> BispectralSurrogate:
-    """Return a Gaussian process of all the runs, on all the inputs."""
-    runs = situation.runs
-    settings = BispectralSurrogate(regression="gaussian_process", screening="none", features=situation.features)
+    """Return a surrogate of all the runs, on all the inputs: `auto` if the study's is, and else a Gaussian process."""
+    runs, regression = situation.runs, "auto" if situation.is_auto else "gaussian_process"
+    settings = BispectralSurrogate(regression=regression, screening="none", features=situation.features)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BispectralWarning)  # the study gives the warnings of its own, final fit
         model = surrogate_for(settings, runs).fit(runs.X, runs.Y, **input_arguments(runs))

@@ -20,7 +20,7 @@ from bispectral._support.errors import InputError
 from bispectral.analysis import BUILT_IN_NAMES, Observable
 from bispectral.ensemble import Ensemble, ensemble_of, user_function
 from bispectral.study import Answer
-from bispectral.surrogate import BispectralSurrogate, chance_of_success, features_of, space_of
+from bispectral.surrogate import BispectralSurrogate, chance_of_success, features_of, is_auto, space_of
 
 # With fewer drawn runs, neither a first model nor the final cross-validation says much.
 LEAST_INITIAL_RUNS = 12
@@ -46,6 +46,8 @@ class Situation:
         The averages of a random field on which a model may regress, or None.
     memory
         What the goal has noted at earlier steps. A study that resumes takes those steps again, so it is never stored.
+    is_auto
+        True if the study's surrogate is `auto`, so that the user will wait for a better fit than one Gaussian process.
     """
 
     runs: Ensemble
@@ -55,6 +57,7 @@ class Situation:
     seed: int
     features: Any = None
     memory: dict[str, Any] = field(default_factory=dict)
+    is_auto: bool = False
 
     def generator(self, stream: int = 0) -> np.random.Generator:
         """Return random numbers for this step."""
@@ -89,6 +92,7 @@ class Goal(abc.ABC):
     """A question that the runs are to answer. `_name` is that of its option in the config group `goal`."""
 
     _name: ClassVar[str]
+    _fits_a_surrogate: ClassVar[bool] = False  # or else an emulator of its own
     tolerance: float | None
 
     @abc.abstractmethod
@@ -116,7 +120,7 @@ class Goal(abc.ABC):
         self._check_inputs(runs.input_names)
         tried = np.vstack([runs.X, *(X for X in (runs.failed_inputs, runs.pending_inputs) if X is not None)])
         space = space_of(model, within_runs=self._name != "chance")  # a tail lies past the runs
-        step = self._step(Situation(runs, tried, space, None, seed, features_of(model)))
+        step = self._step(Situation(runs, tried, space, None, seed, features_of(model), is_auto=is_auto(model)))
         return step.next_runs(count), step.answer
 
 

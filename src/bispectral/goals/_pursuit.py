@@ -25,7 +25,7 @@ from bispectral.ensemble import (
 )
 from bispectral.goals._goal import LEAST_INITIAL_RUNS, Goal, Situation
 from bispectral.study import AnalysisSettings, Answer, Study, run_study
-from bispectral.surrogate import BispectralSurrogate, projection_of
+from bispectral.surrogate import BispectralSurrogate, is_auto, projection_of
 
 _LEAST_BUDGET = 2 * LEAST_INITIAL_RUNS
 
@@ -45,8 +45,8 @@ def pursue(
     """Run the simulator for a goal, and return the study of those runs. Its `answer` is the goal's.
 
     `settings.size` is the budget of all runs, by default 100, and the design is sequential whatever the settings say.
-    The `surrogate` of the study is by default a Gaussian process; the answer does not depend on it. The other arguments
-    are as for `run_ensemble` and `run_study`.
+    The `surrogate` of the study is by default a Gaussian process. The answer does not depend on it, except that a
+    `Calibration` uses `auto` if it is that. The other arguments are as for `run_ensemble` and `run_study`.
     """
     surrogate = surrogate or BispectralSurrogate(regression="gaussian_process")
     settings = replace(settings or EnsembleSettings(100), design=SEQUENTIAL)
@@ -96,6 +96,7 @@ class _GoalGuide:
         self._labelled, self._grid_scale, features = labelled, surrogate.grid_scale, surrogate.features
         self._goal, self._simulator, self._space, self._settings = goal, simulator, space, settings
         self._features = (None if isinstance(features, bool) else features) or field_features(simulator)
+        self._is_auto = goal._fits_a_surrogate and is_auto(surrogate)
         self._memory: dict[str, Any] = {}
         self._answers: dict[int, Answer] = {}  # by the number of runs
         self._is_met = False
@@ -106,6 +107,8 @@ class _GoalGuide:
             raise InputError(f"A goal needs {_LEAST_BUDGET} runs or more besides any test; raise ensemble.size.")
         self._budget, self._n_initial = budget, self._goal._initial_runs(len(self._space.laws), budget)
         key = {"goal": self._goal._identity(), "budget": budget, "batch": self._settings.batch}
+        if self._is_auto:
+            key["auto"] = True
         return self._n_initial, key | {"plan": self._simulator._quantity_name(), "features": bool(self._features)}
 
     def is_chosen(self, n_runs: int) -> Array:
@@ -120,7 +123,9 @@ class _GoalGuide:
             )
         runs = on_grid_scale(self._labelled(runs), self._grid_scale)  # as the study will weigh and draw them
         features = projection_of(self._features, X[: self._n_initial])
-        situation = Situation(runs, X, self._space, self._budget, self._settings.seed, features, self._memory)
+        situation = Situation(
+            runs, X, self._space, self._budget, self._settings.seed, features, self._memory, self._is_auto
+        )
         with one_blas_thread():
             step = self._goal._step(situation)
         self._answers[len(X)], self._is_met = step.answer, step.is_met

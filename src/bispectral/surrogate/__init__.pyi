@@ -31,6 +31,7 @@ from ._interface import (
     evidence_of as evidence_of,
     features_of as features_of,
     fit_observable as fit_observable,
+    is_auto as is_auto,
     projection_of as projection_of,
     recipe_of as recipe_of,
     record_ensemble as record_ensemble,

@@ -24,6 +24,8 @@ _TAIL_MARGIN = 0.25
 _BOUNDED_MARGIN_GAPS = 20
 # A value that passes a limit by this share of the range may be the limit itself, rounded by a file.
 _ROUNDING = 1e-6
+# The same for the lower limit of an input that spans decades, as a share of that limit.
+_LOG_ROUNDING = 1e-3
 # Extremes are taken over blocks of so many rows, which stay in the processor's cache.
 _BLOCK_ROWS = 1024
 
@@ -99,6 +101,12 @@ class Domain(Stored):
         """The value of each input that was the same in all the runs. Its law is a mere stand-in, unless declared."""
         return {self.names[j]: float(self.low[j]) for j in np.flatnonzero(self.low == self.high)}
 
+    @property
+    def spans_decades(self) -> Array:
+        """A mask of the inputs whose law is of their logarithm, and whose runs span a factor of ten."""
+        is_logarithmic = np.array([law.name in ("loguniform", "lognorm") for law in self.laws])
+        return is_logarithmic & (self.low > 0) & (self.high > 10 * self.low)
+
     def draw(self, probabilities: Array) -> Array:
         """Return draws of the joint law. The independent uniform `probabilities` (runs, inputs) may be overwritten."""
         if self.sample is not None:
@@ -154,7 +162,11 @@ class Domain(Stored):
         margin = np.where(np.isfinite(support), bounded_margin, _TAIL_MARGIN) * span
         slack = _ROUNDING * np.where(span > 0, span, np.abs(self.low))
         declared_ends = np.where(self.declared, support, [[-np.inf], [np.inf]])
-        lower = np.minimum(np.maximum(self.low - margin[0], declared_ends[0]), self.low) - slack
+        floor = np.where(support[0] >= 0, np.maximum(declared_ends[0], 0), declared_ends[0])  # a law keeps its sign
+        lower = np.minimum(np.maximum(self.low - margin[0], floor), self.low) - slack
+        for j in np.flatnonzero(self.spans_decades):  # a share of such a range would reach far past zero
+            by_ratio = max(self.low[j] * (self.low[j] / self.high[j]) ** _TAIL_MARGIN, floor[j])
+            lower[j] = max(lower[j], min(by_ratio, self.low[j]) * (1 - _LOG_ROUNDING))
         upper = np.maximum(np.minimum(self.high + margin[1], declared_ends[1]), self.high) + slack
         return lower, upper
 

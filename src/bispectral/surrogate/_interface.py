@@ -97,6 +97,11 @@ def domain_of(model: BispectralSurrogate) -> Domain:
     return model._state.domain
 
 
+def is_auto(model: BispectralSurrogate) -> bool:
+    """True if the regression is `auto`, whether it was given by its name or as an object. It need not be fitted."""
+    return getattr(model.regression, "name", model.regression) == "auto"
+
+
 def recipe_of(model: BispectralSurrogate) -> Recipe:
     """Return the settings of the fit, narrowed to the choices that cross-validation made."""
     return model._state.recipe

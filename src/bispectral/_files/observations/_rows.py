@@ -53,7 +53,9 @@ def from_rows(
     )
     columns = [column for column in columns if column != flags]
     words = {column: sheet.as_words(column) for column in columns if is_text(sheet, column)}
-    remaining = [column for column in columns if column not in words and column not in ids]
+    remarks = columns_with_role(sheet, Role.REMARK, columns)
+    unfilled = [column for column in remarks if np.isnan(sheet.values[:, column]).all()]
+    remaining = [column for column in columns if column not in (*words, *ids, *unfilled)]
     rows, word_of_rows = _rows_of_the_quantity(sheet, words, request.quantity, target)
     quantity = None if word_of_rows else request.quantity  # if it has picked rows, it names no column
 

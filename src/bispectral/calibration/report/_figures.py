@@ -53,7 +53,7 @@ def figures(posterior: PosteriorSamples, forecasts: Sequence[Forecast]) -> Itera
 
     caption = "The observations, with bars of two standard deviations, and the surrogate's 90% bands."
     if posterior.converged:
-        caption += " Below is what the posterior's median leaves of them."
+        caption += " Below are the residuals: each observation less the posterior's median."
     by_quantity = itertools.groupby(posterior._likelihood.experiments, lambda experiment: experiment.quantity)
     for quantity, experiments in itertools.islice(by_quantity, MOST_QUANTITIES):
         yield f"fit_{quantity + 1}", fit_figure(posterior, list(experiments)[:_MOST_PANELS]), caption
@@ -107,7 +107,9 @@ def _draw_marginal(ax: Any, law: Law, prior: Array, posterior: Array) -> None:
             shares = (draws[:, None] == levels).mean(axis=0)
             ax.bar(np.arange(len(levels)) + shift, shares, 0.4, color=colour, label=legend)
         ax.set_xticks(range(len(levels)), [short_name(str(law._as_written(level))) for level in levels])
-    elif prior.min() > 0 and np.quantile(prior, 0.95) > _LOG_AXIS_RATIO * np.quantile(prior, 0.05):
+    elif law.name == "loguniform" or (
+        prior.min() > 0 and np.quantile(prior, 0.95) > _LOG_AXIS_RATIO * np.quantile(prior, 0.05)
+    ):
         for draws, colour, legend in ((prior, GREY, "prior"), (posterior, BLUE, "posterior")):
             heights, edges = np.histogram(np.log(draws), 24, density=True)
             ax.stairs(heights, np.exp(edges), fill=True, color=colour, alpha=0.6, label=legend)

@@ -123,10 +123,10 @@ def _input_lines(posterior: PosteriorSamples) -> Iterator[str]:
 def _error_lines(posterior: PosteriorSamples) -> Iterator[str]:
     """Yield a line for each measured quantity or observable, with the sizes of its errors and of the surrogate's.
 
-    The line advises more runs if the surrogate's error is notable beside the noise.
+    A further line advises more runs if the surrogate's error is notable beside the noise.
     """
     sizes: dict[tuple[int, str], list[Array]] = {}
-    experiments = {}
+    experiments, is_notable = {}, False
     for experiment, deviations in posterior._deviations.items():
         sizes.setdefault((experiment.quantity, experiment.subject), []).append(deviations)
         experiments[experiment.quantity, experiment.subject] = experiment
@@ -134,9 +134,13 @@ def _error_lines(posterior: PosteriorSamples) -> Iterator[str]:
         surrogate_error, noise = np.sqrt((np.hstack(sizes[key]) ** 2).mean(axis=1))
         line = f"For {key[1]}, {_noise_text(posterior, experiments[key], noise)}"
         line += f", and the surrogate misses by about {surrogate_error:.2g}, which the posterior allows for."
-        if surrogate_error > _NOTABLE_ERROR * noise:
-            line += " More runs would sharpen the answer: `bispectral suggest --posterior`."
+        is_notable |= surrogate_error > _NOTABLE_ERROR * noise
         yield line
+    if is_notable:
+        yield (
+            "More runs would sharpen the answer. Have them made by goal=posterior, or list them with: "
+            "bispectral suggest MODEL --posterior samples.csv -n 12 -o next.csv"
+        )
     sides = np.concatenate([experiment.noise.sides for experiment in posterior._likelihood.experiments])
     if sides.any():
         yield (

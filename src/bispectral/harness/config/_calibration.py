@@ -37,6 +37,8 @@ class QuantityKeys:
     columns: list[str] | None = None
     input_columns: dict[str, Any] | None = None
     factor: float = 1.0
+    offset: float = 0.0
+    grid_factor: float = 1.0
     noise: Any = None
     relative_noise: Any = None
     correlation_length: Any = None

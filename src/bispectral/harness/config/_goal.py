@@ -41,4 +41,14 @@ def read_goal(config: dict[str, Any]) -> Goal | None:
         goal = goals.Calibration(quantity.observations, options=vars(sampler), tolerance=keys.get("tolerance"))
     paths = [path for path in (quantity.observations, quantity.noise) if isinstance(path, str) and Path(path).is_file()]
     key = [quantity, *map(file_digest, paths)]
-    return replace(goal, observations=functools.partial(observations_for, quantity), _key=key)
+    return replace(goal, observations=functools.partial(_observations_of_goal, quantity), _key=key)
+
+
+def _observations_of_goal(keys: QuantityKeys, model: Any) -> Any:
+    """Read the goal's measurements. The reader's errors name the keys of `calibrate`, so they get a word on that."""
+    try:
+        return observations_for(keys, model)
+    except InputError as error:
+        raise InputError(
+            f"{error} Under a goal, write such keys as goal.KEY. The runs so far are in the cache."
+        ) from None

@@ -18,7 +18,7 @@ from bispectral._support.errors import BispectralWarning, InputError
 from bispectral.harness.server._page import page_routes
 from bispectral.harness.server._ports import LOOPBACK, bound_socket
 from bispectral.harness.server._requests import error_reply
-from bispectral.harness.server._umbridge import MODEL_NAME, umbridge_routes
+from bispectral.harness.server._umbridge import MODEL_NAME, describe_inputs, umbridge_routes
 from bispectral.surrogate import BispectralSurrogate
 
 # A web site can point a name of its own at this machine, and a browser would then let it read the replies.
@@ -77,7 +77,8 @@ def _http_error_reply(error: HTTPException) -> flask.Response:
 def serve_surrogate(path: str, port: int) -> None:
     """Serve the surrogate in the file `path` until interrupted. With the port 0, any free one is taken."""
     check_number("--port", port, at_least=0, at_most=65535)
-    app = create_app(bispectral.load(path), Path(path).name)
+    model = bispectral.load(path)
+    app = create_app(model, Path(path).name)
     logging.getLogger("werkzeug").setLevel(logging.ERROR)  # it would print a line for each move of a slider
     warnings.simplefilter("ignore", BispectralWarning)  # they go into the replies
     with bound_socket(port) as listener:
@@ -85,6 +86,7 @@ def serve_surrogate(path: str, port: int) -> None:
         server = make_server(LOOPBACK, port, app, threaded=True, fd=listener.fileno())
         address = f"http://{LOOPBACK}:{listener.getsockname()[1]}"
         print(f"Open {address}/", flush=True)
-        print(f"UM-Bridge clients find the model {MODEL_NAME} at {address}\nStop with Ctrl-C.", flush=True)
+        print(f"UM-Bridge clients find the model {MODEL_NAME} at {address}")
+        print(*describe_inputs(model), "Stop with Ctrl-C.", sep="\n", flush=True)
         with contextlib.suppress(KeyboardInterrupt):
             server.serve_forever()

@@ -17,8 +17,6 @@ from bispectral.surrogate import BispectralSurrogate, domain_of, ensemble_info_o
 
 # A slider goes past the training range by this share of it, which is past where `predict` starts to warn.
 _OVERSHOOT = 0.3
-# A slider may be logarithmic if its input's greatest value is so many times its least.
-_LOG_SPAN = 10
 # A discrete input with more values than this gets a slider, if they are counts.
 _MAX_MENU_COUNTS = 12
 
@@ -43,7 +41,7 @@ def controls(model: BispectralSurrogate, shares: Array) -> list[dict[str, Any]]:
     blocks = input_blocks(domain.names, domain.fields)
     titles = ensemble_info_of(model).labels.inputs or tuple(blocks)
     field_names = [field.name for field in domain.fields]
-    described = []
+    described, is_log = [], domain.spans_decades.tolist()
     for (name, columns), title, share in zip(blocks.items(), titles, shares.tolist(), strict=True):
         control = {"name": title, "share": share, "kept": bool(model.screening_.kept[columns].any())}
         if name in field_names:
@@ -52,7 +50,8 @@ def controls(model: BispectralSurrogate, shares: Array) -> list[dict[str, Any]]:
         (j,) = columns
         law, low, high = domain.laws[j], float(domain.low[j]), float(domain.high[j])
         control |= {"column": j, "trained": [low, high]}
-        described.append(control | (_menu(law) if _needs_menu(law) else _slider(law, low, high, domain.declared[j])))
+        own = _menu(law) if _needs_menu(law) else _slider(law, low, high, domain.declared[j], is_log[j])
+        described.append(control | own)
     return sorted(described, key=lambda control: -control["share"])
 
 
@@ -69,13 +68,10 @@ def _menu(law: Law) -> dict[str, Any]:
     return {"kind": "menu", "options": [[value, str(law._as_written(value))] for value in law._atoms[0].tolist()]}
 
 
-def _slider(law: Law, low: float, high: float, is_declared: bool) -> dict[str, Any]:
+def _slider(law: Law, low: float, high: float, is_declared: bool, is_log: bool) -> dict[str, Any]:
     """Return a slider over the training range `low` to `high` and somewhat beyond, but within a declared law."""
     if low == high:
         return {"kind": "constant"}
-    median = law.quantile(np.array(0.5))
-    is_wide = 0 < _LOG_SPAN * low < high and not law._is_discrete
-    is_log = bool(is_wide and abs(median - math.sqrt(low * high)) < abs(median - (low + high) / 2))
     if is_log:
         factor = (high / low) ** _OVERSHOOT
         least, most = low / factor, high * factor

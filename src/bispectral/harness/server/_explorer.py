@@ -1,7 +1,9 @@
 """What the page shows of a surrogate: its description, and its answer at any inputs.
 
-The domain is where the training runs bear out a prediction. A drawn field has a law, and its coefficients are inputs. A
-given field is known only from the runs, and its cells are inputs. An observable is a number read off a curve.
+The domain is where the training runs bear out a prediction. An observable is a number read off a curve. A field is a
+map or a series among the inputs, such as a permeability. If it has a law, its columns in `x` are random coefficients,
+and a new one can be drawn. If it is *given*, as measured rainfall is, its columns are its cells, and only those of the
+runs are known.
 """
 
 import contextlib
@@ -36,6 +38,8 @@ _BAND_LEVEL = 0.9
 _MAX_RUNS, _MAX_RUN_VALUES = 100, 400_000
 # A field's scale spans so many draws of it, so that it stays still from one draw to the next.
 _SCALE_DRAWS = 20
+# A field whose values differ by more than this factor, as a lognormal permeability's do, gets a logarithmic scale.
+_LOG_FIELD_RATIO = 20
 # These observables rise with every value of a curve, so the band's edges bound them.
 _MONOTONE_OBSERVABLES = ("peak", "minimum", "average")
 
@@ -49,7 +53,7 @@ class Explorer:
         self.model = model
         self.domain = domain_of(model)
         self.labels = ensemble_info_of(model).labels
-        # The flow problem's field is no input of its own, but is made from the inputs xi_1, xi_2, ...
+        # A simulator may instead make a field from inputs that have sliders, as the flow problem does from xi_1, ...
         self.fields = list(self.domain.fields) or drawn_fields_of(model)
         self._runs = runs_of(model)[0] if evidence_of(model).held_out else None
         self._constraints = constraints_of(model)
@@ -72,7 +76,7 @@ class Explorer:
             "output": display(model.full_grid_, self.labels) | {"log": recipe_of(model).is_relative},
             "columns": list(place_columns(model.full_grid_, self.labels).items()),
             "runs": shown.reshape(count, len(model.full_grid_)),
-            "n_runs": self.domain.runs,
+            "n_runs": model.fidelities_[-1].runs if model.fidelities_ else self.domain.runs,
             "level": _BAND_LEVEL,
             "fields": [self._field_display(field) for field in self.fields],
         }
@@ -94,7 +98,7 @@ class Explorer:
         X = np.zeros((_SCALE_DRAWS, len(self.domain.names)))
         X[:, field.columns] = self._draws(field, _SCALE_DRAWS)
         usual = np.nanquantile(_values_of(field, X), [0.005, 0.995])
-        is_log = bool(0 < 20 * usual[0] < usual[1])  # as a lognormal permeability is
+        is_log = bool(0 < _LOG_FIELD_RATIO * usual[0] < usual[1])
         return display(places, labels) | {"given": field.is_given, "usual": usual, "log": is_log}
 
     def _draws(self, field: InputField, count: int) -> Array:
@@ -107,7 +111,7 @@ class Explorer:
         return np.column_stack([law.quantile(row) for law, row in zip(laws, chances, strict=True)]).round(3)
 
     def with_new_field(self, x: Array, number: int) -> Array:
-        """Return the inputs with a new draw of that one of `fields`."""
+        """Return the inputs with a new draw of the field `self.fields[number]`."""
         x = x.copy()
         x[self.fields[number].columns] = self._draws(self.fields[number], 1)[0]
         return x
@@ -149,8 +153,10 @@ class Explorer:
         """Return the band's two edges (rows, points); or none, and the reason why."""
         try:
             return [edge.reshape(len(X), -1) for edge in self.model.predict_band(X, _BAND_LEVEL)], ""
-        except InputError as error:
-            return [], str(error)
+        except InputError:
+            if self.model.validation_folds:
+                return [], f"There are too few runs for a {_BAND_LEVEL:.0%} band."
+            return [], "There is no band, since the fit had validation_folds=0."
 
     def _observables(self, curves: Array) -> list[tuple[str, Array]]:
         """Return each observable's name and value on the first of `curves`, and on the band's edges that bound it."""

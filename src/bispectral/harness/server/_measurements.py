@@ -20,7 +20,7 @@ _MAX_NAME_LETTERS = 50
 
 
 def uploaded_measurements(model: BispectralSurrogate, content: bytes, query: Mapping[str, str]) -> dict[str, Any]:
-    """Return what `plotted_values` does for a file's `content`, and the reader's `notes`.
+    """Return what `plotted_values` does for a file's `content`, the reader's `notes`, and `is_on_grid`.
 
     The `query` has the file's name, which serves only in messages and for its suffix, and any of `_COLUMN_KEYS`.
     """
@@ -40,4 +40,4 @@ def uploaded_measurements(model: BispectralSurrogate, content: bytes, query: Map
         is_beyond = (plotted["places"] < grid.min(axis=0)) | (plotted["places"] > grid.max(axis=0))
         if count := np.count_nonzero(is_beyond.reshape(len(is_beyond), -1).any(axis=1)):
             notes.append(f"{count:,} of them lie beyond the surrogate's grid, and may be out of sight.")
-    return plotted | {"notes": notes}
+    return plotted | {"notes": notes, "is_on_grid": observations.observable is None}

@@ -34,7 +34,7 @@ def checked_vector(values: Any, size: int) -> Array:
         raise InputError(f"The surrogate takes a list of {size} inputs, and got {given}.")
     for position, value in enumerate(values, 1):
         if not is_finite_number(value):
-            raise InputError(f"Input {position} is no finite number. A category goes by its level's number, from 0.")
+            raise InputError(f"Input {position} is no finite number. A word goes by its number among the sorted ones.")
     return np.array(values, dtype=float)
 
 

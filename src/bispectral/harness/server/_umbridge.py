@@ -20,6 +20,7 @@ from bispectral.harness.server._requests import checked_vector, error_reply, is_
 from bispectral.surrogate import BispectralSurrogate, domain_of
 
 MODEL_NAME = "forward"
+_MAX_LISTED = 20  # inputs or levels that are named at the start
 _DERIVATIVES = ("Gradient", "ApplyJacobian", "ApplyHessian")
 
 
@@ -65,6 +66,16 @@ def umbridge_routes(model: BispectralSurrogate, turn: threading.Lock) -> flask.B
         return error_reply("UnsupportedFeature", f"The surrogate has no {feature}; take differences of Evaluate.")
 
     return routes
+
+
+def describe_inputs(model: BispectralSurrogate) -> list[str]:
+    """Return lines on the order of the input vector, and on the numbers of any words. The protocol tells neither."""
+    sizes = _sizes_of_inputs(model, {})
+    names = (name if size == 1 else f"{name} ({size} numbers)" for name, size in sizes.items())
+    lines = [f"Its inputs, in order: {listing(names, _MAX_LISTED)}."]
+    for name, words in domain_of(model).levels.items():
+        lines.append(f"For {name}, send {listing((f'{k} for {word}' for k, word in enumerate(words)), _MAX_LISTED)}.")
+    return lines
 
 
 def _read_request() -> tuple[Any, dict[str, Any]]:

@@ -267,7 +267,8 @@ def _sensitivity_figures(sensitivity: Sensitivity, ensemble: Ensemble) -> Iterat
             "sobol",
             _statistics.sobol(charts, first_order=True),
             "Each input's share of the surrogate's variance: alone (first order), and with its interactions (total). "
-            "The lines are 95% intervals for the simulator's index; for all but the last estimate, for the sampling.",
+            "The lines are 95% intervals for the simulator's index. If an index is estimated in several ways, that "
+            "holds for the last, and the others' lines show only their sampling error.",
         )
         if len(ensemble.grid) > 1:
             yield Captioned(
@@ -309,9 +310,9 @@ def _point_densities_figure(statistics: Statistics, ensemble: Ensemble) -> Capti
 def _moment_figures(statistics: Statistics, ensemble: Ensemble) -> Iterator[Captioned]:
     """Yield the mean and standard deviation along the grid, and for a line the correlation between its points."""
     grid, labels = ensemble.grid, ensemble.labels
-    caption = (
-        "The mean and standard deviation under the inputs' laws; on a line, with 95% intervals for the simulator's."
-    )
+    caption = "The output's mean and standard deviation, under the inputs' laws."
+    if grid.ndim == 1:
+        caption += " The shading is a 95% interval for the simulator's own values."
     if ends_of(ensemble.Y) is not None:
         caption += " A run that has ended counts with its last value."
     yield Captioned("moments", _statistics.moments(grid, statistics.moments, labels), caption)

@@ -12,7 +12,7 @@ from bispectral._inputs import ONE_AT_A_TIME
 from bispectral.analysis import ErrorBudget, LearningCurve
 from bispectral.study._result import StudyResult
 from bispectral.study.summary._verdicts import attainable_q2, is_useless, measured_q2, warning_lines
-from bispectral.surrogate import BispectralSurrogate, domain_of
+from bispectral.surrogate import BispectralSurrogate, domain_of, is_auto
 
 # A relative error this small is rounding, and nothing would lower it.
 _NEGLIGIBLE_ERROR = 1e-9
@@ -25,14 +25,18 @@ _NOTABLE_FIT = 0.4
 _SCREENING_STANDARD_ERRORS = 2
 # A learning curve counts as flat if twice the runs would leave this share of the error or more.
 _FLAT_LEARNING_CURVE = 0.95
-# The shares of the attainable Q2 under which the next step is to try `auto`, which costs seconds, and to add runs,
-# which may cost days. Above the second, an index is known to a few hundredths.
-_Q2_WORTH_A_REFIT, _Q2_WORTH_MORE_RUNS = 0.99, 0.95
+# Under this share of the attainable Q2, the next step is to try `auto`. That costs only seconds.
+_Q2_WORTH_A_REFIT = 0.99
+# Under this share it is to add runs, which may cost days. Above it, an index is known to a few hundredths.
+_Q2_WORTH_MORE_RUNS = 0.95
 
 
-def next_step(study: StudyResult, model_path: str) -> str:
-    """Return the one thing to do next, as a sentence that follows "Next:". `model_path` is the saved surrogate."""
-    model, path = study.model, shlex.quote(model_path)
+def next_step(study: StudyResult, model_path: str | None) -> str:
+    """Return the one thing to do next, as a sentence that follows "Next:".
+
+    `model_path` is the file of the surrogate, or None if it has not been saved.
+    """
+    model = study.model
     if study.answer:  # the surrogate is then beside the point
         if study.answer.findings:
             return "act on the warnings about the answer. Its runs are in the cache."
@@ -44,26 +48,27 @@ def next_step(study: StudyResult, model_path: str) -> str:
     if domain_of(model).design == ONE_AT_A_TIME:
         return "add runs that vary all the inputs at once; `bispectral design` writes them."
     share = 0.0 if is_useless(study) else measured_q2(study) / attainable_q2(study)
-    if share < _Q2_WORTH_A_REFIT and not _is_auto(model):
+    if share < _Q2_WORTH_A_REFIT and not is_auto(model):
         return "try surrogate=auto, which often gets a lower error from the same runs."
     if share < _Q2_WORTH_MORE_RUNS:
-        return _more_runs(study, path)
+        return _more_runs(study, model_path)
     if warning_lines(study):
-        return f"weigh the warnings above, and then explore the surrogate: bispectral serve {path}"
-    return f"explore the surrogate: bispectral serve {path}"
+        return f"weigh the warnings above, and then explore the surrogate{_command('serve', model_path)}"
+    return f"explore the surrogate{_command('serve', model_path)}"
 
 
-def _is_auto(model: BispectralSurrogate) -> bool:
-    """True if the regression is `auto`, whether it was given by its name or as an object."""
-    return getattr(model.regression, "name", model.regression) == "auto"
+def _command(name: str, model_path: str | None, options: str = "") -> str:
+    """Return the end of a sentence that gives a command on the surrogate's file, and how to save that if need be."""
+    saving = "" if model_path else '. After study.write("study"), run'
+    return f"{saving}: bispectral {name} {shlex.quote(model_path or 'study/surrogate.npz')}{options}"
 
 
-def _more_runs(study: StudyResult, path: str) -> str:
+def _more_runs(study: StudyResult, model_path: str | None) -> str:
     """Return how to add runs, with what that would gain if the learning curve tells."""
     learning, n_runs = study._accuracy.learning, len(study.training)
     doubling = learning.doubling if learning else math.nan
     if doubling >= _FLAT_LEARNING_CURVE:
-        return "look for a missing input, noise or a jump, since more runs have not been lowering the error."
+        return "before adding runs, look for a missing input, noise or a jump: more runs have not helped so far."
     step = (
         "add runs"
         if math.isnan(doubling)
@@ -74,7 +79,7 @@ def _more_runs(study: StudyResult, path: str) -> str:
     domain = domain_of(study.model)
     if domain.given_fields or math.isnan(study.model.q2_cv_):  # `suggest` would refuse
         return f"{step}."
-    return f"{step}: bispectral suggest {path} -n {max(n_runs // 2, 4)} -o next.csv"
+    return step + _command("suggest", model_path, f" -n {max(n_runs // 2, 4)} -o next.csv")
 
 
 def advice(study: StudyResult) -> list[str]:
@@ -108,7 +113,7 @@ def _budget_advice(budget: ErrorBudget, model: BispectralSurrogate) -> list[str]
         lines.append(
             f"More inputs (a lower screening.tolerance) could lower it by about {_gain(budget.screening):.0%}."
         )
-    if budget.fit > _NOTABLE_FIT and not _is_auto(model):
+    if budget.fit > _NOTABLE_FIT and not is_auto(model):
         remedy = "A better regression may help"
         if dropped_inputs:
             remedy += ", or keeping inputs that act only together with others (screening=quadratic or none)"

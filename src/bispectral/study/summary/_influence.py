@@ -85,7 +85,9 @@ def _leading(study: StudyResult, influence: Influence) -> tuple[list[tuple[str, 
     leading = [j for j in order[:_MAX_LEADING_INPUTS] if values[j] >= _RESOLUTION / 2]
     rows = [(titles[j], format_with_interval(values[j], lower[j], upper[j], _RESOLUTION)) for j in leading]
     unsettled = [titles[j] for rank, j in enumerate(leading) if (upper[order[rank + 1 :]] > lower[j]).any()]
-    return rows, [f"The ranking is unsettled from {title} on." for title in unsettled[:1]]
+    return rows, [
+        f"The ranking is unsettled from {title} down, where the intervals overlap." for title in unsettled[:1]
+    ]
 
 
 def ranking(study: StudyResult) -> str:

@@ -17,11 +17,11 @@ from bispectral.study._result import StudyResult
 from bispectral.study.summary._advice import next_step
 from bispectral.study.summary._fidelity import fidelity_lines
 from bispectral.study.summary._influence import groups_and_interaction, ranking, ranking_table, where_fields_matter
-from bispectral.study.summary._verdicts import headline, reliability, warning_lines
+from bispectral.study.summary._verdicts import headline, is_useless, reliability, warning_lines
 
 
-def summary_text(study: StudyResult, already_shown: Collection[str] = (), model_path: str = "surrogate.npz") -> str:
-    """Return the whole summary, without the notes that are `already_shown`. Its commands name `model_path`."""
+def summary_text(study: StudyResult, already_shown: Collection[str] = (), model_path: str | None = None) -> str:
+    """Return the whole summary, without the notes that are `already_shown`. `model_path` is as for `next_step`."""
     verdict = [*headline(study), *reliability(study, in_full=False)]
     verdict += [f"Warning: {line}" for line in warning_lines(study)]
     notes = [*conditions(study), *(note for note in study.training.notes if note not in already_shown)]
@@ -31,7 +31,7 @@ def summary_text(study: StudyResult, already_shown: Collection[str] = (), model_
     paragraphs = [
         answer_lines(study),
         verdict,
-        [*ranking_table(study), *results(study)],
+        [] if is_useless(study) else [*ranking_table(study), *results(study)],
         [*notes, f"Next: {next_step(study, model_path)}"],
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)

@@ -16,6 +16,7 @@ import numpy as np
 from bispectral._grids.ends import held
 from bispectral._inputs import FACTORIAL, ONE_AT_A_TIME, SCATTERED
 from bispectral._support.arrays import Array
+from bispectral._support.text import listing
 from bispectral.study._metrics import error_factor
 from bispectral.study._result import StudyResult
 from bispectral.study.summary._influence import influence_of, with_input_titles
@@ -40,9 +41,10 @@ _MAX_USEFUL_INTERVAL = 0.6
 _FEW_DRAWS = 30
 # A value that is off by more than this factor is of the wrong size, however small it is beside the largest.
 _MAX_ERROR_FACTOR = 2
-# Undetermined points are notable if they make up the first share of the grid, or hold the second share of the variance.
-# Fewer are commonly where a curve just leaves zero, and could not move an index in its second decimal.
-_NOTABLE_GRID, _NOTABLE_VARIANCE = 0.05, 0.01
+# Undetermined points are notable from this share of the grid on. Fewer are commonly where a curve just leaves zero.
+_NOTABLE_GRID = 0.05
+# They are also notable if they hold this share of the variance, which could move an index in its second decimal.
+_NOTABLE_VARIANCE = 0.01
 
 
 def headline(study: StudyResult) -> list[str]:
@@ -63,9 +65,10 @@ def headline(study: StudyResult) -> list[str]:
     e_rel = accuracy.e_rel if len(study.test) else model.e_rel_cv_
     error = f"Its error is {_percentage(e_rel)} of the output's size (e_rel = {e_rel:.3g})"
     if len(study.test):
-        error += f"; that of the mean curve is {_percentage(accuracy.e_rel_mean)}"
+        error += f", against {_percentage(accuracy.e_rel_mean)} for just taking the mean"
     # Rounded down, so that a near fit never reads as 100%.
-    lines = [f"The surrogate explains {math.floor(1000 * q2) / 10:g}% of the variance {basis}.", f"{error}."]
+    explained = f"{math.floor(1000 * q2) / 10:g}%" if q2 < 0.9995 else "over 99.9%"
+    lines = [f"The surrogate explains {explained} of the variance {basis}.", f"{error}."]
     if (factor := error_factor(study)) <= _MAX_ERROR_FACTOR:
         lines.append(f"Nine values in ten are right to within a factor of {math.ceil(1000 * factor) / 1000:g}.")
     if (noise := evidence_of(model).noise_share) > _NOTABLE_NOISE:
@@ -116,10 +119,11 @@ def reliability(study: StudyResult, *, in_full: bool) -> list[str]:
     """Return a line on the results that the held-out runs bear out, and one on those that they do not.
 
     `in_full` adds the scores of the sound results, and doubts that change nothing. There are no lines without
-    cross-validation, or for a constant output. A last line warns if a good fit rests on few runs.
+    cross-validation, or where the headline has said all: for a constant output or a useless surrogate. A last line
+    warns if a good fit rests on few runs.
     """
     evidence = evidence_of(study.model)
-    if not (evidence.held_out and study.model.n_modes_):
+    if not (evidence.held_out and study.model.n_modes_) or is_useless(study):
         return []
     covers_the_inputs = domain_of(study.model).design != ONE_AT_A_TIME
     lowest_q2 = min(evidence.held_out.q2_least, np.nan_to_num(study._accuracy.q2, nan=1))
@@ -127,7 +131,7 @@ def reliability(study: StudyResult, *, in_full: bool) -> list[str]:
 
     verdicts = list(_verdicts(study, evidence, predicts_well, covers_the_inputs, in_full))
     lines = []
-    if sound := [one.result + one.grounds * in_full for one in verdicts if one.is_reliable]:
+    if sound := [one.result + one.grounds if in_full else one.result for one in verdicts if one.is_reliable]:
         lines.append(f"Rely on: {'; '.join(sound)}.")
     if unsound := [one.result + one.grounds for one in verdicts if not one.is_reliable]:
         lines.append(f"Do not rely on: {'; '.join(unsound)}.")
@@ -156,10 +160,14 @@ def _verdicts(
     `predicts_well` is that on the predictions. `covers_the_inputs` is False for a one-at-a-time design.
     """
     accuracy = study._accuracy
-    yield _Verdict("the predicted curves" if len(evidence.undetermined) > 1 else "the predictions", "", predicts_well)
-    if predicts_well and evidence.undetermined.any() and (in_full or _are_notable(study, evidence.undetermined)):
-        points = describe_points(study.ensemble.grid, evidence.undetermined)
-        yield _Verdict(points, f", where Q2 is under {MIN_USABLE_Q2:g}", False)
+    has_curves = len(evidence.undetermined) > 1 and not study.ensemble.labels.points
+    yield _Verdict("the predicted curves" if has_curves else "the predictions", "", predicts_well)
+    undetermined, grounds = evidence.undetermined, f", where Q2 is under {MIN_USABLE_Q2:g}"
+    if study.ensemble.labels.points and undetermined.any():  # each named output is a result of its own
+        names = np.array(study.ensemble.labels.points)[~study.model.mask_]
+        yield _Verdict(listing(names[undetermined]), grounds, False)
+    elif predicts_well and undetermined.any() and (in_full or _are_notable(study, undetermined)):
+        yield _Verdict(describe_points(study.ensemble.grid, undetermined), grounds, False)
     if predicts_well and error_factor(study) > _MAX_ERROR_FACTOR:
         yield _Verdict(
             "the small values", ", since over a tenth of all values are off by more than a factor of 2", False
@@ -182,11 +190,11 @@ def _verdicts(
 
 
 def _are_notable(study: StudyResult, points: Array) -> bool:
-    """True if the grid points of this mask could change a conclusion. A named output always could."""
+    """True if the grid points of this mask could change a conclusion."""
     runs = study.training
     variances = held(runs.Y).var(axis=0) * runs.weights
     share_of_grid, share_of_variance = (part[points].sum() / part.sum() for part in (runs.weights, variances))
-    return bool(runs.labels.points) or share_of_grid >= _NOTABLE_GRID or share_of_variance >= _NOTABLE_VARIANCE
+    return share_of_grid >= _NOTABLE_GRID or share_of_variance >= _NOTABLE_VARIANCE
 
 
 def _count_groups(runs: HeldOut | None) -> int:

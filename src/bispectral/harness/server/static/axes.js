@@ -7,7 +7,8 @@ export const BAND = "rgba(0, 114, 178, 0.25)";
 export const RUNS = "rgba(0, 0, 0, 0.13)";
 export const OUTSIDE = "#d55e00";
 export const PIN_COLOURS = ["#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a"];
-const DAY = 86_400_000; // milliseconds
+const MINUTE = 60_000; // milliseconds
+const DAY = 1440 * MINUTE;
 
 /** Clear the canvas, size it to its place on the page and to `height` pixels, and return its context and width. */
 export function prepare(canvas, height) {
@@ -65,17 +66,23 @@ export class Scale {
     const first = Math.ceil(low / step);
     const positions = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) => (first + k) * step);
     if (positions.length < 2 && count < 8) return this.ticks(2 * count);
-    return positions.map((position) => (byDecade ? 10 ** position : position)).map((tick) => [tick, this.text(tick, 12)]);
+    // The ticks of a long span of dates need no hours, and those of a short one no year.
+    const [start, end] = this.high - this.low > 5 ? [0, 10] : [5, 16];
+    const text = (tick) => (this.origin ? dateAfter(this.origin, tick).slice(start, end) : format(tick, 12));
+    return positions.map((position) => (byDecade ? 10 ** position : position)).map((tick) => [tick, text(tick)]);
   }
 
   /** Return a value as text: a date if the scale counts days from an origin. */
-  text(value, digits = 4) {
-    if (!this.origin) return format(value, digits);
-    const hasTime = this.origin.length > 10;
-    const date = new Date(Date.parse(hasTime ? `${this.origin.replace(" ", "T")}Z` : this.origin) + value * DAY);
-    if (Number.isNaN(date.getTime())) return format(value, digits);
-    return this.high - this.low > 5 ? date.toISOString().slice(0, 10) : date.toISOString().slice(5, 16).replace("T", " ");
+  text(value) {
+    return this.origin ? dateAfter(this.origin, value).replace(" 00:00", "") : format(value);
   }
+}
+
+/** Return the date and the time so many `days` after the date `origin`, as "2020-03-02 06:00". */
+function dateAfter(origin, days) {
+  const start = Date.parse(origin.length > 10 ? `${origin.replace(" ", "T")}Z` : origin);
+  const date = new Date(Math.round((start + days * DAY) / MINUTE) * MINUTE);
+  return Number.isNaN(date.getTime()) ? format(days) : date.toISOString().slice(0, 16).replace("T", " ");
 }
 
 /** Write text, cut short with an ellipsis if it is wider than `room`. */

@@ -37,11 +37,23 @@ function controlRow(control, fields, onMove, onDraw) {
   row.append(box);
   const slider = control.kind === "slider" ? addSlider(row, control, move) : null;
 
+  let value;
+  const showValue = () => (box.value = control.kind === "menu" ? value : format(value, 14));
+  box.onblur = showValue; // it may have been left empty, or half typed
+  if (control.kind !== "menu") {
+    // By itself, a box would step by one, whatever the size of its input.
+    box.onkeydown = (event) => {
+      const steps = { ArrowUp: 1, ArrowDown: -1 }[event.key];
+      if (!steps) return;
+      event.preventDefault();
+      if (slider) box.value = format(slider.step(steps), 14);
+    };
+  }
+
   function show(x, outsideColumns) {
-    const value = x[control.column];
+    value = x[control.column];
     row.classList.toggle("outside", outsideColumns.includes(control.column));
-    // A box that is being typed in keeps its text.
-    if (box !== document.activeElement) box.value = control.kind === "menu" ? value : format(value, 8);
+    if (box !== document.activeElement) showValue(); // a box that is being typed in keeps its text
     slider?.show(value);
   }
   return { row, show };
@@ -64,19 +76,29 @@ function addSlider(row, control, move) {
   const slider = element("input", { type: "range", min: 0, max: steps, ariaLabel: control.name });
   slider.style.setProperty("--from", `${100 * shareOf(control.trained[0])}%`);
   slider.style.setProperty("--to", `${100 * shareOf(control.trained[1])}%`);
-  slider.oninput = () => {
+
+  /** Return the input at the slider's position, with only the digits that tell one step from the next. */
+  function value() {
     const valueAt = (position) => fromScale(least + (position / steps) * (most - least));
-    const position = Number(slider.value);
-    // Keep only the digits that tell one step from the next, so that the number in the box is the one that is used.
-    const unit = 10 ** Math.floor(Math.log10(valueAt(position + 1) - valueAt(position)));
-    const rounded = Number((Math.round(valueAt(position) / unit) * unit).toPrecision(12));
-    move(Math.min(Math.max(control.whole ? Math.round(valueAt(position)) : rounded, control.range[0]), control.range[1]));
-  };
+    const exact = valueAt(Number(slider.value));
+    if (control.whole) return Math.round(exact);
+    const unit = 10 ** Math.floor(Math.log10(valueAt(Number(slider.value) + 1) - exact));
+    const rounded = Number((Math.round(exact / unit) * unit).toPrecision(14));
+    return Math.min(Math.max(rounded, control.range[0]), control.range[1]);
+  }
+
+  slider.oninput = () => move(value());
   row.append(slider);
   return {
-    show(value) {
-      slider.value = Math.round(steps * (shareOf(value) || 0));
-      slider.ariaValueText = format(value);
+    show(shown) {
+      slider.value = Math.round(steps * Math.min(Math.max(shareOf(shown) || 0, 0), 1));
+      slider.ariaValueText = format(shown);
+    },
+    /** Move by so many steps, and return the new input. */
+    step(count) {
+      slider.value = Number(slider.value) + count;
+      slider.oninput();
+      return value();
     },
   };
 }

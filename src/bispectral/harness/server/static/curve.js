@@ -2,7 +2,7 @@
 
 import { BAND, BLUE, OUTSIDE, PIN_COLOURS, RUNS, Scale } from "./axes.js";
 import { drawFrame, drawMarker, extent, line, prepare, verticalTicks, write } from "./axes.js";
-import { element, format } from "./dom.js";
+import { element, format, formatRange } from "./dom.js";
 
 export class CurvePlot {
   /** `display` is from `_displays.py`, and `runs` are the training runs' curves. */
@@ -29,9 +29,10 @@ export class CurvePlot {
     const height = this.height();
     const [pen, width] = prepare(this.canvas, height);
     // The scale stays that of the runs while the curve is within it, so that a move shows. A band may run off it.
-    const limits = extent([this.usual, curve, ...pins, measured?.values ?? []], this.log);
-    const yScale = new Scale(limits, { log: this.log, margin: 0.05 });
     const xScale = new Scale(extent([places], axis.log), axis);
+    const inSight = measured?.values.filter((_, k) => Math.abs(xScale.share(measured.places[k]) - 0.5) < 0.51) ?? [];
+    const limits = extent([this.usual, curve, ...pins, inSight], this.log);
+    const yScale = new Scale(limits, { log: this.log, margin: 0.05 });
     const [left, yTicks] = verticalTicks(pen, yScale, height);
     const box = { left, top: 24, right: width - 10, bottom: height - 38 };
     const [toX, toY] = drawFrame(pen, box, xScale, yScale, yTicks, axis.title);
@@ -58,8 +59,8 @@ export class CurvePlot {
     if (pointer !== null) {
       const k = xs.reduce((best, x, j) => (Math.abs(x - pointer) < Math.abs(xs[best] - pointer) ? j : best), 0);
       line(pen, xs[k], box.top, xs[k], box.bottom, "#999");
-      heading = `at ${xScale.text(places[k], 6)}: ${format(curve[k]) || "no value"}`;
-      if (band.length && band[0][k] !== null) heading += ` (${format(band[0][k], 4)} to ${format(band[1][k], 4)})`;
+      heading = `at ${xScale.text(places[k])}: ${format(curve[k]) || "no value"}`;
+      if (band.length && band[0][k] !== null) heading += ` (${formatRange(band[0][k], band[1][k])})`;
     }
     write(pen, heading, 2, 10, "left", width - 4);
   }
@@ -77,14 +78,14 @@ export class CurvePlot {
   }
 }
 
-/** Draw a curve, with a gap at each null. */
+/** Draw a curve, with a gap at each null. A value between two gaps is a dot. */
 function stroke(pen, xs, toY, values, colour, width) {
-  Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineJoin: "round" });
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineJoin: "round", lineCap: "round" });
   pen.beginPath();
   values.forEach((value, k) => {
     if (value === null) return;
-    if (k && values[k - 1] !== null) pen.lineTo(xs[k], toY(value));
-    else pen.moveTo(xs[k], toY(value));
+    if (!k || values[k - 1] === null) pen.moveTo(xs[k] - 1, toY(value));
+    pen.lineTo(xs[k], toY(value));
   });
   pen.stroke();
 }
@@ -92,12 +93,13 @@ function stroke(pen, xs, toY, values, colour, width) {
 /** Shade each unbroken stretch of the band. */
 function fillBetween(pen, xs, toY, lower, upper) {
   const near = (value) => Math.min(Math.max(toY(value), -1e4), 1e4); // a canvas drops shapes that reach too far
-  pen.fillStyle = BAND;
+  Object.assign(pen, { fillStyle: BAND, strokeStyle: BAND, lineWidth: 3 });
   for (let start = 0, end = 0; start < xs.length; start = ++end) {
     while (end < xs.length && lower[end] !== null && upper[end] !== null) end++;
     pen.beginPath();
     for (let k = start; k < end; k++) pen.lineTo(xs[k], near(upper[k]));
     for (let k = end - 1; k >= start; k--) pen.lineTo(xs[k], near(lower[k]));
-    pen.fill();
+    if (end - start === 1) pen.stroke();
+    else pen.fill();
   }
 }

@@ -57,7 +57,8 @@ class MapPanel {
     this.box = box;
     this.canvas.ariaLabel = title;
 
-    pen.imageSmoothingEnabled = false;
+    // Where the raster is shrunk, thin cells would drop out without smoothing.
+    pen.imageSmoothingEnabled = layer.pixels[0].length > boxWidth && layer.pixels.length > boxHeight;
     pen.drawImage(picture(layer.pixels, values, scale, palette), box.left, box.top, boxWidth, boxHeight);
     const [toX, toY] = drawFrame(pen, box, xScale, yScale, yTicks, titles[0]);
     write(pen, title, 2, 10, "left", width - 4);
@@ -127,22 +128,32 @@ export class MapPlot {
     this.moveCut(this.cut);
   }
 
-  /** Put the cut at this share of the map's height. It takes the points whose pixels it crosses. */
+  /** Put the cut at this share of the map's height. It takes a lattice's whole row, or else the points that it crosses. */
   moveCut(share) {
-    const { layers, limits, titles, places, axes, log } = this.display;
+    const { layers, limits, titles, places, axes, log, is_lattice: isLattice } = this.display;
     const { pixels } = layers[this.layerNumber()];
-    const across = (point) => places[point][axes[0]];
-    this.cut = share;
-    this.onCut = [...new Set(pixels[Math.floor(share * pixels.length)])].filter((point) => point >= 0);
-    this.onCut.sort((a, b) => across(a) - across(b));
-    const title = `cut at ${titles[1]} = ${format(new Scale(limits[1]).value(share), 4)}; click the map to move it`;
-    const display = { title, log, places: this.onCut.map(across), axis: { title: titles[0] } };
+    const row = pixels[Math.floor(share * pixels.length)];
+    let points = [...new Set(row)].filter((point) => point >= 0);
+    let where = `near ${titles[1]} = ${format(new Scale(limits[1]).value(share), 4)}`;
+    if (isLattice && points.length) {
+      const first = places[points[0]];
+      const isInRow = (place) => place.every((coordinate, axis) => axis === axes[0] || coordinate === first[axis]);
+      points = places.flatMap((place, point) => (isInRow(place) ? [point] : []));
+      where = `at ${titles[1]} = ${format(first[axes[1]])}`;
+    }
+    // A stop is a place along the cut, with its point. A blank pixel has no point, and so breaks the curve.
+    const stops = points.map((point) => [places[point][axes[0]], point]);
+    row.forEach((point, i) => point < 0 && stops.push([new Scale(limits[0]).value((i + 0.5) / row.length), null]));
+    stops.sort(([a], [b]) => a - b);
+    Object.assign(this, { cut: share, onCut: stops.map(([, point]) => point) });
+    const title = `cut ${where}; click the map to move it`;
+    const display = { title, log, places: stops.map(([place]) => place), axis: { title: titles[0] } };
     this.section.setDisplay(display, this.runs.map((run) => this.along(run)));
     if (this.shown) this.draw(this.shown);
   }
 
   along(values) {
-    return this.onCut.map((point) => values[point]);
+    return this.onCut.map((point) => (point === null ? null : values[point]));
   }
 
   draw(shown) {

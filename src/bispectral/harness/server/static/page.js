@@ -1,9 +1,9 @@
 // The page's state, and its talk with the server. Every number that is shown comes from the routes in `_page.py`.
 
-import { PIN_COLOURS } from "./axes.js";
+import { PIN_COLOURS, extent } from "./axes.js";
 import { addControls, drawButton } from "./controls.js";
 import { CurvePlot } from "./curve.js";
-import { byId, element, save } from "./dom.js";
+import { byId, element, save, setUsualDigits } from "./dom.js";
 import { FieldMap, MapPlot } from "./map.js";
 import { NumbersPlot } from "./numbers.js";
 import { showLegend, showObservables, showValues } from "./tables.js";
@@ -60,7 +60,7 @@ async function change({ values = {}, ...more }) {
 function show() {
   if (!present) return;
   const isOutside = present.outside.length > 0;
-  const onGrid = measured?.observables[0] === "" ? measured : null;
+  const onGrid = measured?.is_on_grid ? measured : null;
   plot.draw({ curve: present.curve, band: present.band, pins: pins.map((pin) => pin.curve), measured: onGrid, isOutside });
   fieldPlots.forEach((fieldPlot, k) => {
     fieldPlot.draw({ curve: present.fields[k], band: [], pins: pins.map((pin) => pin.fields[k]) });
@@ -72,7 +72,7 @@ function show() {
   byId("unpin").disabled = !pins.length;
   byId("unmeasure").disabled = !measured;
   showLegend(model, present, pins);
-  showObservables(present, pins, measured);
+  showObservables(model, present, pins, measured);
   showValues(model, present, pins);
 }
 
@@ -140,6 +140,7 @@ function setPins(newPins) {
 async function start() {
   model = await (await ask("model")).json();
   showHeader();
+  setUsualDigits(extent(model.runs));
   document.querySelector("main").hidden = false;
   // In a narrow window the plot stays above the sliders, and must leave room for them.
   const height = () => (innerWidth > 800 ? Math.min(Math.max(0.5 * innerHeight, 300), 520) : Math.max(0.36 * innerHeight, 220));
