@@ -111,7 +111,7 @@ def test_a_correlation_from_the_config_reaches_the_design_the_cache_and_the_anal
     quick = ["tracking=none", "analysis.figures=false", "analysis.samples=500", "surrogate=adaptive_chaos"]
     done = cli(tmp_path, "run", *keys, *quick, "hydra.run.dir=out")
     X = pd.read_csv(tmp_path / "x.csv", index_col="run")
-    assert X.corr("spearman")["a"]["b"] > 0.6 and "by Shapley effect" in done.stdout and "Warning" not in done.stdout
+    assert X.corr("spearman")["a"]["b"] > 0.6 and "(Shapley effect" in done.stdout and "Warning" not in done.stdout
     np.testing.assert_allclose(bispectral.load(tmp_path / "out/surrogate.npz")._state.held_out.X, X)
     assert "0.8" in next(tmp_path.glob("ensembles/*/identity.json")).read_text()
 

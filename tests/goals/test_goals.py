@@ -163,7 +163,7 @@ def test_a_goal_weighs_the_grid_as_its_study_does(tmp_path):
     (tmp_path / "line.py").write_text(
         "import numpy\ndef f(x):\n    t = numpy.geomspace(1, 100, 30)\n    return t, x[0] * t"
     )
-    settings = EnsembleSettings(16, jobs=1, cache_dir=str(tmp_path), progress=False)
+    settings = EnsembleSettings(24, jobs=1, cache_dir=str(tmp_path), progress=False)
     study = pursue(
         Optimum(maximize="average"),
         FunctionSimulator(f"{tmp_path}/line.py:f"),
@@ -186,7 +186,7 @@ def test_a_posterior_rests_on_auto_if_the_study_does(tmp_path):
         {"at": Law("uniform", low=0.2, high=0.8), "size": Law("uniform", low=1, high=2)},
     )
     goal = Calibration((t, 1.5 * np.tanh(40 * (t - 0.45))), options={"noise": 0.01, "draws": 400})
-    settings = EnsembleSettings(20, batch=12, jobs=1, cache_dir=str(tmp_path), progress=False)
+    settings = EnsembleSettings(24, design="sequential", batch=12, jobs=1, cache_dir=str(tmp_path), progress=False)
     misses = {}
     for regression in ("gaussian_process", "auto"):
         study = pursue(

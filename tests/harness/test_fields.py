@@ -25,7 +25,7 @@ def test_design_then_fit_predict_and_suggest(tmp_path):
     Y = np.log(k).sum(axis=2) + q[:, None]
     np.savetxt(tmp_path / "y.txt", Y)
     said = cli(tmp_path, "fit", "x.csv", "y.txt", LAWS, "surrogate=adaptive_chaos", "hydra.run.dir=fit", *QUICK).stdout
-    assert "2 of 2 inputs" in said
+    assert sorted(line.split()[0] for line in said.splitlines() if line.startswith("  ")) == ["k", "q"]
 
     np.savez(tmp_path / "new.npz", k=k[:3], q=q[:3])
     cli(tmp_path, "predict", "fit/surrogate.npz", "new.npz", "-o", "new.csv")

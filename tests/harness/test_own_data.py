@@ -53,7 +53,7 @@ def test_dependent_inputs_get_no_sobol_indices(tmp_path):
     X[:, 3] = X[:, 0] + 0.5 * X[:, 3]
     keys = [*QUICK, "analysis.enabled=true", "analysis.samples=2000", "surrogate=adaptive_chaos", "hydra.run.dir=out"]
     done = cli(tmp_path, "fit", *write(tmp_path, X, Y, list("abcd"), t), *keys)
-    assert "dependent: a with d" in done.stdout and "by Shapley effect" in done.stdout
+    assert "dependent: a with d" in done.stdout and "(Shapley effect" in done.stdout
     assert pd.read_csv(tmp_path / "out/sobol.csv")["total"].isna().all()
     assert metrics_of(tmp_path / "out")["q2_test"] > 0.97
 

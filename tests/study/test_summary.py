@@ -56,7 +56,11 @@ def test_the_next_step_follows_what_holds_the_surrogate_back():
         (study_of(X, rough, enabled=False), "try surrogate=auto"),
         (
             study_of(X, rough, "auto", enabled=False),
-            "add runs.*: bispectral suggest study/surrogate.npz -n 15 -o next.csv",
+            "more runs have helped little",
+        ),
+        (
+            study_of(X, np.abs(X).sum(axis=1) + X[:, 0], "auto", enabled=False),
+            "add runs .30 more.* -n 30 -o after_30",
         ),
         (study_of(X, 0 * rough), "check that the inputs reach the simulator"),
         (study_of(steps, steps.sum(axis=1), enabled=False), "add runs that vary all the inputs at once"),

@@ -54,8 +54,8 @@ def with_chosen_runs(ensemble: Ensemble, requested: list[str] | None, inputs_pat
     chosen_inputs = np.vstack(list(lists.values()))
     ensemble = replace(ensemble, chosen_inputs=chosen_inputs)
     note = (
-        f"{ensemble.chosen.sum()} runs are among the {len(chosen_inputs)} chosen ones of "
-        f"{listing(path.name for path in lists)}. They are fitted, and the laws, Q2 and the band rest on the others."
+        f"{ensemble.chosen.sum()} runs were chosen, and not drawn at random: they are among the {len(chosen_inputs)} "
+        f"of {listing(path.name for path in lists)}. They are fitted, and the laws, Q2 and the band rest on the others."
     )
     return replace(ensemble, notes=(*ensemble.notes, note))
 

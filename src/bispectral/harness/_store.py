@@ -44,6 +44,8 @@ def quiet_mlflow() -> None:
     }.items():
         os.environ.setdefault(name, value)
     logging.getLogger("urllib3").setLevel(logging.ERROR)  # its note on each retry
+    # MLflow warns if the environment has no pip, which a logged model does not need.
+    logging.getLogger("mlflow.utils.environment").addFilter(lambda record: "pip version" not in record.getMessage())
 
 
 def _sqlite_uri(path: Path) -> str:

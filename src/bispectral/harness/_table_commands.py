@@ -206,7 +206,8 @@ def write_suggestion(
     while chosen_path.exists():
         chosen_path = chosen_path.with_stem(f"{chosen_path.stem}-2")
     _write_runs(output, suggestion.run_ids.tolist(), own_laws, own_X, further)
-    message = f"Wrote {len(X)} runs to {output}: {chosen.sum()} chosen, and {np.sum(~chosen)} drawn to check them."
+    message = f"Wrote {len(X)} runs to {output}: {chosen.sum()} chosen"
+    message += "." if chosen.all() else f", and {np.sum(~chosen)} drawn to check them."
     if suggestion.level is not None:
         message += f"\nMake them at level {suggestion.level:g}."
         if level is None and model.next_level_ is None:

@@ -265,3 +265,13 @@ def test_cu_flyer_as_published_agrees_with_its_archive():
     assert_allclose(runs.X, first.X)
     assert_allclose(runs.Y, first.Y, atol=1e-7)
     assert not runs.failures
+
+
+@pytest.mark.parametrize(("index", "columns"), [([0, 3600, 7200], "a"), ([0, 3600, 7200], "abc"), ([5, 6, 7], "abc")])
+def test_an_unnamed_index_of_times_is_the_grid_of_a_runs_file(index, columns, tmp_path):
+    (tmp_path / "each").mkdir()
+    X = np.random.default_rng(0).uniform(1, 2, (6, 2))
+    for run, x in enumerate(X):
+        pd.DataFrame({name: x[0] * np.array([1, 3, 2]) for name in columns}, index).to_csv(tmp_path / f"each/{run}.csv")
+    runs = FileSource(X, tmp_path / "each", quantity="a").load()
+    assert runs.grid.tolist() == (index if index[1] == 3600 else [0, 1, 2])

@@ -98,7 +98,7 @@ def test_suggest_run_elsewhere_and_fit_again(tmp_path):
     assert sorted(map(int, runs.run_ids[runs.chosen])) == [run for run in range(61, 81) if run % 4]
     assert not run_study(runs, model, analysis=AnalysisSettings(enabled=False)).test.chosen.any()
     said = cli(tmp_path, "fit", "inputs.csv", "outputs.csv", "surrogate=gaussian_process", *QUICK).stdout
-    assert "15 runs are among the 15 chosen ones of next.chosen" in said
+    assert "15 runs were chosen, and not drawn at random: they are among the 15 of next.chosen" in said
     assert not read_ensemble(tmp_path / "inputs.csv", tmp_path / "outputs.csv", chosen=[]).chosen.any()
 
 

@@ -114,6 +114,10 @@ def _draw_marginal(ax: Any, law: Law, prior: Array, posterior: Array) -> None:
             heights, edges = np.histogram(np.log(draws), 24, density=True)
             ax.stairs(heights, np.exp(edges), fill=True, color=colour, alpha=0.6, label=legend)
         ax.set(xscale="log", yticks=[])
+        # Over a decade or two, matplotlib's own labels would run together.
+        ticks = [float(f"{tick:.2g}") for tick in np.geomspace(prior.min(), prior.max(), 3)]
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        ax.minorticks_off()
     else:
         ax.hist(prior, 16, density=True, color=GREY, alpha=0.5, label="prior")
         ax.hist(posterior, 30, density=True, color=BLUE, alpha=0.8, label="posterior")

@@ -126,7 +126,7 @@ def _error_lines(posterior: PosteriorSamples) -> Iterator[str]:
     A further line advises more runs if the surrogate's error is notable beside the noise.
     """
     sizes: dict[tuple[int, str], list[Array]] = {}
-    experiments, is_notable = {}, False
+    experiments, noise_over_error = {}, {}
     for experiment, deviations in posterior._deviations.items():
         sizes.setdefault((experiment.quantity, experiment.subject), []).append(deviations)
         experiments[experiment.quantity, experiment.subject] = experiment
@@ -134,12 +134,14 @@ def _error_lines(posterior: PosteriorSamples) -> Iterator[str]:
         surrogate_error, noise = np.sqrt((np.hstack(sizes[key]) ** 2).mean(axis=1))
         line = f"For {key[1]}, {_noise_text(posterior, experiments[key], noise)}"
         line += f", and the surrogate misses by about {surrogate_error:.2g}, which the posterior allows for."
-        is_notable |= surrogate_error > _NOTABLE_ERROR * noise
+        if surrogate_error > _NOTABLE_ERROR * noise:
+            noise_over_error[experiments[key].title] = noise / surrogate_error
         yield line
-    if is_notable:
+    if noise_over_error:
+        roughest = min(noise_over_error, key=noise_over_error.__getitem__)
         yield (
-            "More runs would sharpen the answer. Have them made by goal=posterior, or list them with: "
-            "bispectral suggest MODEL --posterior samples.csv -n 12 -o next.csv"
+            f"More runs would sharpen the answer. With the surrogate of {roughest} and this calibration's samples, "
+            "list them by: bispectral suggest SURROGATE --posterior SAMPLES -n 12 -o FILE"
         )
     sides = np.concatenate([experiment.noise.sides for experiment in posterior._likelihood.experiments])
     if sides.any():

@@ -25,6 +25,8 @@ _NOTABLE_FIT = 0.4
 _SCREENING_STANDARD_ERRORS = 2
 # A learning curve counts as flat if twice the runs would leave this share of the error or more.
 _FLAT_LEARNING_CURVE = 0.95
+# From this share on, doubling the runs is no longer the first thing to try.
+_SLOW_LEARNING_CURVE = 0.88
 # Under this share of the attainable Q2, the next step is to try `auto`. That costs only seconds.
 _Q2_WORTH_A_REFIT = 0.99
 # Under this share it is to add runs, which may cost days. Above it, an index is known to a few hundredths.
@@ -67,8 +69,8 @@ def _more_runs(study: StudyResult, model_path: str | None) -> str:
     """Return how to add runs, with what that would gain if the learning curve tells."""
     learning, n_runs = study._accuracy.learning, len(study.training)
     doubling = learning.doubling if learning else math.nan
-    if doubling >= _FLAT_LEARNING_CURVE:
-        return "before adding runs, look for a missing input, noise or a jump: more runs have not helped so far."
+    if doubling >= _SLOW_LEARNING_CURVE:
+        return "more runs have helped little so far. First look for a missing input, noise, or spikes in the curves."
     step = (
         "add runs"
         if math.isnan(doubling)
@@ -79,7 +81,7 @@ def _more_runs(study: StudyResult, model_path: str | None) -> str:
     domain = domain_of(study.model)
     if domain.given_fields or math.isnan(study.model.q2_cv_):  # `suggest` would refuse
         return f"{step}."
-    return step + _command("suggest", model_path, f" -n {max(n_runs // 2, 4)} -o next.csv")
+    return step + _command("suggest", model_path, f" -n {n_runs} -o after_{len(study.ensemble)}.csv")
 
 
 def advice(study: StudyResult) -> list[str]:

@@ -82,7 +82,10 @@ def _leading(study: StudyResult, influence: Influence) -> tuple[list[tuple[str, 
     """
     values, (lower, upper), titles = influence.values, influence.limits.T, input_titles(study)
     order = np.argsort(-values, kind="stable").tolist()
-    leading = [j for j in order[:_MAX_LEADING_INPUTS] if values[j] >= _RESOLUTION / 2]
+    count = (
+        len(order) if len(order) == _MAX_LEADING_INPUTS + 1 else _MAX_LEADING_INPUTS
+    )  # hiding one would gain nothing
+    leading = [j for j in order[:count] if values[j] >= _RESOLUTION / 2]
     rows = [(titles[j], format_with_interval(values[j], lower[j], upper[j], _RESOLUTION)) for j in leading]
     unsettled = [titles[j] for rank, j in enumerate(leading) if (upper[order[rank + 1 :]] > lower[j]).any()]
     return rows, [

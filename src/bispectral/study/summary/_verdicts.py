@@ -31,6 +31,8 @@ from bispectral.surrogate import (
     describe_points,
     domain_of,
     evidence_of,
+    mean_curve,
+    relative_error,
 )
 
 # Noise between replicates is mentioned from this share of the variance on, where it shows in the four decimals of Q2.
@@ -63,9 +65,10 @@ def headline(study: StudyResult) -> list[str]:
     if is_useless(study):
         return [f"The surrogate does no better than the mean curve {basis}. Do not rely on what follows."]
     e_rel = accuracy.e_rel if len(study.test) else model.e_rel_cv_
+    scored = study.test if len(study.test) else study.training
+    baseline = relative_error(scored.Y, mean_curve(study.training.Y), scored.weights)
     error = f"Its error is {_percentage(e_rel)} of the output's size (e_rel = {e_rel:.3g})"
-    if len(study.test):
-        error += f", against {_percentage(accuracy.e_rel_mean)} for just taking the mean"
+    error += f", against {_percentage(baseline)} for just taking the mean"
     # Rounded down, so that a near fit never reads as 100%.
     explained = f"{math.floor(1000 * q2) / 10:g}%" if q2 < 0.9995 else "over 99.9%"
     lines = [f"The surrogate explains {explained} of the variance {basis}.", f"{error}."]

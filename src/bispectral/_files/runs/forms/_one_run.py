@@ -48,7 +48,16 @@ def read_run(data: Sheet | NamedArrays, options: ReadOptions, request: Request) 
     if request.grid_column is None and request.value_column is None and len(sheet.values) == 1 and not sheet.names:
         return _curve(sheet, None, data_columns(sheet, options))  # a curve in one row
     grid, value = _grid_and_value_columns(sheet, options, request)
+    if grid is None and value and _starts_with_an_index_of_places(sheet):
+        grid = 0
     return _curve(_without_numbering(sheet, grid), grid, [value])
+
+
+def _starts_with_an_index_of_places(sheet: Sheet) -> bool:
+    """True if the first column has no name, as pandas writes an index, and rises or falls by other steps than one."""
+    index = sheet.values[:, 0]
+    is_unnamed = sheet.names is not None and not sheet.names[0] and len(index) > 1
+    return bool(is_unnamed and np.isfinite(index).all() and is_monotone(index) and (np.diff(index) != 1).any())
 
 
 def is_table(arrays: NamedArrays) -> bool:
