@@ -13,10 +13,10 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = False
 html_static_path = html_css_files = ["site.css"]
-smartquotes = False  # values such as "auto" are to be typed as they stand
+smartquotes_action = "D"  # only dashes: values such as "auto" are to be typed as they stand
 myst_heading_anchors = 3
 default_role = "literal"  # docstrings put names in single backticks
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # which allows several names on one line
 napoleon_use_rtype = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
