@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+import threading
 import warnings
 
 import numpy as np
@@ -11,13 +12,15 @@ import pytest
 from matplotlib.image import imread
 from playwright.sync_api import expect
 from support import QUICK, SMALL, cli, serving
+from werkzeug.serving import make_server
 
 import bispectral
 from bispectral import BispectralSurrogate
+from bispectral.harness.server import create_app
 
 T = np.linspace(0, 5, 41)
 MARKUP = "<img src=x onerror=\"document.title='run'\">"
-pytestmark = pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::bispectral.BispectralWarning", "ignore:X does not have valid feature")
 
 
 def fitted(X, Y, grid=T, **settings):
@@ -54,10 +57,25 @@ def category():
 
 
 @contextlib.contextmanager
-def opened(page, model, folder):
+def in_a_thread(model, folder):
+    """The command's server without the command, which takes seconds to start."""
+    model.save(folder / "served.npz")
+    server = make_server(
+        "127.0.0.1", 0, create_app(bispectral.load(folder / "served.npz"), "served.npz"), threaded=True
+    )
+    threading.Thread(target=server.serve_forever, args=[0.05]).start()
+    try:
+        yield f"http://127.0.0.1:{server.port}"
+    finally:
+        server.shutdown()
+
+
+@contextlib.contextmanager
+def opened(page, model, folder, server=in_a_thread):
     """The page of this surrogate. It must raise no error, and ask no other server for anything."""
     faults = []
-    with serving(model, folder) as url:
+    with server(model, folder) as url:
+        page.set_viewport_size({"width": 1100, "height": 800})
         page.on("pageerror", faults.append)
         page.on("request", lambda one: one.url.startswith((url, "data:", "blob:")) or faults.append(one.url))
         page.goto(url)
@@ -175,7 +193,7 @@ def test_pins_measurements_and_downloads(page, tmp_path):
 def test_a_new_random_field_is_drawn_and_shown(page, tmp_path):
     cli(tmp_path, "run", *SMALL, *QUICK, "hydra.run.dir=study")
     model = bispectral.load(tmp_path / "study/surrogate.npz")
-    with opened(page, model, tmp_path):
+    with opened(page, model, tmp_path, serving):
         flat = page.locator("#fields canvas").screenshot()
         page.get_by_role("button", name="Draw anew").click()
         settle(page)
