@@ -63,4 +63,4 @@ if __name__ == "__main__":
         widths, held, seconds = (np.array(part) for part in zip(*trials, strict=True))
         numbers = f"{np.median(widths):.2f}", f"{widths.max():.2f}", f"{held.mean():.0%}", f"{seconds.mean():.1f}"
         rows.append([name, widths.shape[1], *numbers])
-    print(markdown(["problem", "inputs", "median width", "widest", "hold the truth", "seconds a wave"], rows))
+    print(markdown(["problem", "inputs", "median width", "widest", "hold the truth", "seconds a batch"], rows))

@@ -243,5 +243,5 @@ def _summary(measured: Measurements, is_gap: Array, file_name: str, factor: floa
     if factor != 1:
         parts.append(f"times {factor:g}")
     if offset:
-        parts.append(f"plus {offset:g}")
+        parts.append(f"with {offset:g} added to the values")
     return f"{', '.join(parts)}."
