@@ -93,6 +93,7 @@ class Goal(abc.ABC):
 
     _name: ClassVar[str]
     _fits_a_surrogate: ClassVar[bool] = False  # or else an emulator of its own
+    _stays_within_runs: ClassVar[bool] = True  # in suggestions, for an input whose law was inferred
     tolerance: float | None
 
     @abc.abstractmethod
@@ -119,7 +120,7 @@ class Goal(abc.ABC):
         runs = ensemble_of(model)
         self._check_inputs(runs.input_names)
         tried = np.vstack([runs.X, *(X for X in (runs.failed_inputs, runs.pending_inputs) if X is not None)])
-        space = space_of(model, within_runs=self._name != "chance")  # a tail lies past the runs
+        space = space_of(model, within_runs=self._stays_within_runs)
         step = self._step(Situation(runs, tried, space, None, seed, features_of(model), is_auto=is_auto(model)))
         return step.next_runs(count), step.answer
 

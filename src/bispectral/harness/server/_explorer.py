@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bispectral._inputs import InputField
+from bispectral._inputs import InputField, from_probabilities
 from bispectral._support.arrays import Array
 from bispectral._support.errors import InputError
 from bispectral._support.labels import Labels
@@ -108,7 +108,7 @@ class Explorer:
             return self._generator.choice(in_runs, count)
         chances = self._generator.random((len(field.columns), count))
         laws = [self.domain.laws[j] for j in field.columns]
-        return np.column_stack([law.quantile(row) for law, row in zip(laws, chances, strict=True)]).round(3)
+        return from_probabilities(laws, chances.T).round(3)
 
     def with_new_field(self, x: Array, number: int) -> Array:
         """Return the inputs with a new draw of the field `self.fields[number]`."""
