@@ -105,3 +105,11 @@ def test_a_named_output_that_is_noise_is_named_and_pure_noise_gets_no_ranking():
     )
     summary = str(study_of(X, noise))
     assert "no better than the mean" in summary and "Rely on" not in summary and "Leading" not in summary
+
+
+def test_the_error_of_the_mean_is_of_the_drawn_runs_alone():
+    X = np.vstack([np.linspace(-1, 1, 21)[:, None], np.linspace(8, 9, 8)[:, None]])
+    Y = 10 + X * np.ones(2)
+    runs = Ensemble(X, Y, np.arange(2.0), np.ones(2), ("a",), np.arange(29), chosen_inputs=X[21:])
+    study = run_study(runs, BispectralSurrogate(), analysis=AnalysisSettings(enabled=False))
+    assert f"against {100 * Y[:21].std() / np.sqrt(np.mean(Y[:21] ** 2)):.2g}% for" in str(study)

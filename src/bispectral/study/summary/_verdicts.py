@@ -65,8 +65,10 @@ def headline(study: StudyResult) -> list[str]:
     if is_useless(study):
         return [f"The surrogate does no better than the mean curve {basis}. Do not rely on what follows."]
     e_rel = accuracy.e_rel if len(study.test) else model.e_rel_cv_
-    scored = study.test if len(study.test) else study.training
-    baseline = relative_error(scored.Y, mean_curve(study.training.Y), scored.weights)
+    baseline = accuracy.e_rel_mean
+    if not len(study.test):  # cross-validation scores only the drawn runs
+        drawn = study.training.Y[~study.training.chosen]
+        baseline = relative_error(drawn, mean_curve(drawn), study.training.weights)
     error = f"Its error is {_percentage(e_rel)} of the output's size (e_rel = {e_rel:.3g})"
     error += f", against {_percentage(baseline)} for just taking the mean"
     # Rounded down, so that a near fit never reads as 100%.
